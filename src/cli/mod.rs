@@ -1,0 +1,110 @@
+//! The command line: one file a command, and the arguments that several share.
+
+mod analyze;
+mod calibrate;
+mod check;
+mod completions;
+mod devices;
+mod example;
+mod loopback;
+mod man;
+mod record;
+mod replay;
+mod rx;
+mod scan;
+mod sim;
+mod tx;
+mod ue;
+
+mod device_args;
+mod events;
+mod live;
+mod logging;
+mod recording_args;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::error::{Error, Result};
+
+/// Transmit, receive and measure 3GPP UTRA TDD: TD-CDMA (3.84 Mcps) and TD-SCDMA (1.28 Mcps).
+#[derive(Parser)]
+#[command(name = "utdd", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    logging: logging::Args,
+}
+
+const AFTER_HELP: &str = "New here? Run `utdd loopback`.\n\n\
+    Exit status: 0 done; 1 ran and found no cell; 2 bad usage, configuration or file; \
+    3 radio or I/O failure.";
+
+/// The help text of each command is the comment on its `Args`.
+#[derive(clap::Subcommand)]
+enum Command {
+    Loopback(loopback::Args),
+    Example(example::Args),
+    Check(check::Args),
+    Tx(tx::Args),
+    Rx(rx::Args),
+    Analyze(analyze::Args),
+    Sim(sim::Args),
+    Ue(ue::Args),
+    Devices(devices::Args),
+    Scan(scan::Args),
+    Record(record::Args),
+    Replay(replay::Args),
+    Calibrate(calibrate::Args),
+    Completions(completions::Args),
+    Man(man::Args),
+}
+
+/// How a command that ran to its end turned out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Outcome {
+    Done,
+    /// No cell was found, or a verdict that the user asked for was a failure.
+    Negative,
+}
+
+impl Command {
+    fn run(self) -> Result<Outcome> {
+        match self {
+            Self::Loopback(args) => loopback::run(args),
+            Self::Example(args) => example::run(args),
+            Self::Check(args) => check::run(args),
+            Self::Tx(args) => tx::run(args),
+            Self::Rx(args) => rx::run(args),
+            Self::Analyze(args) => analyze::run(args),
+            Self::Sim(args) => sim::run(args),
+            Self::Ue(args) => ue::run(args),
+            Self::Devices(args) => devices::run(args),
+            Self::Scan(args) => scan::run(args),
+            Self::Record(args) => record::run(args),
+            Self::Replay(args) => replay::run(args),
+            Self::Calibrate(args) => calibrate::run(args),
+            Self::Completions(args) => completions::run(args),
+            Self::Man(args) => man::run(args),
+        }
+    }
+}
+
+/// Runs the `utdd` program.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    logging::start(&cli.logging);
+    match cli.command.run() {
+        Ok(Outcome::Done) => ExitCode::SUCCESS,
+        Ok(Outcome::Negative) => ExitCode::from(1),
+        Err(error) => {
+            logging::show_error(&error);
+            ExitCode::from(match error {
+                Error::Input(_) => 2,
+                Error::Io(_) => 3,
+            })
+        }
+    }
+}

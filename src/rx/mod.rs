@@ -1,0 +1,4 @@
+//! The receiver.
+
+pub mod broadcast;
+pub mod event;

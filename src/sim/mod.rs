@@ -1,0 +1,4 @@
+//! Simulated radio channels, and error rates measured through them.
+
+pub mod channel;
+pub mod sweep;

@@ -1,0 +1,112 @@
+//! The choice of vector instructions, made once at run time.
+
+use std::sync::LazyLock;
+
+/// An instruction set that kernels are built for, slowest first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    /// Whatever the build target guarantees: SSE2 or NEON.
+    Portable,
+    /// AVX2 with FMA.
+    Avx2,
+    /// AVX-512 F, BW, DQ and VL.
+    Avx512,
+}
+
+impl Level {
+    /// The best level of this processor, capped by `UTDD_SIMD=portable` or `avx2`.
+    pub fn selected() -> Self {
+        static SELECTED: LazyLock<Level> = LazyLock::new(|| {
+            let cap = match std::env::var("UTDD_SIMD").as_deref() {
+                Ok("portable") => Level::Portable,
+                Ok("avx2") => Level::Avx2,
+                _ => Level::Avx512,
+            };
+            cap.min(Level::detected())
+        });
+        *SELECTED
+    }
+
+    /// Every level that this processor can run.
+    #[cfg(test)]
+    pub fn available() -> impl Iterator<Item = Self> {
+        [Self::Portable, Self::Avx2, Self::Avx512]
+            .into_iter()
+            .filter(|&level| level <= Self::detected())
+    }
+
+    /// The best level of this processor. No kernel above it may be called.
+    pub fn detected() -> Self {
+        static DETECTED: LazyLock<Level> = LazyLock::new(|| {
+            #[cfg(target_arch = "x86_64")]
+            if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+                let has_avx512 = is_x86_feature_detected!("avx512f")
+                    && is_x86_feature_detected!("avx512bw")
+                    && is_x86_feature_detected!("avx512dq")
+                    && is_x86_feature_detected!("avx512vl");
+                return if has_avx512 {
+                    Level::Avx512
+                } else {
+                    Level::Avx2
+                };
+            }
+            Level::Portable
+        });
+        *DETECTED
+    }
+}
+
+/// `a * b + c`, fused only where the processor can: elsewhere `mul_add` is a slow library call.
+#[inline(always)]
+pub fn mul_add<const FUSED: bool>(a: f32, b: f32, c: f32) -> f32 {
+    if FUSED { a.mul_add(b, c) } else { a * b + c }
+}
+
+/// Compiles a plain function once for each [`Level`], and calls the selected copy.
+///
+/// The body sees the constant `FUSED`, for [`mul_add`]. What it calls must be `#[inline(always)]`
+/// to share its instruction set. `name::at(level, ..)` runs one copy, so that a test can hold it
+/// against its portable twin.
+macro_rules! kernel {
+    ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $type:ty),* $(,)?) $(-> $out:ty)? $body:block) => {
+        $(#[$meta])*
+        #[inline]
+        $vis fn $name($($arg: $type),*) $(-> $out)? {
+            $name::at($crate::simd::Level::selected(), $($arg),*)
+        }
+
+        #[allow(unsafe_code, unused_imports)]
+        $vis mod $name {
+            use super::*;
+
+            #[inline(always)]
+            fn plain<const FUSED: bool>($($arg: $type),*) $(-> $out)? $body
+
+            #[cfg(target_arch = "x86_64")]
+            #[target_feature(enable = "avx2,fma")]
+            fn avx2($($arg: $type),*) $(-> $out)? {
+                plain::<true>($($arg),*)
+            }
+
+            #[cfg(target_arch = "x86_64")]
+            #[target_feature(enable = "avx2,fma,avx512f,avx512bw,avx512dq,avx512vl")]
+            fn avx512($($arg: $type),*) $(-> $out)? {
+                plain::<true>($($arg),*)
+            }
+
+            #[allow(private_interfaces)]
+            pub fn at(level: $crate::simd::Level, $($arg: $type),*) $(-> $out)? {
+                match level.min($crate::simd::Level::detected()) {
+                    // SAFETY: the processor has these instructions, by `Level::detected`.
+                    #[cfg(target_arch = "x86_64")]
+                    $crate::simd::Level::Avx512 => unsafe { avx512($($arg),*) },
+                    // SAFETY: as above.
+                    #[cfg(target_arch = "x86_64")]
+                    $crate::simd::Level::Avx2 => unsafe { avx2($($arg),*) },
+                    _ => plain::<{ cfg!(target_arch = "aarch64") }>($($arg),*),
+                }
+            }
+        }
+    };
+}
+pub(crate) use kernel;

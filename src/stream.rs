@@ -1,0 +1,84 @@
+//! Streams of time-stamped samples. Files, radios and simulations all look like this.
+
+use num_complex::Complex32;
+
+use crate::error::Result;
+
+/// What holds for a whole stream.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct StreamInfo {
+    /// Samples a second on each channel.
+    pub sample_rate_hz: f64,
+    /// The number of antennas.
+    pub channels: usize,
+    /// The radio frequency at the centre of the samples, if known.
+    pub frequency_hz: Option<f64>,
+    /// The length of each channel, if known.
+    pub total_samples: Option<u64>,
+}
+
+/// Consecutive samples of every antenna. Full scale is 1. Blocks are reused, not reallocated.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct SampleBlock {
+    /// The time of the first sample, in samples since the stream began. Lost samples count too, so
+    /// a block that starts after the end of the one before marks a gap.
+    pub first_sample: u64,
+    /// Set on the first block after the centre frequency changed.
+    pub retuned_to_hz: Option<f64>,
+    /// One list of samples an antenna, all equally long.
+    pub channels: Vec<Vec<Complex32>>,
+}
+
+impl SampleBlock {
+    /// An empty block with room for `capacity` samples on each channel.
+    pub fn with_capacity(channels: usize, capacity: usize) -> Self {
+        Self {
+            channels: (0..channels)
+                .map(|_| Vec::with_capacity(capacity))
+                .collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Empties the block, keeping its memory, to be filled from `first_sample` on.
+    pub fn restart(&mut self, first_sample: u64, channels: usize) {
+        self.first_sample = first_sample;
+        self.retuned_to_hz = None;
+        self.channels.resize_with(channels, Vec::new);
+        self.channels.iter_mut().for_each(Vec::clear);
+    }
+
+    /// The number of samples on each channel.
+    pub fn len(&self) -> usize {
+        self.channels.first().map_or(0, Vec::len)
+    }
+
+    /// Whether the block holds no samples.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The time just after the last sample.
+    pub fn end_sample(&self) -> u64 {
+        self.first_sample + self.len() as u64
+    }
+}
+
+/// Where samples come from.
+pub trait SampleSource: Send {
+    /// What holds for the whole stream.
+    fn info(&self) -> StreamInfo;
+
+    /// Refills `block` with the next samples, a few milliseconds at most. Returns `false` at the
+    /// end. A block may come back empty while the source is waiting, so that its thread can stop.
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool>;
+}
+
+/// Where samples go.
+pub trait SampleSink: Send {
+    /// Takes the next block. Returns `false` if nobody wants more, as when a pipe was closed.
+    fn write(&mut self, block: &SampleBlock) -> Result<bool>;
+
+    /// Completes the file, or silences the radio. Called once, on every way out.
+    fn finish(&mut self) -> Result<()>;
+}
