@@ -1,1 +1,24 @@
-//! `coding`.
+//! Channel coding and multiplexing (TS 25.222): one file a step, each with its inverse.
+//!
+//! A hard bit is a `u8`, 0 or 1. A soft bit is an `f32` log-likelihood ratio of any scale,
+//! positive for a 0; 0.0 is an erasure.
+
+mod bch;
+pub mod bits;
+pub mod convolutional;
+mod crc;
+mod multiplex;
+mod pn9;
+mod scrambling;
+mod segmentation;
+mod tfci;
+mod transport;
+pub mod turbo;
+
+pub use bch::BCH_BLOCK_BITS;
+pub use crc::CrcSize;
+pub use multiplex::{Fit, Interleaving, Misfit, Multiplex, PhysicalChannel, Share};
+pub use pn9::Pn9;
+pub use scrambling::{descramble, scramble};
+pub use tfci::{TfciCode, TfciDecision};
+pub use transport::{Coding, TransportChannel, TransportFormat, Tti};
