@@ -1,0 +1,98 @@
+//! Removal of the constant that a radio's own oscillator leaves in its samples.
+
+use num_complex::Complex32;
+
+use crate::simd::kernel;
+
+/// Subtracts a slowly updated mean.
+///
+/// Until the time constant has passed, the mean is that of all samples so far, the current block
+/// included. So even the first block of a recording comes out clean.
+#[derive(Debug, Clone)]
+pub struct DcRemover {
+    mean: Complex32,
+    remembered_samples: f64,
+    time_constant_samples: f64,
+}
+
+impl DcRemover {
+    /// Forgets the past over `time_constant_samples`.
+    pub fn new(time_constant_samples: f64) -> Self {
+        Self {
+            mean: Complex32::ZERO,
+            remembered_samples: 0.0,
+            time_constant_samples,
+        }
+    }
+
+    /// Updates the mean from `samples`, and subtracts it from them.
+    pub fn process(&mut self, samples: &mut [Complex32]) {
+        let count = samples.len() as f64;
+        let block_mean = sum(samples) / count as f32;
+        // One overflowing block must not spoil the rest of the stream.
+        if block_mean.is_finite() {
+            let total = self.remembered_samples + count;
+            self.mean += (block_mean - self.mean) * (count / total) as f32;
+            self.remembered_samples = total.min(self.time_constant_samples);
+        }
+        subtract(self.mean, samples);
+    }
+}
+
+kernel! {
+    fn sum(samples: &[Complex32]) -> Complex32 {
+        const LANES: usize = 32;
+        let (rows, rest) = samples.as_chunks::<LANES>();
+        let mut sums = [0.0f32; 2 * LANES];
+        for row in rows {
+            for (sum, value) in sums.iter_mut().zip(bytemuck::cast_slice::<_, f32>(row)) {
+                *sum += value;
+            }
+        }
+        bytemuck::cast_slice::<_, Complex32>(&sums).iter().chain(rest).sum()
+    }
+}
+
+kernel! {
+    fn subtract(mean: Complex32, samples: &mut [Complex32]) {
+        for sample in samples {
+            *sample -= mean;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::testing::{error_db, tone};
+    use crate::simd::Level;
+
+    fn residue_db(remover: &mut DcRemover, dc: Complex32) -> f64 {
+        let signal = tone(0.0371, 10_003);
+        let mut samples: Vec<_> = signal.iter().map(|x| x + dc).collect();
+        remover.process(&mut samples);
+        error_db(&samples, &signal)
+    }
+
+    #[test]
+    fn a_strong_constant_is_gone_from_the_first_block_and_a_change_is_followed() {
+        let mut remover = DcRemover::new(50_000.0);
+        remover.process(&mut []);
+        assert!(residue_db(&mut remover, Complex32::new(3.0, -4.0)) < -55.0);
+        let residues: Vec<_> = (0..60)
+            .map(|_| residue_db(&mut remover, Complex32::I))
+            .collect();
+        assert!(residues[0] > 0.0 && residues[59] < -55.0, "{residues:?}");
+    }
+
+    #[test]
+    fn every_instruction_set_agrees() {
+        for level in Level::available() {
+            let mut samples = tone(0.001, 333);
+            let mean = samples.iter().sum::<Complex32>() / 333.0;
+            assert!((sum::at(level, &samples) / 333.0 - mean).norm() < 1e-5);
+            subtract::at(level, mean, &mut samples);
+            assert!(samples.iter().sum::<Complex32>().norm() < 1e-3);
+        }
+    }
+}

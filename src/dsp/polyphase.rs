@@ -1,0 +1,334 @@
+//! An impulse response sampled at the times that a change of rate needs, and the loops that use it.
+
+use bytemuck::cast_slice;
+use num_complex::Complex32;
+
+use super::fir;
+use crate::simd::{kernel, mul_add};
+
+/// Values that one step of a dot product takes: eight complex samples.
+const LANES: usize = 16;
+/// The most taps that are tabulated to have every phase exact.
+const MOST_EXACT_TAPS: u64 = 1 << 15;
+/// Straight lines between this many phases a sample err by less than -90 dB.
+const BLENDED_PHASES: f64 = 256.0;
+/// Interpolation by a whole factor up to this runs each phase as a plain filter.
+const MOST_BRANCHES: u64 = 4;
+/// Inputs that each branch filters at a time, few enough to stay in the first-level cache.
+const BRANCH_RUN: usize = 256;
+
+/// A time on the input's grid: `whole + part / Ratio::outputs` samples.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Position {
+    pub whole: usize,
+    pub part: u64,
+}
+
+/// `outputs` samples for every `inputs`, in lowest terms.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Ratio {
+    pub inputs: u64,
+    pub outputs: u64,
+}
+
+impl Ratio {
+    /// Exact for rates in whole microhertz.
+    pub fn new(input_rate_hz: f64, output_rate_hz: f64) -> Self {
+        let [inputs, outputs] =
+            [input_rate_hz, output_rate_hz].map(|hz| ((hz * 1e6).round() as u64).max(1));
+        let (mut divisor, mut rest) = (inputs, outputs);
+        while rest != 0 {
+            (divisor, rest) = (rest, divisor % rest);
+        }
+        Self {
+            inputs: inputs / divisor,
+            outputs: outputs / divisor,
+        }
+    }
+
+    /// The time from one output to the next.
+    fn step(self) -> Position {
+        Position {
+            whole: (self.inputs / self.outputs) as usize,
+            part: self.inputs % self.outputs,
+        }
+    }
+
+    #[inline(always)]
+    fn advance(self, position: &mut Position, step: Position) {
+        let part = position.part + step.part;
+        let carry = part >= self.outputs;
+        position.part = if carry { part - self.outputs } else { part };
+        position.whole += step.whole + usize::from(carry);
+    }
+}
+
+/// Each tap twice, for I and Q, on a cache line of its own.
+#[derive(Debug, Clone, Copy)]
+#[repr(align(64))]
+struct Line([f32; LANES]);
+
+#[derive(Debug, Clone)]
+enum Phases {
+    /// A plain filter for each output of an input: zeros to skip, then taps.
+    Branches(Vec<(usize, Vec<f32>)>),
+    /// A row for every phase that occurs.
+    Exact(Vec<Line>),
+    /// `count + 1` evenly spaced rows, between which the others lie.
+    Blended { rows: Vec<Line>, count: usize },
+}
+
+/// The taps for every output time.
+#[derive(Debug, Clone)]
+pub(super) struct Polyphase {
+    pub ratio: Ratio,
+    /// The inputs that an output reads.
+    pub window: usize,
+    phases: Phases,
+}
+
+impl Polyphase {
+    /// Samples `response`, a function of input samples that is zero from `half_span` on.
+    pub fn new(ratio: Ratio, half_span: f64, response: impl Fn(f64) -> f64) -> Self {
+        let window = (2 * half_span.ceil() as usize).next_multiple_of(LANES / 2);
+        let taps = |phase: f64| -> Vec<f32> {
+            let centre = Self::history_of(window) as f64 + phase;
+            (0..window)
+                .map(|tap| response(centre - tap as f64) as f32)
+                .collect()
+        };
+        let rows = |count: u64, per_sample: u64| -> Vec<Line> {
+            let row = |index| into_lines(&taps(index as f64 / per_sample as f64));
+            (0..count).flat_map(row).collect()
+        };
+        let phases = if ratio.inputs == 1 && ratio.outputs <= MOST_BRANCHES {
+            let branch = |index| without_zero_ends(taps(index as f64 / ratio.outputs as f64));
+            Phases::Branches((0..ratio.outputs).map(branch).collect())
+        } else if ratio.outputs.saturating_mul(window as u64) <= MOST_EXACT_TAPS {
+            Phases::Exact(rows(ratio.outputs, ratio.outputs))
+        } else {
+            // A decimating response is smoother from one input to the next.
+            let share = (ratio.outputs as f64 / ratio.inputs as f64).min(1.0);
+            let count = (BLENDED_PHASES * share).ceil() as u64;
+            Phases::Blended {
+                rows: rows(count + 1, count),
+                count: count as usize,
+            }
+        };
+        Self {
+            ratio,
+            window,
+            phases,
+        }
+    }
+
+    /// The inputs that an output reads before the last one at or before its own time.
+    pub fn history(&self) -> usize {
+        Self::history_of(self.window)
+    }
+
+    fn history_of(window: usize) -> usize {
+        window / 2 - 1
+    }
+
+    /// Fills `output`. The first one's window starts at `input[0]`, and `part` is its phase.
+    pub fn filter(&self, input: &[Complex32], part: u64, output: &mut [Complex32]) {
+        let lines = self.window / (LANES / 2);
+        match &self.phases {
+            Phases::Branches(branches) => filter_branches(branches, input, output),
+            Phases::Exact(rows) => filter_exact(rows, lines, self.ratio, input, part, output),
+            Phases::Blended { rows, count } => {
+                filter_blended(rows, *count, self.ratio, input, part, output);
+            }
+        }
+    }
+}
+
+fn into_lines(taps: &[f32]) -> Vec<Line> {
+    taps.chunks(LANES / 2)
+        .map(|taps| Line(std::array::from_fn(|lane| taps[lane / 2])))
+        .collect()
+}
+
+fn without_zero_ends(taps: Vec<f32>) -> (usize, Vec<f32>) {
+    let first = taps.iter().position(|&tap| tap != 0.0).unwrap_or(0);
+    let last = taps.iter().rposition(|&tap| tap != 0.0).unwrap_or(0);
+    (first, taps[first..=last].to_vec())
+}
+
+fn filter_branches(branches: &[(usize, Vec<f32>)], input: &[Complex32], output: &mut [Complex32]) {
+    if let [(skip, taps)] = branches {
+        return fir(taps, &input[*skip..], output);
+    }
+    let mut filtered = [[Complex32::ZERO; BRANCH_RUN]; MOST_BRANCHES as usize];
+    for (run, output) in output.chunks_mut(BRANCH_RUN * branches.len()).enumerate() {
+        let count = output.len() / branches.len();
+        for ((skip, taps), filtered) in branches.iter().zip(&mut filtered) {
+            fir(
+                taps,
+                &input[run * BRANCH_RUN + skip..],
+                &mut filtered[..count],
+            );
+        }
+        interleave(&filtered[..branches.len()], output);
+    }
+}
+
+kernel! {
+    fn interleave(rows: &[[Complex32; BRANCH_RUN]], output: &mut [Complex32]) {
+        match rows.len() {
+            2 => interleave_rows::<2>(rows, output),
+            3 => interleave_rows::<3>(rows, output),
+            _ => interleave_rows::<4>(rows, output),
+        }
+    }
+}
+
+#[inline(always)]
+fn interleave_rows<const ROWS: usize>(rows: &[[Complex32; BRANCH_RUN]], output: &mut [Complex32]) {
+    let rows = &rows[..ROWS];
+    for (group, column) in output
+        .as_chunks_mut::<ROWS>()
+        .0
+        .iter_mut()
+        .zip(0..BRANCH_RUN)
+    {
+        for row in 0..ROWS {
+            group[row] = rows[row][column];
+        }
+    }
+}
+
+kernel! {
+    fn filter_exact(
+        rows: &[Line],
+        lines: usize,
+        ratio: Ratio,
+        input: &[Complex32],
+        part: u64,
+        output: &mut [Complex32],
+    ) {
+        let (mut position, step) = (Position { whole: 0, part }, ratio.step());
+        let mut sums = [Line([0.0; LANES]); BATCH];
+        for batch in output.chunks_mut(BATCH) {
+            for sum in &mut sums[..batch.len()] {
+                let row = &rows[position.part as usize * lines..][..lines];
+                let mut lanes = [0.0; LANES];
+                for (taps, values) in row.iter().zip(window(input, position, lines)) {
+                    for lane in 0..LANES {
+                        lanes[lane] = mul_add::<FUSED>(taps.0[lane], values[lane], lanes[lane]);
+                    }
+                }
+                sum.0 = lanes;
+                ratio.advance(&mut position, step);
+            }
+            fold(&sums, batch);
+        }
+    }
+}
+
+kernel! {
+    fn filter_blended(
+        rows: &[Line],
+        count: usize,
+        ratio: Ratio,
+        input: &[Complex32],
+        part: u64,
+        output: &mut [Complex32],
+    ) {
+        let lines = rows.len() / (count + 1);
+        let rows_per_part = count as f64 / ratio.outputs as f64;
+        let (mut position, step) = (Position { whole: 0, part }, ratio.step());
+        let mut sums = [Line([0.0; LANES]); BATCH];
+        for batch in output.chunks_mut(BATCH) {
+            for sum in &mut sums[..batch.len()] {
+                let phase = position.part as i64 as f64 * rows_per_part;
+                let row = (phase as u32).min(count as u32 - 1);
+                let weight = (phase - f64::from(row)) as f32;
+                let (early, late) = rows[row as usize * lines..][..2 * lines].split_at(lines);
+                let mut lanes = [0.0; LANES];
+                for ((early, late), values) in early.iter().zip(late).zip(window(input, position, lines)) {
+                    for lane in 0..LANES {
+                        let tap = mul_add::<FUSED>(weight, late.0[lane] - early.0[lane], early.0[lane]);
+                        lanes[lane] = mul_add::<FUSED>(tap, values[lane], lanes[lane]);
+                    }
+                }
+                sum.0 = lanes;
+                ratio.advance(&mut position, step);
+            }
+            fold(&sums, batch);
+        }
+    }
+}
+
+/// Outputs whose lanes are summed together. Apart, both loops vectorise; as one, neither does.
+const BATCH: usize = 64;
+
+#[inline(always)]
+fn window(input: &[Complex32], position: Position, lines: usize) -> &[[f32; LANES]] {
+    cast_slice(&input[position.whole..][..lines * LANES / 2])
+}
+
+/// Sums the even lanes of each line into I, and the odd ones into Q.
+#[inline(always)]
+fn fold(sums: &[Line; BATCH], output: &mut [Complex32]) {
+    for (Line(lanes), sample) in sums.iter().zip(output) {
+        let quarter: [f32; 4] =
+            std::array::from_fn(|i| (lanes[i] + lanes[i + 4]) + (lanes[i + 8] + lanes[i + 12]));
+        *sample = Complex32::new(quarter[0] + quarter[2], quarter[1] + quarter[3]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::tapered_pulse;
+    use crate::dsp::testing::{error_db, random_chips};
+    use crate::simd::Level;
+
+    #[test]
+    fn every_instruction_set_gives_the_defining_sum() {
+        let input = random_chips(300, 2);
+        for output_rate in [1.3, 1.300_007] {
+            let bank = Polyphase::new(Ratio::new(1.0, output_rate), 13.0, tapered_pulse);
+            let sum_at = |time: f64| -> Complex32 {
+                let terms = input.iter().zip(0..);
+                terms
+                    .map(|(x, n)| x * tapered_pulse(time - f64::from(n)) as f32)
+                    .sum()
+            };
+            let wanted: Vec<_> = (0..150)
+                .map(|n| sum_at(bank.history() as f64 + f64::from(n) / output_rate))
+                .collect();
+            for level in Level::available() {
+                let mut output = [Complex32::ZERO; 150];
+                match &bank.phases {
+                    Phases::Exact(rows) => {
+                        filter_exact::at(level, rows, 4, bank.ratio, &input, 0, &mut output);
+                    }
+                    Phases::Blended { rows, count } => {
+                        filter_blended::at(level, rows, *count, bank.ratio, &input, 0, &mut output);
+                    }
+                    Phases::Branches(_) => panic!("the ratio is not whole"),
+                }
+                assert!(
+                    error_db(&output, &wanted) < -90.0,
+                    "{level:?} {output_rate}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn every_instruction_set_interleaves_alike() {
+        let chips = random_chips(4 * BRANCH_RUN, 3);
+        for level in Level::available() {
+            for count in 2..=4 {
+                let mut output = vec![Complex32::ZERO; count * 101];
+                interleave::at(level, &chips.as_chunks().0[..count], &mut output);
+                let source = |n| chips[n % count * BRANCH_RUN + n / count];
+                assert!(output.iter().enumerate().all(|(n, &x)| x == source(n)));
+            }
+        }
+    }
+}
