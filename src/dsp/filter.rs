@@ -3,79 +3,96 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex32;
 
-use crate::simd::{kernel, mul_add};
+use super::lanes::{Kernel, LANES, Lanes, vectors_at};
+use crate::simd::Level;
 
-kernel! {
-    /// `output[n] = sum of taps[t] * input[n + t]`.
-    ///
-    /// # Panics
-    /// If `input` is shorter than `output.len() + taps.len() - 1`.
-    pub fn fir(taps: &[f32], input: &[Complex32], output: &mut [Complex32]) {
-        filter::<FUSED, false>(taps, cast_slice(input), cast_slice_mut(output));
+/// `output[n] = sum of taps[t] * input[n + t]`.
+///
+/// # Panics
+/// If `input` is shorter than `output.len() + taps.len() - 1`.
+pub fn fir(taps: &[f32], input: &[Complex32], output: &mut [Complex32]) {
+    Fir::<false>(taps, input, output).run_at(Level::selected());
+}
+
+/// As [`fir`], but adds to what `output` holds.
+pub fn fir_accumulate(taps: &[f32], input: &[Complex32], output: &mut [Complex32]) {
+    Fir::<true>(taps, input, output).run_at(Level::selected());
+}
+
+/// Taps, input and output.
+struct Fir<'a, const ADD: bool>(&'a [f32], &'a [Complex32], &'a mut [Complex32]);
+
+impl<const ADD: bool> Kernel for Fir<'_, ADD> {
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let Self(taps, input, output) = self;
+        let mut done = match L::SUMS {
+            8 => strips::<L, ADD, 8>(taps, input, output),
+            4 => strips::<L, ADD, 4>(taps, input, output),
+            _ => strips::<L, ADD, 2>(taps, input, output),
+        };
+        done += strips::<L, ADD, 1>(taps, &input[done..], &mut output[done..]);
+        for (index, sample) in output.iter_mut().enumerate().skip(done) {
+            let terms = input[index..][..taps.len()].iter().zip(taps);
+            let start = if ADD { *sample } else { Complex32::ZERO };
+            *sample = terms.fold(start, |sum, (value, tap)| sum + value * tap);
+        }
     }
 }
 
-kernel! {
-    /// As [`fir()`], but adds to what `output` holds.
-    pub fn fir_accumulate(taps: &[f32], input: &[Complex32], output: &mut [Complex32]) {
-        filter::<FUSED, true>(taps, cast_slice(input), cast_slice_mut(output));
-    }
-}
-
-/// Works on I and Q alike, in strips as wide as the registers hold, then in narrower ones.
+/// Fills every whole strip of `SUMS` vectors, and returns how many samples that made.
 #[inline(always)]
-fn filter<const FUSED: bool, const ADD: bool>(taps: &[f32], input: &[f32], output: &mut [f32]) {
-    let mut done = 0;
-    if FUSED {
-        done += strips::<FUSED, ADD, 64>(taps, input, output);
-    }
-    done += strips::<FUSED, ADD, 32>(taps, &input[done..], &mut output[done..]);
-    done += strips::<FUSED, ADD, 8>(taps, &input[done..], &mut output[done..]);
-    strips::<FUSED, ADD, 2>(taps, &input[done..], &mut output[done..]);
-}
-
-/// Fills every whole strip of `WIDTH` values, and returns how many values that made.
-#[inline(always)]
-fn strips<const FUSED: bool, const ADD: bool, const WIDTH: usize>(
+fn strips<L: Lanes, const ADD: bool, const SUMS: usize>(
     taps: &[f32],
-    input: &[f32],
-    output: &mut [f32],
+    input: &[Complex32],
+    output: &mut [Complex32],
 ) -> usize {
-    let (strips, _) = output.as_chunks_mut::<WIDTH>();
+    let input: &[f32] = cast_slice(input);
+    let (vectors, _) = cast_slice_mut::<_, f32>(output).as_chunks_mut();
+    let (strips, _) = vectors.as_chunks_mut::<SUMS>();
+    let width = SUMS * LANES;
     for (index, strip) in strips.iter_mut().enumerate() {
-        let reach = &input[index * WIDTH..][..WIDTH + 2 * taps.len() - 2];
-        let mut sums = if ADD { *strip } else { [0.0; WIDTH] };
-        for (&tap, values) in taps.iter().zip(reach.windows(WIDTH).step_by(2)) {
-            for lane in 0..WIDTH {
-                sums[lane] = mul_add::<FUSED>(tap, values[lane], sums[lane]);
+        let mut sums = [L::splat(0.0); SUMS];
+        if ADD {
+            for vector in 0..SUMS {
+                sums[vector] = L::load(&strip[vector]);
             }
         }
-        *strip = sums;
+        let mut start = index * width;
+        for &tap in taps {
+            let window = vectors_at(input, start, SUMS);
+            for vector in 0..SUMS {
+                sums[vector] = L::load(&window[vector]).mul_add(L::splat(tap), sums[vector]);
+            }
+            start += 2;
+        }
+        for vector in 0..SUMS {
+            strip[vector] = sums[vector].store();
+        }
     }
-    strips.len() * WIDTH
+    strips.len() * width / 2
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::dsp::testing::{error_db, random_chips};
-    use crate::simd::Level;
 
     #[test]
     fn every_instruction_set_gives_the_defining_sum_at_every_length() {
         let taps = [0.5, -0.25, 1.0, 0.125, -2.0];
         for level in Level::available() {
-            for length in 1..100 {
+            for length in 1..150 {
                 let input = random_chips(length + taps.len() - 1, 1);
                 let sums: Vec<Complex32> = input
                     .windows(taps.len())
                     .map(|window| window.iter().zip(taps).map(|(x, tap)| x * tap).sum())
                     .collect();
                 let mut output = vec![Complex32::ONE; length];
-                fir::at(level, &taps, &input, &mut output);
+                Fir::<false>(&taps, &input, &mut output).run_at(level);
                 assert!(error_db(&output, &sums) < -120.0, "{level:?} {length}");
 
-                fir_accumulate::at(level, &taps.map(|tap| -tap), &input, &mut output);
+                Fir::<true>(&taps.map(|tap| -tap), &input, &mut output).run_at(level);
                 assert!(output.iter().all(|x| x.norm() < 1e-6), "{level:?} {length}");
             }
         }

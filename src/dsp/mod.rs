@@ -2,6 +2,7 @@
 
 mod dc;
 mod filter;
+mod lanes;
 mod oscillator;
 mod polyphase;
 mod pulse;

@@ -4,10 +4,11 @@ use bytemuck::cast_slice;
 use num_complex::Complex32;
 
 use super::fir;
-use crate::simd::{kernel, mul_add};
+use super::lanes::{Kernel, LANES, Lanes, Values, vectors_at};
+use crate::simd::{Level, kernel};
 
-/// Values that one step of a dot product takes: eight complex samples.
-const LANES: usize = 16;
+/// The taps that one step of a dot product takes.
+const LINE_TAPS: usize = LANES / 2;
 /// The most taps that are tabulated to have every phase exact.
 const MOST_EXACT_TAPS: u64 = 1 << 15;
 /// Straight lines between this many phases a sample err by less than -90 dB.
@@ -66,7 +67,7 @@ impl Ratio {
 /// Each tap twice, for I and Q, on a cache line of its own.
 #[derive(Debug, Clone, Copy)]
 #[repr(align(64))]
-struct Line([f32; LANES]);
+struct Line(Values);
 
 #[derive(Debug, Clone)]
 enum Phases {
@@ -90,7 +91,7 @@ pub(super) struct Polyphase {
 impl Polyphase {
     /// Samples `response`, a function of input samples that is zero from `half_span` on.
     pub fn new(ratio: Ratio, half_span: f64, response: impl Fn(f64) -> f64) -> Self {
-        let window = (2 * half_span.ceil() as usize).next_multiple_of(LANES / 2);
+        let window = (2 * half_span.ceil() as usize).next_multiple_of(LINE_TAPS);
         let taps = |phase: f64| -> Vec<f32> {
             let centre = Self::history_of(window) as f64 + phase;
             (0..window)
@@ -132,20 +133,26 @@ impl Polyphase {
     }
 
     /// Fills `output`. The first one's window starts at `input[0]`, and `part` is its phase.
-    pub fn filter(&self, input: &[Complex32], part: u64, output: &mut [Complex32]) {
-        let lines = self.window / (LANES / 2);
-        match &self.phases {
-            Phases::Branches(branches) => filter_branches(branches, input, output),
-            Phases::Exact(rows) => filter_exact(rows, lines, self.ratio, input, part, output),
-            Phases::Blended { rows, count } => {
-                filter_blended(rows, *count, self.ratio, input, part, output);
-            }
-        }
+    pub fn filter(&self, level: Level, input: &[Complex32], part: u64, output: &mut [Complex32]) {
+        let (rows, blended) = match &self.phases {
+            Phases::Branches(branches) => return filter_branches(branches, input, output),
+            Phases::Exact(rows) => (rows, None),
+            Phases::Blended { rows, count } => (rows, Some(*count)),
+        };
+        let products = DotProducts {
+            bank: self,
+            rows,
+            blended,
+            input,
+            part,
+            output,
+        };
+        products.run_at(level);
     }
 }
 
 fn into_lines(taps: &[f32]) -> Vec<Line> {
-    taps.chunks(LANES / 2)
+    taps.chunks(LINE_TAPS)
         .map(|taps| Line(std::array::from_fn(|lane| taps[lane / 2])))
         .collect()
 }
@@ -199,84 +206,68 @@ fn interleave_rows<const ROWS: usize>(rows: &[[Complex32; BRANCH_RUN]], output: 
     }
 }
 
-kernel! {
-    fn filter_exact(
-        rows: &[Line],
-        lines: usize,
-        ratio: Ratio,
-        input: &[Complex32],
-        part: u64,
-        output: &mut [Complex32],
-    ) {
-        let (mut position, step) = (Position { whole: 0, part }, ratio.step());
-        let mut sums = [Line([0.0; LANES]); BATCH];
-        for batch in output.chunks_mut(BATCH) {
-            for sum in &mut sums[..batch.len()] {
-                let row = &rows[position.part as usize * lines..][..lines];
-                let mut lanes = [0.0; LANES];
-                for (taps, values) in row.iter().zip(window(input, position, lines)) {
-                    for lane in 0..LANES {
-                        lanes[lane] = mul_add::<FUSED>(taps.0[lane], values[lane], lanes[lane]);
-                    }
-                }
-                sum.0 = lanes;
-                ratio.advance(&mut position, step);
-            }
-            fold(&sums, batch);
+/// One dot product an output.
+struct DotProducts<'a> {
+    bank: &'a Polyphase,
+    rows: &'a [Line],
+    /// The rows a sample, if outputs lie between rows.
+    blended: Option<usize>,
+    input: &'a [Complex32],
+    part: u64,
+    output: &'a mut [Complex32],
+}
+
+impl Kernel for DotProducts<'_> {
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        // The usual lengths get unrolled loops.
+        match self.bank.window / LINE_TAPS {
+            2 => self.run_with::<L>(2),
+            3 => self.run_with::<L>(3),
+            4 => self.run_with::<L>(4),
+            lines => self.run_with::<L>(lines),
         }
     }
 }
 
-kernel! {
-    fn filter_blended(
-        rows: &[Line],
-        count: usize,
-        ratio: Ratio,
-        input: &[Complex32],
-        part: u64,
-        output: &mut [Complex32],
-    ) {
-        let lines = rows.len() / (count + 1);
-        let rows_per_part = count as f64 / ratio.outputs as f64;
-        let (mut position, step) = (Position { whole: 0, part }, ratio.step());
-        let mut sums = [Line([0.0; LANES]); BATCH];
-        for batch in output.chunks_mut(BATCH) {
-            for sum in &mut sums[..batch.len()] {
-                let phase = position.part as i64 as f64 * rows_per_part;
-                let row = (phase as u32).min(count as u32 - 1);
-                let weight = (phase - f64::from(row)) as f32;
-                let (early, late) = rows[row as usize * lines..][..2 * lines].split_at(lines);
-                let mut lanes = [0.0; LANES];
-                for ((early, late), values) in early.iter().zip(late).zip(window(input, position, lines)) {
-                    for lane in 0..LANES {
-                        let tap = mul_add::<FUSED>(weight, late.0[lane] - early.0[lane], early.0[lane]);
-                        lanes[lane] = mul_add::<FUSED>(tap, values[lane], lanes[lane]);
-                    }
+impl DotProducts<'_> {
+    #[inline(always)]
+    fn run_with<L: Lanes>(self, lines: usize) {
+        let ratio = self.bank.ratio;
+        let mut position = Position {
+            whole: 0,
+            part: self.part,
+        };
+        let step = ratio.step();
+        let input = cast_slice(self.input);
+        let rows_per_part = self.blended.unwrap_or(0) as f64 / ratio.outputs as f64;
+        for sample in self.output {
+            let window = vectors_at(input, 2 * position.whole, lines);
+            let row = |index: usize| &self.rows[index * lines..][..lines];
+            let sum: L = match self.blended {
+                None => dot(row(position.part as usize), window),
+                Some(count) => {
+                    let phase = position.part as i64 as f64 * rows_per_part;
+                    let index = (phase as u32 as usize).min(count - 1);
+                    let weight = (phase - index as i64 as f64) as f32;
+                    let early: L = dot(row(index), window);
+                    let late: L = dot(row(index + 1), window);
+                    late.mul_add(L::splat(weight), early.mul_add(L::splat(-weight), early))
                 }
-                sum.0 = lanes;
-                ratio.advance(&mut position, step);
-            }
-            fold(&sums, batch);
+            };
+            *sample = sum.sum();
+            ratio.advance(&mut position, step);
         }
     }
 }
 
-/// Outputs whose lanes are summed together. Apart, both loops vectorise; as one, neither does.
-const BATCH: usize = 64;
-
 #[inline(always)]
-fn window(input: &[Complex32], position: Position, lines: usize) -> &[[f32; LANES]] {
-    cast_slice(&input[position.whole..][..lines * LANES / 2])
-}
-
-/// Sums the even lanes of each line into I, and the odd ones into Q.
-#[inline(always)]
-fn fold(sums: &[Line; BATCH], output: &mut [Complex32]) {
-    for (Line(lanes), sample) in sums.iter().zip(output) {
-        let quarter: [f32; 4] =
-            std::array::from_fn(|i| (lanes[i] + lanes[i + 4]) + (lanes[i + 8] + lanes[i + 12]));
-        *sample = Complex32::new(quarter[0] + quarter[2], quarter[1] + quarter[3]);
+fn dot<L: Lanes>(row: &[Line], window: &[Values]) -> L {
+    let mut sum = L::splat(0.0);
+    for line in 0..row.len() {
+        sum = L::load(&window[line]).mul_add(L::load(&row[line].0), sum);
     }
+    sum
 }
 
 #[cfg(test)]
@@ -284,7 +275,6 @@ mod tests {
     use super::*;
     use crate::dsp::tapered_pulse;
     use crate::dsp::testing::{error_db, random_chips};
-    use crate::simd::Level;
 
     #[test]
     fn every_instruction_set_gives_the_defining_sum() {
@@ -302,15 +292,7 @@ mod tests {
                 .collect();
             for level in Level::available() {
                 let mut output = [Complex32::ZERO; 150];
-                match &bank.phases {
-                    Phases::Exact(rows) => {
-                        filter_exact::at(level, rows, 4, bank.ratio, &input, 0, &mut output);
-                    }
-                    Phases::Blended { rows, count } => {
-                        filter_blended::at(level, rows, *count, bank.ratio, &input, 0, &mut output);
-                    }
-                    Phases::Branches(_) => panic!("the ratio is not whole"),
-                }
+                bank.filter(level, &input, 0, &mut output);
                 assert!(
                     error_db(&output, &wanted) < -90.0,
                     "{level:?} {output_rate}"

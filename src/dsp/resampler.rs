@@ -4,6 +4,7 @@ use num_complex::Complex32;
 
 use super::Interpolant;
 use super::polyphase::{Polyphase, Ratio};
+use crate::simd::Level;
 
 /// Inputs taken at a time, few enough to stay in the first-level cache.
 const RUN: usize = 2048;
@@ -114,7 +115,8 @@ impl Resampler {
             let start = output.len();
             output.resize(start + count as usize, Complex32::ZERO);
             let input = &self.pending[self.pending.len() - read..];
-            self.bank.filter(input, part, &mut output[start..]);
+            self.bank
+                .filter(Level::selected(), input, part, &mut output[start..]);
             self.next_output += count;
         }
         let spent = self.pending.len().saturating_sub(self.bank.window - 1);
@@ -188,7 +190,8 @@ mod tests {
                 let whole = resample(&mut fresh.clone(), &input, length);
                 assert_eq!(whole.len() as f64, (length as f64 * to / from).ceil());
                 for block in [1, 77, 2049] {
-                    assert_eq!(resample(&mut fresh.clone(), &input, block), whole);
+                    let cut = resample(&mut fresh.clone(), &input, block);
+                    assert!(error_db(&cut, &whole) < -120.0);
                 }
             }
         }

@@ -1,0 +1,189 @@
+//! Sixteen floats at a time, in each instruction set.
+//!
+//! Left to itself the compiler vectorises sums of products badly, or only at some optimisation
+//! levels, so the filters are written on this small type.
+#![allow(unsafe_code)]
+
+use num_complex::Complex32;
+
+use crate::simd::{Level, mul_add};
+
+pub(super) const LANES: usize = 16;
+
+/// Eight complex samples, or their taps.
+pub(super) type Values = [f32; LANES];
+
+/// `count` vectors from `values[start]` on.
+#[inline(always)]
+pub(super) fn vectors_at(values: &[f32], start: usize, count: usize) -> &[Values] {
+    values[start..][..count * LANES].as_chunks().0
+}
+
+/// [`Values`] held in registers.
+pub(super) trait Lanes: Copy {
+    /// How many of these the processor can keep as running sums.
+    const SUMS: usize;
+
+    fn load(values: &Values) -> Self;
+    fn store(self) -> Values;
+    fn splat(value: f32) -> Self;
+    /// `self * factor + addend`.
+    fn mul_add(self, factor: Self, addend: Self) -> Self;
+    /// The sum of the eight complex samples.
+    fn sum(self) -> Complex32;
+}
+
+/// A loop that is compiled once for each instruction set. `run` must be `#[inline(always)]`.
+pub(super) trait Kernel: Sized {
+    fn run<L: Lanes>(self);
+
+    /// Runs the copy for `level`, or for the best level below it that the processor has.
+    fn run_at(self, level: Level) {
+        match level.min(Level::detected()) {
+            // SAFETY: the processor has these instructions, by `Level::detected`.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => unsafe { x86::run_avx512(self) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => unsafe { x86::run_avx2(self) },
+            _ => self.run::<Values>(),
+        }
+    }
+}
+
+impl Lanes for Values {
+    const SUMS: usize = 2;
+
+    #[inline(always)]
+    fn load(values: &Values) -> Self {
+        *values
+    }
+
+    #[inline(always)]
+    fn store(self) -> Values {
+        self
+    }
+
+    #[inline(always)]
+    fn splat(value: f32) -> Self {
+        [value; LANES]
+    }
+
+    #[inline(always)]
+    fn mul_add(self, factor: Self, mut addend: Self) -> Self {
+        const FUSED: bool = cfg!(target_arch = "aarch64");
+        for lane in 0..LANES {
+            addend[lane] = mul_add::<FUSED>(self[lane], factor[lane], addend[lane]);
+        }
+        addend
+    }
+
+    #[inline(always)]
+    fn sum(self) -> Complex32 {
+        let quarter = |i: usize| (self[i] + self[i + 4]) + (self[i + 8] + self[i + 12]);
+        Complex32::new(quarter(0) + quarter(2), quarter(1) + quarter(3))
+    }
+}
+
+/// SAFETY: the two types are private, and only the `run_` function that enables their
+/// instructions hands them out. Memory is reached through references alone.
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use bytemuck::cast;
+
+    use super::{Complex32, Kernel, Lanes, Values};
+
+    #[target_feature(enable = "avx2,fma")]
+    pub fn run_avx2(kernel: impl Kernel) {
+        kernel.run::<Avx2>();
+    }
+
+    #[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl")]
+    pub fn run_avx512(kernel: impl Kernel) {
+        kernel.run::<Avx512>();
+    }
+
+    #[derive(Clone, Copy)]
+    struct Avx2([__m256; 2]);
+
+    impl Lanes for Avx2 {
+        const SUMS: usize = 4;
+
+        #[inline(always)]
+        fn load(values: &Values) -> Self {
+            Self(cast(*values))
+        }
+
+        #[inline(always)]
+        fn store(self) -> Values {
+            cast(self.0)
+        }
+
+        #[inline(always)]
+        fn splat(value: f32) -> Self {
+            Self([unsafe { _mm256_set1_ps(value) }; 2])
+        }
+
+        #[inline(always)]
+        fn mul_add(self, factor: Self, addend: Self) -> Self {
+            unsafe {
+                Self([
+                    _mm256_fmadd_ps(self.0[0], factor.0[0], addend.0[0]),
+                    _mm256_fmadd_ps(self.0[1], factor.0[1], addend.0[1]),
+                ])
+            }
+        }
+
+        #[inline(always)]
+        fn sum(self) -> Complex32 {
+            unsafe {
+                let four = _mm256_add_ps(self.0[0], self.0[1]);
+                let two = _mm_add_ps(
+                    _mm256_castps256_ps128(four),
+                    _mm256_extractf128_ps::<1>(four),
+                );
+                cast::<_, [Complex32; 2]>(_mm_add_ps(two, _mm_movehl_ps(two, two)))[0]
+            }
+        }
+    }
+
+    #[derive(Clone, Copy)]
+    struct Avx512(__m512);
+
+    impl Lanes for Avx512 {
+        const SUMS: usize = 8;
+
+        #[inline(always)]
+        fn load(values: &Values) -> Self {
+            Self(unsafe { std::mem::transmute::<Values, __m512>(*values) })
+        }
+
+        #[inline(always)]
+        fn store(self) -> Values {
+            unsafe { std::mem::transmute(self.0) }
+        }
+
+        #[inline(always)]
+        fn splat(value: f32) -> Self {
+            Self(unsafe { _mm512_set1_ps(value) })
+        }
+
+        #[inline(always)]
+        fn mul_add(self, factor: Self, addend: Self) -> Self {
+            Self(unsafe { _mm512_fmadd_ps(self.0, factor.0, addend.0) })
+        }
+
+        #[inline(always)]
+        fn sum(self) -> Complex32 {
+            unsafe {
+                Avx2([
+                    _mm512_castps512_ps256(self.0),
+                    _mm512_extractf32x8_ps::<1>(self.0),
+                ])
+            }
+            .sum()
+        }
+    }
+}
