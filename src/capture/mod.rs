@@ -1,1 +1,69 @@
-//! `capture`.
+//! Recordings: one streaming reader for the forms that users bring, and the writer.
+//!
+//! A container (`sigmf`, `archive`, `wav`, `sdriq`) only says where its samples lie, as a
+//! `Layout`. `open` settles that against the flags and the file's name, and `Recording` streams it.
+
+mod annotate;
+mod archive;
+mod bytes;
+mod convert;
+mod diagnosis;
+mod format;
+mod guard;
+mod layout;
+mod locate;
+mod name;
+mod open;
+mod pipe;
+mod reader;
+mod sdriq;
+mod sigmf;
+mod wav;
+mod writer;
+
+pub use annotate::{Annotation, Annotations, Annotator};
+pub use diagnosis::{Diagnosis, Examiner};
+pub use format::SampleFormat;
+pub use guard::refuse_overwrite;
+pub use name::implied_format;
+pub use open::{Overrides, open};
+pub use reader::Recording;
+pub use writer::{WriteOptions, Writer};
+
+use std::path::Path;
+
+use crate::text::printable;
+
+/// What a recording may ask of us. The docs list these.
+mod limits {
+    use std::ops::RangeInclusive;
+
+    pub const METADATA_BYTES: u64 = 32 << 20;
+    pub const CAPTURES: usize = 100_000;
+    pub const ANNOTATIONS: usize = 100_000;
+    pub const CHANNELS: usize = 64;
+    /// Members of an archive, or chunks of a WAV file.
+    pub const ENTRIES: usize = 10_000;
+    pub const SAMPLE_RATE_HZ: RangeInclusive<f64> = 1e3..=1e9;
+    pub const FREQUENCY_HZ: f64 = 1e12;
+    /// Any count of samples or bytes. Below it, sums cannot overflow and an `f64` is exact.
+    pub const COUNT: u64 = 1 << 53;
+}
+
+/// Whether `path` stands for standard input or output.
+fn is_standard_stream(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// A path, safe to print.
+fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+/// Text from a file, safe to print and short enough to read.
+fn quoted(text: &str) -> String {
+    match text.char_indices().nth(100) {
+        Some((end, _)) => format!("`{}...`", printable(&text[..end])),
+        None => format!("`{}`", printable(text)),
+    }
+}

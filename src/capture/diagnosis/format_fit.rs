@@ -1,0 +1,94 @@
+//! Which sample format some bytes fit best.
+//!
+//! Radio samples are close to Gaussian over a short window. Read in the right format, they can
+//! therefore be coded in fewer bits than they occupy; in a wrong one they look like random bits.
+
+use num_complex::Complex32;
+
+use crate::capture::convert;
+use crate::capture::format::{SampleFormat, Scalar};
+
+/// How much of a file is judged.
+pub(in crate::capture) const GUESS_BYTES: usize = 1 << 18;
+/// A whole number of samples in every format.
+const WINDOW_BYTES: usize = 384;
+/// By how much, as a share of the stored bits, one fit must beat another to be believed.
+const MARGIN: f64 = 0.025;
+
+const CANDIDATES: [Scalar; 8] = [
+    Scalar::F32,
+    Scalar::I16,
+    Scalar::I8,
+    Scalar::U8,
+    Scalar::F64,
+    Scalar::I32,
+    Scalar::U16,
+    Scalar::I24,
+];
+
+/// Whether `bytes` are lines of text, as a configuration or a CSV export is.
+pub(in crate::capture) fn is_text(bytes: &[u8]) -> bool {
+    let plain = bytes
+        .iter()
+        .filter(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
+        .count();
+    bytes.contains(&b'\n') && plain * 100 >= bytes.len() * 97
+}
+
+/// The format that `bytes` fit best, unless they look random in all.
+pub(in crate::capture) fn likeliest_format(bytes: &[u8]) -> Option<SampleFormat> {
+    best_fit(bytes, 1.0)
+}
+
+/// A format that `bytes` fit clearly better than the `assumed` one.
+pub(super) fn better_format(bytes: &[u8], assumed: SampleFormat) -> Option<SampleFormat> {
+    best_fit(bytes, cost(bytes, assumed)?.min(1.0))
+}
+
+fn best_fit(bytes: &[u8], cost_to_beat: f64) -> Option<SampleFormat> {
+    let formats = CANDIDATES
+        .map(SampleFormat::little)
+        .into_iter()
+        .chain(CANDIDATES.map(SampleFormat::big));
+    let costs = formats.filter_map(|format| Some((format, cost(bytes, format)?)));
+    let (format, cost) = costs.min_by(|a, b| a.1.total_cmp(&b.1))?;
+    (cost < cost_to_beat - MARGIN).then_some(format)
+}
+
+/// The bits that a Gaussian model needs for each stored bit; `None` if there is too little signal.
+fn cost(bytes: &[u8], format: SampleFormat) -> Option<f64> {
+    let mut samples = vec![Complex32::ZERO; WINDOW_BYTES / format.sample_bytes()];
+    // Silence fits every format, so windows that repeat themselves are left out.
+    let windows = bytes
+        .chunks_exact(WINDOW_BYTES)
+        .filter(|window| window[48..] != window[..WINDOW_BYTES - 48]);
+    let (mut total, mut count) = (0.0, 0u32);
+    for window in windows.take(GUESS_BYTES / WINDOW_BYTES) {
+        convert::decode(format, window, &mut samples);
+        total += window_cost(bytemuck::cast_slice(&samples), format.scalar);
+        count += 1;
+    }
+    (count >= 8).then(|| total / f64::from(count))
+}
+
+fn window_cost(values: &[f32], scalar: Scalar) -> f64 {
+    let stored_bits = 8.0 * scalar.bytes() as f64;
+    let power = values
+        .iter()
+        .map(|&value| f64::from(value).powi(2))
+        .sum::<f64>()
+        / values.len() as f64;
+    let spread = (std::f64::consts::TAU * std::f64::consts::E * power).sqrt();
+    let bits = match scalar.full_scale() {
+        Some(full_scale) => (spread * f64::from(full_scale)).max(1.0).log2(),
+        None => {
+            let mantissa_bits = if scalar == Scalar::F32 { 23.5 } else { 52.5 };
+            let bits = |&value: &f32| match value {
+                0.0 => stored_bits,
+                _ => mantissa_bits + (spread / f64::from(value.abs())).log2(),
+            };
+            values.iter().map(bits).sum::<f64>() / values.len() as f64
+        }
+    };
+    bits / stored_bits
+}

@@ -1,0 +1,109 @@
+//! What a container says of its samples, and where they lie.
+
+use std::time::SystemTime;
+
+use super::format::SampleFormat;
+
+/// A value from a header, or why the header gives none. A flag can settle either.
+pub(super) type Stated<T> = Result<T, String>;
+
+/// A header's account of a recording.
+#[derive(Debug, Clone)]
+pub(super) struct Layout {
+    /// `Ok(None)` where there is no header, and the name may say.
+    pub format: Stated<Option<SampleFormat>>,
+    pub sample_rate_hz: Stated<Option<f64>>,
+    pub channels: Stated<usize>,
+    /// The position of the first byte in the (gunzipped) file.
+    pub data_start: u64,
+    pub data_end: DataEnd,
+    /// Never empty, and in order; the first starts at sample 0.
+    pub captures: Vec<Capture>,
+    pub description: Option<String>,
+    pub cell_config: Option<String>,
+}
+
+/// Where the samples stop, unless the file stops first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum DataEnd {
+    EndOfFile,
+    At(u64),
+    /// The end that a streamed WAV file claims, to be believed only if a chunk follows.
+    WavClaim(u64),
+}
+
+/// The start of a run of samples that were recorded without a break.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) struct Capture {
+    /// Counted in the file.
+    pub first_sample: u64,
+    /// Bytes just before the first sample that are not samples.
+    pub header_bytes: u64,
+    /// Counted at the radio, lost samples included.
+    pub global_index: Option<u64>,
+    pub time: Option<SystemTime>,
+    pub frequency_hz: Option<f64>,
+}
+
+impl Layout {
+    /// Samples of which nothing is known, from `data_start` to the end.
+    pub(super) fn raw(data_start: u64) -> Self {
+        Self {
+            format: Ok(None),
+            sample_rate_hz: Ok(None),
+            channels: Ok(1),
+            data_start,
+            data_end: DataEnd::EndOfFile,
+            captures: vec![Capture::default()],
+            description: None,
+            cell_config: None,
+        }
+    }
+}
+
+impl Capture {
+    /// The samples lost between `previous` and this capture, as far as the metadata tells.
+    pub(super) fn lost_since(&self, previous: &Self, sample_rate_hz: f64) -> u64 {
+        let recorded = self.first_sample - previous.first_sample;
+        if let Some(index) = self.global_index {
+            let before = previous.global_index.unwrap_or(previous.first_sample);
+            return index.saturating_sub(before + recorded);
+        }
+        let (Some(then), Some(now)) = (previous.time, self.time) else {
+            return 0;
+        };
+        let elapsed = now.duration_since(then).unwrap_or_default();
+        let lost_s = elapsed.as_secs_f64() - recorded as f64 / sample_rate_hz;
+        // Dates often come from the host's clock, or in whole seconds; neither error is a gap.
+        let doubt_s = if elapsed.subsec_nanos() == 0 {
+            1.0
+        } else {
+            0.02
+        };
+        if lost_s > doubt_s {
+            (lost_s * sample_rate_hz).round() as u64
+        } else {
+            0
+        }
+    }
+}
+
+/// A stretch of the file to be read in one piece.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Run {
+    pub first_byte: u64,
+    /// Counted in the file.
+    pub first_sample: u64,
+    /// A limit; the file may end sooner.
+    pub samples: u64,
+    /// The stream's time at the first sample.
+    pub time: u64,
+    pub frequency_hz: Option<f64>,
+}
+
+/// The run that holds the stream's `time`, and the index in the file of the sample at that time.
+pub(super) fn sample_at(runs: &[Run], time: u64) -> Option<(&Run, u64)> {
+    let run = runs[..runs.partition_point(|run| run.time <= time)].last()?;
+    let offset = time - run.time;
+    (offset < run.samples).then_some((run, run.first_sample + offset))
+}

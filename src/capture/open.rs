@@ -1,0 +1,346 @@
+//! Opening a recording: flags come first, then its header, then its name.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use super::bytes::ByteStream;
+use super::format::{SampleFormat, is_real_type};
+use super::layout::{DataEnd, Layout, Run};
+use super::locate::{Located, locate};
+use super::name::{self, Hints};
+use super::{Recording, diagnosis, limits};
+use crate::error::{Error, Result};
+
+/// The most antennas that anything downstream takes.
+const ANTENNAS: usize = 2;
+
+/// What the user says of a recording, which overrides all that it says itself, and what to read.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Overrides {
+    /// `--rate`.
+    pub sample_rate_hz: Option<f64>,
+    /// `--frequency`: the centre of the first samples. Later retunes keep their distance from it.
+    pub frequency_hz: Option<f64>,
+    /// `--format`.
+    pub format: Option<SampleFormat>,
+    /// `--channels`: how many are interleaved in the file.
+    pub channels: Option<usize>,
+    /// `--channel`: the only one to read, from 0.
+    pub channel: Option<usize>,
+    /// `--member`: the recording to read from an archive of several.
+    pub member: Option<String>,
+    /// `--start`: seconds of recorded samples to skip.
+    pub start_s: Option<f64>,
+    /// `--seconds`: seconds of recorded samples to read at most.
+    pub duration_s: Option<f64>,
+}
+
+/// A value that was settled, and what settled it, in words that follow "from".
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Sourced<T> {
+    pub value: T,
+    pub source: &'static str,
+}
+
+/// Everything that is needed to stream a recording.
+#[derive(Debug)]
+pub(super) struct Plan {
+    /// The name to print.
+    pub name: String,
+    /// The data file, then any metadata file.
+    pub files: Vec<PathBuf>,
+    pub first_index: u64,
+    pub format: Sourced<SampleFormat>,
+    pub sample_rate_hz: Sourced<f64>,
+    pub stored_channels: usize,
+    pub read_channels: Range<usize>,
+    /// Never empty.
+    pub runs: Vec<Run>,
+    pub total_samples: Option<u64>,
+    /// The end that a streamed WAV file claims.
+    pub wav_claim: Option<u64>,
+    pub description: Option<String>,
+    pub cell_config: Option<String>,
+}
+
+impl Plan {
+    /// The size of one sample of every channel.
+    pub(super) fn frame_bytes(&self) -> usize {
+        self.format.value.sample_bytes() * self.stored_channels
+    }
+}
+
+/// Opens the recording at `path`, which may be either file or the stem of a SigMF pair, or `-`.
+pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
+    let Located {
+        data_path,
+        mut stream,
+        layout,
+        pair,
+    } = locate(path, overrides)?;
+    if stream.position() > layout.data_start {
+        stream = ByteStream::open(&data_path)?;
+    }
+    stream.go_to(layout.data_start)?;
+    let hints = name::hints(&data_path);
+    let header = if pair.is_some() {
+        "the metadata"
+    } else {
+        "the header"
+    };
+    let format = settle_format(&layout, overrides, &data_path, header);
+    let rate = settle_rate(&layout, overrides, hints, header);
+    let (format, sample_rate_hz) = match (format, rate) {
+        (Ok(format), Ok(rate)) => (format, rate),
+        (Ok(_), Err(reason)) => return Err(stream.refusal(format_args!("{reason}; {RATE_ADVICE}"))),
+        (Err(reason), rate) => return Err(unknown_format(&mut stream, &reason, rate.is_err())),
+    };
+    let (stored_channels, read_channels) = settle_channels(&layout, overrides, &stream)?;
+    let mut plan = Plan {
+        name: stream.name().to_owned(),
+        first_index: pair.as_ref().map_or(0, |pair| pair.1),
+        files: [data_path]
+            .into_iter()
+            .chain(pair.map(|pair| pair.0))
+            .collect(),
+        format,
+        sample_rate_hz,
+        stored_channels,
+        read_channels,
+        runs: Vec::new(),
+        total_samples: None,
+        wav_claim: None,
+        description: None,
+        cell_config: None,
+    };
+    let end = match layout.data_end {
+        DataEnd::At(end) => Some(end.min(stream.length().unwrap_or(end))),
+        DataEnd::EndOfFile => stream.length(),
+        DataEnd::WavClaim(claim) => {
+            plan.wav_claim = Some(claim);
+            None
+        }
+    };
+    plan.runs = runs(&layout, &plan, end).map_err(|reason| stream.refusal(reason))?;
+    settle_frequencies(&mut plan, overrides.frequency_hz, hints.frequency_hz);
+    select_span(&mut plan, overrides).map_err(|reason| stream.refusal(reason))?;
+    plan.total_samples = end.map(|_| plan.runs.iter().map(|run| run.samples).sum());
+    (plan.description, plan.cell_config) = (layout.description, layout.cell_config);
+    Recording::new(plan, stream)
+}
+
+const RATE_ADVICE: &str = "give the sample rate with --rate, as in --rate 7.68M";
+
+fn settle_format(
+    layout: &Layout,
+    overrides: &Overrides,
+    path: &Path,
+    header: &'static str,
+) -> Result<Sourced<SampleFormat>, String> {
+    let (value, source) = match (overrides.format, &layout.format, name::hints(path).format) {
+        (Some(flag), ..) => (flag, "--format"),
+        (_, Ok(Some(stated)), _) => (*stated, header),
+        (_, Err(reason), _) => return Err(reason.clone()),
+        (_, _, Some(hint)) => (hint, "the name"),
+        _ if is_real_type(&name::extension(path)) => {
+            return Err(format!(
+                "the extension .{} means real samples only, and I and Q are needed",
+                name::extension(path)
+            ));
+        }
+        _ => return Err("nothing says how its samples are stored".to_owned()),
+    };
+    Ok(Sourced { value, source })
+}
+
+fn unknown_format(stream: &mut ByteStream, reason: &str, lacks_rate: bool) -> Error {
+    let head = stream.peek(diagnosis::GUESS_BYTES).unwrap_or_default();
+    if diagnosis::is_text(head) {
+        return stream.refusal("it holds text, not samples; name a recording, such as a .sigmf-meta, .wav or .cs16 file");
+    }
+    let advice = match diagnosis::likeliest_format(head) {
+        _ if reason.contains("real samples") => {
+            "if it does hold I and Q in turn, give their format with --format".to_owned()
+        }
+        Some(guess) => format!("the samples look like {guess}: if so, give --format {guess}"),
+        None => "give the sample format with --format, such as cf32, cs16, cs8 or cu8".to_owned(),
+    };
+    let more = if lacks_rate {
+        format!(". Also {RATE_ADVICE}")
+    } else {
+        String::new()
+    };
+    stream.refusal(format_args!("{reason}; {advice}{more}"))
+}
+
+fn settle_rate(
+    layout: &Layout,
+    overrides: &Overrides,
+    hints: Hints,
+    header: &'static str,
+) -> Result<Sourced<f64>, String> {
+    let (value, source) = match (
+        overrides.sample_rate_hz,
+        &layout.sample_rate_hz,
+        hints.sample_rate_hz,
+    ) {
+        (Some(flag), ..) => (flag, "--rate"),
+        (_, Ok(Some(stated)), _) => (*stated, header),
+        (_, Err(reason), _) => return Err(reason.clone()),
+        (_, _, Some(hint)) => (hint, "the name"),
+        _ => return Err("nothing says what its sample rate is".to_owned()),
+    };
+    if !limits::SAMPLE_RATE_HZ.contains(&value) {
+        let unit = if (1.0..1e3).contains(&value) {
+            " (is its unit missing?)"
+        } else {
+            ""
+        };
+        return Err(format!(
+            "the sample rate from {source}, {value:?} samples a second, is outside the limits of 1 ksps to 1 Gsps{unit}"
+        ));
+    }
+    Ok(Sourced { value, source })
+}
+
+/// How many channels are stored, and which are read.
+fn settle_channels(
+    layout: &Layout,
+    overrides: &Overrides,
+    stream: &ByteStream,
+) -> Result<(usize, Range<usize>)> {
+    let advice = "give the number of I/Q channels with --channels";
+    let stored = overrides
+        .channels
+        .map_or_else(|| layout.channels.clone(), Ok);
+    let stored = stored.map_err(|reason| stream.refusal(format_args!("{reason}; {advice}")))?;
+    if !(1..=limits::CHANNELS).contains(&stored) {
+        return Err(stream.refusal(format_args!(
+            "{stored} channels are outside the limits of 1 to {}; {advice}",
+            limits::CHANNELS
+        )));
+    }
+    match overrides.channel {
+        Some(channel) if channel < stored => Ok((stored, channel..channel + 1)),
+        Some(channel) => Err(stream.refusal(format_args!(
+            "there is no channel {channel}; --channel counts from 0, and the last is {}",
+            stored - 1
+        ))),
+        None => {
+            if stored > ANTENNAS {
+                tracing::warn!(
+                    "{}: reading the first {ANTENNAS} of {stored} channels; choose another with --channel",
+                    stream.name()
+                );
+            }
+            Ok((stored, 0..stored.min(ANTENNAS)))
+        }
+    }
+}
+
+/// The captures that hold samples, placed in the file and in time.
+fn runs(layout: &Layout, plan: &Plan, end: Option<u64>) -> Result<Vec<Run>, String> {
+    let frame_bytes = plan.frame_bytes() as u64;
+    let last_byte = end.unwrap_or(limits::COUNT).min(limits::COUNT);
+    let mut runs = Vec::new();
+    let (mut byte, mut time, mut frequency_hz) = (layout.data_start, 0u64, None);
+    for (index, capture) in layout.captures.iter().enumerate() {
+        byte += capture.header_bytes;
+        frequency_hz = capture.frequency_hz.or(frequency_hz);
+        let next = layout.captures.get(index + 1);
+        let stated = next.map_or(u64::MAX, |next| next.first_sample - capture.first_sample);
+        let room_bytes = last_byte.saturating_sub(byte);
+        let samples = stated.min(room_bytes / frame_bytes);
+        if samples > 0 {
+            runs.push(Run {
+                first_byte: byte,
+                first_sample: capture.first_sample,
+                samples,
+                time,
+                frequency_hz,
+            });
+        }
+        let Some(next) = next.filter(|_| samples == stated && byte <= last_byte) else {
+            if end.is_some() && !runs.is_empty() {
+                warn_of_cut(plan, room_bytes % frame_bytes, next.is_some());
+            }
+            break;
+        };
+        byte += samples * frame_bytes;
+        time = (time + samples).saturating_add(next.lost_since(capture, plan.sample_rate_hz.value));
+        if time >= limits::COUNT {
+            return Err("the gaps between its captures are beyond the limit of 2^53 samples; correct core:global_index or core:datetime".to_owned());
+        }
+    }
+    if runs.is_empty() {
+        return Err(
+            "it holds no samples: the data is empty, or shorter than its headers and one sample"
+                .to_owned(),
+        );
+    }
+    Ok(runs)
+}
+
+fn warn_of_cut(plan: &Plan, spare_bytes: u64, lacks_captures: bool) {
+    if lacks_captures {
+        tracing::warn!(
+            "{}: the metadata lists captures beyond the end of the samples, so the file was cut short",
+            plan.name
+        );
+    } else if spare_bytes > 0 {
+        super::reader::warn_of_partial_sample(plan);
+    }
+}
+
+fn settle_frequencies(plan: &mut Plan, flag_hz: Option<f64>, hint_hz: Option<f64>) {
+    let mut has_warned = flag_hz.is_some();
+    for run in &mut plan.runs {
+        let is_unusable = run
+            .frequency_hz
+            .is_some_and(|hz| !(0.0..=limits::FREQUENCY_HZ).contains(&hz));
+        if is_unusable && !std::mem::replace(&mut has_warned, true) {
+            tracing::warn!(
+                "{}: its centre frequency is not a number from 0 to 1 THz, and is ignored; give --frequency",
+                plan.name
+            );
+        }
+        // Recorders write 0 where they do not know.
+        run.frequency_hz = run.frequency_hz.filter(|&hz| !is_unusable && hz > 0.0);
+    }
+    let first_hz = plan.runs[0].frequency_hz;
+    for run in &mut plan.runs {
+        run.frequency_hz = match (flag_hz, first_hz, run.frequency_hz) {
+            (Some(flag), Some(first), Some(own)) => Some(flag + (own - first)),
+            (.., own) => own.or(flag_hz).or(hint_hz),
+        };
+    }
+}
+
+/// Cuts the runs down to `--start` and `--seconds`, and starts time at 0.
+fn select_span(plan: &mut Plan, overrides: &Overrides) -> Result<(), String> {
+    let rate_hz = plan.sample_rate_hz.value;
+    let samples = |seconds: f64| (seconds * rate_hz).round() as u64;
+    let from = overrides.start_s.map_or(0, samples);
+    let to = from.saturating_add(overrides.duration_s.map_or(u64::MAX, samples).max(1));
+    let recorded: u64 = plan.runs.iter().map(|run| run.samples).sum();
+    let frame_bytes = plan.frame_bytes() as u64;
+    plan.runs.retain_mut(|run| {
+        let skipped = from.saturating_sub(run.first_sample).min(run.samples);
+        run.samples = run
+            .samples
+            .min(to.saturating_sub(run.first_sample))
+            .saturating_sub(skipped);
+        run.first_sample += skipped;
+        run.first_byte += skipped * frame_bytes;
+        run.time += skipped;
+        run.samples > 0
+    });
+    let Some(origin) = plan.runs.first().map(|run| run.time) else {
+        return Err(format!(
+            "--start is past the end of the recording, which lasts {:.6} s",
+            recorded as f64 / rate_hz
+        ));
+    };
+    plan.runs.iter_mut().for_each(|run| run.time -= origin);
+    Ok(())
+}

@@ -1,0 +1,129 @@
+//! The SigMF metadata that we write.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::with_extension;
+use crate::capture::layout::{Run, sample_at};
+use crate::capture::{Annotation, WriteOptions};
+use crate::stream::StreamInfo;
+
+/// The whole metadata of a recording made of `runs`.
+pub(in crate::capture) fn document(
+    datatype: &str,
+    info: &StreamInfo,
+    options: &WriteOptions,
+    runs: &[Run],
+) -> Value {
+    let version = env!("CARGO_PKG_VERSION");
+    let extensions = json!([{"name": "utdd", "version": version, "optional": true}]);
+    let global = json!({
+        "core:datatype": datatype,
+        "core:version": "1.2.0",
+        "core:sample_rate": info.sample_rate_hz,
+        "core:num_channels": info.channels,
+        "core:recorder": format!("utdd {version}"),
+        "core:description": options.description,
+        "core:hw": options.hardware,
+        "core:extensions": options.cell_config.as_ref().map(|_| extensions),
+        "utdd:cell_config": options.cell_config,
+    });
+    let origin = runs.first().map_or(0, |run| run.time);
+    let captures = runs.iter().map(|run| {
+        let elapsed = Duration::try_from_secs_f64(
+            run.time.saturating_sub(origin) as f64 / info.sample_rate_hz,
+        );
+        let time = options
+            .started
+            .and_then(|started| started.checked_add(elapsed.ok()?));
+        without_nulls(json!({
+            "core:sample_start": run.first_sample,
+            "core:global_index": (runs.len() > 1).then_some(run.time.saturating_sub(origin)),
+            "core:frequency": run.frequency_hz,
+            "core:datetime": time.and_then(rfc3339),
+        }))
+    });
+    json!({"global": without_nulls(global), "captures": captures.collect::<Value>(), "annotations": []})
+}
+
+/// `None` for a time that the format cannot hold, on which `to_string` would panic.
+fn rfc3339(time: std::time::SystemTime) -> Option<String> {
+    use std::fmt::Write;
+    time.duration_since(std::time::UNIX_EPOCH).ok()?;
+    let mut text = String::new();
+    write!(text, "{}", humantime::format_rfc3339_micros(time)).ok()?;
+    Some(text)
+}
+
+/// One annotation, if it starts within `runs`. `first_index` is what the file's sample 0 is called.
+pub(in crate::capture) fn annotation(
+    annotation: &Annotation,
+    runs: &[Run],
+    first_index: u64,
+) -> Option<Value> {
+    let (run, start) = sample_at(runs, annotation.first_sample)?;
+    let edge_hz = |offset_hz: f64| (run.frequency_hz.unwrap_or(0.0) + offset_hz).round();
+    Some(without_nulls(json!({
+        "core:sample_start": first_index + start,
+        "core:sample_count": annotation.samples.min(run.first_sample + run.samples - start),
+        "core:freq_lower_edge": annotation.band_hz.map(|band| edge_hz(band.0)),
+        "core:freq_upper_edge": annotation.band_hz.map(|band| edge_hz(band.1)),
+        "core:label": annotation.label,
+        "core:comment": (!annotation.comment.is_empty()).then_some(&annotation.comment),
+        "core:generator": "utdd",
+    })))
+}
+
+fn without_nulls(mut object: Value) -> Value {
+    if let Some(entries) = object.as_object_mut() {
+        entries.retain(|_, value| !value.is_null());
+    }
+    object
+}
+
+/// Writes beside `path` and renames, so that a kill or a full disk leaves the old text or the new.
+pub(in crate::capture) fn replace_file(path: &Path, document: &Value) -> io::Result<()> {
+    let partial = with_extension(path, &format!("{}.partial", std::process::id()));
+    let mut out = BufWriter::new(File::create_new(&partial)?);
+    let written = (|| {
+        write_document(&mut out, document)?;
+        out.flush()?;
+        if let Ok(old) = fs::metadata(path) {
+            fs::set_permissions(&partial, old.permissions())?;
+        }
+        fs::rename(&partial, path)
+    })();
+    if written.is_err() {
+        fs::remove_file(&partial).ok();
+    }
+    written
+}
+
+/// `global` first and indented, for people; then one capture or annotation a line, for size.
+fn write_document(out: &mut impl Write, document: &Value) -> io::Result<()> {
+    let global = serde_json::to_string_pretty(&document["global"])?;
+    write!(out, "{{\n  \"global\": {}", global.replace('\n', "\n  "))?;
+    for (key, value) in document
+        .as_object()
+        .into_iter()
+        .flatten()
+        .rev()
+        .filter(|(key, _)| *key != "global")
+    {
+        write!(out, ",\n  {}: ", Value::from(key.as_str()))?;
+        match value.as_array() {
+            Some(items) if !items.is_empty() => {
+                for (index, item) in items.iter().enumerate() {
+                    write!(out, "{}\n    {item}", if index == 0 { '[' } else { ',' })?;
+                }
+                write!(out, "\n  ]")?;
+            }
+            _ => write!(out, "{value}")?,
+        }
+    }
+    writeln!(out, "\n}}")
+}
