@@ -1,1 +1,19 @@
-//! `cell`.
+//! A cell: TOML in, a validated plan out. All the rules of what a cell may be are here.
+
+pub mod broadcast;
+mod channel;
+mod composite;
+mod physical;
+mod plan;
+mod schedule;
+
+pub use channel::{Allocation, Channel, Diversity, Kind, Payload, Pich, Selection};
+pub use composite::{Composite, Control, DataSource, Role, Transport};
+pub use physical::{Beacon, PhysicalChannel, Shift};
+pub use plan::{BchData, Cell, SyncSignal, bch_multiplex};
+pub use schedule::{Frames, Schedule};
+
+/// The power ratio that `db` decibels stand for.
+pub fn power_from_db(db: f64) -> f32 {
+    10f64.powf(db / 10.0) as f32
+}

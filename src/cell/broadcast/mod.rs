@@ -1,0 +1,1 @@
+//! System information and paging, as a cell broadcasts them.

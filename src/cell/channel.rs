@@ -1,0 +1,208 @@
+//! One `[[channel]]`, validated.
+
+use std::fmt;
+
+use num_complex::Complex32;
+
+use super::{Composite, PhysicalChannel, Schedule};
+use crate::air::fpach::FpachAnswer;
+use crate::air::pich::PichFormat;
+use crate::air::{BasicMidamble, BurstType, Code, Direction, Modulation};
+
+/// A channel of the cell, or of one terminal.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Channel {
+    /// Its name, unique in the cell and safe to print.
+    pub name: String,
+    /// What it is.
+    pub kind: Kind,
+    /// Who sends it.
+    pub direction: Direction,
+    /// Its burst type.
+    pub burst: BurstType,
+    /// The modulation of all its symbols.
+    pub modulation: Modulation,
+    /// The power of one code, the one with the highest spreading factor, against the reference.
+    pub power_db: f64,
+    /// How its midambles were chosen.
+    pub allocation: Allocation,
+    /// Which way its basic midamble is read.
+    pub basic_midamble: BasicMidamble,
+    /// Every code in every slot, by sequence number p. An UpPCH has none.
+    pub physical: Vec<PhysicalChannel>,
+    /// When it is allocated.
+    pub schedule: Schedule,
+    /// Which antennas send its codes, other than a beacon.
+    pub diversity: Diversity,
+    /// How much earlier than its slot an uplink burst is sent.
+    pub timing_advance_chips: usize,
+    /// How the user of a PDSCH knows that a TTI is its own.
+    pub selection: Selection,
+    /// What it carries.
+    pub payload: Payload,
+}
+
+impl Channel {
+    /// Its CCTrCH, if it carries transport channels.
+    pub fn composite(&self) -> Option<&Composite> {
+        match &self.payload {
+            Payload::Transport(composite) => Some(composite),
+            _ => None,
+        }
+    }
+
+    /// Its slots, ascending.
+    pub fn slots(&self) -> impl Iterator<Item = usize> {
+        self.physical
+            .chunk_by(|a, b| a.slot == b.slot)
+            .map(|in_slot| in_slot[0].slot)
+    }
+
+    /// The codes that it has in each of its slots, in order.
+    pub fn codes(&self) -> impl Iterator<Item = Code> {
+        let first_slot = self.physical.chunk_by(|a, b| a.slot == b.slot).take(1);
+        first_slot.flatten().map(|physical| physical.code)
+    }
+
+    /// The data bits of all its physical channels in a frame.
+    pub fn data_bits(&self) -> usize {
+        self.physical
+            .iter()
+            .map(|physical| physical.layout.data_bits())
+            .sum()
+    }
+}
+
+/// The kinds of physical channel that a configuration can name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Kind {
+    /// A dedicated channel, down or up.
+    Dpch,
+    /// The secondary common channel, for PCH and FACH.
+    Sccpch,
+    /// The downlink shared channel.
+    Pdsch,
+    /// The uplink shared channel.
+    Pusch,
+    /// Random access.
+    Prach,
+    /// Paging indicators.
+    Pich,
+    /// SYNC-UL in the UpPTS, at 1.28 Mcps.
+    Uppch,
+    /// The answer to a SYNC-UL, at 1.28 Mcps.
+    Fpach,
+}
+
+impl Kind {
+    /// Every kind.
+    pub const ALL: [Self; 8] = [
+        Self::Dpch,
+        Self::Sccpch,
+        Self::Pdsch,
+        Self::Pusch,
+        Self::Prach,
+        Self::Pich,
+        Self::Uppch,
+        Self::Fpach,
+    ];
+
+    /// The value of `kind` in a configuration.
+    pub const fn keyword(self) -> &'static str {
+        match self {
+            Self::Dpch => "dpch",
+            Self::Sccpch => "s-ccpch",
+            Self::Pdsch => "pdsch",
+            Self::Pusch => "pusch",
+            Self::Prach => "prach",
+            Self::Pich => "pich",
+            Self::Uppch => "uppch",
+            Self::Fpach => "fpach",
+        }
+    }
+
+    /// Its direction, unless it has both.
+    pub const fn direction(self) -> Option<Direction> {
+        match self {
+            Self::Dpch => None,
+            Self::Sccpch | Self::Pdsch | Self::Pich | Self::Fpach => Some(Direction::Down),
+            Self::Pusch | Self::Prach | Self::Uppch => Some(Direction::Up),
+        }
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Uppch => f.pad("UpPCH"),
+            _ => f.pad(&self.keyword().to_ascii_uppercase()),
+        }
+    }
+}
+
+/// The three midamble allocations of TS 25.221.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Allocation {
+    /// Each code has its shift.
+    Default,
+    /// One midamble for the slot, whose shift tells the number of codes.
+    Common,
+    /// This shift.
+    Specific(u8),
+}
+
+/// How a channel uses the antennas.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Diversity {
+    /// Antenna 1 alone.
+    None,
+    /// Antenna 1 in the first sub-frame and antenna 2 in the second, at 1.28 Mcps.
+    Tstd,
+    /// Each antenna sends the whole burst times its weight. The weights' powers sum to 1.
+    Weights([Complex32; 2]),
+}
+
+/// How a PDSCH's user is selected.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Selection {
+    /// Higher layers have told it the frames: its [`Schedule`]. Every other kind has this too.
+    Signalling,
+    /// The PDSCH's own TFCI names a combination with blocks.
+    Tfci,
+    /// The TFCI of a downlink DPCH has one of these values, throughout the TTI.
+    AssociatedTfci {
+        /// The DPCH's index in [`Cell::channels`](super::Cell::channels).
+        channel: usize,
+        /// The values that announce this PDSCH.
+        values: Vec<usize>,
+    },
+    /// Its own midamble is there. Users with other midambles may take turns on the same codes.
+    Midamble,
+}
+
+/// What a channel carries.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Payload {
+    /// Transport channels.
+    Transport(Composite),
+    /// Paging indicators.
+    Pich(Pich),
+    /// A SYNC-UL, in the first sub-frame of the channel's frames.
+    Uppch {
+        /// Which of the group's eight.
+        signature: u8,
+    },
+    /// This answer, in the first sub-frame of the channel's frames.
+    Fpach(FpachAnswer),
+}
+
+/// The indicators of a PICH, whose blocks are those of its [`Frames`](super::Frames).
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Pich {
+    /// The make-up of a frame.
+    pub format: PichFormat,
+    /// The PI values set in a block: entry [`Frames::block`](super::Frames::block) mod length.
+    /// Never empty.
+    pub indicators: Vec<Vec<u16>>,
+}

@@ -1,0 +1,103 @@
+//! The transport channels of one channel, multiplexed: a CCTrCH.
+
+use std::sync::Arc;
+
+use crate::air::{Command, ControlSymbols, Sfn};
+use crate::coding::{Multiplex, TfciCode, Tti};
+
+/// A coded composite transport channel, and what the transmitter puts on it.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Composite {
+    /// All that the coding chain needs. Its physical channels are the channel's, in order.
+    pub multiplex: Multiplex,
+    /// The rest of each transport channel, in the order of `multiplex.transports`.
+    pub transports: Vec<Transport>,
+    /// The allowed combinations of format indices, by TFCI value. There is at least one.
+    pub combinations: Vec<Vec<usize>>,
+    /// The code of the TFCI, if there is one.
+    pub tfci: Option<TfciCode>,
+    /// TPC and SS, if the channel has them.
+    pub control: Option<Control>,
+}
+
+impl Composite {
+    /// Whether each sub-frame is a TTI of its own, as a 1.28 Mcps PRACH's may be.
+    pub fn has_subframe_tti(&self) -> bool {
+        self.multiplex
+            .transports
+            .iter()
+            .any(|transport| transport.tti == Tti::Ms5)
+    }
+
+    /// The frames in the longest TTI.
+    pub fn longest_tti_frames(&self) -> usize {
+        let frames = self
+            .multiplex
+            .transports
+            .iter()
+            .map(|transport| transport.tti.frames());
+        frames.max().unwrap_or(1)
+    }
+
+    /// The format index that each transport channel's `send` gives in frame `sfn`.
+    pub fn formats_at(&self, sfn: Sfn) -> impl Iterator<Item = usize> + Clone {
+        let pairs = self.transports.iter().zip(&self.multiplex.transports);
+        pairs.map(move |(transport, coded)| {
+            transport.send[sfn.index() / coded.tti.frames() % transport.send.len()]
+        })
+    }
+
+    /// The TFCI value of a combination, or `None` if it is not allowed and silences the channel.
+    pub fn tfci_of(&self, formats: &[usize]) -> Option<usize> {
+        self.combinations
+            .iter()
+            .position(|allowed| allowed == formats)
+    }
+}
+
+/// What a transport channel is called, and what it sends.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Transport {
+    /// Its name, unique within its channel.
+    pub name: String,
+    /// What it is, on an S-CCPCH.
+    pub role: Option<Role>,
+    /// Format indices: a TTI takes entry (SFN div F) mod length. Never empty.
+    pub send: Vec<usize>,
+    /// Where its bits come from.
+    pub data: DataSource,
+}
+
+/// The two kinds of transport channel on an S-CCPCH.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// The paging channel.
+    Pch,
+    /// A forward access channel.
+    Fach,
+}
+
+/// The bits of a transport channel's blocks.
+#[derive(Debug, Clone, PartialEq)]
+pub enum DataSource {
+    /// PN9, running on from block to block.
+    Pn9,
+    /// A file's bytes, first bit highest, running on from block to block, over and over.
+    File(Arc<[u8]>),
+    /// The bits of all blocks of a TTI: entry (SFN div F) mod length. Missing bits are zeros.
+    Scheduled(Vec<Vec<u8>>),
+}
+
+/// The TPC and SS fields of a channel, and their fixed patterns.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Control {
+    /// The size of each field.
+    pub symbols: ControlSymbols,
+    /// The TPC commands, by [`Sfn::period_number`] modulo their count. Never empty.
+    pub tpc: Vec<Command>,
+    /// The SS commands likewise, which only 1.28 Mcps sends.
+    pub ss: Vec<Command>,
+}

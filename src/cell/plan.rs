@@ -1,0 +1,166 @@
+//! The validated plan of a whole cell, which transmitter and receiver both follow.
+
+use super::{Beacon, Channel, Diversity, PhysicalChannel, Selection};
+use crate::air::sch::{SchCase, SchPlace};
+use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
+use crate::coding::Multiplex;
+use crate::radio::RadioSettings;
+
+/// A cell that breaks no rule.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Cell {
+    /// The chip rate.
+    pub chip_rate: ChipRate,
+    /// The cell parameter of even frames.
+    pub parameter: CellParameter,
+    /// Whether odd frames use the parameter's partner.
+    pub cycling: bool,
+    /// The direction of each slot, or `None` where it is unused.
+    pub slots: Vec<Option<Direction>>,
+    /// The number of shifts for bursts 1 and 3, or K at 1.28 Mcps.
+    pub midambles: u8,
+    /// The number of shifts for burst 2.
+    pub midambles_burst2: u8,
+    /// Whether the beacons are sent from two antennas.
+    pub sctd: bool,
+    /// The number of the run's first frame, a multiple of 8.
+    pub first_sfn: Sfn,
+    /// The SCH or the DwPTS.
+    pub sync: SyncSignal,
+    /// The power of that signal against the reference.
+    pub sync_power_db: f64,
+    /// What the BCH carries.
+    pub bch: BchData,
+    /// Every `[[channel]]`, in the order of the file.
+    pub channels: Vec<Channel>,
+    /// The `[radio]` table.
+    pub radio: RadioSettings,
+    /// What is allowed but may not be meant, each with its file and line.
+    pub warnings: Vec<String>,
+    /// The configuration that this was made from.
+    pub text: String,
+}
+
+/// The signal by which a cell is found.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SyncSignal {
+    /// The SCH of 3.84 Mcps.
+    Sch {
+        /// Once or twice a frame.
+        case: SchCase,
+        /// Slot k, which also has the P-CCPCH.
+        slot: usize,
+        /// Whether the antennas take turns.
+        tstd: bool,
+    },
+    /// SYNC-DL, at 1.28 Mcps.
+    Dwpts,
+}
+
+/// The blocks of the BCH. The transmitter puts SFN div 2 in the first 11 bits of each.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum BchData {
+    /// PN9 after the SFN.
+    Pn9,
+    /// Blocks of 246 bits: entry (SFN div 2) mod count. Never empty.
+    Blocks(Vec<Vec<u8>>),
+}
+
+/// The coding of the BCH, which is the same in every cell of a chip rate.
+pub fn bch_multiplex(chip_rate: ChipRate) -> Multiplex {
+    match chip_rate {
+        ChipRate::High => Multiplex::bch_3_84(),
+        ChipRate::Low => Multiplex::bch_1_28(),
+    }
+}
+
+impl Cell {
+    /// The number of the run's frame `frame`.
+    pub fn sfn(&self, frame: u64) -> Sfn {
+        self.first_sfn.plus(frame as i64)
+    }
+
+    /// The cell parameter in use in frame `sfn`.
+    pub fn parameter_in(&self, sfn: Sfn) -> CellParameter {
+        self.parameter.in_frame(sfn, self.cycling)
+    }
+
+    /// The slot of the P-CCPCH.
+    pub fn pccpch_slot(&self) -> usize {
+        match self.sync {
+            SyncSignal::Sch { slot, .. } => slot,
+            SyncSignal::Dwpts => 0,
+        }
+    }
+
+    /// Slot k + 8, in SCH case 2.
+    pub fn second_beacon_slot(&self) -> Option<usize> {
+        matches!(
+            self.sync,
+            SyncSignal::Sch {
+                case: SchCase::Two,
+                ..
+            }
+        )
+        .then(|| self.pccpch_slot() + SchPlace::Case2Second.slots_after_pccpch())
+    }
+
+    /// Whether `slot` has a beacon.
+    pub fn is_beacon_slot(&self, slot: usize) -> bool {
+        slot == self.pccpch_slot() || Some(slot) == self.second_beacon_slot()
+    }
+
+    /// The beacon of slot k + 8, as it is sent in frames where no channel is on its code.
+    pub fn idle_beacon(&self) -> Option<PhysicalChannel> {
+        let slot = self.second_beacon_slot()?;
+        let midambles = self.midambles_in(slot, BurstType::Type1)?;
+        Some(PhysicalChannel::plain_beacon(midambles, slot, Beacon::CODE))
+    }
+
+    /// The midambles of `burst` in `slot`, or `None` if that burst cannot be sent there.
+    pub fn midambles_in(&self, slot: usize, burst: BurstType) -> Option<MidambleSet> {
+        let beacon = MidambleSet::pccpch(self.chip_rate);
+        if burst.chip_rate() != self.chip_rate
+            || self.is_beacon_slot(slot) && burst != beacon.burst()
+        {
+            None
+        } else if slot == self.pccpch_slot() {
+            Some(beacon)
+        } else if burst == BurstType::Type2 {
+            MidambleSet::new(burst, self.midambles_burst2)
+        } else {
+            MidambleSet::new(burst, self.midambles)
+        }
+    }
+
+    /// The number of transmit antennas: 2 if anything uses diversity, else 1.
+    pub fn antennas(&self) -> usize {
+        let diverse = self.sctd
+            || matches!(self.sync, SyncSignal::Sch { tstd: true, .. })
+            || self
+                .channels
+                .iter()
+                .any(|channel| channel.diversity != Diversity::None);
+        1 + usize::from(diverse)
+    }
+
+    /// Whether `channel` has its codes in the run's frame `frame`. It may still have nothing to send.
+    pub fn is_allocated(&self, channel: &Channel, frame: u64) -> bool {
+        let sfn = self.sfn(frame);
+        let announced = || match &channel.selection {
+            Selection::AssociatedTfci { channel, values } => {
+                let dpch = &self.channels[*channel];
+                let sends = |composite: &super::Composite| {
+                    let mut announcing = values.iter().map(|&tfci| &composite.combinations[tfci]);
+                    announcing.any(|formats| composite.formats_at(sfn).eq(formats.iter().copied()))
+                };
+                self.is_allocated(dpch, frame) && dpch.composite().is_some_and(sends)
+            }
+            _ => true,
+        };
+        channel.schedule.lifetime.contains(&frame)
+            && channel.schedule.frames.contains(sfn)
+            && announced()
+    }
+}
