@@ -5,18 +5,32 @@
 
 mod bch;
 pub mod bits;
+mod channel_code;
 pub mod convolutional;
 mod crc;
+mod decoder;
+mod encoder;
+pub mod fpach;
+pub mod interleaving;
+mod lanes;
+mod mapping;
 mod multiplex;
 mod pn9;
+mod quantiser;
+mod rate_matching;
+mod routes;
 mod scrambling;
 mod segmentation;
+#[cfg(test)]
+mod testing;
 mod tfci;
 mod transport;
 pub mod turbo;
 
 pub use bch::BCH_BLOCK_BITS;
 pub use crc::CrcSize;
+pub use decoder::{DecodedBlock, Decoder, ReceivedFrame};
+pub use encoder::Encoder;
 pub use multiplex::{Fit, Interleaving, Misfit, Multiplex, PhysicalChannel, Share};
 pub use pn9::Pn9;
 pub use scrambling::{descramble, scramble};

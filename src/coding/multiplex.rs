@@ -1,7 +1,7 @@
 //! A coded composite transport channel (CCTrCH), and how its bits are shared out
 //! (TS 25.222 4.2.7.1).
 
-use super::transport::{Coding, TransportChannel};
+use super::transport::{Coding, TransportChannel, TransportFormat};
 
 /// What the second interleaver spans.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -136,9 +136,15 @@ impl Multiplex {
         Ok(())
     }
 
-    /// Whether `coded_bits` a frame of `transport` would fit if the others sent nothing.
-    pub(super) fn has_room_for(&self, transport: &TransportChannel, coded_bits: usize) -> bool {
-        self.fewest_channels(weight(transport, coded_bits)).is_ok()
+    /// The formats of `transport` that would fit if the other channels sent nothing.
+    pub(super) fn usable_formats(
+        &self,
+        transport: &TransportChannel,
+    ) -> impl Iterator<Item = TransportFormat> {
+        transport.formats.iter().copied().filter(|&format| {
+            self.fewest_channels(weight(transport, transport.frame_bits(format)))
+                .is_ok()
+        })
     }
 
     /// How many physical channels keep to the puncturing limit, and their data bits.

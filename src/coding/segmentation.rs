@@ -1,7 +1,8 @@
 //! Code block segmentation (TS 25.222 4.2.2).
 
+use super::convolutional::{self, Rate};
 use super::transport::Coding;
-use super::{convolutional, turbo};
+use super::turbo::{self, TurboCode};
 
 /// How the concatenated blocks of a TTI are cut into code blocks of one size.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,9 +30,9 @@ impl Segmentation {
         let block_bits = bits.div_ceil(code_blocks.max(1)).max(smallest);
         let word_bits = match coding {
             Coding::None => block_bits,
-            Coding::ConvolutionalHalf => 2 * (block_bits + convolutional::TAIL_BITS),
-            Coding::ConvolutionalThird => 3 * (block_bits + convolutional::TAIL_BITS),
-            Coding::Turbo => 3 * block_bits + turbo::TAIL_BITS,
+            Coding::ConvolutionalHalf => Rate::Half.word_bits(block_bits),
+            Coding::ConvolutionalThird => Rate::Third.word_bits(block_bits),
+            Coding::Turbo => TurboCode::word_bits(block_bits),
         };
         Self {
             code_blocks,

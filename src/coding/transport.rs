@@ -35,6 +35,16 @@ impl Tti {
     pub fn frames(self) -> usize {
         self.ms().div_ceil(10)
     }
+
+    /// How many frames of its TTI come before frame number `frame`.
+    pub(super) fn position(self, frame: u32) -> usize {
+        frame as usize % self.frames()
+    }
+
+    /// Whether `frame` is a later frame of the TTI that holds `earlier`.
+    pub(super) fn continues(self, earlier: u32, frame: u32) -> bool {
+        earlier < frame && (frame - earlier) as usize <= self.position(frame)
+    }
 }
 
 /// The error-correcting code of a transport channel.

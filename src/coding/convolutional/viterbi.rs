@@ -1,0 +1,212 @@
+//! Soft-decision Viterbi decoding, sixteen butterflies at a time.
+//!
+//! A state is the last eight bits, the newest lowest. Butterfly j leads from states j and j + 128
+//! to states 2j and 2j + 1. A path costs the sum of the soft bits where it sends a 1.
+
+use super::{HALF_RATE, MAX_BLOCK_BITS, Rate, TAIL_BITS, THIRD_RATE, outputs};
+use crate::coding::lanes::{self, Kernel, LANES, Lanes, Row};
+use crate::coding::quantiser::{LIMIT, quantise};
+use crate::simd::Level;
+
+const MAX_STEPS: usize = MAX_BLOCK_BITS + TAIL_BITS;
+const GROUPS: usize = 128 / LANES;
+
+/// The most by which two states can differ: eight steps of three bits lead anywhere.
+const UNREACHED: i16 = 24 * LIMIT;
+
+/// Which paths survived one step. For state 2 (16 group + lane) + bit, place 8 + group of
+/// `[bit][lane]` is set if the bit that left the register was a 0.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Survivors([Row; 2]);
+
+/// The decoder of both convolutional codes, with its working memory.
+pub struct Viterbi {
+    level: Level,
+    fixed: Vec<i16>,
+    survivors: Vec<Survivors>,
+}
+
+impl Default for Viterbi {
+    fn default() -> Self {
+        Self {
+            level: Level::selected(),
+            fixed: vec![0; Rate::Third.word_bits(MAX_BLOCK_BITS)],
+            survivors: vec![Survivors::default(); MAX_STEPS],
+        }
+    }
+}
+
+impl Viterbi {
+    /// Writes the likeliest block, given the soft bits of its code word.
+    /// Ties fall to 1, so that erasures do not read as zeros, which pass any CRC.
+    pub fn decode(&mut self, rate: Rate, word: &[f32], block: &mut [u8]) {
+        assert_eq!(word.len(), rate.word_bits(block.len()));
+        let fixed = &mut self.fixed[..word.len()];
+        let survivors = &mut self.survivors[..block.len() + TAIL_BITS];
+        quantise(word, fixed);
+        match rate {
+            Rate::Half => lanes::run(self.level, Search::<2> { fixed, survivors }),
+            Rate::Third => lanes::run(self.level, Search::<3> { fixed, survivors }),
+        }
+        trace_back(&survivors[TAIL_BITS..], block);
+    }
+}
+
+fn trace_back(survivors: &[Survivors], block: &mut [u8]) {
+    let mut state = 0;
+    for (bit, Survivors(rows)) in block.iter_mut().zip(survivors).rev() {
+        let butterfly = state / 2;
+        let zeros = rows[state % 2][butterfly % LANES];
+        *bit = (!zeros >> (8 + butterfly / LANES) & 1) as u8;
+        state = butterfly | usize::from(*bit) << 7;
+    }
+}
+
+/// What each butterfly sends on its branch from j to 2j. The code is linear, so that is the sum
+/// of a part for the lane and a part for the group. Each generator taps both ends of the
+/// register, so the other branches send the same or its complement.
+struct Labels<const N: usize> {
+    /// For each coded bit, all ones in the lanes that send a 1.
+    lanes: [Row; N],
+    /// The coded bits of each group, the first lowest.
+    groups: [usize; GROUPS],
+}
+
+impl<const N: usize> Labels<N> {
+    const fn new() -> Self {
+        let mut generators = [0; N];
+        generators.copy_from_slice(if N == 2 { &HALF_RATE } else { &THIRD_RATE });
+        let outputs = outputs(generators);
+        let mut labels = Self {
+            lanes: [[0; LANES]; N],
+            groups: [0; GROUPS],
+        };
+        let mut entry = 0;
+        while entry < N * LANES {
+            let (bit, lane, group) = (entry / LANES, entry % LANES, entry % GROUPS);
+            labels.lanes[bit][lane] = -(outputs[2 * lane][bit] as i16);
+            labels.groups[group] |= (outputs[2 * LANES * group][bit] as usize) << bit;
+            entry += 1;
+        }
+        labels
+    }
+
+    /// The cost of a step in each lane, less `offset`, for each label that a group can have.
+    #[inline(always)]
+    fn costs<V: Lanes>(&self, soft: &[i16; N], offset: V) -> [V; 8] {
+        let mut costs = [V::splat(0).sub(offset); 8];
+        for (bit, (&soft, ones)) in soft.iter().zip(&self.lanes).enumerate() {
+            let plain = V::splat(soft).and(V::load(ones));
+            let inverted = V::splat(soft).sub(plain);
+            for label in 0..4 {
+                if label < 1 << bit {
+                    costs[label | 1 << bit] = costs[label].add(inverted);
+                    costs[label] = costs[label].add(plain);
+                }
+            }
+        }
+        costs
+    }
+}
+
+/// The forward pass for N coded bits a step.
+struct Search<'a, const N: usize> {
+    fixed: &'a [i16],
+    survivors: &'a mut [Survivors],
+}
+
+impl<const N: usize> Kernel for Search<'_, N> {
+    #[inline(always)]
+    fn run<V: Lanes>(self) {
+        let labels = const { Labels::<N>::new() };
+        let mut start = [UNREACHED; LANES];
+        start[0] = 0;
+        let mut paths = [V::splat(UNREACHED); 2 * GROUPS];
+        paths[0] = V::load(&start);
+
+        let (steps, _) = self.fixed.as_chunks::<N>();
+        for (soft, survivors) in steps.iter().zip(self.survivors) {
+            // Reckoning from state 0 keeps the costs within 16 bits.
+            let costs = labels.costs(soft, V::splat(paths[0].row()[0]));
+            let before = paths;
+            let (mut even_zeros, mut odd_zeros) = (V::splat(0), V::splat(0));
+            macro_rules! unrolled_groups {
+                ($($group:literal)*) => {$(
+                    let label = labels.groups[$group];
+                    let (straight, crossed) = (costs[label], costs[label ^ ((1 << N) - 1)]);
+                    let (zero, one) = (before[$group], before[$group + GROUPS]);
+                    let even = select(zero.add(straight), one.add(crossed), &mut even_zeros);
+                    let odd = select(zero.add(crossed), one.add(straight), &mut odd_zeros);
+                    [paths[2 * $group], paths[2 * $group + 1]] = even.interleave(odd);
+                )*};
+            }
+            unrolled_groups!(0 1 2 3 4 5 6 7);
+            *survivors = Survivors([even_zeros.row(), odd_zeros.row()]);
+        }
+    }
+}
+
+#[inline(always)]
+fn select<V: Lanes>(after_zero: V, after_one: V, zeros: &mut V) -> V {
+    *zeros = zeros.shift_in_greater(after_one, after_zero);
+    after_zero.min(after_one)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coding::bits::write_number;
+    use crate::coding::testing::{noisy, random_bits};
+
+    fn word_of(rate: Rate, block: &[u8]) -> Vec<u8> {
+        let mut word = vec![0; rate.word_bits(block.len())];
+        rate.encode(block, &mut word);
+        word
+    }
+
+    fn decoded(level: Level, rate: Rate, soft: &[f32], block_bits: usize) -> Vec<u8> {
+        let mut block = vec![0; block_bits];
+        Viterbi {
+            level,
+            ..Viterbi::default()
+        }
+        .decode(rate, soft, &mut block);
+        block
+    }
+
+    #[test]
+    fn the_result_is_the_likeliest_of_all_blocks() {
+        for (seed, rate) in (0..20).zip([Rate::Half, Rate::Third].into_iter().cycle()) {
+            let soft = noisy(&word_of(rate, &random_bits(10, seed)), 3.0, seed);
+            let mut fixed = vec![0; soft.len()];
+            quantise(&soft, &mut fixed);
+            let cost = |block: &[u8]| -> i16 {
+                let word = word_of(rate, block).into_iter().map(i16::from);
+                word.zip(&fixed).map(|(bit, soft)| bit * soft).sum()
+            };
+            let costs = (0..1024).map(|number| {
+                let mut block = [0; 10];
+                write_number(number, &mut block);
+                cost(&block)
+            });
+            let found = decoded(Level::Portable, rate, &soft, 10);
+            assert_eq!(Some(cost(&found)), costs.min());
+        }
+    }
+
+    #[test]
+    fn every_instruction_set_decodes_alike() {
+        for rate in [Rate::Half, Rate::Third] {
+            let sent = random_bits(MAX_BLOCK_BITS, 1);
+            for (deviation, is_decodable) in [(0.5, true), (2.0, false)] {
+                let soft = noisy(&word_of(rate, &sent), deviation, 2);
+                let portable = decoded(Level::Portable, rate, &soft, sent.len());
+                assert_eq!(portable == sent, is_decodable);
+                for level in Level::available() {
+                    assert_eq!(decoded(level, rate, &soft, sent.len()), portable);
+                }
+            }
+        }
+    }
+}
