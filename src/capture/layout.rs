@@ -65,9 +65,8 @@ impl Capture {
     /// The samples lost between `previous` and this capture, as far as the metadata tells.
     pub(super) fn lost_since(&self, previous: &Self, sample_rate_hz: f64) -> u64 {
         let recorded = self.first_sample - previous.first_sample;
-        if let Some(index) = self.global_index {
-            let before = previous.global_index.unwrap_or(previous.first_sample);
-            return index.saturating_sub(before + recorded);
+        if let (Some(before), Some(index)) = (previous.global_index, self.global_index) {
+            return index.saturating_sub(before).saturating_sub(recorded);
         }
         let (Some(then), Some(now)) = (previous.time, self.time) else {
             return 0;

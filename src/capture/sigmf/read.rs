@@ -37,7 +37,7 @@ impl Metadata {
         let text = json::text_of(bytes);
         let json::Document { global, captures } =
             serde_json::from_str(&text).map_err(|error| json_fault(&text, &error))?;
-        if global.metadata_only == Field::Flag(true) {
+        if global.metadata_only == Field::Flag(true) && global.dataset == Field::Absent {
             return Err(
                 "the recording is marked core:metadata_only, so it has no samples".to_owned(),
             );
@@ -178,6 +178,7 @@ fn dataset(field: Field) -> Stated<Option<String>> {
 fn ordered_captures(stated: &[json::Capture], offset: u64) -> Stated<(Vec<Capture>, u64)> {
     let mut captures = stated.iter().map(capture).collect::<Stated<Vec<_>>>()?;
     captures.sort_by_key(|capture| capture.first_sample);
+    complete_global_indices(&mut captures);
     // Indices should count from `core:offset`, but some writers count from 0 regardless.
     let first_index = if captures
         .first()
@@ -208,6 +209,23 @@ fn ordered_captures(stated: &[json::Capture], offset: u64) -> Stated<(Vec<Captur
         );
     }
     Ok((captures, first_index))
+}
+
+/// Where only some captures have a global index, the others lost nothing.
+fn complete_global_indices(captures: &mut [Capture]) {
+    if captures
+        .iter()
+        .any(|capture| capture.global_index.is_some())
+    {
+        let mut lost = 0;
+        for capture in captures {
+            let start = capture.first_sample;
+            lost = capture
+                .global_index
+                .get_or_insert(start.wrapping_add(lost))
+                .wrapping_sub(start);
+        }
+    }
 }
 
 fn capture(stated: &json::Capture) -> Stated<Capture> {

@@ -1,0 +1,63 @@
+//! Recordings in every form that users bring, and the ones that we write.
+
+mod files;
+mod forms;
+mod mutation;
+mod reading;
+mod writing;
+
+use std::process::Command;
+
+use num_complex::Complex32;
+use utdd::capture::Recording;
+use utdd::stream::{SampleBlock, SampleSource};
+
+/// Runs Python, which must succeed, and returns what it printed.
+fn python(arguments: &[&str]) -> String {
+    let program = std::env::var("UTDD_TEST_PYTHON").unwrap_or("python3".into());
+    let output = Command::new(program)
+        .args(arguments)
+        .env("PYTHONUTF8", "1")
+        .output()
+        .unwrap();
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    String::from_utf8(output.stdout).unwrap()
+}
+
+/// The rest of `recording`, as one block for each stretch with no gap or retune.
+fn stretches(recording: &mut Recording) -> Vec<SampleBlock> {
+    let (mut all, mut block) = (Vec::<SampleBlock>::new(), SampleBlock::default());
+    while recording.read(&mut block).unwrap() {
+        match all.last_mut() {
+            _ if block.is_empty() => {}
+            Some(last)
+                if last.end_sample() == block.first_sample && block.retuned_to_hz.is_none() =>
+            {
+                last.channels
+                    .iter_mut()
+                    .zip(&block.channels)
+                    .for_each(|(all, more)| all.extend(more));
+            }
+            _ => all.push(block.clone()),
+        }
+    }
+    all
+}
+
+/// I and Q in turn, with no short period.
+fn pattern(samples: usize) -> Vec<i8> {
+    (0..2 * samples as u64)
+        .map(|n| (n.wrapping_mul(n).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as i8)
+        .collect()
+}
+
+fn complex(values: &[i8]) -> Vec<Complex32> {
+    values
+        .chunks(2)
+        .map(|pair| Complex32::new(pair[0].into(), pair[1].into()) / 128.0)
+        .collect()
+}
