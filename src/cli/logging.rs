@@ -1,8 +1,116 @@
+//! Standard error: warnings, notes, errors, and the progress line that they must not garble.
+
+use std::fmt;
+use std::io::{self, Write};
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use clap::builder::styling::{AnsiColor, Style};
+use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::registry::LookupSpan;
+
+use super::output::Paint;
+use crate::error::Error;
+
+/// Draws only if standard error is a terminal.
+static PROGRESS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
 #[derive(clap::Args)]
-pub struct Args {}
+#[group(id = "logging")]
+#[command(next_help_heading = "Messages")]
+pub struct Args {
+    /// Say more on standard error; twice for everything
+    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    verbose: u8,
+    /// Show no progress and no notes, only warnings and errors
+    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    quiet: bool,
+}
 
-pub fn start(_: &Args) {}
+/// Sends `tracing` and `log` messages to standard error.
+pub fn start(args: &Args) {
+    let level = match args.verbose {
+        _ if args.quiet => Level::WARN,
+        0 => Level::INFO,
+        1 => Level::DEBUG,
+        _ => Level::TRACE,
+    };
+    if args.quiet {
+        PROGRESS.set_draw_target(indicatif::ProgressDrawTarget::hidden());
+    }
+    tracing_subscriber::fmt()
+        .with_max_level(level)
+        .with_writer(|| Stderr)
+        .event_format(Labelled(Paint::of(&io::stderr())))
+        .init();
+}
 
-pub fn show_error(error: &crate::error::Error) {
-    eprintln!("error: {error}");
+/// Shows the error that ended the program.
+pub fn show_error(error: &Error) {
+    tracing::error!("{error}");
+}
+
+/// A progress line that clears itself when dropped. Without a `total` it only shows its message.
+pub fn progress(total: Option<u64>) -> ProgressBar {
+    let template = match total {
+        Some(_) => "{bar:24.cyan/dim} {percent:>3}%  {eta} left  {wide_msg}",
+        None => "{spinner:.cyan} {elapsed}  {wide_msg}",
+    };
+    let bar = PROGRESS.add(total.map_or_else(ProgressBar::no_length, ProgressBar::new));
+    let style = ProgressStyle::with_template(template).expect("the template is valid");
+    bar.set_style(style.progress_chars("━╸─"));
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(200));
+    }
+    bar.with_finish(ProgressFinish::AndClear)
+}
+
+/// Runs `print` with the progress line out of its way.
+pub fn above_progress<T>(print: impl FnOnce() -> T) -> T {
+    PROGRESS.suspend(print)
+}
+
+struct Stderr;
+
+impl Write for Stderr {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        // If the terminal has hung up there is nobody left to tell.
+        let _ = above_progress(|| io::stderr().write_all(bytes));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// `warning: text`, as compilers write it. Notes have no label.
+struct Labelled(Paint);
+
+impl<S, N> FormatEvent<S, N> for Labelled
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut writer: Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
+        let label = match *event.metadata().level() {
+            Level::ERROR => Some(("error:", AnsiColor::Red.on_default().bold())),
+            Level::WARN => Some(("warning:", AnsiColor::Yellow.on_default().bold())),
+            Level::INFO => None,
+            _ => Some(("debug:", Style::new().dimmed())),
+        };
+        if let Some((label, style)) = label {
+            write!(writer, "{} ", self.0.styled(style, label))?;
+        }
+        context.format_fields(writer.by_ref(), event)?;
+        writeln!(writer)
+    }
 }

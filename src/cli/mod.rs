@@ -20,6 +20,7 @@ mod device_args;
 mod events;
 mod live;
 mod logging;
+mod output;
 mod recording_args;
 
 use std::process::ExitCode;

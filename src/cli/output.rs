@@ -1,0 +1,57 @@
+//! Standard output, where results go. A closed pipe is no error.
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+
+use clap::builder::styling::{AnsiColor, Style};
+
+use super::logging;
+use crate::error::{Error, Result};
+
+/// Writes `text` at once. Returns `false` if nobody reads any more.
+pub fn print(text: impl AsRef<[u8]>) -> Result<bool> {
+    let write = || {
+        let mut stdout = io::stdout().lock();
+        stdout
+            .write_all(text.as_ref())
+            .and_then(|()| stdout.flush())
+    };
+    // A pipe may block for long, and must not hold up warnings while it does.
+    let written = match io::stdout().is_terminal() {
+        true => logging::above_progress(write),
+        false => write(),
+    };
+    match written {
+        Ok(()) => Ok(true),
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(false),
+        Err(error) => Err(Error::Io(format!(
+            "cannot write to standard output: {error}"
+        ))),
+    }
+}
+
+/// Colours text, if it goes to a terminal that wants colour.
+#[derive(Debug, Clone, Copy)]
+pub struct Paint(bool);
+
+impl Paint {
+    pub const HEADING: Style = Style::new().bold();
+    pub const FAINT: Style = Style::new().dimmed();
+    pub const GOOD: Style = AnsiColor::Green.on_default();
+    pub const BAD: Style = AnsiColor::Red.on_default();
+
+    /// For text that goes to `stream`.
+    pub fn of(stream: &impl IsTerminal) -> Self {
+        let refused = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
+            || std::env::var_os("TERM").is_some_and(|name| name == "dumb");
+        Self(stream.is_terminal() && !refused)
+    }
+
+    /// `text` in `style`. Pad it first: the escape codes would count towards a width.
+    pub fn styled(self, style: Style, text: impl Display) -> String {
+        match self.0 {
+            true => format!("{style}{text}{style:#}"),
+            false => text.to_string(),
+        }
+    }
+}
