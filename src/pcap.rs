@@ -1,1 +1,191 @@
-//! Messages for Wireshark.
+//! RRC messages for Wireshark: a pcap of GSMTAP packets, each in UDP over IPv4.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Write};
+use std::net::Ipv4Addr;
+use std::path::Path;
+use std::time::Duration;
+
+use pcap_file::DataLink;
+use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
+
+use crate::coding::bits::pack;
+use crate::error::{Error, Result};
+use crate::rrc::bch::SibType;
+use crate::rrc::mib::{ExtensionSib, Release6Sib, Release8Sib};
+use crate::rrc::{Message, MessageKind};
+
+const GSMTAP_PORT: u16 = 4729;
+const GSMTAP_VERSION: u8 = 2;
+const GSMTAP_UMTS_RRC: u8 = 12;
+/// The two bits above a GSMTAP channel number are flags.
+const MAX_UARFCN: u16 = 0x3fff;
+const GSMTAP_BYTES: usize = 16;
+const UDP_BYTES: usize = 8;
+const IP_BYTES: usize = 20;
+
+/// When and where a message was received.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Reception {
+    /// The start of its frame, from the Unix epoch or else from the start of the recording.
+    pub time: Duration,
+    /// The number of that frame.
+    pub sfn: u16,
+    /// The cell parameter. It is written as GSMTAP's sub-slot, so that a filter can pick one cell.
+    pub parameter: u8,
+    /// The carrier, if known.
+    pub uarfcn: Option<u16>,
+}
+
+/// A pcap file or pipe. Each packet goes out whole and at once, so that it is valid at any time.
+pub struct GsmtapWriter {
+    output: Box<dyn Write + Send>,
+    name: String,
+    header: PcapHeader,
+}
+
+impl GsmtapWriter {
+    /// Starts a pcap at `path`, replacing any file there, or on standard output for `-`.
+    pub fn create(path: &Path) -> Result<Self> {
+        let (output, name): (Box<dyn Write + Send>, _) = if path == Path::new("-") {
+            (Box::new(io::stdout()), "standard output".to_owned())
+        } else {
+            let name = path.display().to_string();
+            let file = File::create(path).map_err(|cause| {
+                Error::Io(format!(
+                    "cannot create {name}: {cause}; give --pcap another path"
+                ))
+            })?;
+            (Box::new(file), name)
+        };
+        let header = PcapHeader {
+            datalink: DataLink::RAW,
+            ..PcapHeader::default()
+        };
+        let mut writer = Self {
+            output,
+            name,
+            header,
+        };
+        let mut bytes = Vec::new();
+        let written = header.write_to(&mut bytes);
+        written.map_err(|cause| writer.failure(cause))?;
+        writer.send(&bytes)?;
+        Ok(writer)
+    }
+
+    /// Writes `message`. Returns `false` if the reader of a pipe has gone.
+    pub fn write(&mut self, message: &Message, reception: Reception) -> Result<bool> {
+        let Some(sub_type) = sub_type(message.kind) else {
+            return Ok(true);
+        };
+        let datagram = datagram(sub_type, &message.bits, reception);
+        let packet = PcapPacket::new(reception.time, datagram.len() as u32, datagram)
+            .map_err(|cause| self.failure(cause))?;
+        let mut file = PcapWriter::with_header(Vec::new(), self.header)
+            .map_err(|cause| self.failure(cause))?;
+        let length = (file.write_packet(&packet)).map_err(|cause| self.failure(cause))?;
+        let bytes = file.into_inner();
+        self.send(&bytes[bytes.len() - length..])
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Result<bool> {
+        match (self.output.write_all(bytes)).and_then(|()| self.output.flush()) {
+            Ok(()) => Ok(true),
+            Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(false),
+            Err(cause) => Err(self.failure(cause)),
+        }
+    }
+
+    fn failure(&self, cause: impl std::fmt::Display) -> Error {
+        Error::Io(format!("cannot write the pcap to {}: {cause}", self.name))
+    }
+}
+
+/// The IPv4 packet. Wireshark accepts checksums of zero.
+fn datagram(sub_type: u8, bits: &[u8], reception: Reception) -> Vec<u8> {
+    const IP_VERSION_AND_WORDS: u8 = 0x45;
+    const TIME_TO_LIVE: u8 = 64;
+    const UDP: u8 = 17;
+    let udp_bytes = UDP_BYTES + GSMTAP_BYTES + bits.len().div_ceil(8);
+    let uarfcn = reception.uarfcn.filter(|&number| number <= MAX_UARFCN);
+
+    let mut bytes = vec![IP_VERSION_AND_WORDS, 0];
+    bytes.extend(((IP_BYTES + udp_bytes) as u16).to_be_bytes());
+    bytes.extend([0, 0, 0, 0, TIME_TO_LIVE, UDP, 0, 0]);
+    bytes.extend(Ipv4Addr::LOCALHOST.octets().repeat(2));
+
+    bytes.extend(GSMTAP_PORT.to_be_bytes().repeat(2));
+    bytes.extend((udp_bytes as u16).to_be_bytes());
+    bytes.extend([0, 0]);
+
+    let (words, timeslot, level_dbm, snr_db, antenna) = (GSMTAP_BYTES as u8 / 4, 0, 0, 0, 0);
+    bytes.extend([GSMTAP_VERSION, words, GSMTAP_UMTS_RRC, timeslot]);
+    bytes.extend(uarfcn.unwrap_or(0).to_be_bytes());
+    bytes.extend([level_dbm, snr_db]);
+    bytes.extend(u32::from(reception.sfn).to_be_bytes());
+    bytes.extend([sub_type, antenna, reception.parameter, 0]);
+
+    bytes.extend(pack(bits));
+    bytes
+}
+
+/// GSMTAP's number for `kind`. A SIB that has none is in the file only as its BCH blocks.
+fn sub_type(kind: MessageKind) -> Option<u8> {
+    Some(match kind {
+        MessageKind::Paging => 4,
+        MessageKind::Bch => 8,
+        MessageKind::Sib(sib) => match sib {
+            SibType::Mib => 16,
+            SibType::Sib1 => 17,
+            SibType::Sib2 => 18,
+            SibType::Sib3 => 19,
+            SibType::Sib4 => 20,
+            SibType::Sib5 => 21,
+            SibType::Sib5bis => 22,
+            SibType::Sib6 => 23,
+            SibType::Sib7 => 24,
+            SibType::Sib8 => 25,
+            SibType::Sib9 => 26,
+            SibType::Sib10 => 27,
+            SibType::Sib11 => 28,
+            SibType::Sib12 => 30,
+            SibType::Sib13 => 31,
+            SibType::Sib13_1 => 32,
+            SibType::Sib13_2 => 33,
+            SibType::Sib13_3 => 34,
+            SibType::Sib13_4 => 35,
+            SibType::Sib14 => 36,
+            SibType::Sib15 => 37,
+            SibType::Sib15_1 => 39,
+            SibType::Sib15_2 => 41,
+            SibType::Sib15_3 => 44,
+            SibType::Sib15_4 => 46,
+            SibType::Sib15_5 => 47,
+            SibType::Sib16 => 51,
+            SibType::Sib17 => 52,
+            SibType::Sib18 => 53,
+            SibType::Sb1 => 58,
+            SibType::Sb2 => 59,
+            SibType::Extension => return None,
+        },
+        MessageKind::Extension(ExtensionSib::Release6(sib)) => match sib {
+            Release6Sib::Sib11bis => 29,
+            Release6Sib::Sib15bis => 38,
+            Release6Sib::Sib15_1bis => 40,
+            Release6Sib::Sib15_2bis => 42,
+            Release6Sib::Sib15_3bis => 45,
+            Release6Sib::Sib15_6 => 48,
+            Release6Sib::Sib15_7 => 49,
+            Release6Sib::Sib15_8 => 50,
+        },
+        MessageKind::Extension(ExtensionSib::Release8(sib)) => match sib {
+            Release8Sib::Sib15_2ter => 43,
+            Release8Sib::Sib19 => 54,
+            Release8Sib::Sib20 => 55,
+            Release8Sib::Sib21 => 56,
+            Release8Sib::Sib22 => 57,
+            Release8Sib::Sib15_1ter | Release8Sib::Sib23 | Release8Sib::Sib24 => return None,
+        },
+    })
+}

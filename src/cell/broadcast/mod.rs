@@ -1,1 +1,5 @@
-//! System information and paging, as a cell broadcasts them.
+//! System information and paging: from a cell to its messages, and from a SIB5 back to a cell.
+
+mod learn;
+
+pub use learn::{Learnt, Observed, learn};
