@@ -1,9 +1,19 @@
 //! The transport channels of one channel, multiplexed: a CCTrCH.
 
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use super::Frames;
 use crate::air::{Command, ControlSymbols, Sfn};
-use crate::coding::{Multiplex, TfciCode, Tti};
+use crate::coding::{Coding, Multiplex, TfciCode, Tti};
+
+/// The values of `coding` in a configuration.
+pub const CODINGS: [(&str, Coding); 4] = [
+    ("conv-1/2", Coding::ConvolutionalHalf),
+    ("conv-1/3", Coding::ConvolutionalThird),
+    ("turbo", Coding::Turbo),
+    ("none", Coding::None),
+];
 
 /// A coded composite transport channel, and what the transmitter puts on it.
 #[derive(Debug, Clone, PartialEq)]
@@ -53,6 +63,39 @@ impl Composite {
         self.combinations
             .iter()
             .position(|allowed| allowed == formats)
+    }
+
+    /// Each combination that `send` gives in some of `frames`, with its TFCI if it is allowed.
+    pub fn reached(&self, frames: Frames) -> Vec<(Vec<usize>, Option<usize>)> {
+        let (mut reached, mut formats) = (BTreeSet::new(), Vec::new());
+        let varies = self
+            .transports
+            .iter()
+            .any(|transport| transport.send.len() > 1);
+        let sfns = Sfn::all().filter(|&sfn| frames.contains(sfn));
+        for sfn in sfns.take(if varies { Sfn::CYCLE } else { 1 }) {
+            formats.clear();
+            formats.extend(self.formats_at(sfn));
+            if !reached.contains(&formats) {
+                reached.insert(formats.clone());
+            }
+        }
+        let tfcis: HashMap<_, _> = self.combinations.iter().zip(0..).collect();
+        let with_tfci = |formats: Vec<usize>| {
+            let tfci = tfcis.get(&formats).copied();
+            (formats, tfci)
+        };
+        reached.into_iter().map(with_tfci).collect()
+    }
+
+    /// A combination in words: `dtch 1x244 + dcch 0x100`.
+    pub fn describe(&self, formats: &[usize]) -> String {
+        let pairs = self.transports.iter().zip(&self.multiplex.transports);
+        let parts = pairs.zip(formats).map(|((transport, coded), &index)| {
+            let format = coded.formats[index];
+            format!("{} {}x{}", transport.name, format.blocks, format.block_bits)
+        });
+        parts.collect::<Vec<_>>().join(" + ")
     }
 }
 

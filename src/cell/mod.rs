@@ -3,12 +3,18 @@
 pub mod broadcast;
 mod channel;
 mod composite;
+mod document;
+pub mod examples;
+pub mod limits;
 mod physical;
 mod plan;
+mod read;
+mod rules;
 mod schedule;
+mod source;
 
 pub use channel::{Allocation, Channel, Diversity, Kind, Payload, Pich, Selection};
-pub use composite::{Composite, Control, DataSource, Role, Transport};
+pub use composite::{CODINGS, Composite, Control, DataSource, Role, Transport};
 pub use physical::{Beacon, PhysicalChannel, Shift};
 pub use plan::{BchData, Cell, SyncSignal, bch_multiplex};
 pub use schedule::{Frames, Schedule};

@@ -1,5 +1,7 @@
 //! The validated plan of a whole cell, which transmitter and receiver both follow.
 
+use std::path::PathBuf;
+
 use super::{Beacon, Channel, Diversity, PhysicalChannel, Selection};
 use crate::air::sch::{SchCase, SchPlace};
 use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
@@ -40,6 +42,8 @@ pub struct Cell {
     pub warnings: Vec<String>,
     /// The configuration that this was made from.
     pub text: String,
+    /// Every file that it was read from, so that no output overwrites one.
+    pub files: Vec<PathBuf>,
 }
 
 /// The signal by which a cell is found.

@@ -1,1 +1,50 @@
-//! `tx`.
+//! The transmitter's stages: a [`Scheduler`] codes what a cell sends, and a [`BurstBuilder`] turns
+//! that into chips. Both work a period at a time: a frame at 3.84 Mcps, a sub-frame at 1.28 Mcps.
+//! A [`Transmitter`] joins them with the pulse shaper, without threads.
+
+mod builder;
+mod feed;
+mod level;
+mod midambles;
+mod period;
+mod scheduler;
+mod spreading;
+mod traffic;
+mod transmitter;
+
+pub use builder::BurstBuilder;
+pub use level::level;
+pub use period::{Bursts, Period};
+pub use scheduler::Scheduler;
+pub use traffic::{BlockId, SentLog, Traffic};
+pub use transmitter::{Transmitter, check_sample_rate, chips};
+
+use crate::air::Direction;
+use crate::cell::Cell;
+
+/// Which of a cell's signals are sent.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
+pub enum Link {
+    /// What the cell sends.
+    #[default]
+    Down,
+    /// What its terminals send.
+    Up,
+    /// Both, in one signal.
+    Both,
+}
+
+impl Link {
+    /// Whether signals of `direction` are sent.
+    pub const fn includes(self, direction: Direction) -> bool {
+        !matches!(
+            (self, direction),
+            (Self::Down, Direction::Up) | (Self::Up, Direction::Down)
+        )
+    }
+
+    /// The number of antennas. The uplink is on the first.
+    pub fn antennas(self, cell: &Cell) -> usize {
+        if self == Self::Up { 1 } else { cell.antennas() }
+    }
+}

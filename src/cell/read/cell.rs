@@ -1,0 +1,168 @@
+//! `[cell]`, `[sch]` and `[dwpts]`: a cell with no channels yet.
+
+use crate::air::sch::SchCase;
+use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
+use crate::cell::document::{Checked, Table, Value};
+use crate::cell::{BchData, Cell, SyncSignal, limits};
+use crate::radio::RadioSettings;
+use crate::text::parse_hz;
+
+const KEYS: &[&str] = &[
+    "chip_rate",
+    "parameter",
+    "slots",
+    "midambles",
+    "midambles_burst2",
+    "cycling",
+    "sctd",
+    "first_sfn",
+];
+
+pub(super) fn read(root: &Table) -> Checked<Cell> {
+    if root.get("cell").is_none() {
+        return Err(root.remark(
+            "cell",
+            "there is no [cell] section; `utdd example beacon` prints a configuration to start from",
+        ));
+    }
+    let table = root.section("cell", KEYS)?;
+    let chip_rate = chip_rate(table.require("chip_rate", "3.84")?)?;
+    let parameter = table.require("parameter", "0")?;
+    let parameter = CellParameter::new(parameter.integer(0..=CellParameter::COUNT - 1)?);
+    let slots = slots(table.require("slots", usual_slots(chip_rate))?, chip_rate)?;
+    let (sync, sync_table) = match chip_rate {
+        ChipRate::High => {
+            root.forbid(
+                &["dwpts"],
+                "is for 1.28 Mcps, and 3.84 Mcps has [sch] instead",
+            )?;
+            let sch_table = root.section("sch", &["case", "slot", "power_db", "tstd"])?;
+            (sch(&sch_table)?, sch_table)
+        }
+        ChipRate::Low => {
+            root.forbid(
+                &["sch"],
+                "is for 3.84 Mcps, and 1.28 Mcps has [dwpts] instead",
+            )?;
+            table.forbid(
+                &["midambles_burst2"],
+                "is for 3.84 Mcps: 1.28 Mcps has one burst type",
+            )?;
+            (SyncSignal::Dwpts, root.section("dwpts", &["power_db"])?)
+        }
+    };
+    let shifts = |key, burst, default| {
+        let counts = MidambleSet::counts(burst).iter().copied();
+        table.read(key, default, |value| value.numbered(counts, usize::from))
+    };
+    let cell = Cell {
+        chip_rate,
+        parameter: parameter.unwrap_or_default(),
+        cycling: table.read("cycling", chip_rate.cycles_by_default(), Value::boolean)?,
+        slots,
+        midambles: shifts("midambles", BurstType::beacon(chip_rate), 8)?,
+        midambles_burst2: shifts("midambles_burst2", BurstType::Type2, 3)?,
+        sctd: table.read("sctd", false, Value::boolean)?,
+        first_sfn: table.read("first_sfn", Sfn::default(), first_sfn)?,
+        sync,
+        sync_power_db: power_db(&sync_table)?,
+        bch: BchData::Pn9,
+        channels: Vec::new(),
+        radio: RadioSettings::default(),
+        warnings: Vec::new(),
+        text: String::new(),
+        files: Vec::new(),
+    };
+    let not_downlink = |&slot: &usize| cell.slots[slot] != Some(Direction::Down);
+    if let Some(slot) = (0..cell.slots.len())
+        .filter(not_downlink)
+        .find(|&slot| cell.is_beacon_slot(slot))
+    {
+        let message = format!(
+            "the SCH falls in slot {slot}, which is not a downlink slot; make it D in [cell] \
+             `slots`, or change [sch] `slot` (case 2 takes slots k and k + 8)"
+        );
+        return Err(match sync_table.get("slot") {
+            Some(chosen) => chosen.remark(message),
+            None => table.remark("slots", message),
+        });
+    }
+    if cell.sctd && chip_rate == ChipRate::High && cell.midambles < 8 {
+        return Err(table.remark(
+            "sctd",
+            "SCTD needs midamble 2, which a cell with 4 shifts lacks; set `midambles` to 8 or 16",
+        ));
+    }
+    Ok(cell)
+}
+
+/// The `power_db` of any table.
+pub(super) fn power_db(table: &Table) -> Checked<f64> {
+    table.read("power_db", 0.0, |value| value.number(limits::POWER_DB))
+}
+
+fn chip_rate(value: Value) -> Checked<ChipRate> {
+    let given = value.word().and_then(|word| parse_hz(&word).ok());
+    ChipRate::ALL
+        .into_iter()
+        .find(|rate| given == Some(rate.mcps()) || given == Some(rate.hz()))
+        .ok_or_else(|| value.expected("3.84 or 1.28"))
+}
+
+const fn usual_slots(chip_rate: ChipRate) -> &'static str {
+    match chip_rate {
+        ChipRate::High => "\"DDDDDDDDDDUUUUU\"",
+        ChipRate::Low => "\"DUUUDDD\"",
+    }
+}
+
+fn slots(value: Value, chip_rate: ChipRate) -> Checked<Vec<Option<Direction>>> {
+    let (count, example) = (chip_rate.slots(), usual_slots(chip_rate));
+    let direction = |letter: char| match letter.to_ascii_uppercase() {
+        'D' => Some(Some(Direction::Down)),
+        'U' => Some(Some(Direction::Up)),
+        '-' => Some(None),
+        _ => None,
+    };
+    let letters = value.word().unwrap_or_default().replace(' ', "");
+    let slots: Option<Vec<_>> = letters.chars().map(direction).collect();
+    let slots = slots.filter(|slots| slots.len() == count).ok_or_else(|| {
+        value.expected(format!(
+            "{count} letters at {chip_rate}, each D, U or -, as in {example}"
+        ))
+    })?;
+    let is_down = slots[1..]
+        .iter()
+        .flatten()
+        .map(|&used| used == Direction::Down);
+    let switches_legally = slots[0] == Some(Direction::Down)
+        && slots[1] != Some(Direction::Down)
+        && is_down.is_sorted();
+    if chip_rate == ChipRate::Low && !switches_legally {
+        return Err(value.remark(format!(
+            "at 1.28 Mcps slot 0 is downlink, slot 1 is uplink, and there is one more switching \
+             point; write `slots` as in {example}"
+        )));
+    }
+    Ok(slots)
+}
+
+fn sch(table: &Table) -> Checked<SyncSignal> {
+    let case = table.read("case", SchCase::One, |value| {
+        value.numbered([SchCase::One, SchCase::Two], |case| case.number().into())
+    })?;
+    let slot = table.read("slot", 0, |value| {
+        let (last, number) = (case.last_slot(), case.number());
+        let refusal = |_| value.expected(format!("from 0 to {last} in SCH case {number}"));
+        value.integer(0..=last).map_err(refusal)
+    })?;
+    let tstd = table.read("tstd", false, Value::boolean)?;
+    Ok(SyncSignal::Sch { case, slot, tstd })
+}
+
+fn first_sfn(value: Value) -> Checked<Sfn> {
+    match value.integer(0..=Sfn::CYCLE - 1) {
+        Ok(sfn) if sfn.is_multiple_of(8) => Ok(Sfn::wrapping(sfn as i64)),
+        _ => Err(value.expected("a multiple of 8 from 0 to 4088, so that every TTI starts whole")),
+    }
+}

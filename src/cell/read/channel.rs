@@ -1,0 +1,258 @@
+//! One `[[channel]]`: which keys its kind has, when it is sent, and what it carries.
+
+use num_complex::Complex32;
+
+use super::files::Files;
+use super::{cell, composite, placement};
+use crate::air::fpach::FpachAnswer;
+use crate::air::pich::PichFormat;
+use crate::air::{BasicMidamble, BurstType, ChipRate, Direction, Modulation, Sfn, pilot};
+use crate::cell::document::{Checked, Remark, Table, Value};
+use crate::cell::{
+    Allocation, Cell, Channel, Diversity, Frames, Kind, Payload, Pich, Schedule, Selection, limits,
+};
+use crate::text::printable;
+
+pub(super) const KEYS: &[&str] = &[
+    "name",
+    "kind",
+    "slots",
+    "codes",
+    "burst",
+    "modulation",
+    "midamble",
+    "basic_midamble",
+    "power_db",
+    "frames",
+    "start",
+    "duration",
+    "tfci_bits",
+    "tfci_slots",
+    "tpc",
+    "ss",
+    "control_symbols",
+    "puncturing_limit",
+    "interleaving",
+    "combinations",
+    "transport",
+    "select",
+    "weights",
+    "tstd",
+    "timing_advance_chips",
+    "indicator_symbols",
+    "indicators",
+    "signature",
+    "relative_subframe",
+    "arrival_eighths",
+    "power_command",
+];
+
+/// The latest `start` and the longest `duration`: over a year.
+const MOST_FRAMES: usize = u32::MAX as usize;
+
+/// Whether a channel of `kind` has `key`.
+fn has_key(kind: Kind, key: &str) -> bool {
+    use Kind::{Dpch, Fpach, Pdsch, Pich, Prach, Pusch, Uppch};
+    match key {
+        "slots" | "codes" | "burst" | "modulation" | "midamble" => kind != Uppch,
+        "tfci_bits" | "tfci_slots" | "puncturing_limit" | "interleaving" | "combinations"
+        | "transport" => !matches!(kind, Pich | Uppch | Fpach),
+        "tpc" | "ss" | "control_symbols" => matches!(kind, Dpch | Pdsch | Pusch),
+        "weights" => matches!(kind, Dpch | Pdsch),
+        "timing_advance_chips" => matches!(kind, Dpch | Pusch),
+        "select" => kind == Pdsch,
+        "basic_midamble" => kind == Prach,
+        "indicator_symbols" | "indicators" => kind == Pich,
+        "signature" => matches!(kind, Uppch | Fpach),
+        "relative_subframe" | "arrival_eighths" | "power_command" => kind == Fpach,
+        _ => true,
+    }
+}
+
+/// Reads the next channel of `cell`, and holds it to the rules that need no other channel.
+pub(super) fn read(
+    table: &Table,
+    cell: &Cell,
+    files: &mut Files,
+    warnings: &mut Vec<Remark>,
+) -> Checked<Channel> {
+    let taken = cell.channels.iter().map(|channel| channel.name.as_str());
+    let name = name(table, taken)?;
+    let named =
+        |remark: Remark| Remark::new(remark.at, format!("channel \"{name}\": {}", remark.message));
+    let mut own_warnings = Vec::new();
+    let channel = read_named(&name, table, cell, files, &mut own_warnings).map_err(named)?;
+    warnings.extend(own_warnings.into_iter().map(named));
+    Ok(channel)
+}
+
+fn read_named(
+    name: &str,
+    table: &Table,
+    cell: &Cell,
+    files: &mut Files,
+    warnings: &mut Vec<Remark>,
+) -> Checked<Channel> {
+    let kind = kind(table, cell.chip_rate)?;
+    let mut channel = Channel {
+        name: name.to_owned(),
+        kind,
+        direction: Direction::Up,
+        burst: BurstType::beacon(cell.chip_rate),
+        modulation: Modulation::Qpsk,
+        power_db: cell::power_db(table)?,
+        allocation: Allocation::Default,
+        basic_midamble: BasicMidamble::Forward,
+        physical: Vec::new(),
+        schedule: schedule(table)?,
+        diversity: Diversity::None,
+        timing_advance_chips: table.read("timing_advance_chips", 0, |value| {
+            value.integer(0..=limits::TIMING_ADVANCE_CHIPS)
+        })?,
+        selection: Selection::Signalling,
+        payload: Payload::Uppch {
+            signature: signature(table)?,
+        },
+    };
+    if kind != Kind::Uppch {
+        placement::read(table, cell, &mut channel)?;
+    }
+    channel.diversity = diversity(table, cell, &channel)?;
+    if channel.direction == Direction::Down {
+        table.forbid(&["timing_advance_chips"], "is for the uplink")?;
+    }
+    channel.payload = match kind {
+        Kind::Uppch => channel.payload,
+        Kind::Fpach => Payload::Fpach(fpach(table)?),
+        Kind::Pich => Payload::Pich(pich(table, &channel)?),
+        _ => Payload::Transport(composite::read(table, &mut channel, files, warnings)?),
+    };
+    Ok(channel)
+}
+
+/// The `name` of a channel or a transport channel, which must not be `taken`.
+pub(super) fn name<'a>(table: &Table, mut taken: impl Iterator<Item = &'a str>) -> Checked<String> {
+    let value = table.require("name", "\"speech\"")?;
+    let name = value.text()?.trim();
+    let most = limits::NAME_CHARACTERS;
+    if !(1..=most).contains(&name.chars().count()) || printable(name) != name {
+        return Err(value.expected(format!("1 to {most} printable characters")));
+    }
+    if taken.any(|other| other == name) {
+        return Err(value.remark(format!("the name \"{name}\" is used twice; choose another")));
+    }
+    Ok(name.to_owned())
+}
+
+fn kind(table: &Table, chip_rate: ChipRate) -> Checked<Kind> {
+    let value = table.require("kind", "\"dpch\"")?;
+    let kind = value.choice(&Kind::ALL.map(|kind| (kind.keyword(), kind)))?;
+    match chip_rate {
+        ChipRate::High if matches!(kind, Kind::Uppch | Kind::Fpach) => {
+            return Err(value.remark(format!(
+                "the {kind} exists only at 1.28 Mcps; remove it, or change `chip_rate`"
+            )));
+        }
+        ChipRate::High => table.forbid(&["ss", "control_symbols"], "is for 1.28 Mcps only")?,
+        ChipRate::Low => table.forbid(&["basic_midamble"], "is for 3.84 Mcps only")?,
+    }
+    for key in KEYS.iter().filter(|key| !has_key(kind, key)) {
+        table.forbid(&[key], format_args!("does not apply to the {kind}"))?;
+    }
+    if kind == Kind::Uppch {
+        table.require("signature", "0")?;
+    }
+    Ok(kind)
+}
+
+fn schedule(table: &Table) -> Checked<Schedule> {
+    let frames = table.read("frames", Frames::ALWAYS, |value| {
+        let frames = value.table(&["period", "offset", "length"])?;
+        let period = frames.require("period", "8")?.integer(1..=Sfn::CYCLE)?;
+        Ok(Frames {
+            period,
+            offset: frames.read("offset", 0, |value| value.integer(0..=period - 1))?,
+            length: frames.read("length", 1, |value| value.integer(1..=period))?,
+        })
+    })?;
+    let start = table.read("start", 0, |value| value.integer(0..=MOST_FRAMES))? as u64;
+    let end = table.read("duration", u64::MAX, |value| {
+        Ok(start + value.integer(1..=MOST_FRAMES)? as u64)
+    })?;
+    let lifetime = start..end;
+    Ok(Schedule { frames, lifetime })
+}
+
+fn diversity(table: &Table, cell: &Cell, channel: &Channel) -> Checked<Diversity> {
+    let (key, diversity) = if table.read("tstd", false, Value::boolean)? {
+        table.forbid(&["weights"], "and `tstd` exclude each other")?;
+        ("tstd", Diversity::Tstd)
+    } else if let Some(value) = table.get("weights") {
+        ("weights", Diversity::Weights(weights(value)?))
+    } else {
+        return Ok(Diversity::None);
+    };
+    let objection = if key == "tstd" && cell.chip_rate == ChipRate::High {
+        "is for 1.28 Mcps: at 3.84 Mcps only the SCH has TSTD"
+    } else if channel.direction == Direction::Up {
+        "is for the downlink: a terminal has one antenna"
+    } else if channel.physical.iter().any(|code| code.beacon.is_some()) {
+        "cannot apply to the beacon code, which is never beamformed"
+    } else {
+        return Ok(diversity);
+    };
+    table.forbid(&[key], objection).map(|()| diversity)
+}
+
+/// Two complex weights, scaled so that their powers sum to 1.
+fn weights(value: Value) -> Checked<[Complex32; 2]> {
+    let refusal =
+        || value.expected("[real, imaginary] for two antennas, not all 0, as in [[1, 0], [0, 1]]");
+    let pairs = value.list(2..=2, |pair| {
+        let parts = pair.list(2..=2, |part| part.number(-1e3..=1e3))?;
+        Ok(Complex32::new(parts[0] as f32, parts[1] as f32))
+    });
+    let pairs = pairs.map_err(|_| refusal())?;
+    let norm = pairs[0].norm().hypot(pairs[1].norm());
+    if norm < 1e-6 {
+        return Err(refusal());
+    }
+    Ok([pairs[0] / norm, pairs[1] / norm])
+}
+
+fn signature(table: &Table) -> Checked<u8> {
+    Ok(table.read("signature", 0, |value| {
+        value.integer(0..=pilot::SIGNATURES - 1)
+    })? as u8)
+}
+
+fn fpach(table: &Table) -> Checked<FpachAnswer> {
+    let field = |key, highest| table.read(key, 0, |value| value.integer(0..=highest));
+    Ok(FpachAnswer {
+        signature: signature(table)?,
+        relative_subframe: field("relative_subframe", 3)? as u8,
+        arrival_eighths: field("arrival_eighths", 2047)? as u16,
+        power_command: field("power_command", 127)? as u8,
+    })
+}
+
+fn pich(table: &Table, channel: &Channel) -> Checked<Pich> {
+    let symbols = table.read("indicator_symbols", 4, |value| {
+        value.numbered(PichFormat::INDICATOR_SYMBOLS, |symbols| symbols)
+    })?;
+    let format = PichFormat::new(channel.burst, symbols)
+        .ok_or_else(|| table.remark("burst", "the PICH needs `burst` 1 or 2"))?;
+    let (each, frames) = (format.indicators(), channel.schedule.frames.length);
+    let last = (each * frames - 1).min(u16::MAX.into());
+    let indicator = |value: Value| match value.integer(0..=last) {
+        Ok(indicator) => Ok(indicator as u16),
+        Err(_) => Err(value.expected(format!(
+            "from 0 to {last}: a block has `frames.length` = {frames} times {each} indicators"
+        ))),
+    };
+    let set = table.read("indicators", Vec::new(), |value| {
+        value.list(0..=limits::PATTERN, indicator)
+    })?;
+    let indicators = vec![set];
+    Ok(Pich { format, indicators })
+}

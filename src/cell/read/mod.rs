@@ -1,0 +1,129 @@
+//! Reads a configuration, table by table, and holds it to the rules.
+
+mod cell;
+mod channel;
+mod composite;
+mod files;
+mod placement;
+mod selection;
+
+use std::path::Path;
+
+use super::document::{Checked, Remark, Table};
+use super::{Cell, limits, rules, source};
+use crate::error::{Error, Result};
+use crate::radio::RadioSettings;
+use crate::text::printable;
+use files::Files;
+
+const SECTIONS: &[&str] = &["cell", "sch", "dwpts", "bch", "radio", "channel"];
+
+impl Cell {
+    /// Reads a configuration file. The files that it names are relative to it.
+    ///
+    /// # Errors
+    /// [`Error::Input`] with the file, the line, the cause and the fix.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let name = printable(&path.to_string_lossy());
+        let bytes = source::read_at_most(path, limits::CONFIGURATION_BYTES)
+            .map_err(|cause| {
+                Error::Input(format!(
+                    "cannot read the configuration {name}: {cause}; check the path, or start \
+                     from one that `utdd example` lists"
+                ))
+            })?
+            .ok_or_else(|| too_large(&name))?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let mut cell = from_text(source::decode(&bytes), &name, folder)?;
+        cell.files.insert(0, path.to_owned());
+        Ok(cell)
+    }
+
+    /// Reads the text of a configuration. The files that it names are relative to the current
+    /// directory.
+    ///
+    /// # Errors
+    /// [`Error::Input`] with the line, the cause and the fix.
+    pub fn parse(text: &str) -> Result<Self> {
+        const NAME: &str = "configuration";
+        if text.len() > limits::CONFIGURATION_BYTES {
+            return Err(too_large(NAME));
+        }
+        from_text(source::normalise(text), NAME, Path::new(""))
+    }
+}
+
+fn too_large(name: &str) -> Error {
+    Error::Input(format!(
+        "{name} is over the limit of {} MiB for a configuration; is it a recording?",
+        limits::CONFIGURATION_BYTES >> 20
+    ))
+}
+
+fn from_text(mut text: String, name: &str, folder: &Path) -> Result<Cell> {
+    source::lower_booleans(&mut text);
+    let located = |remark: &Remark| {
+        let line = source::line_at(&text, remark.at).0;
+        format!("{name}:{line}: {}", printable(&remark.message))
+    };
+    let mut warnings = Vec::new();
+    let mut files = Files::new(folder);
+    let cell = read(&text, &mut files, &mut warnings).map_err(|refusal| {
+        let (number, line) = source::line_at(&text, refusal.at);
+        let quoted = source::excerpt(line.replace('\t', " ").trim());
+        Error::Input(format!("{}\n  line {number}: {quoted}", located(&refusal)))
+    })?;
+    let warnings = warnings.iter().map(located).collect();
+    Ok(Cell {
+        warnings,
+        text,
+        files: files.into_paths(),
+        ..cell
+    })
+}
+
+fn read(text: &str, files: &mut Files, warnings: &mut Vec<Remark>) -> Checked<Cell> {
+    let document = source::parse(text)?;
+    let root = Table::root(document.get_ref(), SECTIONS)?;
+    let mut cell = cell::read(&root)?;
+    cell.radio = radio(&root)?;
+    if let Some(data) = root.section("bch", &["data"])?.get("data") {
+        cell.bch = files.bch_data(data)?.unwrap_or(cell.bch);
+    }
+    let tables = root.sections("channel", channel::KEYS, limits::CHANNELS)?;
+    for table in &tables {
+        let channel = channel::read(table, &cell, files, warnings)?;
+        cell.channels.push(channel);
+    }
+    for (index, table) in tables.iter().enumerate() {
+        cell.channels[index].selection = selection::read(table, &cell, &cell.channels[index])?;
+    }
+    rules::check_sharing(&cell, &tables, warnings)?;
+    broadcast(&root, &mut cell, warnings)?;
+    rules::check_loads(&cell, &tables, warnings)?;
+    Ok(cell)
+}
+
+/// Puts system information on the BCH, unless `[bch]` asks for other data.
+fn broadcast(root: &Table, _cell: &mut Cell, _warnings: &mut Vec<Remark>) -> Checked<()> {
+    match root.section("bch", &["data"])?.get("data") {
+        Some(data) if data.is(files::SYSTEM_INFORMATION) => {
+            Err(data.remark("system information is not built yet; use \"pn9\""))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn radio(root: &Table) -> Checked<RadioSettings> {
+    let table = root.section("radio", RadioSettings::KEYS)?;
+    let mut settings = RadioSettings::default();
+    for key in RadioSettings::KEYS {
+        if let Some(value) = table.get(key) {
+            settings
+                .set(key, &value.plain()?)
+                .map_err(|cause| value.remark(cause))?;
+        }
+    }
+    Ok(settings)
+}

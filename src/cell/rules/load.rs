@@ -1,0 +1,109 @@
+//! Whether what `send` asks for can be sent.
+
+use super::activity::Activity;
+use crate::air::Sfn;
+use crate::cell::document::{Checked, Remark, Table};
+use crate::cell::{Cell, Channel, Composite, Selection, limits};
+use crate::coding::Misfit;
+
+/// Holds each combination that `send` reaches to its channel's codes. `tables` are those that the
+/// channels came from.
+pub(in crate::cell) fn check_loads(
+    cell: &Cell,
+    tables: &[Table],
+    warnings: &mut Vec<Remark>,
+) -> Checked<()> {
+    for (channel, table) in cell.channels.iter().zip(tables) {
+        let Some(composite) = channel.composite() else {
+            continue;
+        };
+        let remark =
+            |key, message| table.remark(key, format!("channel \"{}\": {message}", channel.name));
+        let reached = composite.reached(channel.schedule.frames);
+        for (formats, _) in reached.iter().filter(|(_, tfci)| tfci.is_some()) {
+            if let Err(misfit) = composite.multiplex.fit(formats) {
+                return Err(remark(
+                    "codes",
+                    format!(
+                        "the combination {formats:?} ({}) does not fit: {misfit}; {}",
+                        composite.describe(formats),
+                        remedy(channel, composite, misfit)
+                    ),
+                ));
+            }
+        }
+        let mut barred = reached.iter().filter(|(_, tfci)| tfci.is_none());
+        if let Some((formats, _)) = barred.next() {
+            let others = match barred.count() {
+                0 => String::new(),
+                more => format!(" and {more} more"),
+            };
+            warnings.push(remark(
+                "combinations",
+                format!(
+                    "`send` reaches the combination {formats:?} ({}){others}, which `combinations` \
+                 does not allow; the channel is silent (DTX) in those frames",
+                    composite.describe(formats)
+                ),
+            ));
+        }
+        if is_announced_mid_tti(cell, channel, composite.longest_tti_frames()) {
+            return Err(remark(
+                "select",
+                "the TFCI that selects it changes within one of its TTIs; \
+                 shorten its `tti_ms`, or change the DPCH's `send`"
+                    .into(),
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn is_announced_mid_tti(cell: &Cell, pdsch: &Channel, tti_frames: usize) -> bool {
+    let Selection::AssociatedTfci { channel, .. } = pdsch.selection else {
+        return false;
+    };
+    let (activity, lifetime) = (
+        Activity::of(cell, pdsch),
+        &cell.channels[channel].schedule.lifetime,
+    );
+    let cuts = |edge: u64| {
+        pdsch.schedule.lifetime.contains(&edge) && !edge.is_multiple_of(tti_frames as u64)
+    };
+    let changes = |sfn: Sfn| {
+        !sfn.index().is_multiple_of(tti_frames)
+            && activity.contains(sfn) != activity.contains(sfn.plus(-1))
+    };
+    cuts(lifetime.start) || cuts(lifetime.end) || Sfn::all().any(changes)
+}
+
+/// How many codes would do, and which puncturing limit.
+fn remedy(channel: &Channel, composite: &Composite, misfit: Misfit) -> String {
+    let Misfit::TooLarge {
+        needed_bits,
+        available_bits,
+    } = misfit
+    else {
+        return "raise its `rate_matching` or the `puncturing_limit`".into();
+    };
+    let multiplex = &composite.multiplex;
+    let (codes, slots) = (channel.codes().count(), channel.slots().count());
+    // A further code has no signalling, so it carries whole bursts.
+    let factor = channel
+        .codes()
+        .last()
+        .map_or(1, |code| code.spreading_factor());
+    let data_chips = channel.burst.active_chips() - channel.burst.midamble_chips();
+    let code_bits =
+        data_chips / factor * channel.modulation.bits_per_symbol() * multiplex.bursts_per_frame;
+    let needed_codes = codes + (needed_bits - available_bits).div_ceil(code_bits * slots);
+    let each = if slots > 1 { " in each slot" } else { "" };
+    let mut fix = format!("{needed_codes} codes of spreading factor {factor}{each} would carry it");
+    let limit = (100.0 * multiplex.puncturing_limit * available_bits as f64 / needed_bits as f64)
+        .floor()
+        / 100.0;
+    if limits::PUNCTURING.contains(&limit) {
+        fix += &format!(", as would puncturing_limit = {limit}");
+    }
+    fix
+}

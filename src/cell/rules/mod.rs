@@ -1,0 +1,8 @@
+//! The rules that look at a whole run: what channels may share, and what each can carry.
+
+mod activity;
+mod load;
+mod sharing;
+
+pub(super) use load::check_loads;
+pub(super) use sharing::check_sharing;

@@ -1,0 +1,156 @@
+//! From a channel's configured data to the coded bits of each frame.
+
+use super::{BlockId, Traffic};
+use crate::air::Sfn;
+use crate::cell::{BchData, Cell, Composite, DataSource, Frames, Pich, bch_multiplex};
+use crate::coding::{Encoder, Pn9, bits, scramble};
+
+/// The bits that start a BCH block, and hold SFN div 2.
+const SFN_BITS: usize = 11;
+
+/// Codes the BCH.
+pub(super) struct BchFeed {
+    encoder: Encoder,
+    pn9: Pn9,
+}
+
+impl BchFeed {
+    pub fn new(cell: &Cell) -> Self {
+        Self {
+            encoder: Encoder::new(&bch_multiplex(cell.chip_rate)),
+            pn9: Pn9::default(),
+        }
+    }
+
+    /// The bits of frame `sfn`.
+    pub fn encode(&mut self, data: &BchData, sfn: Sfn, traffic: &mut impl Traffic) -> &[u8] {
+        let fill = |_, block: &mut [u8]| {
+            let number = sfn.index() / 2;
+            match data {
+                BchData::Pn9 => self.pn9.fill(&mut block[SFN_BITS..]),
+                BchData::Blocks(blocks) => copy_padded(&blocks[number % blocks.len()], block),
+            }
+            bits::write_number(number as u32, &mut block[..SFN_BITS]);
+            traffic.bch(sfn, block);
+        };
+        self.encoder
+            .encode(sfn.get().into(), &[0], fill)
+            .unwrap_or_default()
+    }
+}
+
+/// Codes one CCTrCH.
+pub(super) struct CompositeFeed {
+    encoder: Encoder,
+    formats: Vec<usize>,
+    cursors: Vec<Cursor>,
+}
+
+/// How far a transport channel has come through its data.
+#[derive(Clone, Default)]
+struct Cursor {
+    pn9: Pn9,
+    file_bit: usize,
+    /// The blocks taken in this frame.
+    blocks: usize,
+}
+
+impl CompositeFeed {
+    pub fn new(composite: &Composite) -> Self {
+        let transports = composite.transports.len();
+        Self {
+            encoder: Encoder::new(&composite.multiplex),
+            formats: vec![0; transports],
+            cursors: vec![Cursor::default(); transports],
+        }
+    }
+
+    /// The TFCI and the bits of the run's frame `frame`, or of its sub-frame if that is a TTI.
+    /// `None` is DTX: the formats are not an allowed combination (TS 25.222 4.2.14).
+    pub fn encode(
+        &mut self,
+        cell: &Cell,
+        channel: usize,
+        (frame, subframe): (u64, usize),
+        traffic: &mut impl Traffic,
+    ) -> Option<(usize, &[u8])> {
+        let (composite, sfn) = (cell.channels[channel].composite()?, cell.sfn(frame));
+        self.formats.clear();
+        self.formats.extend(composite.formats_at(sfn));
+        traffic.formats(channel, frame, &mut self.formats);
+        let tfci = composite.tfci_of(&self.formats)?;
+
+        self.cursors.iter_mut().for_each(|cursor| cursor.blocks = 0);
+        let fill = |transport: usize, block: &mut [u8]| {
+            let tti_frames = composite.multiplex.transports[transport].tti.frames();
+            let cursor = &mut self.cursors[transport];
+            let id = BlockId {
+                channel,
+                transport,
+                sfn: sfn.plus(-((sfn.index() % tti_frames) as i64)),
+                subframe,
+                index: cursor.blocks,
+            };
+            cursor.fill(
+                &composite.transports[transport].data,
+                sfn.index() / tti_frames,
+                block,
+            );
+            traffic.block(id, block);
+        };
+        // The run's count, unlike the SFN, does not come round to an old TTI. A frame that is asked
+        // for twice is coded anew, which a 5 ms TTI needs.
+        let bits = self.encoder.encode(frame as u32, &self.formats, fill);
+        Some((tfci, bits.ok()?))
+    }
+}
+
+impl Cursor {
+    /// The next block of the TTI numbered SFN div F.
+    fn fill(&mut self, data: &DataSource, tti_number: usize, block: &mut [u8]) {
+        match data {
+            DataSource::Pn9 => self.pn9.fill(block),
+            DataSource::File(bytes) => {
+                for bit in block {
+                    *bit = bytes[self.file_bit / 8] >> (7 - self.file_bit % 8) & 1;
+                    self.file_bit += 1;
+                    if self.file_bit == 8 * bytes.len() {
+                        self.file_bit = 0;
+                    }
+                }
+            }
+            DataSource::Scheduled(ttis) => {
+                let bits = &ttis[tti_number % ttis.len()];
+                copy_padded(
+                    bits.get(self.blocks * block.len()..).unwrap_or_default(),
+                    block,
+                );
+            }
+        }
+        self.blocks += 1;
+    }
+}
+
+fn copy_padded(bits: &[u8], block: &mut [u8]) {
+    let (known, padding) = block.split_at_mut(bits.len().min(block.len()));
+    known.copy_from_slice(&bits[..known.len()]);
+    padding.fill(0);
+}
+
+/// Writes the bits of a PICH in frame `sfn`, in the order that they are sent.
+pub(super) fn encode_pich(pich: &Pich, frames: Frames, sfn: Sfn, frame_bits: &mut Vec<u8>) {
+    const LONGEST_LIST: usize = 352;
+    let format = pich.format;
+    let list = &mut [0; LONGEST_LIST][..format.bits()];
+    for &indicator in &pich.indicators[frames.block(sfn) % pich.indicators.len()] {
+        let indicator = usize::from(indicator);
+        if frames.position(sfn) == Some(indicator / format.indicators()) {
+            list[format.indicator_bits(indicator % format.indicators())].fill(1);
+        }
+    }
+    scramble(list);
+    frame_bits.resize(list.len(), 0);
+    for (index, &bit) in list.iter().enumerate() {
+        frame_bits[format.place(index)] = bit;
+    }
+}

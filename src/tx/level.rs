@@ -1,0 +1,86 @@
+//! The level of a run: as high as it can be while no sample can reach full scale.
+
+use std::collections::BTreeMap;
+
+use super::Link;
+use crate::air::{BurstType, Direction, sch};
+use crate::cell::{Cell, Kind, PhysicalChannel, SyncSignal, power_from_db};
+use crate::dsp::{PULSE_HALF_SPAN_CHIPS, tapered_pulse};
+
+/// Leaves room for rounding, and for the largest integer being one step short of full scale.
+const CEILING: f32 = 0.98;
+
+/// The gain of the pulse shaper: a signal at the reference power has this RMS amplitude.
+///
+/// It allows for the worst case, with all codes of the fullest slot in phase over the whole pulse,
+/// so nothing clips whatever the data.
+pub fn level(cell: &Cell, link: Link) -> f32 {
+    CEILING / (peak_chip(cell, link) * pulse_overshoot())
+}
+
+/// The largest amplitude that a chip can have, or 1 if nothing is sent.
+fn peak_chip(cell: &Cell, link: Link) -> f32 {
+    let channels = cell
+        .channels
+        .iter()
+        .filter(|channel| link.includes(channel.direction));
+    let mut beacons = Vec::new();
+    if link.includes(Direction::Down) {
+        beacons = PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot());
+        beacons.extend(cell.idle_beacon());
+    }
+    // Channels on one code take turns, so only the strongest counts.
+    let mut codes = BTreeMap::new();
+    for physical in channels
+        .clone()
+        .flat_map(|channel| &channel.physical)
+        .chain(&beacons)
+    {
+        let amplitude: &mut f32 = codes.entry((physical.slot, physical.code)).or_default();
+        *amplitude = amplitude.max(physical.power.sqrt());
+    }
+    let mut slots = vec![0.0; cell.slots.len()];
+    for ((slot, _), amplitude) in codes {
+        slots[slot] += amplitude;
+    }
+    let uppchs = channels
+        .clone()
+        .filter(|channel| channel.kind == Kind::Uppch);
+    let mut pilots: f32 = uppchs
+        .map(|channel| power_from_db(channel.power_db).sqrt())
+        .sum();
+    if link.includes(Direction::Down) {
+        let sync = power_from_db(cell.sync_power_db).sqrt();
+        match cell.sync {
+            SyncSignal::Dwpts => pilots = pilots.max(sync),
+            SyncSignal::Sch { case, slot, .. } => {
+                let peak = sync * (sch::PRIMARY_POWER.sqrt() + 3.0 * sch::SECONDARY_POWER.sqrt());
+                for place in case.places() {
+                    slots[slot + place.slots_after_pccpch()] += peak;
+                }
+            }
+        }
+    }
+    // A burst that is advanced by more than the guard runs into what comes before it.
+    let advances = channels.map(|channel| channel.timing_advance_chips);
+    let shortest_guard = BurstType::beacon(cell.chip_rate).guard_chips();
+    let overlapping = if advances.max() > Some(shortest_guard) {
+        2.0
+    } else {
+        1.0
+    };
+    let peak = slots.into_iter().fold(pilots, f32::max) * overlapping;
+    if peak > 0.0 { peak } else { 1.0 }
+}
+
+/// The largest sample that chips of amplitude 1 can give.
+fn pulse_overshoot() -> f32 {
+    const PHASES: usize = 32;
+    let span = PULSE_HALF_SPAN_CHIPS as i32;
+    let worst_at = |phase: usize| {
+        let taps =
+            (-span..span).map(|chip| tapered_pulse(f64::from(chip) + phase as f64 / PHASES as f64));
+        taps.map(f64::abs).sum::<f64>() as f32
+    };
+    (0..PHASES).map(worst_at).fold(0.0, f32::max)
+}

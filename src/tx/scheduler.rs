@@ -1,0 +1,143 @@
+//! Decides what each channel sends in each period, and codes it.
+
+use num_complex::Complex32;
+
+use super::feed::{BchFeed, CompositeFeed, encode_pich};
+use super::{Bursts, Link, Period, Traffic};
+use crate::air::Direction;
+use crate::cell::{Cell, Channel, Composite, Diversity, Payload, PhysicalChannel};
+
+/// Turns a cell into one [`Period`] after another. It allocates only when made.
+pub struct Scheduler {
+    cell: Cell,
+    link: Link,
+    next_period: u64,
+    pccpch: Vec<PhysicalChannel>,
+    bch: BchFeed,
+    bch_bits: Vec<u8>,
+    lanes: Vec<Lane>,
+}
+
+/// What a channel keeps from one period to the next.
+struct Lane {
+    feed: Option<CompositeFeed>,
+    /// The coded bits of the current frame: none if it is silent.
+    frame_bits: Vec<u8>,
+    tfci: usize,
+}
+
+impl Scheduler {
+    /// A scheduler at the start of the run.
+    pub fn new(cell: &Cell, link: Link) -> Self {
+        let pccpch = PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot());
+        let bch_bits = pccpch.iter().map(|code| code.layout.data_bits()).sum();
+        let lane = |channel: &Channel| Lane {
+            feed: channel
+                .composite()
+                .filter(|_| link.includes(channel.direction))
+                .map(CompositeFeed::new),
+            frame_bits: Vec::with_capacity(channel.data_bits()),
+            tfci: 0,
+        };
+        Self {
+            cell: cell.clone(),
+            link,
+            next_period: 0,
+            pccpch,
+            bch: BchFeed::new(cell),
+            bch_bits: Vec::with_capacity(bch_bits),
+            lanes: cell.channels.iter().map(lane).collect(),
+        }
+    }
+
+    /// Refills `period`, which was made for the same cell, with the next one as configured.
+    pub fn schedule(&mut self, period: &mut Period) {
+        self.schedule_with(period, &mut ());
+    }
+
+    /// As [`Self::schedule`], asking `traffic` at each decision.
+    pub fn schedule_with(&mut self, period: &mut Period, traffic: &mut impl Traffic) {
+        let periods = self.cell.chip_rate.periods();
+        period.frame = self.next_period / periods as u64;
+        period.index = (self.next_period % periods as u64) as usize;
+        period.sfn = self.cell.sfn(period.frame);
+        self.next_period += 1;
+
+        if period.index == 0 && self.link.includes(Direction::Down) {
+            self.bch_bits.clear();
+            self.bch_bits
+                .extend(self.bch.encode(&self.cell.bch, period.sfn, traffic));
+        }
+        period
+            .pccpch
+            .take(&self.pccpch, &self.bch_bits, period.index, periods);
+        let time = (period.frame, period.index);
+        for (index, (lane, bursts)) in self.lanes.iter_mut().zip(&mut period.channels).enumerate() {
+            let channel = &self.cell.channels[index];
+            bursts.codes = 0;
+            bursts.weights = weights(channel.diversity, period.index);
+            bursts.advance_chips = channel.timing_advance_chips as i32;
+            if self.link.includes(channel.direction) {
+                lane.fill(&self.cell, index, time, bursts, traffic);
+            }
+        }
+    }
+}
+
+impl Lane {
+    fn fill(
+        &mut self,
+        cell: &Cell,
+        index: usize,
+        (frame, subframe): (u64, usize),
+        bursts: &mut Bursts,
+        traffic: &mut impl Traffic,
+    ) {
+        let (channel, sfn) = (&cell.channels[index], cell.sfn(frame));
+        let subframe_tti = channel.composite().is_some_and(Composite::has_subframe_tti);
+        let is_due = subframe == 0 || subframe_tti;
+        if is_due {
+            self.frame_bits.clear();
+        }
+        let starts = is_due && traffic.allocated(index, frame, cell.is_allocated(channel, frame));
+        match &channel.payload {
+            Payload::Uppch { signature } => {
+                (bursts.codes, bursts.signature) = (starts.into(), *signature);
+                return;
+            }
+            Payload::Fpach(answer) if starts => return bursts.answer(*answer),
+            Payload::Pich(pich) if starts => {
+                encode_pich(pich, channel.schedule.frames, sfn, &mut self.frame_bits);
+            }
+            Payload::Transport(composite) => {
+                if let Some(feed) = self.feed.as_mut().filter(|_| starts)
+                    && let Some((tfci, bits)) = feed.encode(cell, index, (frame, subframe), traffic)
+                {
+                    self.tfci = tfci;
+                    self.frame_bits.extend(bits);
+                }
+                bursts.tfci = self.tfci;
+                if let Some(control) = &composite.control {
+                    let number = sfn.period_number(cell.chip_rate, subframe);
+                    bursts.tpc.fill(control.tpc[number % control.tpc.len()]);
+                    bursts.ss.fill(control.ss[number % control.ss.len()]);
+                }
+            }
+            Payload::Fpach(_) | Payload::Pich(_) => {}
+        }
+        let periods = if subframe_tti {
+            1
+        } else {
+            cell.chip_rate.periods()
+        };
+        bursts.take(&channel.physical, &self.frame_bits, subframe, periods);
+    }
+}
+
+fn weights(diversity: Diversity, subframe: usize) -> [Complex32; 2] {
+    match diversity {
+        Diversity::Weights(weights) => weights,
+        Diversity::Tstd if subframe == 1 => [Complex32::ZERO, Complex32::ONE],
+        Diversity::Tstd | Diversity::None => [Complex32::ONE, Complex32::ZERO],
+    }
+}
