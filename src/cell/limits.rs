@@ -19,6 +19,8 @@ pub const BLOCKS: usize = 512;
 pub const BLOCK_BITS: usize = 500_000;
 /// The entries of `send`, `indicators`, `tpc` and `ss`.
 pub const PATTERN: usize = 8192;
+/// The `[[paging.identity]]` tables.
+pub const PAGED_IDENTITIES: usize = 1024;
 /// The length of a name.
 pub const NAME_CHARACTERS: usize = 64;
 /// The powers that a signal may have against the reference.

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::broadcast::{Network, Page};
 use super::{Beacon, Channel, Diversity, PhysicalChannel, Selection};
 use crate::air::sch::{SchCase, SchPlace};
 use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
@@ -34,6 +35,10 @@ pub struct Cell {
     pub sync_power_db: f64,
     /// What the BCH carries.
     pub bch: BchData,
+    /// Who the cell says it is, if its BCH carries system information.
+    pub network: Option<Network>,
+    /// Where each `[[paging.identity]]` is paged.
+    pub pages: Vec<Page>,
     /// Every `[[channel]]`, in the order of the file.
     pub channels: Vec<Channel>,
     /// The `[radio]` table.

@@ -22,6 +22,17 @@ impl Plmn {
             mnc: List::of([zero, one]),
         }
     }
+
+    /// Whether no public network can have it.
+    pub fn is_for_tests(&self) -> bool {
+        is_test_country(&self.mcc)
+    }
+}
+
+/// Whether `mcc` is 001, for test equipment, or 999, for private networks.
+pub fn is_test_country(mcc: &[Digit]) -> bool {
+    let is = |code: [i64; 3]| mcc.iter().map(|digit| digit.get()).eq(code);
+    is([0, 0, 1]) || is([9, 9, 9])
 }
 
 /// The digits of `text`, if it has nothing else and its length fits.
@@ -37,7 +48,7 @@ impl FromStr for Plmn {
         text.split_once('-')
             .and_then(|(mcc, mnc)| digits(mcc).zip(digits(mnc)))
             .map(|(mcc, mnc)| Self { mcc, mnc })
-            .ok_or("write three digits, a hyphen and two or three digits, as in \"001-01\"")
+            .ok_or("three digits, a hyphen and two or three digits, as in \"001-01\"")
     }
 }
 

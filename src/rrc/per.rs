@@ -131,6 +131,11 @@ impl<const MIN: i64, const MAX: i64> Int<MIN, MAX> {
         Self(MIN + (count.into() % Self::COUNT) as i64)
     }
 
+    /// Every number of the range, ascending.
+    pub fn all() -> impl Iterator<Item = Self> {
+        (MIN..=MAX).map(Self)
+    }
+
     /// The number.
     pub fn get(self) -> i64 {
         self.0
@@ -202,6 +207,11 @@ impl<T, const MIN: usize, const MAX: usize> List<T, MIN, MAX> {
     pub fn of<const LENGTH: usize>(items: [T; LENGTH]) -> Self {
         const { assert!(MIN <= LENGTH && LENGTH <= MAX) };
         Self(items.into())
+    }
+
+    /// A list of the same length, of what `change` makes of each item.
+    pub fn map<U>(&self, change: impl FnMut(&T) -> U) -> List<U, MIN, MAX> {
+        List(self.0.iter().map(change).collect())
     }
 }
 

@@ -8,10 +8,8 @@ pub type Slot = Int<0, 14>;
 pub type LcrSlot = Int<0, 6>;
 /// The k of the code 16/k.
 pub type Code16 = Int<1, 16>;
-/// `PuncturingLimit`, in steps of [`PUNCTURING_STEP`]: from 0.40 to 1.
+/// `PuncturingLimit`, in steps of 0.04: from 0.40 to 1.
 pub type PuncturingLimit = Int<10, 25>;
-/// The unit of a [`PuncturingLimit`].
-pub const PUNCTURING_STEP: f64 = 0.04;
 
 asn1! {
     /// `CommonTimeslotInfo`, `CommonTimeslotInfoSCCPCH`
@@ -93,11 +91,31 @@ asn1! {
     ControlSymbols ::= ENUMERATED { Zero, One, SixteenOverSf }
 }
 
+impl PuncturingLimit {
+    /// The share of its coded bits that a transport channel must keep.
+    pub fn share(self) -> f64 {
+        self.get() as f64 / 25.0
+    }
+}
+
+impl TfciCoding {
+    /// Every coding, the shortest first.
+    pub const ALL: [Self; 4] = [Self::Bits4, Self::Bits8, Self::Bits16, Self::Bits32];
+
+    /// The symbols of a code word, with either modulation.
+    pub fn symbols(self) -> usize {
+        2 << self as usize
+    }
+}
+
 /// The frames where (SFN - offset) mod period < length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct FramePattern {
+    /// The distance between blocks of frames.
     pub period: usize,
+    /// The frames in a block.
     pub length: usize,
+    /// The first frame of a block.
     pub offset: usize,
 }
 

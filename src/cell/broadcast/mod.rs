@@ -1,5 +1,57 @@
 //! System information and paging: from a cell to its messages, and from a SIB5 back to a cell.
 
+mod announce;
+mod draft;
+mod formats;
 mod learn;
+mod midambles;
+mod network;
+mod paging;
 
 pub use learn::{Learnt, Observed, learn};
+pub use network::Network;
+pub use paging::Page;
+
+use super::document::{Checked, Remark, Table};
+use super::{BchData, Cell};
+use announce::Announcement;
+use paging::Paging;
+
+/// A translation between a channel and its entry in SIB5, or why there is none.
+type Translated<T> = Result<T, &'static str>;
+
+/// Reads `[network]` and `[paging]`, and puts their messages on the channels of `cell`, which came
+/// from `tables`. The BCH is left as it is unless the cell `sends_system_information`.
+pub(super) fn fill(
+    root: &Table,
+    tables: &[Table],
+    sends_system_information: bool,
+    cell: &mut Cell,
+    warnings: &mut Vec<Remark>,
+) -> Checked<()> {
+    let network = Network::read(root, warnings)?;
+    let paging = Paging::read(root, &network)?;
+    let announcement = Announcement::of(cell, paging.timing);
+    paging.schedule(&announcement, tables, cell)?;
+    if !sends_system_information {
+        if root.get("network").is_some() {
+            let message = "[network] is not sent, because [bch] has other `data`; remove one";
+            warnings.push(root.remark("network", message));
+        }
+        return Ok(());
+    }
+    for (channel, omission) in &announcement.omissions {
+        let name = &cell.channels[*channel].name;
+        let message = format!("channel \"{name}\": {omission}");
+        warnings.push(tables[*channel].remark("name", message));
+    }
+    let blocks = (announcement.sib5(cell))
+        .and_then(|sib5| network.system_information(sib5, paging.timing).blocks())
+        .ok_or_else(|| {
+            let message = "the system information is too long; set [bch] data = \"pn9\"";
+            root.remark("bch", message)
+        })?;
+    cell.bch = BchData::Blocks(blocks);
+    cell.network = Some(network);
+    Ok(())
+}

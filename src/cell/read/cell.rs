@@ -67,6 +67,8 @@ pub(super) fn read(root: &Table) -> Checked<Cell> {
         sync,
         sync_power_db: power_db(&sync_table)?,
         bch: BchData::Pn9,
+        network: None,
+        pages: Vec::new(),
         channels: Vec::new(),
         radio: RadioSettings::default(),
         warnings: Vec::new(),

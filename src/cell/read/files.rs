@@ -11,7 +11,7 @@ use crate::cell::{BchData, DataSource, limits};
 use crate::coding::{BCH_BLOCK_BITS, bits};
 
 /// The value of `[bch] data` that asks for the cell's own broadcast.
-pub(super) const SYSTEM_INFORMATION: &str = "system-information";
+const SYSTEM_INFORMATION: &str = "system-information";
 
 /// The files that one configuration has named so far. Each is read once.
 pub(super) struct Files<'a> {

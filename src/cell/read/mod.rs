@@ -10,13 +10,15 @@ mod selection;
 use std::path::Path;
 
 use super::document::{Checked, Remark, Table};
-use super::{Cell, limits, rules, source};
+use super::{Cell, broadcast, limits, rules, source};
 use crate::error::{Error, Result};
 use crate::radio::RadioSettings;
 use crate::text::printable;
 use files::Files;
 
-const SECTIONS: &[&str] = &["cell", "sch", "dwpts", "bch", "radio", "channel"];
+const SECTIONS: &[&str] = &[
+    "cell", "sch", "dwpts", "bch", "network", "paging", "radio", "channel",
+];
 
 impl Cell {
     /// Reads a configuration file. The files that it names are relative to it.
@@ -88,9 +90,10 @@ fn read(text: &str, files: &mut Files, warnings: &mut Vec<Remark>) -> Checked<Ce
     let root = Table::root(document.get_ref(), SECTIONS)?;
     let mut cell = cell::read(&root)?;
     cell.radio = radio(&root)?;
-    if let Some(data) = root.section("bch", &["data"])?.get("data") {
-        cell.bch = files.bch_data(data)?.unwrap_or(cell.bch);
-    }
+    let bch = root.section("bch", &["data"])?;
+    let other_data = bch.read("data", None, |data| files.bch_data(data))?;
+    let sends_system_information = other_data.is_none();
+    cell.bch = other_data.unwrap_or(cell.bch);
     let tables = root.sections("channel", channel::KEYS, limits::CHANNELS)?;
     for table in &tables {
         let channel = channel::read(table, &cell, files, warnings)?;
@@ -100,19 +103,15 @@ fn read(text: &str, files: &mut Files, warnings: &mut Vec<Remark>) -> Checked<Ce
         cell.channels[index].selection = selection::read(table, &cell, &cell.channels[index])?;
     }
     rules::check_sharing(&cell, &tables, warnings)?;
-    broadcast(&root, &mut cell, warnings)?;
+    broadcast::fill(
+        &root,
+        &tables,
+        sends_system_information,
+        &mut cell,
+        warnings,
+    )?;
     rules::check_loads(&cell, &tables, warnings)?;
     Ok(cell)
-}
-
-/// Puts system information on the BCH, unless `[bch]` asks for other data.
-fn broadcast(root: &Table, _cell: &mut Cell, _warnings: &mut Vec<Remark>) -> Checked<()> {
-    match root.section("bch", &["data"])?.get("data") {
-        Some(data) if data.is(files::SYSTEM_INFORMATION) => {
-            Err(data.remark("system information is not built yet; use \"pn9\""))
-        }
-        _ => Ok(()),
-    }
 }
 
 fn radio(root: &Table) -> Checked<RadioSettings> {

@@ -1,0 +1,320 @@
+//! `[paging]`: whom the cell pages, and in which frames (TS 25.304 clause 8).
+
+use std::fmt;
+
+use super::Network;
+use super::announce::{Announcement, PagingChannels, pch};
+use crate::air::Sfn;
+use crate::cell::document::{Checked, Table, Value};
+use crate::cell::{Cell, Channel, DataSource, Frames, Payload, limits};
+use crate::coding::TransportChannel;
+use crate::rrc::Domain;
+use crate::rrc::identity::{digits, is_test_country};
+use crate::rrc::paging::{
+    IdlePage, PagedIdentity, PagingCause, PagingRecord, PagingType1, PcchMessage,
+};
+use crate::rrc::per::{Int, List, Per, Word};
+use crate::rrc::sib5::PagingGap;
+
+const SUBCHANNEL_FRAMES: usize = 2;
+const IMSIS_PER_DRX_INDEX: u64 = 8192;
+
+/// When the terminals of a cell listen for pages.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Timing {
+    /// The DRX cycle: a terminal wakes once in so many frames.
+    pub drx_frames: usize,
+    pub gap: PagingGap,
+    pub subchannels: Int<1, 8>,
+}
+
+/// Where one identity is paged, once in each DRX cycle.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Page {
+    /// The IMSI.
+    pub imsi: String,
+    /// The length of the cycle.
+    pub drx_frames: usize,
+    /// Its paging indicator.
+    pub indicator: u16,
+    /// The first frame, within the cycle, of the PICH block that has the indicator set.
+    pub indicator_frame: usize,
+    /// Its sub-channel of the PCH block that follows.
+    pub subchannel: usize,
+    /// The first frame of that sub-channel, within the cycle.
+    pub message_frame: usize,
+}
+
+impl fmt::Display for Page {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "IMSI {}: indicator {} from frame {}, sub-channel {} in frame {}, every {} frames",
+            self.imsi,
+            self.indicator,
+            self.indicator_frame,
+            self.subchannel,
+            self.message_frame,
+            self.drx_frames
+        )
+    }
+}
+
+/// The `[paging]` table.
+pub(super) struct Paging<'a> {
+    pub timing: Timing,
+    identities: Vec<Identity<'a>>,
+}
+
+/// One `[[paging.identity]]`.
+struct Identity<'a> {
+    table: Table<'a>,
+    digits: String,
+    imsi: u64,
+    record: PagingRecord,
+}
+
+impl<'a> Paging<'a> {
+    pub fn read(root: &Table<'a>, network: &Network) -> Checked<Self> {
+        let keys = ["drx_frames", "gap_frames", "subchannels", "identity"];
+        let table = root.section("paging", &keys)?;
+        let timing = Timing {
+            drx_frames: table.read("drx_frames", 64, |value| {
+                value.numbered([64, 128, 256, 512], |frames| frames)
+            })?,
+            gap: table.read("gap_frames", PagingGap::Frames4, |value| {
+                value.numbered(PagingGap::ALL, PagingGap::frames)
+            })?,
+            subchannels: Int::clamped(
+                table.read("subchannels", 2, |value| value.integer(1..=8))? as i64
+            ),
+        };
+        let keys = ["imsi", "tmsi", "domain", "cause"];
+        let identities = (table
+            .sections("identity", &keys, limits::PAGED_IDENTITIES)?
+            .into_iter())
+        .map(|table| Identity::read(table, network))
+        .collect::<Checked<_>>()?;
+        Ok(Self { timing, identities })
+    }
+
+    /// Puts the pages on the PICHs and PCHs of `cell`, whose channels came from `tables`.
+    pub fn schedule(
+        &self,
+        announced: &Announcement,
+        tables: &[Table],
+        cell: &mut Cell,
+    ) -> Checked<()> {
+        let Some(first) = self.identities.first() else {
+            return Ok(());
+        };
+        let pchs = announced.paging.len() as u64;
+        if pchs == 0 {
+            let fix = match announced.omissions.first() {
+                Some((channel, why)) => {
+                    format!("channel \"{}\": {why}", cell.channels[*channel].name)
+                }
+                None => "`utdd example paging` prints a cell that has both".into(),
+            };
+            let message = format!("paging needs a PCH and a PICH that SIB5 can list; {fix}");
+            return Err(first.table.remark("imsi", message));
+        }
+        for (number, &PagingChannels { sccpch, pich }) in (0..).zip(&announced.paging) {
+            let own = self
+                .identities
+                .iter()
+                .filter(|identity| identity.imsi % pchs == number);
+            let pages: Vec<_> = own
+                .filter_map(|identity| {
+                    Some((identity, self.page(identity, pchs, &cell.channels[pich])?))
+                })
+                .collect();
+            self.set_indicators(&pages, &mut cell.channels[pich]);
+            self.set_messages(&pages, &tables[sccpch], &mut cell.channels[sccpch])?;
+            cell.pages.extend(pages.into_iter().map(|(_, page)| page));
+        }
+        Ok(())
+    }
+
+    /// The occasion of `identity` on `pich`, in a cell with `pchs` paging channels. Unconfirmed.
+    fn page(&self, identity: &Identity, pchs: u64, pich: &Channel) -> Option<Page> {
+        let Timing {
+            drx_frames,
+            gap,
+            subchannels,
+        } = self.timing;
+        let Frames {
+            period,
+            offset,
+            length,
+        } = pich.schedule.frames;
+        let Payload::Pich(pich) = &pich.payload else {
+            return None;
+        };
+        let block = identity.imsi / pchs % (drx_frames / period) as u64;
+        let indicator_frame = block as usize * period + offset;
+        let indicators = length * pich.format.indicators();
+        let indicator = (identity.imsi / IMSIS_PER_DRX_INDEX % indicators as u64) as u16;
+        let subchannel = usize::from(indicator) % subchannels.count();
+        let delay = length + gap.frames() + subchannel * SUBCHANNEL_FRAMES;
+        Some(Page {
+            imsi: identity.digits.clone(),
+            drx_frames,
+            indicator,
+            indicator_frame,
+            subchannel,
+            message_frame: (indicator_frame + delay) % drx_frames,
+        })
+    }
+
+    /// The PICH's own `indicators` stay set in every block.
+    fn set_indicators(&self, pages: &[(&Identity, Page)], channel: &mut Channel) {
+        let period = channel.schedule.frames.period;
+        if let Payload::Pich(pich) = &mut channel.payload {
+            pich.indicators = vec![pich.indicators.concat(); self.timing.drx_frames / period];
+            for (_, page) in pages {
+                let set = &mut pich.indicators[page.indicator_frame / period];
+                if !set.contains(&page.indicator) {
+                    set.push(page.indicator);
+                }
+            }
+        }
+    }
+
+    fn set_messages(
+        &self,
+        pages: &[(&Identity, Page)],
+        table: &Table,
+        channel: &mut Channel,
+    ) -> Checked<()> {
+        let (name, frames) = (&channel.name, channel.schedule.frames);
+        let Payload::Transport(composite) = &mut channel.payload else {
+            return Ok(());
+        };
+        let Some(index) = pch(composite) else {
+            return Ok(());
+        };
+        let (pch, coded) = (
+            &mut composite.transports[index],
+            &composite.multiplex.transports[index],
+        );
+        let refusal = |message| table.remark("name", format!("channel \"{name}\": {message}"));
+        let tti_frames = coded.tti.frames();
+        if pch.data != DataSource::Pn9 || pch.send != [coded.formats.len() - 1] {
+            return Err(refusal(
+                "[[paging.identity]] fills its PCH; remove the PCH's `send` and `data`",
+            ));
+        }
+        if tti_frames > SUBCHANNEL_FRAMES {
+            return Err(refusal(
+                "a paging sub-channel lasts 20 ms; set the PCH's tti_ms = 20",
+            ));
+        }
+
+        let ttis = self.timing.drx_frames / tti_frames;
+        let mut records = vec![Vec::new(); ttis];
+        let mut messages = vec![Vec::new(); ttis];
+        pch.send = vec![idle_format(coded); ttis];
+        for (identity, page) in pages {
+            let (frame, tti) = (page.message_frame, page.message_frame / tti_frames);
+            let refusal = |cause| {
+                let message = format!("this page falls in frame {frame} of \"{name}\", {cause}");
+                identity.table.remark("imsi", message)
+            };
+            if !frame.is_multiple_of(tti_frames) {
+                return Err(refusal(
+                    "in the middle of a TTI; give the PICH's `frames` an even offset".to_owned(),
+                ));
+            }
+            if !frames.contains(Sfn::wrapping(frame as i64)) {
+                return Err(refusal(
+                    "when that is not sent; change its `frames`, or `gap_frames`".into(),
+                ));
+            }
+            records[tti].push(identity.record.clone());
+            messages[tti] = message(&records[tti]).ok_or_else(|| {
+                refusal("whose message already has its 8 records; choose another IMSI".into())
+            })?;
+            let (count, bits) = (records[tti].len(), messages[tti].len());
+            pch.send[tti] = format_for(coded, bits).ok_or_else(|| {
+                refusal(format!(
+                    "whose message of {count} record(s) then has {bits} bits; add a format such \
+                     as \"1x{}\" to the PCH",
+                    bits.next_multiple_of(80)
+                ))
+            })?;
+        }
+        pch.data = DataSource::Scheduled(messages);
+        Ok(())
+    }
+}
+
+impl<'a> Identity<'a> {
+    /// Only test identities are paged: a cell that calls other people's phones can track them.
+    fn read(table: Table<'a>, network: &Network) -> Checked<Self> {
+        let value = table.require("imsi", "\"001010123456789\"")?;
+        let text = value.text()?.trim();
+        let (list, imsi) = (digits(text).zip(text.parse().ok()))
+            .filter(|(list, _)| list.len() <= 15 && is_test_country(&list[..3]))
+            .ok_or_else(|| {
+                value.expected("a test identity: 6 to 15 digits that start with 001 or 999")
+            })?;
+        let domains = [
+            ("cs", Domain::CircuitSwitched),
+            ("ps", Domain::PacketSwitched),
+        ];
+        let domain = table.read("domain", Domain::CircuitSwitched, |value| {
+            value.choice(&domains)
+        })?;
+        let cause = table.read("cause", PagingCause::Unknown, |value| {
+            value.choice(&PagingCause::ALL.map(|cause| (cause.name(), cause)))
+        })?;
+        if !network.plmn.is_for_tests() {
+            table.forbid(
+                &["tmsi"],
+                "is for a test network, whose `plmn` starts with 001 or 999",
+            )?;
+        }
+        let identity = table.read("tmsi", PagedIdentity::Imsi(list), |value: Value| {
+            let tmsi = Word::truncated(value.integer(0..=u32::MAX as usize)? as u32);
+            Ok(match domain {
+                Domain::CircuitSwitched => PagedIdentity::Tmsi(tmsi),
+                Domain::PacketSwitched => PagedIdentity::PacketTmsi(tmsi),
+            })
+        })?;
+        Ok(Self {
+            table,
+            digits: text.to_owned(),
+            imsi,
+            record: PagingRecord::Idle(IdlePage {
+                cause,
+                domain,
+                identity,
+            }),
+        })
+    }
+}
+
+fn message(records: &[PagingRecord]) -> Option<Vec<u8>> {
+    let message = PcchMessage::PagingType1(PagingType1 {
+        records: Some(List::new(records.to_vec())?),
+        modification: None,
+        extensions: None,
+    });
+    Some(message.encode())
+}
+
+/// The shortest format whose first block holds `bits`.
+fn format_for(pch: &TransportChannel, bits: usize) -> Option<usize> {
+    let formats = pch.formats.iter().enumerate();
+    let holding = formats.filter(|(_, format)| format.blocks > 0 && format.block_bits >= bits);
+    let shortest = holding.min_by_key(|(_, format)| format.blocks * format.block_bits);
+    shortest.map(|(index, _)| index)
+}
+
+/// The format with no blocks, or else the shortest, whose zeros page nobody.
+fn idle_format(pch: &TransportChannel) -> usize {
+    let size = |&index: &usize| pch.frame_bits(pch.formats[index]);
+    (0..pch.formats.len()).min_by_key(size).unwrap_or(0)
+}
