@@ -8,9 +8,12 @@ use std::time::Duration;
 use clap::builder::styling::{AnsiColor, Style};
 use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::registry::LookupSpan;
+use tracing_subscriber::util::SubscriberInitExt;
 
 use super::output::Paint;
 use crate::error::Error;
@@ -41,10 +44,21 @@ pub fn start(args: &Args) {
     if args.quiet {
         PROGRESS.set_draw_target(indicatif::ProgressDrawTarget::hidden());
     }
+    // A radio's driver chatters: of that, only warnings and errors are news.
+    let driver_level = if level == Level::INFO {
+        Level::WARN
+    } else {
+        level
+    };
+    let filter = Targets::new()
+        .with_default(level)
+        .with_target("soapysdr", driver_level);
     tracing_subscriber::fmt()
         .with_max_level(level)
         .with_writer(|| Stderr)
         .event_format(Labelled(Paint::of(&io::stderr())))
+        .finish()
+        .with(filter)
         .init();
 }
 

@@ -16,8 +16,10 @@ mod sim;
 mod tx;
 mod ue;
 
+mod config_arg;
 mod device_args;
 mod events;
+mod impairment_args;
 mod live;
 mod logging;
 mod output;

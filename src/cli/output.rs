@@ -55,3 +55,27 @@ impl Paint {
         }
     }
 }
+
+/// Lines up `rows` under the first, which is their heading. The first `text_columns` are set to
+/// the left and the others, which hold numbers, to the right.
+pub fn table(paint: Paint, text_columns: usize, rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        let cells = rows.iter().filter_map(|row| row.get(column));
+        cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let mut text = String::new();
+    for (number, row) in rows.iter().enumerate() {
+        let pad = |(column, cell): (usize, &String)| match column < text_columns {
+            true => format!("  {cell:<0$} ", width(column)),
+            false => format!("  {cell:>0$} ", width(column)),
+        };
+        let line: String = row.iter().enumerate().map(pad).collect();
+        let style = if number == 0 {
+            Paint::HEADING
+        } else {
+            Style::new()
+        };
+        text += &(paint.styled(style, line.trim_end()) + "\n");
+    }
+    text
+}

@@ -1,10 +1,196 @@
-use super::Outcome;
+use std::path::{Path, PathBuf};
+
+use super::device_args::{DeviceArgs, TransmitArgs};
+use super::impairment_args::ImpairmentArgs;
+use super::recording_args::parse_duration;
+use super::{Outcome, config_arg, logging};
+use crate::air::{ChipRate, Direction};
+use crate::capture::{SampleFormat, WriteOptions, Writer, implied_format};
+use crate::cell::Cell;
 use crate::error::{Error, Result};
+use crate::pipeline::{Shaping, Stop, Transmission};
+use crate::radio::RadioSettings;
+use crate::stream::{SampleSink, StreamInfo};
+use crate::text::{parse_hz, printable};
+use crate::tx::{Link, check_sample_rate};
 
-/// Not built yet.
+/// The length of a file, unless one is given.
+const FILE_FRAMES: u64 = 100;
+
+/// Send a cell into a file, a pipe or a radio
+///
+/// utdd tx beacon --out cell writes one second as a SigMF pair. A radio sends nothing unless it is
+/// given a device, a frequency and a transmit gain, by flags or in the configuration.
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// The cell's configuration: a file, or a name that `utdd example` lists
+    config: PathBuf,
+    /// Write a SigMF pair; raw samples if the name ends in .cf32, .cs16 or .cs8, or is -
+    #[arg(short, long, value_name = "FILE", conflicts_with = "device")]
+    out: Option<PathBuf>,
+    /// The number of 10 ms frames [default: 100 into a file, for ever on a radio]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    frames: Option<u64>,
+    /// The length in seconds, rounded up to whole frames
+    #[arg(long, value_name = "S", value_parser = parse_duration, conflicts_with = "frames")]
+    seconds: Option<f64>,
+    /// Samples a second, such as 10M [default: the configuration's, or two a chip]
+    #[arg(long, value_name = "HZ", value_parser = parse_hz)]
+    rate: Option<f64>,
+    /// Whose signals to send
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    link: Link,
+    /// How samples are stored: cf32, cs16, cs8, ... [default: by the file's name, or cf32]
+    #[arg(long, value_name = "FORMAT", requires = "out")]
+    format: Option<SampleFormat>,
+    /// Write the unshaped chips as cf32, with power 1 at 0 dB
+    #[arg(long, requires = "out", conflicts_with_all = ["rate", "impairments"])]
+    chips: bool,
+    #[command(flatten)]
+    impairments: ImpairmentArgs,
+    #[command(flatten)]
+    device: DeviceArgs,
+    #[command(flatten)]
+    transmit: TransmitArgs,
+}
 
-pub fn run(_: Args) -> Result<Outcome> {
-    Err(Error::Input("`utdd tx` is not built yet".into()))
+pub fn run(args: Args) -> Result<Outcome> {
+    let cell = config_arg::load(&args.config)?;
+    let radio = args
+        .transmit
+        .over(args.device.over(cell.radio.clone(), args.rate));
+    let transmission = args.transmission(&cell, &radio)?;
+    let stop = Stop::on_signals()?;
+    match &args.out {
+        Some(path) => to_file(&args, &transmission, path, radio.frequency_hz, &stop)?,
+        None if radio.device.is_some() => to_radio(&transmission, &radio, &stop)?,
+        None => {
+            return Err(Error::Input(
+                "say where the signal goes: --out FILE, or --device ARGS for a radio".into(),
+            ));
+        }
+    }
+    Ok(Outcome::Done)
+}
+
+impl Args {
+    fn transmission<'a>(&self, cell: &'a Cell, radio: &RadioSettings) -> Result<Transmission<'a>> {
+        let has_uplink = cell.channels.iter().any(|it| it.direction == Direction::Up);
+        if self.link == Link::Up && !has_uplink {
+            return Err(Error::Input(
+                "the configuration has no uplink channel, so --link up would send nothing; add a [[channel]] in a U slot".into(),
+            ));
+        }
+        let sample_rate_hz = radio.sample_rate_hz.unwrap_or(2.0 * cell.chip_rate.hz());
+        let shaping = || {
+            check_sample_rate(cell.chip_rate, sample_rate_hz)?;
+            Ok(Shaping {
+                sample_rate_hz,
+                impairments: self.impairments.settle(cell.chip_rate, sample_rate_hz)?,
+            })
+        };
+        // 0.07 s is a hair over 7 frames in binary.
+        let frames_in = |s: f64| {
+            (s * ChipRate::FRAMES_PER_SECOND as f64 - 1e-6)
+                .ceil()
+                .max(1.0) as u64
+        };
+        let frames = self.frames.or(self.seconds.map(frames_in));
+        Ok(Transmission {
+            cell,
+            link: self.link,
+            frames: frames.or(self.out.is_some().then_some(FILE_FRAMES)),
+            shaping: (!self.chips).then(shaping).transpose()?,
+        })
+    }
+
+    fn description(&self, cell: &Cell) -> String {
+        let form = if self.chips {
+            "unshaped chips"
+        } else {
+            "signal"
+        };
+        let link = match self.link {
+            Link::Down => "downlink",
+            Link::Up => "uplink",
+            Link::Both => "downlink and uplink",
+        };
+        let what = format!(
+            "Synthetic {form} of UTRA TDD cell {}, {}, {link}",
+            cell.parameter, cell.chip_rate
+        );
+        [vec![what], self.impairments.describe()]
+            .concat()
+            .join("; ")
+    }
+}
+
+fn to_file(
+    args: &Args,
+    transmission: &Transmission,
+    path: &Path,
+    frequency_hz: Option<f64>,
+    stop: &Stop,
+) -> Result<()> {
+    let format = args.format.or(implied_format(path));
+    if let Some(format) = format.filter(|&it| args.chips && it != SampleFormat::CF32) {
+        return Err(Error::Input(format!(
+            "--chips writes cf32, because chips go beyond the full scale of {format}; drop --format, or end the name in .cf32"
+        )));
+    }
+    let cell = transmission.cell;
+    let info = StreamInfo {
+        frequency_hz,
+        ..transmission.info()
+    };
+    let options = WriteOptions {
+        format: args.format,
+        overwrite: true,
+        inputs: cell.files.clone(),
+        description: Some(args.description(cell)),
+        cell_config: Some(cell.text.clone()),
+        ..WriteOptions::default()
+    };
+    let mut writer = Writer::create(path, &info, options)?;
+    send(transmission, &mut writer, stop, String::new)?;
+
+    let place = match path == Path::new("-") {
+        true => "standard output".into(),
+        false => printable(&writer.path().to_string_lossy()),
+    };
+    let antennas = match info.channels {
+        1 => String::new(),
+        count => format!(", {count} antennas in turn"),
+    };
+    tracing::info!(
+        "Wrote {:.2} s of cell {} to {place}: {} at {} Msps{antennas}, reference power {:.1} dBFS",
+        writer.samples_written() as f64 / info.sample_rate_hz,
+        cell.parameter,
+        writer.format(),
+        info.sample_rate_hz / 1e6,
+        20.0 * transmission.level().log10(),
+    );
+    Ok(())
+}
+
+fn to_radio(_: &Transmission, _: &RadioSettings, _: &Stop) -> Result<()> {
+    Err(Error::Input("radios are not built yet".into()))
+}
+
+/// Runs the transmitter under a progress line, which also shows what `status` says.
+fn send(
+    transmission: &Transmission,
+    sink: &mut dyn SampleSink,
+    stop: &Stop,
+    status: impl Fn() -> String,
+) -> Result<()> {
+    let info = transmission.info();
+    let progress = logging::progress(info.total_samples);
+    transmission.run(&mut (), sink, stop, |samples| {
+        if !progress.is_hidden() {
+            let seconds = samples as f64 / info.sample_rate_hz;
+            progress.set_position(samples);
+            progress.set_message(format!("{seconds:.1} s sent  {}", status()));
+        }
+    })
 }

@@ -4,8 +4,10 @@ mod crew;
 mod ring;
 mod samples;
 mod stop;
+mod transmit;
 
 pub use crew::Crew;
 pub use ring::{Consumer, Producer, ring};
-pub use samples::copy;
+pub use samples::{copy, copy_live};
 pub use stop::Stop;
+pub use transmit::{Shaping, Transmission};

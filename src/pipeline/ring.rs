@@ -49,6 +49,17 @@ impl<T> Producer<T> {
         self.try_send(block)
     }
 
+    /// As [`send`](Self::send), but also gives up waiting after `limit`.
+    pub fn send_within(&mut self, block: &mut T, limit: Duration) -> bool {
+        self.0.wait(Some(limit));
+        self.try_send(block)
+    }
+
+    /// Whether the consumer is gone.
+    pub fn is_closed(&self) -> bool {
+        self.0.is_closed()
+    }
+
     /// As [`send`](Self::send), but returns `false` at once if the ring is full.
     pub fn try_send(&mut self, block: &mut T) -> bool {
         !self.0.is_closed() && self.0.swap(block)

@@ -1,40 +1,137 @@
 //! The two ends of every pipeline: a source that feeds a ring, and a sink that empties one.
 
+use std::time::{Duration, Instant};
+
 use super::crew::without_panic;
 use super::{Consumer, Crew, Producer, Stop, ring};
 use crate::error::Result;
 use crate::stream::{SampleBlock, SampleSink, SampleSource};
 
+/// The depth of a ring that rides out a slow disk, in blocks of a few milliseconds.
+pub(super) const ELASTIC_BLOCKS: usize = 256;
+
 /// Copies `source` to `sink` until either ends or `stop` is requested, and finishes the sink.
 ///
 /// Each has a thread of its own, with a deep ring between them.
 pub fn copy(source: &mut dyn SampleSource, sink: &mut dyn SampleSink, stop: &Stop) -> Result<()> {
+    copy_with(Patience::Endless, source, sink, stop)
+}
+
+/// As [`copy`], for a radio: if the sink falls a whole ring behind, it gets a gap.
+pub fn copy_live(
+    source: &mut dyn SampleSource,
+    sink: &mut dyn SampleSink,
+    stop: &Stop,
+) -> Result<()> {
+    copy_with(Patience::live(source, DISK_IS_SLOW), source, sink, stop)
+}
+
+fn copy_with(
+    patience: Patience,
+    source: &mut dyn SampleSource,
+    sink: &mut dyn SampleSink,
+    stop: &Stop,
+) -> Result<()> {
     Crew::run(stop, |crew| {
         finishing(sink, |sink| {
             let (producer, consumer) = ring(vec![SampleBlock::default(); ELASTIC_BLOCKS]);
-            crew.spawn("source", move |stop| feed(source, producer, stop))?;
-            drain(consumer, sink)
+            crew.spawn("source", move |stop| feed(source, producer, patience, stop))?;
+            drain(consumer, sink, drop)
         })
     })
 }
 
-/// The depth of a ring that rides out a slow disk, in blocks of a few milliseconds.
-pub(super) const ELASTIC_BLOCKS: usize = 256;
+pub(super) const DISK_IS_SLOW: &str =
+    "the disk was too slow; record in a smaller format, such as cs16, or at a lower rate";
 
-fn feed(source: &mut dyn SampleSource, mut ring: Producer<SampleBlock>, stop: &Stop) -> Result<()> {
+/// How long a thread waits at a full ring.
+pub(super) enum Patience {
+    /// For as long as it takes: a file can wait.
+    Endless,
+    /// Until that would put it behind the stream's own clock. Then the block is dropped.
+    Live {
+        sample_rate_hz: f64,
+        start: Option<Instant>,
+        dropped_samples: u64,
+        /// Why samples were dropped, and what to do about it.
+        advice: &'static str,
+    },
+}
+
+impl Patience {
+    pub fn live(source: &dyn SampleSource, advice: &'static str) -> Self {
+        Self::Live {
+            sample_rate_hz: source.info().sample_rate_hz,
+            start: None,
+            dropped_samples: 0,
+            advice,
+        }
+    }
+
+    /// Sends `block` or drops it. Returns `false` if there is no use in sending more.
+    pub fn send(
+        &mut self,
+        ring: &mut Producer<SampleBlock>,
+        block: &mut SampleBlock,
+        stop: &Stop,
+    ) -> bool {
+        let Self::Live {
+            sample_rate_hz,
+            start,
+            dropped_samples,
+            ..
+        } = self
+        else {
+            return ring.send_unless(block, stop);
+        };
+        let due = Duration::from_secs_f64(block.end_sample() as f64 / *sample_rate_hz);
+        let elapsed = start.get_or_insert_with(Instant::now).elapsed();
+        if !ring.send_within(block, due.saturating_sub(elapsed)) && !ring.is_closed() {
+            *dropped_samples += block.len() as u64;
+        }
+        !ring.is_closed()
+    }
+}
+
+impl Drop for Patience {
+    fn drop(&mut self) {
+        if let Self::Live {
+            dropped_samples: count @ 1..,
+            advice,
+            ..
+        } = self
+        {
+            tracing::warn!("{count} samples were skipped because {advice}");
+        }
+    }
+}
+
+/// Fills the ring until the source ends, the ring closes or `stop` is requested.
+pub(super) fn feed(
+    source: &mut dyn SampleSource,
+    mut ring: Producer<SampleBlock>,
+    mut patience: Patience,
+    stop: &Stop,
+) -> Result<()> {
     let mut block = SampleBlock::default();
     while !stop.is_requested() && source.read(&mut block)? {
-        if !block.is_empty() && !ring.send_unless(&mut block, stop) {
+        if !block.is_empty() && !patience.send(&mut ring, &mut block, stop) {
             break;
         }
     }
     Ok(())
 }
 
-/// Writes the ring's blocks until it ends or the sink wants no more.
-pub(super) fn drain(mut ring: Consumer<SampleBlock>, sink: &mut dyn SampleSink) -> Result<()> {
+/// Writes the ring's blocks until it ends or the sink wants no more, and tells how far it is.
+pub(super) fn drain(
+    mut ring: Consumer<SampleBlock>,
+    sink: &mut dyn SampleSink,
+    mut on_written: impl FnMut(u64),
+) -> Result<()> {
     let mut block = SampleBlock::default();
-    while ring.receive(&mut block) && sink.write(&block)? {}
+    while ring.receive(&mut block) && sink.write(&block)? {
+        on_written(block.end_sample());
+    }
     Ok(())
 }
 
@@ -126,6 +223,31 @@ mod tests {
                 }
             }
         }
+    }
+
+    #[test]
+    fn a_live_stream_that_is_behind_its_clock_drops_what_a_full_ring_cannot_take() {
+        let (mut producer, mut consumer) = ring([SampleBlock::default()]);
+        let mut patience = Patience::Live {
+            sample_rate_hz: 1e9,
+            start: None,
+            dropped_samples: 0,
+            advice: "",
+        };
+        let mut block = SampleBlock::default();
+        for time in 0..3 {
+            block.restart(time, 1);
+            block.channels[0].push(Complex32::ONE);
+            assert!(patience.send(&mut producer, &mut block, &Stop::default()));
+        }
+        assert!(matches!(
+            patience,
+            Patience::Live {
+                dropped_samples: 2,
+                ..
+            }
+        ));
+        assert!(consumer.receive(&mut block) && block.first_sample == 0);
     }
 
     #[test]
