@@ -14,6 +14,8 @@ pub trait Lanes: Copy {
     fn row(self) -> Row;
     fn add(self, other: Self) -> Self;
     fn sub(self, other: Self) -> Self;
+    /// For sums that are known to fit. Some processors do twice as many of these a cycle.
+    fn wrapping_add(self, other: Self) -> Self;
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     fn and(self, other: Self) -> Self;
@@ -80,6 +82,10 @@ impl Lanes for Portable {
         self.zip(other, i16::saturating_sub)
     }
     #[inline(always)]
+    fn wrapping_add(self, other: Self) -> Self {
+        self.zip(other, i16::wrapping_add)
+    }
+    #[inline(always)]
     fn min(self, other: Self) -> Self {
         self.zip(other, Ord::min)
     }
@@ -109,7 +115,10 @@ impl Lanes for Portable {
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod x86 {
+    use std::arch::asm;
     use std::arch::x86_64::*;
+    // Not `bytemuck::cast`, whose checks keep vectors out of registers in a build for tests.
+    use std::mem::transmute;
 
     use super::{Kernel, Lanes, Row};
 
@@ -124,6 +133,16 @@ mod x86 {
         kernel.run::<Avx2>();
     }
 
+    /// Has `vector` worked out here and now. The compiler would put a chain of comparisons off to
+    /// its end, and keep all their operands on the stack meanwhile.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn pinned(mut vector: __m256i) -> __m256i {
+        // SAFETY: there is no instruction.
+        unsafe { asm!("/* {} */", inout(ymm_reg) vector, options(nostack, preserves_flags)) };
+        vector
+    }
+
     #[derive(Clone, Copy)]
     struct Avx2(__m256i);
 
@@ -131,11 +150,11 @@ mod x86 {
     impl Lanes for Avx2 {
         #[inline(always)]
         fn load(row: &Row) -> Self {
-            Self(bytemuck::cast(*row))
+            Self(unsafe { transmute::<Row, __m256i>(*row) })
         }
         #[inline(always)]
         fn row(self) -> Row {
-            bytemuck::cast(self.0)
+            unsafe { transmute::<__m256i, Row>(self.0) }
         }
         #[inline(always)]
         fn add(self, other: Self) -> Self {
@@ -144,6 +163,10 @@ mod x86 {
         #[inline(always)]
         fn sub(self, other: Self) -> Self {
             Self(unsafe { _mm256_subs_epi16(self.0, other.0) })
+        }
+        #[inline(always)]
+        fn wrapping_add(self, other: Self) -> Self {
+            Self(unsafe { _mm256_add_epi16(self.0, other.0) })
         }
         #[inline(always)]
         fn min(self, other: Self) -> Self {
@@ -160,7 +183,7 @@ mod x86 {
         #[inline(always)]
         fn shift_in_greater(self, a: Self, b: Self) -> Self {
             // Averaging with all ones or all zeros is the shift.
-            Self(unsafe { _mm256_avg_epu16(self.0, _mm256_cmpgt_epi16(a.0, b.0)) })
+            Self(unsafe { pinned(_mm256_avg_epu16(self.0, _mm256_cmpgt_epi16(a.0, b.0))) })
         }
         #[inline(always)]
         fn interleave(self, other: Self) -> [Self; 2] {

@@ -90,8 +90,8 @@ impl Lanes for Values {
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use std::arch::x86_64::*;
-
-    use bytemuck::cast;
+    // Not `bytemuck::cast`, whose checks keep vectors out of registers in a build for tests.
+    use std::mem::transmute;
 
     use super::{Complex32, Kernel, Lanes, Values};
 
@@ -113,12 +113,12 @@ mod x86 {
 
         #[inline(always)]
         fn load(values: &Values) -> Self {
-            Self(cast(*values))
+            Self(unsafe { transmute::<Values, [__m256; 2]>(*values) })
         }
 
         #[inline(always)]
         fn store(self) -> Values {
-            cast(self.0)
+            unsafe { transmute(self.0) }
         }
 
         #[inline(always)]
@@ -144,7 +144,7 @@ mod x86 {
                     _mm256_castps256_ps128(four),
                     _mm256_extractf128_ps::<1>(four),
                 );
-                cast::<_, [Complex32; 2]>(_mm_add_ps(two, _mm_movehl_ps(two, two)))[0]
+                transmute::<__m128, [Complex32; 2]>(_mm_add_ps(two, _mm_movehl_ps(two, two)))[0]
             }
         }
     }
@@ -157,12 +157,12 @@ mod x86 {
 
         #[inline(always)]
         fn load(values: &Values) -> Self {
-            Self(unsafe { std::mem::transmute::<Values, __m512>(*values) })
+            Self(unsafe { transmute::<Values, __m512>(*values) })
         }
 
         #[inline(always)]
         fn store(self) -> Values {
-            unsafe { std::mem::transmute(self.0) }
+            unsafe { transmute(self.0) }
         }
 
         #[inline(always)]

@@ -8,11 +8,10 @@ use crate::coding::lanes::{self, Kernel, LANES, Lanes, Row};
 use crate::coding::quantiser::{LIMIT, quantise};
 use crate::simd::Level;
 
-const MAX_STEPS: usize = MAX_BLOCK_BITS + TAIL_BITS;
 const GROUPS: usize = 128 / LANES;
 
-/// The most by which two states can differ: eight steps of three bits lead anywhere.
-const UNREACHED: i16 = 24 * LIMIT;
+// Eight steps of three bits lead from any state to any other, and a ninth is added to that.
+const _: () = assert!(LIMIT.checked_mul(9 * 3).is_some(), "costs must fit 16 bits");
 
 /// Which paths survived one step. For state 2 (16 group + lane) + bit, place 8 + group of
 /// `[bit][lane]` is set if the bit that left the register was a 0.
@@ -20,10 +19,18 @@ const UNREACHED: i16 = 24 * LIMIT;
 #[repr(align(64))]
 struct Survivors([Row; 2]);
 
+/// The cost of the best path to each state. Sixteen vectors do not fit in the registers beside
+/// their sums, and what the compiler puts on the stack may straddle cache lines.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Paths([Row; 2 * GROUPS]);
+
 /// The decoder of both convolutional codes, with its working memory.
 pub struct Viterbi {
     level: Level,
     fixed: Vec<i16>,
+    /// Before and after a step, in turn.
+    paths: Box<[Paths; 2]>,
     survivors: Vec<Survivors>,
 }
 
@@ -32,7 +39,8 @@ impl Default for Viterbi {
         Self {
             level: Level::selected(),
             fixed: vec![0; Rate::Third.word_bits(MAX_BLOCK_BITS)],
-            survivors: vec![Survivors::default(); MAX_STEPS],
+            paths: Box::default(),
+            survivors: vec![Survivors::default(); MAX_BLOCK_BITS],
         }
     }
 }
@@ -43,23 +51,40 @@ impl Viterbi {
     pub fn decode(&mut self, rate: Rate, word: &[f32], block: &mut [u8]) {
         assert_eq!(word.len(), rate.word_bits(block.len()));
         let fixed = &mut self.fixed[..word.len()];
-        let survivors = &mut self.survivors[..block.len() + TAIL_BITS];
+        let survivors = &mut self.survivors[..block.len()];
+        let paths = &mut *self.paths;
         quantise(word, fixed);
         match rate {
-            Rate::Half => lanes::run(self.level, Search::<2> { fixed, survivors }),
-            Rate::Third => lanes::run(self.level, Search::<3> { fixed, survivors }),
+            Rate::Half => lanes::run(
+                self.level,
+                Search::<2> {
+                    fixed,
+                    paths,
+                    survivors,
+                },
+            ),
+            Rate::Third => lanes::run(
+                self.level,
+                Search::<3> {
+                    fixed,
+                    paths,
+                    survivors,
+                },
+            ),
         }
-        trace_back(&survivors[TAIL_BITS..], block);
+        trace_back(survivors, block);
     }
 }
 
 fn trace_back(survivors: &[Survivors], block: &mut [u8]) {
-    let mut state = 0;
+    // The state's top three bits are kept apart, so that a load need not wait for the last result.
+    let (mut low_bits, mut group_bits) = (0, [0; 3]);
     for (bit, Survivors(rows)) in block.iter_mut().zip(survivors).rev() {
-        let butterfly = state / 2;
-        let zeros = rows[state % 2][butterfly % LANES];
-        *bit = (!zeros >> (8 + butterfly / LANES) & 1) as u8;
-        state = butterfly | usize::from(*bit) << 7;
+        let ones = usize::from(!rows[low_bits % 2][low_bits / 2 % LANES] as u16);
+        let [low, middle, high] = group_bits;
+        let oldest = ones >> (8 + low + 2 * middle + 4 * high) & 1;
+        *bit = oldest as u8;
+        (low_bits, group_bits) = (low_bits >> 1 | low << 4, [middle, high, oldest]);
     }
 }
 
@@ -101,8 +126,8 @@ impl<const N: usize> Labels<N> {
             let inverted = V::splat(soft).sub(plain);
             for label in 0..4 {
                 if label < 1 << bit {
-                    costs[label | 1 << bit] = costs[label].add(inverted);
-                    costs[label] = costs[label].add(plain);
+                    costs[label | 1 << bit] = costs[label].wrapping_add(inverted);
+                    costs[label] = costs[label].wrapping_add(plain);
                 }
             }
         }
@@ -113,38 +138,54 @@ impl<const N: usize> Labels<N> {
 /// The forward pass for N coded bits a step.
 struct Search<'a, const N: usize> {
     fixed: &'a [i16],
+    paths: &'a mut [Paths; 2],
     survivors: &'a mut [Survivors],
 }
 
 impl<const N: usize> Kernel for Search<'_, N> {
     #[inline(always)]
     fn run<V: Lanes>(self) {
-        let labels = const { Labels::<N>::new() };
-        let mut start = [UNREACHED; LANES];
-        start[0] = 0;
-        let mut paths = [V::splat(UNREACHED); 2 * GROUPS];
-        paths[0] = V::load(&start);
-
-        let (steps, _) = self.fixed.as_chunks::<N>();
-        for (soft, survivors) in steps.iter().zip(self.survivors) {
-            // Reckoning from state 0 keeps the costs within 16 bits.
-            let costs = labels.costs(soft, V::splat(paths[0].row()[0]));
-            let before = paths;
-            let (mut even_zeros, mut odd_zeros) = (V::splat(0), V::splat(0));
-            macro_rules! unrolled_groups {
-                ($($group:literal)*) => {$(
-                    let label = labels.groups[$group];
-                    let (straight, crossed) = (costs[label], costs[label ^ ((1 << N) - 1)]);
-                    let (zero, one) = (before[$group], before[$group + GROUPS]);
-                    let even = select(zero.add(straight), one.add(crossed), &mut even_zeros);
-                    let odd = select(zero.add(crossed), one.add(straight), &mut odd_zeros);
-                    [paths[2 * $group], paths[2 * $group + 1]] = even.interleave(odd);
-                )*};
-            }
-            unrolled_groups!(0 1 2 3 4 5 6 7);
-            *survivors = Survivors([even_zeros.row(), odd_zeros.row()]);
+        let [mut before, mut after] = self.paths.each_mut();
+        *before = Paths::default();
+        let (opening, rest) = self.fixed.as_chunks::<N>().0.split_at(TAIL_BITS);
+        for soft in opening {
+            step::<V, N, true>(soft, before, after);
+            (before, after) = (after, before);
+        }
+        for (soft, survivors) in rest.iter().zip(self.survivors) {
+            *survivors = step::<V, N, false>(soft, before, after);
+            (before, after) = (after, before);
         }
     }
+}
+
+/// Extends each path by one bit. In the `OPENING` steps only zeros can leave the register.
+#[inline(always)]
+fn step<V: Lanes, const N: usize, const OPENING: bool>(
+    soft: &[i16; N],
+    Paths(before): &Paths,
+    Paths(after): &mut Paths,
+) -> Survivors {
+    let labels = &const { Labels::<N>::new() };
+    // Reckoning from state 0 keeps the costs within 16 bits.
+    let costs = labels.costs(soft, V::splat(before[0][0]));
+    let (mut even_zeros, mut odd_zeros) = (V::splat(0), V::splat(0));
+    macro_rules! unrolled_groups {
+        ($($group:literal)*) => {$(
+            let label = labels.groups[$group];
+            let (straight, crossed) = (costs[label], costs[label ^ ((1 << N) - 1)]);
+            let (zero, one) = (V::load(&before[$group]), V::load(&before[$group + GROUPS]));
+            let (mut even, mut odd) = (zero.wrapping_add(straight), zero.wrapping_add(crossed));
+            if !OPENING {
+                even = select(even, one.wrapping_add(crossed), &mut even_zeros);
+                odd = select(odd, one.wrapping_add(straight), &mut odd_zeros);
+            }
+            let [low, high] = even.interleave(odd);
+            (after[2 * $group], after[2 * $group + 1]) = (low.row(), high.row());
+        )*};
+    }
+    unrolled_groups!(0 1 2 3 4 5 6 7);
+    Survivors([even_zeros.row(), odd_zeros.row()])
 }
 
 #[inline(always)]
@@ -192,6 +233,32 @@ mod tests {
             });
             let found = decoded(Level::Portable, rate, &soft, 10);
             assert_eq!(Some(cost(&found)), costs.min());
+        }
+    }
+
+    #[test]
+    fn soft_bits_at_the_limit_do_not_overflow() {
+        for level in Level::available() {
+            for (seed, gain) in (0..20).zip([1, 0].into_iter().cycle()) {
+                let mut sent = random_bits(MAX_BLOCK_BITS, seed);
+                sent.iter_mut().for_each(|bit| *bit *= gain);
+                let word = word_of(Rate::Third, &sent).into_iter();
+                let fixed: &Vec<_> = &word.map(|bit| [LIMIT, -LIMIT][usize::from(bit)]).collect();
+                let Viterbi {
+                    paths, survivors, ..
+                } = &mut Viterbi::default();
+                lanes::run(
+                    level,
+                    Search::<3> {
+                        fixed,
+                        paths,
+                        survivors,
+                    },
+                );
+                let mut found = vec![0; sent.len()];
+                trace_back(survivors, &mut found);
+                assert_eq!(found, sent);
+            }
         }
     }
 
