@@ -89,17 +89,15 @@ fn from_units(words: &[&str]) -> Hints {
         let Some(hz) = parse_hz(word).ok().filter(|_| starts_as_number) else {
             continue;
         };
-        // In `7_68Msps` and `7-68M`, the `68` is only the fraction.
-        let follows_short_number =
-            index > 0 && words[index - 1].len() <= 2 && words[index - 1].parse::<u8>().is_ok();
-        let may_be_fraction = follows_short_number && !word.contains('.') && hz > 20e6;
+        if index > 0 && may_be_fraction(words[index - 1], word) {
+            continue;
+        }
+        let is_bare = word.ends_with(['k', 'm', 'g']);
         if word.ends_with("sps") {
-            rates.extend((!may_be_fraction).then_some(hz));
-        } else if word.ends_with("hz")
-            || (word.ends_with(['k', 'm', 'g']) && hz > HIGHEST_BARE_RATE_HZ)
-        {
+            rates.push(hz);
+        } else if word.ends_with("hz") || (is_bare && hz > HIGHEST_BARE_RATE_HZ) {
             frequencies.push(hz);
-        } else if word.ends_with(['k', 'm']) && !may_be_fraction {
+        } else if is_bare {
             bare_rates.push(hz);
         }
     }
@@ -116,6 +114,13 @@ fn from_units(words: &[&str]) -> Hints {
         frequency_hz: only(&frequencies)
             .filter(|&hz| hz > HIGHEST_BARE_RATE_HZ && hz <= limits::FREQUENCY_HZ),
     }
+}
+
+/// In `7_68Msps` and `1_912GHz`, the number before the unit is only the fraction.
+fn may_be_fraction(previous: &str, word: &str) -> bool {
+    let unit = word.trim_start_matches(|character: char| character.is_ascii_digit());
+    let is_short_number = previous.len() <= 3 && previous.parse::<u16>().is_ok();
+    is_short_number && word.len() - unit.len() <= 3 && unit.starts_with(['m', 'g'])
 }
 
 fn only(values: &[f64]) -> Option<f64> {
@@ -180,7 +185,7 @@ mod tests {
             "cell_3.84M.cf32",
             "a_5M_10M.cs8",
             "x_7,68Msps.cs8",
-            "x_7_68Msps.cs8",
+            "x_2_4Msps_1_912GHz.cs8",
             "b_5MHz.cs8",
             "20240101.cf32",
         ] {

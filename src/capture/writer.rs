@@ -231,19 +231,19 @@ impl Writer {
         if is_standard_stream(&self.path) {
             return Error::Io(format!("cannot write to standard output: {error}"));
         }
-        let mut message = format!("cannot write {}: {error}", shown(failed_path));
         if let Some(on_disk) = self.file.metadata().ok().filter(std::fs::Metadata::is_file) {
             let samples = on_disk.len() / self.frame_bytes() as u64;
             // If this fails too, readers drop the part of a sample themselves.
             self.file.set_len(samples * self.frame_bytes() as u64).ok();
             self.count_written(samples.saturating_sub(self.samples_written));
-            message += &format!(
-                "; {samples} samples ({:.3} s) were saved in {}",
-                samples as f64 / self.info.sample_rate_hz,
-                shown(&self.path)
-            );
         }
-        Error::Io(message)
+        Error::Io(format!(
+            "cannot write {}: {error}; {} samples ({:.3} s) were saved in {}",
+            shown(failed_path),
+            self.samples_written,
+            self.samples_written as f64 / self.info.sample_rate_hz,
+            shown(&self.path)
+        ))
     }
 }
 

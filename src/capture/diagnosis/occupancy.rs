@@ -6,15 +6,17 @@ use rustfft::FftPlanner;
 const BINS: usize = 512;
 /// Edges are taken where the spectrum has fallen to this share of its mean in the band. There
 /// the slope is steep, so that the ripple of echoes and short codes moves them little.
-const EDGE_LEVEL: f32 = 0.1;
+const EDGE_LEVEL: f32 = 0.05;
 /// The width of a root-raised-cosine signal (roll-off 0.22) at [`EDGE_LEVEL`], in chip rates.
-const EDGE_WIDTH_CHIP_RATES: f64 = 1.13;
+const EDGE_WIDTH_CHIP_RATES: f64 = 1.157;
 
 /// What the spectrum shows.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Occupancy {
     /// Nothing stands above the noise, or the signal fills the band.
     Flat,
+    /// Something stands above the noise, but too little to show its edges.
+    Weak,
     /// A line too narrow to measure.
     Tone { centre: f64 },
     /// A band, and the chip rate that would give its width.
@@ -41,7 +43,8 @@ pub(super) fn occupancy(samples: &[Complex32]) -> Option<Occupancy> {
     let centre = (low + high) as f64 / 2.0 / BINS as f64 - 0.5;
     Some(match high + 1 - low {
         ..=8 => Occupancy::Tone { centre },
-        width if width > BINS * 15 / 16 => Occupancy::Flat,
+        _ if level < 3.0 * floor => Occupancy::Weak,
+        width if width > BINS * 31 / 32 => Occupancy::Flat,
         width => Occupancy::Band {
             centre,
             chip_rate: width as f64 / BINS as f64 / EDGE_WIDTH_CHIP_RATES,
@@ -53,7 +56,7 @@ pub(super) fn occupancy(samples: &[Complex32]) -> Option<Occupancy> {
 fn band_around(spectrum: &[f32], top: usize, threshold: f32) -> (usize, usize) {
     let (mut low, mut high) = (top, top);
     loop {
-        let reach = 2 + (high - low) / 8;
+        let reach = 6 + (high - low) / 4;
         let is_occupied = |bin: &usize| spectrum[*bin] > threshold;
         let lower = (low.saturating_sub(reach)..low)
             .find(is_occupied)

@@ -66,14 +66,14 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8]) -> Vec<String> {
         .step_by(plan.stored_channels)
         .copied()
         .collect();
-    // A real signal with an empty Q also passes for a wider format, so that is ruled out first.
-    let real_only = real_only(&samples);
-    if let Some(better) = better_format(excerpt, format)
-        .filter(|better| real_only.is_none() || better.sample_bytes() < format.sample_bytes())
-    {
-        return vec![format!(
-            "the samples fit {better} better than {format}; try --format {better}"
-        )];
+    if let Some(better) = better_format(excerpt, format) {
+        let misfit =
+            format!("the samples fit {better} better than {format}; try --format {better}");
+        // Real samples with exact zeros between them also pass for a wider format.
+        return real_only(&samples, 1e-12)
+            .into_iter()
+            .chain([misfit])
+            .collect();
     }
     if zeroed * 10 > stored.len() {
         return vec![format!(
@@ -84,7 +84,7 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8]) -> Vec<String> {
     if samples.iter().all(|sample| *sample == samples[0]) {
         return vec!["every sample is zero, or the same: the recorder got no signal".to_owned()];
     }
-    if let Some(finding) = real_only {
+    if let Some(finding) = real_only(&samples, 1e-3) {
         return vec![finding];
     }
     let spectrum = occupancy(&samples).map(|found| spectrum(found, plan.sample_rate_hz.value));
@@ -94,7 +94,8 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8]) -> Vec<String> {
         .collect()
 }
 
-fn real_only(samples: &[Complex32]) -> Option<String> {
+/// Whether all but the share `leakage` of the power lies along one axis.
+fn real_only(samples: &[Complex32], leakage: f64) -> Option<String> {
     let mean = samples.iter().sum::<Complex32>() / samples.len() as f32;
     let (mut ii, mut qq, mut iq) = (0.0, 0.0, 0.0);
     for sample in samples {
@@ -104,12 +105,12 @@ fn real_only(samples: &[Complex32]) -> Option<String> {
         );
         (ii, qq, iq) = (ii + i * i, qq + q * q, iq + i * q);
     }
-    let how = if qq < 1e-3 * ii {
+    let how = if qq < leakage * ii {
         "Q is empty"
-    } else if ii < 1e-3 * qq {
+    } else if ii < leakage * qq {
         "I is empty"
-    } else if iq * iq > 0.98 * ii * qq {
-        "I and Q are nearly the same"
+    } else if iq * iq > (1.0 - 4.0 * leakage) * ii * qq {
+        "I and Q are the same"
     } else {
         return None;
     };
@@ -149,6 +150,9 @@ fn spectrum(found: Occupancy, rate_hz: f64) -> String {
     let (centre, chip_rate) = match found {
         Occupancy::Flat => {
             return "the spectrum is flat: there is only noise, or a signal wider than the sample rate; check the frequency, the antenna and the gain".to_owned();
+        }
+        Occupancy::Weak => {
+            return "there is a signal, but too little above the noise to measure its bandwidth; check --rate, or record a stronger one".to_owned();
         }
         Occupancy::Tone { centre } => {
             return format!(

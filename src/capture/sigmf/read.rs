@@ -71,17 +71,28 @@ fn json_fault(text: &str, error: &serde_json::Error) -> String {
         .lines()
         .nth(error.line().saturating_sub(1))
         .unwrap_or_default();
+    let start =
+        (0..=error.column().saturating_sub(40)).rfind(|&index| line.is_char_boundary(index));
+    let near: String = line[start.unwrap_or(0)..].chars().take(60).collect();
     let cause = if error.is_eof() {
         "is cut short"
-    } else if error.is_syntax() && line.contains(['“', '”']) {
-        "has curly quotes where JSON needs straight ones"
-    } else if error.is_syntax() {
-        "is not valid JSON"
-    } else {
+    } else if !error.is_syntax() {
         "has the wrong shape"
+    } else if near.contains(['“', '”']) {
+        "has curly quotes where JSON needs straight ones"
+    } else if near.contains("NaN") || near.contains("Infinity") {
+        "has NaN or Infinity, which JSON does not allow"
+    } else if near.trim_start().starts_with(['/', '#']) {
+        "has a comment, which JSON does not allow"
+    } else {
+        "is not valid JSON"
     };
     let detail: String = error.to_string().chars().take(200).collect();
-    format!("the SigMF metadata {cause} ({})", printable(&detail))
+    format!(
+        "the SigMF metadata {cause} ({}, near {})",
+        printable(&detail),
+        quoted(near.trim())
+    )
 }
 
 impl Field {

@@ -88,6 +88,8 @@ fn without_nulls(mut object: Value) -> Value {
 /// Writes beside `path` and renames, so that a kill or a full disk leaves the old text or the new.
 pub(in crate::capture) fn replace_file(path: &Path, document: &Value) -> io::Result<()> {
     let partial = with_extension(path, &format!("{}.partial", std::process::id()));
+    // An earlier process with this number may have been killed here.
+    fs::remove_file(&partial).ok();
     let mut out = BufWriter::new(File::create_new(&partial)?);
     let written = (|| {
         write_document(&mut out, document)?;
