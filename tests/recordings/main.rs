@@ -1,31 +1,24 @@
 //! Recordings in every form that users bring, and the ones that we write.
 
+#[path = "../common/mod.rs"]
+mod common;
 mod files;
 mod forms;
 mod mutation;
 mod reading;
 mod writing;
 
-use std::process::Command;
-
 use num_complex::Complex32;
 use utdd::capture::Recording;
 use utdd::stream::{SampleBlock, SampleSource};
 
+use common::Run;
+
 /// Runs Python, which must succeed, and returns what it printed.
 fn python(arguments: &[&str]) -> String {
-    let program = std::env::var("UTDD_TEST_PYTHON").unwrap_or("python3".into());
-    let output = Command::new(program)
-        .args(arguments)
-        .env("PYTHONUTF8", "1")
-        .output()
-        .unwrap();
-    assert!(
-        output.status.success(),
-        "{}",
-        String::from_utf8_lossy(&output.stderr)
-    );
-    String::from_utf8(output.stdout).unwrap()
+    let mut python = common::python();
+    let run = Run::of(python.args(arguments).env("PYTHONUTF8", "1"));
+    run.succeeds().text().to_owned()
 }
 
 /// The rest of `recording`, as one block for each stretch with no gap or retune.
