@@ -10,10 +10,16 @@ mod resampler;
 mod shaper;
 #[cfg(test)]
 pub(crate) mod testing;
+mod transform;
+mod vector;
 
 pub use dc::DcRemover;
 pub use filter::{fir, fir_accumulate};
 pub use oscillator::Oscillator;
-pub use pulse::{Interpolant, PULSE_HALF_SPAN_CHIPS, ROLL_OFF, root_raised_cosine, tapered_pulse};
+pub use pulse::{
+    Interpolant, PULSE_HALF_SPAN_CHIPS, ROLL_OFF, raised_cosine, root_raised_cosine, tapered_pulse,
+};
 pub use resampler::Resampler;
 pub use shaper::PulseShaper;
+pub use transform::Transform;
+pub use vector::{add_scaled, correlate, decibels, energy, multiply};

@@ -24,6 +24,19 @@ pub fn root_raised_cosine(chips: f64) -> f64 {
     }
 }
 
+/// The ideal pulse after its matched filter, `chips` from its centre.
+pub fn raised_cosine(chips: f64) -> f64 {
+    let sinc = |x: f64| {
+        if x == 0.0 {
+            1.0
+        } else {
+            (PI * x).sin() / (PI * x)
+        }
+    };
+    // Two sincs make cos(pi x) / (1 - 4 x^2) without its poles.
+    sinc(chips) * FRAC_PI_4 * (sinc(ROLL_OFF * chips + 0.5) + sinc(ROLL_OFF * chips - 0.5))
+}
+
 /// The pulse that is sent: [`root_raised_cosine`] with its tails faded out.
 ///
 /// Cutting them off would leak into the next carrier. Leaving the middle alone keeps the error

@@ -1,1 +1,321 @@
-//! Events.
+//! What a receiver reports.
+
+use std::fmt;
+
+use super::broadcast::Broadcast;
+use super::burst::Burst;
+use crate::air::fpach::FpachAnswer;
+use crate::air::sch::SchCase;
+use crate::air::{CellParameter, ChipRate, Command, Rotation, Sfn};
+
+/// One thing that was received. It borrows the receiver's buffers, so reporting allocates nothing.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// A cell was found. Each is reported once, before anything that it sent.
+    Cell(FoundCell),
+    /// A cell has not been heard for seconds, and is no longer followed.
+    Lost(Frame),
+    /// A cell was found again: it had been lost, or its timing jumped.
+    Regained(Frame),
+    /// A block of the broadcast channel.
+    Bch(Block<'a>),
+    /// A block of any other transport channel.
+    Block(Block<'a>),
+    /// What the BCH or PCH block that was just reported means.
+    #[doc(hidden)]
+    Broadcast(Frame, &'a Broadcast),
+    /// The indicators of one PICH block.
+    Paging(Indicators<'a>),
+    /// The TFCI, TPC and SS of one channel in one frame.
+    Control(Control<'a>),
+    /// A SYNC-UL.
+    Access(Access),
+    /// The answer to a SYNC-UL.
+    #[doc(hidden)]
+    Fpach(Fpach<'a>),
+    /// What one slot held, if [`Settings::bursts`](super::Settings::bursts) asks for it.
+    Burst(&'a Burst),
+    /// Samples are missing from the stream.
+    Gap(Gap),
+    /// The last event of a stream.
+    Summary(Summary),
+}
+
+/// One frame of one cell.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Frame {
+    /// The cell's chip rate.
+    pub chip_rate: ChipRate,
+    /// The cell's parameter in even frames.
+    pub parameter: CellParameter,
+    /// The frame's number, once a BCH block has told it. Channels are decoded only from then on.
+    pub sfn: Option<Sfn>,
+    /// When the frame begins, in seconds of the stream; negative if the stream began within it.
+    pub time_s: f64,
+}
+
+impl Frame {
+    /// The frame `frames` earlier.
+    pub(super) fn back(self, frames: usize) -> Self {
+        Self {
+            sfn: self.sfn.map(|sfn| sfn.plus(-(frames as i64))),
+            time_s: self.time_s - frames as f64 / ChipRate::FRAMES_PER_SECOND as f64,
+            ..self
+        }
+    }
+}
+
+/// A cell, as its sync signal and its beacon show it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct FoundCell {
+    /// The cell, and the first of its frames that is received.
+    pub frame: Frame,
+    /// The SCH case, at 3.84 Mcps.
+    pub sch_case: Option<SchCase>,
+    /// Whether odd frames use the parameter's partner.
+    pub cycling: bool,
+    /// Whether the beacon comes from two antennas.
+    pub sctd: bool,
+    /// Where the carrier lies in the samples as they were given.
+    pub frequency_offset_hz: f64,
+    /// By how much the chips come faster than the sample rate says.
+    pub clock_ppm: f64,
+    /// The beacon's power over the noise in one chip rate of bandwidth.
+    pub snr_db: f64,
+    /// The beacon's power while it is on.
+    pub level_dbfs: f64,
+    /// Whether I and Q are swapped in the samples.
+    pub inverted: bool,
+    /// How the unconfirmed rules had to be read.
+    pub reading: Reading,
+    /// Whether this is the cell of [`Settings::cell`](super::Settings::cell).
+    pub configured: bool,
+}
+
+/// A reading of the rules that are unconfirmed. The default is the documented one; any other is
+/// worth reporting, and its text says how it differs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct Reading {
+    pub(super) pilots: Rotation,
+    pub(super) scrambling: Rotation,
+    /// The quarter turns that each P-CCPCH code has beyond its documented multiplier.
+    pub(super) pccpch_turns: [u8; 2],
+    pub(super) unknown_secondaries: bool,
+}
+
+impl fmt::Display for Reading {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut differences = Vec::new();
+        if self.pilots == Rotation::Negative {
+            differences.push("the pilots rotate by -j a chip".to_owned());
+        }
+        if self.scrambling == Rotation::Negative {
+            differences.push("the scrambling code rotates by -j a chip".to_owned());
+        }
+        for (turns, number) in self.pccpch_turns.into_iter().zip(1..) {
+            if let Some(factor) = [None, Some("j"), Some("-1"), Some("-j")][usize::from(turns)] {
+                differences.push(format!(
+                    "the multiplier of P-CCPCH code 16/{number} is {factor} times the documented one"
+                ));
+            }
+        }
+        if self.unknown_secondaries {
+            differences
+                .push("the secondary sync codes are not those of the cell's group".to_owned());
+        }
+        if differences.is_empty() {
+            return f.write_str("as documented");
+        }
+        f.write_str(&differences.join("; "))
+    }
+}
+
+/// One transport block, right or wrong.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Block<'a> {
+    /// The first frame of its TTI.
+    pub frame: Frame,
+    /// The sub-frame, if the TTI is 5 ms.
+    pub subframe: Option<usize>,
+    /// The name of its physical channel.
+    pub channel: &'a str,
+    /// The name of its transport channel.
+    pub transport: &'a str,
+    /// Its place among the blocks of the TTI.
+    pub index: usize,
+    /// Whether its CRC holds, if it has one.
+    pub crc_ok: Option<bool>,
+    /// Its bits without the CRC, each 0 or 1.
+    pub bits: &'a [u8],
+}
+
+impl Block<'_> {
+    /// Its bits, first bit highest, padded with zeros to whole bytes.
+    pub fn bytes(&self) -> impl Iterator<Item = u8> {
+        crate::coding::bits::pack(self.bits)
+    }
+}
+
+/// The paging indicators that are set in one PICH block.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Indicators<'a> {
+    /// The block's first frame.
+    pub frame: Frame,
+    /// The name of the PICH.
+    pub channel: &'a str,
+    /// The PI values, ascending.
+    pub indicators: &'a [u16],
+}
+
+/// The layer-1 signalling of one channel in one frame.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Control<'a> {
+    /// The frame.
+    pub frame: Frame,
+    /// The name of the channel.
+    pub channel: &'a str,
+    /// The number of the combination of formats, if the channel has a TFCI.
+    pub tfci: Option<usize>,
+    /// Power control, if the channel has it.
+    pub tpc: Option<Commands<'a>>,
+    /// Synchronisation shift, if the channel has it: only the 1.28 Mcps downlink does.
+    pub ss: Option<Commands<'a>>,
+}
+
+/// The commands of one kind in one frame.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Commands<'a> {
+    /// What most symbols say: one for the frame, or at 1.28 Mcps one for each sub-frame.
+    pub majority: &'a [Command],
+    /// What each symbol says, by sub-frame, slot and time.
+    pub symbols: &'a [Command],
+}
+
+impl Commands<'_> {
+    /// Whether the symbols of each sub-frame all say the same.
+    pub fn are_unanimous(&self) -> bool {
+        let periods = self
+            .symbols
+            .chunks(self.symbols.len() / self.majority.len());
+        periods
+            .zip(self.majority)
+            .all(|(symbols, majority)| symbols.iter().all(|s| s == majority))
+    }
+}
+
+/// A SYNC-UL in the UpPTS.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Access {
+    /// The frame.
+    pub frame: Frame,
+    /// The sub-frame, 0 or 1.
+    pub subframe: usize,
+    /// Which of the group's eight codes it is.
+    pub signature: u8,
+    /// How late it came, to 1/8 chip.
+    pub arrival_chips: f64,
+    /// The power of its strongest path.
+    pub level_dbfs: f64,
+    /// That power over all else in the UpPTS.
+    pub snr_db: f64,
+}
+
+/// An FPACH burst whose CRC holds.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Fpach<'a> {
+    /// The frame.
+    pub frame: Frame,
+    /// The sub-frame, 0 or 1.
+    pub subframe: usize,
+    /// The name of the channel.
+    pub channel: &'a str,
+    /// What it says.
+    pub answer: FpachAnswer,
+}
+
+/// Samples that are missing, counted at the stream's own rate.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Gap {
+    /// The first that is missing.
+    pub sample: u64,
+    /// How many are.
+    pub lost: u64,
+}
+
+/// The totals of a stream.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The cells that were found.
+    pub cells: u64,
+    /// The blocks whose CRC holds, the BCH's included.
+    pub blocks_ok: u64,
+    /// The blocks whose CRC fails, the BCH's included.
+    pub blocks_failed: u64,
+    /// The blocks that have no CRC.
+    pub blocks_unchecked: u64,
+    /// The broadcast and paging messages that could not be read.
+    pub malformed_messages: u64,
+    /// How far the search came.
+    pub search: SearchProgress,
+}
+
+/// How far the search came. Its text says what that means if no cell was found, and what to try.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
+#[non_exhaustive]
+pub enum SearchProgress {
+    /// There was too little signal to search.
+    #[default]
+    TooShort,
+    /// No sync code stood out.
+    Nothing,
+    /// A SYNC-DL code of 1.28 Mcps, and no midamble of its group.
+    SyncDl,
+    /// The primary sync code of 3.84 Mcps, and no more.
+    PrimaryCode,
+    /// The primary and secondary codes, and no midamble of their group.
+    SecondaryCodes,
+    /// Sync codes and a midamble, but too weak or too brief.
+    Midamble,
+    /// A cell.
+    Cell,
+}
+
+impl fmt::Display for SearchProgress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::TooShort => "the signal is too short to search: a cell needs at least 30 ms",
+            Self::Nothing => {
+                "no sync code found: check the sample rate and the gain, and that the carrier lies \
+                 within 150 kHz of the centre (--offset moves it there)"
+            }
+            Self::SyncDl => {
+                "SYNC-DL code found, but no midamble of its group: try a longer or stronger \
+                 recording, and check the sample rate"
+            }
+            Self::PrimaryCode => {
+                "primary sync code found, no TDD secondary codes: this may be FDD; try a TDD band, \
+                 such as 1900-1920 or 2010-2025 MHz"
+            }
+            Self::SecondaryCodes => {
+                "primary and secondary sync codes found, but no midamble of their group: try a \
+                 longer or stronger recording, and check the sample rate"
+            }
+            Self::Midamble => {
+                "sync codes and a midamble found, but in too few frames: try a longer or stronger \
+                 recording"
+            }
+            Self::Cell => "a cell was found",
+        })
+    }
+}

@@ -1,4 +1,92 @@
-//! The receiver.
+//! The receiver: [`FrontEnd`], then [`Demodulator`], then [`Decoder`].
+//!
+//! Each stage refills a block for the next and knows nothing of threads. [`Receiver`] joins them in
+//! one. `docs/receiver.md` explains the methods.
 
+mod batch;
 pub mod broadcast;
-pub mod event;
+mod burst;
+mod carrier;
+mod decode;
+mod demodulator;
+mod event;
+mod follow;
+mod front_end;
+mod history;
+mod sampler;
+mod search;
+mod settings;
+pub mod slot;
+mod view;
+
+pub use batch::Batch;
+pub use burst::{Burst, BurstCode, BurstMidamble};
+pub use decode::Decoder;
+pub use demodulator::Demodulator;
+pub use event::{
+    Access, Block, Commands, Control, Event, FoundCell, Fpach, Frame, Gap, Indicators, Reading,
+    SearchProgress, Summary,
+};
+pub use front_end::{Baseband, FrontEnd};
+pub use settings::{Known, Settings, TrueChannel};
+pub use slot::Alphabet;
+pub use view::{Observer, SlotView};
+
+use crate::error::Result;
+use crate::stream::{SampleBlock, StreamInfo};
+
+/// Finds the cells in a stream of samples, and decodes them.
+pub struct Receiver {
+    front_end: FrontEnd,
+    demodulator: Demodulator,
+    decoder: Decoder,
+    baseband: Baseband,
+    batch: Batch,
+}
+
+impl Receiver {
+    /// A receiver for a stream, or the reason why that stream can hold no cell.
+    pub fn new(stream: &StreamInfo, settings: &Settings) -> Result<Self> {
+        let front_end = FrontEnd::new(stream, settings)?;
+        Ok(Self {
+            demodulator: Demodulator::new(&front_end, settings),
+            front_end,
+            decoder: Decoder::default(),
+            baseband: Baseband::default(),
+            batch: Batch::default(),
+        })
+    }
+
+    /// Takes the next samples, and reports what they complete.
+    pub fn process(&mut self, block: &SampleBlock, report: impl FnMut(Event)) {
+        self.process_observed(block, &mut |_| {}, report);
+    }
+
+    /// Reports what is left at the end of the stream, and last the [`Summary`].
+    pub fn finish(&mut self, report: impl FnMut(Event)) {
+        self.finish_observed(&mut |_| {}, report);
+    }
+
+    /// As [`process`](Self::process), and first shows `observe` each slot.
+    #[doc(hidden)]
+    pub fn process_observed(
+        &mut self,
+        block: &SampleBlock,
+        observe: &mut Observer,
+        report: impl FnMut(Event),
+    ) {
+        self.front_end.process(block, &mut self.baseband);
+        self.demodulator
+            .process(&self.baseband, &mut self.batch, observe);
+        self.decoder.process(&self.batch, report);
+    }
+
+    /// As [`finish`](Self::finish), and first shows `observe` each slot.
+    #[doc(hidden)]
+    pub fn finish_observed(&mut self, observe: &mut Observer, report: impl FnMut(Event)) {
+        self.front_end.finish(&mut self.baseband);
+        self.demodulator
+            .finish(&self.baseband, &mut self.batch, observe);
+        self.decoder.process(&self.batch, report);
+    }
+}

@@ -1,0 +1,351 @@
+//! One chip rate's history, the cells that are followed in it, and when to search for more.
+//!
+//! The strongest cell goes first. Where a weaker one or a search comes after it, it takes itself off
+//! the history.
+
+use num_complex::Complex32;
+
+use super::batch::{Batch, Item};
+use super::event::{Event, SearchProgress};
+use super::follow::{Bounds, Context, Follower, Identity, TRIAL_FRAMES, Tools, Trial};
+use super::history::{History, SAMPLES_PER_CHIP};
+use super::search::Search;
+use super::settings::Settings;
+use super::view::Observer;
+use crate::air::{CellParameter, ChipRate, Rotation};
+
+/// How far back a cell is decoded once it is found.
+const HISTORY_FRAMES: i64 = 40;
+
+/// The longest gap that is filled with zeros. After a longer one the history starts anew.
+const FILLED_GAP_FRAMES: i64 = 10;
+
+/// The frames from one attempt to the next while a cell is wanted; the last repeats.
+const PAUSE_FRAMES: [i64; 7] = [4, 4, 6, 8, 8, 8, 16];
+
+/// The frames between searches for neighbours, for each slot that must first be cancelled.
+const NEIGHBOUR_FRAMES_A_SLOT: i64 = 30;
+
+const MOST_CELLS: usize = 8;
+
+/// Where the results of a carrier go.
+pub struct Output<'a, 'b> {
+    pub settings: &'a Settings,
+    pub batch: &'a mut Batch,
+    pub observe: &'a mut Observer<'b>,
+}
+
+/// Times are samples of the history.
+pub struct Carrier {
+    chip_rate: ChipRate,
+    history: History,
+    tools: Tools,
+    search: Search,
+    /// The strongest first.
+    followers: Vec<Follower>,
+    trusted: Vec<Identity>,
+    reported: Vec<CellParameter>,
+    /// Whether the first cell's SYNC-DL turned the other way in the samples.
+    turns_negative: Option<bool>,
+    next_attempt: i64,
+    last_attempt: Option<i64>,
+    failed_attempts: usize,
+    /// From when on the followers cancel, so that a cell that is found can be decoded from there.
+    clear_from: i64,
+    was_doubting: bool,
+    is_started: bool,
+}
+
+impl Carrier {
+    pub fn new(chip_rate: ChipRate, antennas: usize) -> Self {
+        Self {
+            chip_rate,
+            history: History::new(
+                antennas,
+                HISTORY_FRAMES as usize * SAMPLES_PER_CHIP * chip_rate.frame_chips(),
+            ),
+            tools: Tools::new(chip_rate, antennas),
+            search: Search::new(chip_rate),
+            followers: Vec::with_capacity(MOST_CELLS),
+            trusted: Vec::with_capacity(MOST_CELLS),
+            reported: Vec::new(),
+            turns_negative: None,
+            next_attempt: 0,
+            last_attempt: None,
+            failed_attempts: 0,
+            clear_from: 0,
+            was_doubting: false,
+            is_started: false,
+        }
+    }
+
+    pub fn has_cells(&self) -> bool {
+        !self.followers.is_empty()
+    }
+
+    pub fn progress(&self) -> SearchProgress {
+        if self.reported.is_empty() {
+            self.search.progress
+        } else {
+            SearchProgress::Cell
+        }
+    }
+
+    /// Takes each antenna's next samples, the first of which has time `start`.
+    pub fn push(&mut self, start: i64, antennas: &[Vec<Complex32>], output: &mut Output) {
+        let missing = start - self.history.held().end;
+        if self.is_started && (0..=self.samples(FILLED_GAP_FRAMES)).contains(&missing) {
+            self.extend(
+                missing as usize,
+                |_, _, room| room.fill(Complex32::ZERO),
+                output,
+            );
+        } else {
+            self.restart(start, output);
+        }
+        let copy = |antenna: usize, done: usize, room: &mut [Complex32]| {
+            room.copy_from_slice(&antennas[antenna][done..][..room.len()])
+        };
+        self.extend(antennas[0].len(), copy, output);
+    }
+
+    /// Deals with all that is held, because nothing follows it.
+    pub fn flush(&mut self, output: &mut Output) {
+        if self.is_started {
+            self.advance(true, output);
+        }
+    }
+
+    /// Forgets the cells, as after a retune.
+    pub fn forget(&mut self) {
+        self.followers.clear();
+        self.reported.clear();
+        (self.turns_negative, self.is_started) = (None, false);
+    }
+
+    fn samples(&self, frames: i64) -> i64 {
+        frames * (SAMPLES_PER_CHIP * self.chip_rate.frame_chips()) as i64
+    }
+
+    fn restart(&mut self, start: i64, output: &mut Output) {
+        self.flush(output);
+        self.history.restart(start);
+        (self.next_attempt, self.clear_from) = (start, start);
+        (self.last_attempt, self.failed_attempts, self.is_started) = (None, 0, true);
+        if let (Some(cell), Some(known), false) = (
+            &output.settings.cell,
+            &output.settings.known,
+            self.has_cells(),
+        ) {
+            let follower = Follower::known(
+                cell,
+                known,
+                start,
+                &mut output.context(&mut self.history, &mut self.tools),
+            );
+            self.add(follower, output);
+        }
+    }
+
+    /// Appends `count` samples a frame at a time, so that none is forgotten before its turn.
+    fn extend(
+        &mut self,
+        count: usize,
+        fill: impl Fn(usize, usize, &mut [Complex32]),
+        output: &mut Output,
+    ) {
+        let piece = self.samples(1) as usize;
+        for first in (0..count).step_by(piece) {
+            self.history
+                .push(piece.min(count - first), |antenna, done, room| {
+                    fill(antenna, first + done, room)
+                });
+            self.advance(false, output);
+        }
+    }
+
+    fn advance(&mut self, is_final: bool, output: &mut Output) {
+        loop {
+            let clear_until = self.follow(is_final, output);
+            if output.settings.known.is_some() || !self.is_attempt_due(clear_until, is_final) {
+                return;
+            }
+            self.attempt(output);
+        }
+    }
+
+    /// Runs every follower, and returns the time up to which all are done.
+    fn follow(&mut self, is_final: bool, output: &mut Output) -> i64 {
+        for index in 1..self.followers.len() {
+            if self.followers[index].power() > 2.0 * self.followers[index - 1].power() {
+                self.followers.swap(index - 1, index);
+            }
+        }
+        let searches = output.settings.known.is_none() && self.followers.len() < MOST_CELLS;
+        let mut end = self.history.held().end;
+        let last = self.followers.len().saturating_sub(1);
+        for (index, follower) in self.followers.iter_mut().enumerate() {
+            let cancel_from = match index < last {
+                true => i64::MIN,
+                false if searches => self.clear_from,
+                false => i64::MAX,
+            };
+            follower.run(
+                Bounds {
+                    end,
+                    is_final,
+                    cancel_from,
+                },
+                &mut output.context(&mut self.history, &mut self.tools),
+            );
+            if !is_final {
+                end = end.min(follower.done_until());
+            }
+        }
+        for follower in self
+            .followers
+            .extract_if(.., |follower| follower.health.is_lost())
+        {
+            output
+                .batch
+                .push(Item::Event(Event::Lost(follower.frame())));
+        }
+
+        let doubted_since = self
+            .followers
+            .iter()
+            .filter_map(|follower| follower.health.doubted_since())
+            .min();
+        if let (Some(since), false) = (doubted_since, self.was_doubting) {
+            (self.next_attempt, self.failed_attempts) = (self.next_attempt.min(end), 0);
+            self.clear_from = self.clear_from.min(since);
+        }
+        self.was_doubting = doubted_since.is_some();
+        end
+    }
+
+    fn is_attempt_due(&mut self, clear_until: i64, is_final: bool) -> bool {
+        let held = self.history.held();
+        self.next_attempt = self.next_attempt.max(held.start);
+        if !is_final {
+            return self.next_attempt + self.samples(TRIAL_FRAMES as i64 + 1) <= clear_until;
+        }
+        // A cell may have begun in the last frames. A first attempt takes whatever there is.
+        let last_chance = held.end - self.samples(5);
+        if self.wants_cell()
+            && self
+                .last_attempt
+                .is_some_and(|last| last + self.samples(2) < last_chance)
+        {
+            self.next_attempt = self.next_attempt.min(last_chance);
+        }
+        let needed = if self.last_attempt.is_none() {
+            self.samples(1) / 2
+        } else {
+            self.samples(3)
+        };
+        self.next_attempt + needed <= held.end
+    }
+
+    fn wants_cell(&self) -> bool {
+        self.followers.is_empty() || self.was_doubting
+    }
+
+    fn attempt(&mut self, output: &mut Output) {
+        let start = self.next_attempt;
+        self.last_attempt = Some(start);
+        let trusted = self
+            .followers
+            .iter()
+            .filter(|follower| follower.health.doubted_since().is_none());
+        self.trusted.clear();
+        self.trusted.extend(trusted.map(Follower::identity));
+        let found = (self.trusted.len() < MOST_CELLS).then(|| {
+            self.search.attempt(
+                start,
+                &self.trusted,
+                self.turns_negative,
+                &mut self.tools,
+                &self.history,
+            )
+        });
+        if let Some(trial) = found.flatten()
+            && self.adopt(trial, output)
+        {
+            // The same frames are searched again, once this cell is off them.
+            return;
+        }
+        if self.wants_cell() {
+            self.next_attempt +=
+                self.samples(PAUSE_FRAMES[self.failed_attempts.min(PAUSE_FRAMES.len() - 1)]);
+            self.failed_attempts += 1;
+        } else {
+            let slots = self.followers.last().map_or(1, Follower::busy_slots).max(1);
+            self.next_attempt += self.samples(NEIGHBOUR_FRAMES_A_SLOT * slots as i64);
+            self.clear_from = self.next_attempt;
+        }
+    }
+
+    /// Follows the cell of `trial`. Returns whether it is a new one.
+    fn adopt(&mut self, trial: Trial, output: &mut Output) -> bool {
+        let (identity, held) = (trial.identity(), self.history.held());
+        let same = self
+            .followers
+            .iter_mut()
+            .find(|follower| follower.identity().parameter == identity.parameter);
+        if let Some(follower) = same {
+            let since = follower
+                .health
+                .doubted_since()
+                .filter(|_| trial.frame_zero.is_some() || !follower.health.is_heard());
+            if let Some(since) = since {
+                follower.relock(trial, since.max(held.start), output.batch);
+                output
+                    .batch
+                    .push(Item::Event(Event::Regained(follower.frame())));
+            }
+            return false;
+        }
+        if self.followers.len() == MOST_CELLS {
+            return false;
+        }
+        self.turns_negative =
+            Some((identity.reading.pilots == Rotation::Negative) != trial.is_inverted());
+        self.clear_from = self.clear_from.max(held.start);
+        let follower = Follower::new(
+            trial,
+            self.clear_from,
+            &mut output.context(&mut self.history, &mut self.tools),
+        );
+        self.add(follower, output);
+        true
+    }
+
+    fn add(&mut self, follower: Follower, output: &mut Output) {
+        let parameter = follower.identity().parameter;
+        let event = if self.reported.contains(&parameter) {
+            Event::Regained(follower.frame())
+        } else {
+            self.reported.push(parameter);
+            Event::Cell(follower.describe(output.settings))
+        };
+        output.batch.push(Item::Event(event));
+        self.followers.push(follower);
+    }
+}
+
+impl<'b> Output<'_, 'b> {
+    fn context<'a>(
+        &'a mut self,
+        history: &'a mut History,
+        tools: &'a mut Tools,
+    ) -> Context<'a, 'b> {
+        Context {
+            history,
+            tools,
+            settings: self.settings,
+            batch: self.batch,
+            observe: self.observe,
+        }
+    }
+}

@@ -1,0 +1,245 @@
+//! The receiver's last stage: from each channel's soft bits to events.
+
+mod commands;
+mod indicators;
+mod transport;
+
+use std::sync::Arc;
+
+use self::indicators::IndicatorDecoder;
+use self::transport::TransportDecoder;
+use super::batch::{Batch, ChannelFrame, Item};
+use super::broadcast::BroadcastReader;
+use super::event::{Block, Event, Fpach, Frame, Summary};
+use super::follow::Evidence;
+use crate::air::fpach::FpachAnswer;
+use crate::air::{ChipRate, Sfn};
+use crate::cell::broadcast::Observed;
+use crate::cell::{Cell, Channel, Payload, Role, Selection};
+use crate::coding::fpach;
+
+/// The significance from which a channel is taken to have been sent.
+const SENT: f32 = 4.5;
+
+/// Decodes the channels of every cell, and keeps the totals.
+#[derive(Default)]
+pub struct Decoder {
+    cells: Vec<CellDecoder>,
+    summary: Summary,
+}
+
+struct CellDecoder {
+    cell: Arc<Cell>,
+    channels: Vec<ChannelDecoder>,
+    paging: BroadcastReader,
+}
+
+enum ChannelDecoder {
+    Transport(Box<TransportDecoder>),
+    Indicators(IndicatorDecoder),
+    Fpach(Box<fpach::Decoder>),
+    /// SYNC-UL has no bits.
+    Nothing,
+}
+
+/// One frame of one channel.
+#[derive(Clone, Copy)]
+struct Received<'a> {
+    frame: Frame,
+    sfn: Sfn,
+    channel: &'a Channel,
+    /// Empty if the channel was not there.
+    soft: &'a [f32],
+    tfci: &'a [f32],
+    tpc: &'a [num_complex::Complex32],
+    ss: &'a [num_complex::Complex32],
+    evidence: [Evidence; ChipRate::MAX_PERIODS],
+}
+
+impl Received<'_> {
+    fn significance(&self) -> f32 {
+        self.evidence[0].and(self.evidence[1]).significance()
+    }
+}
+
+impl Decoder {
+    /// Reports all that `batch` completes.
+    pub fn process(&mut self, batch: &Batch, mut report: impl FnMut(Event)) {
+        for item in &batch.items {
+            let summary = &mut self.summary;
+            let mut tell = |event: Event| {
+                summary.count(&event);
+                report(event);
+            };
+            match item {
+                Item::Event(event) => tell(*event),
+                Item::Burst(burst) => tell(Event::Burst(burst)),
+                Item::Broadcast(frame, broadcast) => tell(Event::Broadcast(*frame, broadcast)),
+                Item::Malformed(count) => summary.malformed_messages += count,
+                Item::Bch {
+                    frame,
+                    crc_ok,
+                    bits,
+                } => tell(Event::Bch(Block {
+                    frame: *frame,
+                    subframe: None,
+                    channel: "p-ccpch",
+                    transport: "bch",
+                    index: 0,
+                    crc_ok: Some(*crc_ok),
+                    bits: &batch.bits[bits.clone()],
+                })),
+                Item::Channels(cell) => {
+                    self.cells.retain(|known| {
+                        (known.cell.chip_rate, known.cell.parameter)
+                            != (cell.chip_rate, cell.parameter)
+                    });
+                    self.cells.push(CellDecoder::new(cell.clone()));
+                }
+                Item::Channel(item) => {
+                    let Frame {
+                        chip_rate,
+                        parameter,
+                        ..
+                    } = item.frame;
+                    let mut cells = self.cells.iter_mut();
+                    if let Some(cell) = cells.find(|known| {
+                        (known.cell.chip_rate, known.cell.parameter) == (chip_rate, parameter)
+                    }) {
+                        let malformed = cell.paging.malformed();
+                        cell.decode(item, batch, &mut tell);
+                        summary.malformed_messages += cell.paging.malformed() - malformed;
+                    }
+                }
+                Item::End(search) => report(Event::Summary(Summary {
+                    search: *search,
+                    ..*summary
+                })),
+            }
+        }
+    }
+}
+
+impl Summary {
+    fn count(&mut self, event: &Event) {
+        match event {
+            Event::Cell(_) => self.cells += 1,
+            Event::Bch(block) | Event::Block(block) => match block.crc_ok {
+                Some(true) => self.blocks_ok += 1,
+                Some(false) => self.blocks_failed += 1,
+                None => self.blocks_unchecked += 1,
+            },
+            _ => {}
+        }
+    }
+}
+
+impl CellDecoder {
+    fn new(cell: Arc<Cell>) -> Self {
+        let decoder = |channel: &Channel| match &channel.payload {
+            Payload::Transport(composite) => {
+                ChannelDecoder::Transport(Box::new(TransportDecoder::new(channel, composite)))
+            }
+            Payload::Pich(pich) => {
+                ChannelDecoder::Indicators(IndicatorDecoder::new(channel, pich.format))
+            }
+            Payload::Fpach(_) => ChannelDecoder::Fpach(Box::default()),
+            Payload::Uppch { .. } => ChannelDecoder::Nothing,
+        };
+        let Cell {
+            chip_rate,
+            parameter,
+            cycling,
+            ..
+        } = *cell;
+        Self {
+            channels: cell.channels.iter().map(decoder).collect(),
+            paging: BroadcastReader::new(Observed {
+                chip_rate,
+                parameter,
+                cycling,
+                sch_case: None,
+            }),
+            cell,
+        }
+    }
+
+    fn decode(&mut self, item: &ChannelFrame, batch: &Batch, report: &mut dyn FnMut(Event)) {
+        let (Some(sfn), Some(channel)) = (item.frame.sfn, self.cell.channels.get(item.channel))
+        else {
+            return;
+        };
+        let is_ours = self.is_selected(channel, sfn);
+        let received = Received {
+            frame: item.frame,
+            sfn,
+            channel,
+            soft: if is_ours {
+                &batch.soft[item.soft.clone()]
+            } else {
+                &[]
+            },
+            tfci: &batch.soft[item.tfci.clone()],
+            tpc: &batch.symbols[item.tpc.clone()],
+            ss: &batch.symbols[item.ss.clone()],
+            evidence: if is_ours {
+                item.evidence
+            } else {
+                Default::default()
+            },
+        };
+        match (&mut self.channels[item.channel], channel.composite()) {
+            (ChannelDecoder::Transport(decoder), Some(composite)) => {
+                if let Some(control) = decoder.read_control(composite, received) {
+                    report(Event::Control(control));
+                }
+                decoder.decode(composite, received, &mut |transport, block| {
+                    report(Event::Block(block));
+                    if composite.transports[transport].role == Some(Role::Pch)
+                        && block.crc_ok == Some(true)
+                    {
+                        self.paging.read_pch(block.bits, |meaning| {
+                            report(Event::Broadcast(block.frame, &meaning))
+                        });
+                    }
+                });
+            }
+            (ChannelDecoder::Indicators(decoder), _) => decoder
+                .decode(received)
+                .into_iter()
+                .map(Event::Paging)
+                .for_each(report),
+            (ChannelDecoder::Fpach(decoder), _) => {
+                for (subframe, burst) in received
+                    .soft
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .enumerate()
+                    .take(ChipRate::MAX_PERIODS)
+                {
+                    let bits = (received.evidence[subframe].significance() > SENT)
+                        .then(|| decoder.decode(burst));
+                    if let Some(bits) = bits.flatten() {
+                        let answer = FpachAnswer::from_bits(&bits);
+                        report(Event::Fpach(Fpach {
+                            frame: item.frame,
+                            subframe,
+                            channel: &channel.name,
+                            answer,
+                        }));
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Whether a shared channel is this user's in frame `sfn`, as far as another's TFCI tells.
+    fn is_selected(&self, channel: &Channel, sfn: Sfn) -> bool {
+        let Selection::AssociatedTfci { channel, values } = &channel.selection else {
+            return true;
+        };
+        matches!(&self.channels[*channel], ChannelDecoder::Transport(dpch) if dpch.tfci_in(sfn).is_some_and(|tfci| values.contains(&tfci)))
+    }
+}

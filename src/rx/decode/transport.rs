@@ -1,0 +1,190 @@
+//! A channel that carries transport blocks: its TFCI, its commands and its blocks.
+
+use super::commands::CommandReader;
+use super::{Received, SENT};
+use crate::air::{Command, Direction, Sfn};
+use crate::cell::{Channel, Composite};
+use crate::coding::{self, CrcSize, DecodedBlock, ReceivedFrame, TfciDecision};
+use crate::rx::event::{Block, Control};
+
+/// The significance that a TTI needs for a block to be believed on its long CRC alone.
+const FAINT: f32 = 2.0;
+
+/// The frames of the longest TTI.
+const LONGEST_TTI: usize = 8;
+
+pub struct TransportDecoder {
+    decoder: coding::Decoder,
+    tpc: CommandReader,
+    ss: CommandReader,
+    /// The latest TFCI, its frame, and whether the channel was clearly sent there.
+    tfci: Option<(TfciDecision, Sfn, bool)>,
+    formats: Vec<usize>,
+    /// The significance of the latest frames, by their number.
+    significances: [f32; LONGEST_TTI],
+    subframe_soft: Vec<f32>,
+}
+
+impl TransportDecoder {
+    pub fn new(channel: &Channel, composite: &Composite) -> Self {
+        let periods = channel.burst.chip_rate().periods();
+        Self {
+            decoder: coding::Decoder::new(&composite.multiplex),
+            tpc: CommandReader::new(Command::TPC, channel.modulation, periods),
+            ss: CommandReader::new(Command::SS, channel.modulation, periods),
+            tfci: None,
+            formats: Vec::with_capacity(composite.transports.len()),
+            significances: [0.0; LONGEST_TTI],
+            subframe_soft: Vec::new(),
+        }
+    }
+
+    /// The TFCI of frame `sfn`, if that was the last to be read and the channel was sent in it.
+    pub fn tfci_in(&self, sfn: Sfn) -> Option<usize> {
+        self.tfci
+            .filter(|&(_, read, is_sent)| read == sfn && is_sent)
+            .map(|(decision, ..)| decision.index)
+    }
+
+    /// Reads a frame's signalling, before its blocks. Returns it if there is any, and it was sent.
+    pub fn read_control<'a>(
+        &'a mut self,
+        composite: &Composite,
+        received: Received<'a>,
+    ) -> Option<Control<'a>> {
+        let is_sent = received.significance() > SENT;
+        let decision = composite
+            .tfci
+            .map(|code| code.decode(received.tfci, composite.combinations.len()));
+        self.tfci = decision.map(|decision| (decision, received.sfn, is_sent));
+        let control = Control {
+            frame: received.frame,
+            channel: &received.channel.name,
+            tfci: decision.map(|decision| decision.index),
+            tpc: self.tpc.read(received.tpc),
+            // In the uplink SS is reserved.
+            ss: self
+                .ss
+                .read(received.ss)
+                .filter(|_| received.channel.direction == Direction::Down),
+        };
+        (is_sent && (control.tfci.is_some() || control.tpc.is_some())).then_some(control)
+    }
+
+    /// Reports the blocks that a frame completes, each with the index of its transport channel.
+    pub fn decode(
+        &mut self,
+        composite: &Composite,
+        received: Received,
+        report: &mut dyn FnMut(usize, Block),
+    ) {
+        self.formats.clear();
+        match self.tfci {
+            Some((decision, ..)) => self.formats.extend(&composite.combinations[decision.index]),
+            None => self.formats.extend(composite.formats_at(received.sfn)),
+        }
+        if !composite.has_subframe_tti() {
+            return self.decode_unit(composite, received, None, report);
+        }
+        let mut soft = std::mem::take(&mut self.subframe_soft);
+        for subframe in 0..2 {
+            soft.clear();
+            let mut rest = received.soft;
+            for physical in &received.channel.physical {
+                let Some((own, others)) = rest.split_at_checked(physical.layout.data_bits()) else {
+                    break;
+                };
+                soft.extend(
+                    own.chunks(physical.layout.period_data_bits())
+                        .nth(subframe)
+                        .unwrap_or(&[]),
+                );
+                rest = others;
+            }
+            let evidence = [received.evidence[subframe], Default::default()];
+            self.decode_unit(
+                composite,
+                Received {
+                    soft: &soft,
+                    evidence,
+                    ..received
+                },
+                Some(subframe),
+                report,
+            );
+        }
+        self.subframe_soft = soft;
+    }
+
+    /// Decodes a frame, or a sub-frame that is a TTI of its own.
+    fn decode_unit(
+        &mut self,
+        composite: &Composite,
+        received: Received,
+        subframe: Option<usize>,
+        report: &mut dyn FnMut(usize, Block),
+    ) {
+        let sfn = received.sfn.index();
+        let number = subframe.map_or(sfn, |subframe| 2 * sfn + subframe);
+        self.significances[number % LONGEST_TTI] = received.significance();
+        // The TFCI of a frame that may have been silent counts for little.
+        let confidence = match self.tfci {
+            Some((decision, _, is_sent)) => {
+                decision.confidence.min(1e6) * if is_sent { 1.0 } else { 0.25 }
+            }
+            None => 1.0,
+        };
+        let frame = (!received.soft.is_empty()).then_some(ReceivedFrame {
+            formats: &self.formats,
+            confidence,
+            soft: received.soft,
+        });
+        self.decoder.decode(
+            number as u32,
+            frame,
+            |DecodedBlock {
+                 transport,
+                 first_frame,
+                 index,
+                 bits,
+                 crc_ok,
+             }| {
+                let frames = first_frame as usize..=number;
+                let each = || {
+                    frames
+                        .clone()
+                        .map(|frame| self.significances[frame % LONGEST_TTI])
+                };
+                let significance = each().fold(
+                    each().sum::<f32>() / (each().count() as f32).sqrt(),
+                    f32::max,
+                );
+                let has_long_crc = matches!(
+                    composite.multiplex.transports[transport].crc,
+                    CrcSize::Bits16 | CrcSize::Bits24
+                );
+                if significance > SENT
+                    || significance > FAINT && has_long_crc && crc_ok == Some(true)
+                {
+                    let (channel, name) = (
+                        &received.channel.name,
+                        &composite.transports[transport].name,
+                    );
+                    let frame = received.frame.back(number - first_frame as usize);
+                    report(
+                        transport,
+                        Block {
+                            frame,
+                            subframe,
+                            channel,
+                            transport: name,
+                            index,
+                            crc_ok,
+                            bits,
+                        },
+                    );
+                }
+            },
+        );
+    }
+}

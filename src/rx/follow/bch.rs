@@ -1,0 +1,88 @@
+//! The broadcast channel, which the demodulator decodes itself because it tells the frame number.
+
+use num_complex::Complex32;
+
+use super::gather::Gathered;
+use super::lock::Lock;
+use crate::air::{ChipRate, Modulation, Sfn};
+use crate::cell::bch_multiplex;
+use crate::coding::bits::read_number;
+use crate::coding::{DecodedBlock, Decoder, ReceivedFrame};
+use crate::rx::slot::{ReceivedCode, Slot, User};
+
+/// The bits of a block that give its frame number, halved.
+const SFN_BITS: usize = 11;
+
+pub struct Bch {
+    pub gathered: Gathered,
+    decoder: Decoder,
+    turned: Vec<f32>,
+    codes: usize,
+}
+
+impl Bch {
+    pub fn new(lock: &Lock) -> Self {
+        let chip_rate = lock.identity.chip_rate;
+        let gathered = Gathered::new(chip_rate, &lock.pccpch, Modulation::Qpsk, 0);
+        Self {
+            decoder: Decoder::new(&bch_multiplex(chip_rate)),
+            turned: gathered.soft.clone(),
+            gathered,
+            codes: lock.pccpch.len(),
+        }
+    }
+
+    /// Gathers a P-CCPCH slot. `symbols` is scratch space.
+    pub fn add(&mut self, lock: &Lock, slot: &Slot, period: usize, symbols: &mut Vec<Complex32>) {
+        // At 1.28 Mcps a late echo can pass for antenna 2's midamble.
+        let has_copies = lock.has_sctd() || lock.identity.chip_rate == ChipRate::High;
+        let index_of = |code: &ReceivedCode| match code.user {
+            User::Pccpch(index) if has_copies || code.code == lock.pccpch[index].code => {
+                Some(index)
+            }
+            _ => None,
+        };
+        self.gathered
+            .add(slot, period, &lock.pccpch, index_of, symbols);
+    }
+
+    /// Decodes `soft`, or else what was gathered, as `frame`. Each code is first turned back by its
+    /// quarter `turns`. An odd frame completes a block.
+    pub fn decode(
+        &mut self,
+        frame: i64,
+        soft: Option<&[f32]>,
+        turns: [u8; 2],
+        report: impl FnMut(DecodedBlock),
+    ) {
+        self.turned
+            .copy_from_slice(soft.unwrap_or(&self.gathered.soft));
+        let code_bits = self.turned.len() / self.codes;
+        for (code, turns) in self.turned.chunks_mut(code_bits).zip(turns) {
+            for _ in 0..turns {
+                code.as_chunks_mut()
+                    .0
+                    .iter_mut()
+                    .for_each(|pair: &mut [f32; 2]| *pair = [pair[1], -pair[0]]);
+            }
+        }
+        let received = ReceivedFrame {
+            formats: &[0],
+            confidence: 1.0,
+            soft: &self.turned,
+        };
+        self.decoder
+            .decode(Sfn::wrapping(frame).get().into(), Some(received), report);
+    }
+
+    /// Forgets the block under way.
+    pub fn reset(&mut self) {
+        self.decoder.reset();
+    }
+}
+
+/// The number that frame 0 had, by a block that ended with `frame`, if its CRC holds.
+pub fn sfn_of_frame_zero(block: &DecodedBlock, frame: i64) -> Option<Sfn> {
+    let first = 2 * i64::from(read_number(&block.bits[..SFN_BITS]));
+    (block.crc_ok == Some(true)).then(|| Sfn::wrapping(first + 1 - frame))
+}

@@ -1,0 +1,78 @@
+//! How far the timing and the carrier are off, by one beacon.
+
+use std::f32::consts::TAU;
+
+use num_complex::Complex32;
+
+use super::lock::pccpch_codes;
+use crate::air::{BurstType, Field, MAX_SPREADING_FACTOR, MidambleSet};
+use crate::rx::slot::{MARGIN_CHIPS, Path, Slot, Taps};
+
+/// How fast the difference of a path's powers half a chip to either side grows with its delay.
+const EARLY_LATE_SLOPE: f32 = 3.3;
+
+/// A measurement, and how far it can be trusted.
+pub struct Error {
+    pub value: f32,
+    pub variance: f32,
+}
+
+/// How many chips late the paths are, from their taps on time and half a chip later.
+pub fn timing(
+    [on_time, later]: [&Taps; 2],
+    set: MidambleSet,
+    shifts: &[u8],
+    paths: &[Path],
+) -> Option<Error> {
+    let largest = paths.iter().map(|path| path.share).fold(0.0, f32::max);
+    let (mut difference, mut power) = (0.0, 0.0);
+    for (path, &shift) in paths
+        .iter()
+        .flat_map(|path| shifts.iter().map(move |shift| (path, shift)))
+    {
+        let weight = path.share / largest / on_time.tap_noise();
+        let at = |taps: &Taps, lag| taps.signal_power(set, shift, lag) * weight;
+        difference += at(later, path.lag_chips) - at(later, path.lag_chips - 1);
+        power += at(on_time, path.lag_chips);
+    }
+    let slope = EARLY_LATE_SLOPE * power;
+    (power > 3.0).then(|| Error {
+        value: (difference / slope).clamp(-0.5, 0.5),
+        variance: (1.6 * power + 2.0) / (slope * slope) + 1e-5,
+    })
+}
+
+/// When each of a beacon's symbols comes, in seconds from the moment of the channel estimate.
+pub fn symbol_times_s(slot: &Slot, burst: BurstType) -> impl Iterator<Item = f32> + Clone + use<> {
+    let span = slot.taps().span();
+    let middle = ((span.start + span.end - MAX_SPREADING_FACTOR) / 2 - MARGIN_CHIPS) as f32;
+    let chips = move |field| {
+        (burst.field_start(field)..)
+            .take(burst.field_chips(field))
+            .step_by(MAX_SPREADING_FACTOR)
+    };
+    Field::BOTH
+        .into_iter()
+        .flat_map(chips)
+        .map(move |chip| (chip as f32 - middle) / burst.chip_rate().hz() as f32)
+}
+
+/// The frequency that is left, in hertz, from how the P-CCPCH's symbols turn against their soft
+/// decisions. `symbols` is scratch space.
+pub fn carrier(slot: &Slot, symbols: &mut Vec<Complex32>) -> Option<Error> {
+    let (mut gradient, mut information) = (0.0, 0.0);
+    for code in pccpch_codes(slot).filter(|code| code.is_active()) {
+        slot.all_symbols(code, symbols);
+        // Doubtful decisions tell less than known symbols would.
+        let efficiency = 1.0 / (1.0 + 7.0 / code.snr().powi(2));
+        for (&symbol, time_s) in symbols.iter().zip(symbol_times_s(slot, code.burst)) {
+            gradient +=
+                2.0 * TAU * time_s * (symbol * code.expectation(symbol).conj()).im / code.variance;
+            information += 2.0 * (TAU * time_s).powi(2) * code.snr() * efficiency;
+        }
+    }
+    (information > 0.0).then(|| Error {
+        value: gradient / information,
+        variance: information.recip() + 1.0,
+    })
+}

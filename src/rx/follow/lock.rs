@@ -1,0 +1,342 @@
+//! What is held of one cell from slot to slot: its codes, its clock and its paths.
+
+use num_complex::Complex32;
+
+use super::clock::Clock;
+use super::errors;
+use super::profile::Profile;
+use super::tools::Tools;
+use crate::air::midamble::BEACON_SHIFTS;
+use crate::air::sch::{self, SchCase};
+use crate::air::{
+    BasicMidamble, CellParameter, ChipRate, Direction, MidambleSet, Modulation, pilot,
+};
+use crate::cell::{PhysicalChannel, Shift};
+use crate::rx::event::Reading;
+use crate::rx::history::History;
+use crate::rx::slot::{Codes, Expected, MARGIN_CHIPS, ReceivedCode, Slot, Sync, Task, User};
+
+/// What the search tells of a cell.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Identity {
+    pub chip_rate: ChipRate,
+    /// That of even frames.
+    pub parameter: CellParameter,
+    pub cycling: bool,
+    pub sch_case: Option<SchCase>,
+    pub reading: Reading,
+}
+
+/// A slot in the cell's own time.
+#[derive(Debug, Clone, Copy)]
+pub struct When {
+    /// Frames from an even one.
+    pub frame: i64,
+    pub period: usize,
+    /// Slots from the P-CCPCH's.
+    pub slot: i64,
+}
+
+impl When {
+    /// The slot's first chip, as a [`Clock`] counts.
+    pub fn chip(self, chip_rate: ChipRate) -> i64 {
+        let within =
+            chip_rate.slot_start(self.slot.unsigned_abs() as usize) as i64 * self.slot.signum();
+        self.frame * chip_rate.frame_chips() as i64
+            + (self.period * chip_rate.period_chips()) as i64
+            + within
+    }
+
+    fn is_odd(self) -> bool {
+        self.frame % 2 != 0
+    }
+}
+
+pub struct Lock {
+    pub identity: Identity,
+    pub clock: Clock,
+    pub profile: Profile,
+    /// The P-CCPCH's codes.
+    pub pccpch: Vec<PhysicalChannel>,
+    /// The power of the latest beacon that was heard.
+    pub beacon_power: f32,
+    /// The mean power of the beacon, and of the noise on it.
+    pub mean_power: f32,
+    pub mean_noise: f32,
+    /// For even frames, and for odd ones if they differ.
+    codes: Vec<Codes>,
+    /// The sync signal has four forms: by SCH slot and parity, or by sub-frame.
+    sync_chips: [Vec<Complex32>; 4],
+    /// The mean significance of the P-CCPCH's copy from antenna 2.
+    second_antenna: f32,
+}
+
+impl Lock {
+    pub fn new(identity: Identity, clock: Clock) -> Self {
+        let Identity {
+            chip_rate,
+            parameter,
+            cycling,
+            reading,
+            ..
+        } = identity;
+        let parameters = [parameter, parameter.partner()]
+            .into_iter()
+            .take(1 + usize::from(cycling));
+        Self {
+            identity,
+            clock,
+            profile: Profile::new(chip_rate),
+            pccpch: PhysicalChannel::pccpch(chip_rate, 0),
+            beacon_power: 1.0,
+            mean_power: 0.0,
+            mean_noise: 0.0,
+            codes: parameters
+                .map(|parameter| Codes::new(chip_rate, parameter, reading.scrambling))
+                .collect(),
+            sync_chips: std::array::from_fn(|form| sync_chips(identity, form)),
+            second_antenna: 0.0,
+        }
+    }
+
+    /// Whether the beacon comes from two antennas.
+    pub fn has_sctd(&self) -> bool {
+        self.second_antenna > 1.0
+    }
+
+    pub fn parameter(&self, when: When) -> CellParameter {
+        let Identity {
+            parameter, cycling, ..
+        } = self.identity;
+        if cycling && when.is_odd() {
+            parameter.partner()
+        } else {
+            parameter
+        }
+    }
+
+    pub fn codes(&self, when: When) -> &Codes {
+        &self.codes[usize::from(when.is_odd()) % self.codes.len()]
+    }
+
+    /// The sync signal of a slot. Every slot that has one has a beacon too.
+    pub fn sync(&self, when: When) -> Option<Sync<'_>> {
+        self.sync_form(when).map(|(start, form)| Sync {
+            start,
+            chips: &self.sync_chips[form],
+        })
+    }
+
+    fn sync_form(&self, when: When) -> Option<(usize, usize)> {
+        let odd = usize::from(when.is_odd());
+        let is_second = self.identity.sch_case == Some(SchCase::Two)
+            && when.slot == sch::SECOND_SLOT_DISTANCE as i64;
+        let place = match self.identity.chip_rate {
+            ChipRate::High => (
+                sch::offset_chips(self.identity.parameter.group()),
+                2 * usize::from(is_second) + odd,
+            ),
+            ChipRate::Low => (pilot::SYNC_DL_START, 2 * odd + when.period),
+        };
+        (when.slot == 0 || is_second).then_some(place)
+    }
+
+    /// Adds the codes of a physical channel to `expected`: two if antenna 2 may repeat it on another.
+    pub fn expect(
+        &self,
+        physical: &PhysicalChannel,
+        template: Expected,
+        expected: &mut Vec<Expected>,
+    ) {
+        let second = physical.beacon.map(|beacon| beacon.second_antenna_code);
+        expected.push(Expected {
+            from_both_antennas: second == Some(physical.code),
+            ..template
+        });
+        if let Some(code) = second.filter(|&code| code != physical.code) {
+            let shift = Shift::Fixed(BEACON_SHIFTS[1]);
+            expected.push(Expected {
+                code,
+                shift,
+                is_likely: self.has_sctd(),
+                ..template
+            });
+        }
+    }
+
+    pub fn expect_pccpch(&self, expected: &mut Vec<Expected>) {
+        for (index, physical) in self.pccpch.iter().enumerate() {
+            self.expect(
+                physical,
+                Expected::qpsk(physical, User::Pccpch(index)),
+                expected,
+            );
+        }
+    }
+
+    /// What the lock alone knows of a slot.
+    pub fn task<'a>(&'a self, when: When, expected: &'a [Expected]) -> Task<'a> {
+        let sync = self.sync(when);
+        Task {
+            set: (when.slot == 0).then(|| MidambleSet::pccpch(self.identity.chip_rate)),
+            direction: sync.map(|_| Direction::Down),
+            is_beacon_slot: sync.is_some(),
+            expected,
+            paths: self.profile.paths(),
+            sync,
+            truth: None,
+            wants_unknown: false,
+        }
+    }
+
+    /// Receives a slot into `tools.slot`, from `advance_chips` before its time.
+    pub fn receive(
+        &self,
+        tools: &mut Tools,
+        history: &History,
+        when: When,
+        advance_chips: usize,
+        task: &Task,
+    ) {
+        let tuning = self.clock.tuning(when.chip(self.identity.chip_rate));
+        let tuning = tuning.later(-((MARGIN_CHIPS + advance_chips) as f64));
+        for (antenna, chips) in tools.slot.chips_mut().iter_mut().enumerate() {
+            tools.sampler.sample(history, antenna, tuning, chips);
+        }
+        tools.slot.receive(self.codes(when), task);
+    }
+
+    /// Learns levels and paths from the P-CCPCH slot just received. Returns whether the beacon was
+    /// heard.
+    pub fn observe(&mut self, slot: &Slot, when: When) -> bool {
+        let beacons = || {
+            slot.midambles()
+                .iter()
+                .filter(|midamble| BEACON_SHIFTS.contains(&midamble.shift))
+        };
+        if !beacons().any(|midamble| midamble.is_certain) {
+            return false;
+        }
+        let is_copy = |code: &&ReceivedCode| {
+            let midamble = &slot.midambles()[code.midamble];
+            // An echo in the second midamble's window brings no power on the second code.
+            midamble.shift == BEACON_SHIFTS[1]
+                && code.power * self.pccpch.len() as f32 > 0.4 * midamble.power
+        };
+        let copy: f32 = pccpch_codes(slot)
+            .filter(is_copy)
+            .map(|code| code.significance.min(10.0))
+            .sum();
+        let step = self.profile.step();
+        self.second_antenna += (copy - self.second_antenna) * step;
+
+        let sctd = self.has_sctd();
+        let own = beacons().filter(|midamble| sctd || midamble.shift == BEACON_SHIFTS[0]);
+        self.beacon_power = own
+            .map(|midamble| midamble.power)
+            .sum::<f32>()
+            .max(f32::MIN_POSITIVE);
+        self.mean_power += (self.beacon_power - self.mean_power) * step;
+        self.mean_noise += (slot.noise_power() - self.mean_noise) * step;
+        if let Some((start, form)) = self.sync_form(when) {
+            self.profile.update(
+                slot,
+                Sync {
+                    start,
+                    chips: &self.sync_chips[form],
+                },
+                sctd,
+            );
+        }
+        true
+    }
+
+    /// Steers the timing by the P-CCPCH slot just observed.
+    pub fn track_timing(&mut self, tools: &mut Tools, history: &History, when: When) {
+        let chip = when.chip(self.identity.chip_rate);
+        let tuning = self.clock.tuning(chip).later(0.5 - MARGIN_CHIPS as f64);
+        let span = tools.slot.taps().span();
+        for (antenna, chips) in tools.half_chips.iter_mut().enumerate() {
+            tools.sampler.sample(
+                history,
+                antenna,
+                tuning.later(span.start as f64),
+                &mut chips[span.clone()],
+            );
+        }
+        let set = tools.slot.set();
+        tools.half_taps.estimate(
+            &tools.half_chips,
+            span,
+            self.codes(when),
+            (set.burst(), BasicMidamble::Forward),
+        );
+        let shifts = &BEACON_SHIFTS[..1 + usize::from(self.has_sctd())];
+        if let Some(late) = errors::timing(
+            [tools.slot.taps(), &tools.half_taps],
+            set,
+            shifts,
+            self.profile.paths(),
+        ) {
+            self.clock.correct_timing(
+                chip + set.burst().midamble_start() as i64,
+                late.value,
+                late.variance,
+            );
+        }
+        self.clock.shift_timing(self.profile.anchor());
+    }
+
+    /// Steers the carrier by the P-CCPCH slot just observed.
+    pub fn track_carrier(&mut self, tools: &mut Tools, when: When) {
+        if let Some(residue) = errors::carrier(&tools.slot, &mut tools.symbols) {
+            self.clock.correct_carrier(
+                when.chip(self.identity.chip_rate),
+                residue.value,
+                residue.variance,
+            );
+        }
+    }
+}
+
+impl Expected {
+    /// A physical channel with QPSK on the forward midamble.
+    pub(super) fn qpsk(physical: &PhysicalChannel, user: User) -> Self {
+        Self {
+            user,
+            code: physical.code,
+            burst: physical.burst(),
+            modulation: Modulation::Qpsk,
+            basic: BasicMidamble::Forward,
+            shift: physical.shift,
+            power: physical.power,
+            is_likely: true,
+            from_both_antennas: false,
+        }
+    }
+}
+
+/// The P-CCPCH's codes in `slot`, from either antenna.
+pub fn pccpch_codes(slot: &Slot) -> impl Iterator<Item = &ReceivedCode> {
+    slot.codes()
+        .iter()
+        .filter(|code| matches!(code.user, User::Pccpch(_)))
+}
+
+fn sync_chips(identity: Identity, form: usize) -> Vec<Complex32> {
+    let group = identity.parameter.group();
+    match identity.sch_case {
+        Some(_) if identity.reading.unknown_secondaries => {
+            crate::rx::search::primary_code().to_vec()
+        }
+        Some(case) => sch::chips(
+            group,
+            case.places()[form / 2 % case.places().len()],
+            form % 2 == 1,
+        )
+        .to_vec(),
+        None => pilot::sync_dl(group, identity.reading.pilots)
+            .map(|chip| chip * pilot::sync_dl_phase(form, true))
+            .to_vec(),
+    }
+}

@@ -1,0 +1,193 @@
+//! From any stream to two samples a chip, with the carrier near the centre and no DC spike.
+
+use num_complex::Complex32;
+
+use super::event::Gap;
+use super::history::SAMPLES_PER_CHIP;
+use super::search::FREQUENCY_RANGE_HZ;
+use super::settings::Settings;
+use super::slot::MAX_ANTENNAS;
+use crate::air::ChipRate;
+use crate::dsp::{DcRemover, Oscillator, Resampler};
+use crate::error::{Error, Result};
+use crate::stream::{SampleBlock, StreamInfo};
+
+/// Long enough that the notch takes nothing from the signal.
+const DC_TIME_CONSTANT_S: f64 = 0.1;
+
+/// Beyond this the resampler's filter would fill the memory.
+const HIGHEST_RATE_HZ: f64 = 1e9;
+
+/// What the front end hands on. It is refilled, not reallocated.
+#[derive(Debug, Clone, Default)]
+pub struct Baseband {
+    pub(super) samples: SampleBlock,
+    pub(super) gap: Option<Gap>,
+}
+
+/// The receiver's first stage.
+pub struct FrontEnd {
+    chip_rates: Vec<ChipRate>,
+    antennas: Vec<Antenna>,
+    shift: Option<Oscillator>,
+    scratch: Vec<Complex32>,
+    next_input: Option<u64>,
+}
+
+struct Antenna {
+    dc: DcRemover,
+    resampler: Option<Resampler>,
+}
+
+/// The sample rate behind the front end.
+pub(super) fn baseband_rate_hz(chip_rate: ChipRate) -> f64 {
+    chip_rate.hz() * SAMPLES_PER_CHIP as f64
+}
+
+/// A resampler to the baseband rate that keeps a carrier anywhere in the search range.
+pub(super) fn resampler_for(chip_rate: ChipRate, input_rate_hz: f64) -> Option<Resampler> {
+    let pass_band_hz = chip_rate.bandwidth_hz() / 2.0 + FREQUENCY_RANGE_HZ;
+    // The filter grows without end as its band nears the input's edge, where little is left to keep.
+    let pass_band_hz = pass_band_hz.min(0.47 * input_rate_hz);
+    let output_rate_hz = baseband_rate_hz(chip_rate);
+    (input_rate_hz != output_rate_hz)
+        .then(|| Resampler::new(input_rate_hz, output_rate_hz, pass_band_hz))
+}
+
+impl FrontEnd {
+    /// A front end for a stream, or the reason why that stream can hold no cell.
+    pub fn new(stream: &StreamInfo, settings: &Settings) -> Result<Self> {
+        let rate_hz = stream.sample_rate_hz;
+        let chip_rates = chip_rates_within(rate_hz, settings)?;
+        let antenna = |_| Antenna {
+            dc: DcRemover::new(DC_TIME_CONSTANT_S * rate_hz),
+            resampler: resampler_for(chip_rates[0], rate_hz),
+        };
+        Ok(Self {
+            antennas: (0..stream.channels.clamp(1, MAX_ANTENNAS))
+                .map(antenna)
+                .collect(),
+            chip_rates,
+            shift: (settings.offset_hz != 0.0)
+                .then(|| Oscillator::new(-settings.offset_hz / rate_hz)),
+            scratch: Vec::new(),
+            next_input: None,
+        })
+    }
+
+    /// The chip rates that will be searched, the higher first.
+    pub fn chip_rates(&self) -> &[ChipRate] {
+        &self.chip_rates
+    }
+
+    /// How many of the stream's channels are used: the first one or two.
+    pub fn antennas(&self) -> usize {
+        self.antennas.len()
+    }
+
+    /// Refills `output` with the samples that `input` completes.
+    pub fn process(&mut self, input: &SampleBlock, output: &mut Baseband) {
+        let expected = self.next_input.unwrap_or(input.first_sample);
+        let first = if input.is_empty() {
+            expected
+        } else {
+            input.first_sample.max(expected)
+        };
+        output.gap = (first > expected).then(|| Gap {
+            sample: expected,
+            lost: first - expected,
+        });
+        if self.next_input != Some(first) {
+            self.resamplers()
+                .for_each(|resampler| resampler.restart(first));
+        }
+        self.restart(output, first);
+        output.samples.retuned_to_hz = input.retuned_to_hz;
+        if input.is_empty() {
+            return;
+        }
+        self.next_input = Some(first + input.len() as u64);
+
+        let lists = input.channels.iter().zip(&mut output.samples.channels);
+        for (antenna, (input, output)) in self.antennas.iter_mut().zip(lists) {
+            let samples = if antenna.resampler.is_some() {
+                &mut self.scratch
+            } else {
+                &mut *output
+            };
+            samples.clear();
+            samples.extend_from_slice(input);
+            antenna.dc.process(samples);
+            if let Some(shift) = &mut self.shift {
+                shift.seek(first);
+                shift.mix(samples);
+            }
+            if let Some(resampler) = &mut antenna.resampler {
+                resampler.process(&self.scratch, output);
+            }
+        }
+    }
+
+    /// Refills `output` with the last samples of the stream.
+    pub fn finish(&mut self, output: &mut Baseband) {
+        output.gap = None;
+        self.restart(output, self.next_input.unwrap_or(0));
+        for (resampler, output) in self.resamplers().zip(&mut output.samples.channels) {
+            resampler.flush(output);
+        }
+    }
+
+    fn restart(&mut self, output: &mut Baseband, first_input: u64) {
+        let first = self
+            .resamplers()
+            .next()
+            .map_or(first_input, |r| r.next_output());
+        output.samples.restart(first, self.antennas.len());
+    }
+
+    fn resamplers(&mut self) -> impl Iterator<Item = &mut Resampler> {
+        self.antennas
+            .iter_mut()
+            .filter_map(|antenna| antenna.resampler.as_mut())
+    }
+}
+
+fn chip_rates_within(rate_hz: f64, settings: &Settings) -> Result<Vec<ChipRate>> {
+    let configured = settings.cell.as_ref().map(|cell| cell.chip_rate);
+    if let (Some(asked), Some(configured)) = (settings.chip_rate, configured)
+        && asked != configured
+    {
+        return Err(Error::Input(format!(
+            "--chip-rate asks for {asked}, but the configuration is of a {configured} cell: leave out --chip-rate"
+        )));
+    }
+    if !(rate_hz <= HIGHEST_RATE_HZ) {
+        return Err(Error::Input(format!(
+            "a sample rate of {} Msps is past the limit of {} Msps: give the true rate with --rate",
+            rate_hz / 1e6,
+            HIGHEST_RATE_HZ / 1e6
+        )));
+    }
+    let wanted = settings.chip_rate.or(configured);
+    let needed_hz = |chip_rate: ChipRate| chip_rate.bandwidth_hz() + 2.0 * settings.offset_hz.abs();
+    let mut chip_rates = ChipRate::ALL.to_vec();
+    chip_rates
+        .retain(|&rate| wanted.is_none_or(|wanted| wanted == rate) && rate_hz >= needed_hz(rate));
+    if !chip_rates.is_empty() {
+        return Ok(chip_rates);
+    }
+    let narrowest = wanted.unwrap_or(ChipRate::Low);
+    let (place, flags) = match settings.offset_hz {
+        0.0 => (String::new(), "--rate"),
+        offset_hz => (
+            format!(" {} MHz off the centre", offset_hz / 1e6),
+            "--rate and --offset",
+        ),
+    };
+    Err(Error::Input(format!(
+        "a sample rate of {} Msps is too low for a {narrowest} carrier{place}, which needs {:.2} Msps: \
+         check {flags}, or record at a higher rate",
+        rate_hz / 1e6,
+        (needed_hz(narrowest) / 1e4).ceil() / 100.0
+    )))
+}

@@ -1,0 +1,288 @@
+//! The blind search: a sweep for the sync code, its cell's identity, and a trial of that cell.
+
+mod correlator;
+mod dwpts;
+mod probe;
+mod sch;
+mod sweep;
+
+pub use correlator::{Correlator, fill_weights, peak};
+pub use sch::primary_code;
+
+use self::probe::Probe;
+use self::sweep::{SWEEP_FRAMES, Sighting, Sweep};
+use super::event::SearchProgress;
+use super::follow::{Clock, Identity, Tools, Trial};
+use super::history::{History, SAMPLES_PER_CHIP};
+use crate::air::{ChipRate, CodeGroup, Rotation};
+
+/// How far from the centre a carrier is searched for.
+pub const FREQUENCY_RANGE_HZ: f64 = 150e3;
+
+/// How far the midamble may move the carrier that the sync code gave.
+const MIDAMBLE_CARRIER_REACH_HZ: f64 = 4e3;
+
+/// The sightings that one attempt looks into. Two within the longest echo are one.
+const SIGHTINGS: usize = 5;
+const LONGEST_ECHO_CHIPS: f64 = 32.0;
+
+/// The score of a sync code: below the first it is not worth a look, and noise never reaches the
+/// second.
+const fn sync_scores(chip_rate: ChipRate) -> (f32, f32) {
+    match chip_rate {
+        ChipRate::High => (22.0, 52.0),
+        ChipRate::Low => (36.0, 76.0),
+    }
+}
+
+/// A cell that the sync code and the midamble suggest.
+#[derive(Debug, Clone)]
+struct Candidate {
+    identity: Identity,
+    clock: Clock,
+    /// The clock's first frame that lies within the sweep.
+    first_frame: i64,
+    /// The metric of the midamble in each period.
+    metrics: Vec<f32>,
+}
+
+impl Candidate {
+    fn score(&self) -> f32 {
+        self.metrics.iter().sum()
+    }
+
+    /// Whether it is worth a trial, which the BCH's CRC will judge.
+    fn is_plausible(&self) -> bool {
+        self.score() > 7.0 * self.metrics.len() as f32
+    }
+
+    /// Whether the midamble is beyond doubt in three frames. Another cell's, which is the same in
+    /// every frame, gives such a metric once in a million tries.
+    fn is_certain(&self) -> bool {
+        let least = if self.identity.chip_rate == ChipRate::High {
+            20.0
+        } else {
+            14.0
+        };
+        let frames = self.metrics.chunks(self.identity.chip_rate.periods());
+        frames
+            .filter(|frame| frame.iter().any(|&metric| metric > least))
+            .count()
+            >= 3
+    }
+}
+
+/// The cells that are followed already, and need not be found again.
+pub type Followed<'a> = &'a [Identity];
+
+pub struct Search {
+    chip_rate: ChipRate,
+    sweep: Sweep,
+    sightings: Vec<Sighting>,
+    attempts: usize,
+    pub progress: SearchProgress,
+}
+
+impl Search {
+    pub fn new(chip_rate: ChipRate) -> Self {
+        let codes = match chip_rate {
+            ChipRate::High => vec![primary_code().to_vec()],
+            ChipRate::Low => dwpts::codes(),
+        };
+        Self {
+            chip_rate,
+            sweep: Sweep::new(chip_rate, codes),
+            sightings: Vec::with_capacity(SIGHTINGS),
+            attempts: 0,
+            progress: SearchProgress::TooShort,
+        }
+    }
+
+    /// Searches the frames from sample `start` for a cell. `turns_negative` tells which way SYNC-DL
+    /// turns in these samples, if an earlier cell has shown it.
+    pub fn attempt(
+        &mut self,
+        start: i64,
+        followed: Followed,
+        turns_negative: Option<bool>,
+        tools: &mut Tools,
+        history: &History,
+    ) -> Option<Trial> {
+        /// The other reading of SYNC-DL doubles the cost, so only one attempt in so many tries it.
+        const OTHER_READING_ATTEMPTS: usize = 4;
+
+        let antenna = self.attempts % history.antennas();
+        let tries_both =
+            (self.attempts / history.antennas()).is_multiple_of(OTHER_READING_ATTEMPTS);
+        self.attempts += 1;
+        self.reach(SearchProgress::Nothing);
+        let groups = CodeGroup::COUNT;
+        let code_sets = match (self.chip_rate, turns_negative) {
+            (ChipRate::High, _) => [0..1, 0..0],
+            (_, Some(true)) => [groups..2 * groups, 0..0],
+            (_, None) if tries_both => [0..groups, groups..2 * groups],
+            _ => [0..groups, 0..0],
+        };
+        code_sets
+            .into_iter()
+            .filter(|codes| !codes.is_empty())
+            .find_map(|codes| {
+                self.sight(start, codes, tools, (history, antenna));
+                (0..self.sightings.len()).find_map(|index| {
+                    self.look_into(self.sightings[index], followed, tools, (history, antenna))
+                })
+            })
+    }
+
+    fn sight(
+        &mut self,
+        start: i64,
+        codes: std::ops::Range<usize>,
+        tools: &mut Tools,
+        source: (&History, usize),
+    ) {
+        self.sightings.clear();
+        let sightings = self.sweep.run(
+            &mut tools.sampler,
+            source,
+            start / SAMPLES_PER_CHIP as i64,
+            codes,
+        );
+        for sighting in
+            sightings.take_while(|sighting| sighting.score > sync_scores(self.chip_rate).0)
+        {
+            let is_same = |other: &Sighting| {
+                other.code == sighting.code
+                    && (other.tuning.start_chips - sighting.tuning.start_chips).abs()
+                        < LONGEST_ECHO_CHIPS
+            };
+            if self.sightings.len() < SIGHTINGS && !self.sightings.iter().any(is_same) {
+                self.sightings.push(sighting);
+            }
+        }
+    }
+
+    fn look_into(
+        &mut self,
+        sighting: Sighting,
+        followed: Followed,
+        tools: &mut Tools,
+        (history, antenna): (&History, usize),
+    ) -> Option<Trial> {
+        let chip_rate = self.chip_rate;
+        let is_clear = sighting.score > sync_scores(chip_rate).1;
+        let mut probe = Probe {
+            chip_rate,
+            sampler: &mut tools.sampler,
+            history,
+            antenna,
+        };
+        let code = self.sweep.code(sighting.code);
+        let sync = probe.stretches(sighting.tuning, code.len()).refine(
+            sighting.tuning,
+            self.sweep.carrier_step(),
+            |_| code,
+        );
+        // Any signal that repeats has some likeness to some code. A cell's is far greater.
+        let stands_out = sighting.score > 20.0 * (SWEEP_FRAMES * chip_rate.periods()) as f32;
+        let (documented, reached) = match chip_rate {
+            ChipRate::High => {
+                let (candidate, has_secondaries) = sch::identify(&mut probe, sync);
+                let reached = if has_secondaries {
+                    SearchProgress::SecondaryCodes
+                } else {
+                    SearchProgress::PrimaryCode
+                };
+                (
+                    candidate,
+                    Some(reached)
+                        .filter(|_| stands_out || sch::repeats_every_slot(&mut probe, sync)),
+                )
+            }
+            ChipRate::Low => (
+                dwpts::identify(&mut probe, sighting.code, sync),
+                stands_out.then_some(SearchProgress::SyncDl),
+            ),
+        };
+        self.reach(reached.unwrap_or_default());
+
+        let is_new = |candidate: &Candidate| {
+            followed
+                .iter()
+                .all(|cell| cell.parameter != candidate.identity.parameter)
+        };
+        if documented
+            .as_ref()
+            .is_some_and(|candidate| !is_new(candidate))
+        {
+            return None;
+        }
+        let mut best =
+            documented.map(|candidate| (try_readings(&candidate, tools, history), candidate));
+        let has_bch = |tried: &Option<(Trial, Candidate)>| {
+            tried
+                .as_ref()
+                .is_some_and(|(trial, _)| trial.frame_zero.is_some())
+        };
+        if chip_rate == ChipRate::High && is_clear && !has_bch(&best) {
+            let mut probe = Probe {
+                chip_rate,
+                sampler: &mut tools.sampler,
+                history,
+                antenna,
+            };
+            for candidate in sch::identify_without_secondaries(&mut probe, sync)
+                .into_iter()
+                .filter(is_new)
+            {
+                let tried = Some((try_readings(&candidate, tools, history), candidate));
+                if best.is_none() || !has_bch(&best) && has_bch(&tried) {
+                    best = tried;
+                }
+            }
+        }
+
+        let (trial, candidate) = best?;
+        let group = candidate.identity.parameter.group();
+        // What is left of a cancelled cell must not pass for a new one.
+        let is_apart = followed.is_empty()
+            || trial.has_symbols && followed.iter().all(|cell| cell.parameter.group() != group);
+        let is_cell = trial.frame_zero.is_some() && trial.heard_frames >= 2
+            || is_clear && candidate.is_certain() && trial.heard_frames >= 3 && is_apart;
+        if is_cell || stands_out {
+            self.reach(if is_cell {
+                SearchProgress::Cell
+            } else {
+                SearchProgress::Midamble
+            });
+        }
+        is_cell.then_some(trial)
+    }
+
+    fn reach(&mut self, progress: SearchProgress) {
+        self.progress = self.progress.max(progress);
+    }
+}
+
+/// Tries a candidate as documented and then, if its BCH fails, with the scrambling
+/// code turning the other way.
+fn try_readings(candidate: &Candidate, tools: &mut Tools, history: &History) -> Trial {
+    let mut run = |identity| {
+        Trial::run(
+            identity,
+            candidate.clock,
+            candidate.first_frame,
+            tools,
+            history,
+        )
+    };
+    let documented = run(candidate.identity);
+    if documented.frame_zero.is_some() || documented.heard_frames < 3 {
+        return documented;
+    }
+    let mut identity = candidate.identity;
+    identity.reading.scrambling = Rotation::Negative;
+    Some(run(identity))
+        .filter(|other| other.frame_zero.is_some())
+        .unwrap_or(documented)
+}

@@ -1,0 +1,253 @@
+//! From a primary sync code to a 3.84 Mcps cell: the secondary codes, then the midamble.
+
+use num_complex::Complex32;
+
+use super::probe::{Probe, Stretches, midamble};
+use super::{Candidate, MIDAMBLE_CARRIER_REACH_HZ};
+use crate::air::midamble::BEACON_SHIFTS;
+use crate::air::sch::{self, SchCase, SchPlace};
+use crate::air::{CellParameter, ChipRate, CodeGroup};
+use crate::rx::event::Reading;
+use crate::rx::follow::{Clock, Identity};
+use crate::rx::sampler::Tuning;
+
+const RATE: ChipRate = ChipRate::High;
+
+/// The readings of the secondary codes that are checked against the midamble. Each has a twin with
+/// I and Q swapped, and close neighbours.
+const CHECKED_READINGS: usize = 6;
+
+/// The primary code, without its rotation.
+pub fn primary_code() -> [Complex32; sch::CODE_CHIPS] {
+    std::array::from_fn(|chip| {
+        f32::from(sch::PRIMARY_OUTER[chip / 16] * sch::PRIMARY_INNER[chip % 16]).into()
+    })
+}
+
+/// What the secondary codes may say of the first frame.
+#[derive(Debug, Clone, Copy)]
+struct Secondaries {
+    group: CodeGroup,
+    place: SchPlace,
+    is_odd: bool,
+    inverted: bool,
+}
+
+/// The best cell by the secondary codes, and whether those were clearly there.
+pub fn identify(probe: &mut Probe, primary: Tuning) -> (Option<Candidate>, bool) {
+    let (sums, primary_score) = despread(&probe.stretches(primary, sch::CODE_CHIPS));
+    let score = |reading: &Secondaries| {
+        let of_parity = |(parity, sums): (usize, &[Complex32; 16])| {
+            let codes = sch::secondaries(
+                reading.group,
+                reading.place,
+                reading.is_odd != (parity == 1),
+            );
+            let sent = |symbol: Complex32| {
+                if reading.inverted {
+                    symbol
+                } else {
+                    symbol.conj()
+                }
+            };
+            codes
+                .iter()
+                .map(|&(number, symbol)| (sums[number] * sent(symbol)).re)
+                .sum::<f32>()
+        };
+        sums.iter().enumerate().map(of_parity).sum::<f32>()
+    };
+    let places = [SchPlace::Case1, SchPlace::Case2First, SchPlace::Case2Second];
+    let mut readings: Vec<_> = readings(CodeGroup::all(), &places, &[false, true])
+        .map(|reading| (score(&reading), reading))
+        .collect();
+    readings.sort_by(|a, b| b.0.total_cmp(&a.0));
+    // Three codes at a third of the primary's power give 1.73; the one code of FDD gives 1.
+    let are_clear = readings[0].0 > 1.35 * primary_score;
+
+    let mut best: Option<Candidate> = None;
+    for (_, reading) in &readings[..CHECKED_READINGS] {
+        let candidate = check(probe, primary, *reading, Reading::default());
+        // Readings that differ only in parity or place have one midamble: the likelier stands.
+        if best
+            .as_ref()
+            .is_none_or(|best| candidate.score() > 1.2 * best.score())
+        {
+            best = Some(candidate);
+        }
+    }
+    (best.filter(Candidate::is_plausible), are_clear)
+}
+
+/// The cell by the midambles of all 128, for secondary codes that are not as documented. Nothing
+/// tells the frame's parity then, so there is a candidate for each.
+pub fn identify_without_secondaries(probe: &mut Probe, primary: Tuning) -> Vec<Candidate> {
+    let mut score_at = |slots: f64| {
+        let stretches = probe.stretches(
+            primary.later(slots * RATE.slot_chips() as f64),
+            sch::CODE_CHIPS,
+        );
+        despread(&stretches).1
+    };
+    let distance = sch::SECOND_SLOT_DISTANCE as f64;
+    let (own, after, before) = (
+        score_at(0.0),
+        score_at(distance),
+        score_at(RATE.slots() as f64 - distance),
+    );
+    let place = match after.max(before) > 0.25 * own + 8.0 {
+        false => SchPlace::Case1,
+        true if after > before => SchPlace::Case2First,
+        true => SchPlace::Case2Second,
+    };
+    let reading = Reading {
+        unknown_secondaries: true,
+        ..Reading::default()
+    };
+    let places = [place];
+    let checked = readings(CodeGroup::all(), &places, &[false])
+        .map(|even| (check(probe, primary, even, reading), even));
+    let best = checked
+        .filter(|(candidate, _)| candidate.is_plausible())
+        .max_by(|a, b| a.0.score().total_cmp(&b.0.score()));
+    best.map_or(Vec::new(), |(candidate, even)| {
+        vec![
+            candidate,
+            check(
+                probe,
+                primary,
+                Secondaries {
+                    is_odd: true,
+                    ..even
+                },
+                reading,
+            ),
+        ]
+    })
+}
+
+/// Whether the primary code is in every slot, as FDD has it.
+pub fn repeats_every_slot(probe: &mut Probe, primary: Tuning) -> bool {
+    let code = primary_code();
+    let is_there = |slot: &usize| {
+        let stretches = probe.stretches(
+            primary.later(RATE.slot_start(*slot) as f64),
+            sch::CODE_CHIPS,
+        );
+        stretches.correlations(&code)[0].norm_sqr() > 4.0
+    };
+    let slots = RATE.slots();
+    (1..slots).filter(is_there).count() >= slots / 2
+}
+
+fn readings(
+    groups: impl Iterator<Item = CodeGroup>,
+    places: &[SchPlace],
+    parities: &[bool],
+) -> impl Iterator<Item = Secondaries> {
+    let placed = groups.flat_map(move |group| places.iter().map(move |&place| (group, place)));
+    placed.flat_map(move |(group, place)| {
+        parities.iter().flat_map(move |&is_odd| {
+            [false, true].map(|inverted| Secondaries {
+                group,
+                place,
+                is_odd,
+                inverted,
+            })
+        })
+    })
+}
+
+/// Each secondary code's symbol against the primary, summed over the frames of either parity, and
+/// the primary's own score.
+fn despread(stretches: &Stretches) -> ([[Complex32; 16]; 2], f32) {
+    let primaries = stretches.correlations(&primary_code());
+    let mut sums = [[Complex32::ZERO; 16]; 2];
+    for (frame, (chips, primary)) in stretches.0.iter().zip(&primaries).enumerate() {
+        let signed = |values: &[Complex32], signs: [i8; 16]| -> Complex32 {
+            values
+                .iter()
+                .zip(signs)
+                .map(|(value, sign)| value * f32::from(sign))
+                .sum()
+        };
+        let copies: Vec<_> = chips
+            .chunks(16)
+            .map(|copy| signed(copy, sch::SECONDARY_INNER))
+            .collect();
+        for (number, sum) in sums[frame % 2].iter_mut().enumerate() {
+            *sum += signed(&copies, sch::secondary_outer(number)) * primary.conj();
+        }
+    }
+    (sums, primaries.iter().map(Complex32::norm_sqr).sum())
+}
+
+/// The member of a group, cycling or not, whose midamble best fits the beacon of the SCH's slot.
+fn check(
+    probe: &mut Probe,
+    primary: Tuning,
+    secondaries: Secondaries,
+    reading: Reading,
+) -> Candidate {
+    let Secondaries {
+        group,
+        place,
+        is_odd,
+        inverted,
+    } = secondaries;
+    let slot = Tuning {
+        inverted,
+        ..primary.later(-(sch::offset_chips(group) as f64))
+    };
+    let stretches = probe.midambles(slot);
+    let members = group.parameters();
+    // With SCTD the path that was sighted may be antenna 2's.
+    let codes =
+        members.map(|parameter| BEACON_SHIFTS.map(|shift| midamble(RATE, parameter, shift)));
+    let fits = codes
+        .each_ref()
+        .map(|codes| codes.each_ref().map(|code| stretches.correlations(code)));
+    let best_antenna = |member: usize, frame: usize| {
+        usize::from(fits[member][1][frame].norm_sqr() > fits[member][0][frame].norm_sqr())
+    };
+    let member_in = |even: usize, cycling: bool, frame: usize| {
+        even ^ usize::from(cycling && is_odd != (frame % 2 == 1))
+    };
+    let metrics = |(even, cycling): (usize, bool)| -> Vec<f32> {
+        let metric = |frame| {
+            let member = member_in(even, cycling, frame);
+            fits[member][best_antenna(member, frame)][frame].norm_sqr()
+        };
+        (0..stretches.0.len()).map(metric).collect()
+    };
+    let total = |choice: &(usize, bool)| metrics(*choice).iter().sum::<f32>();
+    let choices = (0..members.len()).flat_map(|even| [(even, false), (even, true)]);
+    let (even, cycling) = choices
+        .max_by(|a, b| total(a).total_cmp(&total(b)))
+        .unwrap_or_default();
+
+    let slot = stretches.refine(slot, MIDAMBLE_CARRIER_REACH_HZ / RATE.hz(), |frame| {
+        let member = member_in(even, cycling, frame);
+        &codes[member][best_antenna(member, frame)]
+    });
+    let parameter: CellParameter = members[even];
+    let sch_case = Some(if place == SchPlace::Case1 {
+        SchCase::One
+    } else {
+        SchCase::Two
+    });
+    let chip =
+        usize::from(is_odd) * RATE.frame_chips() + RATE.slot_start(place.slots_after_pccpch());
+    Candidate {
+        identity: Identity {
+            chip_rate: RATE,
+            parameter,
+            cycling,
+            sch_case,
+            reading,
+        },
+        clock: Clock::new(RATE, chip as i64, slot),
+        first_frame: i64::from(is_odd) + i64::from(place == SchPlace::Case2Second),
+        metrics: metrics((even, cycling)),
+    }
+}

@@ -1,0 +1,247 @@
+//! The first step of the search: a sync code that returns period after period, at any carrier.
+//!
+//! One period is correlated in full. A weak cell does not stand out there, so thousands of its
+//! peaks are followed into the next periods, where chance does not repeat itself.
+
+use std::f32::consts::TAU;
+
+use num_complex::Complex32;
+
+use super::FREQUENCY_RANGE_HZ;
+use super::correlator::{Correlator, fill_weights, peak};
+use crate::air::ChipRate;
+use crate::dsp::{correlate, multiply};
+use crate::rx::history::History;
+use crate::rx::sampler::{Sampler, Tuning};
+
+/// The frames over which a sync code is followed.
+pub const SWEEP_FRAMES: usize = 4;
+const MOST_PERIODS: usize = SWEEP_FRAMES * ChipRate::MAX_PERIODS;
+
+/// The largest error of the sample clock.
+const CLOCK_RANGE: f64 = 90e-6;
+
+/// Room for that error before and after the periods.
+const MARGIN_CHIPS: usize = 32;
+
+/// The lags that give one peak for each code and carrier.
+const STRETCH_CHIPS: usize = 448;
+
+/// The carriers that are tried lie so many of the transform's bins apart: 7.5 or 10 kHz.
+const CARRIER_STEP_BINS: i32 = 4;
+
+/// The metric from which a peak is followed, and how many are followed into each further period.
+const LEAST_METRIC: f32 = 6.0;
+const FOLLOWED: [usize; MOST_PERIODS - 1] = [3000, 500, 150, 60, 40, 40, 40];
+
+/// A sync code that returned.
+#[derive(Debug, Clone, Copy)]
+pub struct Sighting {
+    /// Its index among the codes that were swept for.
+    pub code: usize,
+    /// Where it begins in the first period.
+    pub tuning: Tuning,
+    /// The sum of its metrics.
+    pub score: f32,
+}
+
+#[derive(Clone, Copy)]
+struct Track {
+    code: usize,
+    carrier: usize,
+    score: f32,
+    /// For each period so far, the place within it in half chips, and the metric there.
+    hits: [(i32, f32); MOST_PERIODS],
+}
+
+pub struct Sweep {
+    chip_rate: ChipRate,
+    codes: Vec<Vec<Complex32>>,
+    correlator: Correlator,
+    size: usize,
+    /// Each carrier in the transform's bins, and its turning over a code's length.
+    carriers: Vec<(i32, Vec<Complex32>)>,
+    /// The chips on time and half a chip later, and the weight of each lag.
+    phases: [(Vec<Complex32>, Vec<f32>); 2],
+    tracks: Vec<Track>,
+    shifted: Vec<Complex32>,
+}
+
+impl Sweep {
+    /// A sweep for `codes`, which are equally long.
+    pub fn new(chip_rate: ChipRate, codes: Vec<Vec<Complex32>>) -> Self {
+        let length = codes[0].len();
+        let size = 8 * length;
+        let reach = (FREQUENCY_RANGE_HZ / chip_rate.hz() * size as f64
+            / f64::from(CARRIER_STEP_BINS))
+        .round() as i32;
+        let carrier = |step: i32| {
+            let bins = step * CARRIER_STEP_BINS;
+            (
+                bins,
+                (0..length)
+                    .map(|chip| Complex32::cis(TAU * (bins * chip as i32) as f32 / size as f32))
+                    .collect(),
+            )
+        };
+        let chips = SWEEP_FRAMES * chip_rate.frame_chips() + 2 * MARGIN_CHIPS + size;
+        Self {
+            chip_rate,
+            correlator: Correlator::new(size, &codes),
+            codes,
+            size,
+            carriers: (-reach..=reach).map(carrier).collect(),
+            phases: [(); 2].map(|()| (vec![Complex32::ZERO; chips], vec![0.0; chips - length])),
+            tracks: Vec::new(),
+            shifted: vec![Complex32::ZERO; length],
+        }
+    }
+
+    pub fn code(&self, index: usize) -> &[Complex32] {
+        &self.codes[index]
+    }
+
+    /// The distance between the carriers that are tried, over the chip rate.
+    pub fn carrier_step(&self) -> f64 {
+        f64::from(CARRIER_STEP_BINS) / self.size as f64
+    }
+
+    /// Sweeps one antenna from the stream's chip `start` for those of the `codes`. Returns the
+    /// best sightings, best first.
+    pub fn run(
+        &mut self,
+        sampler: &mut Sampler,
+        (history, antenna): (&History, usize),
+        start: i64,
+        codes: std::ops::Range<usize>,
+    ) -> impl Iterator<Item = Sighting> + use<'_> {
+        let origin = Tuning {
+            start_chips: (start - MARGIN_CHIPS as i64) as f64,
+            stretch: 1.0,
+            turns_per_chip: 0.0,
+            inverted: false,
+        };
+        for ((chips, weights), phase) in self.phases.iter_mut().zip([0.0, 0.5]) {
+            sampler.sample(history, antenna, origin.later(phase), chips);
+            fill_weights(chips, self.shifted.len(), weights);
+        }
+        self.find_peaks(codes);
+        let periods = SWEEP_FRAMES * self.chip_rate.periods();
+        for (period, count) in (1..periods).zip(FOLLOWED) {
+            if self.tracks.len() > count {
+                self.tracks
+                    .select_nth_unstable_by(count, |a, b| b.score.total_cmp(&a.score));
+                self.tracks.truncate(count);
+            }
+            for index in 0..self.tracks.len() {
+                self.follow(index, period);
+            }
+        }
+        self.tracks
+            .sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
+        let this = &*self;
+        this.tracks.iter().map(move |track| {
+            let (first, step) = line_through(&track.hits[..periods]);
+            let tuning = Tuning {
+                stretch: 1.0 + step / 2.0 / this.chip_rate.period_chips() as f64,
+                turns_per_chip: f64::from(this.carriers[track.carrier].0) / this.size as f64,
+                ..origin.later(first / 2.0)
+            };
+            Sighting {
+                code: track.code,
+                tuning,
+                score: track.score,
+            }
+        })
+    }
+
+    fn find_peaks(&mut self, codes: std::ops::Range<usize>) {
+        self.tracks.clear();
+        let lags = self.size - self.shifted.len();
+        // A code at the very start may have been cut, so the period begins just before it.
+        let period = MARGIN_CHIPS - 16..MARGIN_CHIPS - 16 + self.chip_rate.period_chips();
+        for (phase, (chips, weights)) in self.phases.iter().enumerate() {
+            for block in period.clone().step_by(lags) {
+                self.correlator.load(&chips[block..]);
+                let weights = &weights[block..period.end.min(block + lags)];
+                for code in codes.clone() {
+                    for (carrier, (bins, _)) in self.carriers.iter().enumerate() {
+                        let stretches =
+                            self.correlator.correlate(code, *bins).chunks(STRETCH_CHIPS);
+                        for (index, (sums, weights)) in
+                            stretches.zip(weights.chunks(STRETCH_CHIPS)).enumerate()
+                        {
+                            if let Some((score, lag)) =
+                                peak(sums, weights, LEAST_METRIC).filter(|peak| peak.0.is_finite())
+                            {
+                                let mut hits = [(0, 0.0); MOST_PERIODS];
+                                hits[0] = (
+                                    (2 * (block + index * STRETCH_CHIPS + lag) + phase) as i32,
+                                    score,
+                                );
+                                self.tracks.push(Track {
+                                    code,
+                                    carrier,
+                                    score,
+                                    hits,
+                                });
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Looks for a track's code in `period`, near where the earlier ones point.
+    fn follow(&mut self, index: usize, period: usize) {
+        let track = &mut self.tracks[index];
+        let period_halves = 2 * self.chip_rate.period_chips();
+        let reach = match period {
+            1 => (CLOCK_RANGE * period_halves as f64).ceil() as i32,
+            2 => 2,
+            _ => 1,
+        };
+        let (first, step) = line_through(&track.hits[..period]);
+        let middle = (first + step * period as f64).round() as i32;
+        multiply(
+            &self.codes[track.code],
+            &self.carriers[track.carrier].1,
+            &mut self.shifted,
+        );
+        let mut best = (middle, 0.0);
+        for place in middle - reach..=middle + reach {
+            let halves = (period * period_halves).saturating_add_signed(place as isize);
+            let (chips, weights) = &self.phases[halves % 2];
+            let Some(weight) = weights.get(halves / 2) else {
+                continue;
+            };
+            let metric = correlate(&chips[halves / 2..], &self.shifted).norm_sqr() * weight;
+            if metric > best.1 {
+                best = (place, metric);
+            }
+        }
+        track.hits[period] = best;
+        track.score += best.1;
+    }
+}
+
+/// The start and the slope of the line that best fits `hits`, each weighted by its metric.
+fn line_through(hits: &[(i32, f32)]) -> (f64, f64) {
+    let points = || {
+        (0..)
+            .zip(hits)
+            .map(|(x, &(y, weight))| (f64::from(x), f64::from(y), f64::from(weight).powi(2)))
+    };
+    let total: f64 = points().map(|point| point.2).sum();
+    let mean_x = points().map(|(x, _, weight)| x * weight).sum::<f64>() / total;
+    let mean_y = points().map(|(_, y, weight)| y * weight).sum::<f64>() / total;
+    let spread: f64 = points()
+        .map(|(x, _, weight)| weight * (x - mean_x).powi(2))
+        .sum();
+    let slope = points()
+        .map(|(x, y, weight)| weight * (x - mean_x) * (y - mean_y))
+        .sum::<f64>()
+        / (spread + 1.0);
+    (mean_y - slope * mean_x, slope)
+}

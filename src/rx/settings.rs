@@ -1,0 +1,51 @@
+//! What a receiver may be told. It needs none of it.
+
+use std::fmt;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+
+use crate::air::ChipRate;
+use crate::cell::Cell;
+
+/// The choices of a receiver. The default finds any cell at the centre of the samples.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The only chip rate to try. Otherwise that of `cell`, or each that the samples can hold.
+    pub chip_rate: Option<ChipRate>,
+    /// The channels to decode in the cell that has this one's parameter.
+    pub cell: Option<Arc<Cell>>,
+    /// Where the carrier lies in the samples, to within 150 kHz.
+    pub offset_hz: f64,
+    /// Whether to take every slot apart, and report what each holds.
+    pub bursts: bool,
+    /// Whether to take every slot apart for the observer alone.
+    #[doc(hidden)]
+    pub every_slot: bool,
+    /// Where `cell` is, for a receiver that must not search or track.
+    #[doc(hidden)]
+    pub known: Option<Known>,
+}
+
+/// The true timing of the configured cell: for the cell's own receiver, and for the ideal one.
+#[derive(Debug, Clone, Default)]
+pub struct Known {
+    /// When slot 0 of the run's first frame begins, in seconds of the stream.
+    pub first_frame_s: f64,
+    /// Where the carrier lies, beside [`Settings::offset_hz`]. Its phase is 0 at sample 0.
+    pub frequency_hz: f64,
+    /// By how much the chips come faster than the sample rate says.
+    pub clock_ppm: f64,
+    /// Whether to receive nothing but the uplink.
+    pub uplink_only: bool,
+    /// The true downlink channel, which then takes the place of the estimate.
+    pub channel: Option<Arc<dyn TrueChannel>>,
+}
+
+/// A channel that is known, not estimated.
+pub trait TrueChannel: Send + Sync + fmt::Debug {
+    /// Calls `path` with the delay in seconds and the gain of each path at `time_s` of the stream.
+    /// The gains may have any common, positive scale.
+    fn paths(&self, time_s: f64, path: &mut dyn FnMut(f64, Complex32));
+}

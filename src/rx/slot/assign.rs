@@ -1,0 +1,158 @@
+//! Which midamble each leaf of the code tree goes with, if it is in use.
+
+use super::joint::{Leaf, Leaves};
+use super::midambles::Midambles;
+use super::{Expected, LEAVES, Task};
+use crate::air::midamble::{BEACON_SHIFTS, prach_shift};
+use crate::air::{BasicMidamble, BurstType, Code, Direction, MidambleSet};
+use crate::cell::Shift;
+
+/// Why a leaf is detected.
+#[derive(Debug, Clone, Copy)]
+pub struct Claim {
+    /// The index of its midamble.
+    pub midamble: usize,
+    /// The index of the expected code that it is part of.
+    pub expected: Option<usize>,
+}
+
+pub type Claims = [Option<Claim>; LEAVES];
+
+/// Gives each leaf a midamble, and a share of that midamble's power to start from.
+pub fn assign(task: &Task, set: MidambleSet, midambles: &mut Midambles) -> (Claims, Leaves) {
+    let mut claims = claim_expected(task, midambles);
+    let known = claims;
+    let is_free = |index: &usize| {
+        let midamble = &midambles.list[*index];
+        let is_beacons = task.is_beacon_slot && BEACON_SHIFTS.contains(&midamble.shift);
+        // In the uplink, the codes of one midamble are one terminal's.
+        let is_taken = task.direction == Some(Direction::Up)
+            && known.iter().flatten().any(|c| c.midamble == *index);
+        midamble.is_certain && !is_beacons && !is_taken
+    };
+    let fallback = strongest(midambles, (0..midambles.list.len()).filter(is_free));
+    for (leaf, claim) in claims
+        .iter_mut()
+        .enumerate()
+        .filter(|(_, claim)| claim.is_none())
+    {
+        let by_default = nearest_default(set, leaf, |basic, shift| {
+            midambles.find(basic, shift).filter(is_free)
+        });
+        *claim = by_default.or(fallback).map(|midamble| Claim {
+            midamble,
+            expected: None,
+        });
+    }
+
+    let weight = |claim: &Claim| {
+        let expected = claim.expected.map(|index| &task.expected[index]);
+        expected.map(|expected| expected.power / expected.code.leaves().len() as f32)
+    };
+    let leaves = claims.map(|claim| {
+        let claim = claim?;
+        let siblings = || {
+            claims
+                .iter()
+                .flatten()
+                .filter(|other| other.midamble == claim.midamble)
+        };
+        // An unknown leaf is taken to be as strong as the known ones of its midamble.
+        let unknown = siblings()
+            .filter_map(weight)
+            .reduce(f32::max)
+            .unwrap_or(1.0);
+        let total: f32 = siblings()
+            .map(|other| weight(other).unwrap_or(unknown))
+            .sum();
+        let own = midambles.list[claim.midamble];
+        let both = claim
+            .expected
+            .filter(|&index| task.expected[index].from_both_antennas);
+        let (response, power) = match both.and_then(|_| beacon_midambles(midambles)) {
+            Some(pair) => midambles.add_both_antennas(pair),
+            None => (own.response, own.power),
+        };
+        let assumed_power = power * weight(&claim).unwrap_or(unknown) / total;
+        Some(Leaf {
+            response,
+            assumed_power,
+            power: 0.0,
+            variance: 0.0,
+        })
+    });
+    (claims, leaves)
+}
+
+/// Users of a shared channel may take turns on a code: the strongest midamble has it.
+fn claim_expected(task: &Task, midambles: &Midambles) -> Claims {
+    let mut claims: Claims = [None; LEAVES];
+    for (index, expected) in task.expected.iter().enumerate() {
+        let Some(midamble) = midamble_of(expected, task, midambles) else {
+            continue;
+        };
+        let leaves = &mut claims[expected.code.leaves()];
+        let power = |index: usize| midambles.list[index].power;
+        if leaves
+            .iter()
+            .flatten()
+            .all(|rival| power(rival.midamble) < power(midamble))
+        {
+            leaves.fill(Some(Claim {
+                midamble,
+                expected: Some(index),
+            }));
+        }
+    }
+    claims
+}
+
+fn midamble_of(expected: &Expected, task: &Task, midambles: &Midambles) -> Option<usize> {
+    let found = match expected.shift {
+        Shift::Fixed(shift) => midambles.find(expected.basic, shift).or_else(|| {
+            midambles
+                .find(expected.basic, BEACON_SHIFTS[1])
+                .filter(|_| expected.from_both_antennas)
+        }),
+        Shift::Common => {
+            let is_beacons = |index: &usize| {
+                task.is_beacon_slot && BEACON_SHIFTS.contains(&midambles.list[*index].shift)
+            };
+            strongest(
+                midambles,
+                (0..midambles.list.len()).filter(|index| !is_beacons(index)),
+            )
+        }
+    };
+    found.filter(|&index| expected.is_likely || midambles.list[index].is_certain)
+}
+
+fn beacon_midambles(midambles: &Midambles) -> Option<[usize; 2]> {
+    let [first, second] = BEACON_SHIFTS.map(|shift| midambles.find(BasicMidamble::Forward, shift));
+    Some([first?, second?])
+}
+
+fn strongest(midambles: &Midambles, indices: impl Iterator<Item = usize>) -> Option<usize> {
+    indices.max_by(|&a, &b| midambles.list[a].power.total_cmp(&midambles.list[b].power))
+}
+
+/// The midamble that the default allocation gives `leaf`, or else the code nearest above it that
+/// has one in use: a code at a lower spreading factor has one shift for all its leaves.
+fn nearest_default(
+    set: MidambleSet,
+    leaf: usize,
+    in_use: impl Fn(BasicMidamble, u8) -> Option<usize>,
+) -> Option<usize> {
+    let by_default = |leaf| in_use(BasicMidamble::Forward, set.default_shift(Code::leaf(leaf))?);
+    let under = |width: usize| (leaf / width * width..).take(width).find_map(by_default);
+    // A PRACH has shifts of its own, and only it is reversed.
+    let as_prach = |spreading: usize| {
+        let shift = prach_shift(Code::new(spreading, leaf * spreading / LEAVES + 1)?)?;
+        in_use(BasicMidamble::Reversed, shift).filter(|_| set.burst() == BurstType::Type3)
+    };
+    [1, 2, 4, 8, 16]
+        .into_iter()
+        .find_map(under)
+        .or_else(|| as_prach(8))
+        .or_else(|| as_prach(16))
+}

@@ -1,0 +1,198 @@
+//! The spreading factor and modulation of codes that no configuration describes, by likelihood.
+
+use std::f32::consts::FRAC_1_SQRT_2;
+use std::fmt;
+
+use num_complex::Complex32;
+
+use super::LEAVES;
+use super::joint::{Joint, Leaves};
+use crate::air::{Code, Field, Modulation};
+
+/// The chips of each field that are looked at: all that 1.28 Mcps has.
+const CHIPS: usize = 352;
+
+/// By how many nats any other reading must beat QPSK at a higher spreading factor, which noise
+/// alone can barely be told from.
+const MARGIN: f32 = 5.0;
+
+/// The modulation that a code was found to have.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Alphabet {
+    /// QPSK.
+    Qpsk,
+    /// 8PSK.
+    Psk8,
+    /// 16QAM, which live cells send and we do not demodulate.
+    Qam16,
+    /// None of these.
+    Unknown,
+}
+
+impl Alphabet {
+    /// The modulation, if we can demodulate it.
+    #[doc(hidden)]
+    pub const fn ours(self) -> Option<Modulation> {
+        match self {
+            Self::Qpsk => Some(Modulation::Qpsk),
+            Self::Psk8 => Some(Modulation::Psk8),
+            Self::Qam16 | Self::Unknown => None,
+        }
+    }
+
+    pub(super) const fn of(modulation: Modulation) -> Self {
+        match modulation {
+            Modulation::Qpsk => Self::Qpsk,
+            Modulation::Psk8 => Self::Psk8,
+        }
+    }
+}
+
+impl fmt::Display for Alphabet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.ours() {
+            Some(modulation) => modulation.fmt(f),
+            None => f.pad(if *self == Self::Qam16 {
+                "16QAM"
+            } else {
+                "unknown"
+            }),
+        }
+    }
+}
+
+/// For each leaf, the code that it is part of, and that code's modulation.
+pub type Readings = [Option<(Code, Alphabet)>; LEAVES];
+
+/// How badly a reading fits: minus its log-likelihood, or nothing if it is beyond doubt.
+type Cost = Option<f32>;
+
+/// Reads the `leaves`, all of which are in use, as codes. `symbols` is scratch space.
+pub fn classify(joint: &Joint, leaves: &Leaves, symbols: &mut Vec<Complex32>) -> Readings {
+    let mut readings = [None; LEAVES];
+    if let Some(root) = Code::new(1, 1) {
+        Classifier {
+            joint,
+            leaves,
+            symbols,
+            readings: &mut readings,
+        }
+        .best(root);
+    }
+    readings
+}
+
+struct Classifier<'a> {
+    joint: &'a Joint,
+    leaves: &'a Leaves,
+    symbols: &'a mut Vec<Complex32>,
+    readings: &'a mut Readings,
+}
+
+impl Classifier<'_> {
+    /// Reads the leaves under `code` as that code or as its two halves, whichever is likelier.
+    fn best(&mut self, code: Code) -> Cost {
+        let halves =
+            [1, 0].map(|back| Code::new(2 * code.spreading_factor(), 2 * code.number() - back));
+        let as_halves = match halves {
+            [Some(left), Some(right)] => {
+                let (left, right) = (self.best(left), self.best(right));
+                left? + right?
+            }
+            _ => f32::INFINITY,
+        };
+        let leaves = &self.leaves[code.leaves()];
+        let response = leaves[0]?.response;
+        if !leaves
+            .iter()
+            .all(|leaf| leaf.is_some_and(|leaf| leaf.response == response))
+        {
+            return None;
+        }
+        let (alphabet, cost) = self.best_alphabet(code);
+        if cost.is_some_and(|cost| cost + MARGIN > as_halves) {
+            return Some(as_halves);
+        }
+        self.readings[code.leaves()].fill(Some((code, alphabet)));
+        cost
+    }
+
+    fn best_alphabet(&mut self, code: Code) -> (Alphabet, Cost) {
+        let leaves = || self.leaves[code.leaves()].iter().flatten();
+        let power: f32 = leaves().map(|leaf| leaf.power).sum();
+        let variance = leaves().map(|leaf| leaf.variance).sum::<f32>() / power;
+        self.symbols.clear();
+        for field in Field::BOTH {
+            self.joint
+                .append_symbols(code, field, 0..CHIPS, self.symbols);
+        }
+        let scale = power.sqrt().recip();
+        self.symbols.iter_mut().for_each(|symbol| *symbol *= scale);
+        let symbols = self.symbols.as_slice();
+
+        let qpsk = Modulation::Qpsk.constellation();
+        if scatter(symbols, qpsk) < 0.06 {
+            return (Alphabet::Qpsk, None);
+        }
+        let level = |index: usize| (2.0 * index as f32 - 3.0) / 10f32.sqrt();
+        let square: [_; 16] =
+            std::array::from_fn(|point| Complex32::new(level(point / 4), level(point % 4)));
+        let turned = square.map(|point| point * Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2));
+        let cost = |points: &[Complex32]| misfit(symbols, points, variance);
+        let as_noise = symbols.len() as f32 * (1.0 + (1.0 + variance).ln());
+        let readings = [
+            (Alphabet::Qpsk, cost(qpsk)),
+            (
+                Alphabet::Psk8,
+                cost(Modulation::Psk8.constellation()) + MARGIN,
+            ),
+            (Alphabet::Qam16, cost(&square).min(cost(&turned)) + MARGIN),
+            (Alphabet::Unknown, as_noise + 1.5 * MARGIN),
+        ];
+        let (alphabet, cost) =
+            readings.into_iter().fold(
+                readings[0],
+                |best, other| if other.1 < best.1 { other } else { best },
+            );
+        // Densities in the leaves' own units, so that a code and its halves can be compared.
+        let units = symbols.len() as f32 * (power / code.leaves().len() as f32).ln();
+        (alphabet, Some(cost + units))
+    }
+}
+
+fn nearest(symbol: Complex32, points: &[Complex32]) -> f32 {
+    points
+        .iter()
+        .map(|point| (symbol - point).norm_sqr())
+        .fold(f32::INFINITY, f32::min)
+}
+
+/// The mean squared distance of `symbols` from the nearest of `points`.
+fn scatter(symbols: &[Complex32], points: &[Complex32]) -> f32 {
+    symbols
+        .iter()
+        .map(|&symbol| nearest(symbol, points))
+        .sum::<f32>()
+        / symbols.len() as f32
+}
+
+/// Minus the log-likelihood that `symbols` are `points` in noise. A transmitter's own error vector
+/// may make the noise more than `variance`.
+fn misfit(symbols: &[Complex32], points: &[Complex32], variance: f32) -> f32 {
+    let variance = variance.max(scatter(symbols, points));
+    let of_symbol = |&symbol: &Complex32| {
+        let least = nearest(symbol, points);
+        let exponents = points
+            .iter()
+            .map(|point| (least - (symbol - point).norm_sqr()) / variance);
+        least / variance
+            - exponents
+                .filter(|&exponent| exponent > -6.0)
+                .map(f32::exp)
+                .sum::<f32>()
+                .ln()
+    };
+    symbols.iter().map(of_symbol).sum::<f32>()
+        + symbols.len() as f32 * (variance * points.len() as f32).ln()
+}

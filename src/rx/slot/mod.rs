@@ -1,0 +1,312 @@
+//! One slot, from its chips to the symbols of every code: midamble estimation and joint detection.
+
+mod assign;
+mod blind;
+mod classify;
+mod codes;
+mod joint;
+mod lanes;
+mod midambles;
+mod mmse;
+mod rebuild;
+mod response;
+mod result;
+mod shifts;
+mod sync;
+mod taps;
+
+use num_complex::Complex32;
+
+pub use classify::Alphabet;
+pub(super) use codes::Codes;
+pub use midambles::Midamble;
+pub(super) use response::{FIRST_LAG, LAGS, along, power_of};
+pub use response::{Gains, Response, Tap};
+pub use result::{ReceivedCode, User};
+pub(super) use shifts::Path;
+pub(super) use sync::Sync;
+pub(super) use taps::{Taps, window};
+
+use self::assign::Claims;
+use self::joint::{Joint, Leaves};
+use self::midambles::Midambles;
+use self::shifts::{CERTAIN_PEAK, ShiftMask, Survey};
+use self::taps::estimation_chips;
+use crate::air::midamble::BEACON_SHIFTS;
+use crate::air::{
+    BasicMidamble, BurstType, ChipRate, Code, Direction, MAX_SPREADING_FACTOR, MidambleSet,
+    Modulation,
+};
+use crate::cell::Shift;
+
+/// The codes at spreading factor 16.
+const LEAVES: usize = MAX_SPREADING_FACTOR;
+
+/// The receive antennas that are combined.
+pub const MAX_ANTENNAS: usize = 2;
+
+/// The chips that are taken before a slot's first.
+pub(super) const MARGIN_CHIPS: usize = 64;
+
+/// The chips that are taken of a slot: its margin, its latest echoes, and the DwPTS after slot 0.
+pub(super) const fn span_chips(chip_rate: ChipRate) -> usize {
+    match chip_rate {
+        ChipRate::High => 2688,
+        ChipRate::Low => 1088,
+    }
+}
+
+/// A code that a channel may be sending.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Expected {
+    pub user: User,
+    pub code: Code,
+    pub burst: BurstType,
+    pub modulation: Modulation,
+    pub basic: BasicMidamble,
+    pub shift: Shift,
+    /// Its configured power. Only ratios count.
+    pub power: f32,
+    /// Whether a faint midamble is enough to go on.
+    pub is_likely: bool,
+    /// Whether both antennas may send it, each with its own beacon midamble.
+    pub from_both_antennas: bool,
+}
+
+/// What is known of a slot before it is received.
+#[derive(Clone, Copy)]
+pub(super) struct Task<'a> {
+    /// Its midambles. If they are not known they are searched for.
+    pub set: Option<MidambleSet>,
+    pub direction: Option<Direction>,
+    pub is_beacon_slot: bool,
+    pub expected: &'a [Expected],
+    /// The beacon's paths, earliest first.
+    pub paths: &'a [Path],
+    pub sync: Option<Sync<'a>>,
+    /// The true downlink channel, for the ideal receiver.
+    pub truth: Option<&'a Response>,
+    /// Whether the codes that are not expected are wanted too, not just kept from doing harm.
+    pub wants_unknown: bool,
+}
+
+/// The receiver of one slot at a time, and what it found in the last.
+pub struct Slot {
+    chip_rate: ChipRate,
+    /// Each antenna's chips. Receiving takes the midambles and the sync signal off them.
+    chips: Vec<Vec<Complex32>>,
+    spare_chips: Vec<Vec<Complex32>>,
+    spare_symbols: Vec<Complex32>,
+    taps: Taps,
+    set: MidambleSet,
+    set_is_known: bool,
+    midambles: Midambles,
+    sync_gains: [Complex32; 2],
+    joint: Joint,
+    codes: Vec<ReceivedCode>,
+}
+
+impl Slot {
+    pub(super) fn new(chip_rate: ChipRate, antennas: usize) -> Self {
+        let chips = vec![vec![Complex32::ZERO; span_chips(chip_rate)]; antennas];
+        Self {
+            chip_rate,
+            spare_chips: chips.clone(),
+            chips,
+            spare_symbols: Vec::with_capacity(2 * BurstType::MAX_FIELD_CHIPS),
+            taps: Taps::new(chip_rate, antennas),
+            set: MidambleSet::pccpch(chip_rate),
+            set_is_known: true,
+            midambles: Midambles::new(),
+            sync_gains: [Complex32::ZERO; 2],
+            joint: Joint::new(chip_rate, antennas),
+            codes: Vec::with_capacity(LEAVES),
+        }
+    }
+
+    /// Each antenna's chips, from [`MARGIN_CHIPS`] before the slot, to be filled before receiving.
+    pub(super) fn chips_mut(&mut self) -> &mut [Vec<Complex32>] {
+        &mut self.chips
+    }
+
+    /// Receives the slot whose chips were filled in.
+    pub(super) fn receive(&mut self, codes: &Codes, task: &Task) {
+        self.midambles.list.clear();
+        self.codes.clear();
+        self.sync_gains = [Complex32::ZERO; 2];
+        self.set_is_known = task.set.is_some();
+        match task.set {
+            Some(set) => self.estimate_known(codes, task, set),
+            None => self.estimate_blind(codes, task),
+        }
+        if self.midambles.list.is_empty() {
+            return;
+        }
+        self.midambles.subtract(codes, self.set, &mut self.chips);
+        if let Some(sync) = task.sync {
+            self.sync_gains = sync.remove(
+                &self.midambles,
+                task.paths,
+                &mut self.chips,
+                &mut self.spare_chips,
+            );
+        }
+        let (claims, mut leaves) = assign::assign(task, self.set, &mut self.midambles);
+        if leaves.iter().any(Option::is_some) {
+            self.detect(codes, &claims, &mut leaves);
+            self.list_codes(task, &claims, &leaves);
+        }
+    }
+
+    fn estimate_known(&mut self, codes: &Codes, task: &Task, set: MidambleSet) {
+        use BasicMidamble::{Forward, Reversed};
+        self.set = set;
+        let paths = if task.direction == Some(Direction::Up) {
+            &[]
+        } else {
+            task.paths
+        };
+        let span = estimation_chips(set.burst(), last_lag(paths));
+        let uses = |basic| task.expected.iter().any(|expected| expected.basic == basic);
+        if !(uses(Forward) && uses(Reversed)) {
+            let basic = if uses(Reversed) { Reversed } else { Forward };
+            self.taps
+                .estimate(&self.chips, span, codes, (set.burst(), basic));
+            return self.add_midambles(task, basic, paths);
+        }
+        // Each basic code is noise to the other, until it has been estimated and taken off.
+        for basic in [Forward, Reversed, Forward, Reversed, Forward] {
+            self.midambles
+                .list
+                .retain(|midamble| midamble.basic != basic);
+            self.spare_chips.clone_from(&self.chips);
+            self.midambles.subtract(codes, set, &mut self.spare_chips);
+            self.taps
+                .estimate(&self.spare_chips, span.clone(), codes, (set.burst(), basic));
+            self.add_midambles(task, basic, paths);
+        }
+    }
+
+    fn estimate_blind(&mut self, codes: &Codes, task: &Task) {
+        let candidates = blind::basic_codes(self.chip_rate, task.is_beacon_slot);
+        let mut estimate = |candidate: (BurstType, BasicMidamble)| {
+            let span = estimation_chips(candidate.0, last_lag(task.paths));
+            self.taps.estimate(&self.chips, span, codes, candidate);
+            self.taps.powers().iter().copied().fold(0.0, f32::max)
+        };
+        let peaks = candidates
+            .iter()
+            .map(|&candidate| (estimate(candidate), candidate));
+        let Some((peak, best)) = peaks.max_by(|a, b| a.0.total_cmp(&b.0)) else {
+            return;
+        };
+        if peak < CERTAIN_PEAK && !task.is_beacon_slot {
+            return;
+        }
+        if candidates.last() != Some(&best) {
+            estimate(best);
+        }
+        if let Some((set, is_on_paths)) = blind::choose_set(&self.taps, best.0, task.paths) {
+            self.set = set;
+            self.add_midambles(
+                task,
+                best.1,
+                if is_on_paths || task.is_beacon_slot {
+                    task.paths
+                } else {
+                    &[]
+                },
+            );
+        }
+    }
+
+    fn add_midambles(&mut self, task: &Task, basic: BasicMidamble, paths: &[Path]) {
+        let likely = task
+            .expected
+            .iter()
+            .filter(|expected| expected.is_likely && expected.basic == basic);
+        let expected = likely.filter_map(|expected| match expected.shift {
+            Shift::Fixed(shift) => Some(shift),
+            Shift::Common => None,
+        });
+        let survey = Survey {
+            taps: &self.taps,
+            set: self.set,
+            expected: expected.collect(),
+            paths,
+        };
+        match task.truth.filter(|_| !paths.is_empty()) {
+            Some(truth) => self.midambles.add_known(survey, truth),
+            None => {
+                let second_antenna: ShiftMask = task
+                    .is_beacon_slot
+                    .then_some(BEACON_SHIFTS[1])
+                    .into_iter()
+                    .collect();
+                self.midambles.add(survey, basic, second_antenna);
+            }
+        }
+    }
+
+    /// Detects with the powers that are assumed, and again with those that this measures, until
+    /// they agree. A leaf that is not in use then costs the others nothing.
+    fn detect(&mut self, codes: &Codes, claims: &Claims, leaves: &mut Leaves) {
+        const PASSES: usize = 3;
+        /// Low enough that a leaf in use is seldom left out.
+        const KEPT_SIGNIFICANCE: f32 = 2.5;
+
+        self.joint.load(
+            self.set.burst(),
+            &self.chips,
+            self.taps.noise(),
+            leaves,
+            &self.midambles.responses,
+        );
+        self.joint.detect(codes, leaves);
+        if self.leaves_are_orthogonal(leaves) {
+            return;
+        }
+        for _ in 1..PASSES {
+            let mut next = *leaves;
+            let mut has_changed = false;
+            for (place, claim) in next.iter_mut().zip(claims) {
+                let Some(leaf) = place else { continue };
+                let is_expected = claim.is_some_and(|claim| claim.expected.is_some());
+                let is_kept = is_expected
+                    || self.significance(&[Some(*leaf)], leaf.response) > KEPT_SIGNIFICANCE;
+                let power = leaf.power.max(0.1 * leaf.variance);
+                let (low, high) = (power.min(leaf.assumed_power), power.max(leaf.assumed_power));
+                has_changed |= !is_kept || high > 2.0 * low + leaf.variance;
+                leaf.assumed_power = power;
+                *place = place.filter(|_| is_kept);
+            }
+            if !has_changed || next.iter().all(Option::is_none) {
+                return;
+            }
+            *leaves = next;
+            self.joint.detect(codes, leaves);
+        }
+    }
+
+    /// Whether the leaves have one response, whose echoes are well below the noise.
+    fn leaves_are_orthogonal(&self, leaves: &Leaves) -> bool {
+        let mut responses = leaves.iter().flatten().map(|leaf| leaf.response);
+        let Some(first) = responses.next() else {
+            return true;
+        };
+        let echoes = 1.0
+            - self
+                .response(first)
+                .strongest()
+                .map_or(0.0, |tap| power_of(&tap.gains));
+        responses.all(|response| response == first)
+            && echoes * self.power_through(first) < 0.05 * self.noise_power()
+    }
+}
+
+fn last_lag(paths: &[Path]) -> i32 {
+    paths
+        .iter()
+        .rfind(|path| path.share > 0.01)
+        .map_or(0, |path| path.lag_chips + 1)
+}

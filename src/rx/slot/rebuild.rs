@@ -1,0 +1,104 @@
+//! What a cell most likely sent in a slot, so that it can be cancelled.
+
+use num_complex::Complex32;
+
+use super::codes::Codes;
+use super::sync::Sync;
+use super::{LEAVES, ReceivedCode, Slot};
+use crate::air::midamble::BEACON_SHIFTS;
+use crate::air::{BasicMidamble, Code, Field, Modulation};
+use crate::dsp::add_scaled;
+
+impl Slot {
+    /// The numbers of the responses through which anything was heard.
+    pub(in crate::rx) fn heard_responses(&self) -> impl Iterator<Item = usize> {
+        let is_a_midambles = |response| {
+            self.midambles()
+                .iter()
+                .any(|midamble| midamble.response == response)
+        };
+        let both_antennas = self
+            .codes
+            .iter()
+            .map(|code| code.response)
+            .find(|&response| !is_a_midambles(response));
+        self.midambles.distinct_responses().chain(both_antennas)
+    }
+
+    /// Fills `sent`, from the slot's first chip, with all that came through `response`. Each symbol
+    /// is its expectation, so that a doubtful one does little harm. `symbols` is scratch space.
+    pub(in crate::rx) fn rebuild(
+        &self,
+        codes: &Codes,
+        sync: Option<Sync>,
+        response: usize,
+        symbols: &mut Vec<Complex32>,
+        sent: &mut [Complex32],
+    ) {
+        sent.fill(Complex32::ZERO);
+        self.midambles.add_sent(
+            codes,
+            self.set,
+            response,
+            &mut sent[self.set.burst().midamble_start()..],
+        );
+        for (shift, gain) in BEACON_SHIFTS.into_iter().zip(self.sync_gains) {
+            let midamble = self.midambles.find(BasicMidamble::Forward, shift);
+            if let Some(sync) = sync.filter(|_| {
+                midamble.is_some_and(|index| self.midambles()[index].response == response)
+            }) {
+                add_scaled(sync.chips, gain, &mut sent[sync.start..]);
+            }
+        }
+        for code in self
+            .codes
+            .iter()
+            .filter(|code| code.response == response && code.is_active())
+        {
+            let leaf = code.code.leaves().start;
+            let turn = code.code.multiplier() * Code::leaf(leaf).multiplier().conj();
+            let signature = codes.signatures[leaf].map(|chip| chip * turn);
+            let spreading = code.code.spreading_factor();
+            for field in Field::BOTH {
+                symbols.clear();
+                self.append_symbols(code.code, field, 0..code.burst.field_chips(field), symbols);
+                symbols
+                    .iter_mut()
+                    .for_each(|symbol| *symbol = code.expectation(*symbol));
+                let blocks = sent[code.burst.field_start(field)..]
+                    .as_chunks_mut::<LEAVES>()
+                    .0;
+                for (block, symbols) in blocks.iter_mut().zip(symbols.chunks(LEAVES / spreading)) {
+                    let pieces = block.chunks_mut(spreading).zip(signature.chunks(spreading));
+                    for ((chips, signature), symbol) in pieces.zip(symbols) {
+                        chips
+                            .iter_mut()
+                            .zip(signature)
+                            .for_each(|(chip, sign)| *chip += symbol * sign);
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl ReceivedCode {
+    /// The mean of what was sent, given that `symbol` was received.
+    pub(in crate::rx) fn expectation(&self, symbol: Complex32) -> Complex32 {
+        let amplitude = self.power.max(0.0).sqrt();
+        match self.alphabet.ours() {
+            Some(Modulation::Qpsk) => {
+                // A rational stand-in for tanh: soft decisions need no more.
+                let soften = |ratio: f32| {
+                    (ratio * (27.0 + ratio * ratio) / (27.0 + 9.0 * ratio * ratio)).clamp(-1.0, 1.0)
+                };
+                let scale = amplitude / self.variance;
+                let [sum, difference] =
+                    [symbol.im + symbol.re, symbol.im - symbol.re].map(|axis| soften(axis * scale));
+                Complex32::new(sum - difference, sum + difference) * (amplitude / 2.0)
+            }
+            Some(modulation) if self.snr() > 10.0 => modulation.nearest(symbol) * amplitude,
+            _ => symbol * (self.snr() / (1.0 + self.snr())),
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! Which midamble shifts are in use, and which taps belong to each.
+
+use super::response::FIRST_LAG;
+use super::taps::{Taps, window};
+use crate::air::MidambleSet;
+use crate::air::midamble::MAX_SHIFTS;
+
+/// A lag at which the beacon is heard in the long run.
+#[derive(Debug, Clone, Copy)]
+pub struct Path {
+    pub lag_chips: i32,
+    /// Its part of the beacon's power.
+    pub share: f32,
+}
+
+/// Some of the shift numbers.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct ShiftMask(u32);
+
+impl ShiftMask {
+    pub fn contains(self, shift: u8) -> bool {
+        self.0 >> shift & 1 == 1
+    }
+}
+
+impl FromIterator<u8> for ShiftMask {
+    fn from_iter<T: IntoIterator<Item = u8>>(shifts: T) -> Self {
+        Self(shifts.into_iter().fold(0, |mask, shift| mask | 1 << shift))
+    }
+}
+
+/// How far above the noise's mean, in its standard deviations, the paths of a shift must lie.
+const EXPECTED_SCORE: f32 = 1.5;
+const CERTAIN_SCORE: f32 = 10.0;
+
+/// The same for one tap anywhere in a shift's window, which has many more chances.
+const EXPECTED_PEAK: f32 = 7.0;
+pub const CERTAIN_PEAK: f32 = 14.0;
+
+/// The tails of a strong midamble reach its neighbours' windows at about these levels.
+const EXPECTED_FLOOR: f32 = 1e-4;
+const CERTAIN_FLOOR: f32 = 1e-3;
+
+/// A shift that is in use.
+#[derive(Debug, Clone, Copy)]
+pub struct Active {
+    pub shift: u8,
+    /// Whether it lies on the beacon's paths.
+    pub is_on_paths: bool,
+    /// Whether it stands out even for a receiver that did not expect it.
+    pub is_certain: bool,
+}
+
+/// The shifts of one slot.
+pub struct Shifts {
+    pub active: Vec<Active>,
+    /// The shift to which each tap belongs, or 0.
+    owners: Vec<u8>,
+}
+
+/// What the search goes by.
+#[derive(Clone, Copy)]
+pub struct Survey<'a> {
+    pub taps: &'a Taps,
+    pub set: MidambleSet,
+    /// The shifts that a configured channel may be on.
+    pub expected: ShiftMask,
+    /// The beacon's paths; none in the uplink, where each terminal has its own.
+    pub paths: &'a [Path],
+}
+
+impl Shifts {
+    pub fn new() -> Self {
+        Self {
+            active: Vec::with_capacity(MAX_SHIFTS),
+            owners: vec![0; 456],
+        }
+    }
+
+    pub fn owns(&self, shift: u8, index: usize) -> bool {
+        self.owners[index] == shift
+    }
+
+    /// An echo may be later than a window is long, and so lie in another shift's. The expected
+    /// shifts take their taps first, then the strongest of the others.
+    pub fn find(&mut self, survey: Survey) {
+        self.active.clear();
+        self.owners.fill(0);
+        let strongest = survey.taps.powers().iter().copied().fold(0.0, f32::max);
+        if !survey.paths.is_empty() {
+            self.find_on_paths(survey, strongest);
+        }
+        let Survey {
+            taps,
+            set,
+            expected,
+            ..
+        } = survey;
+        let more_antennas = 2.5 * (taps.antennas() - 1) as f32;
+        for shift in set.shifts() {
+            if !self.active.iter().any(|active| active.shift == shift) {
+                let indices = window(set).map(|lag| taps.index(set, shift, lag));
+                let free = indices.filter(|&index| self.owners[index] == 0);
+                let peak =
+                    free.map(|index| taps.powers()[index]).fold(0.0, f32::max) - more_antennas;
+                let is_certain = peak > CERTAIN_PEAK.max(CERTAIN_FLOOR * strongest);
+                let is_likely = peak > EXPECTED_PEAK.max(EXPECTED_FLOOR * strongest);
+                if !(is_certain || is_likely && expected.contains(shift)) {
+                    continue;
+                }
+                self.active.push(Active {
+                    shift,
+                    is_on_paths: false,
+                    is_certain,
+                });
+            }
+            self.claim(survey, shift, window(set));
+        }
+    }
+
+    fn find_on_paths(&mut self, survey: Survey, strongest: f32) {
+        let Survey {
+            set,
+            expected,
+            paths,
+            ..
+        } = survey;
+        let lags = || paths.iter().map(|path| path.lag_chips);
+        let expected_shifts = || set.shifts().filter(|&shift| expected.contains(shift));
+        for shift in expected_shifts() {
+            let (score, power) = self.score(survey, shift, |lag| window(set).contains(&lag));
+            if score > EXPECTED_SCORE && power > EXPECTED_FLOOR * strongest {
+                self.claim(
+                    survey,
+                    shift,
+                    lags().filter(|lag| window(set).contains(lag)),
+                );
+            }
+        }
+        let mut others = [(0.0, 0); MAX_SHIFTS];
+        for (other, shift) in others.iter_mut().zip(set.shifts()) {
+            let score = self.score(survey, shift, |_| true).0;
+            *other = (
+                if expected.contains(shift) {
+                    f32::INFINITY
+                } else {
+                    score
+                },
+                shift,
+            );
+        }
+        let others = &mut others[..set.count().into()];
+        others.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        for &(_, shift) in &*others {
+            let (score, power) = self.score(survey, shift, |_| true);
+            let is_certain = score > CERTAIN_SCORE && power > CERTAIN_FLOOR * strongest;
+            let is_likely = score > EXPECTED_SCORE && power > EXPECTED_FLOOR * strongest;
+            if is_certain || is_likely && expected.contains(shift) {
+                self.active.push(Active {
+                    shift,
+                    is_on_paths: true,
+                    is_certain,
+                });
+                self.claim(survey, shift, lags());
+            }
+        }
+    }
+
+    /// How far the taps of `shift` on the beacon's paths lie above noise, and their weighted power.
+    fn score(&self, survey: Survey, shift: u8, counts: impl Fn(i32) -> bool) -> (f32, f32) {
+        let Survey {
+            taps, set, paths, ..
+        } = survey;
+        let antennas = taps.antennas() as f32;
+        let largest = paths.iter().map(|path| path.share).fold(0.0, f32::max);
+        let (mut power, mut variance) = (0.0, 0.0);
+        for path in paths {
+            let (index, weight) = (taps.index(set, shift, path.lag_chips), path.share / largest);
+            variance += weight * weight * antennas;
+            if counts(path.lag_chips) && [0, shift].contains(&self.owners[index]) {
+                power += weight * (taps.powers()[index] - antennas);
+            }
+        }
+        (power / variance.sqrt(), power)
+    }
+
+    fn claim(&mut self, survey: Survey, shift: u8, lags: impl Iterator<Item = i32>) {
+        for lag in lags.filter(|&lag| lag >= FIRST_LAG) {
+            let owner = &mut self.owners[survey.taps.index(survey.set, shift, lag)];
+            if *owner == 0 {
+                *owner = shift;
+            }
+        }
+    }
+}
