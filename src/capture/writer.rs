@@ -123,6 +123,11 @@ impl Writer {
         &self.path
     }
 
+    /// Whether this is a SigMF pair, and not raw samples.
+    pub fn has_metadata(&self) -> bool {
+        self.metadata.is_some()
+    }
+
     /// How the samples are stored.
     pub fn format(&self) -> SampleFormat {
         self.format

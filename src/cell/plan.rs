@@ -95,6 +95,14 @@ impl Cell {
         self.parameter.in_frame(sfn, self.cycling)
     }
 
+    /// The SCH case, at 3.84 Mcps.
+    pub fn sch_case(&self) -> Option<SchCase> {
+        match self.sync {
+            SyncSignal::Sch { case, .. } => Some(case),
+            SyncSignal::Dwpts => None,
+        }
+    }
+
     /// The slot of the P-CCPCH.
     pub fn pccpch_slot(&self) -> usize {
         match self.sync {

@@ -1,10 +1,218 @@
-use super::Outcome;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde_json::{Map, Value};
+
+use super::device_args::DeviceArgs;
+use super::events::readable::counted;
+use super::events::{Context, Report, ReportArgs};
+use super::recording_args::RecordingArgs;
+use super::{Outcome, config_arg};
+use crate::air::ChipRate;
+use crate::capture::{Annotations, WriteOptions, Writer};
 use crate::error::{Error, Result};
+use crate::pipeline::{Intake, Reception, Stop};
+use crate::rx::Settings;
+use crate::stream::{SampleSink, SampleSource, StreamInfo};
+use crate::text::{parse_hz, printable};
 
-/// Not built yet.
+/// Find cells in a recording or on a radio, and decode them
+///
+/// It needs to be told nothing of a cell to read its broadcast, and through that its common
+/// channels. --config adds the dedicated and shared ones.
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// The recording: SigMF, WAV or raw samples; - for standard input
+    #[arg(conflicts_with = "device")]
+    file: Option<PathBuf>,
+    /// Decode this configuration's channels too: a file, or a name that `utdd example` lists
+    #[arg(short, long, value_name = "CONFIG")]
+    config: Option<PathBuf>,
+    /// Look only for cells of 3.84 or of 1.28 Mcps [default: each that the samples can hold]
+    #[arg(long, value_name = "MCPS", value_parser = parse_chip_rate)]
+    chip_rate: Option<ChipRate>,
+    /// Where the carrier lies from the centre of the samples, to within 150 kHz, such as -5M
+    #[arg(long, value_name = "HZ", value_parser = parse_hz, allow_hyphen_values = true)]
+    offset: Option<f64>,
+    #[command(flatten)]
+    recording: RecordingArgs,
+    #[command(flatten)]
+    report: ReportArgs,
+    /// Save the samples too: a SigMF pair, or raw if the name ends in .cf32, .cs16 or .cs8
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    record: Option<PathBuf>,
+    /// Let --record overwrite a file
+    #[arg(long, requires = "record", help_heading = "Output")]
+    force: bool,
+    /// Mark each burst in the SigMF metadata, for viewers: that of --record, or else of the recording
+    #[arg(long, help_heading = "Output")]
+    annotate: bool,
+    #[command(flatten)]
+    device: DeviceArgs,
+}
 
-pub fn run(_: Args) -> Result<Outcome> {
-    Err(Error::Input("`utdd rx` is not built yet".into()))
+/// Reads the value of `--chip-rate`: `3.84`, `3.84M`, `3840000`.
+pub fn parse_chip_rate(text: &str) -> Result<ChipRate, String> {
+    let number = parse_hz(text).ok();
+    let fits = |rate: &ChipRate| number == Some(rate.mcps()) || number == Some(rate.hz());
+    (ChipRate::ALL.into_iter().find(fits)).ok_or("the chip rates are 3.84 and 1.28".into())
+}
+
+pub fn run(args: Args) -> Result<Outcome> {
+    let cell = args.config.as_deref().map(config_arg::load).transpose()?;
+    let settings = Settings {
+        chip_rate: args.chip_rate,
+        cell: cell.map(Arc::new),
+        offset_hz: args.offset.unwrap_or(0.0),
+        bursts: args.report.bursts || args.annotate,
+        ..Settings::default()
+    };
+    let job = Job {
+        annotations: Annotations::default(),
+        args,
+        settings,
+    };
+    match &job.args.file {
+        Some(path) => job.read_file(path),
+        None => job.listen(),
+    }
+}
+
+struct Job {
+    args: Args,
+    settings: Settings,
+    annotations: Annotations,
+}
+
+/// What is known of samples beside their [`StreamInfo`].
+struct Origin {
+    /// What `--record` says of them; it has the files that are being read.
+    options: WriteOptions,
+    is_live: bool,
+}
+
+impl Job {
+    fn read_file(&self, path: &Path) -> Result<Outcome> {
+        let args = &self.args;
+        let mut recording = args.recording.open(path, args.device.frequency_hz())?;
+        let annotates_in_place = args.annotate && args.record.is_none();
+        let annotator = annotates_in_place
+            .then(|| recording.annotator())
+            .transpose()?;
+        let examiner = recording.examiner();
+        let reception = Reception::new(&recording.info(), &self.settings)
+            .map_err(|cause| Error::Input(format!("{cause}\n{}", examiner.diagnose().assumed)))?;
+        let origin = Origin {
+            options: WriteOptions {
+                description: recording.description().map(String::from),
+                cell_config: recording.cell_config().map(String::from),
+                ..self.write_options(recording.files())?
+            },
+            is_live: false,
+        };
+        let stop = Stop::on_signals()?;
+        let (mut report, mut recorder) = self.create_outputs(recording.info(), &origin)?;
+        let ending = receive(
+            reception,
+            &mut recording,
+            &origin,
+            recorder.as_mut(),
+            &mut report,
+            &stop,
+        );
+
+        let more = Map::from_iter([("zeroed_samples".into(), examiner.zeroed_samples().into())]);
+        let outcome = conclude(ending, &mut report, &more, || {
+            examiner.diagnose().to_string()
+        })?;
+        if let Some(annotator) = annotator.filter(|_| outcome == Outcome::Done) {
+            let bursts = annotator.save(&self.annotations)?;
+            tracing::info!("Marked {} in the metadata", counted(bursts as u64, "burst"));
+        }
+        Ok(outcome)
+    }
+
+    fn listen(&self) -> Result<Outcome> {
+        Err(Error::Input("radios are not built yet".into()))
+    }
+
+    /// The options of `--record`, if no output would overwrite `sources` or the configuration.
+    fn write_options(&self, sources: &[PathBuf]) -> Result<WriteOptions> {
+        let cell = self.settings.cell.as_deref();
+        let inputs = [sources, cell.map_or(&[], |cell| &cell.files)].concat();
+        self.args
+            .report
+            .check(&inputs, self.args.record.as_deref(), cell)?;
+        Ok(WriteOptions {
+            overwrite: self.args.force,
+            inputs,
+            cell_config: cell.map(|cell| cell.text.clone()),
+            annotations: self.annotations.clone(),
+            ..WriteOptions::default()
+        })
+    }
+
+    fn create_outputs(
+        &self,
+        stream: StreamInfo,
+        origin: &Origin,
+    ) -> Result<(Report, Option<Writer>)> {
+        let record = self.args.record.as_deref();
+        let create = |path| Writer::create(path, &stream, origin.options.clone());
+        let recorder = record.map(create).transpose()?;
+        if self.args.annotate && recorder.as_ref().is_some_and(|it| !it.has_metadata()) {
+            tracing::warn!(
+                "raw samples cannot hold annotations; end the name of --record in .sigmf-data"
+            );
+        }
+        let context = Context {
+            stream,
+            settings: &self.settings,
+            started: origin.options.started,
+            annotations: self.args.annotate.then(|| self.annotations.clone()),
+            record,
+        };
+        Ok((Report::start(&self.args.report, &context)?, recorder))
+    }
+}
+
+fn receive(
+    reception: Reception,
+    source: &mut dyn SampleSource,
+    origin: &Origin,
+    mut recorder: Option<&mut Writer>,
+    report: &mut Report,
+    stop: &Stop,
+) -> Result<()> {
+    let (progress, sample_rate_hz) = (report.progress(), source.info().sample_rate_hz);
+    let intake = Intake {
+        source,
+        is_live: origin.is_live,
+        recorder: recorder.as_deref_mut().map(|it| it as &mut dyn SampleSink),
+    };
+    let reception = reception.on_samples(move |block| progress.inc(block.len() as u64));
+    reception.run(intake, report, stop)?;
+    if let Some(writer) = recorder {
+        let seconds = writer.samples_written() as f64 / sample_rate_hz;
+        tracing::info!(
+            "Recorded {seconds:.2} s in {}",
+            printable(&writer.path().to_string_lossy())
+        );
+    }
+    Ok(())
+}
+
+/// Ends the report however the run ended. If it found nothing, says why that may be.
+fn conclude(
+    ending: Result<()>,
+    report: &mut Report,
+    more: &Map<String, Value>,
+    diagnose: impl FnOnce() -> String,
+) -> Result<Outcome> {
+    let finished = report.finish(more, &report.totals());
+    let outcome = ending.and(finished)?;
+    if let (Outcome::Negative, Some(summary)) = (outcome, report.tally().summary) {
+        tracing::warn!("no cell found: {}\n{}", summary.search, diagnose());
+    }
+    Ok(outcome)
 }

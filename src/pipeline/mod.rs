@@ -1,12 +1,14 @@
 //! Threads, rings and shutdown. The stages themselves know nothing of these.
 
 mod crew;
+mod receive;
 mod ring;
 mod samples;
 mod stop;
 mod transmit;
 
 pub use crew::Crew;
+pub use receive::{Intake, Listener, Reception};
 pub use ring::{Consumer, Producer, ring};
 pub use samples::{copy, copy_live};
 pub use stop::Stop;

@@ -1,0 +1,153 @@
+mod comparison;
+mod ledger;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use self::ledger::Ledger;
+use super::events::readable::listed;
+use super::events::{Context, Report, ReportArgs};
+use super::impairment_args::{Echo, ImpairmentArgs};
+use super::{Outcome, config_arg};
+use crate::air::ChipRate;
+use crate::cell::{Cell, examples};
+use crate::error::Result;
+use crate::pipeline::{Crew, Listener, Reception, Shaping, Stop, Transmission};
+use crate::rx::{Event, Settings};
+use crate::text::parse_hz;
+use crate::tx::{Link, check_sample_rate};
+
+/// Send a cell through a simulated radio channel, find it, and decode it
+///
+/// Unless flags say otherwise, the channel has an echo of -6 dB at 976 ns, a carrier 8.2 kHz low,
+/// a clock 4 ppm slow and an SNR of 20 dB. The receiver is told none of that, and compares nothing:
+/// its blocks are held against the transmitter's afterwards.
+#[derive(clap::Args)]
+pub struct Args {
+    /// The cell's configuration: a file, or a name that `utdd example` lists [default: beacon]
+    config: Option<PathBuf>,
+    /// The number of 10 ms frames
+    #[arg(long, value_name = "N", default_value_t = 160, value_parser = clap::value_parser!(u64).range(1..))]
+    frames: u64,
+    /// Samples a second, such as 10M [default: two a chip]
+    #[arg(long, value_name = "HZ", value_parser = parse_hz)]
+    rate: Option<f64>,
+    /// Do not tell the receiver the configuration's channels
+    #[arg(long)]
+    blind: bool,
+    #[command(flatten)]
+    report: ReportArgs,
+    #[command(flatten)]
+    impairments: ImpairmentArgs,
+}
+
+impl Args {
+    /// The flags, with the usual channel where they are silent.
+    fn channel(&self) -> ImpairmentArgs {
+        let mut channel = self.impairments.clone();
+        if channel.echo.is_empty() && channel.fading.is_none() {
+            channel.echo.push(Echo {
+                delay_ns: 976.0,
+                power_db: -6.0,
+            });
+        }
+        channel.frequency_error.get_or_insert(-8200.0);
+        channel.clock_error.get_or_insert(-4.0);
+        channel.snr.get_or_insert(20.0);
+        channel.receive_antennas.get_or_insert(1);
+        channel
+    }
+}
+
+pub fn run(args: Args) -> Result<Outcome> {
+    let cell = Arc::new(match &args.config {
+        Some(path) => config_arg::load(path)?,
+        None => Cell::parse(examples::EXAMPLES[0].text)?,
+    });
+    let sample_rate_hz = args.rate.unwrap_or(2.0 * cell.chip_rate.hz());
+    check_sample_rate(cell.chip_rate, sample_rate_hz)?;
+    let channel = args.channel();
+    let transmission = Transmission {
+        cell: &cell,
+        link: Link::Both,
+        frames: Some(args.frames),
+        shaping: Some(Shaping {
+            sample_rate_hz,
+            impairments: channel.settle(cell.chip_rate, sample_rate_hz)?,
+        }),
+    };
+    let settings = Settings {
+        cell: (args.config.is_some() && !args.blind).then(|| cell.clone()),
+        bursts: args.report.bursts,
+        ..Settings::default()
+    };
+    let stream = transmission.info();
+    let reception = Reception::new(&stream, &settings)?;
+    args.report
+        .check(&cell.files, None, settings.cell.as_deref())?;
+    let stop = Stop::on_signals()?;
+    let context = Context {
+        stream,
+        settings: &settings,
+        started: None,
+        annotations: None,
+        record: None,
+    };
+    let mut report = Report::start(&args.report, &context)?;
+    if !args.report.json {
+        let told = if settings.cell.is_some() {
+            "only its channels"
+        } else {
+            "nothing"
+        };
+        report.print(&format!(
+            "Sending {} s of a {} cell at {} Msps to a receiver that is told {told}.\nChannel: {}.\n\n",
+            args.frames as f64 / ChipRate::FRAMES_PER_SECOND as f64,
+            cell.chip_rate,
+            sample_rate_hz / 1e6,
+            listed(channel.describe()),
+        ))?;
+    }
+
+    let ledger = Ledger::new(&cell, args.frames);
+    let mut traffic = &ledger;
+    let progress = report.progress();
+    let reception = reception.on_samples(move |block| progress.inc(block.len() as u64));
+    let ending = Crew::run(&stop, |crew| {
+        let samples = transmission.start(&mut traffic, crew)?;
+        let mut judge = Judge {
+            report: &mut report,
+            ledger: &ledger,
+        };
+        reception.decode(samples, &mut judge, crew)
+    });
+
+    let books = ledger.close();
+    let readable = comparison::tables(&cell, &channel, &books, report.tally(), report.paint());
+    let finished = report.finish(&comparison::summary(&cell, &channel, &books), &readable);
+    let outcome = ending.and(finished)?;
+    if let (Outcome::Negative, Some(summary)) = (outcome, report.tally().summary) {
+        tracing::warn!(
+            "no cell found: {}\nTry more --frames, or a higher --snr.",
+            summary.search
+        );
+    }
+    Ok(outcome)
+}
+
+/// Holds each block against the ledger on its way to the report.
+struct Judge<'a> {
+    report: &'a mut Report,
+    ledger: &'a Ledger<'a>,
+}
+
+impl Listener for Judge<'_> {
+    fn hear(&mut self, event: Event) {
+        self.ledger.check(event);
+        self.report.hear(event);
+    }
+
+    fn pause(&mut self) -> Result<bool> {
+        self.report.pause()
+    }
+}

@@ -1,0 +1,174 @@
+//! The receiver on threads: source, recorder, front end, demodulator and decoder.
+
+use super::samples::{DISK_IS_SLOW, ELASTIC_BLOCKS, Patience, feed, finishing};
+use super::{Consumer, Crew, Producer, Stop, ring};
+use crate::error::Result;
+use crate::rx::{Baseband, Batch, Decoder, Demodulator, Event, FrontEnd, Settings, SlotView};
+use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
+
+/// Blocks between two stages: few enough to stay in the processor's cache.
+const DEPTH: usize = 8;
+
+const RECEIVER_IS_SLOW: &str = "the receiver fell behind; the recording has them, so decode that";
+
+/// Takes what a receiver reports, on the decoder's thread.
+pub trait Listener {
+    /// Takes the next event.
+    fn hear(&mut self, event: Event);
+
+    /// Called after each block of samples, events or not. Returns `false` to end the run.
+    fn pause(&mut self) -> Result<bool>;
+}
+
+/// Where a receiver's samples come from, and where a copy goes.
+pub struct Intake<'a> {
+    /// The samples.
+    pub source: &'a mut dyn SampleSource,
+    /// Whether they are lost if they are not taken in time, as a radio's are.
+    pub is_live: bool,
+    /// Gets every sample, even those that a receiver which falls behind a live source must skip.
+    pub recorder: Option<&'a mut dyn SampleSink>,
+}
+
+/// A receiver that is ready to run.
+pub struct Reception<'a> {
+    front_end: FrontEnd,
+    demodulator: Demodulator,
+    on_samples: Box<dyn FnMut(&SampleBlock) + Send + 'a>,
+    on_slot: Box<dyn FnMut(&SlotView) + Send + 'a>,
+}
+
+impl<'a> Reception<'a> {
+    /// A receiver for a stream, or the reason why that stream can hold no cell.
+    pub fn new(stream: &StreamInfo, settings: &Settings) -> Result<Self> {
+        let front_end = FrontEnd::new(stream, settings)?;
+        Ok(Self {
+            demodulator: Demodulator::new(&front_end, settings),
+            front_end,
+            on_samples: Box::new(|_| {}),
+            on_slot: Box::new(|_| {}),
+        })
+    }
+
+    /// Shows `observe` each block as it enters the front end, on that stage's thread.
+    #[must_use]
+    pub fn on_samples(mut self, observe: impl FnMut(&SampleBlock) + Send + 'a) -> Self {
+        self.on_samples = Box::new(observe);
+        self
+    }
+
+    /// Shows `observe` each slot that is taken apart, on the demodulator's thread.
+    #[must_use]
+    pub fn on_slot(mut self, observe: impl FnMut(&SlotView) + Send + 'a) -> Self {
+        self.on_slot = Box::new(observe);
+        self
+    }
+
+    /// Receives until the source ends, `stop` is requested or the listener wants no more. The
+    /// recorder is finished last, so that it can save what the listener has to say of it.
+    pub fn run(self, intake: Intake, listener: &mut dyn Listener, stop: &Stop) -> Result<()> {
+        let Intake {
+            source,
+            is_live,
+            recorder,
+        } = intake;
+        // With no recording to protect, a radio that is kept waiting makes the gap itself.
+        let patience = |advice| match is_live && recorder.is_some() {
+            true => Patience::live(source, advice),
+            false => Patience::Endless,
+        };
+        let (for_disk, for_receiver) = (patience(DISK_IS_SLOW), patience(RECEIVER_IS_SLOW));
+        let depth = if is_live { ELASTIC_BLOCKS } else { DEPTH };
+        let new_ring = || ring(vec![SampleBlock::default(); depth]);
+        let receive = |recorder: Option<&mut dyn SampleSink>| {
+            Crew::run(stop, |crew| {
+                let (reads, mut samples) = new_ring();
+                crew.spawn("source", move |stop| feed(source, reads, for_disk, stop))?;
+                if let Some(sink) = recorder {
+                    let (output, recorded) = new_ring();
+                    let input = std::mem::replace(&mut samples, recorded);
+                    crew.spawn("recorder", move |stop| {
+                        record(input, sink, output, for_receiver, stop)
+                    })?;
+                }
+                self.decode(samples, listener, crew)
+            })
+        };
+        match recorder {
+            Some(sink) => finishing(sink, |sink| receive(Some(sink))),
+            None => receive(None),
+        }
+    }
+
+    /// Receives what comes out of `samples`: the decoder on this thread, the rest on `crew`'s.
+    pub fn decode<'scope>(
+        self,
+        mut samples: Consumer<SampleBlock>,
+        listener: &mut dyn Listener,
+        crew: &Crew<'scope, '_>,
+    ) -> Result<()>
+    where
+        'a: 'scope,
+    {
+        let Self {
+            mut front_end,
+            mut demodulator,
+            mut on_samples,
+            mut on_slot,
+        } = self;
+
+        let (mut output, mut basebands) = ring(vec![Baseband::default(); DEPTH]);
+        crew.spawn("front end", move |_| {
+            let (mut block, mut baseband) = Default::default();
+            while samples.receive(&mut block) {
+                on_samples(&block);
+                front_end.process(&block, &mut baseband);
+                if !output.send(&mut baseband) {
+                    return Ok(());
+                }
+            }
+            front_end.finish(&mut baseband);
+            output.send(&mut baseband);
+            Ok(())
+        })?;
+
+        let (mut output, mut batches) = ring((0..DEPTH).map(|_| Batch::default()));
+        crew.spawn("demodulator", move |_| {
+            let (mut baseband, mut batch) = Default::default();
+            while basebands.receive(&mut baseband) {
+                demodulator.process(&baseband, &mut batch, &mut on_slot);
+                if !output.send(&mut batch) {
+                    return Ok(());
+                }
+            }
+            demodulator.finish(&Baseband::default(), &mut batch, &mut on_slot);
+            output.send(&mut batch);
+            Ok(())
+        })?;
+
+        let (mut decoder, mut batch) = (Decoder::default(), Batch::default());
+        while batches.receive(&mut batch) {
+            decoder.process(&batch, |event| listener.hear(event));
+            if !listener.pause()? {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Writes each block, and hands it on.
+fn record(
+    mut input: Consumer<SampleBlock>,
+    sink: &mut dyn SampleSink,
+    mut output: Producer<SampleBlock>,
+    mut patience: Patience,
+    stop: &Stop,
+) -> Result<()> {
+    let mut block = SampleBlock::default();
+    while input.receive(&mut block)
+        && sink.write(&block)?
+        && patience.send(&mut output, &mut block, stop)
+    {}
+    Ok(())
+}
