@@ -30,6 +30,11 @@ pub fn parse_hz(text: &str) -> Result<f64, String> {
     }
 }
 
+/// A frequency or a rate in millions, to the nearest hertz and with no trailing zeros.
+pub fn megahertz(hz: f64) -> String {
+    (hz.round() / 1e6).to_string()
+}
+
 /// `text` with control characters and direction overrides spelt out, so that it is safe to show.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());

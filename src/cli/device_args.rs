@@ -7,6 +7,9 @@ use crate::radio::settings::{
 use crate::radio::{Arguments, RadioSettings};
 use crate::text::parse_hz;
 
+/// Two samples a chip at 3.84 Mcps, which holds a cell of either chip rate.
+pub const DEFAULT_RATE_HZ: f64 = 7.68e6;
+
 /// Which radio, and how to set it up.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Radio")]

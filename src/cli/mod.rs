@@ -24,6 +24,7 @@ mod live;
 mod logging;
 mod output;
 mod recording_args;
+mod watched;
 
 use std::process::ExitCode;
 

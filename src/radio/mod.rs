@@ -1,7 +1,71 @@
 //! Radios: set-up, and streaming on the radio's clock.
+//!
+//! `driver` is the one trait, with SoapySDR behind it, and `quirks` says how drivers differ.
+//! `setup`, `tuning` and `reference` make a `Session` of the settings. [`RadioSource`] reads it
+//! through an `Inlet`, and [`RadioSink`] writes to it through a `BurstCutter` and an `Outlet`.
+//!
+//! There are no threads here. Whichever end has to wait does so by reading the receive stream,
+//! which is the only clock that a LimeSDR has.
+#![cfg_attr(not(feature = "soapy"), allow(dead_code))]
 
 mod arguments;
+mod bursts;
+mod connect;
+mod convert;
+mod counters;
+mod delay;
+mod driver;
+mod inlet;
+mod level;
+mod outlet;
+mod quirks;
+mod reference;
+mod session;
 pub mod settings;
+mod setup;
+mod sink;
+#[cfg(feature = "soapy")]
+mod soapy;
+mod source;
+mod timebase;
+mod tuning;
+mod usb;
+mod watchdog;
+
+use std::sync::Arc;
 
 pub use arguments::Arguments;
+pub use connect::{Listing, list};
+pub use counters::Counters;
+pub use delay::{Delay, measure_delay};
+pub use driver::{Abilities, Description, Ranges};
 pub use settings::RadioSettings;
+pub use sink::RadioSink;
+pub use source::RadioSource;
+
+use crate::error::Result;
+
+/// The stream that a caller wants. It gets this rate, whatever rate the radio runs at.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Signal {
+    /// Samples a second on each channel.
+    pub sample_rate_hz: f64,
+    /// The number of antennas.
+    pub channels: usize,
+    /// The width that must pass unharmed, if it is known.
+    pub bandwidth_hz: Option<f64>,
+}
+
+/// Opens a radio to send and receive at once, on one timeline: a block that is written with
+/// `first_sample` n goes out when the source's sample n comes in.
+///
+/// Begin at [`RadioSink::first_free_sample`]. Time that no block covers is silent. The two ends may
+/// have a thread each, or share one: while the sink waits, it keeps what arrives for the source.
+pub fn duplex(settings: &RadioSettings, signal: Signal) -> Result<(RadioSource, RadioSink)> {
+    let (session, stream) = setup::transmitter(settings, signal, setup::Role::Duplex)?;
+    let session = Arc::new(session);
+    Ok((
+        RadioSource::on(Arc::clone(&session)),
+        RadioSink::on(session, stream),
+    ))
+}

@@ -5,10 +5,8 @@ use std::ops::RangeInclusive;
 use toml::Value;
 
 use super::arguments::Arguments;
+use crate::air::band::uarfcn_to_hz;
 use crate::text::{parse_hz, printable};
-
-/// Carriers lie on this raster, and a UARFCN counts its steps (TS 25.105 5.4).
-pub const RASTER_HZ: f64 = 200e3;
 
 /// How to set a radio up. What is left out gets a default that suits the radio.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -158,7 +156,7 @@ fn at_least(hz: f64, lowest_hz: f64, example: &str) -> Result<f64, String> {
 /// Reads a UARFCN, and gives its carrier in hertz.
 pub fn parse_uarfcn(text: &str) -> Result<f64, String> {
     match text.trim().parse::<u16>() {
-        Ok(uarfcn @ 1..=16_383) => Ok(f64::from(uarfcn) * RASTER_HZ),
+        Ok(uarfcn @ 1..=16_383) => Ok(uarfcn_to_hz(uarfcn)),
         _ => Err(format!(
             "`{}` is not a UARFCN; give 5 times the carrier in MHz, a whole number from 1 to 16383",
             printable(text)

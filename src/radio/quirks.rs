@@ -1,0 +1,206 @@
+//! How drivers differ. No other file knows a radio by its name.
+
+use super::Arguments;
+use super::driver::{Description, Direction};
+
+/// The drivers whose source has been read. Any other is held to have the faults of both.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Family {
+    Usrp,
+    Lime,
+    Unknown,
+}
+
+impl Family {
+    /// `module` is the `driver` of the device arguments. A driver's own key varies by model.
+    pub fn of(module: Option<&str>, description: &Description) -> Self {
+        let key = description.driver.to_lowercase();
+        let names = [module.unwrap_or(""), &key];
+        let is_any = |known: &[&str]| names.iter().any(|name| known.contains(name));
+        if is_any(&["lime"]) || description.hardware.starts_with("LimeSDR") {
+            Self::Lime
+        } else if is_any(&["uhd", "b200", "x300"]) {
+            Self::Usrp
+        } else {
+            Self::Unknown
+        }
+    }
+
+    /// A LimeSDR's clock stands still, and its reports stop, unless it receives.
+    pub fn must_receive_to_transmit(self) -> bool {
+        self != Self::Usrp
+    }
+
+    /// Whether the time that can be read is known to be that of the streams.
+    pub fn time_matches_streams(self) -> bool {
+        self != Self::Unknown
+    }
+
+    /// Setting a LimeSDR's time moves what is read back, but not the streams.
+    pub fn can_set_time(self) -> bool {
+        self == Self::Usrp
+    }
+
+    /// A LimeSDR has no input for a pulse per second, whatever it answers.
+    pub fn may_have_pps(self) -> bool {
+        self != Self::Lime
+    }
+
+    /// A LimeSDR reports an underflow whenever it has been idle for 100 ms.
+    pub fn reports_true_underflows(self) -> bool {
+        self == Self::Usrp
+    }
+
+    /// A LimeSDR ignores the tuning argument `OFFSET`.
+    pub fn takes_offset_argument(self) -> bool {
+        self == Self::Usrp
+    }
+
+    /// Whether `rx_antenna` is cut off for as long as a burst is open: a B2xx then listens on RX2.
+    pub fn is_deaf_in_bursts(self, rx_antenna: &str) -> bool {
+        self == Self::Usrp && rx_antenna == "TX/RX"
+    }
+
+    /// How many samples to read at a time. A LimeSDR hides a loss that falls within one read, and
+    /// loses whole packets, so it is read a packet at a time.
+    pub fn read_samples(self, mtu: Option<usize>, channels: usize, stream: &Arguments) -> usize {
+        let packet = match stream.get("linkFormat") {
+            Some("CS12") => LIME_PACKET_BYTES / 3,
+            _ => LIME_PACKET_SAMPLES,
+        } / channels;
+        match (self, mtu) {
+            (Self::Usrp, Some(mtu)) => mtu.min(LONGEST_READ_SAMPLES),
+            _ => packet.min(mtu.unwrap_or(packet)),
+        }
+    }
+}
+
+const LIME_PACKET_BYTES: usize = 4080;
+/// With one channel and the 16-bit link. The last packet of a burst may be filled up to this.
+pub const LIME_PACKET_SAMPLES: usize = LIME_PACKET_BYTES / 4;
+const LONGEST_READ_SAMPLES: usize = 16_384;
+
+/// The zeros that end a burst. A LimeSDR has been seen to hold its last sample as a carrier, and
+/// both drivers mistreat an end with no samples.
+pub const TAIL_SAMPLES: usize = 16;
+
+/// Adds the device arguments that a radio needs for `sample_rate_hz`, unless the user gave them.
+/// `found` is what the driver says of the radio before it is opened.
+pub fn suggest_arguments(arguments: &mut Arguments, found: &Arguments, sample_rate_hz: f64) {
+    let master_clock_hz = match found.get("type").or(arguments.get("type")) {
+        Some("b200") => {
+            // The driver's 16 frames hold only 4 ms at 7.68 Msps.
+            arguments.suggest("num_recv_frames", "256");
+            arguments.suggest("num_send_frames", "256");
+            30.72e6
+        }
+        Some("x300") => 184.32e6,
+        _ => return,
+    };
+    // An odd ratio bypasses the half-band filters, and the pass band droops.
+    if (master_clock_hz / sample_rate_hz) % 2.0 == 0.0 {
+        arguments.suggest("master_clock_rate", &master_clock_hz.to_string());
+    }
+}
+
+/// The name under which a LimeSDR Mini picks its own port. It reads back as the port picked.
+pub const AUTOMATIC_ANTENNA: &str = "Auto";
+
+/// The best of the `listed` ports. A LimeSDR USB opens with none that suits.
+pub fn default_antenna(
+    direction: Direction,
+    frequency_hz: f64,
+    listed: &[String],
+) -> Option<&'static str> {
+    let (usrp, lime) = match direction {
+        Direction::Transmit if frequency_hz < 2e9 => ("TX/RX", "BAND1"),
+        Direction::Transmit => ("TX/RX", "BAND2"),
+        Direction::Receive if frequency_hz < 1.7e9 => ("RX2", "LNAW"),
+        Direction::Receive => ("RX2", "LNAH"),
+    };
+    [AUTOMATIC_ANTENNA, usrp, lime]
+        .into_iter()
+        .find(|name| listed.iter().any(|port| port == name))
+}
+
+/// A radio as it shows on USB.
+pub struct UsbRadio {
+    pub name: &'static str,
+    /// Its SoapySDR module.
+    pub driver: &'static str,
+    /// Vendor and product.
+    pub ids: &'static [&'static str],
+}
+
+/// The radios that `udev/` has rules for.
+pub const USB_RADIOS: [UsbRadio; 7] = {
+    const fn radio(name: &'static str, driver: &'static str, ids: &'static [&str]) -> UsbRadio {
+        UsbRadio { name, driver, ids }
+    }
+    const B2XX: &[&str] = &[
+        "2500:0020",
+        "2500:0021",
+        "2500:0022",
+        "2500:0023",
+        "3923:7813",
+        "3923:7814",
+    ];
+    [
+        radio("USRP B2xx", "uhd", B2XX),
+        radio("LimeSDR USB", "lime", &["1d50:6108"]),
+        radio("LimeSDR Mini (or other FT601)", "lime", &["0403:601f"]),
+        radio("HackRF", "hackrf", &["1d50:6089", "1d50:604b", "1d50:cc15"]),
+        radio(
+            "bladeRF",
+            "bladerf",
+            &["2cf0:5246", "2cf0:5250", "1d50:6066"],
+        ),
+        radio("Pluto", "plutosdr", &["0456:b673", "0456:b674"]),
+        radio("RTL-SDR", "rtlsdr", &["0bda:2832", "0bda:2838"]),
+    ]
+};
+
+/// The Debian package of a SoapySDR module.
+pub fn package(driver: &str) -> String {
+    let module = if driver == "lime" { "lms7" } else { driver };
+    format!("soapysdr-module-{module}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_b2xx_gets_a_master_clock_only_where_it_divides_evenly() {
+        let clock = |given: &str, rate_hz| {
+            let mut arguments = given.parse().unwrap();
+            suggest_arguments(&mut arguments, &"type=b200".parse().unwrap(), rate_hz);
+            arguments.get("master_clock_rate").map(str::to_owned)
+        };
+        for rate_hz in [1.28e6, 2.56e6, 3.84e6, 5.12e6, 7.68e6, 15.36e6] {
+            assert_eq!(clock("driver=uhd", rate_hz).unwrap(), "30720000");
+        }
+        assert_eq!(clock("driver=uhd", 10e6), None);
+        assert_eq!(clock("driver=uhd", 10.24e6), None);
+        assert_eq!(
+            clock("master_clock_rate=61.44e6", 7.68e6).unwrap(),
+            "61.44e6"
+        );
+    }
+
+    #[test]
+    fn udev_has_a_rule_for_every_radio_and_opens_none_to_the_world() {
+        let rules = include_str!("../../udev/60-utdd.rules");
+        for id in USB_RADIOS.iter().flat_map(|radio| radio.ids) {
+            let (vendor, product) = id.split_once(':').unwrap();
+            let rule = format!(
+                r#"ATTR{{idVendor}}=="{vendor}", ATTR{{idProduct}}=="{product}", MODE="0660""#
+            );
+            assert!(rules.contains(&rule), "{id}");
+        }
+        assert_eq!(
+            rules.matches("MODE").count(),
+            rules.matches("\"0660\"").count()
+        );
+    }
+}

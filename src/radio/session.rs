@@ -1,0 +1,263 @@
+//! A radio that is set up: what its source and its sink share, and above all its clock.
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, TryLockError};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::connect::Connection;
+use super::counters::Counters;
+use super::inlet::{Heard, Inlet, READ_WAIT};
+use super::timebase::Timebase;
+use super::watchdog::{PATIENCE, lost};
+use super::{RadioSettings, Signal};
+use crate::error::{Error, Result};
+
+/// How far the receive stream may trail the clock before it is read up, and how long one wait is.
+const STEP: Duration = Duration::from_millis(1);
+/// An unknown driver's time is believed if it is this near to its timestamps.
+const AGREEMENT: Duration = Duration::from_millis(5);
+
+/// What the set-up has settled.
+pub struct Plan {
+    pub settings: RadioSettings,
+    pub signal: Signal,
+    /// The rate that the driver reads back, and counts time by.
+    pub nominal_rate_hz: f64,
+    /// The rate that the samples are taken to have.
+    pub true_rate_hz: f64,
+    /// How far above the centre of the received samples the carrier lies.
+    pub rx_offset_hz: f64,
+    pub tx_offset_hz: f64,
+    /// Whether a source and a sink share the timeline.
+    pub is_duplex: bool,
+    /// The time of some pulse per second, if frames are to begin on one and it is known already.
+    pub pulse_ns: Option<i64>,
+}
+
+/// Where the time comes from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum ClockKind {
+    /// The driver can be asked.
+    Readable,
+    /// Only the receive stream tells.
+    Stamps,
+    None,
+}
+
+struct Clock {
+    heard: Heard,
+    /// The last time that was learnt, and when.
+    learnt: (i64, Instant),
+    /// Since when a clock without a receive stream has not moved.
+    frozen_since: Option<Instant>,
+}
+
+/// The radio is released when its source and its sink are both gone.
+pub struct Session {
+    pub connection: Connection,
+    pub plan: Plan,
+    pub counters: Arc<Counters>,
+    inlet: Option<Mutex<Inlet>>,
+    clock: Mutex<Clock>,
+    started: OnceLock<Result<ClockKind>>,
+}
+
+impl Session {
+    pub fn new(
+        connection: Connection,
+        plan: Plan,
+        counters: Arc<Counters>,
+        inlet: Option<Inlet>,
+    ) -> Self {
+        Self {
+            clock: Mutex::new(Clock {
+                heard: Heard::nothing(plan.nominal_rate_hz),
+                learnt: (0, Instant::now()),
+                frozen_since: None,
+            }),
+            connection,
+            plan,
+            counters,
+            inlet: inlet.map(Mutex::new),
+            started: OnceLock::new(),
+        }
+    }
+
+    /// The number of the radio's samples in `duration`.
+    pub fn samples(&self, duration: Duration) -> i64 {
+        (duration.as_secs_f64() * self.plan.nominal_rate_hz).round() as i64
+    }
+
+    /// Starts receiving, the first time. Returns whether the radio has a clock.
+    pub fn start(&self) -> Result<bool> {
+        Ok(self.clock_kind()? != ClockKind::None)
+    }
+
+    /// Runs `work` on the receive stream, if there is one.
+    pub fn with_inlet<T: Default>(&self, work: impl FnOnce(&mut Inlet) -> Result<T>) -> Result<T> {
+        match &self.inlet {
+            Some(inlet) => self.work_on(locked(inlet), work),
+            None => Ok(T::default()),
+        }
+    }
+
+    /// What is known of the clock, without asking the radio.
+    pub fn heard(&self) -> Heard {
+        locked(&self.clock).heard
+    }
+
+    /// The radio's time, as a position. The receive stream is read up to it, because what waits
+    /// there after a stall would tell a time long past.
+    pub fn now(&self) -> Result<i64> {
+        if self.clock_kind()? != ClockKind::Readable {
+            return self.now_by_stamps();
+        }
+        let mut now = self.read_clock()?;
+        if self.read_up_to(now - self.samples(STEP), Duration::ZERO)? {
+            now = self.read_clock()?;
+        }
+        Ok(now.max(self.heard().position))
+    }
+
+    /// Waits until the radio's time is `position`, and returns the time.
+    pub fn wait_until(&self, position: i64) -> Result<i64> {
+        loop {
+            let now = self.now()?;
+            self.check_no_reset()?;
+            if now >= position {
+                return Ok(now);
+            }
+            let step = (position - now).min(self.samples(STEP));
+            if !self.read_up_to(self.heard().position + step, READ_WAIT)? {
+                thread::sleep(STEP.mul_f64(step as f64 / self.samples(STEP) as f64));
+            }
+        }
+    }
+
+    /// Fails if times that were planned on the radio's clock have lost their meaning.
+    fn check_no_reset(&self) -> Result<()> {
+        if self.heard().was_reset {
+            return Err(Error::Io(
+                "the radio's clock has jumped back, and the frame grid is lost; check its cable \
+                 and its reference, and start again"
+                    .into(),
+            ));
+        }
+        Ok(())
+    }
+
+    fn clock_kind(&self) -> Result<ClockKind> {
+        self.started.get_or_init(|| self.find_clock()).clone()
+    }
+
+    fn find_clock(&self) -> Result<ClockKind> {
+        let Connection {
+            description,
+            family,
+            ..
+        } = &self.connection;
+        if self.inlet.is_none() {
+            if !description.has_time {
+                return Ok(ClockKind::None);
+            }
+            let timebase = Timebase::new(self.plan.nominal_rate_hz, self.time_ns()?);
+            locked(&self.clock).heard.timebase = timebase;
+            return Ok(ClockKind::Readable);
+        }
+        self.with_inlet(Inlet::start)?;
+        locked(&self.clock).learnt = (0, Instant::now());
+        if !self.heard().is_stamped {
+            return Ok(ClockKind::None);
+        }
+        if description.has_time && (family.time_matches_streams() || self.clocks_agree()?) {
+            return Ok(ClockKind::Readable);
+        }
+        Ok(ClockKind::Stamps)
+    }
+
+    fn clocks_agree(&self) -> Result<bool> {
+        // One try could fail only because this thread was held up.
+        for _ in 0..3 {
+            let heard = self.heard();
+            let Ok(time_ns) = self.connection.radio.time_ns() else {
+                break;
+            };
+            let ahead = heard.timebase.position(time_ns) - heard.position;
+            if ahead.abs() <= self.samples(AGREEMENT) {
+                return Ok(true);
+            }
+            self.now_by_stamps()?;
+        }
+        Ok(false)
+    }
+
+    fn time_ns(&self) -> Result<i64> {
+        (self.connection.radio.time_ns())
+            .map_err(|refusal| lost(&format!("cannot read the radio's clock ({refusal})")))
+    }
+
+    fn read_clock(&self) -> Result<i64> {
+        let time_ns = self.time_ns()?;
+        let mut clock = locked(&self.clock);
+        let now = clock.heard.timebase.position(time_ns);
+        // With a receive stream, its watchdog and its stamps see to these faults.
+        if self.inlet.is_none() {
+            clock.heard.was_reset |= now < clock.learnt.0;
+            if now != clock.learnt.0 {
+                (clock.learnt, clock.frozen_since) = ((now, Instant::now()), None);
+            } else if clock
+                .frozen_since
+                .get_or_insert_with(Instant::now)
+                .elapsed()
+                > 2 * PATIENCE
+            {
+                return Err(lost("the radio's clock has stalled"));
+            }
+        }
+        Ok(now)
+    }
+
+    /// No more can be waiting than the computer's clock allows, which bounds the reading.
+    fn now_by_stamps(&self) -> Result<i64> {
+        let (then, then_at) = locked(&self.clock).learnt;
+        let asked_at = Instant::now();
+        self.read_up_to(then + self.samples(asked_at - then_at), Duration::ZERO)?;
+        let now = self.heard().position;
+        locked(&self.clock).learnt = (now, asked_at);
+        Ok(now)
+    }
+
+    /// Reads until `position`, or until a read has waited in vain. Leaves the stream to another
+    /// thread that is reading it already. Returns whether anything was read.
+    fn read_up_to(&self, position: i64, wait: Duration) -> Result<bool> {
+        let inlet = match self.inlet.as_ref().map(Mutex::try_lock) {
+            Some(Ok(inlet)) => inlet,
+            Some(Err(TryLockError::Poisoned(poisoned))) => poisoned.into_inner(),
+            Some(Err(TryLockError::WouldBlock)) | None => return Ok(false),
+        };
+        self.work_on(inlet, |inlet| {
+            let before = inlet.heard().position;
+            while inlet.heard().position < position && inlet.pump(wait)? {}
+            Ok(inlet.heard().position > before)
+        })
+    }
+
+    fn work_on<T>(&self, mut inlet: MutexGuard<Inlet>, work: impl FnOnce(&mut Inlet) -> T) -> T {
+        let result = work(&mut inlet);
+        locked(&self.clock).heard = inlet.heard();
+        result
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        if self.started.get().is_some() {
+            tracing::info!("radio: {}", self.counters);
+        }
+    }
+}
+
+/// A panic on another thread must not keep this one from silencing the radio.
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

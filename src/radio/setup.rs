@@ -1,0 +1,458 @@
+//! Setting a radio up, and reading every setting back.
+
+use std::sync::Arc;
+
+use super::connect::{Connection, connect};
+use super::counters::Counters;
+use super::driver::{
+    Abilities, Choice, Direction, MOST_CHANNELS, Port, Quantity, Refusal, TxStream,
+};
+use super::inlet::{Inlet, Intake};
+use super::quirks::{AUTOMATIC_ANTENNA, default_antenna};
+use super::session::{Plan, Session};
+use super::{RadioSettings, Signal, reference, tuning};
+use crate::error::{Error, Result};
+use crate::text::megahertz;
+
+/// A fractional PLL misses a rate by less than this, and by less than its crystal does.
+const RATE_TOLERANCE: f64 = 1e-6;
+/// What the time arithmetic and the resampler are made for.
+const RATES_HZ: std::ops::RangeInclusive<f64> = 10e3..=1e9;
+const GAIN_TOLERANCE_DB: f64 = 1.0;
+const BANDWIDTH_TOLERANCE: f64 = 0.1;
+const RECEIVE_BLOCK_S: f64 = 4e-3;
+/// Shorter, because an answer waits for them.
+const DUPLEX_BLOCK_S: f64 = 1e-3;
+
+/// What a radio is opened for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Receive,
+    Transmit,
+    Duplex,
+}
+
+/// Sets a radio up to receive only. Its transmitter is not touched.
+pub fn receiver(settings: &RadioSettings, signal: Signal) -> Result<Session> {
+    let settings = RadioSettings {
+        pps: false,
+        ..settings.clone()
+    };
+    configure(&settings, signal, Role::Receive)?.into_session()
+}
+
+/// Sets a radio up to transmit. Both streams exist before either starts, because a LimeSDR
+/// calibrates only those that it knows of by then.
+pub fn transmitter(
+    settings: &RadioSettings,
+    signal: Signal,
+    role: Role,
+) -> Result<(Session, Box<dyn TxStream>)> {
+    let session = configure(settings, signal, role)?.into_session()?;
+    let arguments = settings.tx_stream_args.clone().unwrap_or_default();
+    let channels = channels(settings, signal.channels);
+    let stream = (session.connection.radio.transmitter(&channels, &arguments))
+        .map_err(|refusal| no_stream(Direction::Transmit, &refusal))?;
+    Ok((session, stream))
+}
+
+/// Fails if the receiver cannot reach `frequency_hz`.
+pub fn check_receive_frequency(session: &Session, frequency_hz: f64) -> Result<()> {
+    let port = receive_ports(session)[0];
+    tuning::check(abilities(&session.connection, port), port, frequency_hz)
+}
+
+/// Moves the receiver, and returns how far above the centre of its samples the carrier lies.
+pub fn retune_receiver(session: &Session, frequency_hz: f64) -> Result<f64> {
+    let Session {
+        connection, plan, ..
+    } = session;
+    let mut offset_hz = 0.0;
+    for port in receive_ports(session) {
+        if plan.settings.rx_antenna.is_none() {
+            set_antenna(connection, port, None, frequency_hz);
+        }
+        offset_hz = tuning::tune(connection, plan, port, frequency_hz)?;
+    }
+    Ok(offset_hz)
+}
+
+fn receive_ports(session: &Session) -> Vec<Port> {
+    let plan = &session.plan;
+    ports(&plan.settings, Direction::Receive, plan.signal.channels)
+}
+
+/// A radio whose settings are made, before it has streams.
+struct Configured {
+    connection: Connection,
+    plan: Plan,
+    role: Role,
+    rx_channels: usize,
+    is_rate_inexact: bool,
+}
+
+fn configure(settings: &RadioSettings, signal: Signal, role: Role) -> Result<Configured> {
+    let frequency_hz = check_request(settings, signal, role)?;
+    let device = settings.device.as_ref().ok_or_else(|| {
+        Error::Input(
+            "name a radio with --device, as in driver=uhd; `utdd devices` lists them".into(),
+        )
+    })?;
+    let wanted_rate_hz = settings.sample_rate_hz.unwrap_or(signal.sample_rate_hz);
+    let connection = connect(device, wanted_rate_hz)?;
+    let rx_channels = receive_channels(&connection, settings, signal, role)?;
+    let mut all = ports(settings, Direction::Receive, rx_channels);
+    if role != Role::Receive {
+        all.extend(ports(settings, Direction::Transmit, signal.channels));
+    }
+    all.iter()
+        .try_for_each(|&port| check_port(&connection, settings, port))?;
+
+    reference::select_sources(&connection, settings)?;
+    let (asked_rate_hz, nominal_rate_hz) = set_rate(&connection, settings, &all, wanted_rate_hz)?;
+    let mut plan = Plan {
+        settings: settings.clone(),
+        signal,
+        nominal_rate_hz,
+        true_rate_hz: true_rate(settings, signal, nominal_rate_hz)?,
+        rx_offset_hz: 0.0,
+        tx_offset_hz: 0.0,
+        is_duplex: role == Role::Duplex,
+        pulse_ns: None,
+    };
+    for &port in &all {
+        set_port(&connection, &mut plan, port, frequency_hz)?;
+    }
+    if settings.pps {
+        plan.pulse_ns = reference::set_time_at_pulse(&connection)?;
+    }
+    tracing::info!(
+        "{} at {} MHz, {} Msps",
+        connection.name(),
+        megahertz(frequency_hz),
+        megahertz(nominal_rate_hz)
+    );
+    Ok(Configured {
+        connection,
+        plan,
+        role,
+        rx_channels,
+        is_rate_inexact: nominal_rate_hz != asked_rate_hz,
+    })
+}
+
+impl Configured {
+    fn into_session(self) -> Result<Session> {
+        let Self {
+            connection, plan, ..
+        } = &self;
+        let counters = Arc::new(Counters::default());
+        let mut inlet = None;
+        if self.rx_channels > 0 {
+            let arguments = plan.settings.rx_stream_args.clone().unwrap_or_default();
+            let channels = channels(&plan.settings, self.rx_channels);
+            let stream = (connection.radio.receiver(&channels, &arguments))
+                .map_err(|refusal| no_stream(Direction::Receive, &refusal))?;
+            let block_s = match self.role {
+                Role::Receive => Some(RECEIVE_BLOCK_S),
+                Role::Duplex => Some(DUPLEX_BLOCK_S),
+                Role::Transmit => None,
+            };
+            let intake = Intake {
+                sample_rate_hz: plan.nominal_rate_hz,
+                is_rate_inexact: self.is_rate_inexact,
+                channels: self.rx_channels,
+                packet_samples: (connection.family).read_samples(
+                    stream.mtu(),
+                    self.rx_channels,
+                    &arguments,
+                ),
+                block_samples: block_s.map(|seconds| (seconds * plan.nominal_rate_hz) as usize),
+            };
+            inlet = Some(Inlet::new(stream, intake, Arc::clone(&counters)));
+        }
+        Ok(Session::new(self.connection, self.plan, counters, inlet))
+    }
+}
+
+fn no_stream(direction: Direction, refusal: &Refusal) -> Error {
+    Error::Io(format!(
+        "cannot set up the {direction} stream: {refusal}; check the stream arguments, and that no \
+         other program is using the radio"
+    ))
+}
+
+/// What can be refused without opening the radio. Returns the carrier.
+fn check_request(settings: &RadioSettings, signal: Signal, role: Role) -> Result<f64> {
+    let refuse = |message: String| Err(Error::Input(message));
+    let Some(frequency_hz) = settings.frequency_hz else {
+        return refuse("a radio needs a carrier; give --frequency or --uarfcn".into());
+    };
+    if role != Role::Receive && settings.tx_gain_db.is_none() {
+        return refuse(
+            "nothing is sent without a transmit gain; give --tx-gain, and begin low".into(),
+        );
+    }
+    if !(1..=MOST_CHANNELS).contains(&signal.channels) {
+        return refuse(format!(
+            "a radio is used with 1 or 2 channels, not {}",
+            signal.channels
+        ));
+    }
+    if !RATES_HZ.contains(&signal.sample_rate_hz) {
+        return refuse(format!(
+            "{} samples a second is no rate for a radio; write it as in --rate 7.68M",
+            signal.sample_rate_hz
+        ));
+    }
+    Ok(frequency_hz)
+}
+
+fn receive_channels(
+    connection: &Connection,
+    settings: &RadioSettings,
+    signal: Signal,
+    role: Role,
+) -> Result<usize> {
+    let Connection {
+        description,
+        family,
+        ..
+    } = connection;
+    let antenna = settings.rx_antenna.as_deref().unwrap_or_default();
+    match role {
+        Role::Transmit => {
+            let can_receive = description.is_full_duplex
+                && settings.first_channel.unwrap_or(0) < description.receive.len();
+            Ok(usize::from(
+                can_receive && family.must_receive_to_transmit(),
+            ))
+        }
+        Role::Duplex if !description.is_full_duplex => Err(Error::Input(
+            "this radio cannot receive while it transmits; use a full-duplex one".into(),
+        )),
+        Role::Duplex if settings.continuous && family.is_deaf_in_bursts(antenna) => {
+            Err(Error::Input(format!(
+                "{antenna} hears nothing while the radio sends continuously; choose another \
+             --rx-antenna, or leave out --continuous"
+            )))
+        }
+        Role::Duplex | Role::Receive => Ok(signal.channels),
+    }
+}
+
+fn channels(settings: &RadioSettings, count: usize) -> Vec<usize> {
+    (settings.first_channel.unwrap_or(0)..)
+        .take(count)
+        .collect()
+}
+
+fn ports(settings: &RadioSettings, direction: Direction, count: usize) -> Vec<Port> {
+    let channels = channels(settings, count).into_iter();
+    channels
+        .map(|channel| Port { direction, channel })
+        .collect()
+}
+
+fn abilities(connection: &Connection, port: Port) -> &Abilities {
+    &connection.description.channels(port.direction)[port.channel]
+}
+
+fn asked_gain_db(settings: &RadioSettings, port: Port) -> Option<f64> {
+    match port.direction {
+        Direction::Receive => settings.rx_gain_db,
+        Direction::Transmit => settings.tx_gain_db,
+    }
+}
+
+/// Refuses what is out of range, before anything is set.
+fn check_port(connection: &Connection, settings: &RadioSettings, port: Port) -> Result<()> {
+    let Port { direction, channel } = port;
+    let channels = connection.description.channels(direction);
+    let Some(abilities) = channels.get(channel) else {
+        return Err(Error::Input(match channels.len() {
+            0 => format!("this radio cannot {direction}; `utdd devices` shows what each can do"),
+            count => format!(
+                "{direction} channel {channel} is needed, and this radio has only {count}, counted \
+                 from 0; use fewer antennas, or a lower --first-channel"
+            ),
+        }));
+    };
+    let gain_db = asked_gain_db(settings, port).filter(|&db| abilities.gain_db.excludes(db));
+    if let (Some(gain_db), Some(range)) = (gain_db, abilities.gain_db.span()) {
+        return Err(Error::Input(format!(
+            "the radio has no {direction} gain of {gain_db} dB; its range is {} to {} dB",
+            range.start(),
+            range.end()
+        )));
+    }
+    for (what, unit, asked_hz, ranges) in [
+        (
+            "rate",
+            "Msps",
+            settings.sample_rate_hz,
+            &abilities.sample_rate_hz,
+        ),
+        (
+            "bandwidth",
+            "MHz",
+            settings.bandwidth_hz,
+            &abilities.bandwidth_hz,
+        ),
+    ] {
+        let asked_hz = asked_hz.filter(|&hz| ranges.excludes(hz));
+        if let (Some(asked_hz), Some(range)) = (asked_hz, ranges.in_megahertz()) {
+            return Err(Error::Input(format!(
+                "the radio has no {direction} {what} of {} {unit}; its range is {range} {unit}",
+                megahertz(asked_hz)
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn is_same_rate(one_hz: f64, other_hz: f64) -> bool {
+    (one_hz / other_hz - 1.0).abs() <= RATE_TOLERANCE
+}
+
+/// Gives all ports one rate: a LimeSDR times what it sends by the rate at which it receives.
+/// Returns the rate that was asked for, and the one read back.
+fn set_rate(
+    connection: &Connection,
+    settings: &RadioSettings,
+    ports: &[Port],
+    wanted_hz: f64,
+) -> Result<(f64, f64)> {
+    let radio = &connection.radio;
+    let asked_hz = (abilities(connection, ports[0]).sample_rate_hz).at_least(wanted_hz);
+    let failed = |cause: String| {
+        let flag = if settings.sample_rate_hz.is_some() {
+            "another"
+        } else {
+            "one with"
+        };
+        let asked = megahertz(asked_hz);
+        Error::Io(format!(
+            "cannot set a rate of {asked} Msps: {cause}; try {flag} --rate"
+        ))
+    };
+    (ports.iter())
+        .try_for_each(|&port| radio.set(port, Quantity::SampleRate, asked_hz))
+        .map_err(|refusal| failed(refusal.to_string()))?;
+    let rates_hz = (ports.iter())
+        .map(|&port| radio.get(port, Quantity::SampleRate))
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(|refusal| failed(refusal.to_string()))?;
+    let is_usable = |&hz: &f64| RATES_HZ.contains(&hz) && is_same_rate(hz, rates_hz[0]);
+    if !rates_hz.iter().all(is_usable) {
+        let rates: Vec<_> = rates_hz.iter().map(|&hz| megahertz(hz)).collect();
+        return Err(failed(format!(
+            "the radio reads back {} Msps",
+            rates.join(" and ")
+        )));
+    }
+    Ok((asked_hz, rates_hz[0]))
+}
+
+/// The rate that the radio's samples have, given its nominal one.
+fn true_rate(settings: &RadioSettings, signal: Signal, nominal_hz: f64) -> Result<f64> {
+    if is_same_rate(nominal_hz, signal.sample_rate_hz) {
+        return Ok(signal.sample_rate_hz * settings.clock_ratio());
+    }
+    let (radio, ours) = (megahertz(nominal_hz), megahertz(signal.sample_rate_hz));
+    match signal.bandwidth_hz {
+        Some(width_hz) if width_hz > nominal_hz => {
+            return Err(Error::Input(format!(
+                "the radio runs at {radio} Msps, which cannot hold a signal {} MHz wide; ask for a \
+                 higher --rate, or use a faster radio",
+                megahertz(width_hz)
+            )));
+        }
+        None if nominal_hz < 0.9 * signal.sample_rate_hz => {
+            tracing::warn!("the radio runs at {radio} Msps, so the edges of {ours} Msps are lost");
+        }
+        _ => tracing::info!("the radio runs at {radio} Msps; resampling for {ours} Msps"),
+    }
+    Ok(nominal_hz * settings.clock_ratio())
+}
+
+fn set_port(connection: &Connection, plan: &mut Plan, port: Port, frequency_hz: f64) -> Result<()> {
+    let offset_hz = tuning::tune(connection, plan, port, frequency_hz)?;
+    let settings = &plan.settings;
+    let (antenna, planned_offset_hz) = match port.direction {
+        Direction::Receive => (&settings.rx_antenna, &mut plan.rx_offset_hz),
+        Direction::Transmit => (&settings.tx_antenna, &mut plan.tx_offset_hz),
+    };
+    *planned_offset_hz = offset_hz;
+    set_antenna(connection, port, antenna.as_deref(), frequency_hz);
+
+    let Abilities {
+        bandwidth_hz,
+        gain_db,
+        ..
+    } = abilities(connection, port);
+    // The analogue filter is centred on the oscillator, not on the carrier.
+    let needed_hz = plan.nominal_rate_hz + 2.0 * settings.lo_offset_hz.unwrap_or(0.0).abs();
+    let default_hz = bandwidth_hz
+        .span()
+        .map(|_| bandwidth_hz.at_least(needed_hz));
+    if let Some(hz) = settings.bandwidth_hz.or(default_hz) {
+        let shown = |hz| format!("{} MHz", megahertz(hz));
+        let number = ("bandwidth", Quantity::Bandwidth, BANDWIDTH_TOLERANCE * hz);
+        set_or_warn(connection, port, number, hz, shown);
+    }
+    let middle_db = gain_db
+        .span()
+        .map(|db| db.start().midpoint(*db.end()).round());
+    if let Some(db) = asked_gain_db(settings, port).or(middle_db) {
+        let number = ("gain", Quantity::Gain, GAIN_TOLERANCE_DB);
+        set_or_warn(connection, port, number, db, |db| format!("{db} dB"));
+    }
+    Ok(())
+}
+
+fn set_or_warn(
+    connection: &Connection,
+    port: Port,
+    (what, quantity, tolerance): (&str, Quantity, f64),
+    value: f64,
+    shown: impl Fn(f64) -> String,
+) {
+    let radio = &connection.radio;
+    let cause = match radio
+        .set(port, quantity, value)
+        .and_then(|()| radio.get(port, quantity))
+    {
+        Ok(read) if (read - value).abs() <= tolerance => return,
+        Ok(read) => format!("it reads back as {}", shown(read)),
+        Err(refusal) => refusal.to_string(),
+    };
+    tracing::warn!(
+        "the {} {what} may not be {}: {cause}",
+        port.direction,
+        shown(value)
+    );
+}
+
+fn set_antenna(connection: &Connection, port: Port, asked: Option<&str>, frequency_hz: f64) {
+    let listed = &abilities(connection, port).antennas;
+    let Some(name) = asked.or(default_antenna(port.direction, frequency_hz, listed)) else {
+        return;
+    };
+    let (radio, choice) = (&connection.radio, Choice::Antenna(port));
+    let is_listed = listed.iter().any(|port| port == name);
+    let cause = match radio
+        .select(choice, name)
+        .and_then(|()| radio.selected(choice))
+    {
+        _ if listed.is_empty() => "the driver lists none".to_owned(),
+        _ if !is_listed => format!("the driver lists {}", listed.join(", ")),
+        Ok(read) if read == name || name == AUTOMATIC_ANTENNA => return,
+        Ok(read) => format!("it reads back as `{read}`"),
+        Err(refusal) => refusal.to_string(),
+    };
+    tracing::warn!(
+        "the {} antenna may not be `{name}`: {cause}",
+        port.direction
+    );
+}

@@ -1,0 +1,213 @@
+//! A radio as a sink of samples.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::bursts::{BurstCutter, Piece, clamp};
+use super::convert::Converter;
+use super::counters::{Count, Counters};
+use super::driver::{Direction, TxStream};
+use super::outlet::{Outlet, Timing, needs_clock};
+use super::session::Session;
+use super::{RadioSettings, Signal, reference, setup};
+use crate::error::{Error, Result};
+use crate::stream::{SampleBlock, SampleSink};
+
+/// Long enough to ride out a busy computer.
+const DEFAULT_LEAD_MS: f64 = 40.0;
+/// For a radio that answers what it hears.
+const DEFAULT_DUPLEX_LEAD_MS: f64 = 10.0;
+
+/// Sends samples on the radio's clock.
+///
+/// It takes the blocks that a file would, cuts them into bursts at runs of zeros, and waits until
+/// each is due. A burst that is late is dropped; those after it keep their times.
+pub struct RadioSink {
+    outlet: Outlet,
+    session: Arc<Session>,
+    converter: Converter,
+    cutter: BurstCutter,
+    converted: SampleBlock,
+    /// The position on the radio's clock of sample 0, once the stream has started.
+    origin: Option<i64>,
+    /// The time just after the last block.
+    next_sample: u64,
+    has_failed: bool,
+}
+
+impl RadioSink {
+    /// Opens the radio and sets it up. Nothing is sent before the first block, whose time is then
+    /// one lead away, or the next pulse per second.
+    pub fn open(settings: &RadioSettings, signal: Signal) -> Result<Self> {
+        let (session, stream) = setup::transmitter(settings, signal, setup::Role::Transmit)?;
+        Ok(Self::on(Arc::new(session), stream))
+    }
+
+    pub(super) fn on(session: Arc<Session>, stream: Box<dyn TxStream>) -> Self {
+        let plan = &session.plan;
+        let default_ms = if plan.is_duplex {
+            DEFAULT_DUPLEX_LEAD_MS
+        } else {
+            DEFAULT_LEAD_MS
+        };
+        let lead = Duration::from_secs_f64(plan.settings.tx_lead_ms.unwrap_or(default_ms) / 1e3);
+        let timing = Timing {
+            is_stamped: true,
+            is_continuous: plan.settings.continuous,
+            lead: session.samples(lead),
+        };
+        let mut converter = Converter::new(Direction::Transmit, plan.signal, plan.true_rate_hz);
+        converter.set_carrier_offset(plan.tx_offset_hz);
+        Self {
+            outlet: Outlet::new(stream, Arc::clone(&session), timing),
+            converter,
+            cutter: BurstCutter::new(
+                plan.true_rate_hz,
+                plan.signal.channels,
+                timing.is_continuous,
+            ),
+            converted: SampleBlock::with_capacity(plan.signal.channels, 0),
+            origin: None,
+            next_sample: 0,
+            has_failed: false,
+            session,
+        }
+    }
+
+    /// The radio's counts of faults.
+    pub fn counters(&self) -> Arc<Counters> {
+        Arc::clone(&self.session.counters)
+    }
+
+    /// How many samples before their time blocks are written. On one thread with the source, write
+    /// a block once the source has come this near to it.
+    pub fn lead_samples(&self) -> u64 {
+        self.at_callers_rate(self.outlet.timing.lead)
+    }
+
+    /// The time for the first block of a [`duplex`](super::duplex) radio: one lead from now, or
+    /// the next pulse per second after that if the settings ask for one.
+    pub fn first_free_sample(&mut self) -> Result<u64> {
+        let origin = self.start(0)?;
+        Ok(self.at_callers_rate(self.first_free_position()? - origin))
+    }
+
+    /// Ends the burst of the last block now. Without this it stays open for the next block,
+    /// unless the block ended in some hundred microseconds of zeros.
+    pub fn end_burst(&mut self) -> Result<()> {
+        let Some(origin) = self.origin else {
+            return Ok(());
+        };
+        self.flush(origin)?;
+        self.cutter.end(&mut sender(&mut self.outlet, origin))
+    }
+
+    fn at_callers_rate(&self, radio_samples: i64) -> u64 {
+        let plan = &self.session.plan;
+        (radio_samples as f64 * (plan.signal.sample_rate_hz / plan.true_rate_hz)).round() as u64
+    }
+
+    fn delay_samples(&self) -> i64 {
+        let plan = &self.session.plan;
+        (plan.settings.tx_delay_us.unwrap_or(0.0) * 1e-6 * plan.true_rate_hz).round() as i64
+    }
+
+    fn first_free_position(&self) -> Result<i64> {
+        let position = self.session.now()? + self.outlet.timing.lead;
+        if !self.session.plan.settings.pps {
+            return Ok(position);
+        }
+        let position = position + self.delay_samples().max(0);
+        Ok(reference::next_pulse(&self.session, position)? - self.delay_samples())
+    }
+
+    /// Starts the streams, the first time, for a first block at `first_sample`. Returns the origin.
+    fn start(&mut self, first_sample: u64) -> Result<i64> {
+        if let Some(origin) = self.origin {
+            return Ok(origin);
+        }
+        let plan = &self.session.plan;
+        if !self.session.start()? {
+            if plan.is_duplex || plan.settings.pps {
+                return Err(needs_clock());
+            }
+            if !plan.settings.continuous {
+                tracing::warn!(
+                    "this radio has no clock for timed bursts, so it sends continuously"
+                );
+            }
+            self.outlet.timing.is_stamped = false;
+            self.outlet.timing.is_continuous = true;
+            self.cutter = BurstCutter::new(plan.true_rate_hz, plan.signal.channels, true);
+        }
+        self.outlet.start()?;
+        let origin = if plan.is_duplex {
+            -self.delay_samples()
+        } else {
+            self.first_free_position()? - self.converter.output_index(first_sample) as i64
+        };
+        Ok(*self.origin.insert(origin))
+    }
+
+    fn send(&mut self, block: &SampleBlock) -> Result<()> {
+        let channels = self.session.plan.signal.channels;
+        if block.channels.len() != channels {
+            return Err(Error::Input(format!(
+                "a block of {} channels cannot go to a radio that was opened for {channels}",
+                block.channels.len()
+            )));
+        }
+        let origin = self.start(block.first_sample)?;
+        if block.first_sample > self.next_sample {
+            self.flush(origin)?;
+        }
+        // Time that has been written cannot be written again.
+        let taken = self.next_sample.saturating_sub(block.first_sample);
+        if taken >= block.len() as u64 {
+            return Ok(());
+        }
+        self.next_sample = block.end_sample();
+        (self.converter).process(block, taken as usize, &mut self.converted);
+        self.send_converted(origin)?;
+        if !self.cutter.is_open() {
+            // Silence takes its time too.
+            (self.outlet).wait_for(origin + self.converted.first_sample as i64)?;
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self, origin: i64) -> Result<()> {
+        self.converter.flush(&mut self.converted);
+        self.send_converted(origin)
+    }
+
+    fn send_converted(&mut self, origin: i64) -> Result<()> {
+        self.converter.shift(&mut self.converted);
+        let channels = self.converted.channels.iter_mut();
+        let clamped = channels.map(|samples| clamp(samples)).sum();
+        self.session.counters.add(Count::ClampedSamples, clamped);
+        (self.cutter).cut(&self.converted, &mut sender(&mut self.outlet, origin))
+    }
+}
+
+fn sender(outlet: &mut Outlet, origin: i64) -> impl FnMut(Piece) -> Result<()> {
+    move |piece| outlet.send(origin + piece.samples.first_sample as i64, &piece)
+}
+
+impl SampleSink for RadioSink {
+    fn write(&mut self, block: &SampleBlock) -> Result<bool> {
+        if !block.is_empty() {
+            self.send(block).inspect_err(|_| self.has_failed = true)?;
+        }
+        Ok(true)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let drained = if self.has_failed {
+            Ok(())
+        } else {
+            self.end_burst().and_then(|()| self.outlet.drain())
+        };
+        drained.and(self.outlet.silence())
+    }
+}
