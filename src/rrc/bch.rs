@@ -86,9 +86,19 @@ pub enum Place {
 /// A piece of a SIB, whichever way its block was filled.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Segment<'a> {
+    /// The type of its SIB.
     pub sib: SibType,
+    /// Which part of it.
     pub place: Place,
+    /// That part.
     pub data: &'a [bool],
+}
+
+impl Segment<'_> {
+    /// Its data, one bit a byte.
+    pub fn bits(&self) -> Vec<u8> {
+        self.data.iter().copied().map(u8::from).collect()
+    }
 }
 
 impl<const MIN: usize, const MAX: usize> First<Bits<MIN, MAX>> {

@@ -10,6 +10,7 @@ use super::bch::{MAX_SEGMENTS, Place, Segment, SibType};
 /// A whole system information block.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Reassembled {
+    /// Its type.
     pub sib: SibType,
     /// The frame in which its first segment started.
     pub first_sfn: u16,
@@ -18,13 +19,13 @@ pub struct Reassembled {
 }
 
 /// The SIBs of one cell that are under way. It holds at most 16 segments of each of 32 types.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Reassembler {
     partial: BTreeMap<SibType, Partial>,
     next_sfn: Option<u16>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 struct Partial {
     pieces: [Option<Vec<bool>>; MAX_SEGMENTS],
     count: Option<usize>,
@@ -55,7 +56,7 @@ impl Reassembler {
             return Some(Reassembled {
                 sib,
                 first_sfn: sfn,
-                bits: segment.data.iter().copied().map(u8::from).collect(),
+                bits: segment.bits(),
             });
         }
 

@@ -13,10 +13,15 @@ const MIB_PERIOD_BLOCKS: usize = 4;
 /// Everything that a cell broadcasts.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SystemInformation {
+    /// The network, for the MIB.
     pub plmn: Plmn,
+    /// The location area and the DRX cycle.
     pub sib1: Sib1,
+    /// The cell identity and barring.
     pub sib3: Sib3,
+    /// The common channels.
     pub sib5: Sib5,
+    /// The persistence of random access.
     pub sib7: Sib7,
 }
 

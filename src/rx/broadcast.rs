@@ -56,7 +56,7 @@ pub struct Paging {
 }
 
 /// The reader of one cell.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct BroadcastReader {
     observed: Observed,
     reassembler: Reassembler,
@@ -96,9 +96,10 @@ impl BroadcastReader {
             return;
         }
         let mut padding = block;
-        // Padding is zeros by rule. A cell that has shown a MIB is forgiven any other.
         let message = BchMessage::read(&mut padding).ok();
-        let Some(message) = message.filter(|_| self.mib.is_some() || !padding.contains(&1)) else {
+        // Padding is zeros by rule. A cell that shows a MIB is forgiven any other.
+        let is_rrc = |message: &_| self.mib.is_some() || !padding.contains(&1) || has_mib(message);
+        let Some(message) = message.filter(is_rrc) else {
             self.malformed += 1;
             return;
         };
@@ -229,6 +230,14 @@ impl Identity {
             || is_new(&self.cell_id, &earlier.cell_id)
             || is_new(&self.barred, &earlier.barred)
     }
+}
+
+fn has_mib(message: &BchMessage) -> bool {
+    let segments = message.payload.segments();
+    let mut mibs = segments
+        .iter()
+        .filter(|segment| segment.sib == SibType::Mib);
+    mibs.any(|segment| Mib::decode(&segment.bits()).is_ok())
 }
 
 fn message_of(kind: MessageKind, bits: &[u8]) -> Broadcast {

@@ -276,8 +276,8 @@ impl<'a> Identity<'a> {
                 "is for a test network, whose `plmn` starts with 001 or 999",
             )?;
         }
-        let identity = table.read("tmsi", PagedIdentity::Imsi(list), |value: Value| {
-            let tmsi = Word::truncated(value.integer(0..=u32::MAX as usize)? as u32);
+        let identity = table.read("tmsi", PagedIdentity::Imsi(list), |value| {
+            let tmsi = Word::truncated(tmsi(value)?);
             Ok(match domain {
                 Domain::CircuitSwitched => PagedIdentity::Tmsi(tmsi),
                 Domain::PacketSwitched => PagedIdentity::PacketTmsi(tmsi),
@@ -293,6 +293,15 @@ impl<'a> Identity<'a> {
                 identity,
             }),
         })
+    }
+}
+
+/// Tools show a TMSI in hex, so that is what text means.
+fn tmsi(value: Value) -> Checked<u32> {
+    match value.text() {
+        Ok(text) => u32::from_str_radix(text.trim().trim_start_matches("0x"), 16)
+            .map_err(|_| value.expected("up to 8 hex digits, as in \"c0ffee01\"")),
+        Err(_) => Ok(value.integer(0..=u32::MAX as usize)? as u32),
     }
 }
 
