@@ -1,7 +1,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::SystemTime;
 
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use super::device_args::DeviceArgs;
 use super::events::readable::counted;
@@ -12,6 +13,7 @@ use crate::air::ChipRate;
 use crate::capture::{Annotations, WriteOptions, Writer};
 use crate::error::{Error, Result};
 use crate::pipeline::{Intake, Reception, Stop};
+use crate::radio::{RadioSettings, RadioSource, Signal};
 use crate::rx::Settings;
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{parse_hz, printable};
@@ -133,7 +135,75 @@ impl Job {
     }
 
     fn listen(&self) -> Result<Outcome> {
-        Err(Error::Input("radios are not built yet".into()))
+        let (radio, signal) = self.radio()?;
+        let options = self.write_options(&[])?;
+        let stop = Stop::on_signals()?;
+        let mut source = RadioSource::open(&radio, signal)?.stop_after(self.args.recording.seconds);
+        let (info, counters) = (source.info(), source.counters());
+        let reception = Reception::new(&info, &self.settings)?;
+        let origin = Origin {
+            options: WriteOptions {
+                format: self.args.recording.format,
+                hardware: Some(source.hardware()),
+                started: Some(SystemTime::now()),
+                ..options
+            },
+            is_live: true,
+        };
+        let (mut report, mut recorder) = self.create_outputs(info, &origin)?;
+        let shown = counters.clone();
+        report.show_status(move || shown.to_string());
+        let ending = receive(
+            reception,
+            &mut source,
+            &origin,
+            recorder.as_mut(),
+            &mut report,
+            &stop,
+        );
+
+        let more = Map::from_iter([("radio".into(), json!(*counters))]);
+        conclude(ending, &mut report, &more, || {
+            format!(
+                "the radio was at {} MHz and {} Msps; check the antenna port and --rx-gain, or search a band with `utdd scan`",
+                info.frequency_hz.unwrap_or(0.0) / 1e6,
+                info.sample_rate_hz / 1e6
+            )
+        })
+    }
+
+    fn radio(&self) -> Result<(RadioSettings, Signal)> {
+        let RecordingArgs {
+            rate,
+            channels,
+            start,
+            channel,
+            member,
+            ..
+        } = &self.args.recording;
+        let cell = self.settings.cell.as_deref();
+        let configured = cell.map(|cell| cell.radio.clone()).unwrap_or_default();
+        let radio = self.args.device.over(configured, *rate);
+        let refusal = if radio.device.is_none() {
+            "name a recording, - for standard input, or a radio with --device ARGS"
+        } else if start.is_some() || channel.is_some() || member.is_some() {
+            "--start, --channel and --member select from a recording; leave them out with a radio"
+        } else if self.args.annotate && self.args.record.is_none() {
+            "--annotate needs a recording to mark; add --record NAME"
+        } else {
+            let chip_rate = self.settings.chip_rate.or(cell.map(|cell| cell.chip_rate));
+            let widest = chip_rate.unwrap_or(ChipRate::High);
+            let margin_hz = 2.0 * self.settings.offset_hz.abs();
+            let signal = Signal {
+                sample_rate_hz: radio
+                    .sample_rate_hz
+                    .unwrap_or(2.0 * widest.hz() + margin_hz),
+                channels: channels.unwrap_or(1),
+                bandwidth_hz: chip_rate.map(|it| it.bandwidth_hz() + margin_hz),
+            };
+            return Ok((radio, signal));
+        };
+        Err(Error::Input(refusal.into()))
     }
 
     /// The options of `--record`, if no output would overwrite `sources` or the configuration.

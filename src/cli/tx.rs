@@ -7,9 +7,10 @@ use super::{Outcome, config_arg, logging};
 use crate::air::{ChipRate, Direction};
 use crate::capture::{SampleFormat, WriteOptions, Writer, implied_format};
 use crate::cell::Cell;
+use crate::dsp::decibels;
 use crate::error::{Error, Result};
 use crate::pipeline::{Shaping, Stop, Transmission};
-use crate::radio::RadioSettings;
+use crate::radio::{RadioSettings, RadioSink, Signal};
 use crate::stream::{SampleSink, StreamInfo};
 use crate::text::{parse_hz, printable};
 use crate::tx::{Link, check_sample_rate};
@@ -168,13 +169,27 @@ fn to_file(
         cell.parameter,
         writer.format(),
         info.sample_rate_hz / 1e6,
-        20.0 * transmission.level().log10(),
+        decibels(transmission.level().powi(2)),
     );
     Ok(())
 }
 
-fn to_radio(_: &Transmission, _: &RadioSettings, _: &Stop) -> Result<()> {
-    Err(Error::Input("radios are not built yet".into()))
+fn to_radio(transmission: &Transmission, radio: &RadioSettings, stop: &Stop) -> Result<()> {
+    let (cell, info) = (transmission.cell, transmission.info());
+    let signal = Signal {
+        sample_rate_hz: info.sample_rate_hz,
+        channels: info.channels,
+        bandwidth_hz: Some(cell.chip_rate.bandwidth_hz()),
+    };
+    let mut sink = RadioSink::open(radio, signal)?;
+    tracing::info!(
+        "Sending cell {}, {}, with the reference power at {:.1} dBFS; Ctrl-C stops it",
+        cell.parameter,
+        cell.chip_rate,
+        decibels(transmission.level().powi(2)),
+    );
+    let counters = sink.counters();
+    send(transmission, &mut sink, stop, || counters.to_string())
 }
 
 /// Runs the transmitter under a progress line, which also shows what `status` says.
