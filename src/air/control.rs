@@ -92,3 +92,29 @@ impl Association {
         Some((count + count.checked_div(self.targets)?) % self.targets)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The targets of each command in the sub-frames from `first` on.
+    fn steered(commands: usize, targets: usize, first: usize, subframes: usize) -> Vec<usize> {
+        let association = Association { commands, targets };
+        let of_subframe = |subframe| {
+            (0..commands).filter_map(move |command| association.target(subframe, command))
+        };
+        (first..first + subframes).flat_map(of_subframe).collect()
+    }
+
+    #[test]
+    fn commands_rotate_over_their_targets() {
+        // x + x div 3 for x = 0 to 11 is 0 1 2, 4 5 6, 8 9 10, 12 13 14.
+        assert_eq!(steered(4, 3, 0, 3), [0, 1, 2, 1, 2, 0, 2, 0, 1, 0, 1, 2]);
+        // As many commands as targets: they swap in each sub-frame.
+        assert_eq!(steered(2, 2, 0, 3), [0, 1, 1, 0, 0, 1]);
+        // SFN 5, sub-frame 1: x is 11, 12, 13 and x + x div 5 is 13, 14, 15.
+        assert_eq!(steered(1, 5, 11, 3), [3, 4, 0]);
+        assert_eq!(steered(3, 1, 8191, 1), [0, 0, 0]);
+        assert!(steered(2, 0, 0, 1).is_empty());
+    }
+}

@@ -27,7 +27,25 @@ macro_rules! examples {
 }
 
 /// Every example, the simplest of each chip rate first.
-pub const EXAMPLES: &[Example] = examples!["beacon", "lcr-beacon",];
+pub const EXAMPLES: &[Example] = examples![
+    "beacon",
+    "pch-fach",
+    "paging",
+    "uplink",
+    "shared",
+    "diversity",
+    "full-cell",
+    "rmc-12k2",
+    "rmc-64k",
+    "rmc-144k",
+    "rmc-384k",
+    "lcr-beacon",
+    "lcr-pch-fach",
+    "lcr-paging",
+    "lcr-speech",
+    "lcr-8psk",
+    "lcr-access",
+];
 
 /// The example of this name, in any letter case and with or without `.toml`.
 pub fn find(name: &str) -> Option<&'static Example> {

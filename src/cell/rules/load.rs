@@ -1,9 +1,9 @@
 //! Whether what `send` asks for can be sent.
 
 use super::activity::Activity;
-use crate::air::Sfn;
+use crate::air::{Direction, Sfn};
 use crate::cell::document::{Checked, Remark, Table};
-use crate::cell::{Cell, Channel, Composite, Selection, limits};
+use crate::cell::{Cell, Channel, Composite, Kind, Selection, limits};
 use crate::coding::Misfit;
 
 /// Holds each combination that `send` reaches to its channel's codes. `tables` are those that the
@@ -99,6 +99,15 @@ fn remedy(channel: &Channel, composite: &Composite, misfit: Misfit) -> String {
     let needed_codes = codes + (needed_bits - available_bits).div_ceil(code_bits * slots);
     let each = if slots > 1 { " in each slot" } else { "" };
     let mut fix = format!("{needed_codes} codes of spreading factor {factor}{each} would carry it");
+    let most_codes = match channel.direction {
+        _ if channel.kind == Kind::Prach => 1,
+        Direction::Up => 2,
+        Direction::Down => factor,
+    };
+    if needed_codes > most_codes {
+        fix += ", but it cannot have so many; smaller formats, more slots or a lower spreading \
+                factor would help";
+    }
     let limit = (100.0 * multiplex.puncturing_limit * available_bits as f64 / needed_bits as f64)
         .floor()
         / 100.0;
