@@ -104,6 +104,8 @@ impl AccessDetector {
                 self.arrivals.push(arrival);
             }
         }
+        self.arrivals
+            .sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
         &self.arrivals
     }
 

@@ -67,7 +67,7 @@ pub struct Lock {
     codes: Vec<Codes>,
     /// The sync signal has four forms: by SCH slot and parity, or by sub-frame.
     sync_chips: [Vec<Complex32>; 4],
-    /// The mean significance of the P-CCPCH's copy from antenna 2.
+    /// The mean evidence of the P-CCPCH's copy from antenna 2.
     second_antenna: f32,
 }
 
@@ -101,7 +101,7 @@ impl Lock {
 
     /// Whether the beacon comes from two antennas.
     pub fn has_sctd(&self) -> bool {
-        self.second_antenna > 1.0
+        self.second_antenna > 1.5
     }
 
     pub fn parameter(&self, when: When) -> CellParameter {
@@ -217,18 +217,11 @@ impl Lock {
         if !beacons().any(|midamble| midamble.is_certain) {
             return false;
         }
-        let is_copy = |code: &&ReceivedCode| {
-            let midamble = &slot.midambles()[code.midamble];
-            // An echo in the second midamble's window brings no power on the second code.
-            midamble.shift == BEACON_SHIFTS[1]
-                && code.power * self.pccpch.len() as f32 > 0.4 * midamble.power
-        };
-        let copy: f32 = pccpch_codes(slot)
-            .filter(is_copy)
-            .map(|code| code.significance.min(10.0))
-            .sum();
         let step = self.profile.step();
-        self.second_antenna += (copy - self.second_antenna) * step;
+        // Until the paths have settled, an echo may lie in the second midamble's window.
+        if self.profile.is_settled() {
+            self.second_antenna += (self.copy_evidence(slot) - self.second_antenna) * step;
+        }
 
         let sctd = self.has_sctd();
         let own = beacons().filter(|midamble| sctd || midamble.shift == BEACON_SHIFTS[0]);
@@ -249,6 +242,26 @@ impl Lock {
             );
         }
         true
+    }
+
+    /// How far beyond chance the second antenna's codes carry the P-CCPCH's symbols. Their power
+    /// alone would not do: a neighbour's beacon has some on every code.
+    fn copy_evidence(&self, slot: &Slot) -> f32 {
+        let of_code = |physical: &PhysicalChannel| {
+            let find = |wanted| pccpch_codes(slot).find(|code| code.code == wanted);
+            let (first, copy) = (
+                find(physical.code)?,
+                find(physical.beacon?.second_antenna_code)?,
+            );
+            let [first_power, power] =
+                [first, copy].map(|code| slot.midambles()[code.midamble].power);
+            // A neighbour may send the same symbols, and its midamble leaves faint taps everywhere.
+            let stands_out = power > (0.05 * first_power).min(50.0 * slot.taps().tap_noise());
+            let share = copy.power * self.pccpch.len() as f32 / power;
+            (stands_out && (0.4..2.5).contains(&share))
+                .then(|| slot.likeness(first, copy).min(12.0) - 1.0)
+        };
+        self.pccpch.iter().filter_map(of_code).sum::<f32>() / self.pccpch.len() as f32
     }
 
     /// Steers the timing by the P-CCPCH slot just observed.
@@ -284,7 +297,11 @@ impl Lock {
                 late.variance,
             );
         }
-        self.clock.shift_timing(self.profile.anchor());
+        let moved_chips = self.profile.anchor();
+        if moved_chips != 0 {
+            self.clock.shift_timing(moved_chips);
+            self.second_antenna = 0.0;
+        }
     }
 
     /// Steers the carrier by the P-CCPCH slot just observed.

@@ -41,6 +41,8 @@ pub struct Profile {
     lags: Vec<Lag>,
     tap_noise: f32,
     beacons: usize,
+    /// The beacons since lag 0 last moved.
+    pub anchored_beacons: usize,
     paths: Vec<Path>,
 }
 
@@ -61,6 +63,7 @@ impl Profile {
             span,
             tap_noise: 0.0,
             beacons: 0,
+            anchored_beacons: 0,
             paths,
         }
     }
@@ -68,6 +71,11 @@ impl Profile {
     /// The lags that are more than noise, earliest first. There is at least one.
     pub fn paths(&self) -> &[Path] {
         &self.paths
+    }
+
+    /// Whether the paths outside the window have had their chance to be confirmed.
+    pub fn is_settled(&self) -> bool {
+        self.anchored_beacons >= 2
     }
 
     /// The weight that the next beacon has in an average.
@@ -89,17 +97,18 @@ impl Profile {
                 .sum();
             lag.power += (power - lag.power) * step;
         }
+        self.anchored_beacons += 1;
         self.check_against(sync, slot, step);
         self.list_paths();
     }
 
     /// Moves lag 0 to the first path if it is not there, and returns by how many chips.
     pub fn anchor(&mut self) -> i32 {
+        // A neighbour's midamble leaves the same error on a tap every time, which averaging keeps.
+        let least = self.least(NOTABLE).max(5.0 * self.tap_noise);
         let is_peak = |&lag: &i32| {
             let power = self.path_power(lag);
-            power > self.least(NOTABLE)
-                && power >= self.path_power(lag - 1)
-                && power > self.path_power(lag + 1)
+            power > least && power >= self.path_power(lag - 1) && power > self.path_power(lag + 1)
         };
         let first = self.span.clone().find(is_peak).unwrap_or(0);
         let is_held = (-1..=1).any(|lag| self.path_power(lag) > self.least(NOTABLE / 4.0));
@@ -118,6 +127,7 @@ impl Profile {
             self.lags[..moved].fill(Lag::default());
         }
         self.list_paths();
+        self.anchored_beacons = 0;
         first
     }
 

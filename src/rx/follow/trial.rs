@@ -51,7 +51,12 @@ impl Trial {
             has_symbols: false,
         };
         let frames = first_frame..first_frame + TRIAL_FRAMES as i64;
-        trial.settle(frames.clone(), tools, history);
+        // Symbols tell the carrier only once the timing has come to rest on the first path.
+        for _ in 0..3 {
+            if trial.settle(frames.clone(), tools, history) {
+                break;
+            }
+        }
 
         let mut bch = Bch::new(&trial.lock);
         let mut soft = Vec::new();
@@ -93,8 +98,15 @@ impl Trial {
         is_heard
     }
 
-    /// Finds the paths, and the carrier at which the symbols' fourth powers add up.
-    fn settle(&mut self, frames: std::ops::Range<i64>, tools: &mut Tools, history: &History) {
+    /// Finds the paths, and the carrier at which the symbols' fourth powers add up. Returns `false`,
+    /// and leaves the carrier, if the timing moved to another path.
+    fn settle(
+        &mut self,
+        frames: std::ops::Range<i64>,
+        tools: &mut Tools,
+        history: &History,
+    ) -> bool {
+        let mut anchored_beacons = self.lock.profile.anchored_beacons;
         let chip_rate = self.lock.identity.chip_rate;
         let mut sums = vec![Complex32::ZERO; 2 * BurstType::MAX_FIELD_CHIPS];
         let mut chance = 0.0;
@@ -102,6 +114,7 @@ impl Trial {
             if !self.receive(when, tools, history) {
                 continue;
             }
+            anchored_beacons += 1;
             for code in pccpch_codes(&tools.slot) {
                 tools.slot.all_symbols(code, &mut tools.symbols);
                 for (sum, symbol) in sums
@@ -114,6 +127,9 @@ impl Trial {
                     chance += weight * weight / 2.0;
                 }
             }
+        }
+        if self.lock.profile.anchored_beacons < anchored_beacons {
+            return false;
         }
         let times_s = symbol_times_s(&tools.slot, BurstType::beacon(chip_rate));
         let coherence = |hz: f32| {
@@ -134,6 +150,7 @@ impl Trial {
             self.lock.clock.shift_carrier(hz);
             self.has_symbols = true;
         }
+        true
     }
 
     /// Tries the documented multipliers of the P-CCPCH's codes, then each other quarter turn.

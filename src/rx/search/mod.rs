@@ -56,8 +56,8 @@ impl Candidate {
         self.score() > 7.0 * self.metrics.len() as f32
     }
 
-    /// Whether the midamble is beyond doubt in three frames. Another cell's, which is the same in
-    /// every frame, gives such a metric once in a million tries.
+    /// Whether the midamble is beyond doubt in three frames. The same metric from noise in one
+    /// frame has a chance below one in a million.
     fn is_certain(&self) -> bool {
         let least = if self.identity.chip_rate == ChipRate::High {
             20.0

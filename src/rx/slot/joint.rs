@@ -10,7 +10,7 @@ use num_complex::Complex32;
 use super::codes::{Codes, families, family, transform_symbols};
 use super::lanes::{LANES, Lanes};
 use super::mmse::{self, Column, Workspace};
-use super::response::Response;
+use super::response::{Response, power_of};
 use super::{LEAVES, MARGIN_CHIPS};
 use crate::air::{BurstType, ChipRate, Code, Field};
 use crate::dsp::{Transform, add_scaled, energy};
@@ -92,7 +92,11 @@ impl Joint {
             if !self.loaded.contains(&leaf.response) {
                 let response = &responses[leaf.response];
                 for tap in &response.taps {
-                    lags = lags.start.min(tap.lag_chips)..lags.end.max(tap.lag_chips);
+                    // Beyond the guard lies the next slot, which only a strong path is worth.
+                    let is_worth_it =
+                        tap.lag_chips < burst.guard_chips() as i32 || power_of(&tap.gains) > 0.1;
+                    let last = if is_worth_it { tap.lag_chips } else { 0 };
+                    lags = lags.start.min(tap.lag_chips)..lags.end.max(last);
                 }
                 self.load_response(response);
                 self.loaded.push(leaf.response);

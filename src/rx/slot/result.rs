@@ -11,13 +11,16 @@ use super::response::Response;
 use super::taps::Taps;
 use super::{LEAVES, Midamble, Slot, Task};
 use crate::air::{BurstType, ChipRate, Code, Field, MidambleSet};
-use crate::dsp::energy;
+use crate::dsp::{correlate, energy};
 
 /// How far a code's power must lie above chance, in standard deviations, for it to be in use.
 const ACTIVE_SIGNIFICANCE: f32 = 4.5;
 
 /// What the model misses leaks from the codes of a response into the others at about this level.
 const LEAKAGE: f32 = 3e-4;
+
+/// The least share of its slot's power that a code needs if nobody announced it.
+const FAINTEST_UNKNOWN: f32 = 5e-4;
 
 /// Who sends a code.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -161,6 +164,23 @@ impl Slot {
             .find(|&shift| set.offset(shift) == self.set.offset(midamble.shift))
     }
 
+    /// How alike the symbols of two codes at spreading factor 16 are: about 1 by chance, and their
+    /// number if they are the same.
+    pub(in crate::rx) fn likeness(&self, a: &ReceivedCode, b: &ReceivedCode) -> f32 {
+        let symbols =
+            |code: &ReceivedCode, field| self.joint.leaf_symbols(code.code.leaves().start, field);
+        let sum: Complex32 = Field::BOTH
+            .into_iter()
+            .map(|field| correlate(symbols(a, field), symbols(b, field)))
+            .sum();
+        let scale = |code: &ReceivedCode| (code.power + code.variance).sqrt();
+        let count: usize = Field::BOTH
+            .into_iter()
+            .map(|field| symbols(a, field).len())
+            .sum();
+        (sum / scale(a) / scale(b)).norm_sqr() / count as f32
+    }
+
     /// The raw taps, from before any were discarded.
     pub(in crate::rx) fn taps(&self) -> &Taps {
         &self.taps
@@ -200,9 +220,16 @@ impl Slot {
         if !task.wants_unknown {
             return;
         }
+        let least_power = FAINTEST_UNKNOWN
+            * self
+                .midambles()
+                .iter()
+                .map(|midamble| midamble.power)
+                .sum::<f32>();
         let unknown: Leaves = std::array::from_fn(|index| {
             let is_active = |leaf: &Leaf| {
                 self.significance(&[Some(*leaf)], leaf.response) > ACTIVE_SIGNIFICANCE
+                    && leaf.power > least_power
             };
             leaves[index].filter(|leaf| {
                 claims[index].is_some_and(|claim| claim.expected.is_none()) && is_active(leaf)

@@ -199,9 +199,10 @@ kernel! {
     /// The mean of those `powers` that are only noise, which may be as few as a third.
     fn noise_level(powers: &[f32]) -> f32 {
         const LANES: usize = 8;
-        const CUT: f32 = 3.5;
+        /// High enough for the taps that another cell's midamble leaves, which scatter more than noise.
+const CUT: f32 = 6.0;
         /// The mean of a unit exponential variable where it is below `CUT`.
-        const MEAN_BELOW_CUT: f32 = 0.891;
+        const MEAN_BELOW_CUT: f32 = 0.985;
 
         // The mean of the bit patterns is near the geometric mean, which paths hardly raise.
         let patterns: u64 = powers.iter().map(|power| u64::from(power.to_bits())).sum();

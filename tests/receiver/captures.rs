@@ -1,0 +1,141 @@
+//! Recordings from a separate implementation, with the events that they must give.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use serde_json::Value;
+
+use crate::common::{json_lines, project_file, shared, utdd};
+
+/// The capture's samples: a few are kept with the tests, and the rest are too large.
+fn capture(name: &str) -> Option<PathBuf> {
+    let file = format!("captures/{name}.sigmf-data");
+    Some(project_file(format!("tests/data/{file}")))
+        .filter(|path| path.exists())
+        .or_else(|| shared(file))
+}
+
+fn matches(expected: &Value, event: &Value) -> bool {
+    expected
+        .as_object()
+        .unwrap()
+        .iter()
+        .all(|(key, value)| match key.as_str() {
+            "required" => true,
+            "frequency_offset_hz" => event[key]
+                .as_f64()
+                .is_some_and(|hz| (hz - value.as_f64().unwrap()).abs() <= 100.0),
+            _ => event[key] == *value,
+        })
+}
+
+fn gives_its_events(name: &str, is_configured: bool) {
+    let Some(path) = capture(name) else { return };
+    let mut arguments: Vec<OsString> = vec!["rx".into(), "--json".into(), path.clone().into()];
+    if is_configured {
+        arguments.extend([
+            "--config".into(),
+            project_file(format!("tests/data/{name}.toml")).into(),
+        ]);
+    }
+    let events = utdd(arguments).succeeds().json();
+    let expected =
+        json_lines(&std::fs::read_to_string(path.with_extension("expected.jsonl")).unwrap());
+    for required in expected
+        .iter()
+        .filter(|expected| expected["required"] == true)
+    {
+        assert!(
+            events.iter().any(|event| matches(required, event)),
+            "{name} lacks {required}"
+        );
+    }
+    for event in &events {
+        let is_claim = event["crc_ok"] == true
+            || ["cell", "paging", "access"]
+                .iter()
+                .any(|kind| event["event"] == *kind);
+        assert!(
+            !is_claim || expected.iter().any(|sent| matches(sent, event)),
+            "{name} never sent {event}"
+        );
+    }
+}
+
+#[test]
+fn unknown_cells_give_their_events() {
+    for name in [
+        "hcr-clean",
+        "hcr-cheap-radio",
+        "hcr-two-cells",
+        "hcr-system-information",
+        "lcr-rtl-sdr",
+    ] {
+        gives_its_events(name, false);
+    }
+}
+
+#[test]
+fn configured_cells_give_their_events() {
+    for name in [
+        "hcr-common",
+        "hcr-uplink",
+        "hcr-diversity",
+        "rmc-384k",
+        "lcr-common",
+        "lcr-dedicated",
+    ] {
+        gives_its_events(name, true);
+    }
+}
+
+#[test]
+fn the_bursts_of_the_common_channels_need_no_configuration() {
+    let Some(path) = capture("hcr-common") else {
+        return;
+    };
+    let mut found = std::collections::BTreeSet::new();
+    for burst in utdd([
+        "rx".as_ref(),
+        "--json".as_ref(),
+        "--bursts".as_ref(),
+        path.as_os_str(),
+    ])
+    .succeeds()
+    .events("burst")
+    {
+        for code in burst["codes"].as_array().unwrap() {
+            found.insert(format!(
+                "{}:{}@{}",
+                burst["slot"],
+                code["code"].as_str().unwrap(),
+                code["midamble"]
+            ));
+        }
+    }
+    let sent = "0:16/1@1 0:16/5@3 0:16/6@3 4:1/1@1 5:16/3@5 5:16/4@5 5:16/5@3 5:16/6@3 5:16/7@6 \
+                6:16/3@5 6:16/4@5 6:16/5@3 6:16/6@3 8:16/10@13 8:16/1@1 8:16/9@13";
+    assert_eq!(found.into_iter().collect::<Vec<_>>().join(" "), sent);
+}
+
+#[test]
+fn wcdma_is_no_cell() {
+    let Some(path) = shared("outside/fdd-wcdma-30.72M.ci16_be") else {
+        return;
+    };
+    let folder = tempfile::tempdir().unwrap();
+    for loops in [1, 20] {
+        let looped = folder.path().join("wcdma.ci16_be");
+        std::fs::write(&looped, std::fs::read(&path).unwrap().repeat(loops)).unwrap();
+        let run = utdd([
+            "rx",
+            "--json",
+            "--rate",
+            "30.72M",
+            "--format",
+            "ci16_be",
+            looped.to_str().unwrap(),
+        ]);
+        assert!(run.exits(1).events("cell").is_empty());
+    }
+}

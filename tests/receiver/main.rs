@@ -1,0 +1,14 @@
+//! The receiver, on the shared captures and on signals whose content is known.
+
+#[path = "../common/mod.rs"]
+mod common;
+#[path = "../cell/random_cell.rs"]
+mod random_cell;
+
+mod air;
+mod bursts;
+mod captures;
+mod channels;
+mod continuity;
+mod readings;
+mod search;
