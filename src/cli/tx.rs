@@ -3,7 +3,8 @@ use std::path::{Path, PathBuf};
 use super::device_args::{DeviceArgs, TransmitArgs};
 use super::impairment_args::ImpairmentArgs;
 use super::recording_args::parse_duration;
-use super::{Outcome, config_arg, logging};
+use super::watched::Watched;
+use super::{Outcome, config_arg};
 use crate::air::{ChipRate, Direction};
 use crate::capture::{SampleFormat, WriteOptions, Writer, implied_format};
 use crate::cell::Cell;
@@ -11,8 +12,8 @@ use crate::dsp::decibels;
 use crate::error::{Error, Result};
 use crate::pipeline::{Shaping, Stop, Transmission};
 use crate::radio::{RadioSettings, RadioSink, Signal};
-use crate::stream::{SampleSink, StreamInfo};
-use crate::text::{parse_hz, printable};
+use crate::stream::StreamInfo;
+use crate::text::{megahertz, parse_hz, printable};
 use crate::tx::{Link, check_sample_rate};
 
 /// The length of a file, unless one is given.
@@ -153,7 +154,11 @@ fn to_file(
         ..WriteOptions::default()
     };
     let mut writer = Writer::create(path, &info, options)?;
-    send(transmission, &mut writer, stop, String::new)?;
+    transmission.run(
+        &mut (),
+        &mut Watched::new(&mut writer, &info, "written", None),
+        stop,
+    )?;
 
     let place = match path == Path::new("-") {
         true => "standard output".into(),
@@ -168,7 +173,7 @@ fn to_file(
         writer.samples_written() as f64 / info.sample_rate_hz,
         cell.parameter,
         writer.format(),
-        info.sample_rate_hz / 1e6,
+        megahertz(info.sample_rate_hz),
         decibels(transmission.level().powi(2)),
     );
     Ok(())
@@ -189,23 +194,9 @@ fn to_radio(transmission: &Transmission, radio: &RadioSettings, stop: &Stop) -> 
         decibels(transmission.level().powi(2)),
     );
     let counters = sink.counters();
-    send(transmission, &mut sink, stop, || counters.to_string())
-}
-
-/// Runs the transmitter under a progress line, which also shows what `status` says.
-fn send(
-    transmission: &Transmission,
-    sink: &mut dyn SampleSink,
-    stop: &Stop,
-    status: impl Fn() -> String,
-) -> Result<()> {
-    let info = transmission.info();
-    let progress = logging::progress(info.total_samples);
-    transmission.run(&mut (), sink, stop, |samples| {
-        if !progress.is_hidden() {
-            let seconds = samples as f64 / info.sample_rate_hz;
-            progress.set_position(samples);
-            progress.set_message(format!("{seconds:.1} s sent  {}", status()));
-        }
-    })
+    transmission.run(
+        &mut (),
+        &mut Watched::new(&mut sink, &info, "sent", counters),
+        stop,
+    )
 }

@@ -1,4 +1,4 @@
-//! A progress line for samples that go to or come from a radio.
+//! A progress line for samples on their way to a sink.
 
 use std::sync::Arc;
 
@@ -9,13 +9,13 @@ use crate::error::Result;
 use crate::radio::Counters;
 use crate::stream::{SampleBlock, SampleSink, StreamInfo};
 
-/// Passes blocks on to a sink, and shows their time and the radio's counters.
+/// Passes blocks on to a sink, and shows their time and the counters of any radio.
 pub struct Watched<'a> {
     sink: &'a mut dyn SampleSink,
     sample_rate_hz: f64,
     /// What happens to the samples, such as "sent".
     verb: &'static str,
-    counters: Arc<Counters>,
+    counters: Option<Arc<Counters>>,
     progress: ProgressBar,
 }
 
@@ -24,13 +24,13 @@ impl<'a> Watched<'a> {
         sink: &'a mut dyn SampleSink,
         info: &StreamInfo,
         verb: &'static str,
-        counters: Arc<Counters>,
+        counters: impl Into<Option<Arc<Counters>>>,
     ) -> Self {
         Self {
             sink,
             sample_rate_hz: info.sample_rate_hz,
             verb,
-            counters,
+            counters: counters.into(),
             progress: logging::progress(info.total_samples),
         }
     }
@@ -41,7 +41,11 @@ impl SampleSink for Watched<'_> {
         if !self.progress.is_hidden() {
             let seconds = block.end_sample() as f64 / self.sample_rate_hz;
             self.progress.set_position(block.end_sample());
-            (self.progress).set_message(format!("{seconds:.1} s {}  {}", self.verb, self.counters));
+            let counters = self
+                .counters
+                .as_ref()
+                .map_or(String::new(), |it| it.to_string());
+            (self.progress).set_message(format!("{seconds:.1} s {}  {counters}", self.verb));
         }
         self.sink.write(block)
     }

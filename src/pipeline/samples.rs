@@ -36,7 +36,7 @@ fn copy_with(
         finishing(sink, |sink| {
             let (producer, consumer) = ring(vec![SampleBlock::default(); ELASTIC_BLOCKS]);
             crew.spawn("source", move |stop| feed(source, producer, patience, stop))?;
-            drain(consumer, sink, drop)
+            drain(consumer, sink)
         })
     })
 }
@@ -122,16 +122,10 @@ pub(super) fn feed(
     Ok(())
 }
 
-/// Writes the ring's blocks until it ends or the sink wants no more, and tells how far it is.
-pub(super) fn drain(
-    mut ring: Consumer<SampleBlock>,
-    sink: &mut dyn SampleSink,
-    mut on_written: impl FnMut(u64),
-) -> Result<()> {
+/// Writes the ring's blocks until it ends or the sink wants no more.
+pub(super) fn drain(mut ring: Consumer<SampleBlock>, sink: &mut dyn SampleSink) -> Result<()> {
     let mut block = SampleBlock::default();
-    while ring.receive(&mut block) && sink.write(&block)? {
-        on_written(block.end_sample());
-    }
+    while ring.receive(&mut block) && sink.write(&block)? {}
     Ok(())
 }
 

@@ -61,18 +61,15 @@ impl Transmission<'_> {
     }
 
     /// Sends until the frames are done, `stop` is requested or the sink wants no more, and
-    /// finishes the sink. `on_written` hears how many samples the sink has taken so far.
+    /// finishes the sink.
     pub fn run(
         &self,
         traffic: &mut (impl Traffic + Send),
         sink: &mut dyn SampleSink,
         stop: &Stop,
-        on_written: impl FnMut(u64),
     ) -> Result<()> {
         Crew::run(stop, |crew| {
-            finishing(sink, |sink| {
-                drain(self.start(traffic, crew)?, sink, on_written)
-            })
+            finishing(sink, |sink| drain(self.start(traffic, crew)?, sink))
         })
     }
 
