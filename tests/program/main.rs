@@ -4,7 +4,10 @@
 mod common;
 
 mod endings;
+mod loopback;
 mod quality;
+mod receive;
+mod saving;
 mod transmit;
 
 use std::path::Path;
@@ -43,6 +46,7 @@ name = "up"
 kind = "dpch"
 slots = [9]
 codes = ["8/1"]
+tpc = "UD"
 
 [[channel.transport]]
 name = "data"
