@@ -29,6 +29,10 @@ pub(super) trait Lanes: Copy {
     fn splat(value: f32) -> Self;
     /// `self * factor + addend`.
     fn mul_add(self, factor: Self, addend: Self) -> Self;
+    /// Each complex sample's real part twice, and its imaginary part twice.
+    fn parts(self) -> (Self, Self);
+    /// Each complex sample with its parts swapped.
+    fn swapped(self) -> Self;
     /// The sum of the eight complex samples.
     fn sum(self) -> Complex32;
 }
@@ -79,6 +83,24 @@ impl Lanes for Values {
     }
 
     #[inline(always)]
+    fn parts(self) -> (Self, Self) {
+        let (mut re, mut im) = (self, self);
+        for lane in 0..LANES {
+            (re[lane], im[lane]) = (self[lane & !1], self[lane | 1]);
+        }
+        (re, im)
+    }
+
+    #[inline(always)]
+    fn swapped(self) -> Self {
+        let mut swapped = self;
+        for lane in 0..LANES {
+            swapped[lane] = self[lane ^ 1];
+        }
+        swapped
+    }
+
+    #[inline(always)]
     fn sum(self) -> Complex32 {
         let quarter = |i: usize| (self[i] + self[i + 4]) + (self[i + 8] + self[i + 12]);
         Complex32::new(quarter(0) + quarter(2), quarter(1) + quarter(3))
@@ -94,6 +116,9 @@ mod x86 {
     use std::mem::transmute;
 
     use super::{Complex32, Kernel, Lanes, Values};
+
+    /// The permutation 1, 0, 3, 2.
+    const SWAP: i32 = 0b10_11_00_01;
 
     #[target_feature(enable = "avx2,fma")]
     pub fn run_avx2(kernel: impl Kernel) {
@@ -137,6 +162,28 @@ mod x86 {
         }
 
         #[inline(always)]
+        fn parts(self) -> (Self, Self) {
+            let [low, high] = self.0;
+            unsafe {
+                (
+                    Self([_mm256_moveldup_ps(low), _mm256_moveldup_ps(high)]),
+                    Self([_mm256_movehdup_ps(low), _mm256_movehdup_ps(high)]),
+                )
+            }
+        }
+
+        #[inline(always)]
+        fn swapped(self) -> Self {
+            let [low, high] = self.0;
+            unsafe {
+                Self([
+                    _mm256_permute_ps::<SWAP>(low),
+                    _mm256_permute_ps::<SWAP>(high),
+                ])
+            }
+        }
+
+        #[inline(always)]
         fn sum(self) -> Complex32 {
             unsafe {
                 let four = _mm256_add_ps(self.0[0], self.0[1]);
@@ -173,6 +220,21 @@ mod x86 {
         #[inline(always)]
         fn mul_add(self, factor: Self, addend: Self) -> Self {
             Self(unsafe { _mm512_fmadd_ps(self.0, factor.0, addend.0) })
+        }
+
+        #[inline(always)]
+        fn parts(self) -> (Self, Self) {
+            unsafe {
+                (
+                    Self(_mm512_moveldup_ps(self.0)),
+                    Self(_mm512_movehdup_ps(self.0)),
+                )
+            }
+        }
+
+        #[inline(always)]
+        fn swapped(self) -> Self {
+            Self(unsafe { _mm512_permute_ps::<SWAP>(self.0) })
         }
 
         #[inline(always)]

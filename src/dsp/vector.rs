@@ -1,82 +1,119 @@
 //! Arithmetic on whole slices. Each function stops where its shortest slice does.
 
-use bytemuck::cast_slice;
+use bytemuck::{cast, cast_mut, cast_ref};
 use num_complex::Complex32;
 
-use crate::simd::{kernel, mul_add};
+use super::lanes::{Kernel, LANES, Lanes};
+use crate::simd::Level;
 
-/// Running sums that are kept apart, so that they fill the vector registers.
-const SUMS: usize = 32;
+/// The samples of one vector.
+type Row = [Complex32; LANES / 2];
 
 /// A power ratio in decibels. Zero gives -300, which JSON can hold.
 pub fn decibels(power_ratio: impl Into<f64>) -> f64 {
     10.0 * power_ratio.into().max(1e-30).log10()
 }
 
-kernel! {
-    /// The sum of `values` times the conjugates of `reference`.
-    pub fn correlate(values: &[Complex32], reference: &[Complex32]) -> Complex32 {
-        let length = values.len().min(reference.len());
-        let (values, values_rest) = cast_slice::<_, f32>(&values[..length]).as_chunks::<SUMS>();
-        let (reference, reference_rest) = cast_slice::<_, f32>(&reference[..length]).as_chunks::<SUMS>();
-        let (mut straight, mut crossed) = ([0.0f32; SUMS], [0.0f32; SUMS]);
-        for (values, reference) in values.iter().zip(reference) {
-            for lane in 0..SUMS {
-                straight[lane] = mul_add::<FUSED>(values[lane], reference[lane], straight[lane]);
-            }
-            for lane in 0..SUMS {
-                crossed[lane] = mul_add::<FUSED>(values[lane ^ 1], reference[lane], crossed[lane]);
-            }
-        }
-        let (straight, crossed) = (fold(straight), fold(crossed));
-        let rest = cast_slice::<_, Complex32>(values_rest).iter().zip(cast_slice::<_, Complex32>(reference_rest));
-        let whole = Complex32::new(straight[0] + straight[1], crossed[0] - crossed[1]);
-        rest.fold(whole, |sum, (value, reference)| sum + value * reference.conj())
-    }
+/// The sum of `values` times the conjugates of `reference`.
+pub fn correlate(values: &[Complex32], reference: &[Complex32]) -> Complex32 {
+    correlate_at(Level::selected(), values, reference)
 }
 
-kernel! {
-    /// The sum of the squared magnitudes.
-    pub fn energy(values: &[Complex32]) -> f32 {
-        let (rows, rest) = cast_slice::<_, f32>(values).as_chunks::<SUMS>();
-        let mut sums = [0.0f32; SUMS];
-        for row in rows {
-            for lane in 0..SUMS {
-                sums[lane] = mul_add::<FUSED>(row[lane], row[lane], sums[lane]);
-            }
-        }
-        let [even, odd] = fold(sums);
-        rest.iter().fold(even + odd, |sum, value| sum + value * value)
-    }
+/// The sum of the squared magnitudes.
+pub fn energy(values: &[Complex32]) -> f32 {
+    correlate(values, values).re
 }
 
-/// The totals of the even and of the odd lanes.
+/// `sums += gain x values`
+pub fn add_scaled(values: &[Complex32], gain: Complex32, sums: &mut [Complex32]) {
+    AddScaled(values, gain, sums).run_at(Level::selected());
+}
+
+/// `products = a x b`, element by element.
+pub fn multiply(a: &[Complex32], b: &[Complex32], products: &mut [Complex32]) {
+    Multiply(a, b, products).run_at(Level::selected());
+}
+
+fn correlate_at(level: Level, values: &[Complex32], reference: &[Complex32]) -> Complex32 {
+    let mut sum = Complex32::ZERO;
+    Correlate(values, reference, &mut sum).run_at(level);
+    sum
+}
+
 #[inline(always)]
-fn fold(mut sums: [f32; SUMS]) -> [f32; 2] {
-    for half in [16, 8, 4, 2] {
-        for lane in 0..half {
-            sums[lane] += sums[lane + half];
-        }
-    }
-    [sums[0], sums[1]]
+fn load<L: Lanes>(row: &Row) -> L {
+    L::load(cast_ref(row))
 }
 
-kernel! {
-    /// `sums += gain x values`
-    pub fn add_scaled(values: &[Complex32], gain: Complex32, sums: &mut [Complex32]) {
-        for (sum, value) in sums.iter_mut().zip(values) {
-            sum.re = mul_add::<FUSED>(-gain.im, value.im, mul_add::<FUSED>(gain.re, value.re, sum.re));
-            sum.im = mul_add::<FUSED>(gain.im, value.re, mul_add::<FUSED>(gain.re, value.im, sum.im));
+/// `-scale` on the real parts and `scale` on the imaginary: times a swapped value, `j scale`.
+#[inline(always)]
+fn turn<L: Lanes>(scale: f32) -> L {
+    L::load(&cast([Complex32::new(-scale, scale); LANES / 2]))
+}
+
+struct Correlate<'a>(&'a [Complex32], &'a [Complex32], &'a mut Complex32);
+
+impl Kernel for Correlate<'_> {
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let length = self.0.len().min(self.1.len());
+        let [(values, values_rest), (reference, reference_rest)] =
+            [self.0[..length].as_chunks(), self.1[..length].as_chunks()];
+        let (mut straight, mut crossed) = (L::splat(0.0), L::splat(0.0));
+        for (values, reference) in values.iter().zip(reference) {
+            let (values, reference) = (load::<L>(values), load::<L>(reference));
+            straight = values.mul_add(reference, straight);
+            crossed = values.swapped().mul_add(reference, crossed);
+        }
+        let (straight, crossed) = (straight.sum(), crossed.sum());
+        *self.2 = Complex32::new(straight.re + straight.im, crossed.re - crossed.im);
+        for (value, reference) in values_rest.iter().zip(reference_rest) {
+            *self.2 += value * reference.conj();
         }
     }
 }
 
-kernel! {
-    /// `products = a x b`, element by element.
-    pub fn multiply(a: &[Complex32], b: &[Complex32], products: &mut [Complex32]) {
-        for ((product, a), b) in products.iter_mut().zip(a).zip(b) {
-            product.re = mul_add::<FUSED>(a.re, b.re, -a.im * b.im);
-            product.im = mul_add::<FUSED>(a.re, b.im, a.im * b.re);
+struct AddScaled<'a>(&'a [Complex32], Complex32, &'a mut [Complex32]);
+
+impl Kernel for AddScaled<'_> {
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let Self(values, gain, sums) = self;
+        let length = values.len().min(sums.len());
+        let (values, values_rest) = values[..length].as_chunks();
+        let (sums, sums_rest) = sums[..length].as_chunks_mut::<{ LANES / 2 }>();
+        let (re, im) = (L::splat(gain.re), turn::<L>(gain.im));
+        for (sums, values) in sums.iter_mut().zip(values) {
+            let values = load::<L>(values);
+            *cast_mut(sums) = values
+                .swapped()
+                .mul_add(im, values.mul_add(re, load(sums)))
+                .store();
+        }
+        for (sum, value) in sums_rest.iter_mut().zip(values_rest) {
+            *sum += gain * value;
+        }
+    }
+}
+
+struct Multiply<'a>(&'a [Complex32], &'a [Complex32], &'a mut [Complex32]);
+
+impl Kernel for Multiply<'_> {
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let length = self.0.len().min(self.1.len()).min(self.2.len());
+        let [(a, a_rest), (b, b_rest)] =
+            [self.0[..length].as_chunks(), self.1[..length].as_chunks()];
+        let (products, products_rest) = self.2[..length].as_chunks_mut::<{ LANES / 2 }>();
+        // Adding -0 changes nothing, so the compiler leaves a plain multiplication.
+        let (j, nothing) = (turn::<L>(1.0), L::splat(-0.0));
+        for ((products, a), b) in products.iter_mut().zip(a).zip(b) {
+            let (a, (re, im)) = (load::<L>(a), load::<L>(b).parts());
+            let crossed = a.swapped().mul_add(im.mul_add(j, nothing), nothing);
+            *cast_mut(products) = a.mul_add(re, crossed).store();
+        }
+        for ((product, a), b) in products_rest.iter_mut().zip(a_rest).zip(b_rest) {
+            *product = a * b;
         }
     }
 }
@@ -84,7 +121,6 @@ kernel! {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::simd::Level;
 
     fn ramp(length: usize, turn: f32) -> Vec<Complex32> {
         (0..length)
@@ -98,13 +134,11 @@ mod tests {
         let pairs = || a.iter().zip(&b);
         for level in Level::available() {
             let sum: Complex32 = pairs().map(|(a, b)| a * b.conj()).sum();
-            assert!((correlate::at(level, &a, &b) - sum).norm() < 1e-3);
-            let total: f32 = a.iter().map(Complex32::norm_sqr).sum();
-            assert!((energy::at(level, &a) - total).abs() < 1e-3);
+            assert!((correlate_at(level, &a, &b) - sum).norm() < 1e-3);
 
             let (mut sums, mut products) = (b.clone(), b.clone());
-            add_scaled::at(level, &a, gain, &mut sums);
-            multiply::at(level, &a, &b, &mut products);
+            AddScaled(&a, gain, &mut sums).run_at(level);
+            Multiply(&a, &b, &mut products).run_at(level);
             for (index, (a, b)) in pairs().enumerate() {
                 assert!((sums[index] - (b + gain * a)).norm() < 1e-5);
                 assert!((products[index] - a * b).norm() < 1e-5);

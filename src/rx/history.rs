@@ -7,12 +7,15 @@ use num_complex::Complex32;
 /// Samples a chip everywhere behind the front end.
 pub const SAMPLES_PER_CHIP: usize = 2;
 
+/// The even and the odd samples: each is a signal at the chip rate.
+pub type Phases = [Vec<Complex32>; SAMPLES_PER_CHIP];
+
 /// A ring of samples for each antenna, addressed by time. What it does not hold reads as zero.
 pub struct History {
     antennas: Vec<Vec<Complex32>>,
     capacity: usize,
     held: Range<i64>,
-    /// The time of a sample that lay first in the rings.
+    /// The time of a sample that lay first in the rings. It is even, as the capacity is.
     origin: i64,
 }
 
@@ -41,7 +44,7 @@ impl History {
     /// Forgets everything; the next sample pushed has time `start`.
     pub fn restart(&mut self, start: i64) {
         self.held = start..start;
-        self.origin = start;
+        self.origin = start - start.rem_euclid(SAMPLES_PER_CHIP as i64);
     }
 
     /// Appends `count` samples to each antenna. `fill` gets the antenna, how many it has given so
@@ -59,37 +62,60 @@ impl History {
         self.held = self.held.start.max(added.end - self.capacity as i64)..added.end;
     }
 
-    /// Copies the samples from time `start` on.
-    pub fn read(&self, antenna: usize, start: i64, samples: &mut [Complex32]) {
-        let (skipped, times) = self.overlap(start, samples.len());
-        let length = (times.end - times.start) as usize;
-        samples[..skipped].fill(Complex32::ZERO);
-        samples[skipped + length..].fill(Complex32::ZERO);
-        for (done, place) in pieces(times, self.origin, self.capacity) {
-            samples[skipped + done..][..place.len()]
-                .copy_from_slice(&self.antennas[antenna][place]);
+    /// Fills `phases`, which are equally long, with the samples from chip `first` on.
+    pub fn read(&self, antenna: usize, first: i64, phases: &mut Phases) {
+        let [even, odd] = phases;
+        let chips = self.overlap(first, even.len());
+        for phase in [&mut *even, &mut *odd] {
+            phase[..chips.start].fill(Complex32::ZERO);
+            phase[chips.end..].fill(Complex32::ZERO);
         }
-    }
-
-    /// Takes `samples` off those from time `start` on.
-    pub fn subtract(&mut self, antenna: usize, start: i64, samples: &[Complex32]) {
-        let (skipped, times) = self.overlap(start, samples.len());
-        for (done, place) in pieces(times, self.origin, self.capacity) {
-            let held = &mut self.antennas[antenna][place];
-            for (sample, rebuilt) in held.iter_mut().zip(&samples[skipped + done..]) {
-                *sample -= rebuilt;
+        for (done, place) in self.places(first, chips) {
+            let pairs = self.antennas[antenna][place].as_chunks().0;
+            for ((even, odd), pair) in even[done..].iter_mut().zip(&mut odd[done..]).zip(pairs) {
+                [*even, *odd] = *pair;
             }
         }
     }
 
-    /// How many of `length` samples from `start` come before those held, and the times held.
-    fn overlap(&self, start: i64, length: usize) -> (usize, Range<i64>) {
-        let end = start + length as i64;
-        let first = self.held.start.clamp(start, end);
-        (
-            (first - start) as usize,
-            first..self.held.end.clamp(first, end),
+    /// Replaces the samples that are held from chip `first` on.
+    pub fn write(&mut self, antenna: usize, first: i64, [even, odd]: &Phases) {
+        for (done, place) in self.places(first, self.overlap(first, even.len())) {
+            let pairs = self.antennas[antenna][place].as_chunks_mut().0;
+            for ((even, odd), pair) in even[done..].iter().zip(&odd[done..]).zip(pairs) {
+                *pair = [*even, *odd];
+            }
+        }
+    }
+
+    /// Which of `count` chips from `first` are held.
+    fn overlap(&self, first: i64, count: usize) -> Range<usize> {
+        let chip = |time: i64| {
+            time.div_euclid(SAMPLES_PER_CHIP as i64)
+                .saturating_sub(first)
+                .clamp(0, count as i64) as usize
+        };
+        let start = chip(self.held.start + 1);
+        start..chip(self.held.end).max(start)
+    }
+
+    /// For each piece of those `chips` from `first`: its first chip among them, and its place.
+    fn places(
+        &self,
+        first: i64,
+        chips: Range<usize>,
+    ) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
+        let time = |chip: usize| {
+            first
+                .saturating_add(chip as i64)
+                .saturating_mul(SAMPLES_PER_CHIP as i64)
+        };
+        pieces(
+            time(chips.start)..time(chips.end),
+            self.origin,
+            self.capacity,
         )
+        .map(move |(done, place)| (chips.start + done / SAMPLES_PER_CHIP, place))
     }
 }
 
@@ -101,7 +127,7 @@ fn pieces(
 ) -> impl Iterator<Item = (usize, Range<usize>)> {
     let mut time = times.start;
     std::iter::from_fn(move || {
-        let place = (time - origin).rem_euclid(capacity as i64) as usize;
+        let place = time.saturating_sub(origin).rem_euclid(capacity as i64) as usize;
         let length = ((times.end - time) as usize).min(capacity - place);
         let done = (time - times.start) as usize;
         time += length as i64;
@@ -123,24 +149,36 @@ mod tests {
         history
     }
 
-    fn read(history: &History, start: i64, length: usize) -> Vec<f32> {
-        let mut samples = vec![Complex32::ONE; length];
-        history.read(0, start, &mut samples);
-        samples.iter().map(|sample| sample.re).collect()
+    fn read(history: &History, first: i64, chips: usize) -> Vec<f32> {
+        let mut phases = [(); 2].map(|()| vec![Complex32::ONE; chips]);
+        history.read(0, first, &mut phases);
+        phases[0]
+            .iter()
+            .zip(&phases[1])
+            .flat_map(|(even, odd)| [even.re, odd.re])
+            .collect()
     }
 
     #[test]
     fn the_forgotten_past_and_the_future_read_as_zero() {
         let history = counting(4, 6);
-        assert_eq!(read(&history, 1, 7), [0.0, 3.0, 4.0, 5.0, 6.0, 0.0, 0.0]);
-        assert_eq!(read(&history, -9, 2), [0.0, 0.0]);
-        assert_eq!(read(&history, 9, 2), [0.0, 0.0]);
+        assert_eq!(
+            read(&history, 0, 4),
+            [0.0, 0.0, 3.0, 4.0, 5.0, 6.0, 0.0, 0.0]
+        );
+        for first in [i64::MIN, -9, 9, i64::MAX] {
+            assert_eq!(read(&history, first, 1), [0.0, 0.0]);
+        }
     }
 
     #[test]
-    fn subtraction_crosses_the_seam() {
+    fn writing_crosses_the_seam() {
         let mut history = counting(4, 6);
-        history.subtract(0, 1, &[9.0, 1.0, 2.0, 3.0].map(Complex32::from));
-        assert_eq!(read(&history, 2, 4), [2.0, 2.0, 2.0, 6.0]);
+        history.write(
+            0,
+            0,
+            &[[9.0, 1.0, 7.0], [9.0, 2.0, 8.0]].map(|phase| phase.map(Complex32::from).to_vec()),
+        );
+        assert_eq!(read(&history, 1, 2), [1.0, 2.0, 7.0, 8.0]);
     }
 }

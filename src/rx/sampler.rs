@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use num_complex::Complex32;
 
-use super::history::{History, SAMPLES_PER_CHIP};
+use super::history::{History, Phases, SAMPLES_PER_CHIP};
 use crate::dsp::{Oscillator, PULSE_HALF_SPAN_CHIPS, fir, fir_accumulate, tapered_pulse};
 
 /// How far the matched filter reaches to either side.
@@ -61,12 +61,9 @@ impl Tuning {
     }
 }
 
-/// The even and the odd samples: each is a signal at the chip rate.
-pub type Phases = [Vec<Complex32>; SAMPLES_PER_CHIP];
-
 pub struct Sampler {
     oscillator: Oscillator,
-    samples: Vec<Complex32>,
+
     phases: Phases,
 }
 
@@ -75,7 +72,7 @@ impl Sampler {
         let chips = PIECE_CHIPS + TAPS + 8;
         Self {
             oscillator: Oscillator::new(0.0),
-            samples: Vec::with_capacity(SAMPLES_PER_CHIP * chips),
+
             phases: [(); SAMPLES_PER_CHIP].map(|()| Vec::with_capacity(chips)),
         }
     }
@@ -121,25 +118,16 @@ impl Sampler {
         first: i64,
         chips: usize,
     ) -> &mut Phases {
-        self.samples
-            .resize(SAMPLES_PER_CHIP * chips, Complex32::ZERO);
-        history.read(
-            antenna,
-            first.saturating_mul(SAMPLES_PER_CHIP as i64),
-            &mut self.samples,
-        );
+        self.phases
+            .iter_mut()
+            .for_each(|phase| phase.resize(chips, Complex32::ZERO));
+        history.read(antenna, first, &mut self.phases);
         self.mix(-tuning.turns_per_chip, first);
         self.mirror(tuning);
-        let [even, odd] = &mut self.phases;
-        even.resize(chips, Complex32::ZERO);
-        odd.resize(chips, Complex32::ZERO);
-        for ((even, odd), pair) in even.iter_mut().zip(odd).zip(self.samples.as_chunks().0) {
-            [*even, *odd] = *pair;
-        }
         &mut self.phases
     }
 
-    /// Takes off the history whatever was taken off the phases since [`split`](Self::split).
+    /// Puts the samples of the last [`split`](Self::split) back, as they are now.
     pub fn write_back(
         &mut self,
         history: &mut History,
@@ -147,34 +135,25 @@ impl Sampler {
         tuning: Tuning,
         first: i64,
     ) {
-        let [even, odd] = &self.phases;
-        for ((even, odd), pair) in even
-            .iter()
-            .zip(odd)
-            .zip(self.samples.as_chunks_mut::<2>().0)
-        {
-            *pair = [pair[0] - even, pair[1] - odd];
-        }
         self.mirror(tuning);
         self.mix(tuning.turns_per_chip, first);
-        history.subtract(
-            antenna,
-            first.saturating_mul(SAMPLES_PER_CHIP as i64),
-            &self.samples,
-        );
+        history.write(antenna, first, &self.phases);
     }
 
     fn mix(&mut self, turns_per_chip: f64, first: i64) {
-        self.oscillator
-            .set_step(turns_per_chip / SAMPLES_PER_CHIP as f64);
-        self.oscillator.set_phase(turns_per_chip * first as f64);
-        self.oscillator.mix(&mut self.samples);
+        self.oscillator.set_step(turns_per_chip);
+        for (samples, phase) in self.phases.iter_mut().zip([0.0, 0.5]) {
+            self.oscillator
+                .set_phase((turns_per_chip * first as f64).fract() + turns_per_chip * phase);
+            self.oscillator.mix(samples);
+        }
     }
 
     fn mirror(&mut self, tuning: Tuning) {
         if tuning.inverted {
-            self.samples
+            self.phases
                 .iter_mut()
+                .flatten()
                 .for_each(|sample| *sample = sample.conj());
         }
     }

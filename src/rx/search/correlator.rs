@@ -1,6 +1,5 @@
 //! Correlation with several codes, at many carrier offsets, from one transform of the chips.
 
-use bytemuck::cast_slice;
 use num_complex::Complex32;
 
 use crate::dsp::{Transform, multiply};
@@ -77,22 +76,15 @@ pub fn peak(sums: &[Complex32], weights: &[f32], threshold: f32) -> Option<(f32,
 }
 
 kernel! {
-    /// Looks at whole rows of 16 lags.
-    fn largest(sums: &[Complex32], weights: &[f32]) -> (f32, usize) {
-        const LANES: usize = 16;
+    /// Takes at most 2048 lags.
+fn largest(sums: &[Complex32], weights: &[f32]) -> (f32, usize) {
         // The low bits of a metric make room for its lag: positive floats order as their bits do.
         const LAG_MASK: i32 = 0x7ff;
-        let mut best = [0i32; LANES];
-        let rows = cast_slice::<_, f32>(sums).as_chunks::<{ 2 * LANES }>().0;
-        for (row, (sums, weights)) in rows.iter().zip(weights.as_chunks::<LANES>().0).enumerate() {
-            for lane in 0..LANES {
-                let (re, im) = (sums[2 * lane], sums[2 * lane + 1]);
-                let metric = mul_add::<FUSED>(re, re, im * im) * weights[lane];
-                let lag = (row as i32).wrapping_mul(LANES as i32).wrapping_add(lane as i32);
-                best[lane] = best[lane].max(metric.to_bits() as i32 & !LAG_MASK | lag & LAG_MASK);
-            }
+        let mut best = 0;
+        for (lag, (sum, weight)) in sums.iter().zip(weights).enumerate() {
+            let metric = mul_add::<FUSED>(sum.re, sum.re, sum.im * sum.im) * weight;
+            best = best.max(metric.to_bits() as i32 & !LAG_MASK | lag as i32);
         }
-        let best = best.into_iter().max().unwrap_or(0);
         (f32::from_bits((best & !LAG_MASK) as u32), (best & LAG_MASK) as usize)
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::codes::{Codes, families, family};
-use super::response::{FIRST_LAG, Gains, NO_GAINS, power_of};
+use super::response::{FIRST_LAG, Gains, power_of};
 use super::{MARGIN_CHIPS, MAX_ANTENNAS};
 use crate::air::{BasicMidamble, BurstType, ChipRate, MidambleSet};
 use crate::dsp::{Transform, energy, multiply};
@@ -161,8 +161,14 @@ impl Taps {
     }
 
     /// Where the tap of `shift` at `lag_chips` lies.
+    #[inline]
     pub fn index(&self, set: MidambleSet, shift: u8, lag_chips: i32) -> usize {
-        (lag_chips - (set.offset(shift) + self.skipped) as i32).rem_euclid(self.period as i32)
+        let period = self.period as i32;
+        // Cheaper than a remainder: the index is less than two periods away.
+        let index = lag_chips - (set.offset(shift) + self.skipped) as i32;
+        (index
+            + period
+                * (i32::from(index < 0) + i32::from(index < -period) - i32::from(index >= period)))
             as usize
     }
 
@@ -171,12 +177,13 @@ impl Taps {
         &self.powers[..self.period]
     }
 
+    #[inline]
     pub fn gains(&self, index: usize) -> Gains {
-        let mut gains = NO_GAINS;
-        for (gain, values) in gains.iter_mut().zip(&self.values) {
-            *gain = values[index];
-        }
-        gains
+        std::array::from_fn(|antenna| {
+            self.values
+                .get(antenna)
+                .map_or(Complex32::ZERO, |values| values[index])
+        })
     }
 
     /// `gains` in the units of the samples.
