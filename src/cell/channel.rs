@@ -52,6 +52,11 @@ impl Channel {
         }
     }
 
+    /// Whether it stands for a terminal: an uplink DPCH or a PUSCH.
+    pub fn is_terminal(&self) -> bool {
+        self.direction == Direction::Up && matches!(self.kind, Kind::Dpch | Kind::Pusch)
+    }
+
     /// Its slots, ascending.
     pub fn slots(&self) -> impl Iterator<Item = usize> {
         self.physical

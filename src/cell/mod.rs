@@ -6,6 +6,7 @@ mod composite;
 mod document;
 pub mod examples;
 pub mod limits;
+mod loops;
 mod physical;
 mod plan;
 mod read;
@@ -15,6 +16,7 @@ mod source;
 
 pub use channel::{Allocation, Channel, Diversity, Kind, Payload, Pich, Selection};
 pub use composite::{CODINGS, Composite, Control, DataSource, Role, Transport};
+pub use loops::Loops;
 pub use physical::{Beacon, PhysicalChannel, Shift};
 pub use plan::{BchData, Cell, SyncSignal, bch_multiplex};
 pub use schedule::{Frames, Schedule};

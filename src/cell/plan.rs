@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::broadcast::{Network, Page};
-use super::{Beacon, Channel, Diversity, PhysicalChannel, Selection};
+use super::{Beacon, Channel, Diversity, Loops, PhysicalChannel, Selection};
 use crate::air::sch::{SchCase, SchPlace};
 use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
 use crate::coding::Multiplex;
@@ -41,6 +41,8 @@ pub struct Cell {
     pub pages: Vec<Page>,
     /// Every `[[channel]]`, in the order of the file.
     pub channels: Vec<Channel>,
+    /// The `[terminal]` table.
+    pub loops: Loops,
     /// The `[radio]` table.
     pub radio: RadioSettings,
     /// What is allowed but may not be meant, each with its file and line.

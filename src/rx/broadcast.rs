@@ -248,6 +248,6 @@ fn message_of(kind: MessageKind, bits: &[u8]) -> Broadcast {
 }
 
 /// Whether `bits` are a stretch of the PN9 test pattern, from any point in it.
-fn is_pn9(bits: &[u8]) -> bool {
+pub(crate) fn is_pn9(bits: &[u8]) -> bool {
     bits.contains(&1) && bits.windows(10).all(|run| run[9] == run[4] ^ run[0])
 }

@@ -167,6 +167,10 @@ impl Carrier {
     fn advance(&mut self, is_final: bool, output: &mut Output) {
         loop {
             let clear_until = self.follow(is_final, output);
+            if self.is_camped(output.settings) {
+                self.next_attempt = clear_until + self.samples(HISTORY_FRAMES);
+                self.clear_from = self.next_attempt;
+            }
             if output.settings.known.is_some() || !self.is_attempt_due(clear_until, is_final) {
                 return;
             }
@@ -245,6 +249,13 @@ impl Carrier {
             self.samples(3)
         };
         self.next_attempt + needed <= held.end
+    }
+
+    /// Whether a terminal has its own cell, and so wants no other.
+    fn is_camped(&self, settings: &Settings) -> bool {
+        let own = settings.cell.as_ref().map(|cell| cell.parameter);
+        let is_own = |follower: &Follower| Some(follower.identity().parameter) == own;
+        settings.camps && !self.was_doubting && self.followers.iter().any(is_own)
     }
 
     fn wants_cell(&self) -> bool {

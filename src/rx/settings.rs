@@ -23,6 +23,10 @@ pub struct Settings {
     /// Whether to take every slot apart for the observer alone.
     #[doc(hidden)]
     pub every_slot: bool,
+    /// Whether this is a terminal's receiver, which must keep time: it leaves the uplink alone, and
+    /// looks for no neighbours once it has `cell`.
+    #[doc(hidden)]
+    pub camps: bool,
     /// Where `cell` is, for a receiver that must not search or track.
     #[doc(hidden)]
     pub known: Option<Known>,

@@ -117,6 +117,29 @@ impl BurstBuilder {
         self.release(self.cell.chip_rate.period_chips(), antennas);
     }
 
+    /// Replaces `chips` with the one burst that uplink `channel` has in `slot`, for a terminal that
+    /// times each by itself. The channel must not be advanced, nor [`Self::build`] be in use.
+    pub fn build_burst(
+        &mut self,
+        period: &Period,
+        (channel, slot): (usize, usize),
+        chips: &mut Vec<Complex32>,
+    ) {
+        let (cell, canvas, bursts) = (&self.cell, &mut self.canvas, &period.channels[channel]);
+        for seat in &self.slots[slot] {
+            let is_sent = seat.sender == Sender::Channel(channel) && seat.number < bursts.codes;
+            if let (true, Shift::Fixed(shift)) = (is_sent, seat.physical.shift) {
+                canvas.add_burst(cell, period, seat, bursts, shift);
+            }
+        }
+        (canvas.midambles).send(cell.parameter_in(period.sfn), &mut canvas.antennas);
+        let start = canvas.place(cell.chip_rate.slot_start(slot), 0);
+        let burst = &mut canvas.antennas[0][start..][..cell.channels[channel].burst.active_chips()];
+        chips.clear();
+        chips.extend_from_slice(burst);
+        burst.fill(Complex32::ZERO);
+    }
+
     /// Ends the run, and appends the chips that were held back.
     pub fn flush(&mut self, antennas: &mut [Vec<Complex32>]) {
         self.release(self.canvas.lead_chips, antennas);
@@ -314,7 +337,7 @@ impl Canvas {
         let weights = match physical.beacon {
             Some(_) if cell.sctd => [FRAC_1_SQRT_2.into(); 2],
             Some(_) => [Complex32::ONE, Complex32::ZERO],
-            None => bursts.weights,
+            None => (bursts.weights).map(|weight| weight * bursts.slot_gains[physical.slot]),
         };
         for (antenna, (chips, weight)) in self.antennas.iter_mut().zip(weights).enumerate() {
             let gain = weight * physical.power.sqrt();

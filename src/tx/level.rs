@@ -15,7 +15,12 @@ const CEILING: f32 = 0.98;
 /// It allows for the worst case, with all codes of the fullest slot in phase over the whole pulse,
 /// so nothing clips whatever the data.
 pub fn level(cell: &Cell, link: Link) -> f32 {
-    CEILING / (peak_chip(cell, link) * pulse_overshoot())
+    largest_chip() / peak_chip(cell, link)
+}
+
+/// The amplitude that chips may have if their shaped signal is never to reach full scale.
+pub fn largest_chip() -> f32 {
+    CEILING / pulse_overshoot()
 }
 
 /// The largest amplitude that a chip can have, or 1 if nothing is sent.

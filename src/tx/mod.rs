@@ -13,7 +13,7 @@ mod traffic;
 mod transmitter;
 
 pub use builder::BurstBuilder;
-pub use level::level;
+pub use level::{largest_chip, level};
 pub use period::{Bursts, Period};
 pub use scheduler::Scheduler;
 pub use traffic::{BlockId, SentLog, Traffic};

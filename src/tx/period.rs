@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use crate::air::fpach::FpachAnswer;
-use crate::air::{Command, Content, Sfn};
+use crate::air::{ChipRate, Command, Content, Sfn};
 use crate::cell::{Cell, PhysicalChannel};
 use crate::coding::fpach;
 
@@ -54,6 +54,8 @@ pub struct Bursts {
     /// What each antenna multiplies the bursts by, on top of their configured power. A beacon
     /// code ignores it.
     pub weights: [Complex32; 2],
+    /// A further factor on the amplitude in each slot, for power control. A beacon code ignores it.
+    pub slot_gains: [f32; ChipRate::High.slots()],
     /// How much earlier than their slots the bursts are sent, up to 256 either way.
     ///
     /// A fraction of a chip has no place here: the pulse is wider than the chip rate, so only the
@@ -86,6 +88,7 @@ impl Bursts {
             tpc: commands(Content::Tpc),
             ss: commands(Content::Ss),
             weights: [Complex32::ONE, Complex32::ZERO],
+            slot_gains: [1.0; _],
             advance_chips: 0,
             signature: 0,
         }

@@ -50,6 +50,11 @@ impl Scheduler {
         }
     }
 
+    /// Goes on with the first period of the run's frame `frame`.
+    pub fn seek(&mut self, frame: u64) {
+        self.next_period = frame * self.cell.chip_rate.periods() as u64;
+    }
+
     /// Refills `period`, which was made for the same cell, with the next one as configured.
     pub fn schedule(&mut self, period: &mut Period) {
         self.schedule_with(period, &mut ());

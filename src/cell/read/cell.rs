@@ -3,7 +3,7 @@
 use crate::air::sch::SchCase;
 use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
 use crate::cell::document::{Checked, Table, Value};
-use crate::cell::{BchData, Cell, SyncSignal, limits};
+use crate::cell::{BchData, Cell, Loops, SyncSignal, limits};
 use crate::radio::RadioSettings;
 use crate::text::parse_hz;
 
@@ -70,6 +70,7 @@ pub(super) fn read(root: &Table) -> Checked<Cell> {
         network: None,
         pages: Vec::new(),
         channels: Vec::new(),
+        loops: Loops::default(),
         radio: RadioSettings::default(),
         warnings: Vec::new(),
         text: String::new(),

@@ -36,6 +36,7 @@ pub(super) const KEYS: &[&str] = &[
     "combinations",
     "transport",
     "select",
+    "terminal",
     "weights",
     "tstd",
     "timing_advance_chips",
@@ -58,7 +59,7 @@ fn has_key(kind: Kind, key: &str) -> bool {
         "tfci_bits" | "tfci_slots" | "puncturing_limit" | "interleaving" | "combinations"
         | "transport" => !matches!(kind, Pich | Uppch | Fpach),
         "tpc" | "ss" | "control_symbols" => matches!(kind, Dpch | Pdsch | Pusch),
-        "weights" => matches!(kind, Dpch | Pdsch),
+        "weights" | "terminal" => matches!(kind, Dpch | Pdsch),
         "timing_advance_chips" => matches!(kind, Dpch | Pusch),
         "select" => kind == Pdsch,
         "basic_midamble" => kind == Prach,

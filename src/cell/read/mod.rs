@@ -4,20 +4,21 @@ mod cell;
 mod channel;
 mod composite;
 mod files;
+mod loops;
 mod placement;
 mod selection;
 
 use std::path::Path;
 
 use super::document::{Checked, Remark, Table};
-use super::{Cell, broadcast, limits, rules, source};
+use super::{Cell, Channel, broadcast, limits, rules, source};
 use crate::error::{Error, Result};
 use crate::radio::RadioSettings;
 use crate::text::printable;
 use files::Files;
 
 const SECTIONS: &[&str] = &[
-    "cell", "sch", "dwpts", "bch", "network", "paging", "radio", "channel",
+    "cell", "sch", "dwpts", "bch", "network", "paging", "terminal", "radio", "channel",
 ];
 
 impl Cell {
@@ -53,6 +54,16 @@ impl Cell {
             return Err(too_large(NAME));
         }
         from_text(source::normalise(text), NAME, Path::new(""))
+    }
+
+    /// The one `[[channel]]` of `text`, if it could be added to this cell in every frame.
+    pub(crate) fn further_channel(&self, text: &str) -> Option<Channel> {
+        let document = source::parse(text).ok()?;
+        let root = Table::root(document.get_ref(), SECTIONS).ok()?;
+        let tables = root.sections("channel", channel::KEYS, 1).ok()?;
+        let mut files = Files::new(Path::new(""));
+        let channel = channel::read(tables.first()?, self, &mut files, &mut Vec::new()).ok()?;
+        self.has_room_for(&channel).then_some(channel)
     }
 }
 
@@ -102,6 +113,7 @@ fn read(text: &str, files: &mut Files, warnings: &mut Vec<Remark>) -> Checked<Ce
     for (index, table) in tables.iter().enumerate() {
         cell.channels[index].selection = selection::read(table, &cell, &cell.channels[index])?;
     }
+    cell.loops = loops::read(&root, &tables, &cell)?;
     rules::check_sharing(&cell, &tables, warnings)?;
     broadcast::fill(
         &root,

@@ -47,6 +47,16 @@ pub(in crate::cell) fn check_sharing(
     Ok(())
 }
 
+impl Cell {
+    /// Whether `channel` may be sent together with every channel that is ever on the air.
+    pub(crate) fn has_room_for(&self, channel: &Channel) -> bool {
+        let is_clear = |other: &Channel| {
+            other.schedule.lifetime.is_empty() || clash(self, other, channel).is_none()
+        };
+        self.channels.iter().all(is_clear)
+    }
+}
+
 fn fatal(key: &'static str, rule: String) -> Option<Clash> {
     Some(Clash {
         key,

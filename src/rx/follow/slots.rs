@@ -20,7 +20,10 @@ impl Follower {
             .plan
             .as_ref()
             .and_then(|plan| plan.cell.slots.get(number).copied().flatten());
-        if when.slot == 0 {
+        if context.settings.camps && direction == Some(Direction::Up) {
+            return;
+        }
+        if when.slot == 0 && !context.settings.camps {
             self.detect_access(when, context);
         }
         if self.truth.as_ref().is_some_and(|truth| truth.uplink_only)

@@ -101,9 +101,21 @@ impl Response {
     /// The delay of the strongest path, between the chips: its stronger neighbour tells the
     /// fraction, because the raised cosine is close to sin(x)/x within one chip of its peak.
     pub fn delay_chips(&self) -> f32 {
-        let Some(peak) = self.strongest() else {
-            return 0.0;
-        };
+        self.strongest().map_or(0.0, |peak| self.delay_at(peak))
+    }
+
+    /// As [`Self::delay_chips`], for the earliest path that has `share` of the strongest's power.
+    pub fn first_delay_chips(&self, share: f32) -> Option<f32> {
+        let least = share * power_of(&self.strongest()?.gains);
+        let is_peak =
+            |tap: &&Tap| power_of(&tap.gains) >= least.max(power_of(&self.at(tap.lag_chips + 1)));
+        self.taps
+            .iter()
+            .find(is_peak)
+            .map(|peak| self.delay_at(peak))
+    }
+
+    fn delay_at(&self, peak: &Tap) -> f32 {
         let share = |step: i32| {
             (along(&self.at(peak.lag_chips + step), &peak.gains) / power_of(&peak.gains)).max(0.0)
         };
