@@ -1,6 +1,28 @@
-//! A software-radio transmitter and receiver for 3GPP UTRA TDD.
+//! A software-radio transmitter and receiver for 3GPP UTRA TDD: TD-CDMA at 3.84 Mcps and TD-SCDMA
+//! at 1.28 Mcps.
+//!
+//! A [`Transmitter`] turns a [`Cell`] into samples, and a [`Receiver`] turns samples into
+//! [`Event`]s. Both run on the caller's thread. A [`Recording`] reads samples from a file.
+//!
+//! ```
+//! use utdd::{Cell, Event, Link, Receiver, ReceiverOptions, Transmitter};
+//!
+//! let cell = Cell::example("beacon")?;
+//! let mut transmitter = Transmitter::new(&cell, Link::Down, 7.68e6, 10)?;
+//! let mut found = Vec::new();
+//! Receiver::run(&mut transmitter, &ReceiverOptions::default(), |event| {
+//!     if let Event::Cell(cell) = event {
+//!         found.push(cell.frame.parameter);
+//!     }
+//! })?;
+//! assert_eq!(found, [cell.parameter()]);
+//! # Ok::<(), utdd::Error>(())
+//! ```
+//!
+//! Radios, measurements and the test terminal belong to the `utdd` program.
 
 pub mod air;
+mod api;
 pub mod capture;
 pub mod cell;
 pub mod cli;
@@ -18,3 +40,19 @@ pub mod simd;
 pub mod stream;
 pub mod text;
 pub mod tx;
+
+pub use num_complex::Complex32;
+
+pub use crate::air::sch::SchCase;
+pub use crate::air::{BurstType, CellParameter, ChipRate, Code, Command, Sfn};
+pub use crate::api::{
+    Cell, Network, Receiver, ReceiverOptions, Recording, RecordingOptions, RecordingWriter,
+    Transmitter,
+};
+pub use crate::error::{Error, Result};
+pub use crate::rx::{
+    Access, Alphabet, Block, Burst, BurstCode, BurstMidamble, Commands, Control, Event, FoundCell,
+    Frame, Gap, Indicators, Reading, SearchProgress, Summary,
+};
+pub use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
+pub use crate::tx::Link;

@@ -17,6 +17,18 @@ pub struct StreamInfo {
     pub total_samples: Option<u64>,
 }
 
+impl StreamInfo {
+    /// A stream of unknown frequency and length.
+    pub const fn new(sample_rate_hz: f64, channels: usize) -> Self {
+        Self {
+            sample_rate_hz,
+            channels,
+            frequency_hz: None,
+            total_samples: None,
+        }
+    }
+}
+
 /// Consecutive samples of every antenna. Full scale is 1. Blocks are reused, not reallocated.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct SampleBlock {

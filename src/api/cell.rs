@@ -1,0 +1,60 @@
+//! A validated cell.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::air::{CellParameter, ChipRate};
+use crate::cell::{self, examples};
+use crate::error::{Error, Result};
+use crate::text::printable;
+
+/// A cell configuration that breaks no rule. Clones are cheap.
+#[derive(Debug, Clone)]
+pub struct Cell(pub(super) Arc<cell::Cell>);
+
+impl Cell {
+    /// Reads a configuration file.
+    ///
+    /// # Errors
+    /// [`Error::Input`], with the line, the cause and the fix.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        cell::Cell::load(path).map(Arc::new).map(Self)
+    }
+
+    /// Reads a configuration's text. Paths in it are relative to the current folder.
+    ///
+    /// # Errors
+    /// As [`load`](Self::load).
+    pub fn parse(text: &str) -> Result<Self> {
+        cell::Cell::parse(text).map(Arc::new).map(Self)
+    }
+
+    /// One of the cells that `utdd example` lists, such as `beacon`.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if there is none of that name.
+    pub fn example(name: &str) -> Result<Self> {
+        let example = examples::find(name).ok_or_else(|| {
+            Error::Input(format!(
+                "there is no example `{}`; `utdd example` lists them",
+                printable(name)
+            ))
+        })?;
+        Self::parse(example.text)
+    }
+
+    /// Its chip rate.
+    pub fn chip_rate(&self) -> ChipRate {
+        self.0.chip_rate
+    }
+
+    /// Its parameter in even frames.
+    pub fn parameter(&self) -> CellParameter {
+        self.0.parameter
+    }
+
+    /// What is allowed but may not be meant, each with its line.
+    pub fn warnings(&self) -> &[String] {
+        &self.0.warnings
+    }
+}

@@ -1,0 +1,77 @@
+//! Recordings, read and written.
+
+use std::path::Path;
+
+use crate::capture::{self, Overrides, WriteOptions, Writer};
+use crate::error::{Error, Result};
+use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
+
+/// What is known of a [`Recording`]. It overrides the file's name and headers.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct RecordingOptions {
+    /// Samples a second.
+    pub sample_rate_hz: Option<f64>,
+    /// The sample format, as `--format` names it: `cf32`, `cs16`, `cu8` and so on.
+    pub format: Option<String>,
+}
+
+/// A recording in any form that `utdd rx` reads. It is streamed, not loaded.
+pub struct Recording(capture::Recording);
+
+impl Recording {
+    /// Opens a file, or standard input for `-`.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if it is broken, or if its rate or format is in doubt.
+    pub fn open(path: impl AsRef<Path>, options: &RecordingOptions) -> Result<Self> {
+        let overrides = Overrides {
+            sample_rate_hz: options.sample_rate_hz,
+            format: options
+                .format
+                .as_deref()
+                .map(str::parse)
+                .transpose()
+                .map_err(Error::Input)?,
+            ..Overrides::default()
+        };
+        capture::open(path.as_ref(), &overrides).map(Self)
+    }
+}
+
+impl SampleSource for Recording {
+    fn info(&self) -> StreamInfo {
+        self.0.info()
+    }
+
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
+        self.0.read(block)
+    }
+}
+
+/// Writes a recording: raw samples if its name ends as such a file's does, or else a SigMF pair.
+pub struct RecordingWriter(Writer);
+
+impl RecordingWriter {
+    /// Starts a recording, in place of any that has this name.
+    ///
+    /// # Errors
+    /// Either kind of [`Error`], if the file cannot be made.
+    pub fn create(path: impl AsRef<Path>, stream: &StreamInfo) -> Result<Self> {
+        let options = WriteOptions {
+            overwrite: true,
+            ..WriteOptions::default()
+        };
+        Writer::create(path.as_ref(), stream, options).map(Self)
+    }
+}
+
+impl SampleSink for RecordingWriter {
+    fn write(&mut self, block: &SampleBlock) -> Result<bool> {
+        self.0.write(block)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.0.finish()
+    }
+}

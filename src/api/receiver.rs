@@ -1,0 +1,102 @@
+//! The receiver, on the caller's thread.
+
+use super::Cell;
+use crate::air::ChipRate;
+use crate::error::Result;
+use crate::rx::broadcast::Broadcast;
+use crate::rx::{self, Event, Frame, Settings};
+use crate::stream::{SampleBlock, SampleSource, StreamInfo};
+
+/// What a [`Receiver`] may be told. The default finds any cell at the centre of the samples.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ReceiverOptions {
+    /// The only chip rate to try. Otherwise that of `cell`, or each that the samples can hold.
+    pub chip_rate: Option<ChipRate>,
+    /// The channels to decode in the cell that has this one's parameter.
+    pub cell: Option<Cell>,
+    /// Where the carrier lies in the samples, to within 150 kHz.
+    pub offset_hz: f64,
+    /// Whether to take every slot apart, and report each as an [`Event::Burst`].
+    pub bursts: bool,
+}
+
+/// Finds the cells in a stream of samples, and decodes them.
+pub struct Receiver(rx::Receiver);
+
+impl Receiver {
+    /// A receiver for a stream. It combines the first two channels.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if the stream's rate cannot hold a cell.
+    pub fn new(stream: &StreamInfo, options: &ReceiverOptions) -> Result<Self> {
+        let settings = Settings {
+            chip_rate: options.chip_rate,
+            cell: options.cell.as_ref().map(|cell| cell.0.clone()),
+            offset_hz: options.offset_hz,
+            bursts: options.bursts,
+            ..Settings::default()
+        };
+        rx::Receiver::new(stream, &settings).map(Self)
+    }
+
+    /// Takes the next samples, and reports what they complete.
+    pub fn process(&mut self, block: &SampleBlock, report: impl FnMut(Event)) {
+        self.0.process(block, report);
+    }
+
+    /// Reports what is left at the end of the stream, and last an [`Event::Summary`].
+    pub fn finish(mut self, report: impl FnMut(Event)) {
+        self.0.finish(report);
+    }
+
+    /// Receives all of `source`.
+    ///
+    /// # Errors
+    /// Those of [`new`](Self::new), and of reading.
+    pub fn run(
+        source: &mut impl SampleSource,
+        options: &ReceiverOptions,
+        mut report: impl FnMut(Event),
+    ) -> Result<()> {
+        let mut receiver = Self::new(&source.info(), options)?;
+        let mut block = SampleBlock::default();
+        while source.read(&mut block)? {
+            receiver.process(&block, &mut report);
+        }
+        receiver.finish(report);
+        Ok(())
+    }
+}
+
+/// What a cell's system information has told of it so far.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Network {
+    /// The cell, and the frame that brought the latest field.
+    pub frame: Frame,
+    /// Country and network code, such as `001-01`.
+    pub plmn: Option<String>,
+    /// The location area code.
+    pub lac: Option<u16>,
+    /// The 28-bit cell identity.
+    pub cell_id: Option<u32>,
+    /// Whether terminals must keep away.
+    pub barred: Option<bool>,
+}
+
+impl Event<'_> {
+    /// Who the cell is, if this event brings news of that.
+    pub fn network(&self) -> Option<Network> {
+        let Self::Broadcast(frame, Broadcast::Identity(identity)) = self else {
+            return None;
+        };
+        Some(Network {
+            frame: *frame,
+            plmn: identity.plmn.as_ref().map(ToString::to_string),
+            lac: identity.lac,
+            cell_id: identity.cell_id,
+            barred: identity.barred,
+        })
+    }
+}
