@@ -68,6 +68,11 @@ impl Code {
         self.number as usize
     }
 
+    /// Its place in [`Self::all`].
+    pub const fn index(self) -> usize {
+        self.spreading_factor() + self.number() - 2
+    }
+
     /// The indices, from 0, of the codes at spreading factor 16 that lie under this one.
     pub const fn leaves(self) -> Range<usize> {
         let width = MAX_SPREADING_FACTOR / self.spreading_factor();
@@ -95,7 +100,7 @@ impl Code {
 
     /// The quarter turn that every symbol on this code is given.
     pub const fn multiplier(self) -> Complex32 {
-        j_power(MULTIPLIER_TURNS[self.spreading_factor() + self.number() - 2] as usize)
+        j_power(MULTIPLIER_TURNS[self.index()] as usize)
     }
 
     /// Multiplier, code and scrambling together. Chip `n` of a data field is symbol `n / Q` times

@@ -81,6 +81,8 @@ fn typing_mistake(line: &str, complaint: &str) -> Option<String> {
     let value = line.split_once('=').map_or("", |(_, value)| value.trim());
     Some(if line.contains('\0') {
         "this is not a text file; a configuration is TOML, as `utdd example beacon` prints".into()
+    } else if line.starts_with("```") {
+        "``` is the fence of a Markdown block, not TOML; remove both fences".into()
     } else if let Some(quote) = find("“”„‟‘’‚«»") {
         format!("{quote} is a curly quote; write the straight quote \" instead")
     } else if let Some(dash) = find("−–—") {

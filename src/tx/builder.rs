@@ -5,7 +5,7 @@ use std::f32::consts::FRAC_1_SQRT_2;
 use num_complex::Complex32;
 
 use super::midambles::{Midamble, Midambles};
-use super::spreading::{add_scaled, spread};
+use super::spreading::Spreaders;
 use super::{Bursts, Link, Period};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{
@@ -13,6 +13,7 @@ use crate::air::{
 };
 use crate::cell::{Cell, Channel, Kind, PhysicalChannel, Shift, SyncSignal, limits, power_from_db};
 use crate::coding::{TfciCode, scramble};
+use crate::dsp::add_scaled;
 
 /// How far a burst may lie from its slot, either way.
 const MARGIN_CHIPS: usize = limits::TIMING_ADVANCE_CHIPS;
@@ -57,6 +58,7 @@ struct Canvas {
     /// The chips before the period, which an advanced burst in slot 0 may still reach.
     lead_chips: usize,
     symbols: Vec<Complex32>,
+    spreaders: Spreaders,
     midambles: Midambles,
 }
 
@@ -91,6 +93,7 @@ impl BurstBuilder {
             antennas: vec![vec![Complex32::ZERO; chips]; link.antennas(cell)],
             lead_chips,
             symbols: vec![Complex32::ZERO; BurstType::MAX_FIELD_CHIPS],
+            spreaders: Spreaders::new(cell.parameter),
             midambles: Midambles::new(cell.parameter, kinds),
         };
         Self {
@@ -329,7 +332,7 @@ impl Canvas {
     /// Adds the data fields of one code, and notes its midamble.
     fn add_burst(&mut self, cell: &Cell, period: &Period, seat: &Seat, bursts: &Bursts, shift: u8) {
         let physical = &seat.physical;
-        let scrambling = cell.parameter_in(period.sfn).scrambling(Rotation::Positive);
+        let parameter = cell.parameter_in(period.sfn);
         let burst_start = self.place(
             cell.chip_rate.slot_start(physical.slot),
             bursts.advance_chips,
@@ -350,13 +353,9 @@ impl Canvas {
                 let symbols = &mut self.symbols[..run.symbols];
                 seat.modulate(run, period.index, bursts, gain, symbols);
                 let field = &mut chips[burst_start + physical.burst().field_start(run.field)..];
-                spread(
-                    symbols,
-                    &code.signature(&scrambling),
-                    code.spreading_factor(),
-                    run.first_chip,
-                    field,
-                );
+                self.spreaders
+                    .get(parameter, code)
+                    .spread(symbols, run.first_chip, field);
             }
             let midamble = Midamble {
                 set: physical.midambles,

@@ -2,9 +2,9 @@
 
 use num_complex::Complex32;
 
-use super::spreading::add_scaled;
 use crate::air::midamble::MAX_SHIFTS;
 use crate::air::{BasicMidamble, BurstType, CellParameter, MidambleSet};
+use crate::dsp::add_scaled;
 
 /// One midamble on one antenna.
 #[derive(Clone, Copy, PartialEq)]

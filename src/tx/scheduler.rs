@@ -119,7 +119,7 @@ impl Lane {
                     && let Some((tfci, bits)) = feed.encode(cell, index, (frame, subframe), traffic)
                 {
                     self.tfci = tfci;
-                    self.frame_bits.extend(bits);
+                    self.frame_bits.extend_from_slice(bits);
                 }
                 bursts.tfci = self.tfci;
                 if let Some(control) = &composite.control {

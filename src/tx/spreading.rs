@@ -2,52 +2,77 @@
 
 use num_complex::Complex32;
 
-use crate::air::MAX_SPREADING_FACTOR;
+use crate::air::{CellParameter, Code, MAX_SPREADING_FACTOR, Rotation};
 use crate::simd::{kernel, mul_add};
 
-/// A code with its multiplier and scrambling, as [`Code::signature`](crate::air::Code::signature)
-/// gives it.
-pub(super) type Signature = [Complex32; MAX_SPREADING_FACTOR];
+const FLOATS: usize = 2 * MAX_SPREADING_FACTOR;
 
-/// Adds `symbols`, spread by `factor`, to `field` from chip `first_chip` on.
-pub(super) fn spread(
-    symbols: &[Complex32],
-    signature: &Signature,
-    factor: usize,
-    first_chip: usize,
-    field: &mut [Complex32],
-) {
-    let chips = &mut field[first_chip..][..symbols.len() * factor];
-    if factor == MAX_SPREADING_FACTOR {
-        return spread_by_16(symbols, signature, chips);
+/// Every code of a cell, ready to spread with.
+pub(super) struct Spreaders([Vec<Spreader>; 2]);
+
+impl Spreaders {
+    /// Those of `parameter` and of its partner.
+    pub fn new(parameter: CellParameter) -> Self {
+        let mut parameters = [parameter, parameter.partner()];
+        parameters.sort_unstable();
+        Self(parameters.map(|parameter| {
+            Code::all()
+                .map(|code| Spreader::new(parameter, code))
+                .collect()
+        }))
     }
-    let shift = factor.trailing_zeros();
-    for (index, chip) in chips.iter_mut().enumerate() {
-        *chip += symbols[index >> shift] * signature[(first_chip + index) % MAX_SPREADING_FACTOR];
+
+    pub fn get(&self, parameter: CellParameter, code: Code) -> &Spreader {
+        &self.0[parameter.index() % 2][code.index()]
     }
 }
 
-kernel! {
-    /// The product is taken as re * signature + im * (j signature), which needs no shuffles.
-    fn spread_by_16(symbols: &[Complex32], signature: &Signature, chips: &mut [Complex32]) {
-        const FLOATS: usize = 2 * MAX_SPREADING_FACTOR;
-        let direct: [f32; FLOATS] = bytemuck::cast(*signature);
-        let turned: [f32; FLOATS] = bytemuck::cast(signature.map(|chip| chip * Complex32::I));
-        let floats: &mut [f32] = bytemuck::cast_slice_mut(chips);
-        for (sums, symbol) in floats.as_chunks_mut::<FLOATS>().0.iter_mut().zip(symbols) {
-            let before = *sums;
-            *sums = std::array::from_fn(|lane| {
-                let sum = mul_add::<FUSED>(symbol.re, direct[lane], before[lane]);
-                mul_add::<FUSED>(symbol.im, turned[lane], sum)
-            });
+/// One code with its multiplier and scrambling.
+pub(super) struct Spreader {
+    factor: usize,
+    signature: [Complex32; MAX_SPREADING_FACTOR],
+    /// The signature times j. A product is then re * signature + im * turned, with no shuffles.
+    turned: [Complex32; MAX_SPREADING_FACTOR],
+}
+
+impl Spreader {
+    fn new(parameter: CellParameter, code: Code) -> Self {
+        let signature = code.signature(&parameter.scrambling(Rotation::Positive));
+        Self {
+            factor: code.spreading_factor(),
+            signature,
+            turned: signature.map(|chip| chip * Complex32::I),
+        }
+    }
+
+    /// Adds the chips of `symbols` to `field`, from chip `first_chip` on.
+    pub fn spread(&self, symbols: &[Complex32], first_chip: usize, field: &mut [Complex32]) {
+        let chips = &mut field[first_chip..][..symbols.len() * self.factor];
+        if self.factor == MAX_SPREADING_FACTOR {
+            return spread_by_16(symbols, self, bytemuck::cast_slice_mut(chips));
+        }
+        let shift = self.factor.trailing_zeros();
+        for (index, chip) in chips.iter_mut().enumerate() {
+            *chip += symbols[index >> shift]
+                * self.signature[(first_chip + index) % MAX_SPREADING_FACTOR];
         }
     }
 }
 
-/// Adds `signal` times `gain` to the start of `chips`.
-pub(super) fn add_scaled(signal: &[Complex32], gain: Complex32, chips: &mut [Complex32]) {
-    for (chip, value) in chips.iter_mut().zip(signal) {
-        *chip += value * gain;
+kernel! {
+    fn spread_by_16(symbols: &[Complex32], spreader: &Spreader, chips: &mut [f32]) {
+        let direct: [f32; FLOATS] = bytemuck::cast(spreader.signature);
+        let turned: [f32; FLOATS] = bytemuck::cast(spreader.turned);
+        for (chips, symbol) in chips.as_chunks_mut::<FLOATS>().0.iter_mut().zip(symbols) {
+            let mut sums = *chips;
+            for lane in 0..FLOATS {
+                let sum = mul_add::<FUSED>(symbol.re, direct[lane], sums[lane]);
+                sums[lane] = mul_add::<FUSED>(symbol.im, turned[lane], sum);
+            }
+            *chips = sums;
+            // Keeps the vectors within a symbol; the compiler would gather across symbols.
+            std::hint::black_box(());
+        }
     }
 }
 
@@ -60,12 +85,17 @@ mod tests {
     #[test]
     fn every_instruction_set_spreads_as_the_definition_says() {
         let (symbols, before) = (random_chips(61, 1), random_chips(976, 2));
-        let signature: Signature = random_chips(16, 3).try_into().unwrap();
+        let spreader = Spreader::new(CellParameter::default(), Code::leaf(6));
         for level in Level::available() {
             let mut chips = before.clone();
-            spread_by_16::at(level, &symbols, &signature, &mut chips);
+            spread_by_16::at(
+                level,
+                &symbols,
+                &spreader,
+                bytemuck::cast_slice_mut(&mut chips),
+            );
             for (n, chip) in chips.iter().enumerate() {
-                let wanted = before[n] + symbols[n / 16] * signature[n % 16];
+                let wanted = before[n] + symbols[n / 16] * spreader.signature[n % 16];
                 assert!((chip - wanted).norm() < 1e-5, "{level:?}, chip {n}");
             }
         }

@@ -138,6 +138,7 @@ fn slips_are_named() {
             "data",
             "single quotes",
         ),
+        ("[bch]", "```toml", "```", "remove both fences"),
         ("= 0", "= −1", "parameter", "minus sign"),
         ("= 0", "=\u{a0}0", "parameter", "no-break"),
         ("cycling", "parameter", "parameter = false", "given twice"),
