@@ -1,6 +1,7 @@
 //! Threads, rings and shutdown. The stages themselves know nothing of these.
 
 mod crew;
+mod parallel;
 mod receive;
 mod ring;
 mod samples;
@@ -8,6 +9,7 @@ mod stop;
 mod transmit;
 
 pub use crew::Crew;
+pub use parallel::in_order;
 pub use receive::{Intake, Listener, Reception};
 pub use ring::{Consumer, Producer, ring};
 pub use samples::{copy, copy_live};

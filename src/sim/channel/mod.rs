@@ -3,6 +3,7 @@
 //! In order: clock error, paths, frequency error, noise, I/Q imbalance, DC.
 
 mod multipath;
+mod noise;
 mod propagation;
 #[cfg(test)]
 mod tests;
@@ -10,11 +11,11 @@ mod tests;
 use std::f64::consts::TAU;
 
 use num_complex::Complex32;
-use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
+use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use self::multipath::Multipath;
+use self::noise::Noise;
 pub use self::propagation::{FadingCase, Path, Propagation};
 use crate::air::ChipRate;
 use crate::dsp::{Oscillator, Resampler};
@@ -73,7 +74,7 @@ pub struct Channel {
     oscillator: Oscillator,
     noise_power: f32,
     /// One for each receiving antenna.
-    noise_sources: Vec<Xoshiro256PlusPlus>,
+    noise_sources: Vec<Noise>,
     /// Where a unit of Q ends up.
     q_axis: Complex32,
     dc: Complex32,
@@ -112,9 +113,7 @@ impl Channel {
             noise_power: impairments
                 .snr_db
                 .map_or(0.0, |db| power_at(-db) * oversampling),
-            noise_sources: (0..receivers)
-                .map(|_| SeedableRng::from_rng(&mut random))
-                .collect(),
+            noise_sources: (0..receivers).map(|_| Noise::new(&mut random)).collect(),
             q_axis: Complex32::new(lean, upright)
                 * 10f32.powf(impairments.iq_gain_db as f32 / 20.0),
             dc: Complex32::new(1.0, 1.0)
@@ -202,16 +201,13 @@ impl Channel {
 
     /// What a receiving radio adds.
     fn receive(&mut self, block: &mut SampleBlock) {
-        let deviation = (self.noise_power / 2.0).sqrt();
-        for (samples, random) in block.channels.iter_mut().zip(&mut self.noise_sources) {
+        for (samples, noise) in block.channels.iter_mut().zip(&mut self.noise_sources) {
             if self.turns_per_sample != 0.0 {
                 self.oscillator.seek(block.first_sample);
                 self.oscillator.mix(samples);
             }
-            if deviation > 0.0 {
-                for value in bytemuck::cast_slice_mut::<_, f32>(samples) {
-                    *value += deviation * random.sample::<f32, _>(StandardNormal);
-                }
+            if self.noise_power > 0.0 {
+                noise.add(self.noise_power.sqrt(), samples);
             }
             if self.q_axis != Complex32::I || self.dc != Complex32::ZERO {
                 for sample in samples {

@@ -6,7 +6,7 @@ use num_complex::Complex32;
 use rand::{Rng, RngExt};
 
 use super::propagation::{Gain, Path, Propagation};
-use crate::dsp::{Interpolant, fir};
+use crate::dsp::{Interpolant, energy, fir};
 use crate::simd::kernel;
 
 /// The most samples handled at a time.
@@ -191,6 +191,15 @@ impl Multipath {
         let start = outputs[0].len();
         for output in outputs.iter_mut() {
             output.resize(start + count, Complex32::ZERO);
+        }
+        // Most slots of most cells are silent.
+        let reach = self.history + count + self.lookahead;
+        if self
+            .lines
+            .iter()
+            .all(|line| energy(&line[skip..][..reach]) == 0.0)
+        {
+            return;
         }
         let same_signal = |a: &Ray, b: &Ray| (a.transmitter, a.delay) == (b.transmitter, b.delay);
         for rays in self.rays.chunk_by(same_signal) {

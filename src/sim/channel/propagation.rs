@@ -100,6 +100,15 @@ impl Propagation {
         self
     }
 
+    /// The same paths, all turned by one angle. That changes nothing if they fade.
+    #[must_use]
+    pub fn turned(mut self, radians: f32) -> Self {
+        for path in &mut self.paths {
+            path.gain *= Complex32::cis(radians);
+        }
+        self
+    }
+
     /// An amplitude gain that the paths together hardly ever exceed.
     pub(super) fn peak_gain(&self) -> f32 {
         /// A Rayleigh fade exceeds this many times its mean amplitude for 0.01 % of the time.

@@ -1,0 +1,145 @@
+//! Block error rates of the real and the ideal receiver, measured by `utdd sim --compare`.
+
+use std::fmt;
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+
+use crate::{Args, Finding, Measurement};
+
+/// For each reference channel, the Ior/Ioc at which 1 % of the DTCH's blocks are lost in noise:
+/// with the true channel and the floating-point decoders of IT++, and at most with ours.
+const NOISE: [(&str, f64, f64); 4] = [
+    ("rmc-12k2", -2.2, -1.6),
+    ("rmc-64k", 0.2, 0.7),
+    ("rmc-144k", 0.0, 0.5),
+    ("rmc-384k", -0.7, -0.2),
+];
+const IDEAL_TOLERANCE_DB: f64 = 0.2;
+
+/// In each, the first downlink channel is measured: in the last that is `speech-down`.
+const FADING: [&str; 3] = ["rmc-12k2", "rmc-144k", "lcr-dedicated"];
+const MOST_FADING_COST_DB: f64 = 1.0;
+
+pub fn measurements() -> impl Iterator<Item = Measurement> {
+    let noise = NOISE.map(|(config, ideal_db, aim_db)| Measurement {
+        name: format!("noise {config}"),
+        measure: Box::new(move |args| in_noise(args, config, ideal_db, aim_db)),
+    });
+    let fading = FADING.into_iter().flat_map(|config| {
+        (1..=3).map(move |case| Measurement {
+            name: format!("fading case-{case} {config}"),
+            measure: Box::new(move |args| in_fading(args, config, case)),
+        })
+    });
+    noise.into_iter().chain(fading)
+}
+
+fn in_noise(args: &Args, config: &str, ideal_db: f64, aim_db: f64) -> Finding {
+    let (from_db, errors, blocks) = (ideal_db - 1.0, args.scaled(100), args.scaled(8000));
+    let flags =
+        format!("--from {from_db:.1} --step 0.25 --until 0.5 --errors {errors} --blocks {blocks}");
+    let [real, ideal] = thresholds(args, config, "noise", &flags, 0.01);
+    Finding {
+        text: format!("1 % lost at {real}, aim {aim_db:.1}; ideal {ideal}, IT++ {ideal_db:.1}"),
+        is_met: real.db <= aim_db && (ideal.db - ideal_db).abs() <= IDEAL_TOLERANCE_DB,
+    }
+}
+
+fn in_fading(args: &Args, config: &str, case: u8) -> Finding {
+    let (errors, blocks) = (args.scaled(400), args.scaled(3000));
+    // Fast fades average out within a block, which makes the curve steep.
+    let step_db = if case == 3 { 1 } else { 2 };
+    let flags = format!(
+        "--fading {case} --from -2 --step {step_db} --until 6 --errors {errors} --blocks {blocks}"
+    );
+    let [real, ideal] = thresholds(args, config, &format!("case-{case}"), &flags, 0.1);
+    let cost_db = real.db - ideal.db;
+    Finding {
+        text: format!(
+            "10 % lost at {real}; ideal {ideal}; cost {cost_db:.2} dB, aim {MOST_FADING_COST_DB:.1}"
+        ),
+        is_met: cost_db <= MOST_FADING_COST_DB,
+    }
+}
+
+/// An Ior/Ioc and its 95 % interval. NaN is what lies outside the sweep.
+struct Threshold {
+    db: f64,
+    low_db: f64,
+    high_db: f64,
+}
+
+impl fmt::Display for Threshold {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{:.2} dB ({:.2} to {:.2})",
+            self.db, self.low_db, self.high_db
+        )
+    }
+}
+
+/// Where the real and the ideal receiver lose `bler` of the blocks.
+fn thresholds(
+    args: &Args,
+    config: &str,
+    conditions: &str,
+    flags: &str,
+    bler: f64,
+) -> [Threshold; 2] {
+    std::fs::create_dir_all(&args.images).expect("the folder for the plots can be made");
+    let (seed, threads) = (args.seed, args.threads());
+    let line =
+        format!("sim tests/data/{config}.toml --compare {flags} --seed {seed} --threads {threads}");
+    if args.verbose {
+        println!("utdd {line}");
+    }
+    let mut program = Command::new(env!("CARGO_BIN_EXE_utdd"))
+        .args(line.split(' '))
+        .args(["--json", "--plot"])
+        .arg(
+            args.images
+                .join(format!("sensitivity-{config}-{conditions}.svg")),
+        )
+        .stdout(Stdio::piped())
+        .spawn()
+        .expect("the program starts");
+    let lines = BufReader::new(program.stdout.take().expect("its output is piped")).lines();
+    let mut events = lines.map(|line| -> Value {
+        serde_json::from_str(&line.expect("its output is text")).expect("each line is JSON")
+    });
+    let sweep = events.next().expect("the sweep begins");
+    let watched: Vec<_> = events
+        .filter(|event| {
+            ["channel", "transport"]
+                .iter()
+                .all(|key| event[key] == sweep[key])
+        })
+        .inspect(|event| {
+            if args.verbose && event["event"] == "point" {
+                let [db, receiver, lost, blocks, missed] =
+                    ["ior_ioc_db", "receiver", "block_errors", "blocks", "missed"]
+                        .map(|key| &event[key]);
+                println!(
+                    "  {db} dB, {receiver}: {lost} of {blocks} lost, {missed} of them not reported"
+                );
+            }
+        })
+        .collect();
+    assert!(program.wait().expect("the program ends").success());
+
+    ["real", "ideal"].map(|receiver| {
+        let is_wanted = |it: &&Value| {
+            it["event"] == "threshold" && it["receiver"] == receiver && it["bler"] == bler
+        };
+        let found = watched.iter().find(is_wanted);
+        let number = |key| found.and_then(|it| it[key].as_f64()).unwrap_or(f64::NAN);
+        Threshold {
+            db: number("ior_ioc_db"),
+            low_db: number("low_db"),
+            high_db: number("high_db"),
+        }
+    })
+}

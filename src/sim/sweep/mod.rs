@@ -1,0 +1,190 @@
+//! Error rates against Ior/Ioc: the real transmitter and receiver, with a simulated channel between.
+//!
+//! A [`Point`] adds up independent runs of an [`Experiment`]. A run depends on nothing but its
+//! number, so runs may be made on any thread, and each has the same fades at every point.
+
+mod curve;
+mod limit;
+mod reception;
+mod score;
+mod subject;
+mod tally;
+
+use std::sync::Arc;
+
+pub use curve::{Curve, Threshold};
+pub use limit::Limit;
+pub use reception::Reception;
+pub use score::Score;
+pub use subject::Subject;
+pub use tally::{Estimate, Tally};
+
+use self::score::Delivered;
+use super::channel::Impairments;
+use crate::cell::Cell;
+use crate::error::{Error, Result};
+use crate::rx::{Receiver, Settings};
+use crate::stream::SampleBlock;
+
+/// What a receiver is told beside the configuration.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Knowledge {
+    /// Nothing: it finds timing, frequency and channel by itself.
+    Real,
+    /// The true timing, frequency and channel.
+    Ideal,
+}
+
+impl Knowledge {
+    /// The name of such a receiver.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Real => "real",
+            Self::Ideal => "ideal",
+        }
+    }
+}
+
+/// All that the points of a sweep have in common.
+pub struct Experiment {
+    cell: Arc<Cell>,
+    impairments: Impairments,
+    receivers: Vec<Knowledge>,
+    run_frames: u64,
+    subjects: Vec<Subject>,
+}
+
+/// What has been measured at one level of noise.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Point {
+    /// The reference power over the noise in one chip rate of bandwidth.
+    pub snr_db: f64,
+    /// By receiver, then by subject.
+    pub scores: Vec<Vec<Score>>,
+}
+
+impl Point {
+    /// Adds in another run at the same level.
+    pub fn add(&mut self, other: &Self) {
+        let others = other.scores.iter().flatten();
+        for (score, other) in self.scores.iter_mut().flatten().zip(others) {
+            score.add(other);
+        }
+    }
+}
+
+impl Experiment {
+    /// The longest run, in which no frame number comes twice.
+    pub const MOST_RUN_FRAMES: u64 = crate::air::Sfn::CYCLE as u64;
+
+    /// An experiment in which all `receivers` get the same samples. Of `impairments`, the SNR is
+    /// each point's own. A run is rounded up to whole TTIs of 80 ms.
+    pub fn new(
+        cell: Cell,
+        mut impairments: Impairments,
+        receivers: &[Knowledge],
+        run_frames: u64,
+    ) -> Result<Self> {
+        let receive_antennas = *impairments.receive_antennas.get_or_insert(1);
+        if receivers.contains(&Knowledge::Ideal) && cell.antennas().max(receive_antennas) > 1 {
+            return Err(Error::Input(
+                "the ideal receiver knows the channel between one pair of antennas only; measure \
+                 transmit diversity and two receive antennas with the real receiver"
+                    .into(),
+            ));
+        }
+        let run_frames = run_frames
+            .clamp(1, Self::MOST_RUN_FRAMES)
+            .next_multiple_of(8);
+        Ok(Self {
+            subjects: subject::survey(&cell, run_frames),
+            cell: Arc::new(cell),
+            impairments,
+            receivers: receivers.to_vec(),
+            run_frames,
+        })
+    }
+
+    /// The cell that is sent.
+    pub fn cell(&self) -> &Cell {
+        &self.cell
+    }
+
+    /// The receivers, in the order of a point's scores.
+    pub fn receivers(&self) -> &[Knowledge] {
+        &self.receivers
+    }
+
+    /// Every transport channel that sends a block in a run, the BCH last.
+    pub fn subjects(&self) -> &[Subject] {
+        &self.subjects
+    }
+
+    /// The frames of a run.
+    pub fn run_frames(&self) -> u64 {
+        self.run_frames
+    }
+
+    /// Makes run number `run`. Once `gives_up` says so, the rest is skipped and the point is void.
+    pub fn run(&self, snr_db: f64, run: u64, gives_up: impl Fn() -> bool) -> Result<Point> {
+        let impairments = Impairments {
+            snr_db: Some(snr_db),
+            ..self.impairments.clone()
+        };
+        let mut reception = Reception::new(&self.cell, impairments, self.run_frames, run)?;
+        let listener = |&knowledge: &Knowledge| {
+            let settings = Settings {
+                cell: Some(self.cell.clone()),
+                known: (knowledge == Knowledge::Ideal).then(|| reception.truth()),
+                ..Settings::default()
+            };
+            let receiver = Receiver::new(&reception.info(), &settings)?;
+            Ok((receiver, Delivered::new(&self.cell, &self.subjects)))
+        };
+        let mut listeners = self
+            .receivers
+            .iter()
+            .map(listener)
+            .collect::<Result<Vec<_>>>()?;
+
+        let mut block = SampleBlock::default();
+        while !gives_up() && reception.read(&mut block) {
+            for (receiver, delivered) in &mut listeners {
+                receiver.process(&block, |event| delivered.note(event));
+            }
+        }
+        let scores = listeners.into_iter().map(|(mut receiver, mut delivered)| {
+            receiver.finish(|event| delivered.note(event));
+            delivered.score(reception.sent())
+        });
+        Ok(Point {
+            snr_db,
+            scores: scores.collect(),
+        })
+    }
+
+    /// What one receiver made of one subject, over `points` that ascend.
+    pub fn curve(&self, points: &[Point], receiver: usize, subject: usize) -> Curve {
+        let slot_power_db = self.subjects[subject].slot_power_db;
+        let entry = |point: &Point| {
+            (
+                point.snr_db + slot_power_db,
+                point.scores[receiver][subject],
+            )
+        };
+        Curve {
+            points: points.iter().map(entry).collect(),
+        }
+    }
+
+    /// What the standard asks of a subject, if it is a reference channel and there is only noise.
+    pub fn limit(&self, subject: usize) -> Option<Limit> {
+        let Impairments {
+            propagation,
+            receive_antennas,
+            ..
+        } = &self.impairments;
+        let is_static = *propagation == Default::default() && *receive_antennas == Some(1);
+        Limit::of(&self.cell, &self.subjects[subject]).filter(|_| is_static)
+    }
+}
