@@ -83,7 +83,7 @@ fn a_sweep_finds_its_own_range_and_shows_the_standards_limit() {
     );
     let run = sim(&line)
         .succeeds()
-        .says("Ior/Ioc -2.00 dB: the ideal receiver lost 11 of 11");
+        .says("Ior/Ioc -3.00 dB: the ideal receiver lost 11 of 11");
     for words in [
         "dch / dcch, ideal receiver",
         "p-ccpch / bch",
@@ -96,7 +96,7 @@ fn a_sweep_finds_its_own_range_and_shows_the_standards_limit() {
             run.text()
         );
     }
-    assert!(!run.stderr.contains("Ior/Ioc 4.00 dB"), "{}", run.stderr);
+    assert!(!run.stderr.contains("Ior/Ioc 3.00 dB"), "{}", run.stderr);
     let svg = std::fs::read_to_string(plot).unwrap();
     assert!(svg.starts_with("<svg") && svg.contains("limit in TS 25.102, 3.8 dB"));
 }

@@ -28,9 +28,7 @@ impl Curve {
         let floored = |value: f64, tally: &Tally| if value > 0.0 { value } else { least(tally) };
         Some(Threshold {
             ior_ioc_db: self.crossing_db(rate, |tally| floored(tally.rate().value, tally))?,
-            low_db: self.crossing_db(rate, |tally| {
-                floored(tally.rate().low, tally).min(floored(tally.rate().value, tally))
-            }),
+            low_db: self.crossing_db(rate, |tally| floored(tally.rate().low, tally)),
             high_db: self.crossing_db(rate, |tally| tally.rate().high),
         })
     }
