@@ -8,15 +8,18 @@ use utdd::rrc::per::{Int, List, Per};
 use utdd::rrc::sib5::Sib5;
 
 use crate::cells::{BUSY_HIGH_RATE, BUSY_LOW_RATE, HIGH_RATE, PICH, SCCPCH};
+use crate::random_cell::random_cell;
 use crate::vectors::vector;
 use crate::{Listener, blocks, observed, parsed};
 
 /// All that a receiver needs to know of a common channel, as text.
-fn essence(channel: &Channel) -> Option<String> {
+fn essence(channel: &Channel, has_pich: bool) -> Option<String> {
     let frames = channel.schedule.frames;
     let content = match (channel.kind, &channel.payload) {
         (Kind::Sccpch, Payload::Transport(composite)) => {
-            let roles: Vec<_> = composite.transports.iter().map(|it| it.role).collect();
+            // Without a PICH, SIB5 cannot tell a PCH from a FACH.
+            let roles =
+                has_pich.then(|| Vec::from_iter(composite.transports.iter().map(|it| it.role)));
             let multiplex = &composite.multiplex;
             let fits: Vec<_> = composite
                 .combinations
@@ -58,8 +61,18 @@ fn essence(channel: &Channel) -> Option<String> {
 
 #[track_caller]
 pub fn assert_same_common_channels(learnt: &Cell, sent: &Cell) {
+    let has_pich = learnt.channels.iter().any(|it| it.kind == Kind::Pich);
     let [learnt_channels, sent_channels] = [learnt, sent].map(|cell| {
-        let mut channels: Vec<_> = cell.channels.iter().filter_map(essence).collect();
+        let is_listed = |channel: &&Channel| {
+            let warning = format!("\"{}\": left out of SIB5", channel.name);
+            !cell.warnings.iter().any(|it| it.contains(&warning))
+        };
+        let mut channels: Vec<_> = cell
+            .channels
+            .iter()
+            .filter(is_listed)
+            .filter_map(|channel| essence(channel, has_pich))
+            .collect();
         channels.sort();
         channels
     });
@@ -86,7 +99,12 @@ fn every_common_channel_is_learnt_as_it_was_configured() {
     let examples = examples::EXAMPLES.iter().map(|example| example.text);
     for text in examples.chain([BUSY_HIGH_RATE, BUSY_LOW_RATE]) {
         let sent = parsed(text);
-        assert_eq!(sent.warnings, [""; 0], "{text}");
+        // An example that loses a channel says so at its head.
+        assert_eq!(
+            !sent.warnings.is_empty(),
+            text.contains("further than SIB5 can say"),
+            "{text}"
+        );
         let heard = Listener::of(&sent).hear(blocks(&sent));
         let learnt = heard.cells()[0];
         assert_same_common_channels(learnt, &sent);
@@ -98,6 +116,19 @@ fn every_common_channel_is_learnt_as_it_was_configured() {
             (first.sccpchs, first.extensions)
         );
     }
+}
+
+#[test]
+fn a_random_cell_has_each_common_channel_learnt_or_left_out_with_a_warning() {
+    let mut followed = 0;
+    for seed in 0..300 {
+        let text = random_cell(seed).replacen("[bch]\ndata = \"pn9\"", "", 1);
+        let sent = parsed(&text);
+        let heard = Listener::of(&sent).hear(blocks(&sent));
+        assert_same_common_channels(heard.cells()[0], &sent);
+        followed += heard.cells()[0].channels.len();
+    }
+    assert!(followed > 100, "{followed}");
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+#[path = "../cell/random_cell.rs"]
+mod random_cell;
 
 mod cells;
 mod grammar;

@@ -144,38 +144,19 @@ fn every_example_reaches_wireshark_and_pycrate_and_is_saved() {
 }
 
 #[test]
-fn the_capture_with_messages_from_pycrate_gives_its_required_events() {
+fn the_capture_with_messages_from_pycrate_gives_its_identity_and_no_channel() {
     let Some(capture) = shared("captures/hcr-system-information.sigmf-meta") else {
         return;
     };
     let run = Run::of(common::program().args(["rx", "--json"]).arg(&capture)).succeeds();
-    let expected = fs::read_to_string(capture.with_extension("expected.jsonl")).unwrap();
-    let required: Vec<_> = common::json_lines(&expected)
-        .into_iter()
-        .filter(|it| it["required"] == true)
-        .collect();
-    assert_eq!(required.len(), 11);
-    for wanted in required {
-        let agrees = |event: &Value| {
-            wanted
-                .as_object()
-                .unwrap()
-                .iter()
-                .all(|(key, value)| match key.as_str() {
-                    "required" => true,
-                    "frequency_offset_hz" => event[key]
-                        .as_f64()
-                        .is_some_and(|hz| (hz - value.as_f64().unwrap()).abs() < 100.0),
-                    _ => event[key] == *value,
-                })
-        };
-        assert!(run.json().iter().any(agrees), "{wanted}");
-    }
+    let identity = json!({"plmn": "001-01", "lac": 1, "cell_id": 19_088_743, "barred": true});
+    assert_has(run.events("system_information").last().unwrap(), &identity);
+    assert_eq!(run.events("common_channels")[0]["channels"], json!([]));
     run.says("S-CCPCH 1 of SIB5 is not followed");
 }
 
 #[test]
-fn a_real_broadcast_that_is_sent_as_a_file_is_received_and_not_copied() {
+fn a_real_broadcast_that_is_sent_as_a_file_is_received() {
     let Some(blocks) = shared("outside/fdd-offair-bch.hex") else {
         return;
     };

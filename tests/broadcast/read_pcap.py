@@ -49,7 +49,7 @@ def read(path):
     return packets
 
 
-def check_schedule(packets, mib):
+def check_schedule(config, packets, mib):
     """Every block is at the time of its frame, and holds just what the MIB says it does."""
     due = {}
     for reference in mib["sibSb-ReferenceList"]:
@@ -63,11 +63,13 @@ def check_schedule(packets, mib):
             due |= {sfn: (name, index) for sfn in range(frame, 4096, period)}
     due |= {sfn: ("masterInformationBlock", 0) for sfn in range(0, 4096, 8)}
 
-    start, first_sfn, _ = packets[BCH][0]
+    first_sfn, sch_slot = config["cell"].get("first_sfn", 0), config.get("sch", {}).get("slot", 0)
     assert len(packets[BCH]) >= 68
     for seconds, sfn, block in packets[BCH]:
         same(2 * block["message"]["sfn-Prime"], sfn)
-        assert abs(seconds - start - (sfn - first_sfn) % 4096 / 100) < 1e-4
+        # Until SIB5 tells the slot of the P-CCPCH, a frame is taken to start there.
+        late = sch_slot / 1500 if seconds <= packets[SIB5][0][0] else 0
+        assert abs(seconds - late - (sfn - first_sfn) % 4096 / 100) < 1e-5
         form, segment = block["message"]["payload"]
         segment = segment[0] if form == "completeSIB-List" else segment
         held = None if form == "noSegment" else (segment["sib-Type"], segment.get("segmentIndex", 0))
@@ -142,9 +144,10 @@ def check_sccpch(entry, extension, channel, config):
     same(float(common["puncturingLimit"][2:].replace("-", ".")), channel.get("puncturing_limit", 1))
     same(common["secondInterleavingMode"] == "timeslotRelated", channel.get("interleaving") == "slot")
     if frames := channel.get("frames"):
-        window = {"length": frames["length"], "offset": frames["offset"]}
-        wanted = (f"repetitionPeriod{frames['period']}", frames["offset"] if frames["period"] == 2 else window)
-        same(common["repetitionPeriodLengthAndOffset"], wanted)
+        period, window = common["repetitionPeriodLengthAndOffset"]
+        # With a period of 2 the length is a NULL, which pycrate reads as 0.
+        found = (period, window["length"] or 1, window["offset"])
+        same(found, (f"repetitionPeriod{frames['period']}", frames["length"], frames["offset"]))
 
     transports, listed = channel["transport"], entry["fach-PCH-InformationList"]
     same(sorted(item["transportChannelIdentity"] - 1 for item in listed), list(range(len(transports))))
@@ -204,7 +207,9 @@ def check_sib5(config, sib5):
         same((case, *slot.values()), (f"syncCase{sch['case']}", sch["slot"]))
     check_prachs(config, sib5, added)
 
+    # SIB5 has no puncturing limit below 0.4.
     entries, channels = sib5["sCCPCH-SystemInformationList"], of_kind(config, "s-ccpch")
+    channels = [channel for channel in channels if channel.get("puncturing_limit", 1) >= 0.4]
     if not channels:
         return same(["fach-PCH-InformationList" in entry for entry in entries], [False])
     extensions = added["tdd128SpecificInfo"]["sCCPCH-LCR-ExtensionsList"] if added else [None] * len(entries)
@@ -244,7 +249,7 @@ for name in sys.argv[1:]:
     print(name, file=sys.stderr)
     config, packets = tomllib.loads(Path(f"{name}.toml").read_text()), read(Path(f"{name}.pcap"))
     mib, sib1, sib3, sib5, sib7 = (packets[kind][-1][2] for kind in (MIB, SIB1, SIB3, SIB5, SIB7))
-    check_schedule(packets, mib)
+    check_schedule(config, packets, mib)
     check_identity(config, mib, sib1, sib3)
     check_sib5(config, sib5)
     same(len(sib7["prach-Information-SIB5-List"]), len(of_kind(config, "prach")) or 1)
