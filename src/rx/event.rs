@@ -285,6 +285,8 @@ pub enum SearchProgress {
     PrimaryCode,
     /// The primary and secondary codes, and no midamble of their group.
     SecondaryCodes,
+    /// A sync code whose carrier lies beyond the range that is searched.
+    OffCentre,
     /// Sync codes and a midamble, but too weak or too brief.
     Midamble,
     /// A cell.
@@ -310,6 +312,10 @@ impl fmt::Display for SearchProgress {
             Self::SecondaryCodes => {
                 "primary and secondary sync codes found, but no midamble of their group: try a \
                  longer or stronger recording, and check the sample rate"
+            }
+            Self::OffCentre => {
+                "a sync code was found on a carrier more than 150 kHz from the centre: give its \
+                 distance with --offset"
             }
             Self::Midamble => {
                 "sync codes and a midamble found, but in too few frames: try a longer or stronger \

@@ -161,7 +161,7 @@ fn chip_rates_within(rate_hz: f64, settings: &Settings) -> Result<Vec<ChipRate>>
             "--chip-rate asks for {asked}, but the configuration is of a {configured} cell: leave out --chip-rate"
         )));
     }
-    if !(rate_hz <= HIGHEST_RATE_HZ) {
+    if rate_hz > HIGHEST_RATE_HZ {
         return Err(Error::Input(format!(
             "a sample rate of {} Msps is past the limit of {} Msps: give the true rate with --rate",
             rate_hz / 1e6,

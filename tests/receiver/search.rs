@@ -231,3 +231,26 @@ fn a_primary_code_in_every_slot_is_taken_for_fdd() {
     );
     assert!(summary.search.to_string().contains("may be FDD"));
 }
+
+#[test]
+fn a_carrier_beyond_the_range_leaves_no_ghost() {
+    for (chip_rate, frequency_error_hz) in [(1.28, 600e3), (1.28, -1.2e6), (3.84, 3.8e6)] {
+        let air =
+            Air::at(&beacon(chip_rate, 37, ""), Link::Down, 8, 15.36e6).through(Impairments {
+                frequency_error_hz,
+                ..noise(30.0)
+            });
+        assert_eq!(
+            air.receive(&blind()).summary.cells,
+            0,
+            "{frequency_error_hz}"
+        );
+        let mut settings = blind();
+        settings.offset_hz = frequency_error_hz + 50e3;
+        assert!(
+            (air.gives_everything(&settings).cells[0].frequency_offset_hz - frequency_error_hz)
+                .abs()
+                < 100.0
+        );
+    }
+}

@@ -185,6 +185,12 @@ impl Search {
         );
         // Any signal that repeats has some likeness to some code. A cell's is far greater.
         let stands_out = sighting.score > 20.0 * (SWEEP_FRAMES * chip_rate.periods()) as f32;
+        if probe.is_alias(sync, code) {
+            if stands_out {
+                self.reach(SearchProgress::OffCentre);
+            }
+            return None;
+        }
         let (documented, reached) = match chip_rate {
             ChipRate::High => {
                 let (candidate, has_secondaries) = sch::identify(&mut probe, sync);

@@ -24,33 +24,49 @@ pub struct Stretches(pub Vec<Vec<Complex32>>);
 impl Probe<'_> {
     /// The `length` chips from `tuning` on, and the same in the periods that follow.
     pub fn stretches(&mut self, tuning: Tuning, length: usize) -> Stretches {
-        let stretch = |period: usize| {
+        let normalise = |mut chips: Vec<Complex32>| {
+            let energy = energy(&chips);
+            match energy.is_normal() {
+                true => chips.iter_mut().for_each(|chip| *chip /= energy.sqrt()),
+                false => chips.fill(Complex32::ZERO),
+            }
+            chips
+        };
+        Stretches(self.each_period(tuning, length).map(normalise).collect())
+    }
+
+    /// Whether `code` is stronger half a chip rate away than at `tuning`. Chips cannot tell carriers
+    /// a chip rate apart, nor some codes from their mirror images at half of that.
+    pub fn is_alias(&mut self, tuning: Tuning, code: &[Complex32]) -> bool {
+        let mut power = |turns: f64, code: &[Complex32]| -> f32 {
+            let tuning = Tuning {
+                turns_per_chip: tuning.turns_per_chip + turns,
+                ..tuning
+            };
+            self.each_period(tuning, code.len())
+                .map(|chips| correlate(&chips, code).norm_sqr())
+                .sum()
+        };
+        let alternating: Vec<_> = code
+            .iter()
+            .zip([1.0, -1.0].iter().cycle())
+            .map(|(chip, sign)| chip * sign)
+            .collect();
+        power(-0.5, &alternating).max(power(0.5, &alternating)) > 1.3 * power(0.0, code)
+    }
+
+    fn each_period(
+        &mut self,
+        tuning: Tuning,
+        length: usize,
+    ) -> impl Iterator<Item = Vec<Complex32>> {
+        (0..SWEEP_FRAMES * self.chip_rate.periods()).map(move |period| {
             let mut chips = vec![Complex32::ZERO; length];
             let tuning = tuning.later((period * self.chip_rate.period_chips()) as f64);
             self.sampler
                 .sample(self.history, self.antenna, tuning, &mut chips);
-            let energy = energy(&chips);
-            let scale = if energy.is_normal() {
-                energy.sqrt().recip()
-            } else {
-                0.0
-            };
             chips
-                .iter()
-                .map(|chip| {
-                    if scale > 0.0 {
-                        chip * scale
-                    } else {
-                        Complex32::ZERO
-                    }
-                })
-                .collect()
-        };
-        Stretches(
-            (0..SWEEP_FRAMES * self.chip_rate.periods())
-                .map(stretch)
-                .collect(),
-        )
+        })
     }
 
     /// The midambles of the beacon slot that begins at `tuning`.
