@@ -156,6 +156,7 @@ fn impossible_channels_at_3_84_mcps() {
             "| formats = ['1x300'] | codes | (t 1x300) does not fit .. 3 codes .. limit = 0.37",
             "| formats = ['1x500001'] | formats | the limit is 512 blocks of 500000 bits",
             "slots = [10] | formats = ['1x900'] | codes | 8 codes .. cannot have so many",
+            "tfci_bits = 4 | formats = ['1x200', '1x400']; send = [0, 1] | codes | 1x400 .. 4 codes",
             "| send = [1] | send | from 0 to 0",
             "| role = 'pch' | role | S-CCPCH",
             "| data = '.' | data | not an ordinary file",

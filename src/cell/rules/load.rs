@@ -20,17 +20,23 @@ pub(in crate::cell) fn check_loads(
         let remark =
             |key, message| table.remark(key, format!("channel \"{}\": {message}", channel.name));
         let reached = composite.reached(channel.schedule.frames);
-        for (formats, _) in reached.iter().filter(|(_, tfci)| tfci.is_some()) {
-            if let Err(misfit) = composite.multiplex.fit(formats) {
-                return Err(remark(
-                    "codes",
-                    format!(
-                        "the combination {formats:?} ({}) does not fit: {misfit}; {}",
-                        composite.describe(formats),
-                        remedy(channel, composite, misfit)
-                    ),
-                ));
-            }
+        let allowed = reached.iter().filter(|(_, tfci)| tfci.is_some());
+        let misfits = allowed
+            .filter_map(|(formats, _)| Some((formats, composite.multiplex.fit(formats).err()?)));
+        // The largest is named, so that its fix serves for all.
+        let largest = misfits.max_by_key(|(_, misfit)| match misfit {
+            Misfit::TooLarge { needed_bits, .. } => *needed_bits,
+            _ => 0,
+        });
+        if let Some((formats, misfit)) = largest {
+            return Err(remark(
+                "codes",
+                format!(
+                    "the combination {formats:?} ({}) does not fit: {misfit}; {}",
+                    composite.describe(formats),
+                    remedy(channel, composite, misfit)
+                ),
+            ));
         }
         let mut barred = reached.iter().filter(|(_, tfci)| tfci.is_none());
         if let Some((formats, _)) = barred.next() {
