@@ -90,5 +90,19 @@ fn window_cost(values: &[f32], scalar: Scalar) -> f64 {
             values.iter().map(bits).sum::<f64>() / values.len() as f64
         }
     };
-    bits / stored_bits
+    bits.min(bits_on_a_coarse_grid(values, spread).unwrap_or(bits)) / stored_bits
+}
+
+/// The bits of each value, if all lie on a grid, as those of an 8-bit radio do in any wider format.
+fn bits_on_a_coarse_grid(values: &[f32], spread: f64) -> Option<f64> {
+    /// Well below the precision of an `f32`, which puts any values on a grid.
+    const MOST_BITS: f64 = 17.0;
+    let lowest_bit = |value: &f32| {
+        let zeros = (value.to_bits() | 1 << 23).trailing_zeros();
+        (value.to_bits() >> 23 & 0xff) + zeros
+    };
+    let numbers = values.iter().filter(|value| value.is_normal());
+    let step_exponent = f64::from(numbers.clone().map(lowest_bit).min()?) - 127.0 - 23.0;
+    let bits = (spread.log2() - step_exponent).max(0.0);
+    (bits < MOST_BITS && numbers.count() > values.len() / 2).then_some(bits)
 }

@@ -8,7 +8,7 @@ use crate::capture::convert;
 use crate::capture::open::Plan;
 
 /// Each chip rate, and the lowest sample rate that holds its signal.
-const CARRIERS_HZ: [(f64, f64); 2] = [(3.84e6, 4.8e6), (1.28e6, 1.6e6)];
+const CARRIERS_HZ: [(f64, f64); 2] = [(3.84e6, 4.69e6), (1.28e6, 1.57e6)];
 /// How far off centre the search finds a carrier.
 const SEARCH_RANGE_HZ: f64 = 150e3;
 /// How well a chip rate can be told from a bandwidth.
