@@ -2,10 +2,17 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod damage;
+mod decoding;
+mod diagnosis;
 mod files;
 mod forms;
+mod manual;
 mod mutation;
 mod reading;
+mod refusals;
+mod saving;
+mod signal;
 mod writing;
 
 use num_complex::Complex32;

@@ -1,0 +1,87 @@
+//! A recording that was misread gives exit status 1 with the cause, and the flag that it names works.
+
+use num_complex::Complex32;
+
+use crate::files::*;
+use crate::signal::*;
+
+#[test]
+fn a_wrong_format_is_named() {
+    let folder = Folder::new();
+    let values = Signal::of(NARROW_CELL, RATE_HZ.into(), 6)
+        .noisy(0.03)
+        .values();
+    let swapped = |bytes: Vec<u8>| {
+        bytes
+            .chunks(2)
+            .flat_map(|pair| [pair[1], pair[0]])
+            .collect()
+    };
+    for (assumed, actual, bytes) in [
+        ("cs16", "cf32", cf32(&values)),
+        ("cf32", "cs16", integers(&values, 2, 5)),
+        ("cs16", "cs8", cs8(&values)),
+        ("cs16", "cs16_be", swapped(integers(&values, 2, 5))),
+        ("cf32", "cu8", cu8(&values)),
+    ] {
+        folder.put(&format!("x.{assumed}"), bytes);
+        let command = format!("rx x.{assumed} --rate 2.56M");
+        let run = folder.run(&command).exits(1);
+        run.says(&format!(
+            "read as {assumed} (from the name) at 2.56 Msps (from --rate)"
+        ))
+        .says(&format!("try --format {actual}\n"));
+        folder
+            .run(&format!("{command} --format {actual}"))
+            .succeeds();
+    }
+}
+
+#[test]
+fn a_wrong_rate_is_named() {
+    for (cell, true_hz, claimed_hz, words) in [
+        (WIDE_CELL, 10e6, 7.68e6, "3.84 Mcps with --rate 10"),
+        (WIDE_CELL, 15.36e6, 7.68e6, "3.84 Mcps with --rate 15.36M"),
+        (WIDE_CELL, 7.68e6, 3.84e6, "too low for a 3.84 Mcps signal"),
+        (NARROW_CELL, 3.2e6, 2.4e6, "1.28 Mcps with --rate 3.2M"),
+    ] {
+        let mut signal = Signal::of(cell, true_hz, 5).noisy(0.01);
+        signal.rate_hz = claimed_hz;
+        signal.receive("").exits(1).says(words);
+    }
+}
+
+#[test]
+fn a_carrier_off_the_centre_is_named() {
+    let signal = Signal::of(WIDE_CELL, 15.36e6, 5).shifted(-4e6).noisy(0.01);
+    let run = signal.receive("").exits(1);
+    let flag = run
+        .stderr
+        .split_whitespace()
+        .find(|word| word.starts_with("--offset="));
+    signal.receive(flag.expect(&run.stderr)).succeeds();
+}
+
+#[test]
+fn samples_without_a_cell_are_described() {
+    let signal = Signal::of(NARROW_CELL, RATE_HZ.into(), 5);
+    let silence = signal.map(|_, _| Complex32::ZERO);
+    let noise = silence.noisy(0.1);
+    for (samples, words) in [
+        (silence.clone(), "every sample is zero"),
+        (noise.clone(), "the spectrum is flat"),
+        (
+            noise.map(|_, x| x + 1.0).shifted(5e5),
+            "a tone or narrow line at +0.50 MHz",
+        ),
+        (noise.map(|_, x| x.re.into()), "holds a real signal only"),
+        (noise.map(|_, _| f32::NAN.into()), "128000 samples were NaN"),
+    ] {
+        samples
+            .receive("")
+            .exits(1)
+            .says("0.050 s long (128000 samples)")
+            .says(words);
+    }
+    signal.receive("--seconds 0.004").exits(1).says("too short");
+}
