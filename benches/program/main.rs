@@ -1,1 +1,117 @@
-fn main() {}
+//! The whole program: CPU time, memory and allocations, and each stage's slowest slots.
+//!
+//! `cargo bench --bench program [-- WORD]` runs the cases whose names hold the word.
+
+mod child;
+mod stages;
+
+use std::path::Path;
+
+use child::{SENT_FILE, Usage, least_of};
+
+/// The length of a short run. A long one is ten times that.
+const SECONDS: u64 = 1;
+/// An echo of -6 dB at 976 ns, and an SNR of 10 dB.
+const ROUGH_CHANNEL: &str = "--echo 976:-6 --snr 10";
+
+/// A cell that is sent as cs16 at two samples a chip, and received.
+struct Case {
+    name: &'static str,
+    config: &'static str,
+    channel: &'static str,
+}
+
+const CASES: [Case; 4] = [
+    Case {
+        name: "beacon",
+        config: include_str!("../../configs/beacon.toml"),
+        channel: ROUGH_CHANNEL,
+    },
+    Case {
+        name: "full-cell",
+        config: include_str!("../../configs/full-cell.toml"),
+        channel: ROUGH_CHANNEL,
+    },
+    Case {
+        name: "rmc-384k",
+        config: include_str!("../../configs/rmc-384k.toml"),
+        channel: "--snr 3",
+    },
+    Case {
+        name: "lcr-full-cell",
+        config: include_str!("lcr-full-cell.toml"),
+        channel: "--echo 2928:-6 --snr 15",
+    },
+];
+
+fn main() {
+    child::become_the_program_if_asked();
+    let word = std::env::args().skip(1).find(|it| !it.starts_with('-'));
+    let is_chosen = |name: &str| word.as_ref().is_none_or(|word| name.contains(word));
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    println!(
+        "CPU time is that of all threads, user and system: the least of {} runs.",
+        child::RUNS
+    );
+    for case in CASES.iter().filter(|case| is_chosen(case.name)) {
+        throughput(case, folder.path());
+    }
+    if is_chosen("search") {
+        search(folder.path());
+    }
+    // Last, because a child's peak memory starts from its parent's.
+    if is_chosen("stages") {
+        stages::slowest_slots(CASES[1].config);
+    }
+}
+
+fn throughput(case: &Case, folder: &Path) {
+    std::fs::write(folder.join("cell.toml"), case.config).unwrap();
+    let send = |seconds: u64| format!("tx cell.toml --link both --format cs16 --seconds {seconds}");
+    let lengths = [SECONDS, 10 * SECONDS];
+    let sent =
+        lengths.map(|seconds| least_of(folder, &format!("{} --out {SENT_FILE}", send(seconds))));
+    let received = lengths.map(|seconds| {
+        child::run(
+            folder,
+            &format!("{} {} --out signal", send(seconds), case.channel),
+        );
+        least_of(folder, "rx signal --json --config cell.toml")
+    });
+    println!("\n{} ({})", case.name, case.channel);
+    show("sent", &sent);
+    show("received", &received);
+    println!("            {}", received[1].last_line);
+}
+
+fn show(verb: &str, [short, long]: &[Usage; 2]) {
+    let added_frames = (9 * SECONDS * 100) as f64;
+    println!(
+        "  {verb:<9} {:5.1} s a CPU second, {:.0} MB; ten times the length: {:.1} times the time, \
+         {:.2} times the memory, {:.2} allocations a frame",
+        (10 * SECONDS) as f64 / long.cpu_s,
+        long.peak_mb,
+        long.cpu_s / short.cpu_s,
+        long.peak_mb / short.peak_mb,
+        long.allocations.saturating_sub(short.allocations) as f64 / added_frames,
+    );
+}
+
+fn search(folder: &Path) {
+    println!("\nsearch: 0.2 s at 7.68 Msps, at both chip rates, over 150 kHz each way");
+    for (what, channel) in [
+        ("a cell 149 kHz off", "--snr 0 --frequency-error 149k"),
+        ("noise", "--snr -40"),
+    ] {
+        child::run(
+            folder,
+            &format!("tx beacon --frames 20 --format cs16 --out signal {channel}"),
+        );
+        let usage = least_of(folder, "rx signal --json");
+        let summary: serde_json::Value = serde_json::from_str(&usage.last_line).unwrap();
+        println!(
+            "  {what:<19} {:.3} CPU s, {:.0} MB, cells found: {}",
+            usage.cpu_s, usage.peak_mb, summary["cells"]
+        );
+    }
+}
