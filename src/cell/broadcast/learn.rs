@@ -18,7 +18,9 @@ use crate::rrc::transport::FormatSet;
 
 /// How many channels of one SIB5 are looked at. Real cells have a few; each takes time to check.
 const MOST_CHANNELS: usize = 64;
-const NO_FORMATS: &str = "it has no transport formats, which is how a cell says that it has none";
+/// The end of a refusal that points to no fault.
+pub const NO_FORMATS: &str =
+    "it has no transport formats, which is how a cell says that it has none";
 const FOR_FDD: &str = "it is for FDD";
 
 /// What a receiver knows of a cell from its beacon alone.

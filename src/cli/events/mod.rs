@@ -20,6 +20,7 @@ use super::output::{self, Paint};
 use super::{Outcome, logging};
 use crate::capture::{Annotations, refuse_overwrite};
 use crate::cell::Cell;
+use crate::cell::broadcast::NO_FORMATS;
 use crate::coding::bits::pack;
 use crate::error::{Error, Result};
 use crate::pipeline::Listener;
@@ -248,6 +249,10 @@ impl Listener for Report {
         let is_news = self.tally.count(event);
         match event {
             Event::Cell(cell) => remark_on(&cell),
+            // People have just been shown the list of common channels, which says as much.
+            Event::Broadcast(frame, Broadcast::Refused(reason)) if !self.args.json && reason.ends_with(NO_FORMATS) => {
+                tracing::debug!("cell {}: {reason}", frame.parameter);
+            }
             Event::Broadcast(frame, Broadcast::Refused(reason)) => {
                 tracing::warn!("cell {}: {reason}", frame.parameter);
             }
