@@ -63,12 +63,10 @@ impl Encoder {
             }
         }
         let coded = self.coded.as_slice();
-        self.frame_bits.clear();
-        self.frame_bits.extend(
-            routes
-                .iter()
-                .map(|route| coded[route.source()] ^ route.flip()),
-        );
+        self.frame_bits.resize(routes.len(), 0);
+        for (bit, route) in self.frame_bits.iter_mut().zip(routes) {
+            *bit = coded[route.source()] ^ route.flip();
+        }
         Ok(&self.frame_bits)
     }
 }

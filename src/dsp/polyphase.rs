@@ -5,7 +5,7 @@ use num_complex::Complex32;
 
 use super::fir;
 use super::lanes::{Kernel, LANES, Lanes, Values, vectors_at};
-use crate::simd::{Level, kernel};
+use crate::simd::Level;
 
 /// The taps that one step of a dot product takes.
 const LINE_TAPS: usize = LANES / 2;
@@ -15,8 +15,6 @@ const MOST_EXACT_TAPS: u64 = 1 << 15;
 const BLENDED_PHASES: f64 = 256.0;
 /// Interpolation by a whole factor up to this runs each phase as a plain filter.
 const MOST_BRANCHES: u64 = 4;
-/// Inputs that each branch filters at a time, few enough to stay in the first-level cache.
-const BRANCH_RUN: usize = 256;
 
 /// A time on the input's grid: `whole + part / Ratio::outputs` samples.
 #[derive(Debug, Clone, Copy)]
@@ -71,8 +69,8 @@ struct Line(Values);
 
 #[derive(Debug, Clone)]
 enum Phases {
-    /// A plain filter for each output of an input: zeros to skip, then taps.
-    Branches(Vec<(usize, Vec<f32>)>),
+    /// A plain filter for each output of an input: zeros to skip, then their taps in turn.
+    Branches((usize, Vec<f32>)),
     /// A row for every phase that occurs.
     Exact(Vec<Line>),
     /// `count + 1` evenly spaced rows, between which the others lie.
@@ -103,8 +101,8 @@ impl Polyphase {
             (0..count).flat_map(row).collect()
         };
         let phases = if ratio.inputs == 1 && ratio.outputs <= MOST_BRANCHES {
-            let branch = |index| without_zero_ends(taps(index as f64 / ratio.outputs as f64));
-            Phases::Branches((0..ratio.outputs).map(branch).collect())
+            let branch = |index| taps(index as f64 / ratio.outputs as f64);
+            Phases::Branches(woven(&Vec::from_iter((0..ratio.outputs).map(branch))))
         } else if ratio.outputs.saturating_mul(window as u64) <= MOST_EXACT_TAPS {
             Phases::Exact(rows(ratio.outputs, ratio.outputs))
         } else {
@@ -135,7 +133,15 @@ impl Polyphase {
     /// Fills `output`. The first one's window starts at `input[0]`, and `part` is its phase.
     pub fn filter(&self, level: Level, input: &[Complex32], part: u64, output: &mut [Complex32]) {
         let (rows, blended) = match &self.phases {
-            Phases::Branches(branches) => return filter_branches(branches, input, output),
+            Phases::Branches((skip, taps)) => {
+                let input = &input[*skip..];
+                return match self.ratio.outputs {
+                    1 => fir(taps, input, output),
+                    2 => Branches::<2>(taps, input, output).run_at(level),
+                    3 => Branches::<3>(taps, input, output).run_at(level),
+                    _ => Branches::<4>(taps, input, output).run_at(level),
+                };
+            }
             Phases::Exact(rows) => (rows, None),
             Phases::Blended { rows, count } => (rows, Some(*count)),
         };
@@ -157,53 +163,77 @@ fn into_lines(taps: &[f32]) -> Vec<Line> {
         .collect()
 }
 
-fn without_zero_ends(taps: Vec<f32>) -> (usize, Vec<f32>) {
-    let first = taps.iter().position(|&tap| tap != 0.0).unwrap_or(0);
-    let last = taps.iter().rposition(|&tap| tap != 0.0).unwrap_or(0);
-    (first, taps[first..=last].to_vec())
+/// The taps of all `branches` in turn, without those at either end that are zero in all, and how
+/// many were left out at the start.
+fn woven(branches: &[Vec<f32>]) -> (usize, Vec<f32>) {
+    let mut used = (0..branches[0].len()).filter(|&tap| branches.iter().any(|it| it[tap] != 0.0));
+    let first = used.next().unwrap_or(0);
+    let taps = first..=used.next_back().unwrap_or(first);
+    let woven = taps.flat_map(|tap| branches.iter().map(move |branch| branch[tap]));
+    (first, woven.collect())
 }
 
-fn filter_branches(branches: &[(usize, Vec<f32>)], input: &[Complex32], output: &mut [Complex32]) {
-    if let [(skip, taps)] = branches {
-        return fir(taps, &input[*skip..], output);
-    }
-    let mut filtered = [[Complex32::ZERO; BRANCH_RUN]; MOST_BRANCHES as usize];
-    for (run, output) in output.chunks_mut(BRANCH_RUN * branches.len()).enumerate() {
-        let count = output.len() / branches.len();
-        for ((skip, taps), filtered) in branches.iter().zip(&mut filtered) {
-            fir(
-                taps,
-                &input[run * BRANCH_RUN + skip..],
-                &mut filtered[..count],
-            );
+/// `FACTOR` outputs an input. Each input is loaded once for all of them, because loads, which
+/// cannot be aligned here, are what limits a plain filter.
+struct Branches<'a, const FACTOR: usize>(&'a [f32], &'a [Complex32], &'a mut [Complex32]);
+
+impl<const FACTOR: usize> Kernel for Branches<'_, FACTOR> {
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let Self(taps, input, output) = self;
+        let (taps, groups) = (taps.as_chunks::<FACTOR>().0, output.as_chunks_mut().0);
+        let done = match L::SUMS / FACTOR {
+            4.. => branch_strips::<L, FACTOR, 4>(taps, input, groups),
+            2.. => branch_strips::<L, FACTOR, 2>(taps, input, groups),
+            _ => branch_strips::<L, FACTOR, 1>(taps, input, groups),
+        };
+        for (index, group) in groups.iter_mut().enumerate().skip(done) {
+            for (branch, sample) in group.iter_mut().enumerate() {
+                let terms = input[index..].iter().zip(taps);
+                *sample = terms.map(|(value, tap)| value * tap[branch]).sum();
+            }
         }
-        interleave(&filtered[..branches.len()], output);
     }
 }
 
-kernel! {
-    fn interleave(rows: &[[Complex32; BRANCH_RUN]], output: &mut [Complex32]) {
-        match rows.len() {
-            2 => interleave_rows::<2>(rows, output),
-            3 => interleave_rows::<3>(rows, output),
-            _ => interleave_rows::<4>(rows, output),
-        }
-    }
-}
-
+/// Fills the groups of every whole strip of `VECTORS` vectors, and returns how many that made.
 #[inline(always)]
-fn interleave_rows<const ROWS: usize>(rows: &[[Complex32; BRANCH_RUN]], output: &mut [Complex32]) {
-    let rows = &rows[..ROWS];
-    for (group, column) in output
-        .as_chunks_mut::<ROWS>()
+fn branch_strips<L: Lanes, const FACTOR: usize, const VECTORS: usize>(
+    taps: &[[f32; FACTOR]],
+    input: &[Complex32],
+    groups: &mut [[Complex32; FACTOR]],
+) -> usize {
+    let input: &[f32] = cast_slice(input);
+    let strips = groups
+        .as_chunks_mut::<LINE_TAPS>()
         .0
-        .iter_mut()
-        .zip(0..BRANCH_RUN)
-    {
-        for row in 0..ROWS {
-            group[row] = rows[row][column];
+        .as_chunks_mut::<VECTORS>()
+        .0;
+    for (index, strip) in strips.iter_mut().enumerate() {
+        let mut sums = [[L::splat(0.0); FACTOR]; VECTORS];
+        let mut start = index * VECTORS * LANES;
+        for tap in taps {
+            let window = vectors_at(input, start, VECTORS);
+            for vector in 0..VECTORS {
+                let values = L::load(&window[vector]);
+                for branch in 0..FACTOR {
+                    sums[vector][branch] =
+                        values.mul_add(L::splat(tap[branch]), sums[vector][branch]);
+                }
+            }
+            start += 2;
+        }
+        for vector in 0..VECTORS {
+            for branch in 0..FACTOR {
+                let values = sums[vector][branch].store();
+                for sample in 0..LINE_TAPS {
+                    strip[vector][sample][branch] =
+                        Complex32::new(values[2 * sample], values[2 * sample + 1]);
+                }
+            }
         }
     }
+    strips.len() * VECTORS * LINE_TAPS
 }
 
 /// One dot product an output.
@@ -279,7 +309,7 @@ mod tests {
     #[test]
     fn every_instruction_set_gives_the_defining_sum() {
         let input = random_chips(300, 2);
-        for output_rate in [1.3, 1.300_007] {
+        for output_rate in [1.3, 1.300_007, 2.0, 3.0, 4.0] {
             let bank = Polyphase::new(Ratio::new(1.0, output_rate), 13.0, tapered_pulse);
             let sum_at = |time: f64| -> Complex32 {
                 let terms = input.iter().zip(0..);
@@ -287,29 +317,16 @@ mod tests {
                     .map(|(x, n)| x * tapered_pulse(time - f64::from(n)) as f32)
                     .sum()
             };
-            let wanted: Vec<_> = (0..150)
+            let wanted: Vec<_> = (0..156)
                 .map(|n| sum_at(bank.history() as f64 + f64::from(n) / output_rate))
                 .collect();
             for level in Level::available() {
-                let mut output = [Complex32::ZERO; 150];
+                let mut output = [Complex32::ZERO; 156];
                 bank.filter(level, &input, 0, &mut output);
                 assert!(
                     error_db(&output, &wanted) < -90.0,
                     "{level:?} {output_rate}"
                 );
-            }
-        }
-    }
-
-    #[test]
-    fn every_instruction_set_interleaves_alike() {
-        let chips = random_chips(4 * BRANCH_RUN, 3);
-        for level in Level::available() {
-            for count in 2..=4 {
-                let mut output = vec![Complex32::ZERO; count * 101];
-                interleave::at(level, &chips.as_chunks().0[..count], &mut output);
-                let source = |n| chips[n % count * BRANCH_RUN + n / count];
-                assert!(output.iter().enumerate().all(|(n, &x)| x == source(n)));
             }
         }
     }
