@@ -20,11 +20,13 @@ pub struct Route(u32);
 
 impl Route {
     /// The bit's position in the coded bits of all transport channels.
+    #[inline]
     pub fn source(self) -> usize {
         (self.0 >> 1) as usize
     }
 
     /// 1 if scrambling inverts it.
+    #[inline]
     pub fn flip(self) -> u8 {
         (self.0 & 1) as u8
     }

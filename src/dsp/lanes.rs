@@ -35,6 +35,16 @@ pub(super) trait Lanes: Copy {
     fn swapped(self) -> Self;
     /// The sum of the eight complex samples.
     fn sum(self) -> Complex32;
+
+    /// The complex samples of `self` and `other` in turn.
+    #[inline(always)]
+    fn zip(self, other: Self) -> [Self; 2] {
+        let (both, mut zipped) = ([self.store(), other.store()], [[0.0; LANES]; 2]);
+        for lane in 0..2 * LANES {
+            zipped[lane / LANES][lane % LANES] = both[lane / 2 % 2][lane / 4 * 2 + lane % 2];
+        }
+        [Self::load(&zipped[0]), Self::load(&zipped[1])]
+    }
 }
 
 /// A loop that is compiled once for each instruction set. `run` must be `#[inline(always)]`.
@@ -135,6 +145,22 @@ mod x86 {
 
     impl Lanes for Avx2 {
         const SUMS: usize = 4;
+
+        #[inline(always)]
+        fn zip(self, other: Self) -> [Self; 2] {
+            let mut zipped = [self; 2];
+            for (half, zipped) in zipped.iter_mut().enumerate() {
+                *zipped = unsafe {
+                    let even = _mm256_shuffle_ps::<0x44>(self.0[half], other.0[half]);
+                    let odd = _mm256_shuffle_ps::<0xee>(self.0[half], other.0[half]);
+                    Self([
+                        _mm256_permute2f128_ps::<0x20>(even, odd),
+                        _mm256_permute2f128_ps::<0x31>(even, odd),
+                    ])
+                };
+            }
+            zipped
+        }
 
         #[inline(always)]
         fn load(values: &Values) -> Self {

@@ -22,4 +22,4 @@ pub use pulse::{
 pub use resampler::Resampler;
 pub use shaper::PulseShaper;
 pub use transform::Transform;
-pub use vector::{add_scaled, correlate, decibels, energy, multiply};
+pub use vector::{add_scaled, add_scaled_copies, correlate, decibels, energy, multiply};

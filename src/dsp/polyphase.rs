@@ -1,6 +1,6 @@
 //! An impulse response sampled at the times that a change of rate needs, and the loops that use it.
 
-use bytemuck::cast_slice;
+use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex32;
 
 use super::fir;
@@ -224,16 +224,40 @@ fn branch_strips<L: Lanes, const FACTOR: usize, const VECTORS: usize>(
             start += 2;
         }
         for vector in 0..VECTORS {
+            store_in_turn(&sums[vector], &mut strip[vector]);
+        }
+    }
+    strips.len() * VECTORS * LINE_TAPS
+}
+
+/// Puts each sample of `branches` into its group.
+#[inline(always)]
+fn store_in_turn<L: Lanes, const FACTOR: usize>(
+    branches: &[L; FACTOR],
+    groups: &mut [[Complex32; FACTOR]; LINE_TAPS],
+) {
+    let floats: &mut [f32] = cast_slice_mut(groups.as_flattened_mut());
+    match (&branches[..], floats.as_chunks_mut().0) {
+        (&[a, b], [first, second]) => {
+            let zipped = a.zip(b);
+            (*first, *second) = (zipped[0].store(), zipped[1].store());
+        }
+        (&[a, b, c, d], [first, second, third, fourth]) => {
+            let (even, odd) = (a.zip(c), b.zip(d));
+            let (early, late) = (even[0].zip(odd[0]), even[1].zip(odd[1]));
+            (*first, *second) = (early[0].store(), early[1].store());
+            (*third, *fourth) = (late[0].store(), late[1].store());
+        }
+        _ => {
             for branch in 0..FACTOR {
-                let values = sums[vector][branch].store();
+                let values = branches[branch].store();
                 for sample in 0..LINE_TAPS {
-                    strip[vector][sample][branch] =
+                    groups[sample][branch] =
                         Complex32::new(values[2 * sample], values[2 * sample + 1]);
                 }
             }
         }
     }
-    strips.len() * VECTORS * LINE_TAPS
 }
 
 /// One dot product an output.

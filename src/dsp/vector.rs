@@ -29,6 +29,15 @@ pub fn add_scaled(values: &[Complex32], gain: Complex32, sums: &mut [Complex32])
     AddScaled(values, gain, sums).run_at(Level::selected());
 }
 
+/// `rows[n] += gains[n] x pattern`
+pub fn add_scaled_copies(
+    pattern: &[Complex32; 16],
+    gains: &[Complex32],
+    rows: &mut [[Complex32; 16]],
+) {
+    AddScaledCopies(pattern, gains, rows).run_at(Level::selected());
+}
+
 /// `products = a x b`, element by element.
 pub fn multiply(a: &[Complex32], b: &[Complex32], products: &mut [Complex32]) {
     Multiply(a, b, products).run_at(Level::selected());
@@ -96,6 +105,34 @@ impl Kernel for AddScaled<'_> {
     }
 }
 
+struct AddScaledCopies<'a>(
+    &'a [Complex32; 16],
+    &'a [Complex32],
+    &'a mut [[Complex32; 16]],
+);
+
+impl Kernel for AddScaledCopies<'_> {
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let Self(pattern, gains, rows) = self;
+        let halves = pattern.as_chunks().0;
+        let direct: [L; 2] = [load(&halves[0]), load(&halves[1])];
+        let (j, nothing) = (turn::<L>(1.0), L::splat(-0.0));
+        let turned = [
+            direct[0].swapped().mul_add(j, nothing),
+            direct[1].swapped().mul_add(j, nothing),
+        ];
+        for (row, gain) in rows.iter_mut().zip(gains) {
+            let (re, im) = (L::splat(gain.re), L::splat(gain.im));
+            let sums: &mut [Row] = row.as_chunks_mut().0;
+            for half in 0..2 {
+                let sum = direct[half].mul_add(re, load(&sums[half]));
+                *cast_mut(&mut sums[half]) = turned[half].mul_add(im, sum).store();
+            }
+        }
+    }
+}
+
 struct Multiply<'a>(&'a [Complex32], &'a [Complex32], &'a mut [Complex32]);
 
 impl Kernel for Multiply<'_> {
@@ -142,6 +179,12 @@ mod tests {
             for (index, (a, b)) in pairs().enumerate() {
                 assert!((sums[index] - (b + gain * a)).norm() < 1e-5);
                 assert!((products[index] - a * b).norm() < 1e-5);
+            }
+
+            let mut sums = b[..64].to_vec();
+            AddScaledCopies(&a.as_chunks().0[0], &a[16..], sums.as_chunks_mut().0).run_at(level);
+            for (index, sum) in sums.iter().enumerate() {
+                assert!((sum - (b[index] + a[16 + index / 16] * a[index % 16])).norm() < 1e-5);
             }
         }
     }

@@ -250,7 +250,9 @@ impl Listener for Report {
         match event {
             Event::Cell(cell) => remark_on(&cell),
             // People have just been shown the list of common channels, which says as much.
-            Event::Broadcast(frame, Broadcast::Refused(reason)) if !self.args.json && reason.ends_with(NO_FORMATS) => {
+            Event::Broadcast(frame, Broadcast::Refused(reason))
+                if !self.args.json && reason.ends_with(NO_FORMATS) =>
+            {
                 tracing::debug!("cell {}: {reason}", frame.parameter);
             }
             Event::Broadcast(frame, Broadcast::Refused(reason)) => {
