@@ -57,7 +57,7 @@ pub struct Carrier {
 }
 
 impl Carrier {
-    pub fn new(chip_rate: ChipRate, antennas: usize) -> Self {
+    pub fn new(chip_rate: ChipRate, antennas: usize, settings: &Settings) -> Self {
         Self {
             chip_rate,
             history: History::new(
@@ -65,7 +65,7 @@ impl Carrier {
                 HISTORY_FRAMES as usize * SAMPLES_PER_CHIP * chip_rate.frame_chips(),
             ),
             tools: Tools::new(chip_rate, antennas),
-            search: Search::new(chip_rate),
+            search: Search::new(chip_rate, settings.cell.as_ref().map(|cell| cell.parameter)),
             followers: Vec::with_capacity(MOST_CELLS),
             trusted: Vec::with_capacity(MOST_CELLS),
             reported: Vec::new(),
@@ -309,7 +309,7 @@ impl Carrier {
                 .health
                 .doubted_since()
                 .filter(|_| trial.frame_zero.is_some() || !follower.health.is_heard());
-            if let Some(since) = since {
+            if let Some(since) = since.filter(|_| !follower.agrees_with(&trial)) {
                 follower.relock(trial, since.max(held.start), output.batch);
                 output
                     .batch

@@ -35,7 +35,7 @@ impl Demodulator {
             settings: settings.clone(),
             carriers: chip_rates
                 .iter()
-                .map(|&chip_rate| Carrier::new(chip_rate, antennas))
+                .map(|&chip_rate| Carrier::new(chip_rate, antennas, settings))
                 .collect(),
             decimator: Decimator {
                 resamplers: resampler.map_or(Vec::new(), |resampler| vec![resampler; antennas]),

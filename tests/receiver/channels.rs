@@ -170,8 +170,9 @@ fn a_strong_cell_is_followed_through_every_fading_case() {
                 block.2 == "dtch" && ["dch", "speech-down"].contains(&&*block.1)
             };
             let lost = air.sent.difference(&heard.blocks).filter(is_speech).count();
+            let is_timed = (heard.cells[0].clock_ppm - 20.0).abs() < 12.0;
             assert!(
-                heard.cells.len() == 1 && lost == 0,
+                heard.cells.len() == 1 && is_timed && lost == 0,
                 "{case:?}: {lost} lost, {:?}",
                 heard.cells
             );

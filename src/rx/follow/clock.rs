@@ -8,15 +8,17 @@ use crate::rx::sampler::Tuning;
 const TIMING_WANDER: Wander = Wander {
     value: 4e-3,
     rate: 0.2,
+    rate_by_jitter: 10.0,
 };
 /// The same in hertz.
 const CARRIER_WANDER: Wander = Wander {
     value: 400.0,
     rate: 1e3,
+    rate_by_jitter: 1.0,
 };
 
 /// How far a search's timing, in chips and chips a second, and its carrier may be off.
-const FIRST_TIMING: (f64, f64) = (0.3, 15.0);
+const FIRST_TIMING: (f64, f64) = (0.3, 6.0);
 const FIRST_CARRIER: (f64, f64) = (80.0, 30.0);
 
 /// No crystal is further off than this; a loop that says so has run away.
@@ -102,12 +104,24 @@ impl Clock {
         );
     }
 
+    /// Forgets how sure it was, before it is shown the same frames again.
+    pub fn doubt(&mut self) {
+        self.timing.doubt(FIRST_TIMING.0, FIRST_TIMING.1);
+    }
+
+    /// Moves the chips further apart by this share, about the middle of the search's frames.
+    pub fn stretch_by(&mut self, share: f64) {
+        const PIVOT_S: f64 = 0.015;
+        let chips_per_s = share * self.chip_rate.hz();
+        self.timing.shift(-chips_per_s * PIVOT_S, chips_per_s);
+    }
+
     pub fn shift_timing(&mut self, chips: i32) {
-        self.timing.shift(chips.into());
+        self.timing.shift(chips.into(), 0.0);
     }
 
     pub fn shift_carrier(&mut self, residue_hz: f32) {
-        self.carrier_hz.shift(self.as_stored(residue_hz));
+        self.carrier_hz.shift(self.as_stored(residue_hz), 0.0);
     }
 
     fn as_stored(&self, hz: f32) -> f64 {

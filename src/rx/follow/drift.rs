@@ -8,6 +8,8 @@ const JITTER_MEASUREMENTS: f64 = 16.0;
 pub struct Wander {
     pub value: f64,
     pub rate: f64,
+    /// The rate's further variance for each unit of jitter, which may be the sign of a wrong rate.
+    pub rate_by_jitter: f64,
 }
 
 /// The best estimate of a value and its rate, from noisy measurements at uneven times.
@@ -47,9 +49,16 @@ impl Drift {
         self.rate_per_s
     }
 
-    /// Moves the value by an amount that is chosen, not measured.
-    pub fn shift(&mut self, step: f64) {
-        self.value += step;
+    /// Moves the value and its rate by amounts that are not measurements of this filter's.
+    pub fn shift(&mut self, value: f64, rate_per_s: f64) {
+        self.value += value;
+        self.rate_per_s += rate_per_s;
+    }
+
+    /// Sets the standard deviations of the value and of its rate.
+    pub fn doubt(&mut self, value: f64, rate_per_s: f64) {
+        (self.value_variance, self.covariance, self.rate_variance) =
+            (value * value, 0.0, rate_per_s * rate_per_s);
     }
 
     /// Takes in that the truth at `time_s` was measured to be `error` above the estimate. Time may
@@ -64,7 +73,8 @@ impl Drift {
         self.value_variance += step_s * (2.0 * self.covariance + step_s * self.rate_variance)
             + step_s.abs() * self.wander.value;
         self.covariance += step_s * self.rate_variance;
-        self.rate_variance += step_s.abs() * self.wander.rate;
+        self.rate_variance +=
+            step_s.abs() * (self.wander.rate + self.wander.rate_by_jitter * self.jitter);
 
         let total_variance = self.value_variance + error_variance + self.jitter;
         let excess = (error * error - self.value_variance - error_variance).max(0.0);
@@ -89,6 +99,7 @@ mod tests {
             let wander = Wander {
                 value: 1e-4,
                 rate: 1e-4,
+                rate_by_jitter: 0.0,
             };
             let mut drift = Drift::new(0.0, (0.0, 1.0), (0.0, 100.0), wander);
             for step in 0..100 {

@@ -11,6 +11,10 @@ use crate::rx::slot::{MARGIN_CHIPS, Path, Slot, Taps};
 /// How fast the difference of a path's powers half a chip to either side grows with its delay.
 const EARLY_LATE_SLOPE: f32 = 3.3;
 
+/// How alike a profile and its copy a chip later must be for it to have no peak. One path between
+/// two chips gives 0.5.
+const DENSE_OVERLAP: f32 = 0.7;
+
 /// A measurement, and how far it can be trusted.
 pub struct Error {
     pub value: f32,
@@ -24,6 +28,15 @@ pub fn timing(
     shifts: &[u8],
     paths: &[Path],
 ) -> Option<Error> {
+    // Paths that lie close together blunt the peak, and each fade of theirs moves it.
+    let pairs = paths
+        .windows(2)
+        .filter(|pair| pair[1].lag_chips == pair[0].lag_chips + 1);
+    let overlap = pairs.map(|pair| pair[0].share * pair[1].share).sum::<f32>()
+        / paths.iter().map(|path| path.share.powi(2)).sum::<f32>();
+    if overlap > DENSE_OVERLAP {
+        return timing_by_centre(on_time, set, shifts, paths);
+    }
     let largest = paths.iter().map(|path| path.share).fold(0.0, f32::max);
     let (mut difference, mut power) = (0.0, 0.0);
     for (path, &shift) in paths
@@ -35,10 +48,41 @@ pub fn timing(
         difference += at(later, path.lag_chips) - at(later, path.lag_chips - 1);
         power += at(on_time, path.lag_chips);
     }
-    let slope = EARLY_LATE_SLOPE * power;
+    let slope = EARLY_LATE_SLOPE * power * (1.0 - overlap);
     (power > 3.0).then(|| Error {
-        value: (difference / slope).clamp(-0.5, 0.5),
-        variance: (1.6 * power + 2.0) / (slope * slope) + 1e-5,
+        value: (difference / slope).clamp(-0.5 - overlap, 0.5 + overlap),
+        variance: (1.6 * power + 2.0) / (slope * slope) + 0.2 * overlap * overlap + 1e-5,
+    })
+}
+
+/// The same for a profile with no peak to go by: how far the taps lie from the centre of the paths
+/// around them. A profile that a wrong clock has smeared is such a one, and is mended by this.
+fn timing_by_centre(taps: &Taps, set: MidambleSet, shifts: &[u8], paths: &[Path]) -> Option<Error> {
+    const AROUND_CHIPS: i32 = 8;
+    let (mut moment, mut power) = (0.0, 0.0);
+    for path in paths {
+        let around = || {
+            paths
+                .iter()
+                .filter(|other| (other.lag_chips - path.lag_chips).abs() <= AROUND_CHIPS)
+        };
+        let distance = around()
+            .map(|other| (path.lag_chips - other.lag_chips) as f32 * other.share)
+            .sum::<f32>()
+            / around().map(|other| other.share).sum::<f32>();
+        let snr = shifts
+            .iter()
+            .map(|&shift| taps.signal_power(set, shift, path.lag_chips))
+            .sum::<f32>()
+            / taps.tap_noise();
+        if snr > 3.0 {
+            moment += snr * distance;
+            power += snr;
+        }
+    }
+    (power > 10.0).then(|| Error {
+        value: moment / power,
+        variance: 0.3,
     })
 }
 

@@ -10,6 +10,15 @@ const LOST_FRAMES: usize = 200;
 /// the BCH itself is at fault, and searching again would not help.
 const DOUBTED_BLOCKS: std::ops::Range<usize> = 2..10;
 
+/// How a beacon was heard.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Hearing {
+    Absent,
+    /// It might be noise, but for those before it.
+    Faint,
+    Certain,
+}
+
 /// Times are samples of the history.
 #[derive(Debug, Clone, Copy)]
 pub struct Health {
@@ -31,11 +40,15 @@ impl Health {
         }
     }
 
-    /// Takes in whether the beacon of a slot that ended at `time` was heard.
-    pub fn beacon(&mut self, is_heard: bool, time: i64) {
-        self.missed_beacons += 1;
-        if is_heard {
-            (self.missed_beacons, self.last_beacon) = (0, time);
+    /// Takes in the beacon of a slot that ended at `time`.
+    pub fn beacon(&mut self, hearing: Hearing, time: i64) {
+        self.missed_beacons = if hearing == Hearing::Absent {
+            self.missed_beacons + 1
+        } else {
+            0
+        };
+        if hearing == Hearing::Certain {
+            self.last_beacon = time;
         }
     }
 

@@ -4,6 +4,7 @@ use num_complex::Complex32;
 
 use super::clock::Clock;
 use super::errors;
+use super::health::Hearing;
 use super::profile::Profile;
 use super::tools::Tools;
 use crate::air::midamble::BEACON_SHIFTS;
@@ -15,6 +16,11 @@ use crate::cell::{PhysicalChannel, Shift};
 use crate::rx::event::Reading;
 use crate::rx::history::History;
 use crate::rx::slot::{Codes, Expected, MARGIN_CHIPS, ReceivedCode, Slot, Sync, Task, User};
+
+/// A beacon that is too faint to be sure of counts if those before it add up to this. Each keeps
+/// that much of the sum.
+const PRESENT: f32 = 12.0;
+const PRESENCE_KEPT: f32 = 0.8;
 
 /// What the search tells of a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -69,6 +75,8 @@ pub struct Lock {
     sync_chips: [Vec<Complex32>; 4],
     /// The mean evidence of the P-CCPCH's copy from antenna 2.
     second_antenna: f32,
+    /// A fading sum of the beacon's power over a tap's noise.
+    presence: f32,
 }
 
 impl Lock {
@@ -96,6 +104,7 @@ impl Lock {
                 .collect(),
             sync_chips: std::array::from_fn(|form| sync_chips(identity, form)),
             second_antenna: 0.0,
+            presence: 0.0,
         }
     }
 
@@ -206,17 +215,20 @@ impl Lock {
         tools.slot.receive(self.codes(when), task);
     }
 
-    /// Learns levels and paths from the P-CCPCH slot just received. Returns whether the beacon was
-    /// heard.
-    pub fn observe(&mut self, slot: &Slot, when: When) -> bool {
+    /// Learns levels and paths from the P-CCPCH slot just received.
+    pub fn observe(&mut self, slot: &Slot, when: When) -> Hearing {
         let beacons = || {
             slot.midambles()
                 .iter()
                 .filter(|midamble| BEACON_SHIFTS.contains(&midamble.shift))
         };
-        if !beacons().any(|midamble| midamble.is_certain) {
-            return false;
-        }
+        let snr = beacons().map(|midamble| midamble.power).sum::<f32>() / slot.taps().tap_noise();
+        self.presence = PRESENCE_KEPT * self.presence + snr.min(PRESENT);
+        let hearing = match beacons().map(|midamble| midamble.is_certain).max() {
+            Some(true) => Hearing::Certain,
+            Some(false) if self.presence > PRESENT => Hearing::Faint,
+            _ => return Hearing::Absent,
+        };
         let step = self.profile.step();
         // Until the paths have settled, an echo may lie in the second midamble's window.
         if self.profile.is_settled() {
@@ -241,7 +253,7 @@ impl Lock {
                 sctd,
             );
         }
-        true
+        hearing
     }
 
     /// How far beyond chance the second antenna's codes carry the P-CCPCH's symbols. Their power
@@ -264,26 +276,28 @@ impl Lock {
         self.pccpch.iter().filter_map(of_code).sum::<f32>() / self.pccpch.len() as f32
     }
 
+    /// Estimates the taps of the P-CCPCH slot just received once more, half a chip later.
+    pub fn estimate_half_taps(&self, tools: &mut Tools, history: &History, when: When) {
+        let span = tools.slot.taps().span();
+        let tuning = self
+            .clock
+            .tuning(when.chip(self.identity.chip_rate))
+            .later(0.5 + span.start as f64 - MARGIN_CHIPS as f64);
+        for (antenna, chips) in tools.half_chips.iter_mut().enumerate() {
+            tools
+                .sampler
+                .sample(history, antenna, tuning, &mut chips[span.clone()]);
+        }
+        let basic = (tools.slot.set().burst(), BasicMidamble::Forward);
+        tools
+            .half_taps
+            .estimate(&tools.half_chips, span, self.codes(when), basic);
+    }
+
     /// Steers the timing by the P-CCPCH slot just observed.
     pub fn track_timing(&mut self, tools: &mut Tools, history: &History, when: When) {
-        let chip = when.chip(self.identity.chip_rate);
-        let tuning = self.clock.tuning(chip).later(0.5 - MARGIN_CHIPS as f64);
-        let span = tools.slot.taps().span();
-        for (antenna, chips) in tools.half_chips.iter_mut().enumerate() {
-            tools.sampler.sample(
-                history,
-                antenna,
-                tuning.later(span.start as f64),
-                &mut chips[span.clone()],
-            );
-        }
-        let set = tools.slot.set();
-        tools.half_taps.estimate(
-            &tools.half_chips,
-            span,
-            self.codes(when),
-            (set.burst(), BasicMidamble::Forward),
-        );
+        self.estimate_half_taps(tools, history, when);
+        let (chip, set) = (when.chip(self.identity.chip_rate), tools.slot.set());
         let shifts = &BEACON_SHIFTS[..1 + usize::from(self.has_sctd())];
         if let Some(late) = errors::timing(
             [tools.slot.taps(), &tools.half_taps],

@@ -12,6 +12,7 @@ mod known;
 mod lock;
 mod plan;
 mod profile;
+mod slide;
 mod slots;
 mod tools;
 mod trial;
@@ -131,6 +132,29 @@ impl Follower {
         }
         follower.go_to(start);
         follower
+    }
+
+    /// Whether a new `trial` of this cell found it where it is followed, so that it only faded.
+    pub fn agrees_with(&self, trial: &Trial) -> bool {
+        let stream_chips = self
+            .lock
+            .clock
+            .tuning(self.frame * self.chip_rate().frame_chips() as i64)
+            .start_chips;
+        let frame = trial
+            .lock
+            .clock
+            .frame_near(stream_chips + TOLERANCE_CHIPS as f64);
+        let found_chips = trial
+            .lock
+            .clock
+            .tuning(frame * self.chip_rate().frame_chips() as i64)
+            .start_chips;
+        (found_chips - stream_chips).abs() < 0.5
+            && trial.identity() == self.identity()
+            && trial
+                .frame_zero
+                .is_none_or(|sfn| Some(sfn.plus(frame)) == self.frame().sfn)
     }
 
     /// Goes on with what a new `trial` found of the same cell, from sample `start`.
@@ -300,7 +324,7 @@ impl Follower {
             .flatten();
         self.bch.gathered.clear();
         let frame = self.frame();
-        if let Some(plan) = self.plan.as_mut().filter(|_| self.health.is_heard()) {
+        if let Some(plan) = &mut self.plan {
             plan.finish_frame(frame, batch);
         }
         if let Some(cell) = learnt {

@@ -104,11 +104,16 @@ impl Profile {
 
     /// Moves lag 0 to the first path if it is not there, and returns by how many chips.
     pub fn anchor(&mut self) -> i32 {
-        // A neighbour's midamble leaves the same error on a tap every time, which averaging keeps.
-        let least = self.least(NOTABLE).max(5.0 * self.tap_noise);
+        let least = self.least(NOTABLE);
         let is_peak = |&lag: &i32| {
             let power = self.path_power(lag);
-            power > least && power >= self.path_power(lag - 1) && power > self.path_power(lag + 1)
+            // A neighbour's midamble leaves the same error on a tap every time, which averaging keeps.
+            let is_sure = power > 5.0 * self.tap_noise
+                || self.lags[(lag - self.span.start) as usize].is_confirmed();
+            is_sure
+                && power > least
+                && power >= self.path_power(lag - 1)
+                && power > self.path_power(lag + 1)
         };
         let first = self.span.clone().find(is_peak).unwrap_or(0);
         let is_held = (-1..=1).any(|lag| self.path_power(lag) > self.least(NOTABLE / 4.0));

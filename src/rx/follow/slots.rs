@@ -1,5 +1,6 @@
 //! What a follower does with one slot.
 
+use super::health::Hearing;
 use super::lock::When;
 use super::{Context, Follower};
 use crate::air::midamble::BEACON_SHIFTS;
@@ -61,7 +62,7 @@ impl Follower {
                 .iter()
                 .any(|midamble| midamble.is_certain),
         );
-        let is_heard = when.slot == 0 && self.lock.observe(&tools.slot, when);
+        let hearing = (when.slot == 0).then(|| self.lock.observe(&tools.slot, when));
         if when.slot == 0 {
             self.bch
                 .add(&self.lock, &tools.slot, when.period, &mut tools.symbols);
@@ -78,11 +79,11 @@ impl Follower {
             .tuning(when.chip(self.chip_rate()))
             .later(-(advance_chips as f64));
         let tools = &mut *context.tools;
-        if when.slot == 0 && self.truth.is_none() {
+        if let Some(hearing) = hearing.filter(|_| self.truth.is_none()) {
             let end =
                 tuning.start_sample() + (SAMPLES_PER_CHIP * self.chip_rate().slot_chips()) as i64;
-            self.health.beacon(is_heard, end);
-            if is_heard {
+            self.health.beacon(hearing, end);
+            if hearing != Hearing::Absent {
                 self.lock.track_timing(tools, context.history, when);
                 self.lock.track_carrier(tools, when);
             }

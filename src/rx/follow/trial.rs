@@ -7,7 +7,9 @@ use num_complex::Complex32;
 use super::bch::{Bch, sfn_of_frame_zero};
 use super::clock::Clock;
 use super::errors::symbol_times_s;
+use super::health::Hearing;
 use super::lock::{Identity, Lock, When, pccpch_codes};
+use super::slide::Slide;
 use super::tools::Tools;
 use crate::air::{BurstType, ChipRate, Sfn};
 use crate::rx::history::History;
@@ -51,6 +53,7 @@ impl Trial {
             has_symbols: false,
         };
         let frames = first_frame..first_frame + TRIAL_FRAMES as i64;
+        trial.align(frames.clone(), tools, history);
         // Symbols tell the carrier only once the timing has come to rest on the first path.
         for _ in 0..3 {
             if trial.settle(frames.clone(), tools, history) {
@@ -58,6 +61,7 @@ impl Trial {
             }
         }
 
+        trial.lock.clock.doubt();
         let mut bch = Bch::new(&trial.lock);
         let mut soft = Vec::new();
         for frame in frames {
@@ -85,13 +89,29 @@ impl Trial {
         self.lock.clock.inverted
     }
 
-    /// Receives a P-CCPCH slot and steers the timing by it. Returns whether the beacon was heard.
-    fn receive(&mut self, when: When, tools: &mut Tools, history: &History) -> bool {
+    fn receive_pccpch(&self, when: When, tools: &mut Tools, history: &History) {
         let mut expected = Vec::new();
         self.lock.expect_pccpch(&mut expected);
         self.lock
             .receive(tools, history, when, 0, &self.lock.task(when, &expected));
-        let is_heard = self.lock.observe(&tools.slot, when);
+    }
+
+    /// Sets the clock's rate so that the taps stand still.
+    fn align(&mut self, frames: std::ops::Range<i64>, tools: &mut Tools, history: &History) {
+        let chip_rate = self.lock.identity.chip_rate;
+        let mut slide = Slide::new(chip_rate);
+        for when in frames.flat_map(|frame| beacons(chip_rate, frame)) {
+            self.receive_pccpch(when, tools, history);
+            self.lock.estimate_half_taps(tools, history, when);
+            slide.add([tools.slot.taps(), &tools.half_taps]);
+        }
+        self.lock.clock.stretch_by(slide.best());
+    }
+
+    /// Receives a P-CCPCH slot and steers the timing by it. Returns whether the beacon was heard.
+    fn receive(&mut self, when: When, tools: &mut Tools, history: &History) -> bool {
+        self.receive_pccpch(when, tools, history);
+        let is_heard = self.lock.observe(&tools.slot, when) != Hearing::Absent;
         if is_heard {
             self.lock.track_timing(tools, history, when);
         }
@@ -106,6 +126,7 @@ impl Trial {
         tools: &mut Tools,
         history: &History,
     ) -> bool {
+        self.lock.clock.doubt();
         let mut anchored_beacons = self.lock.profile.anchored_beacons;
         let chip_rate = self.lock.identity.chip_rate;
         let mut sums = vec![Complex32::ZERO; 2 * BurstType::MAX_FIELD_CHIPS];

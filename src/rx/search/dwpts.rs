@@ -1,11 +1,13 @@
 //! From a SYNC-DL code to a 1.28 Mcps cell: the midamble, and the code's phase pattern against it.
 
+use std::f64::consts::TAU;
+
 use num_complex::Complex32;
 
 use super::probe::{Probe, midamble};
 use super::{Candidate, MIDAMBLE_CARRIER_REACH_HZ};
 use crate::air::midamble::BEACON_SHIFTS;
-use crate::air::{ChipRate, CodeGroup, Rotation, pilot};
+use crate::air::{BurstType, ChipRate, CodeGroup, Rotation, pilot};
 use crate::rx::event::Reading;
 use crate::rx::follow::{Clock, Identity};
 use crate::rx::sampler::Tuning;
@@ -62,21 +64,15 @@ fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: Tuning) ->
             .map(move |period| (member_in(choice, period), period))
             .map(|(member, period)| fits[member][period].norm_sqr())
     };
-    let score = |&choice: &Choice| {
-        let against_midamble = |period: usize| {
-            syncs[period]
-                * (fits[member_in(choice, period)][period]
-                    * pilot::sync_dl_phase(choice.2 + period, true))
-                .conj()
+    // The carrier that is left turns SYNC-DL against the midamble, alike in all sub-frames.
+    let turn = |choice: Choice| -> Complex32 {
+        let of_period = |period: usize| {
+            let phase = pilot::sync_dl_phase(choice.2 + period, true);
+            syncs[period] * (fits[member_in(choice, period)][period] * phase).conj()
         };
-        // The carrier that is left turns all sub-frames alike, so only the magnitude counts.
-        metrics(choice).sum::<f32>()
-            + 2.0
-                * (0..syncs.len())
-                    .map(against_midamble)
-                    .sum::<Complex32>()
-                    .norm()
+        (0..syncs.len()).map(of_period).sum()
     };
+    let score = |&choice: &Choice| metrics(choice).sum::<f32>() + 2.0 * turn(choice).norm();
     let choices = (0..members.len()).flat_map(|even| {
         (0..PATTERN).flat_map(move |first| [(even, false, first), (even, true, first)])
     });
@@ -87,6 +83,18 @@ fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: Tuning) ->
     let slot = stretches.refine(slot, MIDAMBLE_CARRIER_REACH_HZ / RATE.hz(), |period| {
         &codes[member_in(choice, period)]
     });
+    // That turn tells the carrier far better than the midamble alone, but for whole turns.
+    let burst = BurstType::LowRate;
+    let apart_chips = (pilot::SYNC_DL_START + pilot::SYNC_DL_CHIPS / 2
+        - burst.midamble_start()
+        - burst.midamble_chips() / 2) as f64;
+    let turns = f64::from(turn(choice).arg()) / TAU * if sync.inverted { -1.0 } else { 1.0 };
+    let whole_turns = ((slot.turns_per_chip - sync.turns_per_chip) * apart_chips - turns).round();
+    let slot = Tuning {
+        turns_per_chip: sync.turns_per_chip + (whole_turns + turns) / apart_chips,
+        ..slot
+    };
+
     let (even, cycling, first) = choice;
     let reading = Reading {
         pilots,

@@ -14,7 +14,7 @@ use self::sweep::{SWEEP_FRAMES, Sighting, Sweep};
 use super::event::SearchProgress;
 use super::follow::{Clock, Identity, Tools, Trial};
 use super::history::{History, SAMPLES_PER_CHIP};
-use crate::air::{ChipRate, CodeGroup, Rotation};
+use crate::air::{CellParameter, ChipRate, CodeGroup, Rotation};
 
 /// How far from the centre a carrier is searched for.
 pub const FREQUENCY_RANGE_HZ: f64 = 150e3;
@@ -79,12 +79,14 @@ pub struct Search {
     chip_rate: ChipRate,
     sweep: Sweep,
     sightings: Vec<Sighting>,
+    configured: Option<CellParameter>,
     attempts: usize,
     pub progress: SearchProgress,
 }
 
 impl Search {
-    pub fn new(chip_rate: ChipRate) -> Self {
+    /// A search that looks hardest for the group of the `configured` cell, if there is one.
+    pub fn new(chip_rate: ChipRate, configured: Option<CellParameter>) -> Self {
         let codes = match chip_rate {
             ChipRate::High => vec![primary_code().to_vec()],
             ChipRate::Low => dwpts::codes(),
@@ -93,6 +95,7 @@ impl Search {
             chip_rate,
             sweep: Sweep::new(chip_rate, codes),
             sightings: Vec::with_capacity(SIGHTINGS),
+            configured,
             attempts: 0,
             progress: SearchProgress::TooShort,
         }
@@ -117,11 +120,18 @@ impl Search {
         self.attempts += 1;
         self.reach(SearchProgress::Nothing);
         let groups = CodeGroup::COUNT;
+        // One code has few chance peaks, so that a weaker one of its own is followed.
+        let wanted = self
+            .configured
+            .filter(|&wanted| followed.iter().all(|cell| cell.parameter != wanted));
+        let own = wanted.map_or(0..0, |wanted| {
+            wanted.group().index()..wanted.group().index() + 1
+        });
         let code_sets = match (self.chip_rate, turns_negative) {
-            (ChipRate::High, _) => [0..1, 0..0],
-            (_, Some(true)) => [groups..2 * groups, 0..0],
-            (_, None) if tries_both => [0..groups, groups..2 * groups],
-            _ => [0..groups, 0..0],
+            (ChipRate::High, _) => [0..1, 0..0, 0..0],
+            (_, Some(true)) => [groups..2 * groups, 0..0, 0..0],
+            (_, None) if tries_both => [own, 0..groups, groups..2 * groups],
+            _ => [own, 0..groups, 0..0],
         };
         code_sets
             .into_iter()

@@ -30,8 +30,7 @@ const STRETCH_CHIPS: usize = 448;
 /// The carriers that are tried lie so many of the transform's bins apart: 7.5 or 10 kHz.
 const CARRIER_STEP_BINS: i32 = 4;
 
-/// The metric from which a peak is followed, and how many are followed into each further period.
-const LEAST_METRIC: f32 = 6.0;
+/// How many of the best peaks are followed into each further period.
 const FOLLOWED: [usize; MOST_PERIODS - 1] = [3000, 500, 150, 60, 40, 40, 40];
 
 /// A sync code that returned.
@@ -158,6 +157,9 @@ impl Sweep {
     fn find_peaks(&mut self, codes: std::ops::Range<usize>) {
         self.tracks.clear();
         let lags = self.size - self.shifted.len();
+        // Noise exceeds a metric m at one lag in e^m. This keeps about twice the peaks that are followed.
+        let chances = 2 * self.chip_rate.period_chips() * codes.len() * self.carriers.len();
+        let least_metric = (chances as f32 / (4 * FOLLOWED[0]) as f32).ln();
         // A code at the very start may have been cut, so the period begins just before it.
         let period = MARGIN_CHIPS - 16..MARGIN_CHIPS - 16 + self.chip_rate.period_chips();
         for (phase, (chips, weights)) in self.phases.iter().enumerate() {
@@ -172,7 +174,7 @@ impl Sweep {
                             stretches.zip(weights.chunks(STRETCH_CHIPS)).enumerate()
                         {
                             if let Some((score, lag)) =
-                                peak(sums, weights, LEAST_METRIC).filter(|peak| peak.0.is_finite())
+                                peak(sums, weights, least_metric).filter(|peak| peak.0.is_finite())
                             {
                                 let mut hits = [(0, 0.0); MOST_PERIODS];
                                 hits[0] = (
