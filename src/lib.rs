@@ -29,6 +29,7 @@ pub mod cli;
 pub mod coding;
 pub mod dsp;
 pub mod error;
+pub mod link;
 pub mod measure;
 pub mod pcap;
 pub mod pipeline;

@@ -74,6 +74,28 @@ impl SampleBlock {
     pub fn end_sample(&self) -> u64 {
         self.first_sample + self.len() as u64
     }
+
+    /// Removes the samples that lie before `time`.
+    pub(crate) fn discard_before(&mut self, time: u64) {
+        let count = self.count_before(time);
+        self.first_sample += count as u64;
+        for samples in &mut self.channels {
+            samples.drain(..count);
+        }
+    }
+
+    /// Moves the samples that lie before `time` into `block`, in the place of its own.
+    pub(crate) fn move_before(&mut self, time: u64, block: &mut Self) {
+        block.restart(self.first_sample, self.channels.len());
+        for (moved, samples) in block.channels.iter_mut().zip(&self.channels) {
+            moved.extend_from_slice(&samples[..self.count_before(time)]);
+        }
+        self.discard_before(time);
+    }
+
+    fn count_before(&self, time: u64) -> usize {
+        (time.clamp(self.first_sample, self.end_sample()) - self.first_sample) as usize
+    }
 }
 
 /// Where samples come from.

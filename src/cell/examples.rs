@@ -34,6 +34,7 @@ pub const EXAMPLES: &[Example] = examples![
     "uplink",
     "shared",
     "diversity",
+    "terminal",
     "full-cell",
     "rmc-12k2",
     "rmc-64k",
@@ -45,6 +46,7 @@ pub const EXAMPLES: &[Example] = examples![
     "lcr-speech",
     "lcr-8psk",
     "lcr-access",
+    "lcr-terminal",
 ];
 
 /// The example of this name, in any letter case and with or without `.toml`.

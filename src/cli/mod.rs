@@ -20,6 +20,7 @@ mod config_arg;
 mod device_args;
 mod events;
 mod impairment_args;
+mod link;
 mod live;
 mod logging;
 mod output;

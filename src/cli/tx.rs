@@ -1,7 +1,9 @@
 use std::path::{Path, PathBuf};
 
 use super::device_args::{DeviceArgs, TransmitArgs};
+use super::events::ReportArgs;
 use super::impairment_args::ImpairmentArgs;
+use super::link::{FileArgs, OnRadio, Role};
 use super::recording_args::parse_duration;
 use super::watched::Watched;
 use super::{Outcome, config_arg};
@@ -48,6 +50,14 @@ pub struct Args {
     /// Write the unshaped chips as cf32, with power 1 at 0 dB
     #[arg(long, requires = "out", conflicts_with_all = ["rate", "impairments"])]
     chips: bool,
+    /// On a radio, receive the uplink too and answer `utdd ue` [default: if the configuration has [terminal]]
+    #[arg(long, alias = "terminal", conflicts_with_all = ["out", "link", "impairments"])]
+    listen: bool,
+    /// While listening, print every event as a line of JSON
+    #[arg(long, conflicts_with = "out")]
+    json: bool,
+    #[command(flatten)]
+    files: FileArgs,
     #[command(flatten)]
     impairments: ImpairmentArgs,
     #[command(flatten)]
@@ -62,6 +72,19 @@ pub fn run(args: Args) -> Result<Outcome> {
         .transmit
         .over(args.device.over(cell.radio.clone(), args.rate));
     let transmission = args.transmission(&cell, &radio)?;
+    if args.listens(&cell)? {
+        let mut report = ReportArgs::default();
+        report.json = args.json;
+        let frames_per_second = ChipRate::FRAMES_PER_SECOND as f64;
+        let run = OnRadio {
+            role: Role::Cell,
+            seconds: (transmission.frames).map(|frames| frames as f64 / frames_per_second),
+            radio,
+            files: &args.files,
+            report: &report,
+        };
+        return run.run(cell);
+    }
     let stop = Stop::on_signals()?;
     match &args.out {
         Some(path) => to_file(&args, &transmission, path, radio.frequency_hz, &stop)?,
@@ -76,6 +99,21 @@ pub fn run(args: Args) -> Result<Outcome> {
 }
 
 impl Args {
+    /// A `[terminal]` table asks for it, unless the flags ask for a fixed waveform.
+    fn listens(&self, cell: &Cell) -> Result<bool> {
+        let is_plain = self.out.is_none()
+            && self.link == Link::Down
+            && self.impairments == ImpairmentArgs::default();
+        let listens = self.listen || cell.loops.is_configured && is_plain;
+        if !listens && (self.json || self.files.is_given()) {
+            return Err(Error::Input(
+                "--json, --send and --receive are for a cell that listens on a radio; add --listen"
+                    .into(),
+            ));
+        }
+        Ok(listens)
+    }
+
     fn transmission<'a>(&self, cell: &'a Cell, radio: &RadioSettings) -> Result<Transmission<'a>> {
         let has_uplink = cell.channels.iter().any(|it| it.direction == Direction::Up);
         if self.link == Link::Up && !has_uplink {

@@ -1,6 +1,7 @@
 //! Threads, rings and shutdown. The stages themselves know nothing of these.
 
 mod crew;
+mod duplex;
 mod parallel;
 mod receive;
 mod ring;
@@ -9,6 +10,7 @@ mod stop;
 mod transmit;
 
 pub use crew::Crew;
+pub use duplex::{Duplex, Watcher};
 pub use parallel::in_order;
 pub use receive::{Intake, Listener, Reception};
 pub use ring::{Consumer, Producer, ring};

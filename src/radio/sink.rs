@@ -92,6 +92,12 @@ impl RadioSink {
         Ok(self.at_callers_rate(self.first_free_position()? - origin))
     }
 
+    /// The time of the sample that a [`duplex`](super::duplex) radio is sending now.
+    pub fn present_sample(&mut self) -> Result<u64> {
+        let origin = self.start(0)?;
+        Ok(self.at_callers_rate(self.session.now()? - origin))
+    }
+
     /// Ends the burst of the last block now. Without this it stays open for the next block,
     /// unless the block ended in some hundred microseconds of zeros.
     pub fn end_burst(&mut self) -> Result<()> {

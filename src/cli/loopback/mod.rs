@@ -8,6 +8,7 @@ use self::ledger::Ledger;
 use super::events::readable::listed;
 use super::events::{Context, Report, ReportArgs};
 use super::impairment_args::{Echo, ImpairmentArgs};
+use super::link::{Simulated, TerminalArgs};
 use super::{Outcome, config_arg};
 use crate::air::ChipRate;
 use crate::cell::{Cell, examples};
@@ -17,18 +18,23 @@ use crate::rx::{Event, Settings};
 use crate::text::parse_hz;
 use crate::tx::{Link, check_sample_rate};
 
+const USUAL_FRAMES: u64 = 160;
+
 /// Send a cell through a simulated radio channel, find it, and decode it
 ///
 /// Unless flags say otherwise, the channel has an echo of -6 dB at 976 ns, a carrier 8.2 kHz low,
 /// a clock 4 ppm slow and an SNR of 20 dB. The receiver is told none of that, and compares nothing:
 /// its blocks are held against the transmitter's afterwards.
+///
+/// With --terminal the test terminal answers the cell, and the loops between them are shown as they
+/// settle. The channel then has a delay and a path loss, and no echo unless one is asked for.
 #[derive(clap::Args)]
 pub struct Args {
     /// The cell's configuration: a file, or a name that `utdd example` lists [default: beacon]
     config: Option<PathBuf>,
-    /// The number of 10 ms frames
-    #[arg(long, value_name = "N", default_value_t = 160, value_parser = clap::value_parser!(u64).range(1..))]
-    frames: u64,
+    /// The number of 10 ms frames [default: 160; with --terminal 500, or until the files have crossed]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    frames: Option<u64>,
     /// Samples a second, such as 10M [default: two a chip]
     #[arg(long, value_name = "HZ", value_parser = parse_hz)]
     rate: Option<f64>,
@@ -39,20 +45,25 @@ pub struct Args {
     report: ReportArgs,
     #[command(flatten)]
     impairments: ImpairmentArgs,
+    #[command(flatten)]
+    terminal: TerminalArgs,
 }
 
 impl Args {
     /// The flags, with the usual channel where they are silent.
     fn channel(&self) -> ImpairmentArgs {
         let mut channel = self.impairments.clone();
+        channel.frequency_error.get_or_insert(-8200.0);
+        channel.clock_error.get_or_insert(-4.0);
+        if self.terminal.terminal {
+            return channel;
+        }
         if channel.echo.is_empty() && channel.fading.is_none() {
             channel.echo.push(Echo {
                 delay_ns: 976.0,
                 power_db: -6.0,
             });
         }
-        channel.frequency_error.get_or_insert(-8200.0);
-        channel.clock_error.get_or_insert(-4.0);
         channel.snr.get_or_insert(20.0);
         channel.receive_antennas.get_or_insert(1);
         channel
@@ -67,10 +78,21 @@ pub fn run(args: Args) -> Result<Outcome> {
     let sample_rate_hz = args.rate.unwrap_or(2.0 * cell.chip_rate.hz());
     check_sample_rate(cell.chip_rate, sample_rate_hz)?;
     let channel = args.channel();
+    if args.terminal.terminal {
+        let run = Simulated {
+            terminal: &args.terminal,
+            impairments: channel,
+            sample_rate_hz,
+            frames: args.frames,
+            report: &args.report,
+        };
+        return run.run(Arc::unwrap_or_clone(cell));
+    }
+    let frames = args.frames.unwrap_or(USUAL_FRAMES);
     let transmission = Transmission {
         cell: &cell,
         link: Link::Both,
-        frames: Some(args.frames),
+        frames: Some(frames),
         shaping: Some(Shaping {
             sample_rate_hz,
             impairments: channel.settle(cell.chip_rate, sample_rate_hz)?,
@@ -102,14 +124,14 @@ pub fn run(args: Args) -> Result<Outcome> {
         };
         report.print(&format!(
             "Sending {} s of a {} cell at {} Msps to a receiver that is told {told}.\nChannel: {}.\n\n",
-            args.frames as f64 / ChipRate::FRAMES_PER_SECOND as f64,
+            frames as f64 / ChipRate::FRAMES_PER_SECOND as f64,
             cell.chip_rate,
             sample_rate_hz / 1e6,
             listed(channel.describe()),
         ))?;
     }
 
-    let ledger = Ledger::new(&cell, args.frames);
+    let ledger = Ledger::new(&cell, frames);
     let mut traffic = &ledger;
     let progress = report.progress();
     let reception = reception.on_samples(move |block| progress.inc(block.len() as u64));

@@ -1,0 +1,285 @@
+//! `loopback --terminal`: the cell and the terminal over a simulated channel.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde_json::{Map, json};
+
+use super::FileArgs;
+use super::journal::{Figures, Journal, rounded};
+use crate::air::{ChipRate, Direction};
+use crate::cell::Cell;
+use crate::cli::Outcome;
+use crate::cli::events::ReportArgs;
+use crate::cli::events::readable::listed;
+use crate::cli::impairment_args::{ImpairmentArgs, within};
+use crate::error::{Error, Result};
+use crate::link::{End, Meters, Plan, Transfer};
+use crate::pipeline::Stop;
+use crate::sim::duplex::{Scenario, Side, Simulation, Truth};
+use crate::stream::StreamInfo;
+
+/// Four seconds to settle, and one to be judged.
+const USUAL_FRAMES: u64 = 500;
+const JUDGED_S: f64 = 1.0;
+
+/// The beacon's SNR with no path loss, unless `--snr` sets the noise.
+const LOSSLESS_SNR_DB: f64 = 65.0;
+
+/// A run that waits for its files gives up when they have not moved for this long.
+const STALLED_S: f64 = 5.0;
+
+/// The terminal, and the channel between it and the cell.
+#[derive(clap::Args, Debug, Clone)]
+#[command(next_help_heading = "Terminal")]
+pub struct TerminalArgs {
+    /// Add the test terminal, and close the loops: access, timing, power and diversity
+    #[arg(long, conflicts_with_all = ["blind", "bursts", "receive_antennas"])]
+    pub terminal: bool,
+    /// The one-way delay, in microseconds
+    #[arg(long, value_name = "D", requires = "terminal", default_value = "3", allow_negative_numbers = true, value_parser = within(0.0..=1000.0))]
+    delay_us: f64,
+    /// The microseconds that the delay gains each second; 0.1 is 108 km/h
+    #[arg(long, value_name = "US", requires = "terminal", default_value = "0", allow_negative_numbers = true, value_parser = within(-100.0..=100.0))]
+    drift_us: f64,
+    /// The path loss. Unless --snr is given, the beacon's SNR is 65 dB less this
+    #[arg(long, value_name = "DB", requires = "terminal", default_value = "40", allow_negative_numbers = true, value_parser = within(0.0..=100.0))]
+    path_loss_db: f64,
+    /// Add this much to the path loss at --step-at
+    #[arg(long, value_name = "DB", requires = "terminal", default_value = "0", allow_negative_numbers = true, value_parser = within(-100.0..=200.0))]
+    loss_step_db: f64,
+    /// When the path loss steps, in seconds
+    #[arg(long, value_name = "S", requires = "loss_step_db", default_value = "2.5", value_parser = within(0.0..=1e6))]
+    step_at: f64,
+    /// How much noisier the cell's receiver is than the terminal's
+    #[arg(long, value_name = "DB", requires = "terminal", default_value = "4", allow_negative_numbers = true, value_parser = within(-40.0..=40.0))]
+    cell_noise_db: f64,
+    /// Send this file from the cell to the terminal
+    #[arg(long, value_name = "FILE", requires = "terminal")]
+    send_down: Option<PathBuf>,
+    /// Write it here as the terminal gets it
+    #[arg(long, value_name = "FILE", requires = "send_down")]
+    receive_down: Option<PathBuf>,
+    /// Send this file from the terminal to the cell
+    #[arg(long, value_name = "FILE", requires = "terminal")]
+    send_up: Option<PathBuf>,
+    /// Write it here as the cell gets it
+    #[arg(long, value_name = "FILE", requires = "send_up")]
+    receive_up: Option<PathBuf>,
+    /// Overwrite those files if they exist
+    #[arg(long, requires = "terminal")]
+    force: bool,
+}
+
+impl TerminalArgs {
+    /// The cell's, and the terminal's.
+    fn files(&self) -> [FileArgs; 2] {
+        [
+            (&self.send_down, &self.receive_up),
+            (&self.send_up, &self.receive_down),
+        ]
+        .map(|(send, receive)| FileArgs {
+            send: send.clone(),
+            receive: receive.clone(),
+            force: self.force,
+        })
+    }
+
+    fn describe(&self) -> Vec<String> {
+        let parts = [
+            Some(format!("a delay of {} us", self.delay_us)),
+            (self.drift_us != 0.0).then(|| format!("drifting {:+} us a second", self.drift_us)),
+            Some(format!("a path loss of {} dB", self.path_loss_db)),
+            (self.loss_step_db != 0.0)
+                .then(|| format!("{:+} dB from {} s", self.loss_step_db, self.step_at)),
+        ];
+        parts.into_iter().flatten().collect()
+    }
+}
+
+/// A run of both ends.
+pub struct Simulated<'a> {
+    pub terminal: &'a TerminalArgs,
+    pub impairments: ImpairmentArgs,
+    pub sample_rate_hz: f64,
+    pub frames: Option<u64>,
+    pub report: &'a ReportArgs,
+}
+
+impl Simulated<'_> {
+    pub fn run(mut self, cell: Cell) -> Result<Outcome> {
+        let plan = Arc::new(Plan::new(cell)?);
+        let seconds =
+            self.frames.unwrap_or(USUAL_FRAMES) as f64 / ChipRate::FRAMES_PER_SECOND as f64;
+        let scenario = self.scenario(plan.cell.chip_rate, seconds)?;
+        let files = self.terminal.files();
+        let inputs: Vec<_> = plan
+            .cell
+            .files
+            .iter()
+            .chain(files.iter().flat_map(|it| &it.send))
+            .cloned()
+            .collect();
+        let transfers = self.transfers(&plan, &files, &inputs)?;
+        let mut simulation =
+            Simulation::new(plan.clone(), scenario, self.sample_rate_hz, transfers)?;
+        let stop = Stop::on_signals()?;
+        let stream = StreamInfo {
+            total_samples: Some((seconds * self.sample_rate_hz) as u64),
+            ..StreamInfo::new(self.sample_rate_hz, 1)
+        };
+        let mut journal = Journal::start(&plan, self.report, stream, &inputs)?;
+        let channel = [self.terminal.describe(), self.impairments.describe()].concat();
+        journal.say(&format!(
+            "Channel, which neither end is told: {}.\n\n",
+            listed(channel)
+        ));
+
+        let end_of = |side| match side {
+            Side::Cell => (&files[0], Direction::Up),
+            Side::Terminal => (&files[1], Direction::Down),
+        };
+        let (mut moved_s, mut received_bytes) = (0.0, 0);
+        let mut goes_on = Ok(true);
+        while goes_on == Ok(true) && !stop.is_requested() {
+            let now_s = simulation.time_s();
+            let transfers = [
+                simulation.station.transfer(),
+                simulation.terminal.transfer(),
+            ];
+            let bytes = transfers.iter().map(|it| it.received_bytes()).sum();
+            if bytes > received_bytes {
+                (moved_s, received_bytes) = (now_s, bytes);
+            }
+            let waits = self.frames.is_none()
+                && transfers.iter().any(|it| it.is_sending())
+                && now_s < moved_s + STALLED_S;
+            if now_s >= seconds && !waits {
+                break;
+            }
+            simulation.step(&mut |side, news| journal.hear(news, end_of(side), now_s));
+            journal
+                .report
+                .progress()
+                .set_position((now_s * self.sample_rate_hz) as u64);
+            goes_on = journal.pause(simulation.time_s(), |terminal, seconds| {
+                figures(&simulation, terminal, seconds)
+            });
+        }
+        let now_s = simulation.time_s();
+        simulation
+            .station
+            .finish(&mut |news| journal.hear(news, end_of(Side::Cell), now_s));
+        simulation
+            .terminal
+            .finish(&mut |news| journal.hear(news, end_of(Side::Terminal), now_s));
+        let outcome = goes_on.and(conclude(&plan, &simulation, journal))?;
+        if outcome == Outcome::Negative {
+            tracing::warn!(
+                "the terminal found no cell; try more --frames, or a lower --path-loss-db"
+            );
+            return Ok(outcome);
+        }
+        files[0].check_crossed(simulation.station.transfer())?;
+        files[1]
+            .check_crossed(simulation.terminal.transfer())
+            .map(|()| outcome)
+    }
+
+    fn scenario(&mut self, chip_rate: ChipRate, seconds: f64) -> Result<Scenario> {
+        let args = self.terminal;
+        if args.delay_us + args.drift_us * seconds < -1e-9 {
+            return Err(Error::Input(
+                "the delay would drift below 0; raise --delay-us, or lower --drift-us or --frames"
+                    .into(),
+            ));
+        }
+        self.impairments
+            .snr
+            .get_or_insert(LOSSLESS_SNR_DB - args.path_loss_db);
+        Ok(Scenario {
+            impairments: self
+                .impairments
+                .settle(chip_rate, self.sample_rate_hz)?
+                .unwrap_or_default(),
+            delay_s: 1e-6 * args.delay_us,
+            drift: 1e-6 * args.drift_us,
+            path_loss_db: args.path_loss_db,
+            step_db: args.loss_step_db,
+            step_s: args.step_at,
+            cell_noise_db: args.cell_noise_db,
+        })
+    }
+
+    fn transfers(
+        &self,
+        plan: &Plan,
+        files: &[FileArgs; 2],
+        inputs: &[PathBuf],
+    ) -> Result<[Transfer; 2]> {
+        let outputs = files.each_ref().map(|it| {
+            it.receive
+                .as_ref()
+                .and_then(|path| std::path::absolute(path).ok())
+        });
+        if outputs[0].is_some() && outputs[0] == outputs[1] {
+            return Err(Error::Input(
+                "--receive-up and --receive-down name one file; give each its own".into(),
+            ));
+        }
+        for output in outputs.iter().flatten() {
+            self.report.check(inputs, Some(output), None)?;
+        }
+        let [down, up] = [
+            files[0].prepare(plan, inputs)?,
+            files[1].prepare(plan, inputs)?,
+        ];
+        Ok([
+            Transfer::new(down.as_deref(), up.is_some()),
+            Transfer::new(up.as_deref(), down.is_some()),
+        ])
+    }
+}
+
+fn figures(simulation: &Simulation, terminal: usize, seconds: f64) -> Figures {
+    let mut meters = Meters::default();
+    simulation.station.read_meters(terminal, &mut meters);
+    simulation.terminal.read_meters(terminal, &mut meters);
+    Figures::new(meters, simulation.truth(terminal, seconds))
+}
+
+/// Judges the last second. There is no verdict if a terminal that had something to send was silent.
+fn conclude(plan: &Plan, simulation: &Simulation, journal: Journal) -> Result<Outcome> {
+    let frame = |time_s: f64| (time_s * ChipRate::FRAMES_PER_SECOND as f64).round() as u64;
+    let frames = frame(simulation.time_s() - JUDGED_S)..frame(simulation.time_s());
+    let terminals = 0..plan.terminals().len();
+    let active = terminals
+        .clone()
+        .filter(|&it| frames.clone().any(|frame| plan.terminal_sends(it, frame)));
+    let truths: Option<Vec<_>> = active
+        .map(|terminal| simulation.truth(terminal, JUDGED_S))
+        .collect();
+    let truths = truths.unwrap_or_default();
+    let worst = |part: fn(&Truth) -> f64| truths.iter().map(|it| part(it).abs()).reduce(f64::max);
+    let (timing_chips, sir_db) = (worst(|it| it.late_chips), worst(|it| it.sir_error_db));
+    let advance_chips = truths
+        .iter()
+        .map(|it| it.advance_chips / truths.len() as f64)
+        .reduce(|sum, it| sum + it);
+    let more = [
+        ("uplink_timing_error_chips", timing_chips),
+        ("uplink_sir_error_db", sir_db),
+        ("timing_advance_chips", advance_chips),
+    ];
+    let more = Map::from_iter(more.map(|(key, value)| (key.to_owned(), json!(value.map(rounded)))));
+    let verdict = match timing_chips.zip(sir_db) {
+        Some((timing_chips, sir_db)) => format!(
+            "\nOver the last second, every uplink was within {timing_chips:.2} chips and {sir_db:.1} dB of its target.\n"
+        ),
+        None => "\nNot every terminal sent its channel in the last second, so the loops cannot be judged.\n".into(),
+    };
+    let figures: Vec<_> = terminals
+        .map(|terminal| figures(simulation, terminal, JUDGED_S))
+        .collect();
+    journal.finish(&figures, more, &verdict)
+}

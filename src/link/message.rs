@@ -1,0 +1,131 @@
+//! The two messages of the link. They are our own: the standard does this in RRC.
+
+use crate::coding::{CrcSize, bits};
+
+/// The chips in a step of timing advance at 3.84 Mcps, and the most steps (TS 25.224).
+pub(super) const ADVANCE_STEP_CHIPS: f64 = 4.0;
+pub(super) const MOST_ADVANCE_STEPS: u8 = 63;
+
+/// The step of both power corrections: a grant's, and the FPACH's.
+pub(super) const CORRECTION_STEP_DB: f64 = 0.5;
+/// The FPACH's power command that corrects nothing.
+pub(super) const NO_CORRECTION: f64 = 64.0;
+/// The FPACH counts the arrival from so many chips before the UpPTS.
+pub(super) const ARRIVAL_ORIGIN_CHIPS: f64 = 128.0;
+/// The SNR that a SYNC-UL should have: just enough to be heard.
+pub(super) const SYNC_UL_SNR_DB: f64 = -4.0;
+
+/// The sub-frames after a SYNC-UL in which the FPACH may answer it.
+pub(super) const FPACH_WAIT_SUBFRAMES: u64 = 4;
+/// The frames after a PRACH's last in which its grant must start to be sent.
+pub(super) const GRANT_WAIT_FRAMES: u64 = 5;
+
+/// Tags count a terminal's requests, so that it knows the grant of its latest.
+pub(super) const TAGS: u8 = 16;
+
+const REQUEST_WIDTHS: [usize; 3] = [8, 4, 6];
+const GRANT_WIDTHS: [usize; 5] = [8, 1, 4, 6, 8];
+
+pub(super) const REQUEST_BITS: usize = 40;
+pub(super) const GRANT_BITS: usize = 28;
+/// A block of the control channel: two grants.
+pub(super) const GRANTS_BITS: usize = 2 * GRANT_BITS;
+
+/// The check that ends a message on a configured transport channel, which may have none.
+pub(super) const SEAL: CrcSize = CrcSize::Bits16;
+
+/// What a terminal sends on the PRACH.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Request {
+    pub terminal: usize,
+    pub tag: u8,
+    /// How early the burst is sent, at 3.84 Mcps.
+    pub advance_steps: u8,
+}
+
+impl Request {
+    /// Fills `block`, which has at least [`REQUEST_BITS`].
+    pub fn write(self, block: &mut [u8]) {
+        write_fields(
+            [
+                self.terminal as u32,
+                self.tag.into(),
+                self.advance_steps.into(),
+            ],
+            REQUEST_WIDTHS,
+            block,
+        );
+        SEAL.attach(&mut block[..REQUEST_BITS]);
+    }
+
+    pub fn read(block: &[u8]) -> Option<Self> {
+        // Zeros pass any CRC, so no tag is 0.
+        let [terminal, tag, advance_steps] =
+            read_fields(REQUEST_WIDTHS, block.get(..REQUEST_BITS)?);
+        (SEAL.check(&block[..REQUEST_BITS])? && tag != 0).then_some(Self {
+            terminal: terminal as usize,
+            tag: tag as u8,
+            advance_steps: advance_steps as u8,
+        })
+    }
+}
+
+/// What the cell keeps telling each terminal. A grant that is lost or repeated does no harm.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Grant {
+    pub terminal: usize,
+    /// That of the request that was granted, for as long as the cell hears the terminal.
+    pub tag: Option<u8>,
+    /// The timing advance, at 3.84 Mcps.
+    pub advance_steps: u8,
+    /// The sum of all power corrections since the request. It wraps, and only its changes count.
+    pub correction_steps: i8,
+}
+
+impl Grant {
+    /// Fills `bits`, of which there are [`GRANT_BITS`].
+    pub fn write(self, bits: &mut [u8]) {
+        let values = [
+            self.terminal as u32,
+            self.tag.is_some().into(),
+            self.tag.unwrap_or(0).into(),
+            self.advance_steps.into(),
+            self.correction_steps.cast_unsigned().into(),
+        ];
+        write_fields(values, GRANT_WIDTHS, bits);
+    }
+
+    pub fn read(bits: &[u8]) -> Self {
+        let [terminal, is_granted, tag, advance_steps, correction] =
+            read_fields(GRANT_WIDTHS, bits);
+        Self {
+            terminal: terminal as usize,
+            tag: (is_granted == 1).then_some(tag as u8),
+            advance_steps: advance_steps as u8,
+            correction_steps: correction as i8,
+        }
+    }
+}
+
+/// Spells `values` at the start of `block`, each highest bit first, and fills the rest with zeros.
+pub(super) fn write_fields<const N: usize>(
+    values: [u32; N],
+    widths: [usize; N],
+    mut block: &mut [u8],
+) {
+    for (value, width) in values.into_iter().zip(widths) {
+        let (field, rest) = block.split_at_mut(width);
+        bits::write_number(value, field);
+        block = rest;
+    }
+    block.fill(0);
+}
+
+/// The inverse of [`write_fields`].
+pub(super) fn read_fields<const N: usize>(widths: [usize; N], mut block: &[u8]) -> [u32; N] {
+    widths.map(|width| {
+        let (field, rest) = block.split_at(width);
+        block = rest;
+        bits::read_number(field)
+    })
+}
