@@ -1,8 +1,9 @@
 //! Standard error: warnings, notes, errors, and the progress line that they must not garble.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, Write};
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use clap::builder::styling::{AnsiColor, Style};
@@ -87,10 +88,50 @@ pub fn above_progress<T>(print: impl FnOnce() -> T) -> T {
     PROGRESS.suspend(print)
 }
 
+/// Keeps messages off standard error while it lives, and then shows the last of them.
+pub struct HeldMessages(());
+
+impl HeldMessages {
+    const MOST: usize = 50;
+
+    pub fn start() -> Self {
+        *held() = Some(VecDeque::new());
+        Self(())
+    }
+
+    /// The first line of the latest message, without its colours.
+    pub fn latest(&self) -> Option<String> {
+        let message = held().as_ref()?.back()?.clone();
+        let mut pieces = message.lines().next()?.split('\x1b');
+        let first = pieces.next();
+        let rest = pieces.map(|piece| piece.split_once('m').map_or("", |(_, text)| text));
+        Some(first.into_iter().chain(rest).collect())
+    }
+}
+
+impl Drop for HeldMessages {
+    fn drop(&mut self) {
+        let messages = held().take();
+        for message in messages.into_iter().flatten() {
+            let _ = Stderr.write_all(message.as_bytes());
+        }
+    }
+}
+
+fn held() -> MutexGuard<'static, Option<VecDeque<String>>> {
+    static HELD: Mutex<Option<VecDeque<String>>> = Mutex::new(None);
+    HELD.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 struct Stderr;
 
 impl Write for Stderr {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if let Some(messages) = held().as_mut() {
+            messages.push_back(String::from_utf8_lossy(bytes).into_owned());
+            messages.drain(..messages.len().saturating_sub(HeldMessages::MOST));
+            return Ok(bytes.len());
+        }
         // If the terminal has hung up there is nobody left to tell.
         let _ = above_progress(|| io::stderr().write_all(bytes));
         Ok(bytes.len())

@@ -79,3 +79,19 @@ pub fn table(paint: Paint, text_columns: usize, rows: &[Vec<String>]) -> String 
     }
     text
 }
+
+/// `value` with so many decimals, and no minus before a zero.
+pub fn fixed(value: f64, decimals: usize) -> String {
+    let unit = 10f64.powi(decimals as i32);
+    format!("{:.decimals$}", (value * unit).round() / unit + 0.0)
+}
+
+/// The same, with a sign either way.
+pub fn signed(value: f64, decimals: usize) -> String {
+    let digits = fixed(value, decimals);
+    if digits.starts_with('-') {
+        digits
+    } else {
+        format!("+{digits}")
+    }
+}

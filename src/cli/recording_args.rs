@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use crate::capture::{self, Overrides, Recording, SampleFormat};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::radio::RadioSettings;
 use crate::text::{parse_hz, printable};
 
 /// How to read a recording. `--rate`, `--seconds` and `--channels` apply to a radio too.
@@ -35,6 +36,18 @@ pub struct RecordingArgs {
 const HEADING: &str = "Recording";
 
 impl RecordingArgs {
+    /// For a command that was given no recording: fails unless it has a radio, and only a radio's flags.
+    pub fn check_for_radio(&self, radio: &RadioSettings) -> Result<()> {
+        let refusal = if radio.device.is_none() {
+            "name a recording, - for standard input, or a radio with --device ARGS"
+        } else if self.start.is_some() || self.channel.is_some() || self.member.is_some() {
+            "--start, --channel and --member select from a recording; leave them out with a radio"
+        } else {
+            return Ok(());
+        };
+        Err(Error::Input(refusal.into()))
+    }
+
     /// Opens the recording at `path` as these arguments and `--frequency` describe it.
     pub fn open(&self, path: &Path, frequency_hz: Option<f64>) -> Result<Recording> {
         let overrides = Overrides {

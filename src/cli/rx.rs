@@ -8,12 +8,12 @@ use super::device_args::DeviceArgs;
 use super::events::readable::counted;
 use super::events::{Context, Report, ReportArgs};
 use super::recording_args::RecordingArgs;
-use super::{Outcome, config_arg};
+use super::{Outcome, config_arg, live};
 use crate::air::ChipRate;
 use crate::capture::{Annotations, WriteOptions, Writer};
 use crate::error::{Error, Result};
 use crate::pipeline::{Intake, Reception, Stop};
-use crate::radio::{RadioSettings, RadioSource, Signal};
+use crate::radio::{Counters, RadioSettings, RadioSource, Signal};
 use crate::rx::Settings;
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{parse_hz, printable};
@@ -40,6 +40,9 @@ pub struct Args {
     recording: RecordingArgs,
     #[command(flatten)]
     report: ReportArgs,
+    /// Watch the spectrum, codes, symbols and block errors in the terminal; a file plays at its real pace
+    #[arg(long, conflicts_with_all = ["json", "blocks", "bursts"], help_heading = "Output")]
+    live: bool,
     /// Save the samples too: a SigMF pair, or raw if the name ends in .cf32, .cs16 or .cs8
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     record: Option<PathBuf>,
@@ -61,12 +64,16 @@ pub fn parse_chip_rate(text: &str) -> Result<ChipRate, String> {
 }
 
 pub fn run(args: Args) -> Result<Outcome> {
+    if args.live {
+        live::check_terminal()?;
+    }
     let cell = args.config.as_deref().map(config_arg::load).transpose()?;
     let settings = Settings {
         chip_rate: args.chip_rate,
         cell: cell.map(Arc::new),
         offset_hz: args.offset.unwrap_or(0.0),
         bursts: args.report.bursts || args.annotate,
+        every_slot: args.live,
         ..Settings::default()
     };
     let job = Job {
@@ -90,7 +97,10 @@ struct Job {
 struct Origin {
     /// What `--record` says of them; it has the files that are being read.
     options: WriteOptions,
-    is_live: bool,
+    /// The counters of their radio, if they come from one.
+    radio: Option<Arc<Counters>>,
+    /// Their name, if they are to be watched with `--live`.
+    watched_as: Option<String>,
 }
 
 impl Job {
@@ -110,7 +120,13 @@ impl Job {
                 cell_config: recording.cell_config().map(String::from),
                 ..self.write_options(recording.files())?
             },
-            is_live: false,
+            radio: None,
+            watched_as: args.live.then(|| {
+                path.file_name()
+                    .unwrap_or_default()
+                    .to_string_lossy()
+                    .into()
+            }),
         };
         let stop = Stop::on_signals()?;
         let (mut report, mut recorder) = self.create_outputs(recording.info(), &origin)?;
@@ -148,7 +164,8 @@ impl Job {
                 started: Some(SystemTime::now()),
                 ..options
             },
-            is_live: true,
+            radio: Some(counters.clone()),
+            watched_as: self.args.live.then(|| source.hardware()),
         };
         let (mut report, mut recorder) = self.create_outputs(info, &origin)?;
         let shown = counters.clone();
@@ -173,37 +190,27 @@ impl Job {
     }
 
     fn radio(&self) -> Result<(RadioSettings, Signal)> {
-        let RecordingArgs {
-            rate,
-            channels,
-            start,
-            channel,
-            member,
-            ..
-        } = &self.args.recording;
+        let recording = &self.args.recording;
         let cell = self.settings.cell.as_deref();
         let configured = cell.map(|cell| cell.radio.clone()).unwrap_or_default();
-        let radio = self.args.device.over(configured, *rate);
-        let refusal = if radio.device.is_none() {
-            "name a recording, - for standard input, or a radio with --device ARGS"
-        } else if start.is_some() || channel.is_some() || member.is_some() {
-            "--start, --channel and --member select from a recording; leave them out with a radio"
-        } else if self.args.annotate && self.args.record.is_none() {
-            "--annotate needs a recording to mark; add --record NAME"
-        } else {
-            let chip_rate = self.settings.chip_rate.or(cell.map(|cell| cell.chip_rate));
-            let widest = chip_rate.unwrap_or(ChipRate::High);
-            let margin_hz = 2.0 * self.settings.offset_hz.abs();
-            let signal = Signal {
-                sample_rate_hz: radio
-                    .sample_rate_hz
-                    .unwrap_or(2.0 * widest.hz() + margin_hz),
-                channels: channels.unwrap_or(1),
-                bandwidth_hz: chip_rate.map(|it| it.bandwidth_hz() + margin_hz),
-            };
-            return Ok((radio, signal));
+        let radio = self.args.device.over(configured, recording.rate);
+        recording.check_for_radio(&radio)?;
+        if self.args.annotate && self.args.record.is_none() {
+            return Err(Error::Input(
+                "--annotate needs a recording to mark; add --record NAME".into(),
+            ));
+        }
+        let chip_rate = self.settings.chip_rate.or(cell.map(|cell| cell.chip_rate));
+        let widest = chip_rate.unwrap_or(ChipRate::High);
+        let margin_hz = 2.0 * self.settings.offset_hz.abs();
+        let signal = Signal {
+            sample_rate_hz: radio
+                .sample_rate_hz
+                .unwrap_or(2.0 * widest.hz() + margin_hz),
+            channels: recording.channels.unwrap_or(1),
+            bandwidth_hz: chip_rate.map(|it| it.bandwidth_hz() + margin_hz),
         };
-        Err(Error::Input(refusal.into()))
+        Ok((radio, signal))
     }
 
     /// The options of `--record`, if no output would overwrite `sources` or the configuration.
@@ -257,11 +264,21 @@ fn receive(
     let (progress, sample_rate_hz) = (report.progress(), source.info().sample_rate_hz);
     let intake = Intake {
         source,
-        is_live: origin.is_live,
+        is_live: origin.radio.is_some(),
         recorder: recorder.as_deref_mut().map(|it| it as &mut dyn SampleSink),
     };
-    let reception = reception.on_samples(move |block| progress.inc(block.len() as u64));
-    reception.run(intake, report, stop)?;
+    match &origin.watched_as {
+        Some(name) => live::receive(
+            reception,
+            intake,
+            (name, origin.radio.clone()),
+            report,
+            stop,
+        )?,
+        None => reception
+            .on_samples(move |block| progress.inc(block.len() as u64))
+            .run(intake, report, stop)?,
+    }
     if let Some(writer) = recorder {
         let seconds = writer.samples_written() as f64 / sample_rate_hz;
         tracing::info!(

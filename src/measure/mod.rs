@@ -1,1 +1,184 @@
-//! `measure`.
+//! Transmitter measurements. `docs/measurements.md` defines each.
+//!
+//! The receiver says what each slot holds (`decisions`). Every precise figure is then taken from
+//! the samples themselves: through an exact `matched` filter, against the chips that `fit`
+//! rebuilds. `cell` sums the bursts up, in memory that does not grow with the recording.
+
+mod carrier;
+mod cell;
+mod constellation;
+mod decisions;
+mod envelope;
+mod fit;
+mod iq;
+mod limits;
+mod matched;
+mod paths;
+mod slot;
+mod spectrum;
+mod store;
+mod sums;
+
+pub use cell::CellFigures;
+pub(crate) use decisions::Decisions;
+pub use envelope::EnvelopeFigures;
+pub use iq::{IqFigures, Origin};
+pub use limits::{Limits, Quantity, Standing, Verdict};
+pub use paths::MidambleFigures;
+pub use slot::{CodeFigures, SlotFigures};
+pub use spectrum::{Leakage, Periodogram, SpectrumFigures};
+
+use serde::Serialize;
+
+use self::cell::{Bench, CellMeter};
+use self::store::Store;
+use crate::air::{CellParameter, ChipRate};
+use crate::dsp::{decibels, energy};
+use crate::error::Result;
+use crate::rx::{Event, FrontEnd, Receiver, Settings, SlotView};
+use crate::stream::{SampleBlock, StreamInfo};
+
+/// Measures the first channel of a stream.
+pub struct Analyser {
+    stream: StreamInfo,
+    settings: Settings,
+    receiver: Receiver,
+    meters: Meters,
+    periodogram: Periodogram,
+    samples: u64,
+    energy: f64,
+    peak_power: f32,
+}
+
+/// A meter for each cell, because the strongest is known only at the end.
+struct Meters {
+    store: Store,
+    bench: Bench,
+    cells: Vec<CellMeter>,
+}
+
+/// Everything that was measured.
+#[derive(Debug, Clone, Serialize)]
+pub struct Analysis {
+    /// The length of the samples, without their gaps.
+    pub duration_s: f64,
+    /// Their rate.
+    pub sample_rate_hz: f64,
+    /// The radio frequency at which the carrier should be, if that is known.
+    pub nominal_frequency_hz: Option<f64>,
+    /// The mean power of all samples.
+    pub mean_power_dbfs: f64,
+    /// The power of the largest.
+    pub peak_power_dbfs: f64,
+    /// What needs no cell, and the leakage into its neighbours.
+    #[serde(flatten)]
+    pub spectrum: SpectrumFigures,
+    /// The cell that was measured.
+    #[serde(flatten)]
+    pub cell: Option<CellFigures>,
+}
+
+impl Analyser {
+    /// An analyser for a stream, or the reason why that stream can hold no cell.
+    pub fn new(stream: &StreamInfo, settings: &Settings) -> Result<Self> {
+        let stream = StreamInfo {
+            channels: 1,
+            ..*stream
+        };
+        let settings = Settings {
+            every_slot: true,
+            ..settings.clone()
+        };
+        let widest = FrontEnd::new(&stream, &settings)?.chip_rates()[0];
+        Ok(Self {
+            receiver: Receiver::new(&stream, &settings)?,
+            meters: Meters {
+                store: Store::new(stream.sample_rate_hz, settings.offset_hz, widest),
+                bench: Bench::new(),
+                cells: Vec::new(),
+            },
+            periodogram: Periodogram::fine(stream.sample_rate_hz),
+            samples: 0,
+            energy: 0.0,
+            peak_power: 0.0,
+            stream,
+            settings,
+        })
+    }
+
+    /// Takes the next samples, and reports what the receiver makes of them.
+    pub fn process(&mut self, block: &SampleBlock, report: impl FnMut(Event)) {
+        let Some(samples) = block.channels.first().filter(|it| !it.is_empty()) else {
+            return;
+        };
+        self.samples += samples.len() as u64;
+        self.energy += f64::from(energy(samples));
+        // The bits of positive floats sort as they do, and integers are compared many at a time.
+        let peak = samples
+            .iter()
+            .map(|sample| sample.norm_sqr().to_bits())
+            .max();
+        self.peak_power = self.peak_power.max(f32::from_bits(peak.unwrap_or(0)));
+        self.periodogram.push(block.first_sample, samples);
+        self.meters.store.push(block.first_sample, samples);
+        self.receiver
+            .process_observed(block, &mut |view| self.meters.observe(view), report);
+    }
+
+    /// Ends the stream, and gives the figures of the cell with this `parameter`, or else of the
+    /// configured one, or else of the strongest.
+    pub fn finish(
+        mut self,
+        parameter: Option<CellParameter>,
+        report: impl FnMut(Event),
+    ) -> Analysis {
+        self.meters.store.flush();
+        self.receiver
+            .finish_observed(&mut |view| self.meters.observe(view), report);
+
+        let configured = self.settings.cell.as_ref().map(|cell| cell.parameter);
+        let rank =
+            |cell: &CellFigures| (Some(cell.parameter) == configured, cell.beacon_power_dbfs);
+        let cell = (self.meters.cells.iter().filter_map(CellMeter::figures))
+            .filter(|cell| parameter.is_none_or(|wanted| wanted == cell.parameter))
+            .reduce(|best, other| {
+                if rank(&other) > rank(&best) {
+                    other
+                } else {
+                    best
+                }
+            });
+        let offset_hz = self.settings.offset_hz;
+        let carrier: Option<(ChipRate, f64)> =
+            (cell.as_ref()).map(|cell| (cell.chip_rate, cell.frequency_offset_hz));
+        Analysis {
+            duration_s: self.samples as f64 / self.stream.sample_rate_hz,
+            sample_rate_hz: self.stream.sample_rate_hz,
+            nominal_frequency_hz: (self.stream.frequency_hz.map(|hz| hz + offset_hz))
+                .filter(|&hz| hz > 0.0),
+            mean_power_dbfs: decibels(self.energy / self.samples.max(1) as f64),
+            peak_power_dbfs: decibels(self.peak_power),
+            spectrum: self.periodogram.figures(carrier),
+            cell,
+        }
+    }
+}
+
+impl Meters {
+    fn observe(&mut self, view: &SlotView) {
+        let new = || CellMeter::new(view, self.store.offset_hz());
+        sums::entry(&mut self.cells, |cell| cell.is_of(view), new).observe(
+            view,
+            &self.store,
+            &mut self.bench,
+        );
+    }
+}
+
+/// Serialises a value as the text that it shows.
+fn as_text<S: serde::Serializer>(
+    value: &impl std::fmt::Display,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(value)
+}

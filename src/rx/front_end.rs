@@ -45,7 +45,7 @@ pub(super) fn baseband_rate_hz(chip_rate: ChipRate) -> f64 {
 }
 
 /// A resampler to the baseband rate that keeps a carrier anywhere in the search range.
-pub(super) fn resampler_for(chip_rate: ChipRate, input_rate_hz: f64) -> Option<Resampler> {
+pub(crate) fn resampler_for(chip_rate: ChipRate, input_rate_hz: f64) -> Option<Resampler> {
     let pass_band_hz = chip_rate.bandwidth_hz() / 2.0 + FREQUENCY_RANGE_HZ;
     // The filter grows without end as its band nears the input's edge, where little is left to keep.
     let pass_band_hz = pass_band_hz.min(0.47 * input_rate_hz);

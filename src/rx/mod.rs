@@ -27,6 +27,7 @@ pub use event::{
     Access, Block, Commands, Control, Event, FoundCell, Fpach, Frame, Gap, Indicators, Reading,
     SearchProgress, Summary,
 };
+pub(crate) use front_end::resampler_for;
 pub use front_end::{Baseband, FrontEnd};
 pub use settings::{Known, Settings, TrueChannel};
 pub use slot::Alphabet;

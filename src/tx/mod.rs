@@ -16,6 +16,7 @@ pub use builder::BurstBuilder;
 pub use level::{largest_chip, level};
 pub use period::{Bursts, Period};
 pub use scheduler::Scheduler;
+pub(crate) use spreading::Spreader;
 pub use traffic::{BlockId, SentLog, Traffic};
 pub use transmitter::{Transmitter, check_sample_rate, chips};
 

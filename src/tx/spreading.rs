@@ -14,8 +14,9 @@ impl Spreaders {
         let mut parameters = [parameter, parameter.partner()];
         parameters.sort_unstable();
         Self(parameters.map(|parameter| {
+            let scrambling = parameter.scrambling(Rotation::Positive);
             Code::all()
-                .map(|code| Spreader::new(parameter, code))
+                .map(|code| Spreader::new(&scrambling, code))
                 .collect()
         }))
     }
@@ -26,16 +27,16 @@ impl Spreaders {
 }
 
 /// One code with its multiplier and scrambling.
-pub(super) struct Spreader {
+pub(crate) struct Spreader {
     factor: usize,
     signature: [Complex32; MAX_SPREADING_FACTOR],
 }
 
 impl Spreader {
-    fn new(parameter: CellParameter, code: Code) -> Self {
+    pub fn new(scrambling: &[Complex32; MAX_SPREADING_FACTOR], code: Code) -> Self {
         Self {
             factor: code.spreading_factor(),
-            signature: code.signature(&parameter.scrambling(Rotation::Positive)),
+            signature: code.signature(scrambling),
         }
     }
 

@@ -121,6 +121,8 @@ pub struct Report {
     text: Vec<u8>,
     /// Set if a file has taken standard output.
     prints_to_stderr: bool,
+    /// Set if a live view has the terminal.
+    is_silent: bool,
     /// `false` once a reader has gone, or the first failure to write.
     goes_on: Result<bool>,
     centre_hz: Option<f64>,
@@ -153,6 +155,7 @@ impl Report {
             exports: Exports::create(args, context)?,
             text: Vec::new(),
             prints_to_stderr,
+            is_silent: false,
             goes_on: Ok(true),
             centre_hz: context.stream.frequency_hz,
             configured: cell.map(|cell| cell.parameter.to_string()),
@@ -170,6 +173,13 @@ impl Report {
     /// Adds what `status` says, such as a radio's faults, to the progress line.
     pub fn show_status(&mut self, status: impl Fn() -> String + 'static) {
         self.status = Box::new(status);
+    }
+
+    /// Shows no events and no progress from now on, only the end.
+    pub fn keep_off_the_terminal(&mut self) {
+        self.is_silent = true;
+        self.progress.finish_and_clear();
+        self.progress = ProgressBar::hidden();
     }
 
     pub fn tally(&self) -> &Tally {
@@ -263,7 +273,7 @@ impl Listener for Report {
         if self.goes_on == Ok(true) {
             self.goes_on = self.exports.write(event);
         }
-        if matches!(event, Event::Burst(_)) && !self.args.bursts {
+        if self.is_silent || matches!(event, Event::Burst(_)) && !self.args.bursts {
             return;
         }
         if self.args.json {

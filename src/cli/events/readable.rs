@@ -200,7 +200,8 @@ pub fn listed(items: impl IntoIterator<Item = impl Display>) -> String {
     items.join(", ")
 }
 
-fn identity(identity: &Identity) -> String {
+/// What is known of who a cell is, in words.
+pub fn identity(identity: &Identity) -> String {
     let fields = [
         identity.plmn.as_ref().map(|plmn| format!("PLMN {plmn}")),
         identity.lac.map(|lac| format!("LAC {lac}")),
@@ -281,7 +282,7 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, paint: Paint) -> Str
             }
         }
         if !cell.transports.is_empty() {
-            write!(text, "\n{}", blocks(&cell.transports, paint)).ok();
+            write!(text, "\n{}", table(paint, 3, &block_rows(&cell.transports))).ok();
         }
     }
     if tally.gaps > 0 {
@@ -350,7 +351,8 @@ fn facts(cell: &CellTally, centre_hz: Option<f64>) -> [(&'static str, String); 5
     ]
 }
 
-fn blocks(transports: &[TransportTally], paint: Paint) -> String {
+/// The table of blocks: a heading, then a row for each transport channel.
+pub fn block_rows(transports: &[TransportTally]) -> Vec<Vec<String>> {
     let has_unchecked = transports.iter().any(|it| it.unchecked > 0);
     let mut heading = vec![
         "channel",
@@ -376,5 +378,5 @@ fn blocks(transports: &[TransportTally], paint: Paint) -> String {
         row.extend(has_unchecked.then(|| it.unchecked.to_string()));
         rows.push(row);
     }
-    table(paint, 3, &rows)
+    rows
 }

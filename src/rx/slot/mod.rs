@@ -25,7 +25,8 @@ pub use response::{Gains, Response, Tap};
 pub use result::{ReceivedCode, User};
 pub(super) use shifts::Path;
 pub(super) use sync::Sync;
-pub(super) use taps::{Taps, window};
+pub(super) use taps::Taps;
+pub(crate) use taps::window;
 
 use self::assign::Claims;
 use self::joint::{Joint, Leaves};

@@ -1,0 +1,339 @@
+//! One cell: each of its slots goes onto the bench, and from there to the meters.
+
+use serde::Serialize;
+
+use super::carrier::CarrierMeter;
+use super::decisions::Decisions;
+use super::envelope::{EnvelopeFigures, EnvelopeMeter};
+use super::fit::{Fit, MARGIN_CHIPS, Part, Role, direction, slot_span_chips};
+use super::iq::{IqFigures, IqMeter};
+use super::matched::Tuning;
+use super::paths::Estimator;
+use super::slot::{Accuracy, SlotFigures, SlotMeter};
+use super::store::Store;
+use super::sums::Mean;
+use crate::air::{BasicMidamble, BurstType, CellParameter, ChipRate, Direction};
+use crate::dsp::{decibels, energy};
+use crate::rx::SlotView;
+use crate::rx::slot::User;
+
+/// A burst is measured only if the samples hold this much of its pulses' tails.
+const TAIL_CHIPS: f64 = 12.0;
+
+/// The burst that is being measured.
+pub struct Bench {
+    pub decisions: Decisions,
+    pub fit: Fit,
+    estimator: Estimator,
+    /// Whether the fit gives its powers. With echoes, codes leak into each other unless they are
+    /// equalised, so the receiver's powers are the better.
+    is_fit_trusted: bool,
+}
+
+impl Bench {
+    pub fn new() -> Self {
+        Self {
+            decisions: Decisions::default(),
+            fit: Fit::new(),
+            estimator: Estimator::default(),
+            is_fit_trusted: false,
+        }
+    }
+
+    pub fn trusted_part(&self, role: Role) -> Option<&Part> {
+        self.fit
+            .parts()
+            .iter()
+            .find(|part| self.is_fit_trusted && part.role == role)
+    }
+
+    pub fn burst_power(&self) -> f32 {
+        energy(&self.fit.received[self.fit.span.clone()]) / self.fit.span.len() as f32
+    }
+
+    pub fn code_power(&self, index: usize) -> f32 {
+        self.power_of(Role::Code(index), self.decisions.codes[index].power)
+    }
+
+    pub fn midamble_power(&self, view: &SlotView, index: usize) -> f32 {
+        self.power_of(Role::Midamble(index), view.content.midambles()[index].power)
+    }
+
+    pub fn sync_power(&self, view: &SlotView) -> Option<f32> {
+        let gains = view.content.sync_gains();
+        view.sync
+            .map(|_| self.power_of(Role::Sync, (gains[0] + gains[1]).norm_sqr()))
+    }
+
+    fn power_of(&self, role: Role, equalised: f32) -> f32 {
+        self.trusted_part(role)
+            .map_or(equalised, |part| part.gain.norm_sqr())
+    }
+
+    /// Estimates the taps of `basic`. The receiver's lag 0 is entry `first` of the fit's lists.
+    fn estimate(&mut self, view: &SlotView, first: usize, basic: BasicMidamble) {
+        let set = view.content.set();
+        let midamble = &self.fit.received[first + set.burst().midamble_start()..];
+        self.estimator
+            .estimate(midamble, set, basic, view.parameter);
+    }
+}
+
+pub struct CellMeter {
+    chip_rate: ChipRate,
+    parameter: CellParameter,
+    is_configured: bool,
+    offset_hz: f64,
+    inverted: bool,
+    /// Its true number, once that is known.
+    pccpch_slot: Option<usize>,
+    /// From the P-CCPCH's on, so that they keep their places when the true numbers are learnt.
+    slots: Vec<SlotMeter>,
+    beacon_power: Mean,
+    carrier: CarrierMeter,
+    iq: IqMeter,
+    envelope: EnvelopeMeter,
+}
+
+/// What was measured of one cell.
+#[derive(Debug, Clone, Serialize)]
+pub struct CellFigures {
+    /// Its chip rate.
+    #[serde(skip)]
+    pub chip_rate: ChipRate,
+    /// Its parameter in even frames.
+    #[serde(skip)]
+    pub parameter: CellParameter,
+    /// The composite EVM over all bursts.
+    pub evm_percent: Option<f64>,
+    /// The share of their power that agrees with the reference.
+    pub rho: Option<f64>,
+    /// That of the worst slot.
+    pub peak_code_domain_error_db: Option<f64>,
+    /// Where the carrier lies in the samples.
+    pub frequency_offset_hz: f64,
+    /// How far that is from where it should be.
+    pub frequency_error_hz: f64,
+    /// By how much the chips come faster than the sample rate says.
+    pub chip_clock_error_ppm: Option<f64>,
+    /// I/Q offset and imbalance.
+    pub iq: Option<IqFigures>,
+    /// The power of the P-CCPCH, against which the others are given.
+    pub beacon_power_dbfs: f64,
+    /// The power of the SCH or the DwPTS while it is on, against the beacon.
+    pub sync_power_db: Option<f64>,
+    /// Power and time.
+    #[serde(flatten)]
+    pub envelope: EnvelopeFigures,
+    /// Whether slots count from the P-CCPCH's, because their true numbers are unknown.
+    pub slots_are_relative: bool,
+    /// The slots in which something was sent.
+    pub slots: Vec<SlotFigures>,
+}
+
+impl CellMeter {
+    pub fn new(view: &SlotView, offset_hz: f64) -> Self {
+        let chip_rate = view.frame.chip_rate;
+        Self {
+            chip_rate,
+            parameter: view.frame.parameter,
+            // A cell's first slot comes before any broadcast could have been read.
+            is_configured: view.cell.is_some(),
+            offset_hz,
+            inverted: view.inverted,
+            pccpch_slot: None,
+            slots: (0..chip_rate.slots())
+                .map(|_| SlotMeter::default())
+                .collect(),
+            beacon_power: Mean::default(),
+            carrier: CarrierMeter::default(),
+            iq: IqMeter::default(),
+            envelope: EnvelopeMeter::new(chip_rate),
+        }
+    }
+
+    pub fn is_of(&self, view: &SlotView) -> bool {
+        (view.frame.chip_rate, view.frame.parameter) == (self.chip_rate, self.parameter)
+    }
+
+    pub fn observe(&mut self, view: &SlotView, store: &Store, bench: &mut Bench) {
+        let pccpch_slot = view.cell.map_or(0, |cell| cell.pccpch_slot());
+        if !view.slot_is_relative {
+            self.pccpch_slot = Some(pccpch_slot);
+        }
+        let place = (view.slot + self.slots.len() - pccpch_slot) % self.slots.len();
+
+        bench.decisions.take(view.content, self.is_configured);
+        let is_idle = bench.decisions.codes.is_empty();
+        let delay_chips = bench.fit.find_senders(view, &bench.decisions);
+        let mut tuning = self.tuning(view, if is_idle { 0.0 } else { delay_chips });
+        let burst_chips = if is_idle {
+            self.chip_rate.slot_chips()
+        } else {
+            bench.fit.span.len()
+        };
+        let times_s = |tuning: &Tuning, tails_chips: f64| {
+            let start = MARGIN_CHIPS as f64;
+            tuning.time_s(start - tails_chips)
+                ..tuning.time_s(start + burst_chips as f64 + tails_chips)
+        };
+        if !store.holds(times_s(&tuning, TAIL_CHIPS)) {
+            return;
+        }
+        bench.fit.receive(store, &tuning, view.slot);
+        let is_fitted = !is_idle && bench.decisions.are_ours();
+        if is_fitted {
+            bench.fit.fit(store, &mut tuning, view, &bench.decisions);
+        }
+        let late_chips = (tuning.time_s(MARGIN_CHIPS as f64) - view.start_s) * self.chip_rate.hz();
+        let entry_of = |chips: f64| {
+            (MARGIN_CHIPS as f64 - chips)
+                .round()
+                .clamp(0.0, 2.0 * MARGIN_CHIPS as f64) as usize
+        };
+        let chips = &bench.fit.received[entry_of(late_chips)..]
+            [..slot_span_chips(self.chip_rate, view.slot)];
+        self.envelope.add_slot(place, chips, is_idle);
+        if is_idle {
+            return;
+        }
+        self.envelope
+            .add_burst(bench.burst_power(), store, times_s(&tuning, 0.0));
+        let first = entry_of(late_chips + view.advance_chips as f64);
+        self.add_midambles(place, view, bench, (first, late_chips), is_fitted);
+        self.slots[place].add(view, bench);
+
+        let codes = bench.decisions.codes.iter().enumerate();
+        let beacons = codes.filter(|(_, code)| matches!(code.user, User::Pccpch(_)));
+        let beacon_power = beacons
+            .map(|(index, _)| bench.code_power(index))
+            .reduce(|a, b| a + b);
+        if let Some(power) = beacon_power {
+            self.beacon_power.add(power);
+            let accuracy = is_fitted.then(|| Accuracy::of(&bench.fit));
+            // Without a fit, the receiver's frequency counts only until there is a better one.
+            let snr = accuracy.map_or(1e-9, |it| it.reference / (it.error + 1e-6 * it.reference));
+            let phase = if is_fitted {
+                direction(bench.fit.main_gain())
+            } else {
+                Default::default()
+            };
+            self.carrier.add(&tuning, phase, view.clock_ppm * 1e-6, snr);
+        }
+        let is_uplink = view
+            .cell
+            .is_some_and(|cell| cell.slots.get(view.slot) == Some(&Some(Direction::Up)));
+        if is_fitted && !is_uplink {
+            self.iq.add(&bench.fit, &tuning, self.offset_hz == 0.0);
+        }
+    }
+
+    /// Where the receiver says that a burst lies, which begins `delay_chips` after its slot.
+    fn tuning(&self, view: &SlotView, delay_chips: f64) -> Tuning {
+        let (middle, clock_error) = (
+            BurstType::beacon(self.chip_rate).active_chips() / 2,
+            view.clock_ppm * 1e-6,
+        );
+        Tuning {
+            chip_rate: self.chip_rate,
+            pivot: MARGIN_CHIPS + middle,
+            pivot_s: view.start_s
+                + (middle as f64 + delay_chips) / (self.chip_rate.hz() * (1.0 + clock_error)),
+            clock_error,
+            frequency_hz: mirrored(view.frequency_offset_hz - self.offset_hz, view.inverted),
+            inverted: view.inverted,
+        }
+    }
+
+    /// The receiver's lag 0 is entry `first` of the fit's lists; the main sender is `late_chips` late.
+    fn add_midambles(
+        &mut self,
+        place: usize,
+        view: &SlotView,
+        bench: &mut Bench,
+        (first, late_chips): (usize, f64),
+        is_fitted: bool,
+    ) {
+        let (midambles, set) = (view.content.midambles(), view.content.set());
+        let strongest = &midambles[bench.decisions.codes[0].midamble];
+        let mut estimated = strongest.basic;
+        bench.estimate(view, first, estimated);
+        bench.is_fit_trusted = is_fitted && !bench.estimator.has_echoes(set, strongest.shift);
+        for (index, midamble) in midambles.iter().enumerate() {
+            if !bench.decisions.uses_midamble(view.content, index) {
+                continue;
+            }
+            if midamble.basic != estimated {
+                estimated = midamble.basic;
+                bench.estimate(view, first, estimated);
+            }
+            let delay_chips = match bench.trusted_part(Role::Midamble(index)) {
+                Some(part) => late_chips + f64::from(bench.fit.senders[part.sender].delay_chips),
+                None => view.delay_chips(midamble),
+            };
+            let power = bench.midamble_power(view, index);
+            self.slots[place].midamble(view, index).add(
+                &bench.estimator,
+                (set, midamble.shift),
+                power,
+                delay_chips,
+            );
+        }
+    }
+
+    /// Nothing, if no whole beacon was heard.
+    pub fn figures(&self) -> Option<CellFigures> {
+        let (beacon_power, pccpch_slot) = (self.beacon_power.get()?, self.pccpch_slot.unwrap_or(0));
+        let figures_of = |(place, meter): (usize, &SlotMeter)| {
+            meter.figures(
+                (place + pccpch_slot) % self.slots.len(),
+                beacon_power,
+                self.chip_rate,
+            )
+        };
+        let mut slots: Vec<_> = self
+            .slots
+            .iter()
+            .enumerate()
+            .filter_map(figures_of)
+            .collect();
+        slots.sort_by_key(|it| it.slot);
+        let mut accuracy = Accuracy::default();
+        self.slots
+            .iter()
+            .for_each(|slot| accuracy.add(slot.accuracy));
+        let frequency_error_hz = mirrored(self.carrier.frequency_hz()?, self.inverted);
+        let period_s = self.chip_rate.period_chips() as f64 / self.chip_rate.hz();
+        Some(CellFigures {
+            chip_rate: self.chip_rate,
+            parameter: self.parameter,
+            evm_percent: accuracy.evm_percent(),
+            rho: accuracy.rho(),
+            peak_code_domain_error_db: slots
+                .iter()
+                .filter_map(|it| it.peak_code_domain_error_db)
+                .reduce(f64::max),
+            frequency_offset_hz: self.offset_hz + frequency_error_hz,
+            frequency_error_hz,
+            chip_clock_error_ppm: self.carrier.clock_error_ppm(period_s),
+            iq: self.iq.figures(beacon_power),
+            beacon_power_dbfs: decibels(beacon_power),
+            sync_power_db: self.slots[0]
+                .sync_power
+                .get()
+                .map(|power| decibels(power / beacon_power)),
+            envelope: self.envelope.figures(pccpch_slot)?,
+            slots_are_relative: self.pccpch_slot.is_none(),
+            slots,
+        })
+    }
+}
+
+/// A frequency, as it is after I and Q were swapped or not.
+fn mirrored(frequency_hz: f64, inverted: bool) -> f64 {
+    if inverted {
+        -frequency_hz
+    } else {
+        frequency_hz
+    }
+}

@@ -1,0 +1,100 @@
+//! What the receiver found in a slot, less the distortion that it took for faint codes.
+
+use num_complex::Complex32;
+
+use crate::air::MAX_SPREADING_FACTOR;
+use crate::rx::slot::{ReceivedCode, Slot, User};
+
+/// An unknown code must stand this many deviations above chance: a second holds 24 000 chances.
+const UNKNOWN_SIGNIFICANCE: f32 = 6.0;
+
+/// A code is faint if it has less than this share of the power of the slot's strongest: -15 dB.
+const FAINT: f32 = 0.032;
+
+/// The codes that were sent in one slot.
+#[derive(Default)]
+pub struct Decisions {
+    pub codes: Vec<ReceivedCode>,
+    /// The equalised symbols of each, field 1 first.
+    pub symbols: [Vec<Complex32>; MAX_SPREADING_FACTOR],
+}
+
+impl Decisions {
+    /// `is_configured` says that the cell's channels are known, so that nothing faint is one.
+    pub fn take(&mut self, slot: &Slot, is_configured: bool) {
+        self.codes.clear();
+        let is_unknown = |code: &ReceivedCode| code.user == User::Unknown;
+        let is_clear = |code: &&ReceivedCode| {
+            code.is_active() && (!is_unknown(code) || code.significance > UNKNOWN_SIGNIFICANCE)
+        };
+        self.codes.extend(
+            slot.codes()
+                .iter()
+                .filter(is_clear)
+                .take(MAX_SPREADING_FACTOR),
+        );
+        self.codes
+            .sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
+        let mut kept = 0;
+        for index in 0..self.codes.len() {
+            let code = self.codes[index];
+            slot.all_symbols(&code, &mut self.symbols[kept]);
+            let (symbols, stronger) = (&self.symbols[kept], &self.symbols[..kept]);
+            let is_distortion = is_unknown(&code)
+                && code.power < FAINT * self.codes[0].power
+                && (is_configured
+                    || lacks_midamble(slot, &code)
+                    || code.alphabet.ours().is_none()
+                    || is_by_product(symbols, stronger));
+            if !is_distortion {
+                self.codes[kept] = code;
+                kept += 1;
+            }
+        }
+        self.codes.truncate(kept);
+    }
+
+    /// Whether the midamble with this index among the slot's was sent.
+    pub fn uses_midamble(&self, slot: &Slot, index: usize) -> bool {
+        let (midamble, strongest) = (&slot.midambles()[index], self.codes.first());
+        midamble.is_certain && strongest.is_some_and(|code| midamble.power > FAINT * code.power)
+            || self.codes.iter().any(|code| code.midamble == index)
+    }
+
+    /// Whether every code has a modulation whose chips we can rebuild.
+    pub fn are_ours(&self) -> bool {
+        self.codes.iter().all(|code| code.alphabet.ours().is_some())
+    }
+}
+
+/// A midamble has the power of all its codes. Another cell's chips have no such companion.
+fn lacks_midamble(slot: &Slot, code: &ReceivedCode) -> bool {
+    let sharing = slot
+        .codes()
+        .iter()
+        .filter(|other| other.midamble == code.midamble);
+    sharing.map(|other| other.power).sum::<f32>() > 1.5 * slot.midambles()[code.midamble].power
+}
+
+/// Whether `symbols` are a leaking carrier, or the mirror image of one of the `stronger` codes.
+/// The scrambling code turns a quarter with each chip, so an image is perfect QPSK on another code.
+fn is_by_product(symbols: &[Complex32], stronger: &[Vec<Complex32>]) -> bool {
+    let mirrors = |other: &Vec<Complex32>| {
+        other.len() == symbols.len()
+            && is_tone(symbols.iter().zip(other).map(|(own, other)| own * other))
+    };
+    is_tone(symbols.iter().copied()) || stronger.iter().any(mirrors)
+}
+
+/// Whether each of `values` is the one before it, turned by one and the same angle.
+fn is_tone(values: impl Iterator<Item = Complex32> + Clone) -> bool {
+    let turns = values
+        .clone()
+        .skip(1)
+        .zip(values)
+        .map(|(later, earlier)| later * earlier.conj());
+    let (sum, total) = turns.fold((Complex32::ZERO, 0.0), |(sum, total), turn| {
+        (sum + turn, total + turn.norm_sqr().sqrt())
+    });
+    sum.norm() > 0.55 * total
+}

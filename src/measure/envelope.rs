@@ -1,0 +1,199 @@
+//! Power against time, the on/off ratio, and how the power of the bursts is distributed.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+use serde::Serialize;
+
+use super::store::Store;
+use super::sums::Mean;
+use crate::air::{BurstType, ChipRate, pilot};
+use crate::dsp::{decibels, energy};
+
+/// The chips that make one point of the trace.
+const fn point_chips(chip_rate: ChipRate) -> usize {
+    match chip_rate {
+        ChipRate::High => 32,
+        ChipRate::Low => 8,
+    }
+}
+
+/// A power's class is its exponent and the first six bits of its mantissa: at most 0.07 dB wide.
+const CLASS_SHIFT: u32 = f32::MANTISSA_DIGITS - 1 - 6;
+const CCDF_STEP_DB: f64 = 0.1;
+
+/// The chips at each end of an idle slot into which its neighbours may ring, or a burst be advanced.
+const IDLE_EDGE_CHIPS: usize = 128;
+
+pub struct EnvelopeMeter {
+    chip_rate: ChipRate,
+    /// From the start of the P-CCPCH's slot: each point's mean power, and its largest.
+    trace: Vec<(Mean, f32)>,
+    /// The power of each slot while it is idle, and of the longest guard.
+    idle: Vec<Mean>,
+    guard: Mean,
+    on: Mean,
+    classes: Vec<u64>,
+    samples: Vec<Complex32>,
+}
+
+/// Power and time.
+#[derive(Debug, Clone, Serialize)]
+pub struct EnvelopeFigures {
+    /// The mean power of the bursts, through the matched filter.
+    pub on_power_dbfs: f64,
+    /// That of the quietest idle slot or, if none is idle, of a guard.
+    pub off_power_dbfs: Option<f64>,
+    /// The one over the other, up to [`Self::SILENT_DB`].
+    pub on_off_ratio_db: Option<f64>,
+    /// The largest sample of the bursts over their mean power.
+    pub crest_factor_db: f64,
+    /// The share of the bursts' samples that exceed each level.
+    pub ccdf: Vec<CcdfPoint>,
+    /// One period, from the start of slot 0.
+    #[serde(skip)]
+    pub trace: Vec<TracePoint>,
+}
+
+/// One point of the complementary cumulative distribution.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct CcdfPoint {
+    /// The level, against the mean power of the bursts.
+    pub above_mean_db: f64,
+    /// The samples that exceed it.
+    pub percent: f64,
+}
+
+/// The power at one time of every period.
+#[derive(Debug, Clone, Copy)]
+pub struct TracePoint {
+    /// From the start of slot 0.
+    pub time_ms: f64,
+    /// The mean over all periods.
+    pub mean_dbfs: f64,
+    /// The largest that it was in any period.
+    pub highest_dbfs: f64,
+}
+
+impl EnvelopeFigures {
+    /// The on/off ratio that is given for a file whose pauses are exact zeros.
+    pub const SILENT_DB: f64 = 150.0;
+}
+
+impl EnvelopeMeter {
+    pub fn new(chip_rate: ChipRate) -> Self {
+        Self {
+            chip_rate,
+            trace: vec![Default::default(); chip_rate.period_chips() / point_chips(chip_rate)],
+            idle: vec![Mean::default(); chip_rate.slots()],
+            guard: Mean::default(),
+            on: Mean::default(),
+            classes: vec![0; 1 << (32 - CLASS_SHIFT)],
+            samples: Vec::new(),
+        }
+    }
+
+    /// Takes the `chips` of the slot that comes `place` slots after the P-CCPCH's.
+    pub fn add_slot(&mut self, place: usize, chips: &[Complex32], is_idle: bool) {
+        let power = |chips: &[Complex32]| energy(chips) / chips.len() as f32;
+        let width = point_chips(self.chip_rate);
+        let points = &mut self.trace[self.chip_rate.slot_start(place) / width..];
+        for ((mean, highest), chips) in points.iter_mut().zip(chips.chunks_exact(width)) {
+            mean.add(power(chips));
+            *highest = highest.max(power(chips));
+        }
+        if is_idle {
+            self.idle[place].add(power(
+                &chips[IDLE_EDGE_CHIPS..self.chip_rate.slot_chips() - IDLE_EDGE_CHIPS],
+            ));
+        }
+        if place == 0 {
+            let guard_start = match self.chip_rate {
+                ChipRate::High => BurstType::Type1.active_chips(),
+                ChipRate::Low => pilot::SYNC_UL_START - pilot::GUARD_CHIPS,
+            };
+            // Both guards have 96 chips, and their middle is clear of the pulse's tails.
+            self.guard.add(power(&chips[guard_start + 40..][..16]));
+        }
+    }
+
+    /// Takes a burst that has `power` through the matched filter, and lies at `times_s`.
+    pub fn add_burst(&mut self, power: f32, store: &Store, times_s: Range<f64>) {
+        self.on.add(power);
+        self.samples.resize(
+            ((times_s.end - times_s.start) * store.rate_hz()) as usize,
+            Complex32::ZERO,
+        );
+        store.read(
+            (times_s.start * store.rate_hz()).round() as i64,
+            &mut self.samples,
+        );
+        for sample in &self.samples {
+            self.classes[(sample.norm_sqr().to_bits() >> CLASS_SHIFT) as usize] += 1;
+        }
+    }
+
+    pub fn figures(&self, pccpch_slot: usize) -> Option<EnvelopeFigures> {
+        let on = self.on.get()?;
+        let off = self
+            .idle
+            .iter()
+            .filter_map(Mean::get)
+            .reduce(f64::min)
+            .or(self.guard.get());
+        let floor = on * 10f64.powf(-EnvelopeFigures::SILENT_DB / 10.0);
+        let level = |power: f64| decibels(power.max(floor));
+
+        let middle = |class: u32| {
+            f64::from(f32::from_bits(
+                class << CLASS_SHIFT | 1 << (CLASS_SHIFT - 1),
+            ))
+        };
+        let classes: Vec<_> = ((0..).zip(&self.classes).filter(|(_, count)| **count > 0))
+            .map(|(class, &count)| (middle(class), count as f64))
+            .collect();
+        let total: f64 = classes.iter().map(|(_, count)| count).sum();
+        let mean = classes
+            .iter()
+            .map(|(power, count)| power * count)
+            .sum::<f64>()
+            / total;
+        let crest_factor_db = decibels(classes.last()?.0 / mean);
+        let point = |step: u32| {
+            let above_mean_db = f64::from(step) * CCDF_STEP_DB;
+            let above = classes
+                .iter()
+                .rev()
+                .take_while(|(power, _)| decibels(power / mean) > above_mean_db);
+            CcdfPoint {
+                above_mean_db,
+                percent: 100.0 * above.map(|(_, count)| count).sum::<f64>() / total,
+            }
+        };
+
+        let width = point_chips(self.chip_rate);
+        let mut trace = self.trace.clone();
+        trace.rotate_right(self.chip_rate.slot_start(pccpch_slot) / width);
+        let trace = trace
+            .into_iter()
+            .enumerate()
+            .filter_map(|(index, (mean, highest))| {
+                Some(TracePoint {
+                    time_ms: (index as f64 + 0.5) * width as f64 / self.chip_rate.hz() * 1e3,
+                    mean_dbfs: level(mean.get()?),
+                    highest_dbfs: level(highest.into()),
+                })
+            });
+        Some(EnvelopeFigures {
+            on_power_dbfs: level(on),
+            off_power_dbfs: off.map(level),
+            on_off_ratio_db: off.map(|off| level(on) - level(off)),
+            crest_factor_db,
+            ccdf: (0..)
+                .map(point)
+                .take_while(|point| point.percent > 0.0)
+                .collect(),
+            trace: trace.collect(),
+        })
+    }
+}

@@ -1,0 +1,380 @@
+//! One slot of the frame, over all its bursts: modulation accuracy and the code domain.
+
+use num_complex::Complex32;
+use serde::Serialize;
+
+use super::as_text;
+use super::cell::Bench;
+use super::constellation::Constellation;
+use super::decisions::Decisions;
+use super::fit::{Fit, MARGIN_CHIPS, Part, Role};
+use super::paths::{MidambleFigures, MidambleMeter};
+use super::sums::{Mean, entry};
+use crate::air::{BurstType, ChipRate, Code, Direction, Field, MAX_SPREADING_FACTOR as LEAVES};
+use crate::dsp::{correlate, decibels, energy};
+use crate::rx::slot::{ReceivedCode, User};
+use crate::rx::{Alphabet, SlotView};
+
+/// The energy of a reference, and of the error beside it.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Accuracy {
+    pub reference: f64,
+    pub error: f64,
+}
+
+impl Accuracy {
+    pub fn of(fit: &Fit) -> Self {
+        let over_burst = |chips: &[Complex32]| f64::from(energy(&chips[fit.span.clone()]));
+        Self {
+            reference: over_burst(&fit.reference),
+            error: over_burst(&fit.error),
+        }
+    }
+
+    pub fn add(&mut self, other: Self) {
+        self.reference += other.reference;
+        self.error += other.error;
+    }
+
+    pub fn evm_percent(self) -> Option<f64> {
+        (self.reference > 0.0).then(|| 100.0 * (self.error / self.reference).sqrt())
+    }
+
+    /// The error is orthogonal to a reference that was fitted by least squares.
+    pub fn rho(self) -> Option<f64> {
+        (self.reference > 0.0).then(|| self.reference / (self.reference + self.error))
+    }
+}
+
+#[derive(Default)]
+pub struct SlotMeter {
+    pub accuracy: Accuracy,
+    pub sync_power: Mean,
+    worst_evm_percent: Option<f64>,
+    direction: Option<Direction>,
+    power: Mean,
+    total_power: Mean,
+    midamble_power: Mean,
+    /// The mean power of the reference, and of the error on each code at spreading factor 16.
+    reference_power: Mean,
+    leaf_errors: [Mean; LEAVES],
+    codes: Vec<CodeMeter>,
+    midambles: Vec<MidambleMeter>,
+    constellation: Constellation,
+    is_equalised: bool,
+}
+
+struct CodeMeter {
+    code: Code,
+    alphabet: Alphabet,
+    channel: Option<String>,
+    power: Mean,
+    accuracy: Accuracy,
+}
+
+/// One slot in which something was sent. Its powers are means over the bursts that had them.
+#[derive(Debug, Clone, Serialize)]
+pub struct SlotFigures {
+    /// Its number.
+    pub slot: usize,
+    /// Whether the configuration or the broadcast makes it an uplink slot.
+    pub uplink: bool,
+    /// How many were measured.
+    pub bursts: u64,
+    /// The power of all its codes, against the beacon.
+    pub power_db: f64,
+    /// All that comes through the matched filter during a burst.
+    pub power_dbfs: f64,
+    /// The power of its midambles against that of its data.
+    pub midamble_to_data_db: f64,
+    /// The composite EVM over all its bursts.
+    pub evm_percent: Option<f64>,
+    /// That of the worst one.
+    pub worst_burst_evm_percent: Option<f64>,
+    /// The share of its power that agrees with the reference.
+    pub rho: Option<f64>,
+    /// The largest error on a code at spreading factor 16, against the whole reference.
+    pub peak_code_domain_error_db: Option<f64>,
+    /// Which bursts have no EVM, and why.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub left_out: Option<String>,
+    /// From the left of the code tree to the right.
+    pub codes: Vec<CodeFigures>,
+    /// By shift.
+    pub midambles: Vec<MidambleFigures>,
+    /// Symbols of all its codes, each code scaled to a power of 1.
+    #[serde(skip)]
+    pub symbols: Vec<Complex32>,
+    /// Whether some of those came from the receiver's equaliser.
+    #[serde(skip)]
+    pub symbols_are_equalised: bool,
+}
+
+/// One code of a slot.
+#[derive(Debug, Clone, Serialize)]
+pub struct CodeFigures {
+    /// The code.
+    #[serde(serialize_with = "as_text")]
+    pub code: Code,
+    /// Its modulation.
+    #[serde(serialize_with = "as_text")]
+    pub modulation: Alphabet,
+    /// The channel that is on it, if that is known.
+    pub channel: Option<String>,
+    /// In how many bursts it was sent.
+    pub bursts: u64,
+    /// Its power in those, against the beacon.
+    pub power_db: f64,
+    /// The error on its symbols.
+    pub evm_percent: Option<f64>,
+}
+
+impl SlotMeter {
+    /// Takes the burst that is on the bench.
+    pub fn add(&mut self, view: &SlotView, bench: &Bench) {
+        let Bench { decisions, fit, .. } = bench;
+        self.direction = view
+            .cell
+            .and_then(|cell| cell.slots.get(view.slot).copied().flatten());
+        self.total_power.add(bench.burst_power());
+        self.power.add(
+            (0..decisions.codes.len())
+                .map(|index| bench.code_power(index))
+                .sum::<f32>(),
+        );
+        let midambles = 0..view.content.midambles().len();
+        self.midamble_power.add(
+            midambles
+                .map(|index| bench.midamble_power(view, index))
+                .sum::<f32>(),
+        );
+        for (index, code) in decisions.codes.iter().enumerate() {
+            let meter = meter_of(&mut self.codes, code);
+            meter.power.add(bench.code_power(index));
+            if meter.channel.is_none() {
+                meter.channel = channel_name(view, code.user);
+            }
+        }
+        if decisions.are_ours() {
+            self.add_errors(view, decisions, fit);
+        }
+        if let Some(sync) = bench.sync_power(view) {
+            self.sync_power.add(sync);
+        }
+        if self.constellation.wants_next() {
+            self.add_symbols(bench);
+        }
+    }
+
+    /// The meter of the midamble with this index among the slot's.
+    pub fn midamble(&mut self, view: &SlotView, index: usize) -> &mut MidambleMeter {
+        let (slot, midamble) = (view.content, &view.content.midambles()[index]);
+        let name = (slot.shift_in(slot.numbering(), midamble), midamble.basic);
+        entry(
+            &mut self.midambles,
+            |it| it.name == name,
+            || MidambleMeter::new(name, slot.set()),
+        )
+    }
+
+    fn add_errors(&mut self, view: &SlotView, decisions: &Decisions, fit: &Fit) {
+        let accuracy = Accuracy::of(fit);
+        self.accuracy.add(accuracy);
+        self.worst_evm_percent = accuracy
+            .evm_percent()
+            .into_iter()
+            .chain(self.worst_evm_percent)
+            .reduce(f64::max);
+        self.reference_power
+            .add(accuracy.reference / fit.span.len() as f64);
+
+        let scrambling = view.parameter.scrambling(view.scrambling);
+        for (index, sender) in fit.senders.iter().enumerate() {
+            let codes = fit
+                .parts()
+                .iter()
+                .filter(|part| part.sender == index)
+                .filter_map(|part| match part.role {
+                    Role::Code(index) => Some((part, &decisions.codes[index])),
+                    _ => None,
+                });
+            let longest = codes
+                .clone()
+                .max_by_key(|(_, code)| code.burst.active_chips());
+            let (first, burst) = match longest {
+                Some((part, code)) => (part.first_entry(sender), code.burst),
+                None if index == 0 => (MARGIN_CHIPS, view.content.set().burst()),
+                None => continue,
+            };
+            let errors = leaf_powers(&fit.error[first..], burst, &scrambling);
+            if index == 0 {
+                self.leaf_errors
+                    .iter_mut()
+                    .zip(errors)
+                    .for_each(|(mean, error)| mean.add(error));
+            }
+            for (part, code) in codes {
+                meter_of(&mut self.codes, code).accuracy.add(Accuracy {
+                    reference: part.gain.norm_sqr().into(),
+                    error: errors[code.code.leaves()].iter().sum::<f32>().into(),
+                });
+            }
+        }
+    }
+
+    fn add_symbols(&mut self, bench: &Bench) {
+        let Bench { decisions, fit, .. } = bench;
+        let codes = decisions.codes.len();
+        for (index, (code, equalised)) in decisions.codes.iter().zip(&decisions.symbols).enumerate()
+        {
+            match bench.trusted_part(Role::Code(index)) {
+                Some(part) => self.constellation.add(codes, equalised.len(), |symbol| {
+                    let decided = code
+                        .alphabet
+                        .ours()
+                        .map_or(Complex32::ZERO, |it| it.nearest(equalised[symbol]));
+                    decided * (1.0 + symbol_error(fit, part, code, symbol))
+                }),
+                None => {
+                    self.is_equalised = true;
+                    self.constellation.add(codes, equalised.len(), |symbol| {
+                        equalised[symbol] / code.power.sqrt()
+                    });
+                }
+            }
+        }
+    }
+
+    pub fn figures(
+        &self,
+        slot: usize,
+        beacon_power: f64,
+        chip_rate: ChipRate,
+    ) -> Option<SlotFigures> {
+        let (bursts, power) = (self.power.count(), self.power.get()?);
+        let mut codes: Vec<_> = self
+            .codes
+            .iter()
+            .filter_map(|it| it.figures(beacon_power))
+            .collect();
+        codes.sort_by_key(|it| (it.code.leaves().start, it.code));
+        let mut midambles: Vec<_> = self
+            .midambles
+            .iter()
+            .filter_map(|it| it.figures(beacon_power, chip_rate))
+            .collect();
+        midambles.sort_by_key(|it| (it.reversed, it.shift));
+        let peak_error = self
+            .leaf_errors
+            .iter()
+            .filter_map(Mean::get)
+            .reduce(f64::max);
+        let left_out = bursts - self.reference_power.count();
+        let has_qam = codes.iter().any(|it| it.modulation == Alphabet::Qam16);
+        let foreign = if has_qam {
+            "16QAM"
+        } else {
+            "an unknown modulation"
+        };
+        Some(SlotFigures {
+            slot,
+            uplink: self.direction == Some(Direction::Up),
+            bursts,
+            power_db: decibels(power / beacon_power),
+            power_dbfs: decibels(self.total_power.get()?),
+            midamble_to_data_db: decibels(self.midamble_power.get()? / power),
+            evm_percent: self.accuracy.evm_percent(),
+            worst_burst_evm_percent: self.worst_evm_percent,
+            rho: self.accuracy.rho(),
+            peak_code_domain_error_db: peak_error
+                .zip(self.reference_power.get())
+                .map(|(error, all)| decibels(error / all)),
+            left_out: (left_out > 0)
+                .then(|| format!("{left_out} of {bursts} bursts have {foreign}")),
+            codes,
+            midambles,
+            symbols: self.constellation.points.clone(),
+            symbols_are_equalised: self.is_equalised,
+        })
+    }
+}
+
+impl CodeMeter {
+    fn figures(&self, beacon_power: f64) -> Option<CodeFigures> {
+        Some(CodeFigures {
+            code: self.code,
+            modulation: self.alphabet,
+            channel: self.channel.clone(),
+            bursts: self.power.count(),
+            power_db: decibels(self.power.get()? / beacon_power),
+            evm_percent: self.accuracy.evm_percent(),
+        })
+    }
+}
+
+fn meter_of<'a>(meters: &'a mut Vec<CodeMeter>, found: &ReceivedCode) -> &'a mut CodeMeter {
+    let ReceivedCode { code, alphabet, .. } = *found;
+    let new = || CodeMeter {
+        code,
+        alphabet,
+        channel: None,
+        power: Mean::default(),
+        accuracy: Accuracy::default(),
+    };
+    entry(meters, |it| (it.code, it.alphabet) == (code, alphabet), new)
+}
+
+fn channel_name(view: &SlotView, user: User) -> Option<String> {
+    match user {
+        User::Pccpch(_) => Some("P-CCPCH".into()),
+        User::IdleBeacon => Some("beacon".into()),
+        User::Channel { channel, .. } => Some(view.cell?.channels.get(channel)?.name.clone()),
+        User::Unknown => None,
+    }
+}
+
+/// The error on symbol `number` of a code, over the symbol that was sent.
+fn symbol_error(fit: &Fit, part: &Part, code: &ReceivedCode, number: usize) -> Complex32 {
+    let factor = code.code.spreading_factor();
+    let is_second = number * factor >= code.burst.midamble_start();
+    let chip = number * factor
+        + if is_second {
+            code.burst.midamble_chips()
+        } else {
+            0
+        };
+    let error = &fit.error[part.first_entry(&fit.senders[part.sender]) + chip..][..factor];
+    correlate(error, &part.chips[chip..]) / (part.gain * factor as f32)
+}
+
+/// The power that the data fields of `chips` have on each code at spreading factor 16.
+fn leaf_powers(
+    chips: &[Complex32],
+    burst: BurstType,
+    scrambling: &[Complex32; LEAVES],
+) -> [f32; LEAVES] {
+    let (mut rows, mut symbols) = ([0.0; LEAVES], 0);
+    for field in Field::BOTH {
+        for block in chips[burst.field_start(field)..][..burst.field_chips(field)]
+            .as_chunks::<LEAVES>()
+            .0
+        {
+            let mut values: [_; LEAVES] =
+                std::array::from_fn(|chip| block[chip] * scrambling[chip].conj());
+            // Four rounds of this are the Walsh-Hadamard transform.
+            for _ in 0..LEAVES.ilog2() {
+                values = std::array::from_fn(|index| match index.checked_sub(LEAVES / 2) {
+                    None => values[2 * index] + values[2 * index + 1],
+                    Some(index) => values[2 * index] - values[2 * index + 1],
+                });
+            }
+            rows.iter_mut()
+                .zip(values)
+                .for_each(|(sum, value)| *sum += value.norm_sqr());
+            symbols += 1;
+        }
+    }
+    std::array::from_fn(|leaf| {
+        rows[Code::leaf(leaf).hadamard_row()] / (symbols * LEAVES * LEAVES) as f32
+    })
+}

@@ -1,0 +1,142 @@
+//! What is found in cells of every kind.
+
+use num_complex::Complex64;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use tempfile::TempDir;
+
+use crate::common::utdd_in;
+use crate::signal::{HIGH, LOW, Signal, cell, dpch};
+use crate::{assert_near, column, entry, to_db};
+
+#[test]
+fn a_slot_of_16qam_is_named_and_left_out_of_the_evm() {
+    let (mut random, mut factor) = (Xoshiro256PlusPlus::seed_from_u64(1), Complex64::ONE);
+    let chips =
+        Signal::chips(LOW, &cell(LOW, &[dpch(3, "16/3", 1.0)])).in_each_period(|chip, value| {
+            // A QPSK symbol times one quadrant of the square is a symbol of the whole square.
+            if let Some(chip @ (0..352 | 496..848)) = chip.checked_sub(2944) {
+                if chip % 16 == 0 {
+                    let [i, q] = [(); 2].map(|()| if random.random() { 1.0 } else { 3.0 });
+                    factor = Complex64::new(i, q) / Complex64::new(1.0, 1.0) / 5f64.sqrt();
+                }
+                *value *= factor;
+            }
+        });
+    let signal = chips.shaped(2.0).noisy(4e-4);
+    let found = signal.analyse("");
+    let slot = entry(&found["slots"], "slot", 3);
+    assert_eq!(column(&slot["codes"], "modulation"), "16QAM");
+    assert_near(&slot["power_db"], 0.0, 0.3);
+    assert!(slot["evm_percent"].is_null());
+    assert_near(&found["evm_percent"], 2.0, 0.1);
+    assert!(
+        signal
+            .run("")
+            .text()
+            .contains("Slot 3: 12 of 12 bursts have 16QAM")
+    );
+}
+
+#[test]
+fn low_spreading_factors_and_8psk_are_found_without_a_configuration() {
+    let channels = [
+        dpch(1, "4/2", 0.5) + "\ntpc = \"U\"",
+        dpch(2, "1/1", 2.0),
+        dpch(4, "16/9", 0.25) + "\nmodulation = \"8psk\"",
+    ];
+    let found = Signal::chips(LOW, &cell(LOW, &channels))
+        .shaped(2.0)
+        .noisy(1e-4)
+        .analyse("");
+    assert_eq!(column(&found["slots"], "slot"), "0 1 2 4");
+    for (slot, code, modulation, power) in [
+        (1, "4/2", "QPSK", 0.5),
+        (2, "1/1", "QPSK", 2.0),
+        (4, "16/9", "8PSK", 0.25),
+    ] {
+        let slot = entry(&found["slots"], "slot", slot);
+        assert_eq!(
+            [
+                column(&slot["codes"], "code"),
+                column(&slot["codes"], "modulation")
+            ],
+            [code, modulation]
+        );
+        assert_near(&slot["codes"][0]["power_db"], to_db(power), 0.1);
+        assert_near(
+            &slot["evm_percent"],
+            1.0 / power.sqrt(),
+            0.05 / power.sqrt(),
+        );
+    }
+}
+
+#[test]
+fn two_terminals_in_a_slot_each_get_their_own_timing_and_phase() {
+    let terminals = [
+        dpch(1, "4/1", 1.0) + "\ntpc = \"U\"",
+        dpch(1, "8/7", 0.5) + "\ntpc = \"D\"",
+    ];
+    let (first, both) = (
+        Signal::chips(HIGH, &cell(HIGH, &terminals[..1])),
+        Signal::chips(HIGH, &cell(HIGH, &terminals)),
+    );
+    let second = both.clone().plus(&first.clone().map(|chip| -chip), 0.0);
+    let late = second.shaped_with_paths(2.0, &[(5.4, 1.0)]).shifted(0.0);
+    let signal = both
+        .map(|_| Complex64::ZERO)
+        .plus(&first, 0.0)
+        .shaped(2.0)
+        .plus(&late, 0.0);
+    let found = signal.noisy(6e-4).analyse("--config cell.toml");
+    let slot = entry(&found["slots"], "slot", 1);
+    assert_eq!(slot["uplink"], true);
+    assert_eq!(column(&slot["codes"], "channel"), "c0 c1");
+    assert_near(&slot["evm_percent"], 2.0, 0.1);
+    assert_near(&slot["codes"][1]["power_db"], to_db(0.5), 0.1);
+    assert_near(&slot["midambles"][1]["delay_ns"], 5.4 / HIGH * 1e9, 15.0);
+}
+
+#[test]
+fn our_own_transmitter_is_of_instrument_quality_and_its_channels_decode() {
+    let folder = TempDir::new().unwrap();
+    for (example, rate) in [("rmc-12k2", "15.36M"), ("lcr-8psk", "5.12M")] {
+        utdd_in(
+            &folder,
+            &format!("tx {example} --frames 8 --rate {rate} --out sent"),
+        )
+        .succeeds();
+        let line = format!(
+            "analyze sent.sigmf-data --config {example} --json --check --limit evm=0.5,aclr1=70"
+        );
+        let found = utdd_in(&folder, &line).succeeds().json().remove(0);
+        assert_near(&found["evm_percent"], 0.25, 0.25);
+        let channels = found["channels"].as_array().unwrap();
+        assert!(channels.len() > 1, "{channels:?}");
+        assert!(
+            channels
+                .iter()
+                .all(|it| it["blocks_ok"] != it["blocks_unchecked"] && it["blocks_failed"] == 0),
+            "{channels:?}"
+        );
+    }
+}
+
+#[test]
+fn of_two_cells_the_stronger_is_measured_unless_the_other_is_asked_for() {
+    let other = Signal::chips(HIGH, &cell(HIGH, &[]).replace("37", "90"))
+        .shaped_with_paths(2.0, &[(12_800.0, 1.0)]);
+    let signal = Signal::chips(HIGH, &cell(HIGH, &[]))
+        .shaped(2.0)
+        .plus(&other, -6.0)
+        .noisy(1e-3);
+    for (flags, parameter, others, level_dbfs) in
+        [("", 37, [90], -20.0), ("--parameter 90", 90, [37], -26.0)]
+    {
+        let found = signal.analyse(flags);
+        assert_eq!(found["parameter"], parameter);
+        assert_eq!(found["other_cells"], serde_json::json!(others));
+        assert_near(&found["beacon_power_dbfs"], level_dbfs, 0.1);
+    }
+}
