@@ -36,6 +36,7 @@ pub mod pipeline;
 pub mod radio;
 pub mod rrc;
 pub mod rx;
+pub mod scan;
 pub mod sim;
 pub mod simd;
 pub mod stream;

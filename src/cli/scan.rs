@@ -1,10 +1,220 @@
-use super::Outcome;
+use std::ops::RangeInclusive;
+
+use serde_json::{Value, json};
+
+use super::device_args::{DEFAULT_RATE_HZ, DeviceArgs};
+use super::output::{self, Paint};
+use super::recording_args::parse_duration;
+use super::rx::parse_chip_rate;
+use super::{Outcome, logging};
+use crate::air::ChipRate;
+use crate::air::band::{BANDS, Band, RASTER_HZ};
 use crate::error::{Error, Result};
+use crate::pipeline::Stop;
+use crate::radio::settings::{parse_frequency, parse_width};
+use crate::radio::{RadioSettings, RadioSource, Signal};
+use crate::scan::{Progress, Scan, Sighting};
+use crate::text::megahertz;
 
-/// Not built yet.
+/// 20 GHz of raster: more than any radio has.
+const MOST_CARRIERS: f64 = 100_000.0;
+
+/// Search a band or a range of carriers for cells
+///
+/// Every 200 kHz is tried, at both chip rates. Each cell is listed once, with the fields that were
+/// decoded. With --frequency or --uarfcn, only that carrier is tried. Nothing is sent.
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// A band of TS 25.102, a to f: a is 1900-1920 and 2010-2025 MHz
+    #[arg(long, value_name = "LETTER", value_parser = parse_band, conflicts_with_all = ["from", "frequency", "uarfcn"])]
+    band: Option<Band>,
+    /// The lowest carrier, such as 1900M
+    #[arg(long, value_name = "HZ", value_parser = parse_frequency, requires = "to", conflicts_with_all = ["frequency", "uarfcn"])]
+    from: Option<f64>,
+    /// The highest carrier
+    #[arg(long, value_name = "HZ", value_parser = parse_frequency, requires = "from")]
+    to: Option<f64>,
+    /// Try only this chip rate: 3.84 or 1.28 [default: both]
+    #[arg(long, value_name = "MCPS", value_parser = parse_chip_rate)]
+    chip_rate: Option<ChipRate>,
+    /// How long to wait, at most, for a cell to say who it is
+    #[arg(long, value_name = "S", value_parser = parse_duration, default_value_t = 1.5)]
+    seconds: f64,
+    /// Search every carrier in full, not only the likely ones: slow, but finds the weakest cells
+    #[arg(long)]
+    thorough: bool,
+    /// Samples a second [default: 7.68M]
+    #[arg(long, value_name = "HZ", value_parser = parse_width)]
+    rate: Option<f64>,
+    /// Print one JSON object a cell
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    device: DeviceArgs,
+}
 
-pub fn run(_: Args) -> Result<Outcome> {
-    Err(Error::Input("`utdd scan` is not built yet".into()))
+pub fn run(args: Args) -> Result<Outcome> {
+    let scan = Scan {
+        carriers_hz: args.carriers_hz()?,
+        chip_rate: args.chip_rate,
+        dwell_s: args.seconds,
+        is_thorough: args.thorough || args.device.frequency_hz().is_some(),
+    };
+    let settings = RadioSettings {
+        frequency_hz: scan.carriers_hz.first().copied(),
+        ..args.device.over(RadioSettings::default(), args.rate)
+    };
+    let signal = Signal {
+        sample_rate_hz: args.rate.unwrap_or(DEFAULT_RATE_HZ),
+        channels: 1,
+        bandwidth_hz: None,
+    };
+    let stop = Stop::on_signals()?;
+    let mut source = RadioSource::open(&settings, signal)?;
+    let (counters, bar) = (source.counters(), logging::progress(Some(1)));
+    let mut found = Vec::new();
+    let result = scan.run(&mut source, &mut found, &mut |progress| {
+        bar.set_length(progress.total as u64);
+        bar.set_position(progress.done as u64);
+        bar.set_message(format!("{}  {counters}", describe(progress)));
+        !stop.is_requested()
+    });
+    drop((bar, source));
+
+    found.sort_by(|one, other| one.carrier_hz.total_cmp(&other.carrier_hz));
+    if args.json {
+        let lines = found.iter().map(|cell| format!("{}\n", as_json(cell)));
+        output::print(lines.collect::<String>())?;
+    } else if !found.is_empty() {
+        output::print(as_table(&found))?;
+    }
+    result?;
+    if found.is_empty() {
+        let deeper = if scan.is_thorough {
+            ""
+        } else {
+            ", or add --thorough"
+        };
+        tracing::warn!("no cell found; check the antenna, raise --rx-gain{deeper}");
+        return Ok(Outcome::Negative);
+    }
+    Ok(Outcome::Done)
+}
+
+impl Args {
+    fn carriers_hz(&self) -> Result<Vec<f64>> {
+        let refuse = |message: &str| Err(Error::Input(message.into()));
+        let carriers_hz: Vec<f64> = match (
+            &self.band,
+            self.from.zip(self.to),
+            self.device.frequency_hz(),
+        ) {
+            (Some(band), ..) => band.ranges_hz.iter().flat_map(raster).collect(),
+            (_, Some((from_hz, to_hz)), _) if (to_hz - from_hz) / RASTER_HZ > MOST_CARRIERS => {
+                return refuse("that range is wider than any radio's; lower --to");
+            }
+            (_, Some((from_hz, to_hz)), _) => raster(&(from_hz..=to_hz)).collect(),
+            (.., Some(carrier_hz)) => vec![carrier_hz],
+            _ => return refuse("say where to search: --band a, or --from 1900M --to 1920M"),
+        };
+        if carriers_hz.is_empty() {
+            return refuse("no multiple of 200 kHz lies from --from up to --to; widen the range");
+        }
+        Ok(carriers_hz)
+    }
+}
+
+fn raster(range_hz: &RangeInclusive<f64>) -> impl Iterator<Item = f64> + use<> {
+    let first = (range_hz.start() / RASTER_HZ).ceil() as u64;
+    let last = (range_hz.end() / RASTER_HZ).floor() as u64;
+    (first..=last).map(|step| step as f64 * RASTER_HZ)
+}
+
+fn parse_band(text: &str) -> Result<Band, String> {
+    let band = BANDS
+        .into_iter()
+        .find(|band| text.eq_ignore_ascii_case(&band.letter.to_string()));
+    band.ok_or("the bands are a, b, c, d, e and f; for others give --from and --to".into())
+}
+
+fn describe(progress: Progress) -> String {
+    let place = megahertz(progress.frequency_hz);
+    match progress.is_surveying {
+        true => format!("surveying {place} MHz"),
+        false => format!("listening at {place} MHz, {} found", progress.cells),
+    }
+}
+
+fn as_json(sighting: &Sighting) -> Value {
+    let Sighting {
+        carrier_hz,
+        cell,
+        identity,
+    } = sighting;
+    let tenths = |value: f64| (value * 10.0).round() / 10.0;
+    let mut object = json!({
+        "event": "cell",
+        "frequency_hz": carrier_hz,
+        "uarfcn": (carrier_hz / RASTER_HZ).round() as u64,
+        "chip_rate": cell.frame.chip_rate.mcps(),
+        "parameter": cell.frame.parameter.get(),
+        "sch_case": cell.sch_case.map(|case| case.number()),
+        "frequency_offset_hz": tenths(cell.frequency_offset_hz),
+        "level_dbfs": tenths(cell.level_dbfs),
+        "snr_db": tenths(cell.snr_db),
+        "plmn": identity.plmn.as_ref().map(ToString::to_string),
+        "lac": identity.lac,
+        "cell_id": identity.cell_id,
+        "barred": identity.barred,
+    });
+    if let Value::Object(fields) = &mut object {
+        fields.retain(|_, value| !value.is_null());
+    }
+    object
+}
+
+fn as_table(found: &[Sighting]) -> String {
+    fn known(field: Option<impl ToString>) -> String {
+        field.map_or("-".into(), |value| value.to_string())
+    }
+    let heading = [
+        "MHz",
+        "UARFCN",
+        "Mcps",
+        "cell",
+        "level dBFS",
+        "SNR dB",
+        "offset Hz",
+        "PLMN",
+        "LAC",
+        "cell id",
+        "barred",
+    ];
+    let mut rows = vec![heading.map(String::from).to_vec()];
+    rows.extend(found.iter().map(
+        |Sighting {
+             carrier_hz,
+             cell,
+             identity,
+         }| {
+            vec![
+                format!("{:.1}", carrier_hz / 1e6),
+                format!("{:.0}", carrier_hz / RASTER_HZ),
+                cell.frame.chip_rate.mcps().to_string(),
+                cell.frame.parameter.to_string(),
+                format!("{:.1}", cell.level_dbfs),
+                format!("{:.1}", cell.snr_db),
+                format!("{:+.0}", cell.frequency_offset_hz),
+                known(identity.plmn.as_ref()),
+                known(identity.lac),
+                known(identity.cell_id),
+                known(
+                    identity
+                        .barred
+                        .map(|is_barred| if is_barred { "yes" } else { "no" }),
+                ),
+            ]
+        },
+    ));
+    output::table(Paint::of(&std::io::stdout()), 0, &rows)
 }

@@ -3,10 +3,9 @@
 use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rustfft::FftPlanner;
 
 use super::{RadioSettings, Signal, duplex};
-use crate::dsp::{PULSE_HALF_SPAN_CHIPS, PulseShaper, ROLL_OFF};
+use crate::dsp::{PULSE_HALF_SPAN_CHIPS, PulseShaper, ROLL_OFF, Transform};
 use crate::error::{Error, Result};
 use crate::stream::{SampleBlock, SampleSink, SampleSource};
 
@@ -108,15 +107,15 @@ fn probe(sample_rate_hz: f64) -> Vec<Complex32> {
 /// Where `probe` begins in `heard`, to a fraction of a sample.
 fn find(probe: &[Complex32], heard: &[Complex32]) -> Option<f64> {
     let length = heard.len().next_power_of_two();
-    let mut planner = FftPlanner::new();
+    let mut transform = Transform::new(length);
     let [probe_spectrum, mut product] = [probe, heard].map(|samples| {
         let mut spectrum = samples.to_vec();
         spectrum.resize(length, Complex32::ZERO);
-        planner.plan_fft_forward(length).process(&mut spectrum);
+        transform.forward(&mut spectrum);
         spectrum
     });
     (product.iter_mut().zip(probe_spectrum)).for_each(|(heard, probe)| *heard *= probe.conj());
-    planner.plan_fft_inverse(length).process(&mut product);
+    transform.inverse(&mut product);
     let powers: Vec<f32> = product.iter().map(Complex32::norm_sqr).collect();
     let lag = (1..heard.len() - probe.len()).max_by(|&a, &b| powers[a].total_cmp(&powers[b]))?;
     let mean = powers.iter().sum::<f32>() / heard.len() as f32;

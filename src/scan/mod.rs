@@ -1,0 +1,240 @@
+//! Searching a radio's carriers for cells.
+//!
+//! The receiver's search is too slow to try hundreds of carriers. So a `survey` first finds those
+//! whose power follows a 10 ms frame, and the receiver listens to them, the likeliest first.
+
+mod survey;
+
+use crate::air::ChipRate;
+use crate::air::band::RASTER_HZ;
+use crate::error::Result;
+use crate::radio::RadioSource;
+use crate::rx::broadcast::{Broadcast, Identity};
+use crate::rx::{self, Event, FoundCell, Receiver};
+use crate::stream::{SampleBlock, SampleSource};
+use survey::Survey;
+
+/// How long a carrier is listened to if no cell shows.
+const SEARCH_S: f64 = 0.16;
+/// How long at least if one does, because it may not be alone.
+const COMPANY_S: f64 = 0.32;
+/// The share of the sample rate in which a radio's filters are flat.
+const FLAT_SHARE: f64 = 0.8;
+
+/// What to search.
+#[derive(Debug, Clone)]
+pub struct Scan {
+    /// Raster carriers, ascending.
+    pub carriers_hz: Vec<f64>,
+    /// The only chip rate to try.
+    pub chip_rate: Option<ChipRate>,
+    /// How long to wait, at most, for a cell to say who it is.
+    pub dwell_s: f64,
+    /// Whether to leave out the survey, and listen to every carrier.
+    pub is_thorough: bool,
+}
+
+/// A cell that a scan has found.
+#[derive(Debug, Clone)]
+pub struct Sighting {
+    /// The raster carrier nearest to it.
+    pub carrier_hz: f64,
+    /// Its frequency offset is from that carrier.
+    pub cell: FoundCell,
+    /// The fields that were decoded.
+    pub identity: Identity,
+}
+
+impl Sighting {
+    fn is_same_cell(&self, other: &Self) -> bool {
+        let (one, another) = (self.cell.frame, other.cell.frame);
+        (one.chip_rate, one.parameter) == (another.chip_rate, another.parameter)
+            && (self.carrier_hz - other.carrier_hz).abs() < 1.5 * RASTER_HZ
+    }
+
+    /// Whether the power at `carrier_hz` is this cell's.
+    fn covers(&self, carrier_hz: f64) -> bool {
+        (self.carrier_hz - carrier_hz).abs() < self.cell.frame.chip_rate.hz() / 2.0
+    }
+
+    fn is_identified(&self) -> bool {
+        let Identity {
+            plmn, lac, cell_id, ..
+        } = &self.identity;
+        plmn.is_some() && lac.is_some() && cell_id.is_some()
+    }
+}
+
+/// How far a scan has come.
+#[derive(Debug, Clone, Copy)]
+pub struct Progress {
+    /// Whether it is still surveying, or already listening.
+    pub is_surveying: bool,
+    /// The carriers of this stage that are done.
+    pub done: usize,
+    /// The carriers of this stage.
+    pub total: usize,
+    /// Where the radio is tuned.
+    pub frequency_hz: f64,
+    /// The cells so far.
+    pub cells: usize,
+}
+
+impl Scan {
+    /// Adds each cell to `found` once; they stay there if the radio fails. `goes_on` is asked
+    /// often, and ends the scan by returning `false`.
+    pub fn run(
+        &self,
+        source: &mut RadioSource,
+        found: &mut Vec<Sighting>,
+        goes_on: &mut dyn FnMut(Progress) -> bool,
+    ) -> Result<()> {
+        (self.carriers_hz.iter()).try_for_each(|&hz| source.check_frequency(hz))?;
+        // A rate that holds no cell is refused before the sweep, not after it.
+        self.receiver(source)?;
+        let candidates_hz = match self.is_thorough {
+            true => self.carriers_hz.clone(),
+            false => self.survey(source, goes_on)?,
+        };
+        for (done, &frequency_hz) in candidates_hz.iter().enumerate() {
+            if !self.is_thorough && found.iter().any(|cell| cell.covers(frequency_hz)) {
+                continue;
+            }
+            let progress = Progress {
+                is_surveying: false,
+                done,
+                total: candidates_hz.len(),
+                frequency_hz,
+                cells: found.len(),
+            };
+            if !goes_on(progress) {
+                break;
+            }
+            for sighting in self.listen(source, frequency_hz, &mut || goes_on(progress))? {
+                match found.iter_mut().find(|known| known.is_same_cell(&sighting)) {
+                    Some(known) if !known.is_identified() && sighting.is_identified() => {
+                        *known = sighting
+                    }
+                    Some(_) => {}
+                    None => found.push(sighting),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn receiver(&self, source: &RadioSource) -> Result<Receiver> {
+        let settings = rx::Settings {
+            chip_rate: self.chip_rate,
+            ..rx::Settings::default()
+        };
+        Receiver::new(&source.info(), &settings)
+    }
+
+    /// The carriers that may hold a cell, the likeliest first.
+    fn survey(
+        &self,
+        source: &mut RadioSource,
+        goes_on: &mut dyn FnMut(Progress) -> bool,
+    ) -> Result<Vec<f64>> {
+        let rate_hz = source.info().sample_rate_hz;
+        let is_tried = |rate: &ChipRate| {
+            self.chip_rate.is_none_or(|only| only == *rate) && rate.bandwidth_hz() <= rate_hz
+        };
+        let widths_hz: Vec<f64> = ChipRate::ALL
+            .into_iter()
+            .filter(is_tried)
+            .map(ChipRate::hz)
+            .collect();
+        let room_hz = FLAT_SHARE * rate_hz - widths_hz.iter().copied().fold(0.0, f64::max);
+        let mut survey = Survey::new(rate_hz);
+        let (mut block, mut candidates) = (SampleBlock::default(), Vec::new());
+        let mut left = &self.carriers_hz[..];
+        while let Some(&lowest_hz) = left.first() {
+            let count = left.partition_point(|hz| hz - lowest_hz <= room_hz.max(0.0));
+            let (seen_at_once, rest) = left.split_at(count);
+            let centre_hz = seen_at_once[count / 2];
+            let progress = Progress {
+                is_surveying: true,
+                done: self.carriers_hz.len() - left.len(),
+                total: self.carriers_hz.len(),
+                frequency_hz: centre_hz,
+                cells: 0,
+            };
+            if !goes_on(progress) {
+                return Ok(Vec::new());
+            }
+            source.retune(centre_hz)?;
+            survey.restart();
+            while !survey.is_complete() && source.read(&mut block)? {
+                survey.add(&block);
+            }
+            candidates.extend(seen_at_once.iter().filter_map(|&carrier_hz| {
+                let scores = widths_hz
+                    .iter()
+                    .filter_map(|&width_hz| survey.score(carrier_hz - centre_hz, width_hz));
+                Some((carrier_hz, scores.reduce(f32::max)?))
+            }));
+            left = rest;
+        }
+        candidates.sort_by(|one, other| other.1.total_cmp(&one.1));
+        Ok(candidates.into_iter().map(|(hz, _)| hz).collect())
+    }
+
+    fn listen(
+        &self,
+        source: &mut RadioSource,
+        tuned_hz: f64,
+        goes_on: &mut dyn FnMut() -> bool,
+    ) -> Result<Vec<Sighting>> {
+        tracing::debug!("listening at {tuned_hz} Hz");
+        let mut receiver = self.receiver(source)?;
+        source.retune(tuned_hz)?;
+        let rate_hz = source.info().sample_rate_hz;
+        let (mut block, mut sightings) = (SampleBlock::default(), Vec::new());
+        let (mut origin, mut heard_samples) = (None, 0);
+        while (heard_samples as f64) < self.patience_s(&sightings) * rate_hz
+            && goes_on()
+            && source.read(&mut block)?
+        {
+            if !block.is_empty() {
+                block.first_sample -= *origin.get_or_insert(block.first_sample);
+                block.retuned_to_hz = None;
+                heard_samples += block.len();
+                receiver.process(&block, |event| note(event, tuned_hz, &mut sightings));
+            }
+        }
+        receiver.finish(|event| note(event, tuned_hz, &mut sightings));
+        Ok(sightings)
+    }
+
+    fn patience_s(&self, sightings: &[Sighting]) -> f64 {
+        match sightings {
+            [] => SEARCH_S,
+            _ if sightings.iter().all(Sighting::is_identified) => COMPANY_S.min(self.dwell_s),
+            _ => self.dwell_s,
+        }
+    }
+}
+
+fn note(event: Event, tuned_hz: f64, sightings: &mut Vec<Sighting>) {
+    match event {
+        Event::Cell(mut cell) => {
+            let steps_hz = (cell.frequency_offset_hz / RASTER_HZ).round() * RASTER_HZ;
+            cell.frequency_offset_hz -= steps_hz;
+            sightings.push(Sighting {
+                carrier_hz: tuned_hz + steps_hz,
+                cell,
+                identity: Identity::default(),
+            });
+        }
+        Event::Broadcast(frame, Broadcast::Identity(identity)) => {
+            let senders = sightings.iter_mut().filter(|sighting| {
+                let its = sighting.cell.frame;
+                (its.chip_rate, its.parameter) == (frame.chip_rate, frame.parameter)
+            });
+            senders.for_each(|sighting| sighting.identity.clone_from(identity));
+        }
+        _ => {}
+    }
+}
