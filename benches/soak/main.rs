@@ -31,13 +31,28 @@ fn main() -> ExitCode {
     }
     let arguments: Vec<String> = std::env::args().collect();
     let seconds = (arguments.iter().find_map(|word| word.parse().ok())).unwrap_or(DEFAULT_SECONDS);
-    let personality = if arguments.iter().any(|word| word == "lime") { "lime" } else { "usrp" };
+    let personality = if arguments.iter().any(|word| word == "lime") {
+        "lime"
+    } else {
+        "usrp"
+    };
     let folder = tempfile::tempdir().expect("there is a folder for temporary files");
     let folder = folder.path();
-    let radio = format!("driver=virtual,personality={personality},clock=wall,cable=cable,start_s=2592000");
+    let radio =
+        format!("driver=virtual,personality={personality},clock=wall,cable=cable,start_s=2592000");
     let length = seconds.to_string();
-    let mut tx = start(folder, "tx", &format!("{radio},end=0,log=log"), &[CELL, "--tx-gain", "0", "--seconds", &length]);
-    let mut rx = start(folder, "rx", &format!("{radio},end=1"), &["--config", CELL, "--json", "--seconds", &length]);
+    let mut tx = start(
+        folder,
+        "tx",
+        &format!("{radio},end=0,log=log"),
+        &[CELL, "--tx-gain", "0", "--seconds", &length],
+    );
+    let mut rx = start(
+        folder,
+        "rx",
+        &format!("{radio},end=1"),
+        &["--config", CELL, "--json", "--seconds", &length],
+    );
 
     let events = BufReader::new(rx.stdout.take().expect("it is piped"));
     let last_line = thread::spawn(|| events.lines().map_while(Result::ok).last());
@@ -50,13 +65,19 @@ fn main() -> ExitCode {
     }
     let mut is_sound = true;
     println!("{seconds} s of a loaded cell between two virtual radios ({personality})");
-    for ((name, child), memory_mb) in [("tx", &mut tx), ("rx", &mut rx)].into_iter().zip(&memory_mb) {
+    for ((name, child), memory_mb) in [("tx", &mut tx), ("rx", &mut rx)]
+        .into_iter()
+        .zip(&memory_mb)
+    {
         is_sound &= report_process(folder, name, child, memory_mb);
     }
     is_sound &= report_grid(&Log::read(&folder.join("log")), seconds * 100);
     let summary = last_line.join().ok().flatten().unwrap_or_default();
     let summary: Value = serde_json::from_str(&summary).unwrap_or_default();
-    println!("blocks: {} ok, {} failed", summary["blocks_ok"], summary["blocks_failed"]);
+    println!(
+        "blocks: {} ok, {} failed",
+        summary["blocks_ok"], summary["blocks_failed"]
+    );
     is_sound &= summary["blocks_ok"].as_u64() > Some(0);
     println!("{}", if is_sound { "passed" } else { "FAILED" });
     ExitCode::from(u8::from(!is_sound))
@@ -77,7 +98,9 @@ fn start(folder: &Path, name: &str, device: &str, arguments: &[&str]) -> Child {
 /// The resident memory that is the process's own, which leaves out the cable.
 fn private_memory_mb(child: &Child) -> Option<f64> {
     let status = fs::read_to_string(format!("/proc/{}/status", child.id())).ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("RssAnon:"))?;
     Some(line.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
 }
 
@@ -85,14 +108,18 @@ fn private_memory_mb(child: &Child) -> Option<f64> {
 fn report_process(folder: &Path, name: &str, child: &mut Child, memory_mb: &[f64]) -> bool {
     let has_succeeded = child.wait().is_ok_and(|status| status.success());
     let messages = fs::read_to_string(folder.join(name)).unwrap_or_default();
-    let is_news = |line: &&str| ["radio: ", "error: "].iter().any(|it| line.starts_with(it)) || line.contains("skipped");
+    let is_news = |line: &&str| {
+        ["radio: ", "error: "].iter().any(|it| line.starts_with(it)) || line.contains("skipped")
+    };
     for line in messages.lines().filter(is_news) {
         println!("{name} {line}");
     }
     let settled = &memory_mb[memory_mb.len() / 4..];
     let early_mb = settled.first().copied().unwrap_or(f64::NAN);
     let most_mb = settled.iter().copied().fold(early_mb, f64::max);
-    println!("{name} memory: {early_mb:.1} MB after a quarter of the run, at most {most_mb:.1} MB from then on");
+    println!(
+        "{name} memory: {early_mb:.1} MB after a quarter of the run, at most {most_mb:.1} MB from then on"
+    );
     has_succeeded && most_mb - early_mb <= MOST_GROWTH_MB
 }
 
@@ -104,7 +131,8 @@ fn report_grid(log: &Log, frames: u64) -> bool {
         return false;
     };
     let frame_of = |tick: &f64| ((tick - first) / FRAME_SAMPLES).round();
-    let is_on_grid = |tick: &&f64| (*tick - first - frame_of(tick) * FRAME_SAMPLES).abs() <= PULSE_SAMPLES;
+    let is_on_grid =
+        |tick: &&f64| (*tick - first - frame_of(tick) * FRAME_SAMPLES).abs() <= PULSE_SAMPLES;
     let on_grid = ticks.iter().filter(is_on_grid).count();
     let missed = frames.saturating_sub(on_grid as u64);
     println!(

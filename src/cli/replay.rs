@@ -9,9 +9,9 @@ use crate::error::{Error, Result};
 use crate::pipeline::{Stop, copy};
 use crate::radio::settings::parse_width;
 use crate::radio::{RadioSettings, RadioSink, Signal};
-use crate::stream::{SampleBlock, SampleSource, StreamInfo};
+use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 
-/// A longer gap in a recording is cut to this, so that no file can keep a run from ending.
+/// A longer gap in a recording is cut to this, because Ctrl-C waits for a gap to pass.
 const LONGEST_GAP_S: f64 = 1.0;
 
 /// Send a recording from a radio
@@ -56,9 +56,23 @@ pub fn run(mut args: Args) -> Result<Outcome> {
     let stop = Stop::on_signals()?;
     let mut sink = RadioSink::open(&settings, signal)?;
     let counters = sink.counters();
+    let mut sink = UntilStopped(&mut sink, &stop);
     let mut watched = Watched::new(&mut sink, &info, "sent", counters);
     copy(&mut playback, &mut watched, &stop)?;
     Ok(Outcome::Done)
+}
+
+/// Leaves what is queued unsent after a stop: a radio would take seconds over it.
+struct UntilStopped<'a>(&'a mut RadioSink, &'a Stop);
+
+impl SampleSink for UntilStopped<'_> {
+    fn write(&mut self, block: &SampleBlock) -> Result<bool> {
+        Ok(!self.1.is_requested() && self.0.write(block)?)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.0.finish()
+    }
 }
 
 /// A recording from time 0, once or over and over. Its gaps become silence.

@@ -149,6 +149,7 @@ fn as_json(sighting: &Sighting) -> Value {
     let Sighting {
         carrier_hz,
         cell,
+        has_good_bch,
         identity,
     } = sighting;
     let tenths = |value: f64| (value * 10.0).round() / 10.0;
@@ -162,6 +163,7 @@ fn as_json(sighting: &Sighting) -> Value {
         "frequency_offset_hz": tenths(cell.frequency_offset_hz),
         "level_dbfs": tenths(cell.level_dbfs),
         "snr_db": tenths(cell.snr_db),
+        "bch_ok": has_good_bch,
         "plmn": identity.plmn.as_ref().map(ToString::to_string),
         "lac": identity.lac,
         "cell_id": identity.cell_id,
@@ -185,6 +187,7 @@ fn as_table(found: &[Sighting]) -> String {
         "level dBFS",
         "SNR dB",
         "offset Hz",
+        "BCH",
         "PLMN",
         "LAC",
         "cell id",
@@ -195,6 +198,7 @@ fn as_table(found: &[Sighting]) -> String {
         |Sighting {
              carrier_hz,
              cell,
+             has_good_bch,
              identity,
          }| {
             vec![
@@ -205,6 +209,7 @@ fn as_table(found: &[Sighting]) -> String {
                 format!("{:.1}", cell.level_dbfs),
                 format!("{:.1}", cell.snr_db),
                 format!("{:+.0}", cell.frequency_offset_hz),
+                if *has_good_bch { "ok" } else { "fails" }.to_owned(),
                 known(identity.plmn.as_ref()),
                 known(identity.lac),
                 known(identity.cell_id),

@@ -12,9 +12,9 @@ use crate::capture::{SampleFormat, WriteOptions, Writer, implied_format};
 use crate::cell::Cell;
 use crate::dsp::decibels;
 use crate::error::{Error, Result};
-use crate::pipeline::{Shaping, Stop, Transmission};
-use crate::radio::{RadioSettings, RadioSink, Signal};
-use crate::stream::StreamInfo;
+use crate::pipeline::{Shaping, Stop, Transmission, monitored};
+use crate::radio::{self, RadioSettings, RadioSink, Signal};
+use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{megahertz, parse_hz, printable};
 use crate::tx::{Link, check_sample_rate};
 
@@ -58,6 +58,9 @@ pub struct Args {
     json: bool,
     #[command(flatten)]
     files: FileArgs,
+    /// Record what the same radio receives meanwhile, as over a cable; overwrites FILE
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["out", "listen"])]
+    monitor: Option<PathBuf>,
     #[command(flatten)]
     impairments: ImpairmentArgs,
     #[command(flatten)]
@@ -88,7 +91,7 @@ pub fn run(args: Args) -> Result<Outcome> {
     let stop = Stop::on_signals()?;
     match &args.out {
         Some(path) => to_file(&args, &transmission, path, radio.frequency_hz, &stop)?,
-        None if radio.device.is_some() => to_radio(&transmission, &radio, &stop)?,
+        None if radio.device.is_some() => to_radio(&args, &transmission, &radio, &stop)?,
         None => {
             return Err(Error::Input(
                 "say where the signal goes: --out FILE, or --device ARGS for a radio".into(),
@@ -217,14 +220,25 @@ fn to_file(
     Ok(())
 }
 
-fn to_radio(transmission: &Transmission, radio: &RadioSettings, stop: &Stop) -> Result<()> {
+fn to_radio(
+    args: &Args,
+    transmission: &Transmission,
+    radio: &RadioSettings,
+    stop: &Stop,
+) -> Result<()> {
     let (cell, info) = (transmission.cell, transmission.info());
     let signal = Signal {
         sample_rate_hz: info.sample_rate_hz,
         channels: info.channels,
         bandwidth_hz: Some(cell.chip_rate.bandwidth_hz()),
     };
-    let mut sink = RadioSink::open(radio, signal)?;
+    let (source, mut sink) = match args.monitor {
+        Some(_) => {
+            let (source, sink) = radio::duplex(&radio.with_safe_lead(), signal)?;
+            (Some(source), sink)
+        }
+        None => (None, RadioSink::open(radio, signal)?),
+    };
     tracing::info!(
         "Sending cell {}, {}, with the reference power at {:.1} dBFS; Ctrl-C stops it",
         cell.parameter,
@@ -232,9 +246,23 @@ fn to_radio(transmission: &Transmission, radio: &RadioSettings, stop: &Stop) -> 
         decibels(transmission.level().powi(2)),
     );
     let counters = sink.counters();
-    transmission.run(
-        &mut (),
-        &mut Watched::new(&mut sink, &info, "sent", counters),
-        stop,
-    )
+    let send = |sink: &mut dyn SampleSink, stop: &Stop| {
+        transmission.run(
+            &mut (),
+            &mut Watched::new(sink, &info, "sent", counters),
+            stop,
+        )
+    };
+    let Some((source, path)) = source.zip(args.monitor.as_ref()) else {
+        return send(&mut sink, stop);
+    };
+    let options = WriteOptions {
+        overwrite: true,
+        inputs: cell.files.clone(),
+        hardware: Some(source.hardware()),
+        cell_config: Some(cell.text.clone()),
+        ..WriteOptions::default()
+    };
+    let mut writer = Writer::create(path, &source.info(), options)?;
+    monitored((source, sink), &mut writer, stop, send)
 }

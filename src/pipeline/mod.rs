@@ -2,6 +2,7 @@
 
 mod crew;
 mod duplex;
+mod monitor;
 mod parallel;
 mod receive;
 mod ring;
@@ -11,6 +12,7 @@ mod transmit;
 
 pub use crew::Crew;
 pub use duplex::{Duplex, Watcher};
+pub use monitor::monitored;
 pub use parallel::in_order;
 pub use receive::{Intake, Listener, Reception};
 pub use ring::{Consumer, Producer, ring};

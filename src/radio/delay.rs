@@ -18,7 +18,6 @@ const PROBE_GAIN: f32 = 0.18;
 const REACH_S: f64 = 1e-3;
 /// A correlation peak must have this many times the mean power. Noise reaches about 12.
 const LEAST_PEAK: f32 = 30.0;
-const LEAD_MS: f64 = 40.0;
 
 /// A measured delay.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -37,8 +36,7 @@ pub struct Delay {
 pub fn measure_delay(settings: &RadioSettings, sample_rate_hz: f64) -> Result<Delay> {
     let settings = RadioSettings {
         tx_delay_us: None,
-        tx_lead_ms: settings.tx_lead_ms.or(Some(LEAD_MS)),
-        ..settings.clone()
+        ..settings.with_safe_lead()
     };
     let signal = Signal {
         sample_rate_hz,

@@ -84,7 +84,7 @@ impl Inlet {
             heard: Heard::nothing(intake.sample_rate_hz),
             newest: None,
             has_overflowed: false,
-            expects_loss: false,
+            expects_loss: intake.block_samples.is_none(),
             packet: std::array::from_fn(|_| vec![Complex32::ZERO; intake.packet_samples]),
             packet_left: intake.packet_samples,
             filling: SampleBlock::with_capacity(intake.channels, 0),

@@ -86,7 +86,8 @@ impl Outlet {
             return self.session.now();
         }
         // A radio that ignores the stamps of a continuous stream starts it one lead early.
-        let leads = if self.timing.is_continuous { 2 } else { 1 };
+        let may_ignore = self.timing.is_continuous && !self.session.plan.is_duplex;
+        let leads = if may_ignore { 2 } else { 1 };
         self.session.wait_until(position - leads * self.timing.lead)
     }
 

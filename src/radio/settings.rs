@@ -8,6 +8,9 @@ use super::arguments::Arguments;
 use crate::air::band::uarfcn_to_hz;
 use crate::text::{parse_hz, printable};
 
+/// A transmit lead that rides out a busy computer.
+pub(super) const SAFE_LEAD_MS: f64 = 40.0;
+
 /// How to set a radio up. What is left out gets a default that suits the radio.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct RadioSettings {
@@ -117,6 +120,15 @@ impl RadioSettings {
             _ => return Err(format!("no such key; use {}", Self::KEYS.join(", "))),
         }
         Ok(())
+    }
+
+    /// These settings for a duplex radio that answers nothing, and so needs no short lead.
+    #[must_use]
+    pub fn with_safe_lead(&self) -> Self {
+        Self {
+            tx_lead_ms: self.tx_lead_ms.or(Some(SAFE_LEAD_MS)),
+            ..self.clone()
+        }
     }
 
     /// True hertz for each hertz that the radio believes in.

@@ -9,14 +9,13 @@ use super::counters::{Count, Counters};
 use super::driver::{Direction, TxStream};
 use super::outlet::{Outlet, Timing, needs_clock};
 use super::session::Session;
+use super::settings::SAFE_LEAD_MS;
 use super::{RadioSettings, Signal, reference, setup};
 use crate::error::{Error, Result};
 use crate::stream::{SampleBlock, SampleSink};
 
-/// Long enough to ride out a busy computer.
-const DEFAULT_LEAD_MS: f64 = 40.0;
 /// For a radio that answers what it hears.
-const DEFAULT_DUPLEX_LEAD_MS: f64 = 10.0;
+const DUPLEX_LEAD_MS: f64 = 10.0;
 
 /// Sends samples on the radio's clock.
 ///
@@ -46,9 +45,9 @@ impl RadioSink {
     pub(super) fn on(session: Arc<Session>, stream: Box<dyn TxStream>) -> Self {
         let plan = &session.plan;
         let default_ms = if plan.is_duplex {
-            DEFAULT_DUPLEX_LEAD_MS
+            DUPLEX_LEAD_MS
         } else {
-            DEFAULT_LEAD_MS
+            SAFE_LEAD_MS
         };
         let lead = Duration::from_secs_f64(plan.settings.tx_lead_ms.unwrap_or(default_ms) / 1e3);
         let timing = Timing {

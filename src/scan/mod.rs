@@ -10,7 +10,7 @@ use crate::air::band::RASTER_HZ;
 use crate::error::Result;
 use crate::radio::RadioSource;
 use crate::rx::broadcast::{Broadcast, Identity};
-use crate::rx::{self, Event, FoundCell, Receiver};
+use crate::rx::{self, Event, FoundCell, Frame, Receiver};
 use crate::stream::{SampleBlock, SampleSource};
 use survey::Survey;
 
@@ -41,20 +41,36 @@ pub struct Sighting {
     pub carrier_hz: f64,
     /// Its frequency offset is from that carrier.
     pub cell: FoundCell,
+    /// Whether a block of its broadcast channel passed the CRC.
+    pub has_good_bch: bool,
     /// The fields that were decoded.
     pub identity: Identity,
 }
 
 impl Sighting {
+    /// A strong cell's codes still correlate far off its carrier, but its BCH decodes only on it.
     fn is_same_cell(&self, other: &Self) -> bool {
-        let (one, another) = (self.cell.frame, other.cell.frame);
-        (one.chip_rate, one.parameter) == (another.chip_rate, another.parameter)
-            && (self.carrier_hz - other.carrier_hz).abs() < 1.5 * RASTER_HZ
+        let reach_hz = match self.has_good_bch && other.has_good_bch {
+            true => 1.5 * RASTER_HZ,
+            false => self.cell.frame.chip_rate.bandwidth_hz(),
+        };
+        self.has_sent(other.cell.frame) && (self.carrier_hz - other.carrier_hz).abs() < reach_hz
     }
 
-    /// Whether the power at `carrier_hz` is this cell's.
+    fn has_sent(&self, frame: Frame) -> bool {
+        let own = self.cell.frame;
+        (own.chip_rate, own.parameter) == (frame.chip_rate, frame.parameter)
+    }
+
+    /// Of two sightings of one cell, the greater is kept.
+    fn merit(&self) -> (bool, bool, f64) {
+        (self.has_good_bch, self.is_identified(), self.cell.snr_db)
+    }
+
+    /// Whether the power at `carrier_hz` is surely this cell's.
     fn covers(&self, carrier_hz: f64) -> bool {
-        (self.carrier_hz - carrier_hz).abs() < self.cell.frame.chip_rate.hz() / 2.0
+        let half_width_hz = self.cell.frame.chip_rate.hz() / 2.0;
+        self.has_good_bch && (self.carrier_hz - carrier_hz).abs() < half_width_hz
     }
 
     fn is_identified(&self) -> bool {
@@ -111,12 +127,12 @@ impl Scan {
                 break;
             }
             for sighting in self.listen(source, frequency_hz, &mut || goes_on(progress))? {
-                match found.iter_mut().find(|known| known.is_same_cell(&sighting)) {
-                    Some(known) if !known.is_identified() && sighting.is_identified() => {
-                        *known = sighting
-                    }
-                    Some(_) => {}
-                    None => found.push(sighting),
+                let is_beaten = |known: &Sighting| {
+                    known.is_same_cell(&sighting) && known.merit() >= sighting.merit()
+                };
+                if !found.iter().any(is_beaten) {
+                    found.retain(|known| !known.is_same_cell(&sighting));
+                    found.push(sighting);
                 }
             }
         }
@@ -209,10 +225,11 @@ impl Scan {
     }
 
     fn patience_s(&self, sightings: &[Sighting]) -> f64 {
+        let has_more_to_say = |cell: &Sighting| cell.has_good_bch && !cell.is_identified();
         match sightings {
             [] => SEARCH_S,
-            _ if sightings.iter().all(Sighting::is_identified) => COMPANY_S.min(self.dwell_s),
-            _ => self.dwell_s,
+            _ if sightings.iter().any(has_more_to_say) => self.dwell_s,
+            _ => COMPANY_S.min(self.dwell_s),
         }
     }
 }
@@ -225,15 +242,17 @@ fn note(event: Event, tuned_hz: f64, sightings: &mut Vec<Sighting>) {
             sightings.push(Sighting {
                 carrier_hz: tuned_hz + steps_hz,
                 cell,
+                has_good_bch: false,
                 identity: Identity::default(),
             });
         }
+        Event::Bch(block) if block.crc_ok == Some(true) => {
+            let senders = sightings.iter_mut().filter(|it| it.has_sent(block.frame));
+            senders.for_each(|sender| sender.has_good_bch = true);
+        }
         Event::Broadcast(frame, Broadcast::Identity(identity)) => {
-            let senders = sightings.iter_mut().filter(|sighting| {
-                let its = sighting.cell.frame;
-                (its.chip_rate, its.parameter) == (frame.chip_rate, frame.parameter)
-            });
-            senders.for_each(|sighting| sighting.identity.clone_from(identity));
+            let senders = sightings.iter_mut().filter(|it| it.has_sent(frame));
+            senders.for_each(|sender| sender.identity.clone_from(identity));
         }
         _ => {}
     }

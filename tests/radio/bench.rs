@@ -83,7 +83,7 @@ impl Bench {
     }
 
     pub fn samples(&self, name: &str) -> Vec<Complex32> {
-        bytemuck::pod_collect_to_vec(&fs::read(self.path(name)).unwrap())
+        from_bytes(&fs::read(self.path(name)).unwrap())
     }
 
     pub fn write(&self, name: &str, samples: &[Complex32]) {
@@ -110,7 +110,7 @@ impl Bench {
             let [tick, length, channels, has_end] =
                 bytemuck::pod_read_unaligned::<[u64; 4]>(header).map(|n| n as usize);
             let (packet, after) = after.split_at(8 * length * channels);
-            let packet: Vec<Complex32> = bytemuck::pod_collect_to_vec(packet);
+            let packet: Vec<Complex32> = from_bytes(packet);
             if next != Some(tick) {
                 bursts.push(Burst {
                     tick,
@@ -150,6 +150,13 @@ impl Bench {
         }
         assert_eq!(log.0.last().unwrap().0, "released");
     }
+}
+
+fn from_bytes(bytes: &[u8]) -> Vec<Complex32> {
+    bytes
+        .chunks_exact(8)
+        .map(bytemuck::pod_read_unaligned)
+        .collect()
 }
 
 /// `samples` without the zeros at either end.

@@ -69,6 +69,18 @@ fn a_cell_crosses_a_cable_between_two_radios() {
 }
 
 #[test]
+fn one_radio_hears_its_own_cell_over_a_cable() {
+    let bench = Bench::new();
+    for radio in [USRP, LIME] {
+        let radio = format!("{radio},cable=loop,noise=0.01");
+        let run = bench.send(&radio, "tx lcr-beacon --frames 16 --monitor back");
+        run.succeeds().says("no faults");
+        bench.was_left_tidy();
+        assert_decoded(&bench.offline("rx back --json"), 37, 8);
+    }
+}
+
+#[test]
 fn record_then_replay_then_rx_gives_the_cell_back() {
     let bench = Bench::new();
     bench.offline("tx lcr-beacon --frames 16 --out cell.cf32");

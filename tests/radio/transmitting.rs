@@ -115,7 +115,7 @@ fn after_a_stall_of_80_ms_the_cell_resumes_on_its_grid() {
                     "{radio}"
                 );
             }
-            run.says("radio faults so far: late_bursts");
+            run.says("warning: radio faults so far");
             bench.was_left_tidy();
         }
     }
@@ -131,6 +131,27 @@ fn a_longer_lead_rides_out_the_stall() {
         .succeeds()
         .says("no faults");
     assert_air_is(&bench, &file, 1);
+}
+
+#[test]
+fn an_unknown_drivers_time_is_ignored_if_it_is_not_that_of_its_streams() {
+    let bench = Bench::new();
+    let line = "tx lcr-beacon --frames 30";
+    let file = bench.waveform(line, "cell.cf32");
+    // Timestamps alone cannot tell that the computer was slow, so its clock has a say here.
+    let radio = format!("{},time_offset_s=-3", RADIOS[3]);
+    bench
+        .send(&radio, &format!("{line} --tx-lead-ms 500"))
+        .succeeds();
+    assert!(trimmed(&file).starts_with(trimmed(&bench.bursts()[0].samples)));
+    assert!(
+        bench
+            .log()
+            .numbers("lead_s")
+            .iter()
+            .all(|&lead_s| lead_s < 0.51)
+    );
+    assert!(bench.log().values("late").is_empty());
 }
 
 #[test]

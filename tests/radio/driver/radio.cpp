@@ -61,6 +61,7 @@ public:
         if (!hasBegun) begin();
         if (isLime && !streams[TX].isActive && !streams[RX].isActive) {
             offset = startTicks() - now;
+            getterOffset = options.number("time_offset_s") * rate();
             if (options.has("calibration")) SoapySDR::log(SOAPY_SDR_ERROR, "Tx calibration: MCU error 5");
         }
         log.note(event(way, "activate"));
