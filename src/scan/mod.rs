@@ -47,13 +47,19 @@ pub struct Sighting {
     pub identity: Identity,
 }
 
+/// A carrier that may hold a cell.
+#[derive(Debug, Clone, Copy)]
+struct Candidate {
+    carrier_hz: f64,
+    /// The chip rate whose band it seems to fill.
+    width_hz: f64,
+    score: f32,
+}
+
 impl Sighting {
-    /// A strong cell's codes still correlate far off its carrier, but its BCH decodes only on it.
+    /// A strong cell is still heard with the radio a whole chip rate off its carrier.
     fn is_same_cell(&self, other: &Self) -> bool {
-        let reach_hz = match self.has_good_bch && other.has_good_bch {
-            true => 1.5 * RASTER_HZ,
-            false => self.cell.frame.chip_rate.bandwidth_hz(),
-        };
+        let reach_hz = self.cell.frame.chip_rate.bandwidth_hz();
         self.has_sent(other.cell.frame) && (self.carrier_hz - other.carrier_hz).abs() < reach_hz
     }
 
@@ -63,14 +69,14 @@ impl Sighting {
     }
 
     /// Of two sightings of one cell, the greater is kept.
-    fn merit(&self) -> (bool, bool, f64) {
-        (self.has_good_bch, self.is_identified(), self.cell.snr_db)
+    fn merit(&self) -> (bool, f64) {
+        (self.has_good_bch, self.cell.level_dbfs)
     }
 
-    /// Whether the power at `carrier_hz` is surely this cell's.
-    fn covers(&self, carrier_hz: f64) -> bool {
-        let half_width_hz = self.cell.frame.chip_rate.hz() / 2.0;
-        self.has_good_bch && (self.carrier_hz - carrier_hz).abs() < half_width_hz
+    /// Whether this cell accounts for much of the power that was seen in `candidate`.
+    fn covers(&self, candidate: &Candidate) -> bool {
+        let touching_hz = self.cell.frame.chip_rate.hz().midpoint(candidate.width_hz);
+        self.has_good_bch && (self.carrier_hz - candidate.carrier_hz).abs() < 0.75 * touching_hz
     }
 
     fn is_identified(&self) -> bool {
@@ -108,18 +114,29 @@ impl Scan {
         (self.carriers_hz.iter()).try_for_each(|&hz| source.check_frequency(hz))?;
         // A rate that holds no cell is refused before the sweep, not after it.
         self.receiver(source)?;
-        let candidates_hz = match self.is_thorough {
-            true => self.carriers_hz.clone(),
+        let mut left = match self.is_thorough {
+            true => (self.carriers_hz.iter())
+                .map(|&carrier_hz| Candidate {
+                    carrier_hz,
+                    width_hz: 0.0,
+                    score: 0.0,
+                })
+                .collect(),
             false => self.survey(source, goes_on)?,
         };
-        for (done, &frequency_hz) in candidates_hz.iter().enumerate() {
-            if !self.is_thorough && found.iter().any(|cell| cell.covers(frequency_hz)) {
-                continue;
-            }
+        for done in 0.. {
+            // What is covered is judged afresh, because a sighting can give way to a better one.
+            let is_open =
+                |it: &&Candidate| self.is_thorough || !found.iter().any(|cell| cell.covers(it));
+            let Some(frequency_hz) = left.iter().find(is_open).map(|it| it.carrier_hz) else {
+                break;
+            };
+            let total = done + left.iter().filter(is_open).count();
+            left.retain(|candidate| candidate.carrier_hz != frequency_hz);
             let progress = Progress {
                 is_surveying: false,
                 done,
-                total: candidates_hz.len(),
+                total,
                 frequency_hz,
                 cells: found.len(),
             };
@@ -152,7 +169,7 @@ impl Scan {
         &self,
         source: &mut RadioSource,
         goes_on: &mut dyn FnMut(Progress) -> bool,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<Vec<Candidate>> {
         let rate_hz = source.info().sample_rate_hz;
         let is_tried = |rate: &ChipRate| {
             self.chip_rate.is_none_or(|only| only == *rate) && rate.bandwidth_hz() <= rate_hz
@@ -185,16 +202,20 @@ impl Scan {
             while !survey.is_complete() && source.read(&mut block)? {
                 survey.add(&block);
             }
-            candidates.extend(seen_at_once.iter().filter_map(|&carrier_hz| {
-                let scores = widths_hz
-                    .iter()
-                    .filter_map(|&width_hz| survey.score(carrier_hz - centre_hz, width_hz));
-                Some((carrier_hz, scores.reduce(f32::max)?))
-            }));
+            for &carrier_hz in seen_at_once {
+                candidates.extend(widths_hz.iter().filter_map(|&width_hz| {
+                    let score = survey.score(carrier_hz - centre_hz, width_hz)?;
+                    Some(Candidate {
+                        carrier_hz,
+                        width_hz,
+                        score,
+                    })
+                }));
+            }
             left = rest;
         }
-        candidates.sort_by(|one, other| other.1.total_cmp(&one.1));
-        Ok(candidates.into_iter().map(|(hz, _)| hz).collect())
+        candidates.sort_by(|one, other| other.score.total_cmp(&one.score));
+        Ok(candidates)
     }
 
     fn listen(

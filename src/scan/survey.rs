@@ -82,16 +82,18 @@ impl Survey {
         }
     }
 
-    /// How much power comes and goes in a carrier `width_hz` wide at `offset_hz`, if all of it repeats.
+    /// Ranks a carrier `width_hz` wide at `offset_hz` by its weakest part, if all of it repeats.
     pub fn score(&self, offset_hz: f64, width_hz: f64) -> Option<f32> {
         let bin_hz = self.sample_rate_hz / self.window.len() as f64;
         let edge = |part: usize| {
             let hz = offset_hz + width_hz * (part as f64 / PARTS as f64 - 0.5);
             (hz / bin_hz).round() as isize
         };
-        (0..PARTS)
-            .map(|part| self.swing(edge(part)..edge(part + 1)))
-            .sum()
+        let least = (0..PARTS).try_fold(f32::INFINITY, |least, part| {
+            Some(least.min(self.swing(edge(part)..edge(part + 1))?))
+        })?;
+        // So a wide cell ranks above its own slices, and two narrow ones above the band they span.
+        Some(least / width_hz.sqrt() as f32)
     }
 
     fn frame_samples(&self) -> f64 {

@@ -21,7 +21,7 @@ pub static MODULES: LazyLock<PathBuf> = LazyLock::new(|| {
         let status = Command::new("g++")
             .args([
                 "-std=c++17",
-                "-O2",
+                "-O1",
                 "-fcx-limited-range",
                 "-shared",
                 "-fPIC",
