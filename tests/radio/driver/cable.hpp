@@ -32,7 +32,8 @@ inline void addTurned(const Sample *samples, Sample *sum, size_t count, double t
 // before the other has settled it, so two stepped clocks keep pace with each other.
 class Cable {
 public:
-    explicit Cable(const Options &options) : delaySeconds(options.number("delay_us") * 1e-6) {
+    explicit Cable(const Options &options)
+        : delaySeconds(options.number("delay_us") * 1e-6), isStepped(options.text("clock") != "wall") {
         const std::string path = options.text("cable");
         const bool isLoop = path == "loop";
         const int file = isLoop ? -1 : open(path.c_str(), O_RDWR | O_CREAT, 0600);
@@ -75,8 +76,8 @@ public:
     // Sends silence until `tick`, then `samples`.
     void send(Ticks tick, const Sample *samples, size_t count) {
         const Ticks end = tick + count;
-        // Only a radio that does not listen could outrun the other by this much.
-        while (far != own && !own->listens && far->listens && end - far->heard > RING / 2 && isFarThere())
+        // Only a stepped clock whose radio does not listen could outrun the other.
+        while (isStepped && !own->listens && far->listens && own->settled - far->heard > RING / 2 && isFarThere())
             usleep(200);
         for (Ticks t = std::max(own->settled.load(), tick - RING); t < tick; t++) own->ring[t % RING] = 0;
         for (size_t i = 0; i < count; i++) own->ring[(tick + i) % RING] = samples[i];
@@ -86,7 +87,10 @@ public:
     void listen(bool listens) { own->listens = listens; }
 
     // Whether the far end has settled all that is heard before `tick`.
-    bool isSettled(Ticks tick) const { return far->settled > farTime(tick) + TAPS / 2 || !isFarThere(); }
+    bool isSettled(Ticks tick) {
+        own->heard = farTime(tick);
+        return far->settled > farTime(tick) + TAPS / 2 || !isFarThere();
+    }
 
     // Adds what arrives from `tick` on to `sum`.
     void hear(Ticks tick, Sample *sum, size_t count, double trueCarrierHz) {
@@ -108,7 +112,6 @@ public:
         }
         const double step = (far->carrierHz - trueCarrierHz) / own->rateHz;
         if (std::abs(step) < 0.5) addTurned(heard.data(), sum, count, step * tick, step);
-        own->heard = first;
     }
 
 private:
@@ -128,6 +131,7 @@ private:
 
     End *ends, *own, *far;
     double delaySeconds;
+    bool isStepped;
     float taps[PHASES][TAPS];
     std::vector<Sample> window, heard;
 };
