@@ -105,6 +105,7 @@ impl Args {
     /// A `[terminal]` table asks for it, unless the flags ask for a fixed waveform.
     fn listens(&self, cell: &Cell) -> Result<bool> {
         let is_plain = self.out.is_none()
+            && self.monitor.is_none()
             && self.link == Link::Down
             && self.impairments == ImpairmentArgs::default();
         let listens = self.listen || cell.loops.is_configured && is_plain;
