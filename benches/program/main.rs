@@ -29,7 +29,10 @@ const CASES: [Case; 4] = [
     },
     Case {
         name: "full-cell",
-        config: include_str!("../../configs/full-cell.toml"),
+        config: concat!(
+            include_str!("../../configs/full-cell.toml"),
+            "\n[bch]\ndata = \"pn9\"\n"
+        ),
         channel: ROUGH_CHANNEL,
     },
     Case {
