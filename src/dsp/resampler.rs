@@ -115,13 +115,22 @@ impl Resampler {
             let start = output.len();
             output.resize(start + count as usize, Complex32::ZERO);
             let input = &self.pending[self.pending.len() - read..];
-            self.bank
-                .filter(Level::selected(), input, part, &mut output[start..]);
+            // Most slots of a lightly loaded cell are empty.
+            if !is_silent(input) {
+                self.bank
+                    .filter(Level::selected(), input, part, &mut output[start..]);
+            }
             self.next_output += count;
         }
         let spent = self.pending.len().saturating_sub(self.bank.window - 1);
         self.pending.drain(..spent);
     }
+}
+
+/// Looks at a stretch at a time, which vectorises, and stops at the first that holds anything.
+fn is_silent(samples: &[Complex32]) -> bool {
+    let mut stretches = bytemuck::cast_slice::<_, u32>(samples).chunks(256);
+    stretches.all(|bits| bits.iter().fold(0, |any, bits| any | bits) == 0)
 }
 
 #[cfg(test)]
