@@ -16,7 +16,7 @@ pub trait Listener {
     /// Takes the next event.
     fn hear(&mut self, event: Event);
 
-    /// Called after each block of samples, events or not. Returns `false` to end the run.
+    /// Called every few blocks of samples, events or not. Returns `false` to end the run.
     fn pause(&mut self) -> Result<bool>;
 }
 
@@ -134,10 +134,14 @@ impl<'a> Reception<'a> {
 
         let (mut output, mut batches) = ring((0..DEPTH).map(|_| Batch::default()));
         crew.spawn("demodulator", move |_| {
-            let (mut baseband, mut batch) = Default::default();
+            let (mut baseband, mut batch) = (Baseband::default(), Batch::default());
+            let mut blocks = 0u64;
             while basebands.receive(&mut baseband) {
                 demodulator.process(&baseband, &mut batch, &mut on_slot);
-                if !output.send(&mut batch) {
+                blocks += 1;
+                // Waking a thread costs more than a slot does, so few empty batches are sent.
+                let is_due = !batch.is_empty() || blocks.is_multiple_of(DEPTH as u64);
+                if is_due && !output.send(&mut batch) {
                     return Ok(());
                 }
             }

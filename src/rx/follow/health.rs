@@ -43,8 +43,8 @@ impl Health {
     /// Takes in the beacon of a slot that ended at `time`.
     pub fn beacon(&mut self, hearing: Hearing, time: i64) {
         // Only a certain beacon ends a doubt.
-let counts = hearing == Hearing::Certain || hearing == Hearing::Faint && self.is_heard();
-self.missed_beacons = if counts { 0 } else { self.missed_beacons + 1 };
+        let counts = hearing == Hearing::Certain || hearing == Hearing::Faint && self.is_heard();
+        self.missed_beacons = if counts { 0 } else { self.missed_beacons + 1 };
         if hearing == Hearing::Certain {
             self.last_beacon = time;
         }

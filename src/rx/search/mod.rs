@@ -114,9 +114,7 @@ impl Search {
         /// The other reading of SYNC-DL doubles the cost, so only one attempt in so many tries it.
         const OTHER_READING_ATTEMPTS: usize = 4;
 
-        let antenna = self.attempts % history.antennas();
-        let tries_both =
-            (self.attempts / history.antennas()).is_multiple_of(OTHER_READING_ATTEMPTS);
+        let tries_both = self.attempts.is_multiple_of(OTHER_READING_ATTEMPTS);
         self.attempts += 1;
         self.reach(SearchProgress::Nothing);
         let groups = CodeGroup::COUNT;
@@ -133,15 +131,15 @@ impl Search {
             (_, None) if tries_both => [own, 0..groups, groups..2 * groups],
             _ => [own, 0..groups, 0..0],
         };
-        code_sets
-            .into_iter()
-            .filter(|codes| !codes.is_empty())
-            .find_map(|codes| {
-                self.sight(start, codes, tools, (history, antenna));
-                (0..self.sightings.len()).find_map(|index| {
-                    self.look_into(self.sightings[index], followed, tools, (history, antenna))
-                })
+        let code_sets = code_sets.into_iter().filter(|codes| !codes.is_empty());
+        let mut sweeps = code_sets
+            .flat_map(|codes| (0..history.antennas()).map(move |antenna| (codes.clone(), antenna)));
+        sweeps.find_map(|(codes, antenna)| {
+            self.sight(start, codes, tools, (history, antenna));
+            (0..self.sightings.len()).find_map(|index| {
+                self.look_into(self.sightings[index], followed, tools, (history, antenna))
             })
+        })
     }
 
     fn sight(

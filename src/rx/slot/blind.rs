@@ -1,7 +1,7 @@
 //! The burst type and the number of midamble shifts of a slot that no configuration describes.
 
 use super::shifts::{CERTAIN_PEAK, Path};
-use super::taps::{Taps, window};
+use super::taps::{LONGEST_PERIOD, Taps, window};
 use crate::air::{BasicMidamble, BurstType, ChipRate, MidambleSet};
 
 /// The basic midambles that a slot may have.
@@ -37,14 +37,13 @@ pub fn likely_sets(burst: BurstType) -> impl Iterator<Item = MidambleSet> + Clon
 /// The set that best explains `taps`, and whether they lie on the beacon's `paths`, as a cell's own
 /// do. A terminal's do not: the set that makes them least late is taken then.
 pub fn choose_set(taps: &Taps, burst: BurstType, paths: &[Path]) -> Option<(MidambleSet, bool)> {
-    let peak = taps.powers().iter().copied().fold(0.0, f32::max);
-    let least = CERTAIN_PEAK.max(1e-3 * peak);
+    let least = CERTAIN_PEAK.max(1e-3 * taps.peak());
     // Amplitudes, so that a weak midamble has a say beside a strong one.
     let weight = |power: f32| if power > least { power.sqrt() } else { 0.0 };
     let total: f32 = taps.powers().iter().map(|&power| weight(power)).sum();
 
     let on_paths = |set: MidambleSet| {
-        let mut counted = [false; 456];
+        let mut counted = [false; LONGEST_PERIOD];
         for shift in set.shifts() {
             for path in paths.iter().filter(|path| path.share > 1e-3) {
                 counted[taps.index(set, shift, path.lag_chips)] = true;

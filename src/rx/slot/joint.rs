@@ -241,6 +241,10 @@ impl Joint {
     ) {
         let (leaves, spreading) = (code.leaves(), code.spreading_factor());
         let blocks = chips.start / LEAVES..chips.end.div_ceil(LEAVES);
+        if leaves.len() == 1 {
+            let own = self.leaf_symbols(leaves.start, field).get(blocks);
+            return symbols.extend_from_slice(own.unwrap_or(&[]));
+        }
         let start = symbols.len();
         symbols.resize(start + blocks.len() * leaves.len(), Complex32::ZERO);
         let mut sums = [Complex32::ZERO; MOST_SYMBOLS];

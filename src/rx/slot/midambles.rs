@@ -249,19 +249,14 @@ impl Midambles {
         // The mean of the group's taps, and by how much averaging has lowered the noise of each.
         let (mut means, mut precisions) = ([NO_GAINS; LAGS], [0.0f32; LAGS]);
         for &(Active { shift, .. }, amplitude) in group {
-            let mut index = taps.index(set, shift, FIRST_LAG);
-            for (mean, precision) in means[..lags].iter_mut().zip(&mut precisions) {
+            let indices = taps.indices(set, shift, FIRST_LAG..FIRST_LAG + lags as i32);
+            for ((mean, precision), index) in means.iter_mut().zip(&mut precisions).zip(indices) {
                 if self.shifts.owns(shift, index) {
                     let gains = taps.gains(index);
                     *mean =
                         std::array::from_fn(|antenna| mean[antenna] + gains[antenna] * amplitude);
                     *precision += amplitude * amplitude;
                 }
-                index = if index + 1 == taps.powers().len() {
-                    0
-                } else {
-                    index + 1
-                };
             }
         }
         let mut snrs = [0.0; LAGS];

@@ -193,7 +193,7 @@ impl Slot {
         let mut estimate = |candidate: (BurstType, BasicMidamble)| {
             let span = estimation_chips(candidate.0, last_lag(task.paths));
             self.taps.estimate(&self.chips, span, codes, candidate);
-            self.taps.powers().iter().copied().fold(0.0, f32::max)
+            self.taps.peak()
         };
         let peaks = candidates
             .iter()

@@ -1,7 +1,6 @@
 //! Which midamble shifts are in use, and which taps belong to each.
 
-use super::response::FIRST_LAG;
-use super::taps::{Taps, window};
+use super::taps::{LONGEST_PERIOD, Taps, window};
 use crate::air::MidambleSet;
 use crate::air::midamble::MAX_SHIFTS;
 
@@ -73,7 +72,7 @@ impl Shifts {
     pub fn new() -> Self {
         Self {
             active: Vec::with_capacity(MAX_SHIFTS),
-            owners: vec![0; 456],
+            owners: vec![0; LONGEST_PERIOD],
         }
     }
 
@@ -86,7 +85,7 @@ impl Shifts {
     pub fn find(&mut self, survey: Survey) {
         self.active.clear();
         self.owners.fill(0);
-        let strongest = survey.taps.powers().iter().copied().fold(0.0, f32::max);
+        let strongest = survey.taps.peak();
         if !survey.paths.is_empty() {
             self.find_on_paths(survey, strongest);
         }
@@ -99,7 +98,7 @@ impl Shifts {
         let more_antennas = 2.5 * (taps.antennas() - 1) as f32;
         for shift in set.shifts() {
             if !self.active.iter().any(|active| active.shift == shift) {
-                let indices = window(set).map(|lag| taps.index(set, shift, lag));
+                let indices = taps.indices(set, shift, window(set));
                 let free = indices.filter(|&index| self.owners[index] == 0);
                 let peak =
                     free.map(|index| taps.powers()[index]).fold(0.0, f32::max) - more_antennas;
@@ -114,37 +113,34 @@ impl Shifts {
                     is_certain,
                 });
             }
-            self.claim(survey, shift, window(set));
+            self.claim(shift, taps.indices(set, shift, window(set)));
         }
     }
 
     fn find_on_paths(&mut self, survey: Survey, strongest: f32) {
         let Survey {
+            taps,
             set,
             expected,
             paths,
-            ..
         } = survey;
         let lags = || paths.iter().map(|path| path.lag_chips);
         let expected_shifts = || set.shifts().filter(|&shift| expected.contains(shift));
         for shift in expected_shifts() {
             let (score, power) = self.score(survey, shift, |lag| window(set).contains(&lag));
             if score > EXPECTED_SCORE && power > EXPECTED_FLOOR * strongest {
-                self.claim(
-                    survey,
-                    shift,
-                    lags().filter(|lag| window(set).contains(lag)),
-                );
+                let own = lags().filter(|lag| window(set).contains(lag));
+                self.claim(shift, own.map(|lag| taps.index(set, shift, lag)));
             }
         }
         let mut others = [(0.0, 0); MAX_SHIFTS];
         for (other, shift) in others.iter_mut().zip(set.shifts()) {
-            let score = self.score(survey, shift, |_| true).0;
+            let score = || self.score(survey, shift, |_| true).0;
             *other = (
                 if expected.contains(shift) {
                     f32::INFINITY
                 } else {
-                    score
+                    score()
                 },
                 shift,
             );
@@ -161,7 +157,7 @@ impl Shifts {
                     is_on_paths: true,
                     is_certain,
                 });
-                self.claim(survey, shift, lags());
+                self.claim(shift, lags().map(|lag| taps.index(set, shift, lag)));
             }
         }
     }
@@ -184,9 +180,9 @@ impl Shifts {
         (power / variance.sqrt(), power)
     }
 
-    fn claim(&mut self, survey: Survey, shift: u8, lags: impl Iterator<Item = i32>) {
-        for lag in lags.filter(|&lag| lag >= FIRST_LAG) {
-            let owner = &mut self.owners[survey.taps.index(survey.set, shift, lag)];
+    fn claim(&mut self, shift: u8, indices: impl Iterator<Item = usize>) {
+        for index in indices {
+            let owner = &mut self.owners[index];
             if *owner == 0 {
                 *owner = shift;
             }

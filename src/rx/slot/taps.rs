@@ -11,7 +11,8 @@ use crate::air::{BasicMidamble, BurstType, ChipRate, MidambleSet};
 use crate::dsp::{Transform, energy, multiply};
 use crate::simd::kernel;
 
-const LONGEST_PERIOD: usize = 456;
+/// The most taps that a basic midamble gives.
+pub const LONGEST_PERIOD: usize = 456;
 
 /// The noise is taken to be no further below the signal than this. Filters and clocks leave errors
 /// there that are not in the model, and single precision would not resolve more.
@@ -170,6 +171,33 @@ impl Taps {
             + period
                 * (i32::from(index < 0) + i32::from(index < -period) - i32::from(index >= period)))
             as usize
+    }
+
+    /// Where the taps of `shift` at each of `lags` lie.
+    pub fn indices(
+        &self,
+        set: MidambleSet,
+        shift: u8,
+        lags: Range<i32>,
+    ) -> impl Iterator<Item = usize> + use<> {
+        let (first, period) = (self.index(set, shift, lags.start), self.period);
+        (first..first + lags.len()).map(move |index| {
+            if index < period {
+                index
+            } else {
+                index - period
+            }
+        })
+    }
+
+    /// The power of the strongest tap, over all antennas.
+    pub fn peak(&self) -> f32 {
+        // Positive floats order as their bits do, and only integers may be compared in any order.
+        f32::from_bits(
+            self.powers()
+                .iter()
+                .fold(0, |peak, power| peak.max(power.to_bits() as i32)) as u32,
+        )
     }
 
     /// The power of each tap, over all antennas.
