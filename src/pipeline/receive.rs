@@ -9,6 +9,9 @@ use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 /// Blocks between two stages: few enough to stay in the processor's cache.
 const DEPTH: usize = 8;
 
+/// A radio's blocks that may wait for the receiver: enough to ride out a search.
+const LIVE_DEPTH: usize = 128;
+
 const RECEIVER_IS_SLOW: &str = "the receiver fell behind; the recording has them, so decode that";
 
 /// Takes what a receiver reports, on the decoder's thread.
@@ -78,14 +81,29 @@ impl<'a> Reception<'a> {
             false => Patience::Endless,
         };
         let (for_disk, for_receiver) = (patience(DISK_IS_SLOW), patience(RECEIVER_IS_SLOW));
-        let depth = if is_live { ELASTIC_BLOCKS } else { DEPTH };
-        let new_ring = || ring(vec![SampleBlock::default(); depth]);
+        let new_ring = |live_depth| {
+            ring(vec![
+                SampleBlock::default();
+                if is_live { live_depth } else { DEPTH }
+            ])
+        };
         let receive = |recorder: Option<&mut dyn SampleSink>| {
             Crew::run(stop, |crew| {
-                let (reads, mut samples) = new_ring();
+                if !is_live && recorder.is_none() {
+                    // A file can wait, and the front end then finds its samples in the cache.
+                    let read = move |block: &mut _, stop: &Stop| {
+                        Ok(!stop.is_requested() && source.read(block)?)
+                    };
+                    return self.decode_from(read, listener, crew);
+                }
+                let (reads, mut samples) = new_ring(if recorder.is_some() {
+                    ELASTIC_BLOCKS
+                } else {
+                    LIVE_DEPTH
+                });
                 crew.spawn("source", move |stop| feed(source, reads, for_disk, stop))?;
                 if let Some(sink) = recorder {
-                    let (output, recorded) = new_ring();
+                    let (output, recorded) = new_ring(LIVE_DEPTH);
                     let input = std::mem::replace(&mut samples, recorded);
                     crew.spawn("recorder", move |stop| {
                         record(input, sink, output, for_receiver, stop)
@@ -110,6 +128,19 @@ impl<'a> Reception<'a> {
     where
         'a: 'scope,
     {
+        self.decode_from(move |block, _| Ok(samples.receive(block)), listener, crew)
+    }
+
+    /// The same for the blocks that `read` gives, which runs on the front end's thread.
+    fn decode_from<'scope>(
+        self,
+        mut read: impl FnMut(&mut SampleBlock, &Stop) -> Result<bool> + Send + 'scope,
+        listener: &mut dyn Listener,
+        crew: &Crew<'scope, '_>,
+    ) -> Result<()>
+    where
+        'a: 'scope,
+    {
         let Self {
             mut front_end,
             mut demodulator,
@@ -118,18 +149,22 @@ impl<'a> Reception<'a> {
         } = self;
 
         let (mut output, mut basebands) = ring(vec![Baseband::default(); DEPTH]);
-        crew.spawn("front end", move |_| {
+        crew.spawn("front end", move |stop| {
             let (mut block, mut baseband) = Default::default();
-            while samples.receive(&mut block) {
-                on_samples(&block);
+            let end = loop {
+                match read(&mut block, stop) {
+                    Ok(true) if block.is_empty() => continue,
+                    Ok(true) => on_samples(&block),
+                    end => break end,
+                }
                 front_end.process(&block, &mut baseband);
                 if !output.send(&mut baseband) {
                     return Ok(());
                 }
-            }
+            };
             front_end.finish(&mut baseband);
             output.send(&mut baseband);
-            Ok(())
+            end.map(drop)
         })?;
 
         let (mut output, mut batches) = ring((0..DEPTH).map(|_| Batch::default()));

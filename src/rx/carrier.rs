@@ -23,8 +23,8 @@ const FILLED_GAP_FRAMES: i64 = 10;
 /// The frames from one attempt to the next while a cell is wanted; the last repeats.
 const PAUSE_FRAMES: [i64; 7] = [4, 4, 6, 8, 8, 8, 16];
 
-/// The frames between searches for neighbours, for each slot that must first be cancelled.
-const NEIGHBOUR_FRAMES_A_SLOT: i64 = 30;
+/// The same between searches for neighbours, for each slot that must first be cancelled.
+const NEIGHBOUR_PAUSE_FRAMES: [i64; 3] = [30, 60, 120];
 
 const MOST_CELLS: usize = 8;
 
@@ -50,6 +50,7 @@ pub struct Carrier {
     next_attempt: i64,
     last_attempt: Option<i64>,
     failed_attempts: usize,
+    neighbour_attempts: usize,
     /// From when on the followers cancel, so that a cell that is found can be decoded from there.
     clear_from: i64,
     was_doubting: bool,
@@ -73,6 +74,7 @@ impl Carrier {
             next_attempt: 0,
             last_attempt: None,
             failed_attempts: 0,
+            neighbour_attempts: 0,
             clear_from: 0,
             was_doubting: false,
             is_started: false,
@@ -286,13 +288,15 @@ impl Carrier {
             // The same frames are searched again, once this cell is off them.
             return;
         }
+        let pause = |frames: &[i64], attempts: usize| frames[attempts.min(frames.len() - 1)];
         if self.wants_cell() {
-            self.next_attempt +=
-                self.samples(PAUSE_FRAMES[self.failed_attempts.min(PAUSE_FRAMES.len() - 1)]);
+            self.next_attempt += self.samples(pause(&PAUSE_FRAMES, self.failed_attempts));
             self.failed_attempts += 1;
         } else {
             let slots = self.followers.last().map_or(1, Follower::busy_slots).max(1);
-            self.next_attempt += self.samples(NEIGHBOUR_FRAMES_A_SLOT * slots as i64);
+            self.next_attempt += self
+                .samples(pause(&NEIGHBOUR_PAUSE_FRAMES, self.neighbour_attempts) * slots as i64);
+            self.neighbour_attempts += 1;
             self.clear_from = self.next_attempt;
         }
     }
@@ -342,6 +346,7 @@ impl Carrier {
         };
         output.batch.push(Item::Event(event));
         self.followers.push(follower);
+        self.neighbour_attempts = 0;
     }
 }
 

@@ -5,10 +5,10 @@ use std::sync::LazyLock;
 use num_complex::Complex32;
 
 use super::history::{History, Phases, SAMPLES_PER_CHIP};
-use crate::dsp::{Oscillator, PULSE_HALF_SPAN_CHIPS, fir, fir_accumulate, tapered_pulse};
+use crate::dsp::{Oscillator, fir, fir_accumulate, tapered_pulse};
 
-/// How far the matched filter reaches to either side.
-pub const REACH_CHIPS: usize = PULSE_HALF_SPAN_CHIPS as usize;
+/// How far the matched filter reaches to either side. The pulse's energy beyond is 50 dB down.
+pub const REACH_CHIPS: usize = 10;
 const TAPS: usize = 2 * REACH_CHIPS;
 
 /// The timing steps in a chip, which leave an error 50 dB down.

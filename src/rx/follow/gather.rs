@@ -9,10 +9,13 @@ use crate::rx::slot::{ReceivedCode, Slot};
 /// The significance from which a code is taken to be among those that the frame's formats use.
 const USED_SIGNIFICANCE: f32 = 2.0;
 
+/// The part of a significance's variance that comes from the estimate of the noise.
+const SHARED_VARIANCE: f32 = 0.35;
+
 /// How sure it is that a channel was sent, in standard deviations above chance.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Evidence {
-    /// The sum of the significances and their count: of the first code, which every combination
+    /// The sum of the significances and its variance: of the first code, which every combination
     /// uses, and of all codes that seem to be in use.
     first: (f32, f32),
     all: (f32, f32),
@@ -20,7 +23,7 @@ pub struct Evidence {
 
 impl Evidence {
     pub fn significance(self) -> f32 {
-        let of = |(sum, count): (f32, f32)| sum / count.max(1.0).sqrt();
+        let of = |(sum, variance): (f32, f32)| sum / variance.max(1.0).sqrt();
         of(self.first).max(of(self.all))
     }
 
@@ -138,6 +141,9 @@ impl Gathered {
         // A frame uses the first codes only. Together they tell their amplitude better than each can.
         let seen = own().filter(|(_, code)| code.significance > USED_SIGNIFICANCE);
         let last = seen.map(|(index, _)| index).max().unwrap_or(first);
+        // The codes of a slot share one estimate of its noise, so together they prove less than apart.
+        let used = own().filter(|(index, _)| *index <= last).count();
+        let shared_variance = 1.0 + SHARED_VARIANCE * (used - 1) as f32;
         let mut gain = (usize::MAX, 0.0);
         for (index, code) in own() {
             if gain.0 != code.response {
@@ -167,16 +173,16 @@ impl Gathered {
                 symbols,
             );
 
-            let counted = |counts: bool| {
+            let counted = |counts: bool, variance| {
                 if counts {
-                    (code.significance, 1.0)
+                    (code.significance, variance)
                 } else {
                     (0.0, 0.0)
                 }
             };
             let evidence = Evidence {
-                first: counted(index == 0),
-                all: counted(index <= last),
+                first: counted(index == 0, 1.0),
+                all: counted(index <= last, shared_variance),
             };
             self.evidence[period] = self.evidence[period].and(evidence);
         }

@@ -179,6 +179,10 @@ impl Search {
     ) -> Option<Trial> {
         let chip_rate = self.chip_rate;
         let is_clear = sighting.score > sync_scores(chip_rate).1;
+        // While cells are being decoded, time is not spent on what noise often gives.
+        if !followed.is_empty() && sighting.score < 0.75 * sync_scores(chip_rate).1 {
+            return None;
+        }
         let mut probe = Probe {
             chip_rate,
             sampler: &mut tools.sampler,

@@ -1,5 +1,7 @@
 //! From raw taps to the response of each midamble, with the noise taken out.
 
+use std::ops::Range;
+
 use num_complex::Complex32;
 
 use super::MARGIN_CHIPS;
@@ -166,12 +168,13 @@ impl Midambles {
         (0..RESPONSES).filter(move |response| mask >> response & 1 == 1)
     }
 
-    /// Adds to `sent` the chips of all midambles that have `response`.
+    /// Adds to `sent` all midambles that have `response`, from their chip `first` on.
     pub fn add_sent(
         &self,
         codes: &Codes,
         set: MidambleSet,
         response: usize,
+        first: usize,
         sent: &mut [Complex32],
     ) {
         for midamble in self
@@ -180,18 +183,42 @@ impl Midambles {
             .filter(|midamble| midamble.response == response)
         {
             let chips = codes.midamble(set, midamble.basic, midamble.shift);
-            add_scaled(chips, midamble.power.sqrt().into(), sent);
+            add_scaled(&chips[first..], midamble.power.sqrt().into(), sent);
         }
     }
 
     /// Takes the midambles off each antenna's `chips`.
     pub fn subtract(&mut self, codes: &Codes, set: MidambleSet, chips: &mut [Vec<Complex32>]) {
+        self.subtract_part(codes, set, 0..set.burst().midamble_chips(), chips);
+    }
+
+    /// The same, but only where the data fields' echoes meet them.
+    pub fn subtract_ends(&mut self, codes: &Codes, set: MidambleSet, chips: &mut [Vec<Complex32>]) {
+        let last_taps = self
+            .distinct_responses()
+            .filter_map(|response| self.responses[response].taps.last());
+        let last_lag = last_taps.fold(0, |lag, tap| lag.max(tap.lag_chips));
+        let length = set.burst().midamble_chips();
+        let end = ((last_lag - FIRST_LAG) as usize)
+            .next_multiple_of(8)
+            .min(length / 2);
+        self.subtract_part(codes, set, 0..end, chips);
+        self.subtract_part(codes, set, length - end..length, chips);
+    }
+
+    fn subtract_part(
+        &mut self,
+        codes: &Codes,
+        set: MidambleSet,
+        part: Range<usize>,
+        chips: &mut [Vec<Complex32>],
+    ) {
         let mut sum = std::mem::take(&mut self.sum);
         for response in self.distinct_responses() {
             sum.clear();
-            sum.resize(set.burst().midamble_chips(), Complex32::ZERO);
-            self.add_sent(codes, set, response, &mut sum);
-            let start = MARGIN_CHIPS + set.burst().midamble_start();
+            sum.resize(part.len(), Complex32::ZERO);
+            self.add_sent(codes, set, response, part.start, &mut sum);
+            let start = MARGIN_CHIPS + set.burst().midamble_start() + part.start;
             for (antenna, chips) in chips.iter_mut().enumerate() {
                 self.responses[response].add_heard(antenna, &sum, -Complex32::ONE, start, chips);
             }

@@ -143,14 +143,17 @@ impl Slot {
         if self.midambles.list.is_empty() {
             return;
         }
-        self.midambles.subtract(codes, self.set, &mut self.chips);
         if let Some(sync) = task.sync {
+            self.midambles.subtract(codes, self.set, &mut self.chips);
             self.sync_gains = sync.remove(
                 &self.midambles,
                 task.paths,
                 &mut self.chips,
                 &mut self.spare_chips,
             );
+        } else {
+            self.midambles
+                .subtract_ends(codes, self.set, &mut self.chips);
         }
         let (claims, mut leaves) = assign::assign(task, self.set, &mut self.midambles);
         if leaves.iter().any(Option::is_some) {

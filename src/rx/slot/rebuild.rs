@@ -40,6 +40,7 @@ impl Slot {
             codes,
             self.set,
             response,
+            0,
             &mut sent[self.set.burst().midamble_start()..],
         );
         for (shift, gain) in BEACON_SHIFTS.into_iter().zip(self.sync_gains) {

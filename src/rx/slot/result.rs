@@ -186,7 +186,7 @@ impl Slot {
         &self.taps
     }
 
-    /// Each antenna's chips, less the midambles and the sync signal.
+    /// Each antenna's chips of a beacon slot, less the midambles and the sync signal.
     pub(in crate::rx) fn residue(&self) -> &[Vec<Complex32>] {
         &self.chips
     }
