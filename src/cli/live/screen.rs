@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use crossbeam_channel::{Receiver, RecvTimeoutError};
 use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{self, Event, KeyCode, KeyEvent, KeyModifiers};
 
@@ -85,6 +86,7 @@ impl Session {
         closing: &Stop,
     ) -> io::Result<Ending> {
         let (mut choice, mut board) = (Choice::default(), shared.copy());
+        let keys = keys(closing.clone())?;
         while !closing.is_requested() {
             if !choice.is_frozen {
                 board = shared.copy();
@@ -92,18 +94,19 @@ impl Session {
                 board.message = self.messages.latest();
             }
             self.terminal.draw(|frame| draw(frame, &board, choice))?;
-            if event::poll(REDRAW)?
-                && let Event::Key(key) = event::read()?
-                && key.is_press()
-            {
-                let slots = choice
-                    .scene(&board)
-                    .map_or(0, |scene| scene.chip_rate.slots());
-                let Some(next) = after(key, choice, slots) else {
-                    return Ok(Ending::Quit);
-                };
-                choice = next;
-            }
+            let key = match keys.recv_timeout(REDRAW) {
+                Ok(key) => key,
+                Err(RecvTimeoutError::Timeout) => continue,
+                Err(RecvTimeoutError::Disconnected) if closing.is_requested() => break,
+                Err(RecvTimeoutError::Disconnected) => return Ok(Ending::Quit),
+            };
+            let slots = choice
+                .scene(&board)
+                .map_or(0, |scene| scene.chip_rate.slots());
+            let Some(next) = after(key, choice, slots) else {
+                return Ok(Ending::Quit);
+            };
+            choice = next;
         }
         Ok(Ending::Closed)
     }
@@ -114,6 +117,25 @@ impl Drop for Session {
         self.terminal.show_cursor().ok();
         ratatui::try_restore().ok();
     }
+}
+
+/// The keys that are pressed until `closing` is requested. Nobody waits for their thread, because
+/// `event::poll` never returns once the terminal has hung up.
+fn keys(closing: Stop) -> io::Result<Receiver<KeyEvent>> {
+    let (sender, keys) = crossbeam_channel::unbounded();
+    let read = move || -> io::Result<()> {
+        while !closing.is_requested() {
+            if event::poll(REDRAW)?
+                && let Event::Key(key) = event::read()?
+                && key.is_press()
+            {
+                sender.send(key).ok();
+            }
+        }
+        Ok(())
+    };
+    thread::Builder::new().name("keys".into()).spawn(read)?;
+    Ok(keys)
 }
 
 /// What `key` makes of `choice`, in a cell of so many `slots`. Nothing means to quit.
