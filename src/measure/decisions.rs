@@ -11,6 +11,9 @@ const UNKNOWN_SIGNIFICANCE: f32 = 6.0;
 /// A code is faint if it has less than this share of the power of the slot's strongest: -15 dB.
 const FAINT: f32 = 0.032;
 
+/// Below this share, -40 dB, the receiver's own leakage could pass for a code.
+const FAINTEST: f32 = 1e-4;
+
 /// The codes that were sent in one slot.
 #[derive(Default)]
 pub struct Decisions {
@@ -24,15 +27,8 @@ impl Decisions {
     pub fn take(&mut self, slot: &Slot, is_configured: bool) {
         self.codes.clear();
         let is_unknown = |code: &ReceivedCode| code.user == User::Unknown;
-        let is_clear = |code: &&ReceivedCode| {
-            code.is_active() && (!is_unknown(code) || code.significance > UNKNOWN_SIGNIFICANCE)
-        };
-        self.codes.extend(
-            slot.codes()
-                .iter()
-                .filter(is_clear)
-                .take(MAX_SPREADING_FACTOR),
-        );
+        self.codes
+            .extend(slot.codes().iter().take(MAX_SPREADING_FACTOR));
         self.codes
             .sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
         let mut kept = 0;
@@ -40,13 +36,18 @@ impl Decisions {
             let code = self.codes[index];
             slot.all_symbols(&code, &mut self.symbols[kept]);
             let (symbols, stronger) = (&self.symbols[kept], &self.symbols[..kept]);
+            let share = code.power / self.codes[0].power;
+            // Beside strong codes the receiver doubts a faint one, however little noise there is.
+            let is_there = code.is_active()
+                && (!is_unknown(&code) || code.significance > UNKNOWN_SIGNIFICANCE)
+                || kept > 0 && share > FAINTEST && is_clean(&code, symbols);
             let is_distortion = is_unknown(&code)
-                && code.power < FAINT * self.codes[0].power
+                && share < FAINT
                 && (is_configured
                     || lacks_midamble(slot, &code)
                     || code.alphabet.ours().is_none()
                     || is_by_product(symbols, stronger));
-            if !is_distortion {
+            if is_there && !is_distortion {
                 self.codes[kept] = code;
                 kept += 1;
             }
@@ -67,13 +68,26 @@ impl Decisions {
     }
 }
 
+/// Whether `symbols` lie far closer to the code's constellation than noise would.
+fn is_clean(code: &ReceivedCode, symbols: &[Complex32]) -> bool {
+    code.alphabet.ours().is_some_and(|modulation| {
+        let amplitude = code.power.sqrt();
+        let misses = symbols
+            .iter()
+            .map(|&it| (it - modulation.nearest(it) * amplitude).norm_sqr());
+        misses.sum::<f32>() < 0.1 * code.power * symbols.len() as f32
+    })
+}
+
 /// A midamble has the power of all its codes. Another cell's chips have no such companion.
 fn lacks_midamble(slot: &Slot, code: &ReceivedCode) -> bool {
     let sharing = slot
         .codes()
         .iter()
         .filter(|other| other.midamble == code.midamble);
-    sharing.map(|other| other.power).sum::<f32>() > 1.5 * slot.midambles()[code.midamble].power
+    let power = slot.midambles()[code.midamble].power.max(0.0);
+    let deviation = (2.0 * power * slot.noise_power() / slot.set().period_chips() as f32).sqrt();
+    sharing.map(|other| other.power).sum::<f32>() > 1.5 * power + 3.0 * deviation
 }
 
 /// Whether `symbols` are a leaking carrier, or the mirror image of one of the `stronger` codes.

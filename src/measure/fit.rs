@@ -10,7 +10,7 @@ use super::decisions::Decisions;
 use super::matched::{MatchedFilter, Tuning};
 use super::store::Store;
 use super::sums::entry;
-use crate::air::midamble::BEACON_SHIFTS;
+use crate::air::midamble::{BEACON_SHIFTS, MAX_SHIFTS};
 use crate::air::{ChipRate, Field};
 use crate::dsp::{add_scaled, correlate, energy, fir, raised_cosine};
 use crate::rx::SlotView;
@@ -22,6 +22,9 @@ pub const MARGIN_CHIPS: usize = 128;
 /// How far the raised cosine is followed, to delay chips or to find their slope.
 const REACH_CHIPS: usize = 12;
 type Taps = [f32; 2 * REACH_CHIPS + 1];
+
+/// One for each shift of both basic codes, and one for a beacon from both antennas.
+const MOST_SENDERS: usize = 2 * MAX_SHIFTS + 1;
 
 const MOST_PASSES: usize = 6;
 /// The fit ends when another pass would take less than this share off the error.
@@ -214,37 +217,9 @@ impl Fit {
             }
         }
         self.scratch = decided;
+        self.rebuild_midambles(view, decisions);
 
-        let (slot, set) = (view.content, view.content.set());
-        let burst = set.burst();
-        for (index, midamble) in slot.midambles().iter().enumerate() {
-            if !decisions.uses_midamble(slot, index) {
-                continue;
-            }
-            // With no code of its own, a midamble still came from somewhere.
-            let main_chips = slot.response(self.senders[0].response).delay_chips();
-            let response = midamble.response;
-            let delay_chips = slot.response(response).delay_chips() - main_chips;
-            entry(
-                &mut self.senders,
-                |it| it.response == response,
-                || Sender {
-                    response,
-                    delay_chips,
-                    power: 0.0,
-                },
-            );
-            if let Some(chips) =
-                self.add_part(Role::Midamble(index), response, burst.midamble_start())
-            {
-                let basic = midamble.basic.chips(burst, view.parameter).cycle();
-                chips.extend(
-                    basic
-                        .skip(set.offset(midamble.shift))
-                        .take(burst.midamble_chips()),
-                );
-            }
-        }
+        let slot = view.content;
         let beacon = slot
             .midambles()
             .iter()
@@ -254,6 +229,41 @@ impl Fit {
         {
             chips.extend_from_slice(sync);
         }
+    }
+
+    fn rebuild_midambles(&mut self, view: &SlotView, decisions: &Decisions) {
+        let (slot, set) = (view.content, view.content.set());
+        let burst = set.burst();
+        let main_chips = slot.response(self.senders[0].response).delay_chips();
+        // Three periods of a basic code hold each of its midambles in one piece.
+        let (mut periods, mut basic) = (std::mem::take(&mut self.scratch), None);
+        for (index, midamble) in slot.midambles().iter().enumerate() {
+            if !decisions.uses_midamble(slot, index) {
+                continue;
+            }
+            if basic.replace(midamble.basic) != Some(midamble.basic) {
+                periods.clear();
+                periods.extend(midamble.basic.chips(burst, view.parameter));
+                (0..2).for_each(|_| periods.extend_from_within(..set.period_chips()));
+            }
+            // With no code of its own, a midamble still came from somewhere.
+            let response = midamble.response;
+            let delay_chips = slot.response(response).delay_chips() - main_chips;
+            let new = || Sender {
+                response,
+                delay_chips,
+                power: 0.0,
+            };
+            entry(&mut self.senders, |it| it.response == response, new);
+            if let Some(chips) =
+                self.add_part(Role::Midamble(index), response, burst.midamble_start())
+            {
+                chips.extend_from_slice(
+                    &periods[set.offset(midamble.shift)..][..burst.midamble_chips()],
+                );
+            }
+        }
+        self.scratch = periods;
     }
 
     /// Returns the new part's chips, to be filled.
@@ -343,7 +353,7 @@ impl Fit {
                 .for_each(|(value, time)| *value *= factor * time as f32);
         };
 
-        let mut late_chips = [0.0; 2 * crate::air::midamble::MAX_SHIFTS + 1];
+        let mut late_chips = [0.0; MOST_SENDERS];
         self.slope.resize(span.len(), Complex32::ZERO);
         for (sender, late_chips) in late_chips
             .iter_mut()

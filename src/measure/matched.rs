@@ -91,9 +91,10 @@ impl MatchedFilter {
         let run = 1 << run.ilog2();
         chips.fill(Complex32::ZERO);
         for phase in 0..per_chip {
-            self.phase.clear();
-            self.phase
-                .extend(self.samples.chunks_exact(per_chip).map(|chip| chip[phase]));
+            self.phase.resize(length, Complex32::ZERO);
+            for (chip, sample) in self.phase.iter_mut().enumerate() {
+                *sample = self.samples[chip * per_chip + phase];
+            }
             for (number, output) in chips.chunks_mut(run).enumerate() {
                 let half = (output.len() - 1) as f64 / 2.0;
                 let start = position((number * run) as f64 + half)
@@ -103,9 +104,10 @@ impl MatchedFilter {
                 let step = (start.fract() - phase as f64 / per_chip as f64 + 1.0) * STEPS as f64;
                 let (early, late) = (&self.table[step as usize], &self.table[step as usize + 1]);
                 let (share, gain) = (step.fract() as f32, 1.0 / per_chip as f32);
-                let taps: [f32; TAPS] = std::array::from_fn(|tap| {
-                    gain * (early[tap] + share * (late[tap] - early[tap]))
-                });
+                let mut taps = *early;
+                for (tap, late) in taps.iter_mut().zip(late) {
+                    *tap = gain * (*tap + share * (late - *tap));
+                }
                 let start = (start as usize).min(length - TAPS - output.len());
                 fir_accumulate(&taps, &self.phase[start..], output);
             }

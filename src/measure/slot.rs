@@ -353,28 +353,30 @@ fn leaf_powers(
     burst: BurstType,
     scrambling: &[Complex32; LEAVES],
 ) -> [f32; LEAVES] {
-    let (mut rows, mut symbols) = ([0.0; LEAVES], 0);
+    const MOST_SYMBOLS: usize = 2 * BurstType::MAX_FIELD_CHIPS / LEAVES;
+    // A row for each chip of a symbol, so that the Walsh-Hadamard transform adds whole rows.
+    let (mut rows, mut symbols) = ([[Complex32::ZERO; MOST_SYMBOLS]; LEAVES], 0);
     for field in Field::BOTH {
-        for block in chips[burst.field_start(field)..][..burst.field_chips(field)]
-            .as_chunks::<LEAVES>()
-            .0
-        {
-            let mut values: [_; LEAVES] =
-                std::array::from_fn(|chip| block[chip] * scrambling[chip].conj());
-            // Four rounds of this are the Walsh-Hadamard transform.
-            for _ in 0..LEAVES.ilog2() {
-                values = std::array::from_fn(|index| match index.checked_sub(LEAVES / 2) {
-                    None => values[2 * index] + values[2 * index + 1],
-                    Some(index) => values[2 * index] - values[2 * index + 1],
-                });
+        let chips = &chips[burst.field_start(field)..][..burst.field_chips(field)];
+        for block in chips.as_chunks::<LEAVES>().0 {
+            for chip in 0..LEAVES {
+                rows[chip][symbols] = block[chip] * scrambling[chip].conj();
             }
-            rows.iter_mut()
-                .zip(values)
-                .for_each(|(sum, value)| *sum += value.norm_sqr());
             symbols += 1;
         }
     }
-    std::array::from_fn(|leaf| {
-        rows[Code::leaf(leaf).hadamard_row()] / (symbols * LEAVES * LEAVES) as f32
-    })
+    for distance in [1, 2, 4, 8] {
+        for group in rows.chunks_mut(2 * distance) {
+            let (upper, lower) = group.split_at_mut(distance);
+            for (a, b) in upper
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(lower.as_flattened_mut())
+            {
+                (*a, *b) = (*a + *b, *a - *b);
+            }
+        }
+    }
+    let power = |row: usize| energy(&rows[row]) / (symbols * LEAVES * LEAVES) as f32;
+    std::array::from_fn(|leaf| power(Code::leaf(leaf).hadamard_row()))
 }

@@ -7,7 +7,7 @@ use tempfile::TempDir;
 
 use crate::common::utdd_in;
 use crate::signal::{HIGH, LOW, Signal, cell, dpch};
-use crate::{assert_near, column, entry, to_db};
+use crate::{assert_near, column, entry, from_db, to_db};
 
 #[test]
 fn a_slot_of_16qam_is_named_and_left_out_of_the_evm() {
@@ -70,6 +70,17 @@ fn low_spreading_factors_and_8psk_are_found_without_a_configuration() {
             0.05 / power.sqrt(),
         );
     }
+}
+
+#[test]
+fn a_configured_code_is_measured_far_below_the_others() {
+    let channels = [dpch(3, "16/1", 1.0), dpch(3, "16/2", from_db(-32.0))];
+    let found = Signal::chips(HIGH, &cell(HIGH, &channels))
+        .shaped(2.0)
+        .analyse("--config cell.toml");
+    let slot = entry(&found["slots"], "slot", 3);
+    assert_near(&slot["codes"][1]["power_db"], -32.0, 0.1);
+    assert_near(&slot["evm_percent"], 0.0, 0.04);
 }
 
 #[test]
