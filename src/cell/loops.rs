@@ -2,16 +2,25 @@
 
 use std::ops::RangeInclusive;
 
+use super::Channel;
+use crate::air::{Direction, Modulation};
+use crate::coding::Coding;
+
+/// The target SIR of coded QPSK, and what 8PSK and uncoded bits need on top.
+const USUAL_SIR_DB: f64 = 12.0;
+const PSK8_MARGIN_DB: f64 = 5.0;
+const UNCODED_MARGIN_DB: f64 = 3.0;
+
 /// How the loops run. They matter only where a terminal is used.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Loops {
     /// Whether the file has a `[terminal]` table, which makes the cell listen on a radio.
     pub is_configured: bool,
-    /// The SIR that each uplink code's symbols are steered to.
-    pub uplink_sir_db: f64,
+    /// The SIR that each uplink code's symbols are steered to, unless it is left to the channel.
+    pub uplink_sir_db: Option<f64>,
     /// The same for the downlink.
-    pub downlink_sir_db: f64,
+    pub downlink_sir_db: Option<f64>,
     /// What a TPC command changes: 1, 2 or 3.
     pub power_step_db: f64,
     /// What each retry of a random access adds.
@@ -32,12 +41,30 @@ pub struct Loops {
     pub owners: Vec<(usize, usize)>,
 }
 
+impl Loops {
+    /// The SIR that `channel` is steered to.
+    pub fn target_sir_db(&self, channel: &Channel) -> f64 {
+        let configured = match channel.direction {
+            Direction::Up => self.uplink_sir_db,
+            Direction::Down => self.downlink_sir_db,
+        };
+        configured.unwrap_or_else(|| {
+            let composite = channel.composite().into_iter();
+            let mut transports = composite.flat_map(|it| &it.multiplex.transports);
+            let is_uncoded = transports.any(|transport| transport.coding == Coding::None);
+            USUAL_SIR_DB
+                + PSK8_MARGIN_DB * f64::from(channel.modulation == Modulation::Psk8)
+                + UNCODED_MARGIN_DB * f64::from(is_uncoded)
+        })
+    }
+}
+
 impl Default for Loops {
     fn default() -> Self {
         Self {
             is_configured: false,
-            uplink_sir_db: 12.0,
-            downlink_sir_db: 12.0,
+            uplink_sir_db: None,
+            downlink_sir_db: None,
             power_step_db: 1.0,
             ramp_step_db: 3.0,
             max_power_dbfs: 0.0,

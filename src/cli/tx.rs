@@ -75,7 +75,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         .transmit
         .over(args.device.over(cell.radio.clone(), args.rate));
     let transmission = args.transmission(&cell, &radio)?;
-    if args.listens(&cell)? {
+    if args.listens(&cell, &radio)? {
         let mut report = ReportArgs::default();
         report.json = args.json;
         let frames_per_second = ChipRate::FRAMES_PER_SECOND as f64;
@@ -103,9 +103,10 @@ pub fn run(args: Args) -> Result<Outcome> {
 
 impl Args {
     /// A `[terminal]` table asks for it, unless the flags ask for a fixed waveform.
-    fn listens(&self, cell: &Cell) -> Result<bool> {
+    fn listens(&self, cell: &Cell, radio: &RadioSettings) -> Result<bool> {
         let is_plain = self.out.is_none()
             && self.monitor.is_none()
+            && radio.device.is_some()
             && self.link == Link::Down
             && self.impairments == ImpairmentArgs::default();
         let listens = self.listen || cell.loops.is_configured && is_plain;

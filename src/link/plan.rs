@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::COMMAND_DELAY_FRAMES;
 use super::additions::{Addition, free_access_channels};
 use super::commands::Fields;
+use super::regulator::Regulator;
 use super::transfer::payload_bytes;
 use crate::air::{ChipRate, Direction, Sfn, pilot};
 use crate::cell::{
@@ -97,8 +98,12 @@ impl Plan {
             false => None,
         };
         let control = Addition::Control.add_to(&mut cell)?;
-        if !cell.channels.iter().any(Channel::is_terminal) {
-            Addition::Dedicated(Direction::Up).add_to(&mut cell)?;
+        let lasts = |it: &Channel| it.is_terminal() && it.schedule.lifetime.end == u64::MAX;
+        if !cell.channels.iter().any(lasts)
+            && let Err(refusal) = Addition::Dedicated(Direction::Up).add_to(&mut cell)
+            && !cell.channels.iter().any(Channel::is_terminal)
+        {
+            return Err(refusal);
         }
         let uplinks = indices(&cell, Channel::is_terminal);
         let owned = deal_downlink(&mut cell, &uplinks)?;
@@ -144,7 +149,12 @@ impl Plan {
 
     /// The uplink channel of each terminal.
     pub fn terminals(&self) -> impl ExactSizeIterator<Item = &Channel> {
-        (self.terminals.iter()).map(|terminal| &self.cell.channels[terminal.channel])
+        (0..self.terminals.len()).map(|terminal| self.uplink_of(terminal))
+    }
+
+    /// That of terminal number `terminal`.
+    pub fn uplink_of(&self, terminal: usize) -> &Channel {
+        &self.cell.channels[self.terminals[terminal].channel]
     }
 
     /// The downlink channels of terminal number `terminal`.
@@ -185,6 +195,26 @@ impl Plan {
 
     pub(super) fn name(&self, channel: usize) -> &str {
         &self.cell.channels[channel].name
+    }
+
+    pub(super) fn target_sir_db(&self, channel: usize) -> f64 {
+        self.cell.loops.target_sir_db(&self.cell.channels[channel])
+    }
+
+    /// The lowest SIR of `legs`, as the `regulators` of their loops last measured them.
+    pub(super) fn lowest_sir_db(
+        &self,
+        legs: &[Leg],
+        regulators: &[Regulator],
+        period: u64,
+    ) -> Option<f64> {
+        let sirs_db = legs.iter().enumerate().filter_map(|(index, leg)| {
+            Some(
+                regulators[self.loop_of(index)].error(index, period)?
+                    + self.target_sir_db(leg.channel),
+            )
+        });
+        sirs_db.reduce(f64::min)
     }
 
     pub(super) fn first_code(&self, leg: Leg) -> &PhysicalChannel {

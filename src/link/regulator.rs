@@ -11,7 +11,7 @@ use crate::air::Command;
 
 /// The time constants of the estimates, in milliseconds.
 const TPC_MEMORY_MS: u64 = 15;
-const TIMING_MEMORY_MS: u64 = 40;
+const TIMING_MEMORY_MS: u64 = 25;
 /// The open loop follows the fades, and its correction must not fight it.
 const OFFSET_MEMORY_MS: u64 = 100;
 
@@ -105,7 +105,13 @@ impl Regulator {
         self.measure(leg, period, error - MISSED_DB);
     }
 
-    /// The lowest error of any leg, and their mean, as last measured before `period`.
+    /// The error of `leg` as it was last measured, unless that is stale by `period`.
+    pub fn error(&self, leg: usize, period: u64) -> Option<f64> {
+        let fresh = self.legs[leg].filter(|it| period <= it.period + self.stale_periods);
+        fresh.map(|estimate| estimate.error)
+    }
+
+    /// The lowest of those errors, and their mean.
     pub fn lowest(&self, period: u64) -> Option<f64> {
         self.errors(period).reduce(f64::min)
     }
@@ -178,12 +184,7 @@ impl Regulator {
     }
 
     fn errors(&self, period: u64) -> impl Iterator<Item = f64> {
-        let fresh = self
-            .legs
-            .iter()
-            .flatten()
-            .filter(move |it| period <= it.period + self.stale_periods);
-        fresh.map(|estimate| estimate.error)
+        (0..self.legs.len()).filter_map(move |leg| self.error(leg, period))
     }
 
     /// Moves the steps that have taken effect by `period` into the estimates.

@@ -49,10 +49,10 @@ impl Duplex {
             end.receive(&heard, &mut |news| watcher.hear(news));
             // The sending keeps to the radio's time even while the decoding lags.
             let now = self.sink.present_sample()?.min(self.end_sample);
-            let window = now..(now + self.sink.lead_samples()).min(self.end_sample);
-            end.transmit(window, &mut sent, &mut |news| watcher.hear(news));
+            let until = (now + self.sink.lead_samples()).min(self.end_sample);
+            end.transmit(now..until, &mut sent, &mut |news| watcher.hear(news));
             self.sink.write(&sent)?;
-            if !watcher.pause(end, now)? || now == self.end_sample {
+            if !watcher.pause(end, now)? || until == self.end_sample {
                 break;
             }
         }

@@ -72,6 +72,11 @@ impl RadioSource {
         Arc::clone(&self.session.counters)
     }
 
+    /// Stops warning of a low level, where next to nothing is meant to come in.
+    pub fn expect_silence(&mut self) {
+        self.meter.expect_silence();
+    }
+
     /// Fails if the radio cannot tune to `frequency_hz`.
     pub fn check_frequency(&self, frequency_hz: f64) -> Result<()> {
         setup::check_receive_frequency(&self.session, frequency_hz)

@@ -260,7 +260,11 @@ fn judge(
         .fold(f64::INFINITY, f64::min);
     let truth = Truth {
         late_chips: (burst.start_s + delay_s - due_s) * chip_rate_hz,
-        sir_error_db: decibels(burst.symbol_energy * gain / noise) - plan.cell.loops.uplink_sir_db,
+        sir_error_db: decibels(burst.symbol_energy * gain / noise)
+            - plan
+                .cell
+                .loops
+                .target_sir_db(plan.uplink_of(burst.terminal)),
         advance_chips: burst.advance_chips,
     };
     (due_s, truth)

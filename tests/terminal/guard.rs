@@ -107,3 +107,10 @@ fn loopback_says_why_the_terminal_is_silent() {
     assert!(run.events("access").is_empty());
     assert!(summary(&run)["uplink_timing_error_chips"].is_null());
 }
+
+#[test]
+fn it_answers_a_cell_that_has_started_anew() {
+    let own = signal(&cell_with(""), 50);
+    let air = [&own[..FRAME * 61 / 2], &own].concat();
+    assert!(sending_s(&cell_with(""), &air).unwrap().end > 0.7);
+}

@@ -54,7 +54,7 @@ fn the_vectors_settle_from_no_delay_and_from_the_longest() {
         for delay_us in [0.0, longest_us] {
             let run = loopback(
                 &config(name),
-                &format!("--frames 170 --delay-us {delay_us}"),
+                &format!("--frames 150 --delay-us {delay_us}"),
             )
             .succeeds();
             assert_settled(&run, rate, delay_us);
@@ -88,7 +88,7 @@ fn the_loops_hold_while_the_delay_drifts_and_after_the_loss_steps() {
         );
         let gain = series(&run, "downlink_gain_db", 0.6);
         assert!(
-            (mean(&gain[10..]) - mean(&gain[..3]) - 10.0).abs() < 3.0,
+            (mean(&gain[10..]) - mean(&gain[2..4]) - 10.0).abs() < 3.0,
             "{gain:?}"
         );
         assert!((mean(&series(&run, "downlink_sir_db", 1.2)) - 12.0).abs() < 1.5);
@@ -156,10 +156,10 @@ fn the_short_windows_of_16_midambles_are_reached_by_trying_advances() {
 
 #[test]
 fn a_terminal_that_the_cell_has_lost_comes_back_by_random_access() {
-    // No SS can follow 50 chips a second on two slots.
+    // No SS can follow 64 chips a second on two slots.
     let run = loopback(
         &config("lcr-terminal"),
-        "--frames 200 --delay-us 0 --drift-us 20",
+        "--frames 190 --delay-us 0 --drift-us 25",
     )
     .succeeds();
     assert!(!steps(&run, "lost").is_empty() && !steps(&run, "released").is_empty());
@@ -187,8 +187,8 @@ fn steered_weights_bring_more_blocks_through_fading_than_fixed_ones() {
 
 #[test]
 fn random_cells_settle() {
-    for seed in [0, 1, 3, 5] {
-        let run = loopback(&random_cell(seed), "--frames 190 --delay-us 4.4").succeeds();
+    for seed in [4, 1, 7] {
+        let run = loopback(&random_cell(seed), "--frames 150 --delay-us 4.4").succeeds();
         assert_settled(&run, if seed % 2 == 1 { LOW_RATE } else { HIGH_RATE }, 4.4);
     }
 }

@@ -2,6 +2,9 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+#[cfg(feature = "soapy")]
+#[path = "../radio/driver/mod.rs"]
+mod driver;
 #[path = "../cell/random_cell.rs"]
 mod random_cell;
 
@@ -9,6 +12,8 @@ mod files;
 mod guard;
 mod loops;
 mod planning;
+#[cfg(feature = "soapy")]
+mod radios;
 
 use std::fs;
 
@@ -33,8 +38,9 @@ fn folder_with(config: &str) -> tempfile::TempDir {
 }
 
 fn loopback(config: &str, flags: &str) -> Run {
+    let folder = folder_with(config);
     utdd_in(
-        folder_with(config),
+        &folder,
         &format!("loopback cell.toml --terminal --json {flags}"),
     )
 }

@@ -111,12 +111,10 @@ fn without_a_terminal_the_table_changes_nothing() {
         plain,
     ]
     .map(|config| {
-        utdd_in(
-            folder_with(&config),
-            "tx cell.toml --link both --frames 4 --out -",
-        )
-        .succeeds()
-        .stdout
+        let folder = folder_with(&config);
+        utdd_in(&folder, "tx cell.toml --link both --frames 4 --out -")
+            .succeeds()
+            .stdout
     });
     assert!(!samples[0].is_empty() && samples[0] == samples[1]);
 }

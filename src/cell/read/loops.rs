@@ -32,12 +32,13 @@ pub(super) fn read(root: &Table, tables: &[Table], cell: &Cell) -> Checked<Loops
         )?,
     }
     let number = |key, usual, range| table.read(key, usual, |value| value.number(range));
+    let sir = |key| table.read(key, None, |value| value.number(3.0..=30.0).map(Some));
     let count = |key, most| table.read(key, 1, |value| value.integer(1..=most));
     let (lowest_db, highest_db) = usual.downlink_gain_db.into_inner();
     Ok(Loops {
         is_configured: root.get("terminal").is_some(),
-        uplink_sir_db: number("uplink_sir_db", usual.uplink_sir_db, 3.0..=30.0)?,
-        downlink_sir_db: number("downlink_sir_db", usual.downlink_sir_db, 3.0..=30.0)?,
+        uplink_sir_db: sir("uplink_sir_db")?,
+        downlink_sir_db: sir("downlink_sir_db")?,
         power_step_db: count("power_step_db", 3)? as f64,
         ramp_step_db: number("ramp_step_db", usual.ramp_step_db, 1.0..=10.0)?,
         max_power_dbfs: number("max_power_dbfs", usual.max_power_dbfs, -100.0..=0.0)?,

@@ -1,5 +1,7 @@
 //! Prints the steps of a link and the state of its loops, among the receiver's events.
 
+use std::path::PathBuf;
+
 use serde_json::{Map, Value, json};
 
 use super::FileArgs;
@@ -12,6 +14,7 @@ use crate::cli::output::{Paint, table};
 use crate::error::{Error, Result};
 use crate::link::{Meters, News, Notice, Plan};
 use crate::pipeline::Listener;
+use crate::rx::broadcast::Broadcast;
 use crate::rx::{Event, Settings, Summary};
 use crate::sim::duplex::Truth;
 use crate::stream::StreamInfo;
@@ -100,7 +103,7 @@ impl<'a> Journal<'a> {
         plan: &'a Plan,
         args: &ReportArgs,
         stream: StreamInfo,
-        inputs: &[std::path::PathBuf],
+        inputs: &[PathBuf],
     ) -> Result<Self> {
         if args.bursts {
             return Err(Error::Input(
@@ -221,6 +224,7 @@ impl<'a> Journal<'a> {
         match news {
             News::Received(Event::Summary(more)) => {
                 let sum = &mut self.summary;
+                // A cell has not found itself.
                 sum.cells += more
                     .cells
                     .saturating_sub((direction == Direction::Up).into());
@@ -230,6 +234,8 @@ impl<'a> Journal<'a> {
                 sum.malformed_messages += more.malformed_messages;
                 sum.search = more.search;
             }
+            // The link follows its configuration, whatever SIB5 says.
+            News::Received(Event::Broadcast(_, Broadcast::Refused(_))) | News::Sent(_) => {}
             News::Received(event) => self.report.hear(event),
             News::Notice(time_s, notice) => {
                 self.late_answers += u64::from(notice == Notice::LateAnswer);
@@ -248,7 +254,6 @@ impl<'a> Journal<'a> {
                 );
                 self.goes_on = files.save(bytes).and(self.goes_on.clone());
             }
-            News::Sent(_) => {}
         }
     }
 
@@ -327,6 +332,16 @@ impl<'a> Journal<'a> {
         let mut readable = self.report.totals();
         if figures.iter().any(|it| it.is_connected()) {
             readable += &format!("\n{}", self.table("at the end", figures));
+        }
+        let Summary {
+            cells,
+            blocks_ok,
+            blocks_failed,
+            ..
+        } = self.summary;
+        if cells == 0 && blocks_ok + blocks_failed > 0 {
+            readable +=
+                &format!("\nUplink blocks: {blocks_ok} with a good CRC, {blocks_failed} failed.\n");
         }
         if self.late_answers > 0 {
             readable += &format!("Answers dropped for being late: {}.\n", self.late_answers);

@@ -70,7 +70,11 @@ impl OnRadio<'_> {
             channels,
             bandwidth_hz: Some(cell.chip_rate.bandwidth_hz()),
         };
-        let (source, mut sink) = radio::duplex(&self.radio, signal)?;
+        let (mut source, mut sink) = radio::duplex(&self.radio, signal)?;
+        if self.role == Role::Cell {
+            // Power control keeps the uplink just above the noise.
+            source.expect_silence();
+        }
         let samples = self
             .seconds
             .map(|seconds| (seconds * sample_rate_hz).round() as u64);

@@ -118,7 +118,8 @@ impl Peer {
         self.release();
         self.alive_at = period + self.plan.periods_in_ms(START_MS);
         self.grant.tag = Some(request.tag);
-        self.correct_power(self.plan.cell.loops.uplink_sir_db - arrival.sir_db);
+        let prach = self.plan.terminals[self.number].prach;
+        self.correct_power(self.plan.target_sir_db(prach) - arrival.sir_db);
         if self.plan.cell.chip_rate == ChipRate::High {
             self.grant.advance_steps = request.advance_steps;
             self.correct_advance(arrival.late_chips);
@@ -194,7 +195,11 @@ impl Peer {
         let power = &mut self.power[plan.loop_of(leg)];
         if let Some(sounding) = Sounding::of_uplink(view, legs[leg]) {
             (self.alive_at, self.missed_bursts) = (period, 0);
-            power.measure(leg, period, sounding.sir_db - plan.cell.loops.uplink_sir_db);
+            power.measure(
+                leg,
+                period,
+                sounding.sir_db - plan.target_sir_db(legs[leg].channel),
+            );
             self.beam.observe(sounding.response);
             self.measure_timing(leg, period, -sounding.late_chips);
         } else if period >= self.alive_at {
@@ -276,13 +281,8 @@ impl Peer {
 
     pub fn read_meters(&self, period: u64, meters: &mut Meters) {
         if self.grant.tag.is_some() {
-            let lowest = self
-                .power
-                .iter()
-                .filter_map(|it| it.lowest(period))
-                .reduce(f64::min);
-            meters.uplink_sir_db =
-                lowest.map(|error_db| error_db + self.plan.cell.loops.uplink_sir_db);
+            let legs = &self.plan.terminals[self.number].uplink;
+            meters.uplink_sir_db = self.plan.lowest_sir_db(legs, &self.power, period);
             meters.arrival_chips =
                 mean(self.timing.iter().filter_map(|it| it.mean(period))).map(|early| -early);
             meters.downlink_gain_db = mean(self.gains_db.iter().copied());

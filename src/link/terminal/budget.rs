@@ -38,12 +38,12 @@ impl Budget {
         let spread_db = decibels(leg.power / symbol_energy(plan, leg));
         let share = largest_chip() / legs.into_iter().map(peak).sum::<f32>();
         Self {
-            needed_db: plan.cell.loops.uplink_sir_db + spread_db,
+            needed_db: plan.target_sir_db(leg.channel) + spread_db,
             highest_dbfs: (decibels(share.powi(2)) + spread_db).min(plan.cell.loops.max_power_dbfs),
         }
     }
 
-    /// A SYNC-UL has the UpPTS to itself, but a late one runs into slot 1.
+    /// A SYNC-UL has the UpPTS to itself.
     pub fn of_sync_ul(plan: &Plan, needed_db: f64) -> Self {
         let highest_dbfs = decibels(largest_chip().powi(2)).min(plan.cell.loops.max_power_dbfs);
         Self {

@@ -113,7 +113,7 @@ impl Member {
                     Some(it) => regulator.measure(
                         index,
                         period,
-                        it.sir_db - plan.cell.loops.downlink_sir_db,
+                        it.sir_db - plan.target_sir_db(leg.channel),
                     ),
                     None => regulator.miss(index, period),
                 }
@@ -254,16 +254,11 @@ impl Member {
     pub fn read_meters(&self, clock: &Clock, meters: &mut Meters) {
         if self.is_connected() {
             let legs = || 0..self.budgets.len();
-            let lowest = self
-                .downlink
-                .iter()
-                .filter_map(|it| it.lowest(clock.period))
-                .reduce(f64::min);
             meters.timing_advance_chips =
                 mean(legs().map(|leg| self.advance_chips(leg) + clock.slip_chips));
             meters.power_dbfs = mean(legs().map(|leg| self.power_dbfs(leg)));
             meters.downlink_sir_db =
-                lowest.map(|error_db| error_db + self.plan.cell.loops.downlink_sir_db);
+                (self.plan).lowest_sir_db(&self.own().downlink, &self.downlink, clock.period);
         }
     }
 }
