@@ -16,8 +16,9 @@ use super::{
 use crate::error::{Error, Result};
 use crate::stream::{SampleBlock, SampleSink, StreamInfo};
 
-/// Samples of each channel converted and written at a time.
-const PIECE_SAMPLES: usize = 16_384;
+/// Samples of each channel converted and written at a time: a whole frame at the usual rates,
+/// because the system takes a large write at much less cost than several small ones.
+const PIECE_SAMPLES: usize = 1 << 17;
 /// Up to this many captures, the metadata is rewritten for each; after that, now and then.
 const PROMPT_CAPTURES: usize = 100;
 const METADATA_INTERVAL: Duration = Duration::from_secs(2);
