@@ -1,8 +1,14 @@
 //! The whole chain, from transport blocks to the bits of a frame (TS 25.222 4.2).
 
+use std::ops::Range;
+
+use super::bits::pack_byte;
 use super::channel_code::ChannelCode;
 use super::multiplex::{Misfit, Multiplex};
-use super::routes::Router;
+use super::routes::{Route, Router};
+use crate::simd::kernel;
+
+const WORD_BITS: usize = u32::BITS as usize;
 
 /// Codes one multiplex, frame by frame. It allocates only when made.
 pub struct Encoder {
@@ -10,12 +16,14 @@ pub struct Encoder {
     transports: Vec<Transport>,
     /// The code words of each transport channel's current TTI.
     coded: Vec<u8>,
+    /// The same, first bit highest. So they stay in the cache while the routes leap about in them.
+    packed: Vec<u32>,
     frame_bits: Vec<u8>,
 }
 
 struct Transport {
     code: ChannelCode,
-    region: std::ops::Range<usize>,
+    region: Range<usize>,
     /// The frame that was last sent, and its format.
     latest: Option<(u32, usize)>,
 }
@@ -30,9 +38,11 @@ impl Encoder {
             region: region.clone(),
             latest: None,
         });
+        let words = router.sources().div_ceil(WORD_BITS);
         Self {
             transports: transports.collect(),
-            coded: vec![0; router.sources()],
+            coded: vec![0; words * WORD_BITS],
+            packed: vec![0; words],
             frame_bits: Vec::with_capacity(multiplex.capacity_bits()),
             router,
         }
@@ -60,13 +70,34 @@ impl Encoder {
                 transport
                     .code
                     .encode(format, |block| fill(index, block), coded);
+                repack(&self.coded, &transport.region, &mut self.packed);
             }
         }
-        let coded = self.coded.as_slice();
         self.frame_bits.resize(routes.len(), 0);
-        for (bit, route) in self.frame_bits.iter_mut().zip(routes) {
-            *bit = coded[route.source()] ^ route.flip();
-        }
+        gather(routes, &self.packed, &mut self.frame_bits);
         Ok(&self.frame_bits)
+    }
+}
+
+/// Renews the words of `packed` that hold the bits of `region`.
+fn repack(bits: &[u8], region: &Range<usize>, packed: &mut [u32]) {
+    let words = region.start / WORD_BITS..region.end.div_ceil(WORD_BITS);
+    let bytes = bits.as_chunks().0.as_chunks().0;
+    for (word, bytes) in packed[words.clone()].iter_mut().zip(&bytes[words]) {
+        *word = u32::from_be_bytes(bytes.map(pack_byte));
+    }
+}
+
+kernel! {
+    /// Fetches each of `bits` along its route.
+    fn gather(routes: &[Route], packed: &[u32], bits: &mut [u8]) {
+        let Some(last) = packed.len().checked_sub(1) else {
+            return;
+        };
+        for (bit, route) in bits.iter_mut().zip(routes) {
+            // No route leads past the end, but a bounds check would keep this from vectorising.
+            let word = packed[(route.source() / WORD_BITS).min(last)];
+            *bit = (word << (route.source() % WORD_BITS) >> (WORD_BITS - 1)) as u8 ^ route.flip();
+        }
     }
 }

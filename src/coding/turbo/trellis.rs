@@ -37,8 +37,7 @@ impl Trellis {
     /// A fresh decoder, given the soft bits of its tail.
     pub fn new(tail: &[i16]) -> Self {
         let gain_from = |state: usize| {
-            let register = [state >> 2, state >> 1 & 1, state & 1].map(|bit| bit as u8);
-            let sent: [u8; TAIL_BITS / 2] = Constituent(register).tail();
+            let sent: [u8; TAIL_BITS / 2] = Constituent(state as u8).tail();
             -sent
                 .iter()
                 .zip(tail)
