@@ -153,6 +153,9 @@ mod x86 {
                 *zipped = unsafe {
                     let even = _mm256_shuffle_ps::<0x44>(self.0[half], other.0[half]);
                     let odd = _mm256_shuffle_ps::<0xee>(self.0[half], other.0[half]);
+                    // Adding zero keeps the compiler from merging the shuffles into slower ones.
+                    let even = _mm256_add_ps(even, _mm256_setzero_ps());
+                    let odd = _mm256_add_ps(odd, _mm256_setzero_ps());
                     Self([
                         _mm256_permute2f128_ps::<0x20>(even, odd),
                         _mm256_permute2f128_ps::<0x31>(even, odd),

@@ -130,16 +130,24 @@ impl Polyphase {
         window / 2 - 1
     }
 
-    /// Fills `output`. The first one's window starts at `input[0]`, and `part` is its phase.
-    pub fn filter(&self, level: Level, input: &[Complex32], part: u64, output: &mut [Complex32]) {
+    /// Appends `count` outputs. The first one's window starts at `input[0]`, and `part` is its
+    /// phase.
+    pub fn filter(
+        &self,
+        level: Level,
+        input: &[Complex32],
+        part: u64,
+        count: usize,
+        output: &mut Vec<Complex32>,
+    ) {
         let (rows, blended) = match &self.phases {
             Phases::Branches((skip, taps)) => {
                 let input = &input[*skip..];
                 return match self.ratio.outputs {
-                    1 => fir(taps, input, output),
-                    2 => Branches::<2>(taps, input, output).run_at(level),
-                    3 => Branches::<3>(taps, input, output).run_at(level),
-                    _ => Branches::<4>(taps, input, output).run_at(level),
+                    1 => fir(taps, input, grow(output, count)),
+                    2 => Branches::<2>(taps, input, count, output).run_at(level),
+                    3 => Branches::<3>(taps, input, count, output).run_at(level),
+                    _ => Branches::<4>(taps, input, count, output).run_at(level),
                 };
             }
             Phases::Exact(rows) => (rows, None),
@@ -151,10 +159,17 @@ impl Polyphase {
             blended,
             input,
             part,
-            output,
+            output: grow(output, count),
         };
         products.run_at(level);
     }
+}
+
+/// Appends `count` zeros, and returns them.
+fn grow(samples: &mut Vec<Complex32>, count: usize) -> &mut [Complex32] {
+    let start = samples.len();
+    samples.resize(start + count, Complex32::ZERO);
+    &mut samples[start..]
 }
 
 fn into_lines(taps: &[f32]) -> Vec<Line> {
@@ -175,45 +190,44 @@ fn woven(branches: &[Vec<f32>]) -> (usize, Vec<f32>) {
 
 /// `FACTOR` outputs an input. Each input is loaded once for all of them, because loads, which
 /// cannot be aligned here, are what limits a plain filter.
-struct Branches<'a, const FACTOR: usize>(&'a [f32], &'a [Complex32], &'a mut [Complex32]);
+///
+/// It holds taps, input, a count and the output, to which it appends: zeroing that first would
+/// wait for the very memory that can arrive while the sums are made.
+struct Branches<'a, const FACTOR: usize>(&'a [f32], &'a [Complex32], usize, &'a mut Vec<Complex32>);
 
 impl<const FACTOR: usize> Kernel for Branches<'_, FACTOR> {
     #[inline(always)]
     fn run<L: Lanes>(self) {
-        let Self(taps, input, output) = self;
-        let (taps, groups) = (taps.as_chunks::<FACTOR>().0, output.as_chunks_mut().0);
+        let Self(taps, input, count, output) = self;
+        let (taps, groups) = (taps.as_chunks::<FACTOR>().0, count / FACTOR);
+        output.reserve(count);
         let done = match L::SUMS / FACTOR {
-            4.. => branch_strips::<L, FACTOR, 4>(taps, input, groups),
-            2.. => branch_strips::<L, FACTOR, 2>(taps, input, groups),
-            _ => branch_strips::<L, FACTOR, 1>(taps, input, groups),
+            4.. => branch_strips::<L, FACTOR, 4>(taps, input, groups, output),
+            2.. => branch_strips::<L, FACTOR, 2>(taps, input, groups, output),
+            _ => branch_strips::<L, FACTOR, 1>(taps, input, groups, output),
         };
-        for (index, group) in groups.iter_mut().enumerate().skip(done) {
-            for (branch, sample) in group.iter_mut().enumerate() {
-                let terms = input[index..].iter().zip(taps);
-                *sample = terms.map(|(value, tap)| value * tap[branch]).sum();
+        for group in done..groups {
+            for branch in 0..FACTOR {
+                let terms = input[group..].iter().zip(taps);
+                output.push(terms.map(|(value, tap)| value * tap[branch]).sum());
             }
         }
     }
 }
 
-/// Fills the groups of every whole strip of `VECTORS` vectors, and returns how many that made.
+/// Appends as many of `groups` as fill whole strips of `VECTORS` vectors, and returns how many.
 #[inline(always)]
 fn branch_strips<L: Lanes, const FACTOR: usize, const VECTORS: usize>(
     taps: &[[f32; FACTOR]],
     input: &[Complex32],
-    groups: &mut [[Complex32; FACTOR]],
+    groups: usize,
+    output: &mut Vec<Complex32>,
 ) -> usize {
-    let input: &[f32] = cast_slice(input);
-    let strips = groups
-        .as_chunks_mut::<LINE_TAPS>()
-        .0
-        .as_chunks_mut::<VECTORS>()
-        .0;
-    for (index, strip) in strips.iter_mut().enumerate() {
+    let width = VECTORS * LINE_TAPS;
+    for start in (0..groups / width).map(|strip| strip * width) {
         let mut sums = [[L::splat(0.0); FACTOR]; VECTORS];
-        let mut start = index * VECTORS * LANES;
-        for tap in taps {
-            let window = vectors_at(input, start, VECTORS);
+        for (tap, window) in taps.iter().zip(input[start..].windows(width)) {
+            let window = vectors_at(cast_slice(window), 0, VECTORS);
             for vector in 0..VECTORS {
                 let values = L::load(&window[vector]);
                 for branch in 0..FACTOR {
@@ -221,13 +235,14 @@ fn branch_strips<L: Lanes, const FACTOR: usize, const VECTORS: usize>(
                         values.mul_add(L::splat(tap[branch]), sums[vector][branch]);
                 }
             }
-            start += 2;
         }
+        let mut strip = [[[Complex32::ZERO; FACTOR]; LINE_TAPS]; VECTORS];
         for vector in 0..VECTORS {
             store_in_turn(&sums[vector], &mut strip[vector]);
         }
+        output.extend_from_slice(strip.as_flattened().as_flattened());
     }
-    strips.len() * VECTORS * LINE_TAPS
+    groups / width * width
 }
 
 /// Puts each sample of `branches` into its group.
@@ -345,8 +360,8 @@ mod tests {
                 .map(|n| sum_at(bank.history() as f64 + f64::from(n) / output_rate))
                 .collect();
             for level in Level::available() {
-                let mut output = [Complex32::ZERO; 156];
-                bank.filter(level, &input, 0, &mut output);
+                let mut output = Vec::new();
+                bank.filter(level, &input, 0, wanted.len(), &mut output);
                 assert!(
                     error_db(&output, &wanted) < -90.0,
                     "{level:?} {output_rate}"

@@ -6,7 +6,7 @@ use super::Interpolant;
 use super::polyphase::{Polyphase, Ratio};
 use crate::simd::Level;
 
-/// Inputs taken at a time, few enough to stay in the first-level cache.
+/// Inputs that are filtered at a time, or skipped if they are silent.
 const RUN: usize = 2048;
 
 /// Changes the sample rate of one channel, and filters it on the way.
@@ -49,7 +49,7 @@ impl Resampler {
         let ratio = Ratio::new(input_rate_hz, output_rate_hz);
         let bank = Polyphase::new(ratio, half_span_samples, response);
         let mut resampler = Self {
-            pending: Vec::with_capacity(bank.window + RUN),
+            pending: Vec::with_capacity(2 * bank.window),
             bank,
             next_input: 0,
             next_output: 0,
@@ -84,10 +84,19 @@ impl Resampler {
 
     /// Takes `input`, and appends to `output` the samples that it completes.
     pub fn process(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
-        for run in input.chunks(RUN) {
-            self.pending.extend_from_slice(run);
-            self.next_input += run.len() as u64;
-            self.emit(output);
+        // Only the outputs that also read earlier inputs need a copy of these.
+        let overlap = self.bank.window - 1;
+        let (seam, rest) = input.split_at(overlap.min(input.len()));
+        self.pending.extend_from_slice(seam);
+        self.emit_pending(seam.len(), output);
+        let mut known = seam.len();
+        for run in rest.chunks(RUN) {
+            known += run.len();
+            self.emit(&input[..known], run.len(), output);
+        }
+        if !rest.is_empty() {
+            self.pending.clear();
+            self.pending.extend_from_slice(&input[rest.len()..]);
         }
     }
 
@@ -96,12 +105,20 @@ impl Resampler {
         let end = self.next_input;
         let padded = self.pending.len() + self.lookahead();
         self.pending.resize(padded, Complex32::ZERO);
-        self.next_input += self.lookahead() as u64;
-        self.emit(output);
+        self.emit_pending(self.lookahead(), output);
         self.restart(end);
     }
 
-    fn emit(&mut self, output: &mut Vec<Complex32>) {
+    fn emit_pending(&mut self, new: usize, output: &mut Vec<Complex32>) {
+        let mut pending = std::mem::take(&mut self.pending);
+        self.emit(&pending, new, output);
+        pending.drain(..pending.len().saturating_sub(self.bank.window - 1));
+        self.pending = pending;
+    }
+
+    /// Appends the outputs that the last `new` of the `known` inputs complete.
+    fn emit(&mut self, known: &[Complex32], new: usize, output: &mut Vec<Complex32>) {
+        self.next_input += new as u64;
         let complete = self.next_input.saturating_sub(self.lookahead() as u64);
         let count = self
             .outputs_before(complete)
@@ -112,18 +129,15 @@ impl Resampler {
             let whole = (time / u128::from(ratio.outputs)) as u64;
             let part = (time % u128::from(ratio.outputs)) as u64;
             let read = (self.next_input - whole) as usize + self.bank.history();
-            let start = output.len();
-            output.resize(start + count as usize, Complex32::ZERO);
-            let input = &self.pending[self.pending.len() - read..];
+            let input = &known[known.len() - read..];
             // Most slots of a lightly loaded cell are empty.
-            if !is_silent(input) {
-                self.bank
-                    .filter(Level::selected(), input, part, &mut output[start..]);
+            if is_silent(input) {
+                output.resize(output.len() + count as usize, Complex32::ZERO);
+            } else {
+                (self.bank).filter(Level::selected(), input, part, count as usize, output);
             }
             self.next_output += count;
         }
-        let spent = self.pending.len().saturating_sub(self.bank.window - 1);
-        self.pending.drain(..spent);
     }
 }
 
