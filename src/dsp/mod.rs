@@ -22,4 +22,6 @@ pub use pulse::{
 pub use resampler::Resampler;
 pub use shaper::PulseShaper;
 pub use transform::Transform;
-pub use vector::{add_scaled, add_scaled_copies, correlate, decibels, energy, multiply};
+pub use vector::{
+    add_hadamard, add_scaled, add_scaled_copies, correlate, decibels, energy, multiply,
+};

@@ -38,6 +38,17 @@ pub fn add_scaled_copies(
     AddScaledCopies(pattern, gains, rows).run_at(Level::selected());
 }
 
+/// `sums[n] += after x H (before x groups[n])`, where H is Sylvester's Hadamard matrix and the
+/// products are element by element.
+pub fn add_hadamard(
+    before: &[Complex32; 16],
+    groups: &[[Complex32; 16]],
+    after: &[Complex32; 16],
+    sums: &mut [[Complex32; 16]],
+) {
+    AddHadamard(before, groups, after, sums).run_at(Level::selected());
+}
+
 /// `products = a x b`, element by element.
 pub fn multiply(a: &[Complex32], b: &[Complex32], products: &mut [Complex32]) {
     Multiply(a, b, products).run_at(Level::selected());
@@ -58,6 +69,20 @@ fn load<L: Lanes>(row: &Row) -> L {
 #[inline(always)]
 fn turn<L: Lanes>(scale: f32) -> L {
     L::load(&cast([Complex32::new(-scale, scale); LANES / 2]))
+}
+
+#[inline(always)]
+fn halves<L: Lanes>(values: &[Complex32; 16]) -> [L; 2] {
+    let rows = values.as_chunks().0;
+    [load(&rows[0]), load(&rows[1])]
+}
+
+/// `a x b + addend`, sample by sample.
+#[inline(always)]
+fn add_product<L: Lanes>(a: L, b: L, addend: L) -> L {
+    let (re, im) = b.parts();
+    let turned = im.mul_add(turn(1.0), L::splat(-0.0));
+    a.mul_add(re, a.swapped().mul_add(turned, addend))
 }
 
 struct Correlate<'a>(&'a [Complex32], &'a [Complex32], &'a mut Complex32);
@@ -115,8 +140,7 @@ impl Kernel for AddScaledCopies<'_> {
     #[inline(always)]
     fn run<L: Lanes>(self) {
         let Self(pattern, gains, rows) = self;
-        let halves = pattern.as_chunks().0;
-        let direct: [L; 2] = [load(&halves[0]), load(&halves[1])];
+        let direct = halves::<L>(pattern);
         let (j, nothing) = (turn::<L>(1.0), L::splat(-0.0));
         let turned = [
             direct[0].swapped().mul_add(j, nothing),
@@ -133,6 +157,37 @@ impl Kernel for AddScaledCopies<'_> {
     }
 }
 
+struct AddHadamard<'a>(
+    &'a [Complex32; 16],
+    &'a [[Complex32; 16]],
+    &'a [Complex32; 16],
+    &'a mut [[Complex32; 16]],
+);
+
+impl Kernel for AddHadamard<'_> {
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let Self(before, groups, after, sums) = self;
+        let (before, after) = (halves::<L>(before), halves::<L>(after));
+        let (plus, minus, nothing) = (L::splat(1.0), L::splat(-1.0), L::splat(-0.0));
+        for (sums, group) in sums.iter_mut().zip(groups) {
+            let mut values = halves::<L>(group);
+            for half in 0..2 {
+                values[half] = add_product(values[half], before[half], nothing);
+            }
+            for _ in 0..group.len().ilog2() {
+                let [low, high] = values;
+                values = high.mul_add(plus, low).zip(high.mul_add(minus, low));
+            }
+            let sums: &mut [Row] = sums.as_chunks_mut().0;
+            for half in 0..2 {
+                let sum = add_product(values[half], after[half], load(&sums[half]));
+                *cast_mut(&mut sums[half]) = sum.store();
+            }
+        }
+    }
+}
+
 struct Multiply<'a>(&'a [Complex32], &'a [Complex32], &'a mut [Complex32]);
 
 impl Kernel for Multiply<'_> {
@@ -143,11 +198,9 @@ impl Kernel for Multiply<'_> {
             [self.0[..length].as_chunks(), self.1[..length].as_chunks()];
         let (products, products_rest) = self.2[..length].as_chunks_mut::<{ LANES / 2 }>();
         // Adding -0 changes nothing, so the compiler leaves a plain multiplication.
-        let (j, nothing) = (turn::<L>(1.0), L::splat(-0.0));
+        let nothing = L::splat(-0.0);
         for ((products, a), b) in products.iter_mut().zip(a).zip(b) {
-            let (a, (re, im)) = (load::<L>(a), load::<L>(b).parts());
-            let crossed = a.swapped().mul_add(im.mul_add(j, nothing), nothing);
-            *cast_mut(products) = a.mul_add(re, crossed).store();
+            *cast_mut(products) = add_product::<L>(load(a), load(b), nothing).store();
         }
         for ((product, a), b) in products_rest.iter_mut().zip(a_rest).zip(b_rest) {
             *product = a * b;
@@ -185,6 +238,16 @@ mod tests {
             AddScaledCopies(&a.as_chunks().0[0], &a[16..], sums.as_chunks_mut().0).run_at(level);
             for (index, sum) in sums.iter().enumerate() {
                 assert!((sum - (b[index] + a[16 + index / 16] * a[index % 16])).norm() < 1e-5);
+            }
+
+            let (groups, mut sums) = (a.as_chunks().0, b[..32].to_vec());
+            AddHadamard(&groups[2], groups, &groups[3], sums.as_chunks_mut().0).run_at(level);
+            for (index, sum) in sums.iter().enumerate() {
+                let term = |row: usize| {
+                    let sign = (-1f32).powi((row & index).count_ones() as i32);
+                    sign * groups[2][row] * groups[index / 16][row] * groups[3][index % 16]
+                };
+                assert!((sum - b[index] - (0..16).map(term).sum::<Complex32>()).norm() < 1e-4);
             }
         }
     }

@@ -5,11 +5,12 @@ use std::f32::consts::FRAC_1_SQRT_2;
 use num_complex::Complex32;
 
 use super::midambles::{Midamble, Midambles};
-use super::spreading::Spreaders;
+use super::spreading::{Placement, Spreading};
 use super::{Bursts, Link, Period};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{
-    BasicMidamble, BurstType, Command, Content, Direction, Modulation, Rotation, Run, pilot, sch,
+    BasicMidamble, BurstType, CellParameter, Command, Content, Direction, Modulation, Rotation,
+    Run, pilot, sch,
 };
 use crate::cell::{Cell, Channel, Kind, PhysicalChannel, Shift, SyncSignal, limits, power_from_db};
 use crate::coding::{TfciCode, scramble};
@@ -58,7 +59,8 @@ struct Canvas {
     /// The chips before the period, which an advanced burst in slot 0 may still reach.
     lead_chips: usize,
     symbols: Vec<Complex32>,
-    spreaders: Spreaders,
+    /// One for each antenna.
+    spreading: Vec<Spreading>,
     midambles: Midambles,
 }
 
@@ -89,11 +91,12 @@ impl BurstBuilder {
             .iter()
             .flatten()
             .map(|seat| (seat.physical.burst(), seat.basic_midamble));
+        let spreading = |_| Spreading::new(cell.parameter, cell.chip_rate.slot_chips());
         let canvas = Canvas {
             antennas: vec![vec![Complex32::ZERO; chips]; link.antennas(cell)],
             lead_chips,
             symbols: vec![Complex32::ZERO; BurstType::MAX_FIELD_CHIPS],
-            spreaders: Spreaders::new(cell.parameter),
+            spreading: (0..link.antennas(cell)).map(spreading).collect(),
             midambles: Midambles::new(cell.parameter, kinds),
         };
         Self {
@@ -135,7 +138,7 @@ impl BurstBuilder {
                 canvas.add_burst(cell, period, seat, bursts, shift);
             }
         }
-        (canvas.midambles).send(cell.parameter_in(period.sfn), &mut canvas.antennas);
+        canvas.finish_slot(cell.parameter_in(period.sfn));
         let start = canvas.place(cell.chip_rate.slot_start(slot), 0);
         let burst = &mut canvas.antennas[0][start..][..cell.channels[channel].burst.active_chips()];
         chips.clear();
@@ -189,10 +192,7 @@ impl BurstBuilder {
                 self.canvas.add_burst(cell, period, seat, bursts, shift);
             }
         }
-        let parameter = cell.parameter_in(period.sfn);
-        self.canvas
-            .midambles
-            .send(parameter, &mut self.canvas.antennas);
+        self.canvas.finish_slot(cell.parameter_in(period.sfn));
     }
 
     fn add_sync(&mut self, period: &Period) {
@@ -329,7 +329,15 @@ impl Canvas {
         }
     }
 
-    /// Adds the data fields of one code, and notes its midamble.
+    /// Turns the bursts that were noted into chips.
+    fn finish_slot(&mut self, parameter: CellParameter) {
+        for (spreading, chips) in self.spreading.iter_mut().zip(&mut self.antennas) {
+            spreading.finish(chips);
+        }
+        self.midambles.send(parameter, &mut self.antennas);
+    }
+
+    /// Notes the data fields and the midamble of one code.
     fn add_burst(&mut self, cell: &Cell, period: &Period, seat: &Seat, bursts: &Bursts, shift: u8) {
         let physical = &seat.physical;
         let parameter = cell.parameter_in(period.sfn);
@@ -337,6 +345,10 @@ impl Canvas {
             cell.chip_rate.slot_start(physical.slot),
             bursts.advance_chips,
         );
+        let placement = Placement {
+            parameter,
+            burst_start,
+        };
         let weights = match physical.beacon {
             Some(_) if cell.sctd => [FRAC_1_SQRT_2.into(); 2],
             Some(_) => [Complex32::ONE, Complex32::ZERO],
@@ -352,10 +364,8 @@ impl Canvas {
                 let code = sctd.map_or(run.code, |beacon| beacon.second_antenna_code);
                 let symbols = &mut self.symbols[..run.symbols];
                 seat.modulate(run, period.index, bursts, gain, symbols);
-                let field = &mut chips[burst_start + physical.burst().field_start(run.field)..];
-                self.spreaders
-                    .get(parameter, code)
-                    .spread(symbols, run.first_chip, field);
+                let first_chip = physical.burst().field_start(run.field) + run.first_chip;
+                self.spreading[antenna].add(placement, code, symbols, first_chip, chips);
             }
             let midamble = Midamble {
                 set: physical.midambles,
