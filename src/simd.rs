@@ -62,6 +62,24 @@ pub fn mul_add<const FUSED: bool>(a: f32, b: f32, c: f32) -> f32 {
     if FUSED { a.mul_add(b, c) } else { a * b + c }
 }
 
+/// Asks for the memory a little past `values` to be fetched, for a loop that will get there soon.
+/// Blocks from another thread are not in this core's cache, and the processor asks too late.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub fn prefetch_past<T>(values: &[T]) {
+    const AHEAD_BYTES: usize = 2048;
+    const LINE_BYTES: usize = 64;
+    for offset in (0..size_of_val(values)).step_by(LINE_BYTES) {
+        let _address = values.as_ptr().wrapping_byte_add(AHEAD_BYTES + offset);
+        // SAFETY: a prefetch is only a hint, and is harmless at any address.
+        #[cfg(target_arch = "x86_64")]
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(_address.cast());
+        }
+    }
+}
+
 /// Compiles a plain function once for each [`Level`], and calls the selected copy.
 ///
 /// The body sees the constant `FUSED`, for [`mul_add`]. What it calls must be `#[inline(always)]`

@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::format::{SampleFormat, Scalar};
-use crate::simd::kernel;
+use crate::simd::{kernel, prefetch_past};
 
 /// No recorder writes a float this large, and its square would overflow a sum of powers.
 const LARGEST_SANE_VALUE: f32 = 1e15;
@@ -124,11 +124,16 @@ fn pack<const N: usize>(
     bytes: &mut [u8],
     to_little: impl Fn(f32) -> [u8; N],
 ) -> u32 {
+    /// The values from one prefetch to the next.
+    const STRETCH: usize = 256;
     let stored = bytes.as_chunks_mut::<N>().0;
     let mut largest = 0;
-    for (stored, &value) in stored.iter_mut().zip(values) {
-        *stored = to_little(value);
-        largest = largest.max(magnitude_bits(value));
+    for (stored, values) in stored.chunks_mut(STRETCH).zip(values.chunks(STRETCH)) {
+        prefetch_past(values);
+        for (stored, &value) in stored.iter_mut().zip(values) {
+            *stored = to_little(value);
+            largest = largest.max(magnitude_bits(value));
+        }
     }
     if big_endian {
         stored.iter_mut().for_each(|stored| stored.reverse());

@@ -1,6 +1,6 @@
 //! An impulse response sampled at the times that a change of rate needs, and the loops that use it.
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::{cast, cast_slice};
 use num_complex::Complex32;
 
 use super::fir;
@@ -236,43 +236,36 @@ fn branch_strips<L: Lanes, const FACTOR: usize, const VECTORS: usize>(
                 }
             }
         }
-        let mut strip = [[[Complex32::ZERO; FACTOR]; LINE_TAPS]; VECTORS];
-        for vector in 0..VECTORS {
-            store_in_turn(&sums[vector], &mut strip[vector]);
+        for sums in sums {
+            for values in in_turn(sums) {
+                output.extend_from_slice(&cast::<_, [Complex32; LINE_TAPS]>(values.store()));
+            }
         }
-        output.extend_from_slice(strip.as_flattened().as_flattened());
     }
     groups / width * width
 }
 
-/// Puts each sample of `branches` into its group.
+/// The samples of `branches` in turn.
 #[inline(always)]
-fn store_in_turn<L: Lanes, const FACTOR: usize>(
-    branches: &[L; FACTOR],
-    groups: &mut [[Complex32; FACTOR]; LINE_TAPS],
-) {
-    let floats: &mut [f32] = cast_slice_mut(groups.as_flattened_mut());
-    match (&branches[..], floats.as_chunks_mut().0) {
-        (&[a, b], [first, second]) => {
-            let zipped = a.zip(b);
-            (*first, *second) = (zipped[0].store(), zipped[1].store());
-        }
-        (&[a, b, c, d], [first, second, third, fourth]) => {
-            let (even, odd) = (a.zip(c), b.zip(d));
-            let (early, late) = (even[0].zip(odd[0]), even[1].zip(odd[1]));
-            (*first, *second) = (early[0].store(), early[1].store());
-            (*third, *fourth) = (late[0].store(), late[1].store());
+fn in_turn<L: Lanes, const FACTOR: usize>(mut branches: [L; FACTOR]) -> [L; FACTOR] {
+    match &mut branches[..] {
+        [a, b] => [*a, *b] = a.zip(*b),
+        [a, b, c, d] => {
+            let (even, odd) = (a.zip(*c), b.zip(*d));
+            ([*a, *b], [*c, *d]) = (even[0].zip(odd[0]), even[1].zip(odd[1]));
         }
         _ => {
-            for branch in 0..FACTOR {
-                let values = branches[branch].store();
-                for sample in 0..LINE_TAPS {
-                    groups[sample][branch] =
-                        Complex32::new(values[2 * sample], values[2 * sample + 1]);
+            let mut woven = [[0.0; LANES]; FACTOR];
+            for (branch, values) in branches.iter().enumerate() {
+                for (lane, &value) in values.store().iter().enumerate() {
+                    let place = 2 * (lane / 2 * FACTOR + branch) + lane % 2;
+                    woven[place / LANES][place % LANES] = value;
                 }
             }
+            branches = woven.each_ref().map(L::load);
         }
     }
+    branches
 }
 
 /// One dot product an output.
