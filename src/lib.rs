@@ -21,27 +21,104 @@
 //!
 //! Radios, measurements and the test terminal belong to the `utdd` program.
 
-pub mod air;
+#![warn(missing_docs)]
+
 mod api;
-pub mod capture;
-pub mod cell;
+#[doc(hidden)]
 pub mod cli;
+mod error;
+
+// Only the project's own tests and benchmarks see into the rest.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod air;
+#[cfg(not(feature = "internals"))]
+mod air;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod capture;
+#[cfg(not(feature = "internals"))]
+mod capture;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod cell;
+#[cfg(not(feature = "internals"))]
+mod cell;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod coding;
+#[cfg(not(feature = "internals"))]
+mod coding;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod dsp;
-pub mod error;
+#[cfg(not(feature = "internals"))]
+mod dsp;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod link;
+#[cfg(not(feature = "internals"))]
+mod link;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod measure;
+#[cfg(not(feature = "internals"))]
+mod measure;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod pcap;
+#[cfg(not(feature = "internals"))]
+mod pcap;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod pipeline;
+#[cfg(not(feature = "internals"))]
+mod pipeline;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod radio;
+#[cfg(not(feature = "internals"))]
+mod radio;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod rrc;
+#[cfg(not(feature = "internals"))]
+mod rrc;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod rx;
+#[cfg(not(feature = "internals"))]
+mod rx;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod scan;
+#[cfg(not(feature = "internals"))]
+mod scan;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod sim;
+#[cfg(not(feature = "internals"))]
+mod sim;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod simd;
+#[cfg(not(feature = "internals"))]
+mod simd;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod stream;
+#[cfg(not(feature = "internals"))]
+mod stream;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod text;
+#[cfg(not(feature = "internals"))]
+mod text;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
 pub mod tx;
+#[cfg(not(feature = "internals"))]
+mod tx;
 
 pub use num_complex::Complex32;
 

@@ -77,8 +77,10 @@ impl SampleFormat {
     /// Little-endian 32-bit floats.
     pub const CF32: Self = Self::little(Scalar::F32);
     /// Little-endian signed 16-bit integers.
+    #[cfg(feature = "internals")]
     pub const CS16: Self = Self::little(Scalar::I16);
     /// Signed 8-bit integers.
+    #[cfg(test)]
     pub const CS8: Self = Self::little(Scalar::I8);
 
     pub(super) const fn little(scalar: Scalar) -> Self {

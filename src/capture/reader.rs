@@ -90,6 +90,7 @@ impl Recording {
     }
 
     /// How the samples are stored.
+    #[cfg(feature = "internals")]
     pub fn format(&self) -> SampleFormat {
         self.plan.format.value
     }

@@ -139,11 +139,6 @@ impl Writer {
         self.samples_written
     }
 
-    /// How many samples were beyond the full scale of an integer format.
-    pub fn clipped_samples(&self) -> u64 {
-        self.clipped_samples
-    }
-
     fn frame_bytes(&self) -> usize {
         self.format.sample_bytes() * self.info.channels
     }

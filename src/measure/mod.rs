@@ -22,11 +22,11 @@ mod sums;
 pub use cell::CellFigures;
 pub(crate) use decisions::Decisions;
 pub use envelope::EnvelopeFigures;
-pub use iq::{IqFigures, Origin};
+pub use iq::Origin;
 pub use limits::{Limits, Quantity, Standing, Verdict};
 pub use paths::MidambleFigures;
 pub use slot::{CodeFigures, SlotFigures};
-pub use spectrum::{Leakage, Periodogram, SpectrumFigures};
+pub use spectrum::{Periodogram, SpectrumFigures};
 
 use serde::Serialize;
 

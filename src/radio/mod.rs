@@ -37,7 +37,7 @@ use std::sync::Arc;
 pub use arguments::Arguments;
 pub use connect::{Listing, list};
 pub use counters::Counters;
-pub use delay::{Delay, measure_delay};
+pub use delay::measure_delay;
 pub use driver::{Abilities, Description, Ranges};
 pub use settings::RadioSettings;
 pub use sink::RadioSink;

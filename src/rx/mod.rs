@@ -24,7 +24,7 @@ pub use burst::{Burst, BurstCode, BurstMidamble};
 pub use decode::Decoder;
 pub use demodulator::Demodulator;
 pub use event::{
-    Access, Block, Commands, Control, Event, FoundCell, Fpach, Frame, Gap, Indicators, Reading,
+    Access, Block, Commands, Control, Event, FoundCell, Frame, Gap, Indicators, Reading,
     SearchProgress, Summary,
 };
 pub(crate) use front_end::resampler_for;

@@ -18,7 +18,9 @@ pub use period::{Bursts, Period};
 pub use scheduler::Scheduler;
 pub(crate) use spreading::Spreader;
 pub use traffic::{BlockId, SentLog, Traffic};
-pub use transmitter::{Transmitter, check_sample_rate, chips};
+#[cfg(feature = "internals")]
+pub use transmitter::chips;
+pub use transmitter::{Transmitter, check_sample_rate};
 
 use crate::air::Direction;
 use crate::cell::Cell;

@@ -56,6 +56,7 @@ impl Scheduler {
     }
 
     /// Refills `period`, which was made for the same cell, with the next one as configured.
+    #[cfg(feature = "internals")]
     pub fn schedule(&mut self, period: &mut Period) {
         self.schedule_with(period, &mut ());
     }

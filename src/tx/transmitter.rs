@@ -61,6 +61,7 @@ impl Transmitter {
     }
 
     /// Each antenna's samples of a whole run.
+    #[cfg(feature = "internals")]
     pub fn run(&mut self, frames: u64, traffic: &mut impl Traffic) -> Vec<Vec<Complex32>> {
         let mut antennas = vec![Vec::new(); self.antennas()];
         for _ in 0..frames {
@@ -83,6 +84,7 @@ impl Transmitter {
 }
 
 /// Each antenna's unshaped chips of a whole run, with power 1 at 0 dB.
+#[cfg(feature = "internals")]
 pub fn chips(cell: &Cell, link: Link, frames: u64) -> Vec<Vec<Complex32>> {
     let mut maker = ChipMaker::new(cell, link);
     for _ in 0..frames {

@@ -13,8 +13,8 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use serde_json::{Value, json};
 use utdd::capture::{self, Overrides};
-use utdd::error::{Error, Result};
 use utdd::stream::{SampleBlock, SampleSource};
+use utdd::{Error, Result};
 
 use crate::files::*;
 use crate::pattern;

@@ -4,8 +4,8 @@ use std::path::Path;
 use std::time::{Duration, UNIX_EPOCH};
 
 use serde_json::json;
+use utdd::Error;
 use utdd::capture::{self, Annotation, Annotations, Overrides, SampleFormat, WriteOptions, Writer};
-use utdd::error::Error;
 use utdd::stream::{SampleBlock, SampleSink, StreamInfo};
 
 use crate::files::*;

@@ -8,7 +8,7 @@ mod midambles;
 mod network;
 mod paging;
 
-pub use learn::{Learnt, NO_FORMATS, Observed, learn};
+pub use learn::{NO_FORMATS, Observed, learn};
 pub use network::Network;
 pub use paging::Page;
 
