@@ -88,7 +88,14 @@ fn conversion(folder: &Path, format: &str) {
         ..Overrides::default()
     };
     let reader = || capture::open(&path, &overrides).unwrap();
-    let mut bytes = vec![0; BLOCK_SAMPLES * reader().format().sample_bytes()];
+    let mut bytes = vec![
+        0;
+        BLOCK_SAMPLES
+            * format
+                .parse::<capture::SampleFormat>()
+                .unwrap()
+                .sample_bytes()
+    ];
     let (read_ms, read_allocations) =
         least_cost(reader, |reader| while reader.read(&mut block).unwrap() {});
     let (system_ms, _) = least_cost(

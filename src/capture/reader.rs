@@ -9,7 +9,7 @@ use num_complex::Complex32;
 use super::bytes::{ByteStream, read_error};
 use super::open::Plan;
 use super::pipe::Pipe;
-use super::{Annotator, Examiner, SampleFormat, convert, sigmf, wav};
+use super::{Annotator, Examiner, convert, sigmf, wav};
 use crate::error::{Error, Result};
 use crate::stream::{SampleBlock, SampleSource, StreamInfo};
 
@@ -87,12 +87,6 @@ impl Recording {
             examiner: Examiner::new(Arc::clone(&plan)),
             plan,
         })
-    }
-
-    /// How the samples are stored.
-    #[cfg(feature = "internals")]
-    pub fn format(&self) -> SampleFormat {
-        self.plan.format.value
     }
 
     /// The files that are being read, for [`refuse_overwrite`](super::refuse_overwrite).
