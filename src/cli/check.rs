@@ -17,7 +17,7 @@ use crate::tx::{self, Link};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  utdd example pch-fach > cell.toml\n  utdd check cell.toml")]
 pub struct Args {
-    /// The cell's TOML file
+    /// The cell's TOML file, or a name that `utdd example` lists
     config: PathBuf,
     /// List every combination of formats, however many a channel has
     #[arg(long)]
@@ -25,7 +25,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<Outcome> {
-    let cell = Cell::load(&args.config)?;
+    let cell = super::config_arg::read(&args.config)?;
     let paint = Paint::of(&std::io::stdout());
     let name = printable(&args.config.to_string_lossy());
     let title = format!("{name}: a valid {} cell", cell.chip_rate);
@@ -38,9 +38,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         lines.extend(channel::lines(&cell, index, args.all, paint));
     }
     output::print(lines.join("\n") + "\n")?;
-    for warning in &cell.warnings {
-        tracing::warn!("{warning}");
-    }
+    super::config_arg::show_warnings(&cell);
     Ok(Outcome::Done)
 }
 

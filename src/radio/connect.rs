@@ -11,20 +11,28 @@ use crate::text::printable;
 #[cfg(not(feature = "soapy"))]
 mod library {
     use super::super::driver::Answer;
-    use super::{Arguments, Error, Radio, Refusal, Result};
+    use super::{Arguments, Radio, Refusal};
 
-    pub fn find(_: &Arguments) -> Result<Answer<Vec<Arguments>>> {
-        Err(Error::Input(
-            "this utdd was built without radios; install the SoapySDR library (on Debian: `sudo \
-             apt-get install --no-install-recommends libsoapysdr-dev pkg-config`), then repeat \
-             `cargo install` with `--features soapy`"
-                .into(),
-        ))
+    pub fn find(_: &Arguments) -> Answer<Vec<Arguments>> {
+        Err(Refusal::Unsupported)
     }
 
     pub fn open(_: &Arguments) -> Answer<Box<dyn Radio>> {
         Err(Refusal::Unsupported)
     }
+}
+
+/// Fails, with the way to get them, if this build has no radios.
+pub fn require_library() -> Result<()> {
+    if cfg!(feature = "soapy") {
+        return Ok(());
+    }
+    Err(Error::Input(
+        "this utdd was built without radios; install the SoapySDR library (on Debian: `sudo \
+         apt-get install --no-install-recommends libsoapysdr-dev pkg-config`), then repeat \
+         `cargo install` with `--features soapy`"
+            .into(),
+    ))
 }
 
 /// An open radio, and what is known of it.
@@ -46,7 +54,7 @@ impl Connection {
 /// Opens the radio that `arguments` name, to run at `sample_rate_hz`.
 pub fn connect(arguments: &Arguments, sample_rate_hz: f64) -> Result<Connection> {
     // If the search fails, opening will too, and says more.
-    let found = library::find(arguments)?.unwrap_or_default();
+    let found = library::find(arguments).unwrap_or_default();
     if found.len() > 1 {
         tracing::warn!(
             "{} radios match {arguments}, and the first is taken; choose with serial=...",
@@ -81,7 +89,8 @@ pub struct Listing {
 
 /// Opens each radio that matches `filter` in turn, to learn what it can do. Finding none is an error.
 pub fn list(filter: &Arguments) -> Result<Vec<Listing>> {
-    let found = library::find(filter)?
+    require_library()?;
+    let found = library::find(filter)
         .map_err(|refusal| Error::Io(format!("cannot search for radios: {refusal}")))?;
     if found.is_empty() {
         let fix = how_to_find(filter.get("driver"));

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::connect::{Connection, connect};
+use super::connect::{Connection, connect, require_library};
 use super::counters::Counters;
 use super::driver::{
     Abilities, Choice, Direction, MOST_CHANNELS, Port, Quantity, Refusal, TxStream,
@@ -92,6 +92,7 @@ struct Configured {
 }
 
 fn configure(settings: &RadioSettings, signal: Signal, role: Role) -> Result<Configured> {
+    require_library()?;
     let frequency_hz = check_request(settings, signal, role)?;
     let device = settings.device.as_ref().ok_or_else(|| {
         Error::Input(

@@ -17,11 +17,13 @@ use crate::text::printable;
 const LOCK_SENSOR: &str = "ref_locked";
 
 /// The radios that match `filter`, each as the arguments that its driver gives for it.
-pub fn find(filter: &Arguments) -> Result<Answer<Vec<Arguments>>> {
+pub fn find(filter: &Arguments) -> Answer<Vec<Arguments>> {
     static LOGGING: Once = Once::new();
     LOGGING.call_once(soapysdr::configure_logging);
-    let found = soapysdr::enumerate(args(filter)).map_err(Refusal::from);
-    Ok(found.map(|radios| radios.iter().map(arguments).collect()))
+    Ok(soapysdr::enumerate(args(filter))?
+        .iter()
+        .map(arguments)
+        .collect())
 }
 
 /// Opens the radio that `arguments` name.

@@ -22,11 +22,7 @@ mod transmitting;
 #[cfg(not(feature = "soapy"))]
 #[test]
 fn without_the_feature_a_device_says_how_to_get_it() {
-    for command in [
-        "rx --frequency 2G",
-        "tx beacon --frequency 2G --tx-gain 0",
-        "devices",
-    ] {
+    for command in ["rx", "tx beacon", "devices"] {
         let line = format!("{command} --device driver=virtual");
         common::utdd(line.split(' '))
             .exits(2)
