@@ -11,7 +11,7 @@ use super::driver::{
     Abilities, Answer, Choice, Description, Direction, Port, Quantity, Radio, Ranges, Refusal,
     RxStream, Stream, TxStream,
 };
-use crate::error::Result;
+
 use crate::text::printable;
 
 const LOCK_SENSOR: &str = "ref_locked";

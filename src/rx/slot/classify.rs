@@ -132,7 +132,13 @@ impl Classifier<'_> {
         let symbols = self.symbols.as_slice();
 
         let qpsk = Modulation::Qpsk.constellation();
-        if scatter(symbols, qpsk) < 0.06 {
+        // 8PSK, the nearest rival, scatters 0.15 more than its noise.
+        let clear = if variance < 0.17 {
+            (1.3 * variance).max(0.06)
+        } else {
+            0.06
+        };
+        if scatter(symbols, qpsk) < clear {
             return (Alphabet::Qpsk, None);
         }
         let level = |index: usize| (2.0 * index as f32 - 3.0) / 10f32.sqrt();
