@@ -77,8 +77,10 @@ fn an_unmarked_loss_costs_only_the_blocks_around_it() {
             0.5,
             1.0,
             2.0,
+            3.0,
         ] {
-            let air = Air::of(&beacon(chip_rate, 12, "cycling = false"), 50).through(noise(10.0));
+            let cell = beacon(chip_rate, 12, &format!("cycling = {}", lost > 2.0));
+            let air = Air::of(&cell, 50).through(noise(10.0));
             let heard = air
                 .clone()
                 .without(20.9..20.9 + lost)

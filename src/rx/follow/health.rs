@@ -27,6 +27,8 @@ pub struct Health {
     last_beacon: i64,
     failed_blocks: usize,
     last_block: i64,
+    /// Whether the last good block came on a clear beacon.
+    was_clear: bool,
 }
 
 impl Health {
@@ -37,6 +39,7 @@ impl Health {
             last_beacon: start,
             failed_blocks: 0,
             last_block: start,
+            was_clear: false,
         }
     }
 
@@ -52,9 +55,10 @@ impl Health {
 
     /// Takes in a BCH block whose frames ended at `time`.
     pub fn block(&mut self, has_passed: bool, is_beacon_clear: bool, time: i64) {
-        self.failed_blocks += usize::from(is_beacon_clear);
+        // Another frame's midamble can pass for a weak beacon, so a clear one before counts too.
+        self.failed_blocks += usize::from(is_beacon_clear || self.was_clear);
         if has_passed {
-            (self.failed_blocks, self.last_block) = (0, time);
+            (self.failed_blocks, self.last_block, self.was_clear) = (0, time, is_beacon_clear);
         }
     }
 

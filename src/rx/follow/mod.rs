@@ -150,7 +150,9 @@ impl Follower {
             .clock
             .tuning(frame * self.chip_rate().frame_chips() as i64)
             .start_chips;
-        (found_chips - stream_chips).abs() < 0.5
+        // While the beacon is heard, a trial that rests on a neighbouring path tells nothing new.
+        let tolerance_chips = if self.health.is_heard() { 4.5 } else { 0.5 };
+        (found_chips - stream_chips).abs() < tolerance_chips
             && trial.identity() == self.identity()
             && trial
                 .frame_zero
