@@ -113,7 +113,7 @@ impl Burst {
             })
             .collect();
         midambles.sort_by_key(|midamble| midamble.shift);
-        let power = slot.midambles().iter().map(|midamble| midamble.power).sum();
+        let power = slot.power();
 
         Some(Self {
             frame: view.frame,

@@ -123,6 +123,28 @@ fn codes_that_are_not_configured_do_no_harm() {
 }
 
 #[test]
+fn the_channels_of_the_weaker_of_two_loaded_cells_are_decoded() {
+    for chip_rate in [3.84, 1.28] {
+        let loaded = |parameter| {
+            beacon(
+                chip_rate,
+                parameter,
+                &channel("data", 4, &leaves(1..=6), 280, "power_db = -8"),
+            )
+        };
+        let (strong, weak) = (loaded(63), loaded(77));
+        let mut air = Air::of(&strong, 12).plus(Air::of(&weak, 12).along(3000.0, -9.0));
+        air.sent.retain(|block| block.0 == 77 || block.2 == "bch");
+        assert_eq!(
+            air.through(noise(25.0))
+                .gives_everything(&configured(&weak))
+                .parameters(),
+            [63, 77]
+        );
+    }
+}
+
+#[test]
 fn the_sch_is_taken_off_its_slot() {
     for tstd in [false, true] {
         let sch = format!("[sch]\nslot = 3\npower_db = 20\ntstd = {tstd}\n");

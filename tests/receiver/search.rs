@@ -172,6 +172,21 @@ fn weaker_cells_are_heard_under_a_stronger() {
 }
 
 #[test]
+fn a_stronger_cell_that_comes_later_is_found() {
+    for chip_rate in [3.84, 1.28] {
+        let mut strong = Air::of(&beacon(chip_rate, 63, ""), 60).along(2000.0, 9.0);
+        let start = strong.samples(20.0);
+        strong.antennas[0][..start].fill(Complex32::ZERO);
+        let air = Air::of(&beacon(chip_rate, 77, ""), 60)
+            .plus(strong)
+            .through(noise(15.0));
+        let heard = air.receive(&blind());
+        assert_eq!(heard.parameters(), [77, 63]);
+        assert!(air.sent.difference(&heard.blocks).all(|block| block.3 < 44));
+    }
+}
+
+#[test]
 fn a_cell_whose_bch_fails_is_still_reported() {
     for chip_rate in ChipRate::ALL {
         let mut air = Air::of(&beacon(chip_rate.mcps(), 7, ""), 10);

@@ -14,6 +14,10 @@ use crate::rx::history::SAMPLES_PER_CHIP;
 use crate::rx::slot::{Expected, Task, User};
 use crate::rx::view::SlotView;
 
+/// A slot that lies further below its noise is left on the history. That noise may be a stronger
+/// cell, which would lose more to the cancelling than it gained.
+const LEAST_CANCELLED_SNR: f32 = 0.35;
+
 impl Follower {
     pub(super) fn receive_slot(&mut self, when: When, cancels: bool, context: &mut Context) {
         let number = (when.slot + self.pccpch_slot()) as usize;
@@ -88,7 +92,7 @@ impl Follower {
                 self.lock.track_carrier(tools, when);
             }
         }
-        if cancels && !tools.slot.midambles().is_empty() {
+        if cancels && tools.slot.power() > LEAST_CANCELLED_SNR * tools.slot.noise_power() {
             tools.canceller.rebuild(
                 &tools.slot,
                 self.lock.codes(when),

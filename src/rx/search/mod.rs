@@ -118,7 +118,8 @@ impl Search {
         self.attempts += 1;
         self.reach(SearchProgress::Nothing);
         let groups = CodeGroup::COUNT;
-        // One code has few chance peaks, so that a weaker one of its own is followed.
+        // One code has few chance peaks, so that a weaker one of its own is followed. It comes
+        // second, because a stronger cell must be found first.
         let wanted = self
             .configured
             .filter(|&wanted| followed.iter().all(|cell| cell.parameter != wanted));
@@ -128,8 +129,8 @@ impl Search {
         let code_sets = match (self.chip_rate, turns_negative) {
             (ChipRate::High, _) => [0..1, 0..0, 0..0],
             (_, Some(true)) => [groups..2 * groups, 0..0, 0..0],
-            (_, None) if tries_both => [own, 0..groups, groups..2 * groups],
-            _ => [own, 0..groups, 0..0],
+            (_, None) if tries_both => [0..groups, own, groups..2 * groups],
+            _ => [0..groups, own, 0..0],
         };
         let code_sets = code_sets.into_iter().filter(|codes| !codes.is_empty());
         let mut sweeps = code_sets

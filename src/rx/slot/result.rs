@@ -96,6 +96,11 @@ impl Slot {
         &self.codes
     }
 
+    /// The power of all midambles, over all antennas. Full scale is 1.
+    pub fn power(&self) -> f32 {
+        self.midambles().iter().map(|midamble| midamble.power).sum()
+    }
+
     /// The noise in one chip rate of bandwidth, on one antenna. Full scale is 1.
     pub fn noise_power(&self) -> f32 {
         self.taps.noise().iter().sum::<f32>() / self.taps.antennas() as f32
@@ -220,12 +225,7 @@ impl Slot {
         if !task.wants_unknown {
             return;
         }
-        let least_power = FAINTEST_UNKNOWN
-            * self
-                .midambles()
-                .iter()
-                .map(|midamble| midamble.power)
-                .sum::<f32>();
+        let least_power = FAINTEST_UNKNOWN * self.power();
         let unknown: Leaves = std::array::from_fn(|index| {
             let is_active = |leaf: &Leaf| {
                 self.significance(&[Some(*leaf)], leaf.response) > ACTIVE_SIGNIFICANCE
