@@ -34,7 +34,7 @@ pub enum Event<'a> {
     /// The answer to a SYNC-UL.
     #[doc(hidden)]
     Fpach(Fpach<'a>),
-    /// What one slot held, if [`Settings::bursts`](super::Settings::bursts) asks for it.
+    /// What one slot held, if [`ReceiverOptions::bursts`](crate::ReceiverOptions::bursts) asks for it.
     Burst(&'a Burst),
     /// Samples are missing from the stream.
     Gap(Gap),
@@ -91,7 +91,7 @@ pub struct FoundCell {
     pub inverted: bool,
     /// How the unconfirmed rules had to be read.
     pub reading: Reading,
-    /// Whether this is the cell of [`Settings::cell`](super::Settings::cell).
+    /// Whether this is the cell of [`ReceiverOptions::cell`](crate::ReceiverOptions::cell).
     pub configured: bool,
 }
 
