@@ -195,7 +195,6 @@ impl Fit {
 
     fn rebuild(&mut self, view: &SlotView, decisions: &Decisions) {
         self.used = 0;
-        let scrambling = view.parameter.scrambling(view.scrambling);
         let mut decided = std::mem::take(&mut self.scratch);
         for (index, (code, symbols)) in decisions.codes.iter().zip(&decisions.symbols).enumerate() {
             let Some(modulation) = code.alphabet.ours() else {
@@ -209,7 +208,7 @@ impl Fit {
             decided.extend(symbols.iter().map(|&symbol| modulation.nearest(symbol)));
             let (factor, spreader) = (
                 code.code.spreading_factor(),
-                Spreader::new(&scrambling, code.code),
+                Spreader::new(view.scrambling, code.code),
             );
             let (first, second) = decided.split_at(code.burst.field_chips(Field::First) / factor);
             for (field, symbols) in Field::BOTH.into_iter().zip([first, second]) {

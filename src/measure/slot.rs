@@ -188,7 +188,6 @@ impl SlotMeter {
         self.reference_power
             .add(accuracy.reference / fit.span.len() as f64);
 
-        let scrambling = view.parameter.scrambling(view.scrambling);
         for (index, sender) in fit.senders.iter().enumerate() {
             let codes = fit
                 .parts()
@@ -206,7 +205,7 @@ impl SlotMeter {
                 None if index == 0 => (MARGIN_CHIPS, view.content.set().burst()),
                 None => continue,
             };
-            let errors = leaf_powers(&fit.error[first..], burst, &scrambling);
+            let errors = leaf_powers(&fit.error[first..], burst, view.scrambling);
             if index == 0 {
                 self.leaf_errors
                     .iter_mut()

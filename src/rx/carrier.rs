@@ -7,9 +7,9 @@ use num_complex::Complex32;
 
 use super::batch::{Batch, Item};
 use super::event::{Event, SearchProgress};
-use super::follow::{Bounds, Context, Follower, Identity, TRIAL_FRAMES, Tools, Trial};
+use super::follow::{Bounds, Context, Follower, TRIAL_FRAMES, Tools, Trial};
 use super::history::{History, SAMPLES_PER_CHIP};
-use super::search::Search;
+use super::search::{Followed, Search};
 use super::settings::Settings;
 use super::view::Observer;
 use crate::air::{CellParameter, ChipRate, Rotation};
@@ -43,7 +43,7 @@ pub struct Carrier {
     search: Search,
     /// The strongest first.
     followers: Vec<Follower>,
-    trusted: Vec<Identity>,
+    followed: Followed,
     reported: Vec<CellParameter>,
     /// Whether the first cell's SYNC-DL turned the other way in the samples.
     turns_negative: Option<bool>,
@@ -68,7 +68,7 @@ impl Carrier {
             tools: Tools::new(chip_rate, antennas),
             search: Search::new(chip_rate, settings.cell.as_ref().map(|cell| cell.parameter)),
             followers: Vec::with_capacity(MOST_CELLS),
-            trusted: Vec::with_capacity(MOST_CELLS),
+            followed: Followed::default(),
             reported: Vec::new(),
             turns_negative: None,
             next_attempt: 0,
@@ -267,16 +267,17 @@ impl Carrier {
     fn attempt(&mut self, output: &mut Output) {
         let start = self.next_attempt;
         self.last_attempt = Some(start);
-        let trusted = self
-            .followers
-            .iter()
-            .filter(|follower| follower.health.doubted_since().is_none());
-        self.trusted.clear();
-        self.trusted.extend(trusted.map(Follower::identity));
-        let found = (self.trusted.len() < MOST_CELLS).then(|| {
+        self.followed.trusted.clear();
+        self.followed.heard.clear();
+        for follower in &self.followers {
+            let (health, cell) = (follower.health, Some(follower.identity()));
+            (self.followed.trusted).extend(cell.filter(|_| health.doubted_since().is_none()));
+            (self.followed.heard).extend(cell.filter(|_| health.is_heard()));
+        }
+        let found = (self.followed.trusted.len() < MOST_CELLS).then(|| {
             self.search.attempt(
                 start,
-                &self.trusted,
+                &self.followed,
                 self.turns_negative,
                 &mut self.tools,
                 &self.history,

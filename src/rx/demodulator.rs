@@ -2,7 +2,7 @@
 
 use super::batch::{Batch, Item};
 use super::carrier::{Carrier, Output};
-use super::event::Event;
+use super::event::{Event, SearchProgress};
 use super::front_end::{Baseband, FrontEnd, baseband_rate_hz, resampler_for};
 use super::settings::Settings;
 use super::view::Observer;
@@ -87,7 +87,7 @@ impl Demodulator {
             self.carriers
                 .iter()
                 .map(Carrier::progress)
-                .max()
+                .reduce(SearchProgress::further)
                 .unwrap_or_default(),
         ));
     }

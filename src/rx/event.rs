@@ -4,9 +4,10 @@ use std::fmt;
 
 use super::broadcast::Broadcast;
 use super::burst::Burst;
+use super::reading::Reading;
 use crate::air::fpach::FpachAnswer;
 use crate::air::sch::SchCase;
-use crate::air::{CellParameter, ChipRate, Command, Rotation, Sfn};
+use crate::air::{CellParameter, ChipRate, Command, Sfn};
 
 /// One thing that was received. It borrows the receiver's buffers, so reporting allocates nothing.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -89,48 +90,10 @@ pub struct FoundCell {
     pub level_dbfs: f64,
     /// Whether I and Q are swapped in the samples.
     pub inverted: bool,
-    /// How the unconfirmed rules had to be read.
+    /// How the unconfirmed rules had to be read, and what else was unusual.
     pub reading: Reading,
     /// Whether this is the cell of [`ReceiverOptions::cell`](crate::ReceiverOptions::cell).
     pub configured: bool,
-}
-
-/// A reading of the rules that are unconfirmed. The default is the documented one; any other is
-/// worth reporting, and its text says how it differs.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub struct Reading {
-    pub(super) pilots: Rotation,
-    pub(super) scrambling: Rotation,
-    /// The quarter turns that each P-CCPCH code has beyond its documented multiplier.
-    pub(super) pccpch_turns: [u8; 2],
-    pub(super) unknown_secondaries: bool,
-}
-
-impl fmt::Display for Reading {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut differences = Vec::new();
-        if self.pilots == Rotation::Negative {
-            differences.push("the pilots rotate by -j a chip".to_owned());
-        }
-        if self.scrambling == Rotation::Negative {
-            differences.push("the scrambling code rotates by -j a chip".to_owned());
-        }
-        for (turns, number) in self.pccpch_turns.into_iter().zip(1..) {
-            if let Some(factor) = [None, Some("j"), Some("-1"), Some("-j")][usize::from(turns)] {
-                differences.push(format!(
-                    "the multiplier of P-CCPCH code 16/{number} is {factor} times the documented one"
-                ));
-            }
-        }
-        if self.unknown_secondaries {
-            differences
-                .push("the secondary sync codes are not those of the cell's group".to_owned());
-        }
-        if differences.is_empty() {
-            return f.write_str("as documented");
-        }
-        f.write_str(&differences.join("; "))
-    }
 }
 
 /// One transport block, right or wrong.
@@ -281,7 +244,9 @@ pub enum SearchProgress {
     Nothing,
     /// A SYNC-DL code of 1.28 Mcps, and no midamble of its group.
     SyncDl,
-    /// The primary sync code of 3.84 Mcps, and no more.
+    /// The primary sync code of 3.84 Mcps in some slots, and no more.
+    LonePrimaryCode,
+    /// That code in every slot, as UMTS FDD sends it.
     PrimaryCode,
     /// The primary and secondary codes, and no midamble of their group.
     SecondaryCodes,
@@ -291,6 +256,14 @@ pub enum SearchProgress {
     Midamble,
     /// A cell.
     Cell,
+}
+
+impl SearchProgress {
+    /// The one that tells more. FDD explains whatever else was found, short of a cell.
+    pub(super) fn further(self, other: Self) -> Self {
+        let rank = |it: &Self| (*it == Self::Cell, *it == Self::PrimaryCode, *it);
+        std::cmp::max_by_key(self, other, rank)
+    }
 }
 
 impl fmt::Display for SearchProgress {
@@ -305,9 +278,13 @@ impl fmt::Display for SearchProgress {
                 "SYNC-DL code found, but no midamble of its group: try a longer or stronger \
                  recording, and check the sample rate"
             }
+            Self::LonePrimaryCode => {
+                "primary sync code found, but no TDD secondary codes and no midamble: try a longer \
+                 or stronger recording, and check the sample rate"
+            }
             Self::PrimaryCode => {
-                "primary sync code found, no TDD secondary codes: this may be FDD; try a TDD band, \
-                 such as 1900-1920 or 2010-2025 MHz"
+                "the primary sync code is in every slot, as WCDMA sends it: this may be FDD, and is \
+                 not TDD; try a TDD band, such as 1900-1920 or 2010-2025 MHz"
             }
             Self::SecondaryCodes => {
                 "primary and secondary sync codes found, but no midamble of their group: try a \

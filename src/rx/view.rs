@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::event::Frame;
 use super::slot::{Midamble, Slot};
-use crate::air::{CellParameter, Rotation};
+use crate::air::{CellParameter, MAX_SPREADING_FACTOR};
 use crate::cell::Cell;
 
 /// One slot of one cell, just after joint detection.
@@ -32,8 +32,8 @@ pub struct SlotView<'a> {
     pub inverted: bool,
     /// The cell parameter in use in this frame.
     pub parameter: CellParameter,
-    /// How its scrambling code is read.
-    pub scrambling: Rotation,
+    /// Its scrambling code, as this cell was found to send it.
+    pub scrambling: &'a [Complex32; MAX_SPREADING_FACTOR],
     /// The power of the latest beacon that was heard. Full scale is 1.
     pub beacon_power: f32,
     /// The chips of the SCH or SYNC-DL, of power 1, and where they begin in this slot.

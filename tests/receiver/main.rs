@@ -10,5 +10,6 @@ mod bursts;
 mod captures;
 mod channels;
 mod continuity;
+mod generators;
 mod readings;
 mod search;

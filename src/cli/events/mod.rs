@@ -247,8 +247,13 @@ impl Report {
             .filter(|cell| cell.transports.iter().all(|it| it.good == 0))
         {
             tracing::warn!(
-                "cell {}: no BCH block passed its CRC, so the frame numbers are unknown and no channel was decoded; try a longer or stronger signal, or look at it with --bursts",
-                cell.found.frame.parameter
+                "cell {}: no BCH block passed its CRC, so the frame numbers are unknown and no channel was decoded; {}look at it with --bursts",
+                cell.found.frame.parameter,
+                if cell.found.reading.has_no_valid_bch() {
+                    ""
+                } else {
+                    "try a longer or stronger signal, or "
+                }
             );
         }
     }
@@ -314,7 +319,7 @@ fn remark_on(cell: &FoundCell) {
     }
     if cell.reading != Reading::default() {
         tracing::warn!(
-            "cell {parameter} was decoded under another reading of an unconfirmed rule: {}. If this is a real cell, please report that, with the recording",
+            "cell {parameter} departs from the standard as we read it: {}. If this is a real cell or an instrument, please report that, with the recording",
             cell.reading
         );
     }

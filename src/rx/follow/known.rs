@@ -9,7 +9,7 @@ use super::lock::{Identity, Lock};
 use super::{Context, Follower};
 use crate::cell::{Cell, SyncSignal};
 use crate::dsp::raised_cosine;
-use crate::rx::event::Reading;
+use crate::rx::reading::Reading;
 use crate::rx::sampler::Tuning;
 use crate::rx::settings::{Known, TrueChannel};
 use crate::rx::slot::{FIRST_LAG, Response, power_of};

@@ -13,8 +13,8 @@ use crate::air::{
     BasicMidamble, CellParameter, ChipRate, Direction, MidambleSet, Modulation, pilot,
 };
 use crate::cell::{PhysicalChannel, Shift};
-use crate::rx::event::Reading;
 use crate::rx::history::History;
+use crate::rx::reading::{Anomalies, Reading};
 use crate::rx::slot::{Codes, Expected, MARGIN_CHIPS, ReceivedCode, Slot, Sync, Task, User};
 
 /// A beacon that is too faint to be sure of counts if those before it add up to this. Each keeps
@@ -31,6 +31,17 @@ pub struct Identity {
     pub cycling: bool,
     pub sch_case: Option<SchCase>,
     pub reading: Reading,
+}
+
+impl Identity {
+    /// The codes of even frames, and of odd ones if they differ.
+    fn codes(&self) -> Vec<Codes> {
+        [self.parameter, self.parameter.partner()]
+            .into_iter()
+            .take(1 + usize::from(self.cycling))
+            .map(|parameter| Codes::new(self.chip_rate, parameter, &self.reading))
+            .collect()
+    }
 }
 
 /// A slot in the cell's own time.
@@ -60,6 +71,7 @@ impl When {
 
 pub struct Lock {
     pub identity: Identity,
+    pub(in crate::rx) anomalies: Anomalies,
     pub clock: Clock,
     pub profile: Profile,
     /// The P-CCPCH's codes.
@@ -81,16 +93,7 @@ pub struct Lock {
 
 impl Lock {
     pub fn new(identity: Identity, clock: Clock) -> Self {
-        let Identity {
-            chip_rate,
-            parameter,
-            cycling,
-            reading,
-            ..
-        } = identity;
-        let parameters = [parameter, parameter.partner()]
-            .into_iter()
-            .take(1 + usize::from(cycling));
+        let chip_rate = identity.chip_rate;
         Self {
             identity,
             clock,
@@ -99,12 +102,20 @@ impl Lock {
             beacon_power: 1.0,
             mean_power: 0.0,
             mean_noise: 0.0,
-            codes: parameters
-                .map(|parameter| Codes::new(chip_rate, parameter, reading.scrambling))
-                .collect(),
+            codes: identity.codes(),
+            anomalies: Anomalies::default(),
             sync_chips: std::array::from_fn(|form| sync_chips(identity, form)),
             second_antenna: 0.0,
             presence: 0.0,
+        }
+    }
+
+    /// Takes all symbols to be turned by so many more degrees against the midamble.
+    pub fn turn_constellation(&mut self, degrees: u16) {
+        if degrees != 0 {
+            let total = &mut self.identity.reading.constellation_degrees;
+            *total = (*total + degrees) % 360;
+            self.codes = self.identity.codes();
         }
     }
 

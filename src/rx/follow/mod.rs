@@ -6,6 +6,7 @@ mod cancel;
 mod clock;
 mod drift;
 mod errors;
+mod fourth_power;
 mod gather;
 mod health;
 mod known;
@@ -35,6 +36,7 @@ use super::batch::{Batch, Item};
 use super::broadcast::{Broadcast, BroadcastReader};
 use super::event::{FoundCell, Frame};
 use super::history::{History, SAMPLES_PER_CHIP};
+use super::reading::Reading;
 use super::sampler::REACH_CHIPS;
 use super::settings::Settings;
 use super::slot::{Expected, MARGIN_CHIPS, span_chips};
@@ -222,7 +224,10 @@ impl Follower {
             snr_db: decibels(mean_power / mean_noise),
             level_dbfs: decibels(*mean_power),
             inverted: clock.inverted,
-            reading: identity.reading,
+            reading: Reading {
+                anomalies: self.lock.anomalies,
+                ..identity.reading
+            },
             configured: self.is_configured,
         }
     }
@@ -354,7 +359,11 @@ impl Follower {
             self.lock.identity.reading.pccpch_turns,
             |block| {
                 let told = bch::sfn_of_frame_zero(&block, self.frame);
-                self.health.block(told.is_some(), is_clear, end);
+                // A cell that sends no valid BCH is not doubted for it.
+                let no_valid_bch = &mut self.lock.anomalies.no_valid_bch;
+                *no_valid_bch &= told.is_none();
+                self.health
+                    .block(told.is_some(), is_clear && !*no_valid_bch, end);
                 if told.is_some() && told != self.frame_zero {
                     self.frame_zero = told;
                     frame.sfn = told.map(|sfn| sfn.plus(self.frame - 1));

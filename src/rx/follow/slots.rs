@@ -191,7 +191,7 @@ impl Follower {
             clock_ppm: clock.error_ppm(),
             inverted: clock.inverted,
             parameter: self.lock.parameter(when),
-            scrambling: self.lock.identity.reading.scrambling,
+            scrambling: &self.lock.codes(when).scrambling,
             beacon_power: self.lock.beacon_power,
             sync: self.lock.sync(when).map(|sync| (sync.start, sync.chips)),
             cell: self.plan.as_ref().map(|plan| &*plan.cell),

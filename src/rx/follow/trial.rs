@@ -1,28 +1,30 @@
 //! Tries what the search believes to be a cell: settles its clock and carrier, and reads its BCH.
 
-use std::f32::consts::TAU;
-
-use num_complex::Complex32;
-
 use super::bch::{Bch, sfn_of_frame_zero};
 use super::clock::Clock;
 use super::errors::symbol_times_s;
+use super::fourth_power::{FourthPowers, Qpsk};
 use super::health::Hearing;
 use super::lock::{Identity, Lock, When, pccpch_codes};
 use super::slide::Slide;
 use super::tools::Tools;
+use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{BurstType, ChipRate, Sfn};
 use crate::rx::history::History;
+use crate::rx::reading::{Anomalies, Reading};
+use crate::rx::slot::Slot;
 
 /// The frames that a trial looks at.
 pub const TRIAL_FRAMES: usize = 8;
 
-/// How far the search's carrier may be off, and the step in which that is searched.
-const CARRIER_RANGE_HZ: f32 = 3000.0;
-const CARRIER_STEP_HZ: f32 = 20.0;
+/// The coherence of symbols on which a BCH block hardly ever fails: an SINR of about 5 dB.
+const STRONG_COHERENCE: f32 = 0.35;
 
-/// The significance from which the symbols' fourth powers show a carrier.
-const COHERENT: f32 = 4.0;
+/// So many frames hold two whole BCH blocks.
+const TWO_BLOCKS_FRAMES: usize = 5;
+
+/// The share of midamble 1's power from which midamble 2 is more than a neighbour's trace.
+const MIN_SECOND_MIDAMBLE_SHARE: f32 = 0.25;
 
 /// Another reading of the standard must pass so many blocks, for it has many chances.
 const PASSES_FOR_OTHER_READINGS: usize = 2;
@@ -33,8 +35,29 @@ pub struct Trial {
     pub frame_zero: Option<Sfn>,
     /// The frames in which the beacon's midamble was heard.
     pub heard_frames: usize,
-    /// Whether the beacon's code holds QPSK symbols.
-    pub has_symbols: bool,
+    /// What the beacon's codes hold, if that is QPSK.
+    qpsk: Option<Qpsk>,
+    powers: BeaconPowers,
+}
+
+/// Powers in the P-CCPCH's slot, summed over the trial.
+#[derive(Default)]
+struct BeaconPowers {
+    /// Of the codes of antenna 1.
+    codes: f32,
+    midambles: [f32; 2],
+}
+
+impl BeaconPowers {
+    fn add(&mut self, slot: &Slot) {
+        let shift_of = |midamble: usize| slot.midambles()[midamble].shift;
+        let own = pccpch_codes(slot).filter(|code| shift_of(code.midamble) == BEACON_SHIFTS[0]);
+        self.codes += own.map(|code| code.power).sum::<f32>();
+        for (sum, shift) in self.midambles.iter_mut().zip(BEACON_SHIFTS) {
+            let own = slot.midambles().iter().filter(|it| it.shift == shift);
+            *sum += own.map(|midamble| midamble.power).sum::<f32>();
+        }
+    }
 }
 
 impl Trial {
@@ -50,7 +73,8 @@ impl Trial {
             lock: Lock::new(identity, clock),
             frame_zero: None,
             heard_frames: 0,
-            has_symbols: false,
+            qpsk: None,
+            powers: BeaconPowers::default(),
         };
         let frames = first_frame..first_frame + TRIAL_FRAMES as i64;
         trial.align(frames.clone(), tools, history);
@@ -71,6 +95,7 @@ impl Trial {
                 if trial.receive(when, tools, history) {
                     is_heard = true;
                     trial.lock.track_carrier(tools, when);
+                    trial.powers.add(&tools.slot);
                 }
                 bch.add(&trial.lock, &tools.slot, when.period, &mut tools.symbols);
             }
@@ -78,7 +103,37 @@ impl Trial {
             soft.push((frame, bch.gathered.soft.clone()));
         }
         trial.read_bch(&mut bch, &soft);
+        trial.lock.anomalies = trial.anomalies();
         trial
+    }
+
+    /// How well the beacon's codes hold what its midamble promises: 1 for QPSK of the midamble's
+    /// power, and 0 for anything but QPSK.
+    pub fn symbol_fit(&self) -> f32 {
+        let share = self.powers.codes / self.powers.midambles[0];
+        match self.qpsk {
+            Some(_) if share > 0.0 => share.min(share.recip()),
+            _ => 0.0,
+        }
+    }
+
+    /// Notes that the search saw the phases of SYNC-DL which announce no P-CCPCH.
+    pub fn note_no_pccpch_phases(&mut self) {
+        self.lock.anomalies.no_pccpch_phases = true;
+    }
+
+    fn anomalies(&self) -> Anomalies {
+        // In a weak signal, a BCH fails and a second antenna's codes go unseen by chance.
+        let is_strong = self.qpsk.is_some_and(|it| it.coherence > STRONG_COHERENCE)
+            && self.heard_frames >= TWO_BLOCKS_FRAMES;
+        let [first, second] = self.powers.midambles;
+        Anomalies {
+            no_pccpch_phases: false,
+            second_beacon_midamble: is_strong
+                && !self.lock.has_sctd()
+                && second > MIN_SECOND_MIDAMBLE_SHARE * first,
+            no_valid_bch: is_strong && self.frame_zero.is_none(),
+        }
     }
 
     pub fn identity(&self) -> Identity {
@@ -118,8 +173,8 @@ impl Trial {
         is_heard
     }
 
-    /// Finds the paths, and the carrier at which the symbols' fourth powers add up. Returns `false`,
-    /// and leaves the carrier, if the timing moved to another path.
+    /// Finds the paths, the carrier and the constellation's turn. Returns `false`, and leaves the
+    /// last two, if the timing moved to another path.
     fn settle(
         &mut self,
         frames: std::ops::Range<i64>,
@@ -129,8 +184,7 @@ impl Trial {
         self.lock.clock.doubt();
         let mut anchored_beacons = self.lock.profile.anchored_beacons;
         let chip_rate = self.lock.identity.chip_rate;
-        let mut sums = vec![Complex32::ZERO; 2 * BurstType::MAX_FIELD_CHIPS];
-        let mut chance = 0.0;
+        let mut fourth_powers = FourthPowers::new();
         for when in frames.flat_map(|frame| beacons(chip_rate, frame)) {
             if !self.receive(when, tools, history) {
                 continue;
@@ -138,38 +192,17 @@ impl Trial {
             anchored_beacons += 1;
             for code in pccpch_codes(&tools.slot) {
                 tools.slot.all_symbols(code, &mut tools.symbols);
-                for (sum, symbol) in sums
-                    .iter_mut()
-                    .zip(&tools.symbols)
-                    .filter(|(_, symbol)| symbol.norm_sqr() > 0.0)
-                {
-                    let weight = symbol.norm_sqr() / (code.variance + 0.1 * code.power.max(0.0));
-                    *sum += (symbol / symbol.norm()).powu(4) * weight;
-                    chance += weight * weight / 2.0;
-                }
+                fourth_powers.add(code, &tools.symbols);
             }
         }
         if self.lock.profile.anchored_beacons < anchored_beacons {
             return false;
         }
         let times_s = symbol_times_s(&tools.slot, BurstType::beacon(chip_rate));
-        let coherence = |hz: f32| {
-            let turned = sums
-                .iter()
-                .zip(times_s.clone())
-                .map(|(sum, time_s)| (sum * Complex32::cis(-4.0 * TAU * hz * time_s)).re);
-            turned.sum::<f32>() / f32::sqrt(chance)
-        };
-        let steps = (CARRIER_RANGE_HZ / CARRIER_STEP_HZ) as i32;
-        let tried = (-steps..=steps)
-            .map(|step| step as f32 * CARRIER_STEP_HZ)
-            .map(|hz| (coherence(hz), hz));
-        if let Some((_, hz)) = tried
-            .filter(|tried| tried.0 > COHERENT)
-            .max_by(|a, b| a.0.total_cmp(&b.0))
-        {
-            self.lock.clock.shift_carrier(hz);
-            self.has_symbols = true;
+        self.qpsk = fourth_powers.estimate(times_s);
+        if let Some(qpsk) = self.qpsk {
+            self.lock.clock.shift_carrier(qpsk.cfo_hz);
+            self.lock.turn_constellation(qpsk.turn_degrees);
         }
         true
     }
@@ -177,7 +210,11 @@ impl Trial {
     /// Tries the documented multipliers of the P-CCPCH's codes, then each other quarter turn.
     fn read_bch(&mut self, bch: &mut Bch, soft: &[(i64, Vec<f32>)]) {
         let codes = self.lock.pccpch.len() as u32;
-        for choice in 0..if self.has_symbols { 4u8.pow(codes) } else { 1 } {
+        for choice in 0..if self.qpsk.is_some() {
+            4u8.pow(codes)
+        } else {
+            1
+        } {
             let mut reading = self.lock.identity.reading;
             reading.pccpch_turns = [choice % 4, choice / 4];
             let mut told = Vec::new();
@@ -187,17 +224,28 @@ impl Trial {
                     told.extend(sfn_of_frame_zero(&block, *frame))
                 });
             }
-            let is_documented = choice == 0 && reading.scrambling == Default::default();
-            let needed = if is_documented {
+            let needed = if reading.has_codes_of(&Reading::default()) {
                 1
             } else {
                 PASSES_FOR_OTHER_READINGS
             };
             if told.len() >= needed {
                 self.frame_zero = told.first().copied();
-                self.lock.identity.reading = reading;
-                return;
+                return self.adopt_turns(reading.pccpch_turns);
             }
+        }
+    }
+
+    /// A turn that two codes share, or that adds to the constellation's, is likely that of all.
+    fn adopt_turns(&mut self, turns: [u8; 2]) {
+        let is_common = match self.lock.pccpch.len() {
+            1 => self.lock.identity.reading.constellation_degrees != 0,
+            _ => turns[0] == turns[1],
+        };
+        if is_common {
+            self.lock.turn_constellation(90 * u16::from(turns[0]));
+        } else {
+            self.lock.identity.reading.pccpch_turns = turns;
         }
     }
 }

@@ -8,14 +8,53 @@ use super::probe::{Probe, midamble};
 use super::{Candidate, MIDAMBLE_CARRIER_REACH_HZ};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{BurstType, ChipRate, CodeGroup, Rotation, pilot};
-use crate::rx::event::Reading;
 use crate::rx::follow::{Clock, Identity};
+use crate::rx::reading::Reading;
 use crate::rx::sampler::Tuning;
 
 const RATE: ChipRate = ChipRate::Low;
 
 /// The sub-frames of the phase pattern, and of a BCH block.
 const PATTERN: usize = 4;
+
+/// How much less likely it is, before any sample is seen, that some patterns announce no P-CCPCH.
+const NO_PCCPCH_LOG_PRIOR: f32 = -12.0;
+
+/// What a cell of a known group may be sending in the sub-frames of a sweep.
+#[derive(Debug, Clone, Copy, Default)]
+struct Hypothesis {
+    /// The member of the group that even frames use.
+    even: usize,
+    cycling: bool,
+    /// The place of the first sub-frame in its pattern.
+    first: usize,
+    /// A bit for each pattern that is touched: set if it announces no P-CCPCH (TS 25.223).
+    without_pccpch: u8,
+}
+
+impl Hypothesis {
+    fn all(members: usize, periods: usize) -> impl Iterator<Item = Self> {
+        let cells = (0..members).flat_map(|even| [(even, false), (even, true)]);
+        cells.flat_map(move |(even, cycling)| {
+            (0..PATTERN).flat_map(move |first| {
+                (0..1 << (first + periods).div_ceil(PATTERN)).map(move |without_pccpch| Self {
+                    even,
+                    cycling,
+                    first,
+                    without_pccpch,
+                })
+            })
+        })
+    }
+
+    fn member_in(self, period: usize) -> usize {
+        self.even ^ usize::from(self.cycling && (self.first + period) % PATTERN >= 2)
+    }
+
+    fn pccpch_follows(self, period: usize) -> bool {
+        self.without_pccpch >> ((self.first + period) / PATTERN) & 1 == 0
+    }
+}
 
 /// Every group's code as documented, then every group's turning the other way.
 pub fn codes() -> Vec<Vec<Complex32>> {
@@ -54,34 +93,33 @@ fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: Tuning) ->
     let codes = members.map(|parameter| midamble(RATE, parameter, BEACON_SHIFTS[0]));
     let fits = codes.each_ref().map(|code| stretches.correlations(code));
 
-    // A choice: the member of even frames, whether it cycles, and the first sub-frame's number.
-    type Choice = (usize, bool, usize);
-    let member_in = |(even, cycling, first): Choice, period: usize| {
-        even ^ usize::from(cycling && (first + period) % PATTERN >= 2)
-    };
-    let metrics = |choice: Choice| {
-        (0..syncs.len())
-            .map(move |period| (member_in(choice, period), period))
-            .map(|(member, period)| fits[member][period].norm_sqr())
+    let metrics = |choice: Hypothesis| {
+        let fits = &fits;
+        (0..syncs.len()).map(move |period| fits[choice.member_in(period)][period].norm_sqr())
     };
     // The carrier that is left turns SYNC-DL against the midamble, alike in all sub-frames.
-    let turn = |choice: Choice| -> Complex32 {
+    let turn = |choice: Hypothesis| -> Complex32 {
         let of_period = |period: usize| {
-            let phase = pilot::sync_dl_phase(choice.2 + period, true);
-            syncs[period] * (fits[member_in(choice, period)][period] * phase).conj()
+            let phase = pilot::sync_dl_phase(choice.first + period, choice.pccpch_follows(period));
+            syncs[period] * (fits[choice.member_in(period)][period] * phase).conj()
         };
         (0..syncs.len()).map(of_period).sum()
     };
-    let score = |&choice: &Choice| metrics(choice).sum::<f32>() + 2.0 * turn(choice).norm();
-    let choices = (0..members.len()).flat_map(|even| {
-        (0..PATTERN).flat_map(move |first| [(even, false, first), (even, true, first)])
-    });
-    let choice = choices
-        .max_by(|a, b| score(a).total_cmp(&score(b)))
+    let score = |choice: Hypothesis| {
+        let prior = if choice.without_pccpch == 0 {
+            0.0
+        } else {
+            NO_PCCPCH_LOG_PRIOR
+        };
+        metrics(choice).sum::<f32>() + 2.0 * turn(choice).norm() + prior
+    };
+    let scored = Hypothesis::all(members.len(), syncs.len()).map(|choice| (score(choice), choice));
+    let (_, choice) = scored
+        .max_by(|a, b| a.0.total_cmp(&b.0))
         .unwrap_or_default();
 
     let slot = stretches.refine(slot, MIDAMBLE_CARRIER_REACH_HZ / RATE.hz(), |period| {
-        &codes[member_in(choice, period)]
+        &codes[choice.member_in(period)]
     });
     // That turn tells the carrier far better than the midamble alone, but for whole turns.
     let burst = BurstType::LowRate;
@@ -95,7 +133,13 @@ fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: Tuning) ->
         ..slot
     };
 
-    let (even, cycling, first) = choice;
+    let Hypothesis {
+        even,
+        cycling,
+        first,
+        ..
+    } = choice;
+    let without_pccpch = (0..syncs.len()).filter(|&period| !choice.pccpch_follows(period));
     let reading = Reading {
         pilots,
         ..Reading::default()
@@ -111,5 +155,7 @@ fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: Tuning) ->
         clock: Clock::new(RATE, (first * RATE.period_chips()) as i64, slot),
         first_frame: (first / 2) as i64,
         metrics: metrics(choice).collect(),
+        // Fewer sub-frames may be noise, or a cut.
+        has_no_pccpch_phases: without_pccpch.count() >= PATTERN,
     }
 }

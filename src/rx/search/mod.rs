@@ -44,6 +44,8 @@ struct Candidate {
     first_frame: i64,
     /// The metric of the midamble in each period.
     metrics: Vec<f32>,
+    /// Whether the phases of SYNC-DL announced no P-CCPCH for a whole pattern's time.
+    has_no_pccpch_phases: bool,
 }
 
 impl Candidate {
@@ -56,9 +58,9 @@ impl Candidate {
         self.score() > 7.0 * self.metrics.len() as f32
     }
 
-    /// Whether the midamble is beyond doubt in three frames. The same metric from noise in one
-    /// frame has a chance below one in a million.
-    fn is_certain(&self) -> bool {
+    /// The frames in which the midamble is beyond doubt. The same metric from noise in one frame
+    /// has a chance below one in a million.
+    fn certain_frames(&self) -> usize {
         let least = if self.identity.chip_rate == ChipRate::High {
             20.0
         } else {
@@ -68,12 +70,37 @@ impl Candidate {
         frames
             .filter(|frame| frame.iter().any(|&metric| metric > least))
             .count()
-            >= 3
     }
 }
 
-/// The cells that are followed already, and need not be found again.
-pub type Followed<'a> = &'a [Identity];
+/// The cells that are followed already.
+#[derive(Debug, Default)]
+pub struct Followed {
+    /// Those that need not be found again.
+    pub trusted: Vec<Identity>,
+    /// Those whose beacons are heard, trusted or not.
+    pub heard: Vec<Identity>,
+}
+
+impl Followed {
+    fn trusts(&self, parameter: CellParameter) -> bool {
+        self.trusted.iter().any(|cell| cell.parameter == parameter)
+    }
+
+    /// Whether `trial`, which has no BCH to prove it, is more than a trace of these cells: what is
+    /// left after cancelling, or the cell itself with its frames' parity mistaken.
+    fn cannot_explain(&self, trial: &Trial) -> bool {
+        /// A midamble that only resembles another's has far less power than the symbols under it.
+        const MIN_SYMBOL_FIT: f32 = 0.4;
+
+        let parameter = trial.identity().parameter;
+        self.heard.iter().all(|cell| {
+            cell.parameter == parameter
+                || cell.parameter.group() != parameter.group()
+                    && trial.symbol_fit() > MIN_SYMBOL_FIT
+        })
+    }
+}
 
 pub struct Search {
     chip_rate: ChipRate,
@@ -106,7 +133,7 @@ impl Search {
     pub fn attempt(
         &mut self,
         start: i64,
-        followed: Followed,
+        followed: &Followed,
         turns_negative: Option<bool>,
         tools: &mut Tools,
         history: &History,
@@ -120,9 +147,7 @@ impl Search {
         let groups = CodeGroup::COUNT;
         // One code has few chance peaks, so that a weaker one of its own is followed. It comes
         // second, because a stronger cell must be found first.
-        let wanted = self
-            .configured
-            .filter(|&wanted| followed.iter().all(|cell| cell.parameter != wanted));
+        let wanted = self.configured.filter(|&wanted| !followed.trusts(wanted));
         let own = wanted.map_or(0..0, |wanted| {
             wanted.group().index()..wanted.group().index() + 1
         });
@@ -174,14 +199,14 @@ impl Search {
     fn look_into(
         &mut self,
         sighting: Sighting,
-        followed: Followed,
+        followed: &Followed,
         tools: &mut Tools,
         (history, antenna): (&History, usize),
     ) -> Option<Trial> {
         let chip_rate = self.chip_rate;
         let is_clear = sighting.score > sync_scores(chip_rate).1;
         // While cells are being decoded, time is not spent on what noise often gives.
-        if !followed.is_empty() && sighting.score < 0.75 * sync_scores(chip_rate).1 {
+        if !followed.trusted.is_empty() && sighting.score < 0.75 * sync_scores(chip_rate).1 {
             return None;
         }
         let mut probe = Probe {
@@ -207,16 +232,14 @@ impl Search {
         let (documented, reached) = match chip_rate {
             ChipRate::High => {
                 let (candidate, has_secondaries) = sch::identify(&mut probe, sync);
-                let reached = if has_secondaries {
-                    SearchProgress::SecondaryCodes
+                let reached = if sch::repeats_every_slot(&mut probe, sync) {
+                    Some(SearchProgress::PrimaryCode)
+                } else if has_secondaries {
+                    stands_out.then_some(SearchProgress::SecondaryCodes)
                 } else {
-                    SearchProgress::PrimaryCode
+                    stands_out.then_some(SearchProgress::LonePrimaryCode)
                 };
-                (
-                    candidate,
-                    Some(reached)
-                        .filter(|_| stands_out || sch::repeats_every_slot(&mut probe, sync)),
-                )
+                (candidate, reached)
             }
             ChipRate::Low => (
                 dwpts::identify(&mut probe, sighting.code, sync),
@@ -225,11 +248,7 @@ impl Search {
         };
         self.reach(reached.unwrap_or_default());
 
-        let is_new = |candidate: &Candidate| {
-            followed
-                .iter()
-                .all(|cell| cell.parameter != candidate.identity.parameter)
-        };
+        let is_new = |candidate: &Candidate| !followed.trusts(candidate.identity.parameter);
         if documented
             .as_ref()
             .is_some_and(|candidate| !is_new(candidate))
@@ -261,14 +280,16 @@ impl Search {
             }
         }
 
-        let (trial, candidate) = best?;
-        let group = candidate.identity.parameter.group();
-        // What is left of a cancelled cell must not pass for a new one.
-        let is_apart = followed.is_empty()
-            || trial.has_symbols && followed.iter().all(|cell| cell.parameter.group() != group);
+        let (mut trial, candidate) = best?;
+        if candidate.has_no_pccpch_phases {
+            trial.note_no_pccpch_phases();
+        }
         let is_cell = trial.frame_zero.is_some() && trial.heard_frames >= 2
-            || is_clear && candidate.is_certain() && trial.heard_frames >= 3 && is_apart;
-        if is_cell || stands_out {
+            || is_clear
+                && candidate.certain_frames() >= 3
+                && trial.heard_frames >= 3
+                && followed.cannot_explain(&trial);
+        if is_cell || stands_out && candidate.certain_frames() > 0 {
             self.reach(if is_cell {
                 SearchProgress::Cell
             } else {
@@ -279,13 +300,16 @@ impl Search {
     }
 
     fn reach(&mut self, progress: SearchProgress) {
-        self.progress = self.progress.max(progress);
+        self.progress = self.progress.further(progress);
     }
 }
 
-/// Tries a candidate as documented and then, if its BCH fails, with the scrambling
-/// code turning the other way.
+/// Tries a candidate as documented and then, if its BCH fails, with the scrambling code turning the
+/// other way. That moves every code to another, so the symbols tell the two apart without a BCH.
 fn try_readings(candidate: &Candidate, tools: &mut Tools, history: &History) -> Trial {
+    /// By how much the other reading must fit better. In a full slot both find symbols.
+    const BETTER_FIT: f32 = 1.5;
+
     let mut run = |identity| {
         Trial::run(
             identity,
@@ -302,6 +326,8 @@ fn try_readings(candidate: &Candidate, tools: &mut Tools, history: &History) -> 
     let mut identity = candidate.identity;
     identity.reading.scrambling = Rotation::Negative;
     Some(run(identity))
-        .filter(|other| other.frame_zero.is_some())
+        .filter(|other| {
+            other.frame_zero.is_some() || other.symbol_fit() > BETTER_FIT * documented.symbol_fit()
+        })
         .unwrap_or(documented)
 }

@@ -7,8 +7,9 @@ use super::{Candidate, MIDAMBLE_CARRIER_REACH_HZ};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::sch::{self, SchCase, SchPlace};
 use crate::air::{CellParameter, ChipRate, CodeGroup};
-use crate::rx::event::Reading;
+use crate::dsp::energy;
 use crate::rx::follow::{Clock, Identity};
+use crate::rx::reading::Reading;
 use crate::rx::sampler::Tuning;
 
 const RATE: ChipRate = ChipRate::High;
@@ -126,18 +127,26 @@ pub fn identify_without_secondaries(probe: &mut Probe, primary: Tuning) -> Vec<C
     })
 }
 
-/// Whether the primary code is in every slot, as FDD has it.
+/// Whether the primary code is in every slot, as FDD has it (TS 25.211).
 pub fn repeats_every_slot(probe: &mut Probe, primary: Tuning) -> bool {
+    /// Noise gives a mean metric of 1. Over four frames it exceeds this in one slot of 23, and in
+    /// ten of the other fourteen slots less than once in 10^10 tries.
+    const MIN_MEAN_METRIC: f32 = 2.0;
+    const MIN_SLOTS: usize = 10;
+
     let code = primary_code();
     let is_there = |slot: &usize| {
         let stretches = probe.stretches(
             primary.later(RATE.slot_start(*slot) as f64),
             sch::CODE_CHIPS,
         );
-        stretches.correlations(&code)[0].norm_sqr() > 4.0
+        let metric = |code: &[Complex32]| energy(&stretches.correlations(code));
+        // A tone or a DC has the same likeness to the code a few chips on; the code itself has none.
+        let mut shifted = code;
+        shifted.rotate_right(5);
+        metric(&code) > (MIN_MEAN_METRIC * stretches.0.len() as f32).max(metric(&shifted))
     };
-    let slots = RATE.slots();
-    (1..slots).filter(is_there).count() >= slots / 2
+    (1..RATE.slots()).filter(is_there).count() >= MIN_SLOTS
 }
 
 fn readings(
@@ -249,5 +258,6 @@ fn check(
         clock: Clock::new(RATE, chip as i64, slot),
         first_frame: i64::from(is_odd) + i64::from(place == SchPlace::Case2Second),
         metrics: metrics((even, cycling)),
+        has_no_pccpch_phases: false,
     }
 }

@@ -4,10 +4,9 @@ use num_complex::Complex32;
 
 use super::LEAVES;
 use super::lanes::{LANES, Lanes};
-use crate::air::{
-    BasicMidamble, BurstType, CellParameter, ChipRate, Code, Field, MidambleSet, Rotation,
-};
+use crate::air::{BasicMidamble, BurstType, CellParameter, ChipRate, Code, Field, MidambleSet};
 use crate::dsp::Transform;
+use crate::rx::reading::Reading;
 
 /// The symbols at spreading factor 16 that a field's transform spans: whole vectors of them.
 pub const fn transform_symbols(burst: BurstType) -> usize {
@@ -29,6 +28,7 @@ pub const fn family(burst: BurstType) -> usize {
 
 /// Everything that depends on the cell parameter.
 pub struct Codes {
+    pub scrambling: [Complex32; LEAVES],
     /// The chips of one symbol on each code at spreading factor 16.
     pub(super) signatures: [[Complex32; LEAVES]; LEAVES],
     families: Vec<Family>,
@@ -51,8 +51,8 @@ pub struct BasicCode {
 }
 
 impl Codes {
-    pub fn new(chip_rate: ChipRate, parameter: CellParameter, rotation: Rotation) -> Self {
-        let scrambling = parameter.scrambling(rotation);
+    pub fn new(chip_rate: ChipRate, parameter: CellParameter, reading: &Reading) -> Self {
+        let scrambling = reading.scrambling_code(parameter);
         let signatures = std::array::from_fn(|leaf| Code::leaf(leaf).signature(&scrambling));
         let family = |&burst: &BurstType| Family {
             basics: [BasicMidamble::Forward, BasicMidamble::Reversed]
@@ -62,6 +62,7 @@ impl Codes {
         Self {
             families: families(chip_rate).iter().map(family).collect(),
             signatures,
+            scrambling,
         }
     }
 

@@ -216,7 +216,7 @@ mod tests {
 
     use super::super::codes::Codes;
     use super::*;
-    use crate::air::{BurstType, CellParameter, ChipRate, Rotation};
+    use crate::air::{BurstType, CellParameter, ChipRate};
     use crate::simd::Level;
 
     #[test]
@@ -232,7 +232,7 @@ mod tests {
             split(&values, 1.0, &mut lanes);
             lanes
         });
-        let codes = Codes::new(ChipRate::Low, CellParameter::default(), Rotation::Positive);
+        let codes = Codes::new(ChipRate::Low, CellParameter::default(), &Default::default());
         let columns = std::array::from_fn(|leaf| Column {
             code: codes.spectrum(BurstType::LowRate, leaf),
             channel: &channel,
