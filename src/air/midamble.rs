@@ -123,8 +123,8 @@ impl MidambleSet {
         (0..self.count).map(move |index| 1 + index * step)
     }
 
-    /// Where in the basic code the midamble of `shift`, one of [`Self::shifts`], begins. Burst 2's
-    /// three main shifts, 64 chips apart, are unconfirmed.
+    /// Where in the basic code the midamble of `shift`, one of [`Self::shifts`], begins. The
+    /// distance between main shifts, 57 chips or 64 in burst 2, is unconfirmed.
     pub const fn offset(self, shift: u8) -> usize {
         let k = shift as usize;
         let main_shifts = match self.burst {

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use super::{Composite, PhysicalChannel, Schedule};
 use crate::air::fpach::FpachAnswer;
 use crate::air::pich::PichFormat;
-use crate::air::{BasicMidamble, BurstType, Code, Direction, Modulation};
+use crate::air::{BasicMidamble, BurstType, Code, Direction, Modulation, Sfn};
 
 /// A channel of the cell, or of one terminal.
 #[derive(Debug, Clone, PartialEq)]
@@ -50,6 +50,13 @@ impl Channel {
             Payload::Transport(composite) => Some(composite),
             _ => None,
         }
+    }
+
+    /// Whether it may be sent in frame `sfn`. A TTI that a pause cuts is left out whole, which is
+    /// our choice: a receiver still listens to the rest of it.
+    pub fn has_whole_tti(&self, sfn: Sfn) -> bool {
+        let tti_frames = self.composite().map_or(1, Composite::longest_tti_frames);
+        self.schedule.frames.contains_tti(sfn, tti_frames)
     }
 
     /// Whether it stands for a terminal: an uplink DPCH or a PUSCH.
@@ -146,7 +153,7 @@ impl fmt::Display for Kind {
     }
 }
 
-/// The three midamble allocations of TS 25.221.
+/// The midamble allocations of TS 25.221.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Allocation {
     /// Each code has its shift.
@@ -155,6 +162,9 @@ pub enum Allocation {
     Common,
     /// This shift.
     Specific(u8),
+    /// The default one, with a number of shifts whose table is not known. A receiver takes the
+    /// strongest midamble of the slot, as for the common one, which a transmitter sends instead.
+    Unknown,
 }
 
 /// How a channel uses the antennas.

@@ -72,7 +72,8 @@ impl Composite {
             .transports
             .iter()
             .any(|transport| transport.send.len() > 1);
-        let sfns = Sfn::all().filter(|&sfn| frames.contains(sfn));
+        let tti_frames = self.longest_tti_frames();
+        let sfns = Sfn::all().filter(|&sfn| frames.contains_tti(sfn, tti_frames));
         for sfn in sfns.take(if varies { Sfn::CYCLE } else { 1 }) {
             formats.clear();
             formats.extend(self.formats_at(sfn));
@@ -86,6 +87,24 @@ impl Composite {
             (formats, tfci)
         };
         reached.into_iter().map(with_tfci).collect()
+    }
+
+    /// Each transport channel that `formats` punctures to a code rate of 1 or more, and that rate.
+    /// Fewer bits are sent than it has to convey, or no more, so no decoder can recover it.
+    pub fn undecodable(&self, formats: &[usize]) -> Vec<(&Transport, f64)> {
+        let shares = self.multiplex.fit(formats).map(|fit| fit.shares);
+        let shares = shares.into_iter().flatten().enumerate();
+        let rates = shares
+            .filter(|(_, share)| share.delta() < 0)
+            .map(|(index, share)| {
+                let coded = &self.multiplex.transports[index];
+                let format = coded.formats[formats[index]];
+                let conveyed_bits = format.blocks * (format.block_bits + coded.crc.bits());
+                let sent_bits = share.sent_bits * coded.tti.frames();
+                let rate = conveyed_bits as f64 / sent_bits as f64;
+                (&self.transports[index], rate)
+            });
+        rates.filter(|&(_, rate)| rate >= 1.0).collect()
     }
 
     /// A combination in words: `dtch 1x244 + dcch 0x100`.

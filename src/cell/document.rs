@@ -186,6 +186,10 @@ impl<'a> Value<'a> {
         self.value.get_ref().is_table()
     }
 
+    pub fn is_list(self) -> bool {
+        self.value.get_ref().is_array()
+    }
+
     fn as_number(self) -> Option<f64> {
         self.word()?.parse().ok()
     }

@@ -19,7 +19,7 @@ pub use composite::{CODINGS, Composite, Control, DataSource, Role, Transport};
 pub use loops::Loops;
 pub use physical::{Beacon, PhysicalChannel, Shift};
 pub use plan::{BchData, Cell, SyncSignal, bch_multiplex};
-pub use schedule::{Frames, Schedule};
+pub use schedule::{Frames, Pauses, Schedule};
 
 /// The power ratio that `db` decibels stand for.
 pub fn power_from_db(db: f64) -> f32 {

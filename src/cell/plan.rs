@@ -21,10 +21,10 @@ pub struct Cell {
     pub cycling: bool,
     /// The direction of each slot, or `None` where it is unused.
     pub slots: Vec<Option<Direction>>,
-    /// The number of shifts for bursts 1 and 3, or K at 1.28 Mcps.
-    pub midambles: u8,
-    /// The number of shifts for burst 2.
-    pub midambles_burst2: u8,
+    /// Each slot's number of shifts for bursts 1 and 3, or its K at 1.28 Mcps.
+    pub midambles: Vec<u8>,
+    /// Each slot's number of shifts for burst 2.
+    pub midambles_burst2: Vec<u8>,
     /// Whether the beacons are sent from two antennas.
     pub sctd: bool,
     /// The number of the run's first frame, a multiple of 8.
@@ -147,9 +147,9 @@ impl Cell {
         } else if slot == self.pccpch_slot() {
             Some(beacon)
         } else if burst == BurstType::Type2 {
-            MidambleSet::new(burst, self.midambles_burst2)
+            MidambleSet::new(burst, *self.midambles_burst2.get(slot)?)
         } else {
-            MidambleSet::new(burst, self.midambles)
+            MidambleSet::new(burst, *self.midambles.get(slot)?)
         }
     }
 
@@ -178,8 +178,6 @@ impl Cell {
             }
             _ => true,
         };
-        channel.schedule.lifetime.contains(&frame)
-            && channel.schedule.frames.contains(sfn)
-            && announced()
+        channel.schedule.lifetime.contains(&frame) && channel.has_whole_tti(sfn) && announced()
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::air::Sfn;
 
-/// A block of `length` frames in every `period`, from SFN `offset`.
+/// A block of `length` frames in every `period`, from SFN `offset`, less any pauses.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Frames {
@@ -14,6 +14,39 @@ pub struct Frames {
     pub offset: usize,
     /// The frames in a block, 1 to `period`.
     pub length: usize,
+    /// The frames that an S-CCPCH leaves to a PICH.
+    pub pauses: Pauses,
+}
+
+/// A set of frames that repeats after [`Self::PERIOD`], the longest period of a PICH in SIB5.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Pauses(u64);
+
+impl Pauses {
+    /// The frames after which the set repeats.
+    pub const PERIOD: usize = u64::BITS as usize;
+    /// No frame.
+    pub const NONE: Self = Self(0);
+
+    /// These and all of `frames`, if their period divides [`Self::PERIOD`].
+    pub fn and(self, frames: Frames) -> Option<Self> {
+        let added = Sfn::all()
+            .take(Self::PERIOD)
+            .filter(|&sfn| frames.contains(sfn));
+        Self::PERIOD
+            .is_multiple_of(frames.period)
+            .then(|| Self(added.fold(self.0, |set, sfn| set | 1 << sfn.index())))
+    }
+
+    /// Whether frame `sfn` is one of them.
+    pub fn contains(self, sfn: Sfn) -> bool {
+        self.0 >> (sfn.index() % Self::PERIOD) & 1 == 1
+    }
+
+    /// How many there are in a period.
+    pub fn count(self) -> u32 {
+        self.0.count_ones()
+    }
 }
 
 impl Frames {
@@ -22,17 +55,24 @@ impl Frames {
         period: 1,
         offset: 0,
         length: 1,
+        pauses: Pauses::NONE,
     };
 
     /// The place of frame `sfn` in its block, if it is in one.
     pub fn position(self, sfn: Sfn) -> Option<usize> {
         let position = (sfn.index() + self.period - self.offset) % self.period;
-        (position < self.length).then_some(position)
+        (position < self.length && !self.pauses.contains(sfn)).then_some(position)
     }
 
     /// Whether frame `sfn` is in a block.
     pub fn contains(self, sfn: Sfn) -> bool {
         self.position(sfn).is_some()
+    }
+
+    /// Whether the whole TTI around frame `sfn`, of `tti_frames`, is among these frames.
+    pub fn contains_tti(self, sfn: Sfn, tti_frames: usize) -> bool {
+        let first = sfn.plus(-((sfn.index() % tti_frames) as i64));
+        (0..tti_frames as i64).all(|later| self.contains(first.plus(later)))
     }
 
     /// The number of the block that frame `sfn` is in or follows, within one cycle of the SFN.
@@ -41,7 +81,7 @@ impl Frames {
     }
 }
 
-/// When a channel exists. Every TTI lies wholly inside or wholly outside.
+/// When a channel exists. Every TTI lies wholly inside or wholly outside, unless a pause cuts it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Schedule {
     /// Its frames, by SFN.

@@ -134,7 +134,7 @@ impl BurstBuilder {
         let (cell, canvas, bursts) = (&self.cell, &mut self.canvas, &period.channels[channel]);
         for seat in &self.slots[slot] {
             let is_sent = seat.sender == Sender::Channel(channel) && seat.number < bursts.codes;
-            if let (true, Shift::Fixed(shift)) = (is_sent, seat.physical.shift) {
+            if let (true, Some(shift)) = (is_sent, seat.shift(cell, bursts.codes)) {
                 canvas.add_burst(cell, period, seat, bursts, shift);
             }
         }
@@ -181,13 +181,7 @@ impl BurstBuilder {
         for seat in seats {
             let idle =
                 (seat.sender == Sender::IdleBeacon && beacon_is_idle).then_some(&self.idle_beacon);
-            let shift = match seat.physical.shift {
-                Shift::Fixed(shift) => Some(shift),
-                Shift::Common => seat
-                    .physical
-                    .midambles
-                    .common_shift(ordinary_codes, cell.is_beacon_slot(slot)),
-            };
+            let shift = seat.shift(cell, ordinary_codes);
             if let (Some(bursts), Some(shift)) = (scheduled(seat).or(idle), shift) {
                 self.canvas.add_burst(cell, period, seat, bursts, shift);
             }
@@ -275,6 +269,17 @@ fn seats(
 }
 
 impl Seat {
+    /// Its midamble, when its slot has `codes` codes beside the beacon.
+    fn shift(&self, cell: &Cell, codes: usize) -> Option<u8> {
+        let PhysicalChannel {
+            slot, midambles, ..
+        } = self.physical;
+        match self.physical.shift {
+            Shift::Fixed(shift) => Some(shift),
+            Shift::Common => midambles.common_shift(codes, cell.is_beacon_slot(slot)),
+        }
+    }
+
     /// Writes the symbols of `run`, which lies in sub-frame `subframe`, times `gain`.
     fn modulate(
         &self,

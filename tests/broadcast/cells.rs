@@ -36,3 +36,5 @@ formats = ["0x80", "1x80"]
 
 pub const BUSY_HIGH_RATE: &str = include_str!("busy.toml");
 pub const BUSY_LOW_RATE: &str = include_str!("lcr-busy.toml");
+pub const TURNS_HIGH_RATE: &str = include_str!("turns.toml");
+pub const TURNS_LOW_RATE: &str = include_str!("lcr-turns.toml");

@@ -7,7 +7,9 @@ use utdd::rrc::bch::SibType;
 use utdd::rrc::per::{Int, List, Per};
 use utdd::rrc::sib5::Sib5;
 
-use crate::cells::{BUSY_HIGH_RATE, BUSY_LOW_RATE, HIGH_RATE, PICH, SCCPCH};
+use crate::cells::{
+    BUSY_HIGH_RATE, BUSY_LOW_RATE, HIGH_RATE, PICH, SCCPCH, TURNS_HIGH_RATE, TURNS_LOW_RATE,
+};
 use crate::random_cell::random_cell;
 use crate::vectors::vector;
 use crate::{Listener, blocks, observed, parsed};
@@ -90,14 +92,19 @@ pub fn assert_same_common_channels(learnt: &Cell, sent: &Cell) {
     assert!(learnt.pages.is_empty() && !learnt.text.contains("[radio]"));
 }
 
-fn sib5_of(cell: &Cell) -> Sib5 {
+pub fn sib5_of(cell: &Cell) -> Sib5 {
     Sib5::decode(Listener::of(cell).hear(blocks(cell)).sibs(SibType::Sib5)[0]).unwrap()
 }
 
 #[test]
 fn every_common_channel_is_learnt_as_it_was_configured() {
     let examples = examples::EXAMPLES.iter().map(|example| example.text);
-    for text in examples.chain([BUSY_HIGH_RATE, BUSY_LOW_RATE]) {
+    for text in examples.chain([
+        BUSY_HIGH_RATE,
+        BUSY_LOW_RATE,
+        TURNS_HIGH_RATE,
+        TURNS_LOW_RATE,
+    ]) {
         let sent = parsed(text);
         // An example that loses a channel says so at its head.
         assert_eq!(

@@ -14,6 +14,7 @@ mod program;
 mod real_data;
 mod reassembly;
 mod refusals;
+mod unusual;
 mod vectors;
 
 use std::path::Path;

@@ -10,7 +10,7 @@ use pcap_file::pcap::PcapReader;
 use serde_json::{Value, json};
 use utdd::cell::{Cell, examples};
 
-use crate::cells::{BUSY_HIGH_RATE, BUSY_LOW_RATE, HIGH_RATE};
+use crate::cells::{BUSY_HIGH_RATE, BUSY_LOW_RATE, HIGH_RATE, TURNS_HIGH_RATE, TURNS_LOW_RATE};
 use crate::common::{self, Run, project_file, python, shared, utdd_in};
 use crate::learning::assert_same_common_channels;
 use crate::{parsed, tshark};
@@ -81,6 +81,7 @@ fn every_example_reaches_wireshark_and_pycrate_and_is_saved() {
         .map(|example| (example.name, example.text));
     let cells: Vec<_> = examples
         .chain([("busy", BUSY_HIGH_RATE), ("lcr-busy", BUSY_LOW_RATE)])
+        .chain([("turns", TURNS_HIGH_RATE), ("lcr-turns", TURNS_LOW_RATE)])
         .collect();
 
     // Each judge takes long to start, so it gets all cells at once.

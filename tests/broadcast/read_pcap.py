@@ -114,6 +114,8 @@ def check_midamble(field, channel, config):
     """`field` is the burst type of 3.84 Mcps, or the midamble of 1.28 Mcps."""
     cell, burst = config["cell"], channel.get("burst", 1)
     shifts = cell.get("midambles_burst2", 3) if burst == 2 else cell.get("midambles", 8)
+    if isinstance(shifts, list):
+        shifts = shifts[channel["slots"][0]]
     if channel["slots"] == [config.get("sch", {}).get("slot", 0)]:
         shifts = 8
     if "burstType" in field:
@@ -138,6 +140,8 @@ def check_sccpch(entry, extension, channel, config):
     if extension:
         format_ = extension["secondaryCCPCH-LCR-Extensions"]["individualTimeslotLCR-Ext"]
         same(format_["modulation"], "mod-8PSK" if is_8psk else "mod-QPSK")
+        symbols = {"one": "one", "16/sf": "sixteenOverSF"}[channel.get("control_symbols", "one")]
+        same(format_["ss-TPC-Symbols"], symbols if "tpc" in channel else "zero")
     check_midamble((format_ if extension else slot)["midambleShiftAndBurstType"], channel, config)
     tfci_bits = channel.get("tfci_bits", 0) * 2 // (3 if is_8psk else 2)
     same((slot["tfci-Existence"], common.get("tfci-Coding", "tfci-bits-0")), (tfci_bits > 0, f"tfci-bits-{tfci_bits}"))

@@ -7,7 +7,7 @@ use crate::{Listener, blocks, parsed};
 
 const PAGE: &str = "[[paging.identity]]\nimsi = \"001010123456789\"\n";
 
-fn edited(text: &str, from: &str, to: &str) -> String {
+pub fn edited(text: &str, from: &str, to: &str) -> String {
     assert!(text.contains(from), "{from}");
     text.replacen(from, to, 1)
 }
@@ -16,7 +16,8 @@ fn edited(text: &str, from: &str, to: &str) -> String {
 fn a_channel_that_sib5_cannot_express_is_left_out_with_a_warning() {
     let whole = [HIGH_RATE, SCCPCH, PICH].concat();
     let with = |line: &str| edited(&whole, "tfci_bits = 4", &format!("tfci_bits = 4\n{line}"));
-    let punctured = edited(&with("puncturing_limit = 0.36"), "1x80", "1x1230");
+    let punctured = edited(&with("puncturing_limit = 0.36"), "1x80", "1x830");
+    let punctured = edited(&punctured, "conv-1/2", "conv-1/3");
     for (text, words, kept) in [
         (
             edited(&whole, "slots = [3]", "slots = [3, 4]"),

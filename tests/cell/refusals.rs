@@ -92,6 +92,12 @@ fn impossible_cells() {
             "sctd",
             "8 or 16",
         ),
+        (format!("{LOW}midambles = [8, 4]"), "midambles", "exactly 7"),
+        (
+            format!("{LOW}midambles = [4, 8, 8, 8, 8, 8, 8]"),
+            "midambles",
+            "slot 0 has the P-CCPCH",
+        ),
         (format!("{HIGH}first_sfn = 4"), "first_sfn", "multiple of 8"),
         (
             format!("{HIGH}[radio]\nfrequency = 2e9\nuarfcn = 9562"),
@@ -183,6 +189,8 @@ fn impossible_channels_at_1_28_mcps() {
             "slots = [0]; codes = ['16/3'] | | codes | shift 2, which is reserved",
             "burst = 2 | | burst | one burst type",
             "modulation = '8psk'; tfci_bits = 16 | | tfci_bits | 6, 12, 24 or 48",
+            "kind = 's-ccpch'; midamble = 'unknown' | | midamble | 6, 10, 12 or 14 midambles",
+            "kind = 's-ccpch'; silent_frames = { period = 6 } | | silent_frames | divides 64",
             "ss = 'U' | | ss | needs `tpc`",
             "kind = 'pich' | | codes | exactly two codes",
             "kind = 'uppch'; signature = 8 | | signature | 0 to 7",
@@ -286,6 +294,26 @@ fn a_combination_that_is_never_sent_need_not_fit() {
                 "formats = ['1x9', '512x500000']; send = [0]",
             )),
     );
+}
+
+#[test]
+fn puncturing_to_a_code_rate_of_1_or_more_is_warned_of() {
+    // One code carries 244 bits a frame, and a block has 16 bits of CRC.
+    for (transport, rate) in [
+        ("formats = ['1x227']", None),
+        ("formats = ['1x228']", Some("1.00")),
+        ("tti_ms = 20; formats = ['1x471']", None),
+        ("tti_ms = 20; formats = ['2x277']", Some("1.20")),
+        ("coding = 'none'; formats = ['1x228']", None),
+        ("coding = 'none'; formats = ['1x289']", Some("1.25")),
+    ] {
+        let text = HIGH.to_owned() + &channel("a", "puncturing_limit = 0.36", transport);
+        match (&parsed(&text).warnings[..], rate) {
+            ([], None) => {}
+            ([only], Some(rate)) if only.contains(&format!("code rate of {rate}")) => {}
+            (warnings, _) => panic!("{transport}: {warnings:?}"),
+        }
+    }
 }
 
 #[test]

@@ -5,7 +5,7 @@ use super::formats::{TtiChoice, to_combination_set, to_format_set};
 use super::midambles::Midambles;
 use super::paging::Timing;
 use crate::air::sch::SchCase;
-use crate::air::{BasicMidamble, ChipRate, Direction, MidambleSet, Modulation};
+use crate::air::{self, BasicMidamble, ChipRate, Direction, MidambleSet, Modulation};
 use crate::cell::{
     Allocation, Cell, Channel, Composite, Frames, Kind, Payload, Role, Schedule, SyncSignal,
 };
@@ -289,6 +289,7 @@ fn frames(channel: &Channel) -> Translated<FramePattern> {
         period,
         offset,
         length,
+        ..
     } = channel.schedule.frames;
     (channel.schedule.lifetime == Schedule::ALWAYS.lifetime)
         .then_some(FramePattern {
@@ -336,7 +337,14 @@ fn sccpch(channel: &Channel) -> Translated<(Sccpch, LcrSccpch)> {
         )?),
         pich: None,
     };
-    Ok((entry, lcr_sccpch(midambles(channel), channel.modulation)))
+    let mut lcr = lcr_sccpch(midambles(channel), channel.modulation);
+    if let Some(control) = &composite.control {
+        lcr.format.control_symbols = match control.symbols {
+            air::ControlSymbols::One => ControlSymbols::One,
+            air::ControlSymbols::SixteenChips => ControlSymbols::SixteenOverSf,
+        };
+    }
+    Ok((entry, lcr))
 }
 
 fn lcr_sccpch(midambles: Midambles, modulation: Modulation) -> LcrSccpch {

@@ -17,6 +17,8 @@ const PREAMBLE: &str = "\
 # The network is not the one that was received: this is a barred test cell.
 ";
 const TEST_NETWORK: &str = "\n[network]\nplmn = \"001-01\"\nbarred = true\n";
+/// The keys that set the number of shifts, of the other bursts and of burst 2, and their defaults.
+const SHIFT_KEYS: [(&str, u8); 2] = [("midambles", 8), ("midambles_burst2", 3)];
 
 /// Lines of TOML.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -40,6 +42,7 @@ impl Lines {
 
     pub fn frames(
         &mut self,
+        key: &str,
         FramePattern {
             period,
             length,
@@ -47,7 +50,12 @@ impl Lines {
         }: FramePattern,
     ) -> &mut Self {
         let table = format!("{{ period = {period}, offset = {offset}, length = {length} }}");
-        self.literal("frames", table)
+        self.literal(key, table)
+    }
+
+    pub fn append(&mut self, more: &Self) -> &mut Self {
+        self.0 += &more.0;
+        self
     }
 
     /// A transport channel that sends the format `send`.
@@ -67,7 +75,7 @@ impl Lines {
 }
 
 /// One `[[channel]]`.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) struct Entry {
     pub kind: Kind,
     pub slot: usize,
@@ -84,8 +92,8 @@ pub(super) struct Draft {
     /// `[cell]` up to its `slots`.
     head: Lines,
     slots: Vec<Option<Direction>>,
-    /// The number of shifts that the cell has shown to use, by the key that sets it.
-    shifts: Vec<(&'static str, u8)>,
+    /// The number of shifts that each slot has shown to use, for each of [`SHIFT_KEYS`].
+    shifts: [Vec<Option<u8>>; 2],
     /// The tables between `[cell]` and `[network]`.
     sections: Lines,
     channels: Lines,
@@ -118,18 +126,18 @@ impl Draft {
         Self {
             head,
             slots,
-            shifts: Vec::new(),
+            shifts: SHIFT_KEYS.map(|_| vec![None; observed.chip_rate.slots()]),
             sections,
             channels: Lines::default(),
         }
     }
 
     pub fn add_section(&mut self, section: &Lines) {
-        self.sections.0 += &section.0;
+        self.sections.append(section);
     }
 
-    /// This draft, whose cell is `cell`, with one more channel.
-    pub fn with(&self, cell: &Cell, entry: &Entry) -> Result<Self, String> {
+    /// This draft, whose cell is `cell`, with one more channel: the new cell and the new draft.
+    pub fn with(&self, cell: &Cell, entry: &Entry) -> Result<(Cell, Self), String> {
         let Entry { kind, slot, .. } = *entry;
         let mut draft = self.clone();
         let chip_rate = cell.chip_rate;
@@ -156,39 +164,46 @@ impl Draft {
             if midambles.burst == BurstType::Type2 {
                 draft.channels.key("burst", 2);
             }
+            // The slot of the P-CCPCH has 8 shifts, whatever the cell uses elsewhere.
+            let has_pccpch = slot == cell.pccpch_slot();
             match midambles.allocation {
                 Allocation::Default => &mut draft.channels,
+                Allocation::Unknown if has_pccpch => &mut draft.channels,
+                Allocation::Unknown => draft.channels.key("midamble", "unknown"),
                 Allocation::Common => draft.channels.key("midamble", "common"),
                 Allocation::Specific(shift) => draft.channels.key("midamble", shift),
             };
-            // The slot of the P-CCPCH has 8 shifts, whatever the cell uses elsewhere.
-            if slot != cell.pccpch_slot() {
-                draft.use_shifts(midambles)?;
+            if !has_pccpch {
+                draft.use_shifts(slot, midambles)?;
             }
         }
-        draft.channels.0 += &entry.rest.0;
-        Ok(draft)
+        draft.channels.append(&entry.rest);
+        Ok((draft.cell()?, draft))
     }
 
-    fn use_shifts(&mut self, Midambles { burst, shifts, .. }: Midambles) -> Result<(), String> {
-        let key = match burst {
-            BurstType::Type2 => "midambles_burst2",
-            _ => "midambles",
-        };
-        match self.shifts.iter().find(|known| known.0 == key) {
-            None => self.shifts.push((key, shifts)),
-            Some(&(_, known)) if known != shifts => {
-                return Err(format!(
-                    "it has {shifts} midambles, but an earlier channel has {known}"
-                ));
-            }
-            Some(_) => {}
+    fn use_shifts(
+        &mut self,
+        slot: usize,
+        Midambles { burst, shifts, .. }: Midambles,
+    ) -> Result<(), String> {
+        match *self.shifts[usize::from(burst == BurstType::Type2)][slot].get_or_insert(shifts) {
+            known if known == shifts => Ok(()),
+            known => Err(format!(
+                "it has {shifts} midambles, but an earlier channel in slot {slot} has {known}"
+            )),
         }
-        Ok(())
     }
 
-    /// The cell, or the rule that it breaks.
+    /// The cell, or the rule that it breaks. Slots that SIB5 tells nothing of are taken to have as
+    /// many shifts as the others, unless 4 are too few for a PRACH or for SCTD.
     pub fn cell(&self) -> Result<Cell, String> {
+        match self.parse(false) {
+            Err(_) if self.shifts[0].contains(&Some(4)) => self.parse(true),
+            cell => cell,
+        }
+    }
+
+    fn parse(&self, by_slot: bool) -> Result<Cell, String> {
         let letter = |slot: &Option<Direction>| match slot {
             Some(Direction::Down) => 'D',
             Some(Direction::Up) => 'U',
@@ -196,8 +211,17 @@ impl Draft {
         };
         let mut head = self.head.clone();
         head.key("slots", self.slots.iter().map(letter).collect::<String>());
-        for (key, shifts) in &self.shifts {
-            head.key(key, shifts);
+        for ((key, default), slots) in SHIFT_KEYS.into_iter().zip(&self.shifts) {
+            let mut known = slots.iter().flatten();
+            let Some(first) = known.next() else { continue };
+            if !by_slot && known.all(|other| other == first) {
+                head.key(key, first);
+            } else {
+                head.key(
+                    key,
+                    Vec::from_iter(slots.iter().map(|it| it.unwrap_or(default))),
+                );
+            }
         }
         let text = [
             PREAMBLE,

@@ -6,10 +6,10 @@ use super::formats::{TtiChoice, from_combination_set, from_format_set};
 use super::midambles::Midambles;
 use crate::air::sch::SchCase;
 use crate::air::{CellParameter, ChipRate, Code, Modulation};
-use crate::cell::{Beacon, Cell, Kind, SyncSignal, limits};
+use crate::cell::{Allocation, Beacon, Cell, Kind, SyncSignal, limits};
 use crate::coding::{TfciCode, TransportChannel};
 use crate::rrc::physical::{
-    Code16, ControlSymbols, LcrModulation, LcrSlotFormat, PichRepetition, Repetition,
+    Code16, ControlSymbols, FramePattern, LcrModulation, LcrSlotFormat, PichRepetition, Repetition,
     SecondInterleaving, TfciCoding,
 };
 use crate::rrc::random_access::{Fpach, LcrPrach, Prach, PrachCodes, PrachMidamble};
@@ -41,7 +41,7 @@ pub struct Observed {
 pub struct Learnt {
     /// The cell, unless the SIB5 as a whole does not describe the one observed.
     pub cell: Option<Cell>,
-    /// Each thing that is not followed, and why.
+    /// Each thing that is not followed, or only as far as the signal shows it, and why.
     pub refused: Vec<String>,
 }
 
@@ -62,9 +62,18 @@ pub fn learn(sib5: &Sib5, observed: Observed) -> Learnt {
     }
 }
 
+struct PichEntry {
+    entry: Entry,
+    frames: FramePattern,
+    /// Its `[paging]`.
+    timing: Lines,
+}
+
 struct Learner {
     draft: Draft,
     cell: Cell,
+    /// The PRACHs and FPACHs that are followed, which SIB5 may name again.
+    access: Vec<Entry>,
     refused: Vec<String>,
     tried: usize,
 }
@@ -98,6 +107,7 @@ impl Learner {
         Ok(Self {
             cell: draft.cell()?,
             draft,
+            access: Vec::new(),
             refused: Vec::new(),
             tried: 0,
         })
@@ -140,40 +150,54 @@ impl Learner {
         };
         let pich = self.pich(entry, physical, lcr, pich_db);
         let format = lcr.map(|lcr| &lcr.format);
-        match sccpch(entry, physical, format, pich.is_some()) {
-            Ok(sccpch) if self.follow(index, &sccpch) => {}
-            Ok(_) => return,
+        let mut sccpch = match sccpch(entry, physical, format, pich.is_some()) {
+            Ok(sccpch) => sccpch,
             Err(reason) => return self.refuse(Kind::Sccpch, index, reason),
+        };
+        let before = (self.cell.clone(), self.draft.clone());
+        if !self.follow(index, &sccpch) {
+            return;
         }
-        match pich {
-            Some(Ok((pich, timing))) => {
-                // A configuration has one `[paging]`, which is that of the first PICH.
-                let before = self.draft.clone();
-                if self
-                    .cell
-                    .channels
-                    .iter()
-                    .all(|channel| channel.kind != Kind::Pich)
-                {
-                    self.draft.add_section(&timing);
-                }
-                if !self.follow(index, &pich) {
-                    self.draft = before;
-                }
+        let pich = match pich {
+            Some(Ok(pich)) => pich,
+            Some(Err(reason)) => return self.refuse(Kind::Pich, index, reason),
+            None => return,
+        };
+        let shares_a_code = pich.entry.slot == sccpch.slot
+            && (pich.entry.codes.iter()).any(|code| sccpch.codes.contains(code));
+        // A PICH that cannot be read still takes its turns.
+        if !self.follow_pich(index, &pich) && shares_a_code {
+            let mut keys = Lines::default();
+            keys.frames("silent_frames", pich.frames)
+                .append(&sccpch.rest);
+            sccpch.rest = keys;
+            if let Ok(accepted) = before.1.with(&before.0, &sccpch) {
+                (self.cell, self.draft) = accepted;
             }
-            Some(Err(reason)) => self.refuse(Kind::Pich, index, reason),
-            None => {}
         }
     }
 
-    /// The PICH of an S-CCPCH, if it has one, and its `[paging]`.
+    fn follow_pich(&mut self, index: usize, pich: &PichEntry) -> bool {
+        let before = self.draft.clone();
+        // A configuration has one `[paging]`, which is that of the first PICH.
+        if (self.cell.channels.iter()).all(|channel| channel.kind != Kind::Pich) {
+            self.draft.add_section(&pich.timing);
+        }
+        let is_followed = self.follow(index, &pich.entry);
+        if !is_followed {
+            self.draft = before;
+        }
+        is_followed
+    }
+
+    /// The PICH of an S-CCPCH, if it has one.
     fn pich(
         &self,
         entry: &Sccpch,
         sccpch: &TddSccpch,
         lcr: Option<&LcrSccpch>,
         power_db: i64,
-    ) -> Option<Translated<(Entry, Lines)>> {
+    ) -> Option<Translated<PichEntry>> {
         let (slot, codes, midambles, frames, indicator, gap, subchannels) = match lcr {
             Some(lcr) => {
                 let pich = lcr.pich.as_ref()?;
@@ -215,32 +239,42 @@ impl Learner {
                 power_db - (10.0 * (codes.len() as f64).log10()).round() as i64,
             );
         }
+        let frames = frames.as_ref().unwrap_or(&PichRepetition::IMPLIED).frames();
         rest.key("indicator_symbols", indicator.symbols())
-            .frames(frames.as_ref().unwrap_or(&PichRepetition::IMPLIED).frames());
+            .frames("frames", frames);
         timing
             .header("[paging]")
             .key("gap_frames", gap.frames())
             .key("subchannels", subchannels.get());
         Some(midambles.map(|midambles| {
             let midambles = Some(midambles);
-            (
-                Entry {
+            PichEntry {
+                entry: Entry {
                     kind: Kind::Pich,
                     slot,
                     codes,
                     midambles,
                     rest,
                 },
+                frames,
                 timing,
-            )
+            }
         }))
     }
 
     fn follow_each(&mut self, index: usize, entries: Translated<Vec<Entry>>) {
         match entries {
             Ok(entries) => {
-                for entry in &entries {
-                    self.follow(index, entry);
+                for entry in entries {
+                    let is_same = |known: &Entry| match (known.kind, entry.kind) {
+                        (Kind::Fpach, Kind::Fpach) => {
+                            (known.slot, &known.codes) == (entry.slot, &entry.codes)
+                        }
+                        _ => *known == entry,
+                    };
+                    if !self.access.iter().any(is_same) && self.follow(index, &entry) {
+                        self.access.push(entry);
+                    }
                 }
             }
             Err(reason) => self.refuse(Kind::Prach, index, reason),
@@ -249,22 +283,22 @@ impl Learner {
 
     /// Adds a channel of entry `index` of its list, and says whether the rules allowed it.
     fn follow(&mut self, index: usize, entry: &Entry) -> bool {
-        let is_known_fpach = self.cell.channels.iter().any(|known| {
-            (entry.kind, known.kind) == (Kind::Fpach, Kind::Fpach)
-                && known.slots().eq([entry.slot])
-                && known.codes().eq(entry.codes.iter().copied())
-        });
-        if is_known_fpach {
-            return true;
-        }
         self.tried += 1;
         if self.tried > MOST_CHANNELS {
             return false;
         }
-        let draft = self.draft.with(&self.cell, entry);
-        match draft.and_then(|draft| Ok((draft.cell()?, draft))) {
+        match self.draft.with(&self.cell, entry) {
             Ok(accepted) => {
                 (self.cell, self.draft) = accepted;
+                let added = self.cell.channels.last();
+                if let Some(added) = added.filter(|it| it.allocation == Allocation::Unknown) {
+                    let caveat = format!(
+                        "is followed by the strongest midamble of its slot: the default midambles \
+                         are not known for {} shifts",
+                        added.physical[0].midambles.count()
+                    );
+                    self.report(entry.kind, index, &caveat);
+                }
                 true
             }
             Err(reason) => {
@@ -275,14 +309,20 @@ impl Learner {
     }
 
     fn refuse(&mut self, kind: Kind, index: usize, reason: &str) {
+        self.report(kind, index, &format!("is not followed: {reason}"));
+    }
+
+    fn report(&mut self, kind: Kind, index: usize, finding: &str) {
         let number = index + 1;
         let subject = match kind {
             Kind::Pich => format!("the PICH of S-CCPCH {number}"),
             Kind::Fpach => format!("the FPACH of PRACH {number}"),
             _ => format!("{kind} {number}"),
         };
-        self.refused
-            .push(format!("{subject} of SIB5 is not followed: {reason}"));
+        let report = format!("{subject} of SIB5 {finding}");
+        if !self.refused.contains(&report) {
+            self.refused.push(report);
+        }
     }
 }
 
@@ -305,10 +345,15 @@ fn sccpch(
 ) -> Translated<Entry> {
     let (names, transports) = transports(entry, has_pch)?;
     let combinations = from_combination_set(entry.combinations.as_ref(), &transports)?;
-    if lcr.is_some_and(|format| format.control_symbols != ControlSymbols::Zero) {
-        return Err("it has TPC and SS symbols");
-    }
     let mut rest = Lines::default();
+    // SIB5 tells that the fields are there. The commands are only what the saved cell would send.
+    match lcr.map(|format| format.control_symbols) {
+        None | Some(ControlSymbols::Zero) => &mut rest,
+        Some(ControlSymbols::One) => rest.key("tpc", "UD"),
+        Some(ControlSymbols::SixteenOverSf) => {
+            rest.key("tpc", "UD").key("control_symbols", "16/sf")
+        }
+    };
     let modulation = if lcr.is_some_and(|format| format.modulation == LcrModulation::Psk8) {
         rest.key("modulation", "8psk");
         Modulation::Psk8
@@ -317,7 +362,7 @@ fn sccpch(
     };
     let common = &physical.common;
     if let Some(frames) = common.frames.as_ref().and_then(Repetition::frames) {
-        rest.frames(frames);
+        rest.frames("frames", frames);
     }
     if physical.timeslot.has_tfci {
         rest.key(

@@ -1,6 +1,6 @@
 //! A channel's burst type and midambles as SIB5 gives them, both ways.
 
-use crate::air::{BurstType, MidambleSet};
+use crate::air::{BurstType, Code, MidambleSet};
 use crate::cell::Allocation;
 use crate::rrc::per::Int;
 use crate::rrc::physical::{self, Burst, LcrMidamble, LongShifts, Midamble, ShortShifts};
@@ -11,7 +11,7 @@ use super::Translated;
 const FIRST_SHIFT: u8 = 1;
 
 /// The midambles of a channel's slot, and how it gets its own.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Midambles {
     pub burst: BurstType,
     pub shifts: u8,
@@ -72,17 +72,24 @@ impl Midambles {
     }
 
     pub fn from_lcr(midamble: &LcrMidamble) -> Self {
+        let (burst, shifts) = (BurstType::LowRate, 2 * midamble.half_shifts.count() as u8);
+        let table =
+            MidambleSet::new(burst, shifts).and_then(|set| set.default_shift(Code::leaf(0)));
+        let allocation = match configured(&midamble.allocation) {
+            Allocation::Default if table.is_none() => Allocation::Unknown,
+            allocation => allocation,
+        };
         Self {
-            burst: BurstType::LowRate,
-            shifts: 2 * midamble.half_shifts.count() as u8,
-            allocation: configured(&midamble.allocation),
+            burst,
+            shifts,
+            allocation,
         }
     }
 }
 
 fn signalled<const LAST: i64>(allocation: Allocation) -> physical::Allocation<Int<0, LAST>> {
     match allocation {
-        Allocation::Default => physical::Allocation::Default,
+        Allocation::Default | Allocation::Unknown => physical::Allocation::Default,
         Allocation::Common => physical::Allocation::Common,
         Allocation::Specific(shift) => {
             physical::Allocation::Specific(Int::clamped(shift - FIRST_SHIFT))

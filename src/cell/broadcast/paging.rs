@@ -148,6 +148,7 @@ impl<'a> Paging<'a> {
             period,
             offset,
             length,
+            ..
         } = pich.schedule.frames;
         let Payload::Pich(pich) = &pich.payload else {
             return None;
@@ -192,6 +193,7 @@ impl<'a> Paging<'a> {
         let Payload::Transport(composite) = &mut channel.payload else {
             return Ok(());
         };
+        let longest_tti_frames = composite.longest_tti_frames();
         let Some(index) = pch(composite) else {
             return Ok(());
         };
@@ -227,9 +229,13 @@ impl<'a> Paging<'a> {
                     "in the middle of a TTI; give the PICH's `frames` an even offset".to_owned(),
                 ));
             }
-            if !frames.contains(Sfn::wrapping(frame as i64)) {
+            let is_sent = |later| {
+                frames.contains_tti(Sfn::wrapping((frame + later) as i64), longest_tti_frames)
+            };
+            if !(0..tti_frames).all(is_sent) {
                 return Err(refusal(
-                    "when that is not sent; change its `frames`, or `gap_frames`".into(),
+                    "when that is not sent; change its `frames`, the PICH's, or `gap_frames`"
+                        .into(),
                 ));
             }
             records[tti].push(identity.record.clone());

@@ -52,8 +52,9 @@ pub(super) fn read(root: &Table) -> Checked<Cell> {
         }
     };
     let shifts = |key, burst, default| {
-        let counts = MidambleSet::counts(burst).iter().copied();
-        table.read(key, default, |value| value.numbered(counts, usize::from))
+        table.read(key, vec![default; chip_rate.slots()], |value| {
+            shifts_by_slot(value, burst)
+        })
     };
     let cell = Cell {
         chip_rate,
@@ -90,13 +91,37 @@ pub(super) fn read(root: &Table) -> Checked<Cell> {
             None => table.remark("slots", message),
         });
     }
-    if cell.sctd && chip_rate == ChipRate::High && cell.midambles < 8 {
+    let (slot, beacon_shifts) = (cell.pccpch_slot(), MidambleSet::pccpch(chip_rate).count());
+    if table.get("midambles").is_some_and(Value::is_list) && cell.midambles[slot] != beacon_shifts {
+        return Err(table.remark(
+            "midambles",
+            format!(
+                "slot {slot} has the P-CCPCH, and so {beacon_shifts} midambles; make its entry \
+                 {beacon_shifts}"
+            ),
+        ));
+    }
+    let lacks_second = |slot| cell.is_beacon_slot(slot) && cell.midambles[slot] < beacon_shifts;
+    if cell.sctd && chip_rate == ChipRate::High && (0..cell.slots.len()).any(lacks_second) {
         return Err(table.remark(
             "sctd",
-            "SCTD needs midamble 2, which a cell with 4 shifts lacks; set `midambles` to 8 or 16",
+            "SCTD needs midamble 2, which a beacon's slot with 4 shifts lacks; set `midambles` to \
+             8 or 16",
         ));
     }
     Ok(cell)
+}
+
+/// One number of shifts for all slots, or a list with one for each.
+fn shifts_by_slot(value: Value, burst: BurstType) -> Checked<Vec<u8>> {
+    let slots = burst.chip_rate().slots();
+    let count =
+        |value: Value| value.numbered(MidambleSet::counts(burst).iter().copied(), usize::from);
+    if value.is_list() {
+        value.list(slots..=slots, count)
+    } else {
+        Ok(vec![count(value)?; slots])
+    }
 }
 
 /// The `power_db` of any table.

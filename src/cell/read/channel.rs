@@ -9,7 +9,8 @@ use crate::air::pich::PichFormat;
 use crate::air::{BasicMidamble, BurstType, ChipRate, Direction, Modulation, Sfn, pilot};
 use crate::cell::document::{Checked, Remark, Table, Value};
 use crate::cell::{
-    Allocation, Cell, Channel, Diversity, Frames, Kind, Payload, Pich, Schedule, Selection, limits,
+    Allocation, Cell, Channel, Diversity, Frames, Kind, Pauses, Payload, Pich, Schedule, Selection,
+    limits,
 };
 use crate::text::printable;
 
@@ -24,6 +25,7 @@ pub(super) const KEYS: &[&str] = &[
     "basic_midamble",
     "power_db",
     "frames",
+    "silent_frames",
     "start",
     "duration",
     "tfci_bits",
@@ -53,12 +55,13 @@ const MOST_FRAMES: usize = u32::MAX as usize;
 
 /// Whether a channel of `kind` has `key`.
 fn has_key(kind: Kind, key: &str) -> bool {
-    use Kind::{Dpch, Fpach, Pdsch, Pich, Prach, Pusch, Uppch};
+    use Kind::{Dpch, Fpach, Pdsch, Pich, Prach, Pusch, Sccpch, Uppch};
     match key {
         "slots" | "codes" | "burst" | "modulation" | "midamble" => kind != Uppch,
         "tfci_bits" | "tfci_slots" | "puncturing_limit" | "interleaving" | "combinations"
         | "transport" => !matches!(kind, Pich | Uppch | Fpach),
-        "tpc" | "ss" | "control_symbols" => matches!(kind, Dpch | Pdsch | Pusch),
+        "tpc" | "ss" | "control_symbols" => matches!(kind, Dpch | Sccpch | Pdsch | Pusch),
+        "silent_frames" => kind == Sccpch,
         "weights" | "terminal" => matches!(kind, Dpch | Pdsch),
         "timing_advance_chips" => matches!(kind, Dpch | Pusch),
         "select" => kind == Pdsch,
@@ -118,6 +121,13 @@ fn read_named(
     if kind != Kind::Uppch {
         placement::read(table, cell, &mut channel)?;
     }
+    if channel.allocation == Allocation::Unknown {
+        warnings.push(table.remark(
+            "midamble",
+            "its midamble is not known, so it is received by the strongest of its slot, and sent \
+             with the common one, which is not the standard's; give `midamble` a shift if you know it",
+        ));
+    }
     channel.diversity = diversity(table, cell, &channel)?;
     if channel.direction == Direction::Down {
         table.forbid(&["timing_advance_chips"], "is for the uplink")?;
@@ -166,16 +176,28 @@ fn kind(table: &Table, chip_rate: ChipRate) -> Checked<Kind> {
     Ok(kind)
 }
 
+fn frames(value: Value) -> Checked<Frames> {
+    let frames = value.table(&["period", "offset", "length"])?;
+    let period = frames.require("period", "8")?.integer(1..=Sfn::CYCLE)?;
+    Ok(Frames {
+        period,
+        offset: frames.read("offset", 0, |value| value.integer(0..=period - 1))?,
+        length: frames.read("length", 1, |value| value.integer(1..=period))?,
+        pauses: Pauses::NONE,
+    })
+}
+
 fn schedule(table: &Table) -> Checked<Schedule> {
-    let frames = table.read("frames", Frames::ALWAYS, |value| {
-        let frames = value.table(&["period", "offset", "length"])?;
-        let period = frames.require("period", "8")?.integer(1..=Sfn::CYCLE)?;
-        Ok(Frames {
-            period,
-            offset: frames.read("offset", 0, |value| value.integer(0..=period - 1))?,
-            length: frames.read("length", 1, |value| value.integer(1..=period))?,
+    let pauses = table.read("silent_frames", Pauses::NONE, |value| {
+        Pauses::NONE.and(frames(value)?).ok_or_else(|| {
+            value
+                .remark("`silent_frames` repeat as a PICH does; give them a period that divides 64")
         })
     })?;
+    let frames = Frames {
+        pauses,
+        ..table.read("frames", Frames::ALWAYS, frames)?
+    };
     let start = table.read("start", 0, |value| value.integer(0..=MOST_FRAMES))? as u64;
     let end = table.read("duration", u64::MAX, |value| {
         Ok(start + value.integer(1..=MOST_FRAMES)? as u64)

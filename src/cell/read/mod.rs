@@ -114,6 +114,7 @@ fn read(text: &str, files: &mut Files, warnings: &mut Vec<Remark>) -> Checked<Ce
         cell.channels[index].selection = selection::read(table, &cell, &cell.channels[index])?;
     }
     cell.loops = loops::read(&root, &tables, &cell)?;
+    rules::yield_to_pichs(&mut cell, &tables, warnings);
     rules::check_sharing(&cell, &tables, warnings)?;
     broadcast::fill(
         &root,

@@ -104,6 +104,8 @@ fn allocation(value: Value, channel: &Channel) -> Checked<Allocation> {
         Ok(Allocation::Default)
     } else if has_tied_shift(channel) {
         Err(value.expected("\"default\": each PRACH code is tied to its shift"))
+    } else if value.is("unknown") {
+        Ok(Allocation::Unknown)
     } else if value.is("common") && channel.direction == Direction::Up {
         Err(value.expected("\"default\" or a shift: the common midamble is for the downlink"))
     } else if value.is("common") {
@@ -146,6 +148,11 @@ fn codes(value: Value, channel: &Channel) -> Checked<Vec<Code>> {
         }
         Ok(code)
     })?;
+    if kind == Kind::Pich && low_rate && codes.len() == 1 {
+        return Err(value.remark(
+            "the order of the bits of a PICH on one code is not known; give it exactly two codes",
+        ));
+    }
     if !counts.contains(&codes.len()) {
         return Err(value.remark(format!(
             "the {direction} {kind} has {count_rule}, not {}; change `codes`",
@@ -240,8 +247,12 @@ fn beacon(
         if cell.sctd && channel.kind == Kind::Pich {
             return Err(table.remark(
                 "codes",
-                "under SCTD the PICH must be on the beacon code, 16/1 in slot k + 8 of SCH case 2: \
-                 elsewhere its second antenna's code is not known; move it, or turn `sctd` off",
+                match cell.chip_rate {
+                    ChipRate::High => "under SCTD, the code of its second antenna is known only for a PICH on \
+                        the beacon code, 16/1 in slot k + 8 of SCH case 2; move it, or turn `sctd` off",
+                    ChipRate::Low => "under SCTD, the codes of its second antenna are not known; remove it, or \
+                        turn `sctd` off",
+                },
             ));
         }
         return Ok(None);
@@ -283,6 +294,17 @@ fn shift(
     let count = midambles.count();
     let (key, shift) = match channel.allocation {
         Allocation::Common => return Ok(Shift::Common),
+        Allocation::Unknown => {
+            let is_common = !matches!(channel.kind, Kind::Dpch | Kind::Pdsch | Kind::Pusch);
+            if is_common && midambles.default_shift(code).is_none() {
+                return Ok(Shift::Common);
+            }
+            return Err(table.remark(
+                "midamble",
+                "\"unknown\" is for a common channel in a slot with 6, 10, 12 or 14 midambles at \
+                 1.28 Mcps; remove `midamble`, or give it a shift",
+            ));
+        }
         Allocation::Specific(shift) => ("midamble", shift),
         Allocation::Default if has_tied_shift(channel) => {
             let tied = midamble::prach_shift(code).ok_or_else(|| {
@@ -313,7 +335,7 @@ fn shift(
         format!("is reserved for {}", beacon_name(cell, slot))
     } else {
         format!(
-            "is not among the cell's {count} shifts for {}",
+            "is not among the cell's {count} shifts for {} there",
             channel.burst
         )
     };

@@ -38,6 +38,23 @@ pub(in crate::cell) fn check_loads(
                 ),
             ));
         }
+        let sent = reached.iter().filter(|(_, tfci)| tfci.is_some());
+        let undecodable = sent.flat_map(|(formats, _)| {
+            let rates = composite.undecodable(formats).into_iter();
+            rates.map(move |(transport, rate)| (formats, transport, rate))
+        });
+        if let Some((formats, transport, rate)) = undecodable.max_by(|a, b| a.2.total_cmp(&b.2)) {
+            warnings.push(remark(
+                "puncturing_limit",
+                format!(
+                    "the combination {formats:?} ({}) punctures \"{}\" to a code rate of \
+                     {rate:.2}, and at 1 or more nobody can decode it; raise `puncturing_limit`, \
+                     with more codes or smaller formats if it then does not fit",
+                    composite.describe(formats),
+                    transport.name
+                ),
+            ));
+        }
         let mut barred = reached.iter().filter(|(_, tfci)| tfci.is_none());
         if let Some((formats, _)) = barred.next() {
             let others = match barred.count() {

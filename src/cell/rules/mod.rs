@@ -3,6 +3,8 @@
 mod activity;
 mod load;
 mod sharing;
+mod turns;
 
 pub(super) use load::check_loads;
 pub(super) use sharing::check_sharing;
+pub(super) use turns::yield_to_pichs;

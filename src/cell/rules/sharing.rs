@@ -5,7 +5,9 @@ use std::cell::OnceCell;
 use super::activity::Activity;
 use crate::air::{Code, Direction};
 use crate::cell::document::{Checked, Remark, Table};
-use crate::cell::{Cell, Channel, Diversity, Payload, PhysicalChannel, Selection, Shift};
+use crate::cell::{
+    Allocation, Cell, Channel, Diversity, Kind, Payload, PhysicalChannel, Selection, Shift,
+};
 
 /// A rule that two channels break if they are ever sent together.
 struct Clash {
@@ -27,7 +29,8 @@ pub(in crate::cell) fn check_sharing(
     for (index, (later, table)) in cell.channels.iter().zip(tables).enumerate() {
         let mut warning = None;
         for (earlier_index, earlier) in cell.channels[..index].iter().enumerate() {
-            let Some(clash) = clash(cell, earlier, later) else {
+            let Some(clash) = clash(cell, earlier, later, !may_share_midambles(earlier, later))
+            else {
                 continue;
             };
             if activity(earlier_index).meets(activity(index), cell) {
@@ -51,7 +54,7 @@ impl Cell {
     /// Whether `channel` may be sent together with every channel that is ever on the air.
     pub(crate) fn has_room_for(&self, channel: &Channel) -> bool {
         let is_clear = |other: &Channel| {
-            other.schedule.lifetime.is_empty() || clash(self, other, channel).is_none()
+            other.schedule.lifetime.is_empty() || clash(self, other, channel, true).is_none()
         };
         self.channels.iter().all(is_clear)
     }
@@ -65,7 +68,14 @@ fn fatal(key: &'static str, rule: String) -> Option<Clash> {
     })
 }
 
-fn clash(cell: &Cell, a: &Channel, b: &Channel) -> Option<Clash> {
+/// Terminals contend for the codes of a PRACH, and so for a midamble that several codes have. An
+/// unknown midamble cannot be judged.
+fn may_share_midambles(a: &Channel, b: &Channel) -> bool {
+    [a.kind, b.kind] == [Kind::Prach; 2]
+        || [a.allocation, b.allocation].contains(&Allocation::Unknown)
+}
+
+fn clash(cell: &Cell, a: &Channel, b: &Channel, judges_midambles: bool) -> Option<Clash> {
     if let Payload::Uppch { signature } = a.payload
         && a.payload == b.payload
     {
@@ -82,7 +92,7 @@ fn clash(cell: &Cell, a: &Channel, b: &Channel) -> Option<Clash> {
         if let Some(of_b) = slots_of_b.find(|of_b| of_b[0].slot == of_a[0].slot) {
             let found = burst_clash(a, b, of_a[0].slot)
                 .or_else(|| code_clash(cell, of_a, of_b))
-                .or_else(|| midamble_clash(a, b, of_a, of_b));
+                .or_else(|| midamble_clash(a, b, of_a, of_b).filter(|_| judges_midambles));
             match found {
                 Some(clash) if clash.is_fatal => return Some(clash),
                 _ => warning = warning.or(found),
@@ -90,6 +100,17 @@ fn clash(cell: &Cell, a: &Channel, b: &Channel) -> Option<Clash> {
         }
     }
     warning
+}
+
+/// Whether a code of one lies on the path of a code of the other, in the same slot.
+pub(super) fn share_a_code(cell: &Cell, a: &Channel, b: &Channel) -> bool {
+    a.physical.chunks(1).any(|of_a| {
+        let mut in_slot = b
+            .physical
+            .chunks(1)
+            .filter(|of_b| of_b[0].slot == of_a[0].slot);
+        in_slot.any(|of_b| code_clash(cell, of_a, of_b).is_some())
+    })
 }
 
 fn burst_clash(a: &Channel, b: &Channel, slot: usize) -> Option<Clash> {

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 
 use super::{joined, letter, table};
 use crate::air::{BasicMidamble, ChipRate};
-use crate::cell::{CODINGS, Cell, Channel, Composite, Diversity, Payload, Selection, Shift};
+use crate::cell::{
+    Allocation, CODINGS, Cell, Channel, Composite, Diversity, Pauses, Payload, Selection, Shift,
+};
 use crate::cli::output::Paint;
 use crate::coding::{Share, TransportChannel, TransportFormat};
 
@@ -47,7 +49,11 @@ fn place(channel: &Channel) -> Vec<String> {
             Shift::Common => None,
         });
     let shifts = BTreeSet::from_iter(shifts).into_iter();
-    let shifts = shifts.map(|shift| shift.map_or("common".into(), |shift| shift.to_string()));
+    let unfixed = match channel.allocation {
+        Allocation::Unknown => "unknown",
+        _ => "common",
+    };
+    let shifts = shifts.map(|shift| shift.map_or(unfixed.into(), |shift| shift.to_string()));
     let reversed = if channel.basic_midamble == BasicMidamble::Reversed {
         " reversed"
     } else {
@@ -83,6 +89,13 @@ fn timing(cell: &Cell, channel: &Channel) -> Vec<String> {
         facts.push(format!(
             "{} of every {} frames, from SFN {}",
             frames.length, frames.period, frames.offset
+        ));
+    }
+    if frames.pauses != Pauses::NONE {
+        facts.push(format!(
+            "leaves {} of every {} frames to a PICH",
+            frames.pauses.count(),
+            Pauses::PERIOD
         ));
     }
     match (lifetime.start, lifetime.end) {
@@ -218,7 +231,17 @@ fn combinations(channel: &Channel, composite: &Composite, all: bool, paint: Pain
                 let shares = shares.filter(|(_, share)| share.coded_bits > 0);
                 let shares = shares
                     .map(|(transport, share)| format!("{} {}", transport.name, matching(share)));
-                (fit.physical_channels.to_string(), joined(shares, ", "))
+                let undecodable = composite.undecodable(formats).into_iter();
+                let remarks = undecodable.map(|(transport, rate)| {
+                    format!(
+                        "{} cannot be decoded at code rate {rate:.2}",
+                        transport.name
+                    )
+                });
+                (
+                    fit.physical_channels.to_string(),
+                    joined(shares.chain(remarks), ", "),
+                )
             }
         };
         let is_sent = if sent.contains(&tfci) { "yes" } else { "no" };
