@@ -206,7 +206,7 @@ fn turns_that_cannot_be_taken_are_refused_and_a_cut_tti_is_not_sent() {
             frames,
         )
     };
-    for frames in ["period = 1", "period = 6, length = 2"] {
+    for frames in ["period = 2, length = 2", "period = 6, length = 2"] {
         let refusal = Cell::parse(&with(frames)).unwrap_err().to_string();
         assert!(refusal.contains("one path of the code tree"), "{refusal}");
     }
