@@ -131,7 +131,7 @@ pub use crate::api::{
 pub use crate::error::{Error, Result};
 pub use crate::rx::{
     Access, Alphabet, Block, Burst, BurstCode, BurstMidamble, Commands, Control, Event, FoundCell,
-    Frame, Gap, Indicators, Reading, SearchProgress, Summary,
+    Frame, Gap, Indicators, Loop, Reading, SearchProgress, SkipReason, Skipped, Summary,
 };
 pub use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 pub use crate::tx::Link;

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use serde_json::{Map, Value, json};
 
 use super::device_args::DeviceArgs;
-use super::events::readable::counted;
+use super::events::readable::{counted, listed};
 use super::events::{Context, Report, ReportArgs};
 use super::recording_args::RecordingArgs;
 use super::{Outcome, config_arg, live};
@@ -14,7 +14,7 @@ use crate::capture::{Annotations, WriteOptions, Writer};
 use crate::error::{Error, Result};
 use crate::pipeline::{Intake, Reception, Stop};
 use crate::radio::{Counters, RadioSettings, RadioSource, Signal};
-use crate::rx::Settings;
+use crate::rx::{Settings, preview};
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{parse_hz, printable};
 
@@ -112,7 +112,13 @@ impl Job {
             .then(|| recording.annotator())
             .transpose()?;
         let examiner = recording.examiner();
-        let reception = Reception::new(&recording.info(), &self.settings)
+        let stop = Stop::on_signals()?;
+        let mut settings = self.settings.clone();
+        if settings.cell.is_none() && recording.can_rewind() && !recording.files().is_empty() {
+            settings.announced = preview(&mut recording, &settings, || !stop.is_requested());
+            recording.rewind()?;
+        }
+        let reception = Reception::new(&recording.info(), &settings)
             .map_err(|cause| Error::Input(format!("{cause}\n{}", examiner.diagnose().assumed)))?;
         let origin = Origin {
             options: WriteOptions {
@@ -128,7 +134,6 @@ impl Job {
                     .into()
             }),
         };
-        let stop = Stop::on_signals()?;
         let (mut report, mut recorder) = self.create_outputs(recording.info(), &origin)?;
         let ending = receive(
             reception,
@@ -140,7 +145,7 @@ impl Job {
         );
 
         let more = Map::from_iter([("zeroed_samples".into(), examiner.zeroed_samples().into())]);
-        let outcome = conclude(ending, &mut report, &more, || {
+        let outcome = conclude(ending, &mut report, &self.settings, more, || {
             examiner.diagnose().to_string()
         })?;
         if let Some(annotator) = annotator.filter(|_| outcome == Outcome::Done) {
@@ -180,7 +185,7 @@ impl Job {
         );
 
         let more = Map::from_iter([("radio".into(), json!(*counters))]);
-        conclude(ending, &mut report, &more, || {
+        conclude(ending, &mut report, &self.settings, more, || {
             format!(
                 "the radio was at {} MHz and {} Msps; check the antenna port and --rx-gain, or search a band with `utdd scan`",
                 info.frequency_hz.unwrap_or(0.0) / 1e6,
@@ -293,10 +298,19 @@ fn receive(
 fn conclude(
     ending: Result<()>,
     report: &mut Report,
-    more: &Map<String, Value>,
+    settings: &Settings,
+    mut more: Map<String, Value>,
     diagnose: impl FnOnce() -> String,
 ) -> Result<Outcome> {
-    let finished = report.finish(more, &report.totals());
+    let mut readable = report.totals();
+    if let Some(cell) = &settings.cell {
+        let unheard = report.tally().unheard(cell);
+        if !unheard.is_empty() && !report.tally().cells.is_empty() {
+            readable += &format!("\nConfigured, but never heard: {}\n", listed(&unheard));
+        }
+        more.insert("never_heard".into(), unheard.into());
+    }
+    let finished = report.finish(&more, &readable);
     let outcome = ending.and(finished)?;
     if let (Outcome::Negative, Some(summary)) = (outcome, report.tally().summary) {
         tracing::warn!("no cell found: {}\n{}", summary.search, diagnose());

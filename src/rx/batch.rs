@@ -7,7 +7,7 @@ use num_complex::Complex32;
 
 use super::broadcast::Broadcast;
 use super::burst::Burst;
-use super::event::{Event, Frame, SearchProgress};
+use super::event::{Event, Frame, SearchProgress, SkipReason};
 use super::follow::{Evidence, Gathered};
 use crate::air::ChipRate;
 use crate::cell::Cell;
@@ -36,7 +36,21 @@ pub(super) enum Item {
     /// These channels are followed from now on, in the cell that has their parameter.
     Channels(Arc<Cell>),
     Channel(ChannelFrame),
+    FrameEnd(FrameEnd),
     End(SearchProgress),
+}
+
+/// Follows the channels of each frame of a cell.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct FrameEnd {
+    pub frame: Frame,
+    /// Why channels may be missing from it.
+    pub trouble: Option<SkipReason>,
+    /// Whether all of the P-CCPCH's slots were received, and whether it was there.
+    pub is_bch_received: bool,
+    pub is_bch_heard: bool,
+    /// Whether the frame completed a BCH block that is reported.
+    pub has_bch_block: bool,
 }
 
 /// One frame of one channel. Its ranges are those of the batch's lists.
@@ -44,6 +58,8 @@ pub(super) enum Item {
 pub(super) struct ChannelFrame {
     pub frame: Frame,
     pub channel: usize,
+    /// Whether each of its slots was received.
+    pub is_complete: bool,
     /// Empty if none of its midambles was there.
     pub soft: Range<usize>,
     pub tfci: Range<usize>,
@@ -82,6 +98,7 @@ impl Batch {
         let item = ChannelFrame {
             frame,
             channel,
+            is_complete: gathered.is_complete(),
             soft: append(
                 &mut self.soft,
                 if gathered.is_empty() {
@@ -96,6 +113,34 @@ impl Batch {
             evidence: gathered.evidence,
         };
         self.push(Item::Channel(item));
+    }
+
+    pub(super) fn forget_bch(&mut self) {
+        self.items.retain(|item| !matches!(item, Item::Bch { .. }));
+    }
+
+    /// Adds the channels and the failed BCH block of `content`, as those of the frame of `end`.
+    pub(super) fn push_frame(&mut self, end: FrameEnd, content: &Self) {
+        for item in &content.items {
+            match item {
+                Item::Bch { crc_ok, bits, .. } => {
+                    self.push_bch(end.frame.back(1), *crc_ok, &content.bits[bits.clone()]);
+                }
+                Item::Channel(item) => {
+                    let item = ChannelFrame {
+                        frame: end.frame,
+                        soft: append(&mut self.soft, &content.soft[item.soft.clone()]),
+                        tfci: append(&mut self.soft, &content.soft[item.tfci.clone()]),
+                        tpc: append(&mut self.symbols, &content.symbols[item.tpc.clone()]),
+                        ss: append(&mut self.symbols, &content.symbols[item.ss.clone()]),
+                        ..*item
+                    };
+                    self.push(Item::Channel(item));
+                }
+                _ => {}
+            }
+        }
+        self.push(Item::FrameEnd(end));
     }
 }
 

@@ -68,6 +68,7 @@ pub struct BroadcastReader {
     identity: Identity,
     reported: Identity,
     malformed: u64,
+    has_test_data: bool,
 }
 
 impl BroadcastReader {
@@ -82,6 +83,7 @@ impl BroadcastReader {
             identity: Identity::default(),
             reported: Identity::default(),
             malformed: 0,
+            has_test_data: false,
         }
     }
 
@@ -90,9 +92,15 @@ impl BroadcastReader {
         self.malformed
     }
 
+    /// Whether a SIB5 may yet come: none has, and the BCH carries no test pattern.
+    pub(super) fn awaits_sib5(&self) -> bool {
+        !self.has_test_data && !self.known.contains_key(&SibType::Sib5)
+    }
+
     /// Reads a BCH block that passed its CRC: 246 bits, one a byte.
     pub fn read_bch(&mut self, block: &[u8], mut report: impl FnMut(Broadcast)) {
-        if block.get(SFN_BITS..).is_some_and(is_pn9) {
+        self.has_test_data = is_test_block(block);
+        if self.has_test_data {
             return;
         }
         let mut padding = block;
@@ -245,6 +253,11 @@ fn message_of(kind: MessageKind, bits: &[u8]) -> Broadcast {
         kind,
         bits: bits.to_vec(),
     })
+}
+
+/// Whether a BCH block carries the test pattern after its frame number.
+pub(super) fn is_test_block(block: &[u8]) -> bool {
+    block.get(SFN_BITS..).is_some_and(is_pn9)
 }
 
 /// Whether `bits` are a stretch of the PN9 test pattern, from any point in it.

@@ -96,6 +96,9 @@ impl Carrier {
     /// Takes each antenna's next samples, the first of which has time `start`.
     pub fn push(&mut self, start: i64, antennas: &[Vec<Complex32>], output: &mut Output) {
         let missing = start - self.history.held().end;
+        if self.is_started && missing > 0 {
+            self.history.mark_gap(start);
+        }
         if self.is_started && (0..=self.samples(FILLED_GAP_FRAMES)).contains(&missing) {
             self.extend(
                 missing as usize,

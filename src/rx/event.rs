@@ -8,6 +8,9 @@ use crate::air::fpach::FpachAnswer;
 use crate::air::sch::SchCase;
 use crate::air::{CellParameter, ChipRate, Command, Rotation, Sfn};
 
+/// The names of the BCH's physical and transport channel.
+pub(super) const BCH_NAMES: (&str, &str) = ("p-ccpch", "bch");
+
 /// One thing that was received. It borrows the receiver's buffers, so reporting allocates nothing.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -40,6 +43,10 @@ pub enum Event<'a> {
     Gap(Gap),
     /// The last event of a stream.
     Summary(Summary),
+    /// The signal repeats, frame numbers and all. It is reported once for a cell.
+    Loop(Loop),
+    /// TTIs were on the air, and gave no block.
+    Skipped(Skipped<'a>),
 }
 
 /// One frame of one cell.
@@ -57,6 +64,11 @@ pub struct Frame {
 }
 
 impl Frame {
+    /// Whether `other` is a frame of the same cell.
+    pub(crate) fn is_of_same_cell(self, other: Self) -> bool {
+        (self.chip_rate, self.parameter) == (other.chip_rate, other.parameter)
+    }
+
     /// The frame `frames` earlier.
     pub(super) fn back(self, frames: usize) -> Self {
         Self {
@@ -252,6 +264,65 @@ pub struct Gap {
     pub lost: u64,
 }
 
+/// A signal that repeats, as a generator's waveform does.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Loop {
+    /// The cell, and the first frame that was seen to come again.
+    pub frame: Frame,
+    /// After how many frames it repeats, to the nearest.
+    pub frames: u64,
+    /// The same in seconds of the stream.
+    pub period_s: f64,
+}
+
+/// TTIs of one transport channel that could not be decoded at all.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Skipped<'a> {
+    /// The frame with which the first of them began.
+    pub frame: Frame,
+    /// The name of the physical channel.
+    pub channel: &'a str,
+    /// The name of the transport channel.
+    pub transport: &'a str,
+    /// How many they are.
+    pub ttis: u64,
+    /// Why they were skipped.
+    pub reason: SkipReason,
+}
+
+/// Why a TTI was skipped. Its text completes "3 TTIs ...".
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum SkipReason {
+    /// It began before the stream did, or before its channel was known.
+    Start,
+    /// The stream ended within it.
+    End,
+    /// Samples were missing.
+    Gap,
+    /// The SFN or the timing jumped, as at the seam of a loop.
+    Jump,
+    /// No BCH block had told the frame number.
+    UnknownSfn,
+    /// The cell was not heard for a while.
+    NoBeacon,
+}
+
+impl fmt::Display for SkipReason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Start => "cut by the start",
+            Self::End => "cut by the end",
+            Self::Gap => "in a gap",
+            Self::Jump => "at a jump of the SFN or the timing",
+            Self::UnknownSfn => "with no known frame number",
+            Self::NoBeacon => "while the cell was not heard",
+        })
+    }
+}
+
 /// The totals of a stream.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
@@ -264,6 +335,8 @@ pub struct Summary {
     pub blocks_failed: u64,
     /// The blocks that have no CRC.
     pub blocks_unchecked: u64,
+    /// The TTIs that gave no block, the BCH's included. Each [`Event::Skipped`] has the reason.
+    pub ttis_skipped: u64,
     /// The broadcast and paging messages that could not be read.
     pub malformed_messages: u64,
     /// How far the search came.

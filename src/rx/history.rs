@@ -17,6 +17,8 @@ pub struct History {
     held: Range<i64>,
     /// The time of a sample that lay first in the rings. It is even, as the capacity is.
     origin: i64,
+    /// The times of samples that the stream lacked.
+    gaps: Vec<Range<i64>>,
 }
 
 impl History {
@@ -29,11 +31,28 @@ impl History {
             capacity,
             held: 0..0,
             origin: 0,
+            gaps: Vec::new(),
         }
     }
 
     pub fn antennas(&self) -> usize {
         self.antennas.len()
+    }
+
+    /// The most samples that it holds.
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// Notes that the stream lacks the samples from the last one held to time `end`.
+    pub fn mark_gap(&mut self, end: i64) {
+        self.gaps.retain(|gap| gap.end > self.held.start);
+        self.gaps.push(self.held.end..end);
+    }
+
+    /// Whether the stream lacked any sample of these times.
+    pub fn has_gap(&self, times: Range<i64>) -> bool {
+        (self.gaps.iter()).any(|gap| gap.start < times.end && times.start < gap.end)
     }
 
     /// The times of the samples held.

@@ -13,6 +13,7 @@ mod event;
 mod follow;
 mod front_end;
 mod history;
+mod preview;
 mod sampler;
 mod search;
 mod settings;
@@ -24,11 +25,12 @@ pub use burst::{Burst, BurstCode, BurstMidamble};
 pub use decode::Decoder;
 pub use demodulator::Demodulator;
 pub use event::{
-    Access, Block, Commands, Control, Event, FoundCell, Frame, Gap, Indicators, Reading,
-    SearchProgress, Summary,
+    Access, Block, Commands, Control, Event, FoundCell, Frame, Gap, Indicators, Loop, Reading,
+    SearchProgress, SkipReason, Skipped, Summary,
 };
 pub(crate) use front_end::resampler_for;
 pub use front_end::{Baseband, FrontEnd};
+pub use preview::preview;
 pub use settings::{Known, Settings, TrueChannel};
 pub use slot::Alphabet;
 pub use view::{Observer, SlotView};

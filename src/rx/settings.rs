@@ -16,6 +16,8 @@ pub struct Settings {
     pub chip_rate: Option<ChipRate>,
     /// The channels to decode in the cell that has this one's parameter.
     pub cell: Option<Arc<Cell>>,
+    /// What the SIB5 of these cells will say, from a [`preview`](super::preview) of the stream.
+    pub announced: Vec<Arc<Cell>>,
     /// Where the carrier lies in the samples, to within 150 kHz.
     pub offset_hz: f64,
     /// Whether to take every slot apart, and report what each holds.
@@ -30,6 +32,18 @@ pub struct Settings {
     /// Where `cell` is, for a receiver that must not search or track.
     #[doc(hidden)]
     pub known: Option<Known>,
+}
+
+impl Settings {
+    /// The settings that read the broadcast of the same cells soonest, and little else.
+    pub(super) fn for_broadcast(&self) -> Self {
+        Self {
+            chip_rate: (self.chip_rate).or(self.cell.as_ref().map(|cell| cell.chip_rate)),
+            offset_hz: self.offset_hz,
+            camps: true,
+            ..Self::default()
+        }
+    }
 }
 
 /// The true timing of the configured cell: for the cell's own receiver, and for the ideal one.

@@ -10,5 +10,6 @@ mod bursts;
 mod captures;
 mod channels;
 mod continuity;
+mod loops;
 mod readings;
 mod search;

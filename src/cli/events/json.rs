@@ -1,5 +1,6 @@
 //! Events as JSON lines. Writing one allocates nothing.
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Display, Write};
 
 use serde::{Serialize, Serializer};
@@ -9,7 +10,7 @@ use super::Hex;
 use crate::air::{Command, Sfn};
 use crate::rrc::identity::Plmn;
 use crate::rx::broadcast::Broadcast;
-use crate::rx::{self, Commands, Event, Frame, Reading, Summary};
+use crate::rx::{self, Commands, Event, Frame, Reading, SkipReason, Summary};
 
 /// The names here are a promise to scripts: add to them, and never change one.
 #[derive(Serialize)]
@@ -124,10 +125,25 @@ enum Line<'a> {
         sample: u64,
         lost: u64,
     },
+    Loop {
+        #[serde(flatten)]
+        at: Moment,
+        frames: u64,
+        period_s: Rounded<9>,
+    },
+    Skipped {
+        #[serde(flatten)]
+        at: At<'a>,
+        transport: &'a str,
+        ttis: u64,
+        reason: &'static str,
+    },
     Summary {
         blocks_ok: u64,
         blocks_failed: u64,
         blocks_unchecked: u64,
+        ttis_skipped: u64,
+        skipped: BTreeMap<&'static str, u64>,
         cells: u64,
         malformed_messages: u64,
         #[serde(skip_serializing_if = "Option::is_none")]
@@ -239,17 +255,38 @@ pub(super) fn write(event: Event, text: &mut Vec<u8>) {
 }
 
 /// Appends the last line, with the fields that a command has `more`.
-pub(super) fn write_summary(summary: &Summary, more: &Map<String, Value>, text: &mut Vec<u8>) {
+pub(super) fn write_summary(
+    summary: &Summary,
+    skipped: &BTreeMap<SkipReason, u64>,
+    more: &Map<String, Value>,
+    text: &mut Vec<u8>,
+) {
     let line = Line::Summary {
         blocks_ok: summary.blocks_ok,
         blocks_failed: summary.blocks_failed,
         blocks_unchecked: summary.blocks_unchecked,
+        ttis_skipped: summary.ttis_skipped,
+        skipped: skipped
+            .iter()
+            .map(|(&reason, &ttis)| (keyword(reason), ttis))
+            .collect(),
         cells: summary.cells,
         malformed_messages: summary.malformed_messages,
         search: (summary.cells == 0).then_some(Text(summary.search)),
         more,
     };
     append(&line, text);
+}
+
+fn keyword(reason: SkipReason) -> &'static str {
+    match reason {
+        SkipReason::Start => "start",
+        SkipReason::End => "end",
+        SkipReason::Gap => "gap",
+        SkipReason::Jump => "jump",
+        SkipReason::UnknownSfn => "unknown_sfn",
+        SkipReason::NoBeacon => "no_beacon",
+    }
 }
 
 fn append(line: &Line, text: &mut Vec<u8>) {
@@ -297,6 +334,17 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
         },
         Event::Burst(burst) => burst_line(burst),
         Event::Gap(rx::Gap { sample, lost }) => Line::Gap { sample, lost },
+        Event::Loop(it) => Line::Loop {
+            at: it.frame.into(),
+            frames: it.frames,
+            period_s: Rounded(it.period_s),
+        },
+        Event::Skipped(it) => Line::Skipped {
+            at: At::new(it.frame, Some(it.channel), None),
+            transport: it.transport,
+            ttis: it.ttis,
+            reason: keyword(it.reason),
+        },
         Event::Summary(_) => return None,
     })
 }

@@ -206,7 +206,9 @@ impl Report {
     pub fn finish(&mut self, more: &Map<String, Value>, readable: &str) -> Result<Outcome> {
         self.progress.finish_and_clear();
         match self.tally.summary {
-            Some(summary) if self.args.json => json::write_summary(&summary, more, &mut self.text),
+            Some(summary) if self.args.json => {
+                json::write_summary(&summary, &self.tally.skipped(), more, &mut self.text)
+            }
             Some(_) => self.text.extend(readable.bytes()),
             None => {}
         }
@@ -259,10 +261,8 @@ impl Listener for Report {
         let is_news = self.tally.count(event);
         match event {
             Event::Cell(cell) => remark_on(&cell),
-            // People have just been shown the list of common channels, which says as much.
-            Event::Broadcast(frame, Broadcast::Refused(reason))
-                if !self.args.json && reason.ends_with(NO_FORMATS) =>
-            {
+            // That is no fault, and the list of common channels says as much.
+            Event::Broadcast(frame, Broadcast::Refused(reason)) if reason.ends_with(NO_FORMATS) => {
                 tracing::debug!("cell {}: {reason}", frame.parameter);
             }
             Event::Broadcast(frame, Broadcast::Refused(reason)) => {

@@ -8,7 +8,7 @@ use super::tally::{CellTally, Tally, TransportTally};
 use crate::cell::Cell;
 use crate::cli::output::{Paint, table};
 use crate::rx::broadcast::{Broadcast, Identity, Paging};
-use crate::rx::{Block, Burst, Control, Event, FoundCell, Frame};
+use crate::rx::{Block, Burst, Control, Event, FoundCell, Frame, Loop};
 
 /// The bits of a block that are shown, unless all are asked for.
 const PREVIEW_BITS: usize = 96;
@@ -65,6 +65,17 @@ impl Journal {
             }
             Event::Lost(frame) => (frame, self.paint.styled(Paint::BAD, "lost the cell")),
             Event::Regained(frame) => (frame, "found the cell again".into()),
+            Event::Loop(it) => (it.frame, format!("the signal loops {}", period(it))),
+            Event::Skipped(it) => {
+                let ttis = counted(it.ttis, "TTI");
+                (
+                    it.frame,
+                    format!(
+                        "{}/{}: skipped {ttis} {}",
+                        it.channel, it.transport, it.reason
+                    ),
+                )
+            }
             Event::Bch(block) => (block.frame, self.block("BCH", &block)),
             Event::Block(block) => {
                 let name = format!("{}/{} #{}", block.channel, block.transport, block.index);
@@ -231,6 +242,14 @@ fn common_channels(cell: &Cell) -> String {
     words
 }
 
+fn period(repeats: Loop) -> String {
+    format!(
+        "after {} frames ({:.1} ms)",
+        repeats.frames,
+        repeats.period_s * 1e3
+    )
+}
+
 fn paging(paging: &Paging) -> String {
     let change = paging
         .system_information_changes
@@ -305,7 +324,7 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, paint: Paint) -> Str
     text
 }
 
-fn facts(cell: &CellTally, centre_hz: Option<f64>) -> [(&'static str, String); 5] {
+fn facts(cell: &CellTally, centre_hz: Option<f64>) -> [(&'static str, String); 7] {
     let FoundCell {
         frequency_offset_hz,
         clock_ppm,
@@ -326,6 +345,8 @@ fn facts(cell: &CellTally, centre_hz: Option<f64>) -> [(&'static str, String); 5
         "{}{frequency_offset_hz:+.0} Hz from the centre; chip clock {clock_ppm:+.1} ppm",
         or_blank(carrier)
     );
+    let skipped =
+        (cell.skipped.iter()).map(|(reason, &ttis)| format!("{} {reason}", counted(ttis, "TTI")));
     let counts = |counts: [(u64, &str); 2]| {
         let seen = counts.into_iter().filter(|(count, _)| *count > 0);
         listed(seen.map(|(count, noun)| counted(count, noun)))
@@ -348,12 +369,15 @@ fn facts(cell: &CellTally, centre_hz: Option<f64>) -> [(&'static str, String); 5
                 (cell.fpach_answers, "FPACH answer"),
             ]),
         ),
+        ("repeats", or_blank(cell.repeats.map(period))),
+        ("skipped", listed(skipped)),
     ]
 }
 
 /// The table of blocks: a heading, then a row for each transport channel.
 pub fn block_rows(transports: &[TransportTally]) -> Vec<Vec<String>> {
     let has_unchecked = transports.iter().any(|it| it.unchecked > 0);
+    let has_skipped = transports.iter().any(|it| it.skipped > 0);
     let mut heading = vec![
         "channel",
         "transport",
@@ -363,6 +387,7 @@ pub fn block_rows(transports: &[TransportTally]) -> Vec<Vec<String>> {
         "error rate",
     ];
     heading.extend(has_unchecked.then_some("no CRC"));
+    heading.extend(has_skipped.then_some("TTIs skipped"));
     let mut rows = vec![heading.into_iter().map(String::from).collect()];
     for it in transports {
         let checked = it.good + it.failed;
@@ -376,6 +401,7 @@ pub fn block_rows(transports: &[TransportTally]) -> Vec<Vec<String>> {
             or_blank(percent.map(|percent| format!("{percent:.1} %"))),
         ];
         row.extend(has_unchecked.then(|| it.unchecked.to_string()));
+        row.extend(has_skipped.then(|| it.skipped.to_string()));
         rows.push(row);
     }
     rows

@@ -1,8 +1,11 @@
 //! What each cell gave over a whole run.
 
+use std::collections::BTreeMap;
+
 use crate::air::Sfn;
+use crate::cell::{Cell, Payload};
 use crate::rx::broadcast::{Broadcast, Identity};
-use crate::rx::{Block, Event, FoundCell, Frame, Summary};
+use crate::rx::{Block, Event, FoundCell, Frame, Loop, SkipReason, Summary};
 
 /// The names under which the BCH is listed.
 pub const BCH: (&str, &str) = ("P-CCPCH", "BCH");
@@ -27,6 +30,11 @@ pub struct CellTally {
     pub paging_records: u64,
     pub accesses: u64,
     pub fpach_answers: u64,
+    pub repeats: Option<Loop>,
+    /// The TTIs that were skipped, by reason.
+    pub skipped: BTreeMap<SkipReason, u64>,
+    /// The channels that gave signalling: a TFCI, commands, indicators or answers.
+    signalling: Vec<String>,
 }
 
 #[derive(Debug, Default)]
@@ -37,6 +45,8 @@ pub struct TransportTally {
     pub failed: u64,
     /// Blocks with no CRC.
     pub unchecked: u64,
+    /// TTIs that gave no block.
+    pub skipped: u64,
     /// The first and the latest frame with a block that did not fail.
     pub sfns: Option<(Sfn, Sfn)>,
 }
@@ -44,6 +54,12 @@ pub struct TransportTally {
 impl Tally {
     /// Counts `event`. Returns whether it is news: no mere repetition of its kind on its channel.
     pub fn count(&mut self, event: Event) -> bool {
+        match event {
+            Event::Control(it) => self.note_signalling(it.frame, it.channel),
+            Event::Paging(it) => self.note_signalling(it.frame, it.channel),
+            Event::Fpach(it) => self.note_signalling(it.frame, it.channel),
+            _ => {}
+        }
         let mut add = |frame, amount: usize, counter: fn(&mut CellTally) -> &mut u64| {
             self.cell(frame).map(counter).is_some_and(|count| {
                 *count += amount as u64;
@@ -60,6 +76,19 @@ impl Tally {
             Event::Bch(block) => self.count_block(&block, BCH),
             Event::Block(block) => self.count_block(&block, (block.channel, block.transport)),
             Event::Control(_) => false,
+            Event::Skipped(it) => {
+                let is_bch = it.channel.eq_ignore_ascii_case(BCH.0);
+                let names = if is_bch {
+                    BCH
+                } else {
+                    (it.channel, it.transport)
+                };
+                if let Some(cell) = self.cell(it.frame) {
+                    *cell.skipped.entry(it.reason).or_default() += it.ttis;
+                    cell.transport(names).skipped += it.ttis;
+                }
+                false
+            }
             _ => {
                 self.note(event);
                 true
@@ -77,7 +106,15 @@ impl Tally {
                 paging_records: 0,
                 accesses: 0,
                 fpach_answers: 0,
+                repeats: None,
+                skipped: BTreeMap::new(),
+                signalling: Vec::new(),
             }),
+            Event::Loop(repeats) => {
+                if let Some(cell) = self.cell(repeats.frame) {
+                    cell.repeats = Some(repeats);
+                }
+            }
             Event::Broadcast(frame, Broadcast::Identity(identity)) => {
                 if let Some(cell) = self.cell(frame) {
                     cell.identity.clone_from(identity);
@@ -90,6 +127,46 @@ impl Tally {
             Event::Summary(summary) => self.summary = Some(summary),
             _ => {}
         }
+    }
+
+    fn note_signalling(&mut self, frame: Frame, channel: &str) {
+        if let Some(CellTally { signalling, .. }) = self.cell(frame)
+            && !signalling.iter().any(|known| known == channel)
+        {
+            signalling.push(channel.into());
+        }
+    }
+
+    /// The channels of `configured` that were never heard, and as `channel/transport` the
+    /// transport channels of the others that gave nothing.
+    pub fn unheard(&self, configured: &Cell) -> Vec<String> {
+        let cells = || self.cells.iter().filter(|cell| cell.found.configured);
+        let rows = || cells().flat_map(|cell| &cell.transports);
+        let mut unheard = Vec::new();
+        for channel in &configured.channels {
+            let name = &channel.name;
+            let is_uppch = matches!(channel.payload, Payload::Uppch { .. });
+            let signals =
+                |cell: &CellTally| cell.signalling.contains(name) || is_uppch && cell.accesses > 0;
+            if !cells().any(signals) && !rows().any(|row| row.channel == *name) {
+                unheard.push(name.clone());
+            } else if let Some(composite) = channel.composite() {
+                let transports = composite.transports.iter().map(|it| it.name.as_str());
+                let silent =
+                    transports.filter(|&it| !rows().any(|row| row.names() == (name.as_str(), it)));
+                unheard.extend(silent.map(|transport| format!("{name}/{transport}")));
+            }
+        }
+        unheard
+    }
+
+    /// The TTIs that were skipped in all cells, by reason.
+    pub fn skipped(&self) -> BTreeMap<SkipReason, u64> {
+        let mut sums = BTreeMap::new();
+        for (&reason, ttis) in self.cells.iter().flat_map(|cell| &cell.skipped) {
+            *sums.entry(reason).or_default() += ttis;
+        }
+        sums
     }
 
     /// The blocks so far whose CRC holds, and those whose CRC fails.
@@ -106,19 +183,9 @@ impl Tally {
     }
 
     fn count_block(&mut self, block: &Block, names: (&str, &str)) -> bool {
-        let Some(CellTally { transports, .. }) = self.cell(block.frame) else {
+        let Some(tally) = self.cell(block.frame).map(|cell| cell.transport(names)) else {
             return false;
         };
-        let known = transports.iter().position(|it| it.names() == names);
-        let index = known.unwrap_or_else(|| {
-            transports.push(TransportTally {
-                channel: names.0.into(),
-                transport: names.1.into(),
-                ..TransportTally::default()
-            });
-            transports.len() - 1
-        });
-        let tally = &mut transports[index];
         let counter = match block.crc_ok {
             Some(true) => &mut tally.good,
             Some(false) => &mut tally.failed,
@@ -133,6 +200,21 @@ impl Tally {
     }
 }
 
+impl CellTally {
+    fn transport(&mut self, names: (&str, &str)) -> &mut TransportTally {
+        let known = self.transports.iter().position(|it| it.names() == names);
+        let index = known.unwrap_or_else(|| {
+            self.transports.push(TransportTally {
+                channel: names.0.into(),
+                transport: names.1.into(),
+                ..TransportTally::default()
+            });
+            self.transports.len() - 1
+        });
+        &mut self.transports[index]
+    }
+}
+
 impl TransportTally {
     /// Of its physical and its transport channel.
     pub fn names(&self) -> (&str, &str) {
@@ -142,5 +224,5 @@ impl TransportTally {
 
 /// Whether two frames are of one cell.
 pub fn is_same_cell(one: Frame, other: Frame) -> bool {
-    (one.chip_rate, one.parameter) == (other.chip_rate, other.parameter)
+    one.is_of_same_cell(other)
 }

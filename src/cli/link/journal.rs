@@ -231,6 +231,7 @@ impl<'a> Journal<'a> {
                 sum.blocks_ok += more.blocks_ok;
                 sum.blocks_failed += more.blocks_failed;
                 sum.blocks_unchecked += more.blocks_unchecked;
+                sum.ttis_skipped += more.ttis_skipped;
                 sum.malformed_messages += more.malformed_messages;
                 sum.search = more.search;
             }

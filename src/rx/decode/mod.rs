@@ -2,30 +2,44 @@
 
 mod commands;
 mod indicators;
+mod ledger;
 mod transport;
 
 use std::sync::Arc;
 
 use self::indicators::IndicatorDecoder;
+use self::ledger::Ledger;
 use self::transport::TransportDecoder;
 use super::batch::{Batch, ChannelFrame, Item};
 use super::broadcast::BroadcastReader;
-use super::event::{Block, Event, Fpach, Frame, Summary};
-use super::follow::Evidence;
+use super::event::{BCH_NAMES, Block, Event, Fpach, Frame, Summary};
+use super::follow::{Evidence, SENT};
 use crate::air::fpach::FpachAnswer;
-use crate::air::{ChipRate, Sfn};
+use crate::air::{CellParameter, ChipRate, Sfn};
 use crate::cell::broadcast::Observed;
 use crate::cell::{Cell, Channel, Payload, Role, Selection};
 use crate::coding::fpach;
-
-/// The significance from which a channel is taken to have been sent.
-const SENT: f32 = 4.5;
 
 /// Decodes the channels of every cell, and keeps the totals.
 #[derive(Default)]
 pub struct Decoder {
     cells: Vec<CellDecoder>,
+    ledgers: Ledgers,
     summary: Summary,
+}
+
+#[derive(Default)]
+struct Ledgers(Vec<((ChipRate, CellParameter), Ledger)>);
+
+impl Ledgers {
+    fn of(&mut self, chip_rate: ChipRate, parameter: CellParameter) -> &mut Ledger {
+        let known = self.0.iter().position(|it| it.0 == (chip_rate, parameter));
+        let index = known.unwrap_or_else(|| {
+            self.0.push(((chip_rate, parameter), Ledger::new()));
+            self.0.len() - 1
+        });
+        &mut self.0[index].1
+    }
 }
 
 struct CellDecoder {
@@ -72,6 +86,12 @@ impl Decoder {
                 report(event);
             };
             match item {
+                Item::Event(event @ Event::Lost(frame)) => {
+                    self.ledgers
+                        .of(frame.chip_rate, frame.parameter)
+                        .finish(&mut tell);
+                    tell(*event);
+                }
                 Item::Event(event) => tell(*event),
                 Item::Burst(burst) => tell(Event::Burst(burst)),
                 Item::Broadcast(frame, broadcast) => tell(Event::Broadcast(*frame, broadcast)),
@@ -83,13 +103,16 @@ impl Decoder {
                 } => tell(Event::Bch(Block {
                     frame: *frame,
                     subframe: None,
-                    channel: "p-ccpch",
-                    transport: "bch",
+                    channel: BCH_NAMES.0,
+                    transport: BCH_NAMES.1,
                     index: 0,
                     crc_ok: Some(*crc_ok),
                     bits: &batch.bits[bits.clone()],
                 })),
                 Item::Channels(cell) => {
+                    self.ledgers
+                        .of(cell.chip_rate, cell.parameter)
+                        .follow(cell, &mut tell);
                     self.cells.retain(|known| {
                         (known.cell.chip_rate, known.cell.parameter)
                             != (cell.chip_rate, cell.parameter)
@@ -107,14 +130,28 @@ impl Decoder {
                         (known.cell.chip_rate, known.cell.parameter) == (chip_rate, parameter)
                     }) {
                         let malformed = cell.paging.malformed();
-                        cell.decode(item, batch, &mut tell);
+                        cell.decode(
+                            item,
+                            batch,
+                            self.ledgers.of(chip_rate, parameter),
+                            &mut tell,
+                        );
                         summary.malformed_messages += cell.paging.malformed() - malformed;
                     }
                 }
-                Item::End(search) => report(Event::Summary(Summary {
-                    search: *search,
-                    ..*summary
-                })),
+                Item::FrameEnd(end) => self
+                    .ledgers
+                    .of(end.frame.chip_rate, end.frame.parameter)
+                    .end_frame(end, &mut tell),
+                Item::End(search) => {
+                    for (_, ledger) in &mut self.ledgers.0 {
+                        ledger.finish(&mut tell);
+                    }
+                    report(Event::Summary(Summary {
+                        search: *search,
+                        ..*summary
+                    }));
+                }
             }
         }
     }
@@ -124,6 +161,7 @@ impl Summary {
     fn count(&mut self, event: &Event) {
         match event {
             Event::Cell(_) => self.cells += 1,
+            Event::Skipped(skipped) => self.ttis_skipped += skipped.ttis,
             Event::Bch(block) | Event::Block(block) => match block.crc_ok {
                 Some(true) => self.blocks_ok += 1,
                 Some(false) => self.blocks_failed += 1,
@@ -164,11 +202,21 @@ impl CellDecoder {
         }
     }
 
-    fn decode(&mut self, item: &ChannelFrame, batch: &Batch, report: &mut dyn FnMut(Event)) {
+    fn decode(
+        &mut self,
+        item: &ChannelFrame,
+        batch: &Batch,
+        ledger: &mut Ledger,
+        report: &mut dyn FnMut(Event),
+    ) {
         let (Some(sfn), Some(channel)) = (item.frame.sfn, self.cell.channels.get(item.channel))
         else {
             return;
         };
+        // The frame may have been received under another number.
+        if !channel.schedule.frames.contains(sfn) {
+            return;
+        }
         let is_ours = self.is_selected(channel, sfn);
         let received = Received {
             frame: item.frame,
@@ -188,12 +236,21 @@ impl CellDecoder {
                 Default::default()
             },
         };
+        ledger.mark(
+            item.channel,
+            item.is_complete,
+            received.significance() > SENT,
+        );
+        if !item.is_complete {
+            return;
+        }
         match (&mut self.channels[item.channel], channel.composite()) {
             (ChannelDecoder::Transport(decoder), Some(composite)) => {
                 if let Some(control) = decoder.read_control(composite, received) {
                     report(Event::Control(control));
                 }
                 decoder.decode(composite, received, &mut |transport, block| {
+                    ledger.mark_block(item.channel, transport);
                     report(Event::Block(block));
                     if composite.transports[transport].role == Some(Role::Pch)
                         && block.crc_ok == Some(true)

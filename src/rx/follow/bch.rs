@@ -18,6 +18,10 @@ pub struct Bch {
     decoder: Decoder,
     turned: Vec<f32>,
     codes: usize,
+    /// The bits of the last block that was [completed](Self::complete).
+    pub block: Vec<u8>,
+    /// The soft bits of the last frame, if that was odd and completed no good block.
+    unpaired: Vec<f32>,
 }
 
 impl Bch {
@@ -29,6 +33,8 @@ impl Bch {
             turned: gathered.soft.clone(),
             gathered,
             codes: lock.pccpch.len(),
+            block: Vec::new(),
+            unpaired: Vec::new(),
         }
     }
 
@@ -75,14 +81,48 @@ impl Bch {
             .decode(Sfn::wrapping(frame).get().into(), Some(received), report);
     }
 
+    /// Decodes what was gathered as `frame`. Returns whether the block that it completes is good, if
+    /// there is one. After a failure an even frame is tried as an odd one too, for a jump by an odd
+    /// number of frames pairs them the other way.
+    pub fn complete(&mut self, frame: i64, turns: [u8; 2]) -> Option<bool> {
+        let mut unpaired = std::mem::take(&mut self.unpaired);
+        let mut has_passed = None;
+        if frame % 2 == 0 && !unpaired.is_empty() && self.gathered.is_heard() {
+            self.decode(0, Some(&unpaired), turns, |_| {});
+            has_passed = self.keep_block(1, turns).filter(|&has_passed| has_passed);
+        }
+        let has_passed = has_passed.or_else(|| self.keep_block(frame, turns));
+        unpaired.clear();
+        if frame % 2 != 0 && has_passed != Some(true) && self.gathered.is_heard() {
+            unpaired.extend(&self.gathered.soft);
+        }
+        self.unpaired = unpaired;
+        has_passed
+    }
+
+    fn keep_block(&mut self, frame: i64, turns: [u8; 2]) -> Option<bool> {
+        let (mut bits, mut has_passed) = (std::mem::take(&mut self.block), None);
+        self.decode(frame, None, turns, |block| {
+            block.bits.clone_into(&mut bits);
+            has_passed = block.crc_ok;
+        });
+        self.block = bits;
+        has_passed
+    }
+
     /// Forgets the block under way.
     pub fn reset(&mut self) {
+        self.unpaired.clear();
         self.decoder.reset();
     }
 }
 
 /// The number that frame 0 had, by a block that ended with `frame`, if its CRC holds.
 pub fn sfn_of_frame_zero(block: &DecodedBlock, frame: i64) -> Option<Sfn> {
-    let first = 2 * i64::from(read_number(&block.bits[..SFN_BITS]));
-    (block.crc_ok == Some(true)).then(|| Sfn::wrapping(first + 1 - frame))
+    (block.crc_ok == Some(true)).then(|| sfn_of(block.bits).plus(1 - frame))
+}
+
+/// The number of the first frame of the block with these `bits`.
+pub fn sfn_of(bits: &[u8]) -> Sfn {
+    Sfn::wrapping(2 * i64::from(read_number(&bits[..SFN_BITS])))
 }

@@ -9,6 +9,9 @@ use crate::rx::slot::{ReceivedCode, Slot};
 /// The significance from which a code is taken to be among those that the frame's formats use.
 const USED_SIGNIFICANCE: f32 = 2.0;
 
+/// The significance from which a channel is taken to have been sent.
+pub const SENT: f32 = 4.5;
+
 /// The part of a significance's variance that comes from the estimate of the noise.
 const SHARED_VARIANCE: f32 = 0.35;
 
@@ -105,6 +108,11 @@ impl Gathered {
     /// Whether none of its midambles was there.
     pub fn is_empty(&self) -> bool {
         self.is_empty
+    }
+
+    /// Whether the channel was clearly sent in the slots that were received.
+    pub fn is_heard(&self) -> bool {
+        self.evidence[0].and(self.evidence[1]).significance() > SENT
     }
 
     /// Starts the next frame.

@@ -6,12 +6,16 @@ mod cancel;
 mod clock;
 mod drift;
 mod errors;
+mod frames;
 mod gather;
 mod health;
 mod known;
 mod lock;
+mod numbering;
+mod pending;
 mod plan;
 mod profile;
+mod scout;
 mod slide;
 mod slots;
 mod tools;
@@ -20,9 +24,10 @@ mod trial;
 use std::sync::Arc;
 
 pub use clock::Clock;
-pub use gather::{Evidence, Gathered};
+pub use gather::{Evidence, Gathered, SENT};
 pub use health::Health;
 pub use lock::Identity;
+pub use numbering::frames_in;
 pub use tools::Tools;
 pub use trial::{TRIAL_FRAMES, Trial};
 
@@ -30,10 +35,13 @@ use self::access::AccessDetector;
 use self::bch::Bch;
 use self::known::Truth;
 use self::lock::{Lock, When};
+use self::numbering::Numbering;
+use self::pending::Pending;
 use self::plan::Plan;
+use self::scout::{Scout, Scouting};
 use super::batch::{Batch, Item};
-use super::broadcast::{Broadcast, BroadcastReader};
-use super::event::{FoundCell, Frame};
+use super::broadcast::BroadcastReader;
+use super::event::{FoundCell, Frame, SkipReason};
 use super::history::{History, SAMPLES_PER_CHIP};
 use super::sampler::REACH_CHIPS;
 use super::settings::Settings;
@@ -75,6 +83,14 @@ pub struct Follower {
     /// The sample before which no slot is received.
     not_before: i64,
     frame_zero: Option<Sfn>,
+    /// Why the frame under way was not received from its start, if it was not.
+    entry: Option<SkipReason>,
+    /// Whether the frame under way has been handed on, as the last of a stream is before its end.
+    is_finished: bool,
+    numbering: Numbering,
+    pending: Pending,
+    /// While there is one, the follower waits.
+    scout: Option<Box<Scout>>,
     bch: Bch,
     reader: BroadcastReader,
     plan: Option<Plan>,
@@ -89,7 +105,11 @@ pub struct Follower {
 impl Follower {
     /// Follows the cell of `trial` from sample `start` on.
     pub fn new(trial: Trial, start: i64, context: &mut Context) -> Self {
-        Self::with_lock(trial.lock, trial.frame_zero, start, context)
+        let mut follower = Self::with_lock(trial.lock, trial.frame_zero, start, context);
+        if follower.plan.is_none() && follower.frame_zero.is_some() && !context.settings.camps {
+            follower.scout = Some(Box::new(Scout::new(&follower, context)));
+        }
+        follower
     }
 
     fn with_lock(lock: Lock, frame_zero: Option<Sfn>, start: i64, context: &mut Context) -> Self {
@@ -105,12 +125,19 @@ impl Follower {
             .cell
             .as_ref()
             .filter(|cell| cell.parameter == parameter);
+        let announced = (context.settings.announced.iter())
+            .find(|cell| (cell.chip_rate, cell.parameter) == (chip_rate, parameter));
         let mut follower = Self {
             health: Health::new(chip_rate, start),
             frame: 0,
             place: 0,
             not_before: start,
             frame_zero,
+            entry: None,
+            is_finished: false,
+            numbering: Numbering::new(),
+            pending: Pending::default(),
+            scout: None,
             bch: Bch::new(&lock),
             reader: BroadcastReader::new(Observed {
                 chip_rate,
@@ -127,10 +154,10 @@ impl Follower {
             busy_slots: [0; 2],
             lock,
         };
-        if let Some(cell) = configured {
+        if let Some(cell) = configured.or(announced) {
             follower.follow(cell.clone(), context.batch);
         }
-        follower.go_to(start);
+        follower.go_to(start, SkipReason::Start);
         follower
     }
 
@@ -161,12 +188,14 @@ impl Follower {
 
     /// Goes on with what a new `trial` found of the same cell, from sample `start`.
     pub fn relock(&mut self, trial: Trial, start: i64, batch: &mut Batch) {
+        let chips = start / SAMPLES_PER_CHIP as i64 - self.chip_rate().slot_chips() as i64 / 2;
+        (self.pending).go_back(chips as f64 / self.chip_rate().hz(), batch);
         (self.lock, self.frame_zero) = (trial.lock, trial.frame_zero);
         self.health = Health::new(self.chip_rate(), start);
         if let Some(plan) = self.plan.take() {
             self.follow(plan.cell, batch);
         }
-        self.go_to(start);
+        self.go_to(start, SkipReason::Jump);
     }
 
     pub fn identity(&self) -> Identity {
@@ -229,10 +258,20 @@ impl Follower {
 
     /// Receives every slot that lies within `bounds`.
     pub fn run(&mut self, bounds: Bounds, context: &mut Context) {
+        if let Some(scout) = &mut self.scout {
+            let Scouting::Done(announced) = scout.run(bounds, context) else {
+                return;
+            };
+            self.scout = None;
+            if let Some(cell) = announced {
+                self.follow(cell, context.batch);
+                self.go_to(self.not_before, SkipReason::Start);
+            }
+        }
         let chip_rate = self.chip_rate();
         let held = context.history.held();
         if self.start_sample(self.when()) + 4 * (chip_rate.frame_chips() as i64) < held.start {
-            self.go_to(held.start);
+            self.go_to(held.start, SkipReason::Gap);
         }
         loop {
             let when = self.when();
@@ -257,12 +296,13 @@ impl Follower {
             }
             self.place += 1;
             if self.place == chip_rate.slots() * chip_rate.periods() {
-                self.finish_frame(context.batch);
+                self.finish_frame(context);
                 self.start_frame(self.frame + 1);
             }
         }
-        if bounds.is_final {
-            self.finish_frame(context.batch);
+        if bounds.is_final || self.health.is_lost() {
+            self.finish_frame(context);
+            self.pending.release(0, context.batch);
         }
     }
 
@@ -294,90 +334,16 @@ impl Follower {
     }
 
     /// Goes to the frame that holds `sample`, and forgets what was under way.
-    fn go_to(&mut self, sample: i64) {
-        self.not_before = sample;
+    fn go_to(&mut self, sample: i64, reason: SkipReason) {
+        (self.not_before, self.entry) = (sample, Some(reason));
         self.bch.reset();
         let chips = sample as f64 / SAMPLES_PER_CHIP as f64 + TOLERANCE_CHIPS as f64;
         let slots_before = (self.pccpch_slot() * self.chip_rate().slot_chips() as i64) as f64;
         self.start_frame(self.lock.clock.frame_near(chips + slots_before));
     }
 
-    fn start_frame(&mut self, frame: i64) {
-        (self.frame, self.place) = (frame, 0);
-        self.busy_slots = [0, self.busy_slots[0]];
-        self.bch.gathered.clear();
-        let sfn = self.frame().sfn;
-        if let Some(plan) = &mut self.plan {
-            plan.start_frame(frame, sfn);
-        }
-    }
-
     fn follow(&mut self, cell: Arc<Cell>, batch: &mut Batch) {
         batch.push(Item::Channels(cell.clone()));
         self.plan = Some(Plan::new(cell));
-    }
-
-    fn finish_frame(&mut self, batch: &mut Batch) {
-        let learnt = self
-            .bch
-            .gathered
-            .is_complete()
-            .then(|| self.decode_bch(batch))
-            .flatten();
-        self.bch.gathered.clear();
-        let frame = self.frame();
-        if let Some(plan) = &mut self.plan {
-            plan.finish_frame(frame, batch);
-        }
-        if let Some(cell) = learnt {
-            // The frame may now begin some slots earlier. Those have been dealt with.
-            self.not_before = self.start_sample(self.when());
-            self.follow(cell, batch);
-        }
-    }
-
-    /// Returns the channels that the block made known, if they are to be followed.
-    fn decode_bch(&mut self, batch: &mut Batch) -> Option<Arc<Cell>> {
-        /// The significance of a frame of P-CCPCH on which a block hardly ever fails.
-        const CLEAR: f32 = 35.0;
-
-        let (mut frame, end) = (self.frame().back(1), self.start_sample(self.when()));
-        let [first, second] = self.bch.gathered.evidence;
-        let (is_sent, is_clear) = (
-            !self.bch.gathered.is_empty(),
-            first.and(second).significance() > CLEAR,
-        );
-        let mut learnt = None;
-        self.bch.decode(
-            self.frame,
-            None,
-            self.lock.identity.reading.pccpch_turns,
-            |block| {
-                let told = bch::sfn_of_frame_zero(&block, self.frame);
-                self.health.block(told.is_some(), is_clear, end);
-                if told.is_some() && told != self.frame_zero {
-                    self.frame_zero = told;
-                    frame.sfn = told.map(|sfn| sfn.plus(self.frame - 1));
-                    self.plan.iter_mut().for_each(Plan::restart);
-                }
-                if told.is_some() || is_sent && self.health.is_heard() {
-                    batch.push_bch(frame, told.is_some(), block.bits);
-                }
-                if told.is_none() {
-                    return;
-                }
-                let malformed = self.reader.malformed();
-                self.reader.read_bch(block.bits, |broadcast| {
-                    if let (Broadcast::Channels(cell), false) = (&broadcast, self.is_configured) {
-                        learnt = Some(Arc::new(Cell::clone(cell)));
-                    }
-                    batch.push(Item::Broadcast(frame, broadcast));
-                });
-                if self.reader.malformed() > malformed {
-                    batch.push(Item::Malformed(self.reader.malformed() - malformed));
-                }
-            },
-        );
-        learnt
     }
 }

@@ -66,10 +66,9 @@ impl Plan {
         }
     }
 
-    /// Forgets the count of frames, and the frame under way.
-    pub fn restart(&mut self) {
+    /// Forgets the count of frames, because the SFN jumped.
+    pub fn forget_count(&mut self) {
         self.run_offset = None;
-        self.start_frame(0, None);
     }
 
     /// Adds the codes that `slot` may hold to `expected`. Returns their midambles, and the largest
@@ -137,7 +136,8 @@ impl Plan {
         }
     }
 
-    /// Hands on each channel that has all its slots. One that another's TFCI selects comes last.
+    /// Hands on each channel that has all its slots, or was heard in some.
+    /// One that another's TFCI selects comes last.
     pub fn finish_frame(&mut self, frame: Frame, batch: &mut Batch) {
         for is_associated in [false, true] {
             for (number, (followed, channel)) in self
@@ -146,7 +146,7 @@ impl Plan {
                 .zip(&self.cell.channels)
                 .enumerate()
             {
-                if followed.gathered.is_complete()
+                if (followed.gathered.is_complete() || followed.gathered.is_heard())
                     && is_associated
                         == matches!(channel.selection, Selection::AssociatedTfci { .. })
                 {
