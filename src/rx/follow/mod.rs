@@ -301,7 +301,9 @@ impl Follower {
             }
         }
         if bounds.is_final || self.health.is_lost() {
-            self.finish_frame(context);
+            if self.place > 0 {
+                self.finish_frame(context);
+            }
             self.pending.release(0, context.batch);
         }
     }

@@ -67,7 +67,7 @@ impl Pending {
                 Continuity::Looped(lap) => lap.number(counted),
                 // Before SFN 0 lies 4095 or the end of a loop. What follows may tell which.
                 _ if is_behind_settled => continue,
-                Continuity::First if wraps => {
+                Continuity::First if wraps && !waiting.content.is_empty() => {
                     waiting.renumber(Some(counted));
                     continue;
                 }
