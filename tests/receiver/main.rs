@@ -11,5 +11,6 @@ mod captures;
 mod channels;
 mod continuity;
 mod generators;
+mod loops;
 mod readings;
 mod search;
