@@ -3,10 +3,8 @@
 use num_complex::Complex32;
 
 use super::format::{SampleFormat, Scalar};
+use crate::dsp::MAX_SANE_VALUE;
 use crate::simd::{kernel, prefetch_past};
-
-/// No recorder writes a float this large, and its square would overflow a sum of powers.
-const LARGEST_SANE_VALUE: f32 = 1e15;
 
 kernel! {
     /// Fills `samples` from `bytes`. Returns how many were not usable numbers, and were zeroed.
@@ -147,13 +145,13 @@ fn zero_unusable(samples: &mut [Complex32]) -> usize {
     for &value in bytemuck::cast_slice::<_, f32>(samples) {
         largest = largest.max(magnitude_bits(value));
     }
-    if largest <= magnitude_bits(LARGEST_SANE_VALUE) {
+    if largest <= magnitude_bits(MAX_SANE_VALUE) {
         return 0;
     }
     let mut zeroed = 0;
     for sample in samples
         .iter_mut()
-        .filter(|sample| exceeds(**sample, LARGEST_SANE_VALUE))
+        .filter(|sample| exceeds(**sample, MAX_SANE_VALUE))
     {
         *sample = Complex32::ZERO;
         zeroed += 1;

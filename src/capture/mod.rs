@@ -22,7 +22,7 @@ mod wav;
 mod writer;
 
 pub use annotate::{Annotation, Annotations, Annotator};
-pub use diagnosis::Examiner;
+pub use diagnosis::{Band, Diagnosis, Examiner, Excerpt};
 pub use format::SampleFormat;
 pub use guard::refuse_overwrite;
 pub use name::implied_format;

@@ -9,7 +9,7 @@ use num_complex::Complex32;
 use super::bytes::{ByteStream, read_error};
 use super::open::Plan;
 use super::pipe::Pipe;
-use super::{Annotator, Examiner, convert, sigmf, wav};
+use super::{Annotator, Examiner, SampleFormat, convert, sigmf, wav};
 use crate::error::{Error, Result};
 use crate::stream::{SampleBlock, SampleSource, StreamInfo};
 
@@ -74,8 +74,9 @@ impl Recording {
         let block_samples = ((plan.sample_rate_hz.value * BLOCK_S) as usize)
             .max(256)
             .min(MOST_BLOCK_SAMPLES / plan.stored_channels);
+        let is_pipe = stream.is_pipe();
         Ok(Self {
-            is_pipe: stream.is_pipe(),
+            is_pipe,
             position: stream.position(),
             input: Input::new(stream, &plan)?,
             run_index: 0,
@@ -84,7 +85,7 @@ impl Recording {
             bytes: vec![0; block_samples * plan.frame_bytes()],
             held: 0,
             interleaved: vec![Complex32::ZERO; block_samples * plan.stored_channels],
-            examiner: Examiner::new(Arc::clone(&plan)),
+            examiner: Examiner::new(Arc::clone(&plan), is_pipe),
             plan,
         })
     }
@@ -92,6 +93,11 @@ impl Recording {
     /// The files that are being read, for [`refuse_overwrite`](super::refuse_overwrite).
     pub fn files(&self) -> &[PathBuf] {
         &self.plan.files
+    }
+
+    /// The format in which the samples are read.
+    pub fn format(&self) -> SampleFormat {
+        self.plan.format.value
     }
 
     /// The metadata's description, as it stands there: escape it before showing it.
@@ -216,7 +222,8 @@ impl Recording {
             }
             zeroed
         };
-        self.examiner.observe(bytes, zeroed);
+        let position = self.position - self.held as u64;
+        self.examiner.observe(position, bytes, zeroed);
         let used = bytes.len();
         self.bytes.copy_within(used..self.held, 0);
         self.held -= used;

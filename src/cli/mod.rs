@@ -16,6 +16,7 @@ mod sim;
 mod tx;
 mod ue;
 
+mod advice;
 mod config_arg;
 mod device_args;
 mod events;

@@ -1,10 +1,11 @@
 use std::path::PathBuf;
 
-use super::Outcome;
 use super::device_args::{DeviceArgs, TransmitArgs};
 use super::recording_args::RecordingArgs;
 use super::watched::Watched;
+use super::{Outcome, advice};
 use crate::capture::Recording;
+use crate::dsp::{Blanker, Blanking};
 use crate::error::{Error, Result};
 use crate::pipeline::{Stop, copy};
 use crate::radio::settings::parse_width;
@@ -58,8 +59,41 @@ pub fn run(mut args: Args) -> Result<Outcome> {
     let counters = sink.counters();
     let mut sink = UntilStopped(&mut sink, &stop);
     let mut watched = Watched::new(&mut sink, &info, "sent", counters);
-    copy(&mut playback, &mut watched, &stop)?;
+    let mut blanked = Blanked {
+        sink: &mut watched,
+        blanker: Blanker::new(&info, Blanking::WILD),
+    };
+    copy(&mut playback, &mut blanked, &stop)?;
+    advice::warn_of_blanking(blanked.blanker.blanked_samples());
     Ok(Outcome::Done)
+}
+
+/// Keeps wild samples from the radio, which would send each as a click at full power.
+struct Blanked<'a> {
+    sink: &'a mut dyn SampleSink,
+    blanker: Blanker,
+}
+
+impl Blanked<'_> {
+    fn flush(&mut self) -> Result<bool> {
+        let held = self.blanker.flush();
+        Ok(held.is_empty() || self.sink.write(held)?)
+    }
+}
+
+impl SampleSink for Blanked<'_> {
+    fn write(&mut self, block: &SampleBlock) -> Result<bool> {
+        if self.blanker.is_interrupted_by(block) && !self.flush()? {
+            return Ok(false);
+        }
+        let judged = self.blanker.process(block);
+        Ok(judged.is_empty() || self.sink.write(judged)?)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let flushed = self.flush();
+        flushed.and(self.sink.finish())
+    }
 }
 
 /// Leaves what is queued unsent after a stop: a radio would take seconds over it.

@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::blanker::peak;
 use crate::simd::kernel;
 
 /// Subtracts a slowly updated mean.
@@ -35,7 +36,19 @@ impl DcRemover {
             self.mean += (block_mean - self.mean) * (count / total) as f32;
             self.remembered_samples = total.min(self.time_constant_samples);
         }
+        if self.is_absent_from(samples) && block_mean.is_finite() {
+            self.mean = block_mean;
+        }
         subtract(self.mean, samples);
+    }
+
+    /// Whether the mean lies far above every sample. Then it is what a loud disturbance left
+    /// behind, and would drown the signal for many time constants. Exact zeros say nothing.
+    fn is_absent_from(&self, samples: &[Complex32]) -> bool {
+        const MARGIN: f32 = 8.0;
+        const MIN_SAMPLES: usize = 64;
+        let is_below = |samples| MARGIN * peak(samples) < self.mean.norm();
+        samples.get(..MIN_SAMPLES).is_some_and(is_below) && is_below(samples) && peak(samples) > 0.0
     }
 }
 

@@ -1,5 +1,6 @@
 //! Signal processing that knows nothing of the standard: filters, rate changes and oscillators.
 
+mod blanker;
 mod dc;
 mod filter;
 mod lanes;
@@ -13,6 +14,7 @@ pub(crate) mod testing;
 mod transform;
 mod vector;
 
+pub use blanker::{Blanker, Blanking, MAX_SANE_VALUE};
 pub use dc::DcRemover;
 pub use filter::{fir, fir_accumulate};
 pub use oscillator::Oscillator;

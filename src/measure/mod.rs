@@ -33,7 +33,7 @@ use serde::Serialize;
 use self::cell::{Bench, CellMeter};
 use self::store::Store;
 use crate::air::{CellParameter, ChipRate};
-use crate::dsp::{decibels, energy};
+use crate::dsp::{Blanker, Blanking, decibels, energy};
 use crate::error::Result;
 use crate::rx::{Event, FrontEnd, Receiver, Settings, SlotView};
 use crate::stream::{SampleBlock, StreamInfo};
@@ -42,6 +42,12 @@ use crate::stream::{SampleBlock, StreamInfo};
 pub struct Analyser {
     stream: StreamInfo,
     settings: Settings,
+    blanker: Blanker,
+    chain: Chain,
+}
+
+/// All that sees the samples, once the wild ones are blanked.
+struct Chain {
     receiver: Receiver,
     meters: Meters,
     periodogram: Periodogram,
@@ -66,6 +72,8 @@ pub struct Analysis {
     pub sample_rate_hz: f64,
     /// The radio frequency at which the carrier should be, if that is known.
     pub nominal_frequency_hz: Option<f64>,
+    /// How many wild samples were set to zero before anything was measured.
+    pub blanked_samples: u64,
     /// The mean power of all samples.
     pub mean_power_dbfs: f64,
     /// The power of the largest.
@@ -91,23 +99,77 @@ impl Analyser {
         };
         let widest = FrontEnd::new(&stream, &settings)?.chip_rates()[0];
         Ok(Self {
-            receiver: Receiver::new(&stream, &settings)?,
-            meters: Meters {
-                store: Store::new(stream.sample_rate_hz, settings.offset_hz, widest),
-                bench: Bench::new(),
-                cells: Vec::new(),
+            blanker: Blanker::new(&stream, Blanking::WILD),
+            chain: Chain {
+                receiver: Receiver::new(&stream, &settings)?,
+                meters: Meters {
+                    store: Store::new(stream.sample_rate_hz, settings.offset_hz, widest),
+                    bench: Bench::new(),
+                    cells: Vec::new(),
+                },
+                periodogram: Periodogram::fine(stream.sample_rate_hz),
+                samples: 0,
+                energy: 0.0,
+                peak_power: 0.0,
             },
-            periodogram: Periodogram::fine(stream.sample_rate_hz),
-            samples: 0,
-            energy: 0.0,
-            peak_power: 0.0,
             stream,
             settings,
         })
     }
 
     /// Takes the next samples, and reports what the receiver makes of them.
-    pub fn process(&mut self, block: &SampleBlock, report: impl FnMut(Event)) {
+    pub fn process(&mut self, block: &SampleBlock, mut report: impl FnMut(Event)) {
+        if self.blanker.is_interrupted_by(block) {
+            self.chain.process(self.blanker.flush(), &mut report);
+        }
+        self.chain.process(self.blanker.process(block), report);
+    }
+
+    /// Ends the stream, and gives the figures of the cell with this `parameter`, or else of the
+    /// configured one, or else of the strongest.
+    pub fn finish(
+        mut self,
+        parameter: Option<CellParameter>,
+        mut report: impl FnMut(Event),
+    ) -> Analysis {
+        let mut chain = self.chain;
+        chain.process(self.blanker.flush(), &mut report);
+        chain.meters.store.flush();
+        chain
+            .receiver
+            .finish_observed(&mut |view| chain.meters.observe(view), report);
+
+        let configured = self.settings.cell.as_ref().map(|cell| cell.parameter);
+        let rank =
+            |cell: &CellFigures| (Some(cell.parameter) == configured, cell.beacon_power_dbfs);
+        let cell = (chain.meters.cells.iter().filter_map(CellMeter::figures))
+            .filter(|cell| parameter.is_none_or(|wanted| wanted == cell.parameter))
+            .reduce(|best, other| {
+                if rank(&other) > rank(&best) {
+                    other
+                } else {
+                    best
+                }
+            });
+        let offset_hz = self.settings.offset_hz;
+        let carrier: Option<(ChipRate, f64)> =
+            (cell.as_ref()).map(|cell| (cell.chip_rate, cell.frequency_offset_hz));
+        Analysis {
+            duration_s: chain.samples as f64 / self.stream.sample_rate_hz,
+            sample_rate_hz: self.stream.sample_rate_hz,
+            nominal_frequency_hz: (self.stream.frequency_hz.map(|hz| hz + offset_hz))
+                .filter(|&hz| hz > 0.0),
+            blanked_samples: self.blanker.blanked_samples(),
+            mean_power_dbfs: decibels(chain.energy / chain.samples.max(1) as f64),
+            peak_power_dbfs: decibels(chain.peak_power),
+            spectrum: chain.periodogram.figures(carrier),
+            cell,
+        }
+    }
+}
+
+impl Chain {
+    fn process(&mut self, block: &SampleBlock, report: impl FnMut(Event)) {
         let Some(samples) = block.channels.first().filter(|it| !it.is_empty()) else {
             return;
         };
@@ -123,44 +185,6 @@ impl Analyser {
         self.meters.store.push(block.first_sample, samples);
         self.receiver
             .process_observed(block, &mut |view| self.meters.observe(view), report);
-    }
-
-    /// Ends the stream, and gives the figures of the cell with this `parameter`, or else of the
-    /// configured one, or else of the strongest.
-    pub fn finish(
-        mut self,
-        parameter: Option<CellParameter>,
-        report: impl FnMut(Event),
-    ) -> Analysis {
-        self.meters.store.flush();
-        self.receiver
-            .finish_observed(&mut |view| self.meters.observe(view), report);
-
-        let configured = self.settings.cell.as_ref().map(|cell| cell.parameter);
-        let rank =
-            |cell: &CellFigures| (Some(cell.parameter) == configured, cell.beacon_power_dbfs);
-        let cell = (self.meters.cells.iter().filter_map(CellMeter::figures))
-            .filter(|cell| parameter.is_none_or(|wanted| wanted == cell.parameter))
-            .reduce(|best, other| {
-                if rank(&other) > rank(&best) {
-                    other
-                } else {
-                    best
-                }
-            });
-        let offset_hz = self.settings.offset_hz;
-        let carrier: Option<(ChipRate, f64)> =
-            (cell.as_ref()).map(|cell| (cell.chip_rate, cell.frequency_offset_hz));
-        Analysis {
-            duration_s: self.samples as f64 / self.stream.sample_rate_hz,
-            sample_rate_hz: self.stream.sample_rate_hz,
-            nominal_frequency_hz: (self.stream.frequency_hz.map(|hz| hz + offset_hz))
-                .filter(|&hz| hz > 0.0),
-            mean_power_dbfs: decibels(self.energy / self.samples.max(1) as f64),
-            peak_power_dbfs: decibels(self.peak_power),
-            spectrum: self.periodogram.figures(carrier),
-            cell,
-        }
     }
 }
 

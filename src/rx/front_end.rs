@@ -1,4 +1,4 @@
-//! From any stream to two samples a chip, with the carrier near the centre and no DC spike.
+//! From any stream to two samples a chip, with the carrier near the centre, no DC spike and no wild sample.
 
 use num_complex::Complex32;
 
@@ -8,7 +8,7 @@ use super::search::FREQUENCY_RANGE_HZ;
 use super::settings::Settings;
 use super::slot::MAX_ANTENNAS;
 use crate::air::ChipRate;
-use crate::dsp::{DcRemover, Oscillator, Resampler};
+use crate::dsp::{Blanker, Blanking, DcRemover, Oscillator, Resampler};
 use crate::error::{Error, Result};
 use crate::stream::{SampleBlock, StreamInfo};
 
@@ -23,11 +23,19 @@ const HIGHEST_RATE_HZ: f64 = 1e9;
 pub struct Baseband {
     pub(super) samples: SampleBlock,
     pub(super) gap: Option<Gap>,
+    /// How many more wild samples were set to zero.
+    pub(super) blanked: u64,
 }
 
 /// The receiver's first stage.
 pub struct FrontEnd {
     chip_rates: Vec<ChipRate>,
+    blanker: Blanker,
+    converter: Converter,
+}
+
+/// Takes out the DC, and changes the frequency and the rate.
+struct Converter {
     antennas: Vec<Antenna>,
     shift: Option<Oscillator>,
     scratch: Vec<Complex32>,
@@ -63,15 +71,17 @@ impl FrontEnd {
             dc: DcRemover::new(DC_TIME_CONSTANT_S * rate_hz),
             resampler: resampler_for(chip_rates[0], rate_hz),
         };
+        let antennas = stream.channels.clamp(1, MAX_ANTENNAS);
         Ok(Self {
-            antennas: (0..stream.channels.clamp(1, MAX_ANTENNAS))
-                .map(antenna)
-                .collect(),
+            blanker: Blanker::new(&StreamInfo::new(rate_hz, antennas), Blanking::WILD),
+            converter: Converter {
+                antennas: (0..antennas).map(antenna).collect(),
+                shift: (settings.offset_hz != 0.0)
+                    .then(|| Oscillator::new(-settings.offset_hz / rate_hz)),
+                scratch: Vec::new(),
+                next_input: None,
+            },
             chip_rates,
-            shift: (settings.offset_hz != 0.0)
-                .then(|| Oscillator::new(-settings.offset_hz / rate_hz)),
-            scratch: Vec::new(),
-            next_input: None,
         })
     }
 
@@ -82,11 +92,33 @@ impl FrontEnd {
 
     /// How many of the stream's channels are used: the first one or two.
     pub fn antennas(&self) -> usize {
-        self.antennas.len()
+        self.converter.antennas.len()
     }
 
     /// Refills `output` with the samples that `input` completes.
     pub fn process(&mut self, input: &SampleBlock, output: &mut Baseband) {
+        let blanked = self.blanker.blanked_samples();
+        self.converter.process(self.blanker.process(input), output);
+        output.blanked = self.blanker.blanked_samples() - blanked;
+    }
+
+    /// Refills `output` with the last samples of the stream.
+    pub fn finish(&mut self, output: &mut Baseband) {
+        let blanked = self.blanker.blanked_samples();
+        self.converter.process(self.blanker.flush(), output);
+        output.blanked = self.blanker.blanked_samples() - blanked;
+        for (resampler, output) in self
+            .converter
+            .resamplers()
+            .zip(&mut output.samples.channels)
+        {
+            resampler.flush(output);
+        }
+    }
+}
+
+impl Converter {
+    fn process(&mut self, input: &SampleBlock, output: &mut Baseband) {
         let expected = self.next_input.unwrap_or(input.first_sample);
         let first = if input.is_empty() {
             expected
@@ -125,15 +157,6 @@ impl FrontEnd {
             if let Some(resampler) = &mut antenna.resampler {
                 resampler.process(&self.scratch, output);
             }
-        }
-    }
-
-    /// Refills `output` with the last samples of the stream.
-    pub fn finish(&mut self, output: &mut Baseband) {
-        output.gap = None;
-        self.restart(output, self.next_input.unwrap_or(0));
-        for (resampler, output) in self.resamplers().zip(&mut output.samples.channels) {
-            resampler.flush(output);
         }
     }
 

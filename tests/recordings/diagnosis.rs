@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use crate::common::{Run, program, shared};
 use crate::files::*;
 use crate::signal::*;
 
@@ -84,4 +85,75 @@ fn samples_without_a_cell_are_described() {
             .says(words);
     }
     signal.receive("--seconds 0.004").exits(1).says("too short");
+}
+
+#[test]
+fn a_wrong_format_that_gives_a_cell_is_named_and_a_right_one_is_not() {
+    let (folder, clean) = (Folder::new(), Signal::of(NARROW_CELL, RATE_HZ.into(), 6));
+    let values = clean.noisy(0.01).values();
+    for (assumed, actual, bytes) in [
+        ("cu8", "cs8", cs8(&values)),
+        ("cs8", "cu8", cu8(&values)),
+        ("cu16", "cs16", cs16(&values)),
+        ("cs32", "cf32", cf32(&values)),
+    ] {
+        folder.put("x.bin", bytes);
+        for command in ["rx", "analyze"] {
+            let run =
+                |format| folder.run(&format!("{command} x.bin --rate 2.56M --format {format}"));
+            run(assumed).says(&format!("try --format {actual}\n"));
+            assert!(
+                !run(actual).succeeds().stderr.contains("--format"),
+                "{actual}"
+            );
+        }
+    }
+    folder.put("x.bin", cs16(&values));
+    (folder.run("rx x.bin --rate 2.56M --format sc16q11")).says("beyond the full scale");
+}
+
+#[test]
+fn a_search_that_was_narrowed_says_what_is_there() {
+    let (folder, [wide, narrow]) = (Folder::new(), Signal::both(5));
+    for (signal, other_cell, other_mcps, there) in [
+        (wide, NARROW_CELL, 1.28, "holds cell 42 at 3.84 Mcps"),
+        (narrow, WIDE_CELL, 3.84, "holds cell 37 at 1.28 Mcps"),
+    ] {
+        folder.put("x.cf32", signal.cf32());
+        folder.put("other.toml", other_cell);
+        for (command, cause) in [
+            ("rx --config other.toml".to_owned(), "the configuration"),
+            (format!("analyze --chip-rate {other_mcps}"), "--chip-rate"),
+        ] {
+            let run = folder.run(&format!("{command} x.cf32 --rate {}", signal.rate_hz));
+            let run = run.says(&format!("{cause} narrowed the search to {other_mcps} Mcps"));
+            assert!(!run.says(there).stderr.contains("check"));
+        }
+    }
+}
+
+#[test]
+fn a_pipe_is_tried_as_a_file_is() {
+    let signal = Signal::of(NARROW_CELL, 3.2e6, 5);
+    let line = "rx - --format cf32 --rate 2.4M".split(' ');
+    Run::with_input(program().args(line), signal.cf32())
+        .exits(1)
+        .says("cell 37 at 1.28 Mcps with --rate 3.2M");
+}
+
+#[test]
+fn other_systems_off_the_air_get_no_false_advice() {
+    for (name, rate, words) in [
+        ("lte-offair-19.2M.cs8", "19.2M", "probably another system"),
+        ("fdd-offair-b-7.68M.cs16", "7.68M", "blanked 3 wild samples"),
+    ] {
+        let Some(path) = shared(format!("outside/{name}")) else {
+            return;
+        };
+        let run = Run::of(program().args(["rx", "--rate", rate]).arg(path));
+        let said = run.exits(1).says(words).stderr;
+        for advice in ["clipped", "with --rate", "--rate near", "--format"] {
+            assert!(!said.contains(advice), "{said}");
+        }
+    }
 }

@@ -13,6 +13,7 @@ mod reading;
 mod refusals;
 mod saving;
 mod signal;
+mod wild;
 mod writing;
 
 use num_complex::Complex32;

@@ -1,26 +1,35 @@
 //! What to tell a user whose recording gave nothing: what was assumed, and what looks wrong.
 
+mod excerpt;
 mod format_fit;
 mod occupancy;
 mod symptoms;
 
+pub use excerpt::Excerpt;
 pub(super) use format_fit::{GUESS_BYTES, is_text, likeliest_format};
+pub use occupancy::Band;
 
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use self::excerpt::{Keeper, MAX_FILE_BYTES};
+use super::SampleFormat;
 use super::open::Plan;
 
 /// Enough for several frames at the usual rates.
-const EXCERPT_BYTES: usize = 2 << 20;
+const JUDGED_BYTES: usize = 2 << 20;
 
 /// What was assumed of a recording, and what looks wrong with it. Shown as a few lines.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Default)]
 pub struct Diagnosis {
     /// The rate, format and length, and where each came from.
     pub assumed: String,
     /// One finding each, with the flag that would settle it; the likeliest cause first.
     pub findings: Vec<String>,
+    /// A format that the samples fit clearly better. It is a suspicion, and so not a finding.
+    pub better_format: Option<SampleFormat>,
+    /// The strongest signal, if it has edges. It may point to another rate or offset.
+    pub band: Option<Band>,
 }
 
 impl fmt::Display for Diagnosis {
@@ -39,20 +48,20 @@ pub struct Examiner {
     seen: Arc<Mutex<Seen>>,
 }
 
-#[derive(Default)]
 struct Seen {
     samples: u64,
     zeroed: u64,
     has_warned: bool,
-    /// The first blocks that were not silent, as they were stored.
-    excerpt: Vec<u8>,
+    keeper: Keeper,
 }
 
 impl Examiner {
-    pub(super) fn new(plan: Arc<Plan>) -> Self {
+    pub(super) fn new(plan: Arc<Plan>, is_pipe: bool) -> Self {
         let seen = Seen {
-            excerpt: Vec::with_capacity(EXCERPT_BYTES),
-            ..Seen::default()
+            samples: 0,
+            zeroed: 0,
+            has_warned: false,
+            keeper: Keeper::new(is_pipe),
         };
         Self {
             plan,
@@ -64,23 +73,19 @@ impl Examiner {
         self.seen.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Takes note of whole samples that were read, `zeroed` of which were no numbers.
-    pub(super) fn observe(&self, bytes: &[u8], zeroed: usize) {
+    /// Takes note of whole samples that were read at `position`, `zeroed` of which were no numbers.
+    pub(super) fn observe(&self, position: u64, bytes: &[u8], zeroed: usize) {
         let frame_bytes = self.plan.frame_bytes();
         let mut seen = self.seen();
         seen.samples += (bytes.len() / frame_bytes) as u64;
         seen.zeroed += zeroed as u64;
-        let is_constant =
-            || bytes.is_empty() || bytes[frame_bytes..] == bytes[..bytes.len() - frame_bytes];
-        if seen.excerpt.len() + bytes.len() <= EXCERPT_BYTES && !is_constant() {
-            seen.excerpt.extend_from_slice(bytes);
-        }
+        seen.keeper.observe(&self.plan, position, bytes);
     }
 
     pub(super) fn restart(&self) {
         let mut seen = self.seen();
         (seen.samples, seen.zeroed) = (0, 0);
-        seen.excerpt.clear();
+        seen.keeper = Keeper::new(false);
     }
 
     /// The length of each channel that was read so far.
@@ -102,6 +107,29 @@ impl Examiner {
                 seen.zeroed
             );
         }
+    }
+
+    /// The first of the samples that were read so far.
+    pub fn excerpt(&self) -> Excerpt {
+        self.seen().keeper.excerpt(&self.plan, MAX_FILE_BYTES)
+    }
+
+    /// Few enough of them to be judged in every run.
+    fn first_bytes(&self) -> Vec<u8> {
+        let excerpt = self.seen().keeper.excerpt(&self.plan, JUDGED_BYTES);
+        excerpt.active_bytes(GUESS_BYTES)
+    }
+
+    /// A format that those samples fit clearly better than the one that they were read in.
+    pub fn better_format(&self) -> Option<SampleFormat> {
+        format_fit::better_format(&self.first_bytes(), self.plan.format.value)
+    }
+
+    /// Whether many of them use the bits that their format leaves spare.
+    pub fn exceeds_full_scale(&self) -> bool {
+        let format = self.plan.format.value;
+        format.scalar.full_scale().is_some()
+            && symptoms::exceeds_full_scale(format, &self.first_bytes())
     }
 
     /// Judges the samples that were read so far.
@@ -126,12 +154,17 @@ impl Examiner {
             plan.sample_rate_hz.value / 1e6,
             plan.sample_rate_hz.source,
         );
-        let mut findings = if seen.samples > 0 {
-            symptoms::of_samples(plan, &seen.excerpt)
-        } else {
-            Vec::new()
+        let mut diagnosis = Diagnosis {
+            assumed,
+            ..Diagnosis::default()
         };
-        findings.extend(symptoms::of_settings(plan, length_s));
-        Diagnosis { assumed, findings }
+        if seen.samples > 0 {
+            let excerpt = seen.keeper.excerpt(plan, MAX_FILE_BYTES);
+            symptoms::of_samples(plan, &excerpt.active_bytes(JUDGED_BYTES), &mut diagnosis);
+        }
+        diagnosis
+            .findings
+            .extend(symptoms::of_settings(plan, length_s));
+        diagnosis
     }
 }

@@ -18,9 +18,19 @@ pub(super) enum Occupancy {
     /// Something stands above the noise, but too little to show its edges.
     Weak,
     /// A line too narrow to measure.
-    Tone { centre: f64 },
-    /// A band, and the chip rate that would give its width.
-    Band { centre: f64, chip_rate: f64 },
+    Tone {
+        centre: f64,
+    },
+    Band(Band),
+}
+
+/// A signal with edges, in shares of the sample rate.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Band {
+    /// Where its middle lies.
+    pub centre: f64,
+    /// The chip rate that would give its width.
+    pub chip_rate: f64,
 }
 
 /// `None` if there are too few samples.
@@ -45,10 +55,10 @@ pub(super) fn occupancy(samples: &[Complex32]) -> Option<Occupancy> {
         ..=8 => Occupancy::Tone { centre },
         _ if level < 3.0 * floor => Occupancy::Weak,
         width if width > BINS * 31 / 32 => Occupancy::Flat,
-        width => Occupancy::Band {
+        width => Occupancy::Band(Band {
             centre,
             chip_rate: width as f64 / BINS as f64 / EDGE_WIDTH_CHIP_RATES,
-        },
+        }),
     })
 }
 

@@ -2,23 +2,18 @@
 
 use num_complex::Complex32;
 
+use super::Diagnosis;
 use super::format_fit::{better_format, is_text};
 use super::occupancy::{Occupancy, occupancy};
-use crate::capture::convert;
 use crate::capture::open::Plan;
+use crate::capture::{SampleFormat, convert};
+use crate::dsp::{Blanker, Blanking};
+use crate::stream::{SampleBlock, StreamInfo};
 
 /// Each chip rate, and the lowest sample rate that holds its signal.
 const CARRIERS_HZ: [(f64, f64); 2] = [(3.84e6, 4.69e6), (1.28e6, 1.57e6)];
-/// How far off centre the search finds a carrier.
-const SEARCH_RANGE_HZ: f64 = 150e3;
-/// How well a chip rate can be told from a bandwidth.
-const WIDTH_TOLERANCE: f64 = 0.07;
 /// The search needs several frames.
 const SHORTEST_USEFUL_S: f64 = 0.04;
-const USUAL_RATES_MSPS: [f64; 24] = [
-    1.6, 1.92, 2.0, 2.048, 2.4, 2.56, 3.2, 3.84, 4.0, 5.0, 5.12, 6.0, 6.4, 7.68, 8.0, 10.0, 10.24,
-    12.5, 15.36, 20.0, 25.0, 30.72, 40.0, 61.44,
-];
 
 /// What is wrong whatever the samples are.
 pub(super) fn of_settings(plan: &Plan, length_s: Option<f64>) -> Vec<String> {
@@ -49,49 +44,73 @@ pub(super) fn of_settings(plan: &Plan, length_s: Option<f64>) -> Vec<String> {
     findings
 }
 
-/// What is wrong with `excerpt`, the first stored samples that were not silent.
-pub(super) fn of_samples(plan: &Plan, excerpt: &[u8]) -> Vec<String> {
-    let format = plan.format.value;
+/// Adds what is wrong with `excerpt`, the first stored samples that were not silent.
+pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis) {
+    let (format, findings) = (plan.format.value, &mut diagnosis.findings);
     if is_text(excerpt) {
-        return vec![
+        return findings.push(
             "it holds text, not binary samples; export the recording as raw I/Q, WAV or SigMF"
                 .to_owned(),
-        ];
+        );
     }
     let mut stored = vec![Complex32::ZERO; excerpt.len() / format.sample_bytes()];
     let zeroed = convert::decode(format, excerpt, &mut stored);
-    let samples: Vec<_> = stored
+    let channel = stored
         .iter()
         .skip(plan.read_channels.start)
-        .step_by(plan.stored_channels)
-        .copied()
-        .collect();
-    if let Some(better) = better_format(excerpt, format) {
-        let misfit =
-            format!("the samples fit {better} better than {format}; try --format {better}");
+        .step_by(plan.stored_channels);
+    let samples = without_wild(channel.copied().collect(), plan.sample_rate_hz.value);
+    diagnosis.better_format = better_format(excerpt, format);
+    if diagnosis.better_format.is_some() {
         // Real samples with exact zeros between them also pass for a wider format.
-        return real_only(&samples, 1e-12)
-            .into_iter()
-            .chain([misfit])
-            .collect();
-    }
-    if zeroed * 10 > stored.len() {
-        return vec![format!(
+        findings.extend(real_only(&samples, 1e-12));
+    } else if zeroed * 10 > stored.len() {
+        findings.push(format!(
             "{}% of the samples are not numbers, so they are probably not {format}; check --format",
             zeroed * 100 / stored.len()
-        )];
+        ));
+    } else if samples.iter().all(|sample| *sample == samples[0]) {
+        findings.push("every sample is zero, or the same: the recorder got no signal".to_owned());
+    } else if let Some(finding) = real_only(&samples, 1e-3) {
+        findings.push(finding);
+    } else {
+        match occupancy(&samples) {
+            Some(Occupancy::Flat) => findings.push(
+                "the spectrum is flat: there is only noise, or a signal wider than the sample rate; check the frequency, the antenna and the gain".to_owned(),
+            ),
+            Some(Occupancy::Weak) => findings.push(
+                "there is a signal, but too little above the noise to measure its bandwidth; check --rate, or record a stronger one".to_owned(),
+            ),
+            Some(Occupancy::Tone { centre }) => findings.push(format!(
+                "the strongest signal is a tone or narrow line at {:+.2} MHz, not a spread carrier",
+                centre * plan.sample_rate_hz.value / 1e6
+            )),
+            Some(Occupancy::Band(band)) => diagnosis.band = Some(band),
+            None => {}
+        }
+        findings.extend(level(&samples, format.scalar.full_scale()));
     }
-    if samples.iter().all(|sample| *sample == samples[0]) {
-        return vec!["every sample is zero, or the same: the recorder got no signal".to_owned()];
-    }
-    if let Some(finding) = real_only(&samples, 1e-3) {
-        return vec![finding];
-    }
-    let spectrum = occupancy(&samples).map(|found| spectrum(found, plan.sample_rate_hz.value));
-    spectrum
-        .into_iter()
-        .chain(level(&samples, format.scalar.full_scale()))
-        .collect()
+}
+
+fn without_wild(samples: Vec<Complex32>, sample_rate_hz: f64) -> Vec<Complex32> {
+    let block = SampleBlock {
+        channels: vec![samples],
+        ..SampleBlock::default()
+    };
+    let mut blanker = Blanker::new(&StreamInfo::new(sample_rate_hz, 1), Blanking::WILD);
+    let mut samples = blanker.process(&block).channels.concat();
+    samples.extend(blanker.flush().channels.iter().flatten());
+    samples
+}
+
+/// Whether more than one in a hundred of the samples in `bytes` lie beyond full scale.
+pub(super) fn exceeds_full_scale(format: SampleFormat, bytes: &[u8]) -> bool {
+    let mut samples = vec![Complex32::ZERO; bytes.len() / format.sample_bytes()];
+    convert::decode(format, bytes, &mut samples);
+    let beyond = samples
+        .iter()
+        .filter(|it| it.re.abs().max(it.im.abs()) > 1.0);
+    beyond.count() * 100 > samples.len()
 }
 
 /// Whether all but the share `leakage` of the power lies along one axis.
@@ -144,68 +163,4 @@ fn level(samples: &[Complex32], full_scale: Option<f32>) -> Option<String> {
             at_peak * 100 / active
         )
     })
-}
-
-fn spectrum(found: Occupancy, rate_hz: f64) -> String {
-    let (centre, chip_rate) = match found {
-        Occupancy::Flat => {
-            return "the spectrum is flat: there is only noise, or a signal wider than the sample rate; check the frequency, the antenna and the gain".to_owned();
-        }
-        Occupancy::Weak => {
-            return "there is a signal, but too little above the noise to measure its bandwidth; check --rate, or record a stronger one".to_owned();
-        }
-        Occupancy::Tone { centre } => {
-            return format!(
-                "the strongest signal is a tone or narrow line at {:+.2} MHz, not a spread carrier",
-                centre * rate_hz / 1e6
-            );
-        }
-        Occupancy::Band { centre, chip_rate } => (centre, chip_rate),
-    };
-    let fits =
-        |carrier: &&(f64, f64)| (chip_rate * rate_hz / carrier.0 - 1.0).abs() < WIDTH_TOLERANCE;
-    let mut finding = format!(
-        "the strongest signal has a bandwidth of about {:.2} MHz, ",
-        chip_rate * rate_hz / 1e6
-    );
-    if let Some((chip_rate_hz, _)) = CARRIERS_HZ.iter().find(fits) {
-        finding += &format!("which fits {} Mcps", chip_rate_hz / 1e6);
-        if (centre * rate_hz).abs() > SEARCH_RANGE_HZ {
-            return finding
-                + &format!(
-                    ", but it lies off the centre; try --offset={:.2}M",
-                    centre * rate_hz / 1e6
-                );
-        }
-        finding += " if the rate is exact";
-    } else {
-        finding += "which fits neither chip rate at this sample rate";
-    }
-    let others: Vec<_> = CARRIERS_HZ
-        .iter()
-        .filter(|carrier| !fits(carrier))
-        .map(|(chip_rate_hz, _)| {
-            format!(
-                "{} Mcps with {}",
-                chip_rate_hz / 1e6,
-                rate_flags(chip_rate_hz / chip_rate / 1e6)
-            )
-        })
-        .collect();
-    format!("{finding}; it would fit {}", others.join(", or "))
-}
-
-/// The usual rates near `msps`, nearest first, or else `msps` itself.
-fn rate_flags(msps: f64) -> String {
-    let error = |usual: &f64| (usual / msps - 1.0).abs();
-    let mut near: Vec<_> = USUAL_RATES_MSPS
-        .into_iter()
-        .filter(|usual| error(usual) < WIDTH_TOLERANCE)
-        .collect();
-    near.sort_by(|a, b| error(a).total_cmp(&error(b)));
-    match near.as_slice() {
-        [] => format!("a --rate near {msps:.2}M"),
-        [only] => format!("--rate {only}M"),
-        [first, second, ..] => format!("--rate {first}M (or {second}M)"),
-    }
 }

@@ -12,6 +12,7 @@ pub fn object(findings: &Findings) -> Value {
     object["verdicts"] = json!(findings.verdicts);
     object["pass"] = findings.passes().into();
     object["lost_samples"] = findings.tally.lost_samples.into();
+    object["zeroed_samples"] = findings.source.zeroed_samples.into();
     if let Some(dbm) = findings.scale.0 {
         object["full_scale_dbm"] = dbm.into();
     }

@@ -13,6 +13,7 @@ use std::sync::Arc;
 use clap::ValueEnum;
 use indicatif::ProgressBar;
 
+use super::advice::{self, Adviser};
 use super::device_args::DeviceArgs;
 use super::events::tally::{CellTally, Tally};
 use super::impairment_args::within;
@@ -26,7 +27,7 @@ use crate::error::{Error, Result};
 use crate::measure::{Analyser, Analysis, Limits, Quantity, Standing, Verdict};
 use crate::pipeline::{Stop, copy};
 use crate::radio::{RadioSource, Signal};
-use crate::rx::Settings;
+use crate::rx::{SearchProgress, Settings};
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 use crate::text::{parse_hz, printable};
 
@@ -88,6 +89,8 @@ struct Findings {
 struct Source {
     name: String,
     description: Option<String>,
+    /// Those of a recording that were not numbers.
+    zeroed_samples: u64,
 }
 
 /// The power of full scale in dBm, if the user has calibrated it.
@@ -169,9 +172,9 @@ impl Args {
     fn read_file(&self, path: &Path, settings: &Settings) -> Result<Findings> {
         let mut recording = self.recording.open(path, self.device.frequency_hz())?;
         self.check_report(recording.files(), settings)?;
-        let (stream, examiner) = (recording.info(), recording.examiner());
-        let mut intake = Intake::new(&stream, settings)
-            .map_err(|cause| Error::Input(format!("{cause}\n{}", examiner.diagnose().assumed)))?;
+        let adviser = Adviser::new(&recording, settings);
+        let mut intake = Intake::new(&recording.info(), settings)
+            .map_err(|cause| adviser.refusal(&cause, &mut recording))?;
         let (stop, mut block) = (Stop::on_signals()?, SampleBlock::default());
         while !stop.is_requested() && recording.read(&mut block)? && intake.write(&block)? {}
         let source = Source {
@@ -181,8 +184,13 @@ impl Args {
                 .to_string_lossy()
                 .into_owned(),
             description: recording.description().map(String::from),
+            zeroed_samples: recording.examiner().zeroed_samples(),
         };
-        Ok(self.conclude(intake, source, || examiner.diagnose().to_string()))
+        let findings = self.conclude(intake, source, |search| adviser.warn_of_no_cell(search));
+        if !findings.tally.cells.is_empty() {
+            adviser.warn_of_misreading();
+        }
+        Ok(findings)
     }
 
     fn listen(&self, settings: &Settings) -> Result<Findings> {
@@ -213,9 +221,11 @@ impl Args {
         let source = Source {
             name: radio.hardware(),
             description: Some(radio.counters().to_string()),
+            zeroed_samples: 0,
         };
-        Ok(self.conclude(intake, source, || {
-            "check the antenna port and --rx-gain, or search a band with `utdd scan`".into()
+        Ok(self.conclude(intake, source, |search| {
+            let hint = "check the antenna port and --rx-gain, or search a band with `utdd scan`";
+            advice::warn_of_no_cell_on_radio(search, settings, hint);
         }))
     }
 
@@ -256,7 +266,7 @@ impl Args {
         &self,
         intake: Intake,
         source: Source,
-        diagnose: impl FnOnce() -> String,
+        warn_of_no_cell: impl FnOnce(SearchProgress),
     ) -> Findings {
         let Intake {
             analyser,
@@ -265,14 +275,13 @@ impl Args {
         } = intake;
         let analysis = analyser.finish(self.parameter, |event| _ = tally.count(event));
         drop(progress);
+        advice::warn_of_blanking(analysis.blanked_samples);
         if analysis.cell.is_none() {
             let found = super::events::readable::listed(
                 tally.cells.iter().map(|it| it.found.frame.parameter),
             );
             match (self.parameter, tally.summary.unwrap_or_default().search) {
-                (_, search) if found.is_empty() => {
-                    tracing::warn!("no cell found: {search}\n{}", diagnose())
-                }
+                (_, search) if found.is_empty() => warn_of_no_cell(search),
                 (Some(wanted), _) => {
                     tracing::warn!("cell {wanted} was not found; give --parameter one of: {found}")
                 }

@@ -185,6 +185,10 @@ pub fn identity(findings: &Findings) -> Facts {
             findings.scale.show(analysis.peak_power_dbfs)
         )),
         (tally.gaps > 0).then(|| counted(tally.gaps, "gap")),
+        (analysis.blanked_samples > 0)
+            .then(|| counted(analysis.blanked_samples, "wild sample") + " blanked"),
+        (findings.source.zeroed_samples > 0)
+            .then(|| counted(findings.source.zeroed_samples, "unusable sample") + " read as zero"),
     ];
     facts.extend([
         (

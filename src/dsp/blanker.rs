@@ -1,0 +1,262 @@
+//! Blanking of samples that stand far above the signal, and too briefly to be a signal themselves.
+//!
+//! The size of a sample is the larger of |I| and |Q|, and the level is the largest size that was
+//! let through lately. A sample above `ratio` times the level is a suspect. It is let through as
+//! soon as more samples of about its size follow than a glitch may have: then a burst has begun,
+//! however loud. If they do not come, it is set to zero.
+//!
+//! Samples are held back only while a suspect waits for those that follow it. Any other block
+//! costs one pass to find its peaks, and is not copied.
+
+use num_complex::Complex32;
+
+use crate::simd::kernel;
+use crate::stream::{SampleBlock, StreamInfo};
+
+/// No recorder writes a float this large, and its square would overflow a sum of powers.
+pub const MAX_SANE_VALUE: f32 = 1e15;
+/// Amid exact zeros, a size up to this may be a step or two of an 8-bit converter.
+const MAX_STEP: f32 = 1.0 / 64.0;
+/// The samples that are judged against one level.
+const STRETCH: usize = 512;
+/// How far past a suspect its burst is looked for, in lengths of the longest glitch.
+const LOOKAHEAD_RUNS: usize = 8;
+/// Most samples of a burst lie within this factor of its peaks.
+const CREST_FACTOR: f32 = 2.0;
+
+/// What a [`Blanker`] takes for a glitch.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Blanking {
+    /// How many times the level a sample must exceed.
+    pub ratio: f32,
+    /// What lasts longer than this is a signal.
+    pub max_run_s: f64,
+    /// A peak counts towards the level for this long at least, and twice as long at most.
+    pub memory_s: f64,
+}
+
+impl Blanking {
+    /// Only what no transmitter sends. A run may last half of the shortest burst, which has 64
+    /// chips at 1.28 Mcps, and the memory holds every slot of a frame.
+    pub const WILD: Self = Self {
+        ratio: 4.0,
+        max_run_s: 25e-6,
+        memory_s: 0.01,
+    };
+}
+
+/// Sets a stream's glitches to zero, on each channel apart, and counts them.
+#[derive(Debug, Clone)]
+pub struct Blanker {
+    judges: Vec<Judge>,
+    /// The samples from the first suspect that is not yet judged.
+    held: SampleBlock,
+    output: SampleBlock,
+}
+
+impl Blanker {
+    /// A blanker for the first `stream.channels` channels of each block.
+    pub fn new(stream: &StreamInfo, blanking: Blanking) -> Self {
+        let samples = |seconds: f64| ((seconds * stream.sample_rate_hz) as usize).max(1);
+        let judge = Judge {
+            ratio: blanking.ratio,
+            max_run: samples(blanking.max_run_s),
+            memory: samples(blanking.memory_s),
+            level: Level::default(),
+            ahead: 0,
+            blanked: 0,
+        };
+        Self {
+            judges: vec![judge; stream.channels],
+            held: SampleBlock::default(),
+            output: SampleBlock::default(),
+        }
+    }
+
+    /// How many samples were set to zero so far, on all channels together.
+    pub fn blanked_samples(&self) -> u64 {
+        self.judges.iter().map(|judge| judge.blanked).sum()
+    }
+
+    /// Whether samples are held that `input` does not continue, after a gap or a retune.
+    /// [`process`](Self::process) drops those, unless [`flush`](Self::flush) takes them first.
+    pub fn is_interrupted_by(&self, input: &SampleBlock) -> bool {
+        let is_gap = !input.is_empty() && input.first_sample != self.held.end_sample();
+        !self.held.is_empty() && (is_gap || input.retuned_to_hz.is_some())
+    }
+
+    /// The samples that `input` lets it judge. They keep their times.
+    pub fn process<'a>(&'a mut self, input: &'a SampleBlock) -> &'a SampleBlock {
+        if self.is_interrupted_by(input) {
+            self.held.restart(0, 0);
+            self.judges.iter_mut().for_each(|judge| judge.ahead = 0);
+        }
+        if input.retuned_to_hz.is_some() {
+            (self.judges.iter_mut()).for_each(|judge| judge.level = Level::default());
+        }
+        if input.is_empty() {
+            return input;
+        }
+        if self.held.is_empty() {
+            for (judge, samples) in self.judges.iter_mut().zip(&input.channels) {
+                judge.pass_clean(samples);
+            }
+            if self.judges.iter().all(|judge| judge.ahead == input.len()) {
+                self.judges.iter_mut().for_each(|judge| judge.ahead = 0);
+                return input;
+            }
+            let channels = self.judges.len().min(input.channels.len());
+            self.held.restart(input.first_sample, channels);
+        }
+        for (held, samples) in self.held.channels.iter_mut().zip(&input.channels) {
+            held.extend_from_slice(samples);
+        }
+        self.release(false);
+        self.output.retuned_to_hz = input.retuned_to_hz;
+        &self.output
+    }
+
+    /// The samples that are held, judged by what there is.
+    pub fn flush(&mut self) -> &SampleBlock {
+        self.release(true);
+        &self.output
+    }
+
+    fn release(&mut self, is_last: bool) {
+        let mut judged = self.held.len();
+        for (judge, samples) in self.judges.iter_mut().zip(&mut self.held.channels) {
+            judge.blank(samples, is_last);
+            judged = judged.min(judge.ahead);
+        }
+        (self.judges.iter_mut()).for_each(|judge| judge.ahead = judge.ahead.saturating_sub(judged));
+        let until = self.held.first_sample + judged as u64;
+        self.held.move_before(until, &mut self.output);
+    }
+}
+
+/// The largest sizes that were let through.
+#[derive(Debug, Clone, Copy, Default)]
+struct Level {
+    /// In the span of memory that is being filled, and in the one before.
+    peaks: [f32; 2],
+    /// The samples in the first of those.
+    filled: usize,
+    is_settled: bool,
+}
+
+/// The state of one channel. Lengths are in samples.
+#[derive(Debug, Clone)]
+struct Judge {
+    ratio: f32,
+    max_run: usize,
+    memory: usize,
+    level: Level,
+    /// How many of the samples that were not yet handed on are judged.
+    ahead: usize,
+    blanked: u64,
+}
+
+impl Judge {
+    fn limit(&self) -> f32 {
+        (self.ratio * self.level.peaks[0].max(self.level.peaks[1])).min(MAX_SANE_VALUE)
+    }
+
+    /// Lets `count` more samples through, the largest of which has the size `peak`.
+    fn pass(&mut self, count: usize, peak: f32) {
+        let level = &mut self.level;
+        self.ahead += count;
+        level.filled += count;
+        level.peaks[0] = level.peaks[0].max(peak);
+        if level.filled >= self.memory {
+            (level.peaks, level.filled, level.is_settled) = ([0.0, level.peaks[0]], 0, true);
+        }
+    }
+
+    /// Goes on up to the first stretch that has a suspect.
+    fn pass_clean(&mut self, samples: &[Complex32]) {
+        for stretch in samples[self.ahead.min(samples.len())..].chunks(STRETCH) {
+            match peak(stretch) {
+                peak if peak <= self.limit() => self.pass(stretch.len(), peak),
+                _ => return,
+            }
+        }
+    }
+
+    /// Goes on up to the first suspect that cannot be judged yet.
+    fn blank(&mut self, samples: &mut [Complex32], is_last: bool) {
+        loop {
+            self.pass_clean(samples);
+            let (start, end) = (self.ahead, samples.len().min(self.ahead + STRETCH));
+            if start >= end {
+                return;
+            }
+            // The samples before the first suspect count towards the level that it is held to.
+            let limit = self.limit();
+            let clean = (samples[start..end].iter()).take_while(|&&sample| size(sample) <= limit);
+            let first = start + clean.count();
+            self.pass(first - start, peak(&samples[start..first]));
+            let mut limit = self.limit();
+            for index in first..end {
+                let suspect = size(samples[index]);
+                if suspect <= limit {
+                    self.pass(1, suspect);
+                    continue;
+                }
+                match self.is_glitch(&samples[index..], is_last) {
+                    Some(true) => {
+                        samples[index] = Complex32::ZERO;
+                        self.blanked += 1;
+                        self.pass(1, 0.0);
+                    }
+                    Some(false) => {
+                        self.pass(1, suspect);
+                        limit = self.limit();
+                    }
+                    None => return,
+                }
+            }
+        }
+    }
+
+    /// Judges the first of `samples`; `None` if that takes more of them.
+    fn is_glitch(&self, samples: &[Complex32], is_last: bool) -> Option<bool> {
+        let suspect = size(samples[0]);
+        if suspect.is_nan() || suspect > MAX_SANE_VALUE {
+            return Some(true);
+        }
+        // A stream may begin in the last samples of a burst, and only the next burst shows that.
+        let unsettled = match self.level.is_settled {
+            true => 0,
+            false => self.memory - self.level.filled,
+        };
+        let reach = LOOKAHEAD_RUNS * self.max_run + unsettled;
+        let window = &samples[..reach.min(samples.len())];
+        let similar = suspect / (self.ratio * CREST_FACTOR);
+        let peers = (window.iter().map(|&sample| size(sample)))
+            .filter(|size| (similar..=MAX_SANE_VALUE).contains(size));
+        if peers.take(self.max_run + 1).count() > self.max_run {
+            return Some(false);
+        }
+        let is_step = || {
+            let nonzero = window.iter().filter(|&&sample| size(sample) != 0.0);
+            self.limit() == 0.0 && suspect <= MAX_STEP && nonzero.count() <= self.max_run
+        };
+        (is_last || window.len() == reach).then(|| !is_step())
+    }
+}
+
+/// Not a number if I or Q is not: without its sign a float sorts as its bits do, NaN last.
+fn size(sample: Complex32) -> f32 {
+    f32::from_bits(sample.re.abs().to_bits().max(sample.im.abs().to_bits()))
+}
+
+kernel! {
+    /// The largest size of any I or Q; not a number if one of them is not.
+    pub(super) fn peak(samples: &[Complex32]) -> f32 {
+        let mut largest = 0;
+        for &bits in bytemuck::cast_slice::<_, i32>(samples) {
+            largest = largest.max(bits & i32::MAX);
+        }
+        f32::from_bits(largest as u32)
+    }
+}
