@@ -4,6 +4,7 @@ use std::time::SystemTime;
 
 use serde_json::{Map, Value, json};
 
+use super::advice::{self, Adviser};
 use super::device_args::DeviceArgs;
 use super::events::readable::counted;
 use super::events::{Context, Report, ReportArgs};
@@ -14,7 +15,7 @@ use crate::capture::{Annotations, WriteOptions, Writer};
 use crate::error::{Error, Result};
 use crate::pipeline::{Intake, Reception, Stop};
 use crate::radio::{Counters, RadioSettings, RadioSource, Signal};
-use crate::rx::Settings;
+use crate::rx::{SearchProgress, Settings};
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{parse_hz, printable};
 
@@ -112,8 +113,9 @@ impl Job {
             .then(|| recording.annotator())
             .transpose()?;
         let examiner = recording.examiner();
+        let adviser = Adviser::new(&recording, &self.settings);
         let reception = Reception::new(&recording.info(), &self.settings)
-            .map_err(|cause| Error::Input(format!("{cause}\n{}", examiner.diagnose().assumed)))?;
+            .map_err(|cause| adviser.refusal(&cause, &mut recording))?;
         let origin = Origin {
             options: WriteOptions {
                 description: recording.description().map(String::from),
@@ -140,9 +142,12 @@ impl Job {
         );
 
         let more = Map::from_iter([("zeroed_samples".into(), examiner.zeroed_samples().into())]);
-        let outcome = conclude(ending, &mut report, &more, || {
-            examiner.diagnose().to_string()
+        let outcome = conclude(ending, &mut report, more, |search| {
+            adviser.warn_of_no_cell(search)
         })?;
+        if !report.tally().cells.is_empty() {
+            adviser.warn_of_misreading();
+        }
         if let Some(annotator) = annotator.filter(|_| outcome == Outcome::Done) {
             let bursts = annotator.save(&self.annotations)?;
             tracing::info!("Marked {} in the metadata", counted(bursts as u64, "burst"));
@@ -180,12 +185,13 @@ impl Job {
         );
 
         let more = Map::from_iter([("radio".into(), json!(*counters))]);
-        conclude(ending, &mut report, &more, || {
-            format!(
+        conclude(ending, &mut report, more, |search| {
+            let hint = format!(
                 "the radio was at {} MHz and {} Msps; check the antenna port and --rx-gain, or search a band with `utdd scan`",
                 info.frequency_hz.unwrap_or(0.0) / 1e6,
                 info.sample_rate_hz / 1e6
-            )
+            );
+            advice::warn_of_no_cell_on_radio(search, &self.settings, &hint);
         })
     }
 
@@ -293,13 +299,16 @@ fn receive(
 fn conclude(
     ending: Result<()>,
     report: &mut Report,
-    more: &Map<String, Value>,
-    diagnose: impl FnOnce() -> String,
+    mut more: Map<String, Value>,
+    warn_of_no_cell: impl FnOnce(SearchProgress),
 ) -> Result<Outcome> {
-    let finished = report.finish(more, &report.totals());
+    let blanked = report.tally().summary.map_or(0, |it| it.blanked_samples);
+    more.insert("blanked_samples".into(), blanked.into());
+    let finished = report.finish(&more, &report.totals());
+    advice::warn_of_blanking(blanked);
     let outcome = ending.and(finished)?;
     if let (Outcome::Negative, Some(summary)) = (outcome, report.tally().summary) {
-        tracing::warn!("no cell found: {}\n{}", summary.search, diagnose());
+        warn_of_no_cell(summary.search);
     }
     Ok(outcome)
 }

@@ -28,6 +28,8 @@ pub(super) enum Item {
     Broadcast(Frame, Broadcast),
     /// So many more broadcast messages could not be read.
     Malformed(u64),
+    /// So many more wild samples were set to zero.
+    Blanked(u64),
     Bch {
         frame: Frame,
         crc_ok: bool,

@@ -51,6 +51,9 @@ impl Demodulator {
         if let Some(gap) = input.gap {
             batch.push(Item::Event(Event::Gap(gap)));
         }
+        if input.blanked > 0 {
+            batch.push(Item::Blanked(input.blanked));
+        }
         if input.samples.retuned_to_hz.is_some() {
             self.flush(batch, observe);
             self.carriers.iter_mut().for_each(Carrier::forget);

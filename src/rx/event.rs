@@ -266,6 +266,8 @@ pub struct Summary {
     pub blocks_unchecked: u64,
     /// The broadcast and paging messages that could not be read.
     pub malformed_messages: u64,
+    /// The wild samples that were set to zero, on all antennas together.
+    pub blanked_samples: u64,
     /// How far the search came.
     pub search: SearchProgress,
 }
