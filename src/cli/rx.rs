@@ -4,6 +4,7 @@ use std::time::SystemTime;
 
 use serde_json::{Map, Value, json};
 
+use super::advice::{self, Adviser};
 use super::device_args::DeviceArgs;
 use super::events::readable::{counted, listed};
 use super::events::{Context, Report, ReportArgs};
@@ -14,7 +15,7 @@ use crate::capture::{Annotations, WriteOptions, Writer};
 use crate::error::{Error, Result};
 use crate::pipeline::{Intake, Reception, Stop};
 use crate::radio::{Counters, RadioSettings, RadioSource, Signal};
-use crate::rx::{Settings, preview};
+use crate::rx::{SearchProgress, Settings, preview};
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{parse_hz, printable};
 
@@ -118,8 +119,9 @@ impl Job {
             settings.announced = preview(&mut recording, &settings, || !stop.is_requested());
             recording.rewind()?;
         }
+        let adviser = Adviser::new(&recording, &self.settings);
         let reception = Reception::new(&recording.info(), &settings)
-            .map_err(|cause| Error::Input(format!("{cause}\n{}", examiner.diagnose().assumed)))?;
+            .map_err(|cause| adviser.refusal(&cause, &mut recording))?;
         let origin = Origin {
             options: WriteOptions {
                 description: recording.description().map(String::from),
@@ -145,9 +147,12 @@ impl Job {
         );
 
         let more = Map::from_iter([("zeroed_samples".into(), examiner.zeroed_samples().into())]);
-        let outcome = conclude(ending, &mut report, &self.settings, more, || {
-            examiner.diagnose().to_string()
+        let outcome = conclude(ending, &mut report, &self.settings, more, |search| {
+            adviser.warn_of_no_cell(search)
         })?;
+        if !report.tally().cells.is_empty() {
+            adviser.warn_of_misreading();
+        }
         if let Some(annotator) = annotator.filter(|_| outcome == Outcome::Done) {
             let bursts = annotator.save(&self.annotations)?;
             tracing::info!("Marked {} in the metadata", counted(bursts as u64, "burst"));
@@ -185,12 +190,13 @@ impl Job {
         );
 
         let more = Map::from_iter([("radio".into(), json!(*counters))]);
-        conclude(ending, &mut report, &self.settings, more, || {
-            format!(
+        conclude(ending, &mut report, &self.settings, more, |search| {
+            let hint = format!(
                 "the radio was at {} MHz and {} Msps; check the antenna port and --rx-gain, or search a band with `utdd scan`",
                 info.frequency_hz.unwrap_or(0.0) / 1e6,
                 info.sample_rate_hz / 1e6
-            )
+            );
+            advice::warn_of_no_cell_on_radio(search, &self.settings, &hint);
         })
     }
 
@@ -300,7 +306,7 @@ fn conclude(
     report: &mut Report,
     settings: &Settings,
     mut more: Map<String, Value>,
-    diagnose: impl FnOnce() -> String,
+    warn_of_no_cell: impl FnOnce(SearchProgress),
 ) -> Result<Outcome> {
     let mut readable = report.totals();
     if let Some(cell) = &settings.cell {
@@ -310,10 +316,13 @@ fn conclude(
         }
         more.insert("never_heard".into(), unheard.into());
     }
+    let blanked = report.tally().summary.map_or(0, |it| it.blanked_samples);
+    more.insert("blanked_samples".into(), blanked.into());
     let finished = report.finish(&more, &readable);
+    advice::warn_of_blanking(blanked);
     let outcome = ending.and(finished)?;
     if let (Outcome::Negative, Some(summary)) = (outcome, report.tally().summary) {
-        tracing::warn!("no cell found: {}\n{}", summary.search, diagnose());
+        warn_of_no_cell(summary.search);
     }
     Ok(outcome)
 }
