@@ -24,101 +24,41 @@
 #![warn(missing_docs)]
 
 mod api;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod error;
 
-// Only the project's own tests and benchmarks see into the rest.
+#[path = "."]
+mod internals {
+    pub mod air;
+    pub mod capture;
+    pub mod cell;
+    pub mod coding;
+    pub mod dsp;
+    pub mod link;
+    pub mod measure;
+    pub mod option_name;
+    pub mod pcap;
+    pub mod pipeline;
+    pub mod radio;
+    pub mod radio_settings;
+    pub mod rrc;
+    pub mod rx;
+    pub mod scan;
+    pub mod sim;
+    pub mod simd;
+    pub mod stream;
+    pub mod text;
+    pub mod tx;
+}
+
+// Only the project's own tests and benchmarks see into these.
 #[cfg(feature = "internals")]
 #[doc(hidden)]
-pub mod air;
+pub use internals::*;
 #[cfg(not(feature = "internals"))]
-mod air;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod capture;
-#[cfg(not(feature = "internals"))]
-mod capture;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod cell;
-#[cfg(not(feature = "internals"))]
-mod cell;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod coding;
-#[cfg(not(feature = "internals"))]
-mod coding;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod dsp;
-#[cfg(not(feature = "internals"))]
-mod dsp;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod link;
-#[cfg(not(feature = "internals"))]
-mod link;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod measure;
-#[cfg(not(feature = "internals"))]
-mod measure;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod pcap;
-#[cfg(not(feature = "internals"))]
-mod pcap;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod pipeline;
-#[cfg(not(feature = "internals"))]
-mod pipeline;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod radio;
-#[cfg(not(feature = "internals"))]
-mod radio;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod rrc;
-#[cfg(not(feature = "internals"))]
-mod rrc;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod rx;
-#[cfg(not(feature = "internals"))]
-mod rx;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod scan;
-#[cfg(not(feature = "internals"))]
-mod scan;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod sim;
-#[cfg(not(feature = "internals"))]
-mod sim;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod simd;
-#[cfg(not(feature = "internals"))]
-mod simd;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod stream;
-#[cfg(not(feature = "internals"))]
-mod stream;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod text;
-#[cfg(not(feature = "internals"))]
-mod text;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod tx;
-#[cfg(not(feature = "internals"))]
-mod tx;
+use internals::*;
 
 pub use num_complex::Complex32;
 

@@ -16,7 +16,7 @@ use utdd::sim::channel::{FadingCase, Impairments, Propagation};
 use utdd::sim::duplex::{Scenario, Simulation};
 
 const TARGET_ERROR_RATE: f64 = 0.1;
-const LEAST_GAIN_DB: f64 = 2.0;
+const MIN_GAIN_DB: f64 = 2.0;
 
 /// The channel's two codes against the beacon, which is so much stronger that it is never lost.
 const CHANNEL_DB: f64 = -20.0;
@@ -160,8 +160,8 @@ fn main() -> ExitCode {
             "{chip_rate}: 10 % lost at {plain_db:.1} dB with one antenna, at {closed_db:.1} dB with \
              the closed loop: a gain of {gain_db:.1} dB\n"
         );
-        if gain_db < LEAST_GAIN_DB {
-            println!("FAILED: the gain is under {LEAST_GAIN_DB} dB");
+        if gain_db < MIN_GAIN_DB {
+            println!("FAILED: the gain is under {MIN_GAIN_DB} dB");
             verdict = ExitCode::FAILURE;
         }
     }

@@ -40,13 +40,13 @@ pub fn run() {
 
     let mut decoder = Decoder::new(&multiplex);
     for (symbol_snr_db, is_decodable) in [(10.0, true), (3.0, true), (1.0, true), (-10.0, false)] {
-        let mut soft = Vec::new();
+        let mut llrs = Vec::new();
         let deviation = 10f32.powf(-symbol_snr_db / 20.0);
-        encode(&mut |bits| soft = Random::new().noisy(bits, deviation));
+        encode(&mut |bits| llrs = Random::new().noisy(bits, deviation));
         let frame = ReceivedFrame {
             formats: &[0],
             confidence: 1.0,
-            soft: &soft,
+            llrs: &llrs,
         };
         let frames = best_rate(|| {
             decoder.decode(0, Some(frame), |block| {

@@ -9,7 +9,7 @@ use crate::link::Link;
 
 const REFERENCE: &str = include_str!("../peers/bler.csv");
 const ENOUGH_ERRORS: usize = 1000;
-const MOST_BITS_A_POINT: usize = 60_000_000;
+const MAX_BITS_A_POINT: usize = 60_000_000;
 const TOLERANCE_DB: f64 = 0.1;
 
 #[derive(Clone, Copy)]
@@ -79,7 +79,7 @@ fn reference(decoder: &str, block_bits: usize) -> Vec<Point> {
 
 fn measure(link: &mut Link, ebn0_db: f64) -> Point {
     let (mut blocks, mut errors) = (0, 0);
-    while errors < ENOUGH_ERRORS && blocks * link.block_bits() < MOST_BITS_A_POINT {
+    while errors < ENOUGH_ERRORS && blocks * link.block_bits() < MAX_BITS_A_POINT {
         link.send(ebn0_db);
         errors += usize::from(!link.receive());
         blocks += 1;

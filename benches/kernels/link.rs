@@ -35,7 +35,7 @@ pub struct Link {
     random: Random,
     sent: Vec<u8>,
     word: Vec<u8>,
-    soft: Vec<f32>,
+    llrs: Vec<f32>,
     decoded: Vec<u8>,
 }
 
@@ -56,7 +56,7 @@ impl Link {
             random: Random::new(),
             sent: vec![0; block_bits],
             word: vec![0; word_bits],
-            soft: Vec::new(),
+            llrs: Vec::new(),
             decoded: vec![0; block_bits],
         }
     }
@@ -75,15 +75,15 @@ impl Link {
         }
         let code_rate = self.sent.len() as f64 / self.word.len() as f64;
         let variance = 0.5 / code_rate / 10f64.powf(ebn0_db / 10.0);
-        self.soft = self.random.noisy(&self.word, variance.sqrt() as f32);
+        self.llrs = self.random.noisy(&self.word, variance.sqrt() as f32);
     }
 
     /// Decodes the block last sent, and tells whether it came out right.
     pub fn receive(&mut self) -> bool {
-        let (soft, decoded) = (&self.soft, &mut self.decoded);
+        let (llrs, decoded) = (&self.llrs, &mut self.decoded);
         match &mut self.code {
-            Code::Convolutional(rate, viterbi) => viterbi.decode(*rate, soft, decoded),
-            Code::Turbo(code, decoder, stop) => decoder.decode(code, soft, *stop, decoded),
+            Code::Convolutional(rate, viterbi) => viterbi.decode(*rate, llrs, decoded),
+            Code::Turbo(code, decoder, stop) => decoder.decode(code, llrs, *stop, decoded),
         }
         self.decoded == self.sent
     }

@@ -19,7 +19,7 @@ use crate::{Args, Finding, Measurement};
 const TRIALS: u64 = 200;
 const TRIAL_FRAMES: u64 = 50;
 const FARTHEST_CARRIER_HZ: f64 = 150e3;
-const LEAST_FOUND: f64 = 0.9;
+const MIN_FOUND: f64 = 0.9;
 
 const NOISE_SECONDS: u64 = 600;
 /// Each piece of noise gets a new receiver, which searches hardest at its start.
@@ -113,7 +113,7 @@ fn weak_cells(args: &Args, beacon: Beacon, snr_db: f64) -> Finding {
         text: format!(
             "{right} of {trials} cells found at {snr_db} dB, aim 9 in 10; {wrong} wrong ones"
         ),
-        is_met: right as f64 >= LEAST_FOUND * trials as f64 && wrong == 0,
+        is_met: right as f64 >= MIN_FOUND * trials as f64 && wrong == 0,
     }
 }
 

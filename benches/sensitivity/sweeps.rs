@@ -20,7 +20,7 @@ const IDEAL_TOLERANCE_DB: f64 = 0.2;
 
 /// In each, the first downlink channel is measured: in the last that is `speech-down`.
 const FADING: [&str; 3] = ["rmc-12k2", "rmc-144k", "lcr-dedicated"];
-const MOST_FADING_COST_DB: f64 = 1.0;
+const MAX_FADING_COST_DB: f64 = 1.0;
 
 pub fn measurements() -> impl Iterator<Item = Measurement> {
     let noise = NOISE.map(|(config, ideal_db, aim_db)| Measurement {
@@ -58,9 +58,9 @@ fn in_fading(args: &Args, config: &str, case: u8) -> Finding {
     let cost_db = real.db - ideal.db;
     Finding {
         text: format!(
-            "10 % lost at {real}; ideal {ideal}; cost {cost_db:.2} dB, aim {MOST_FADING_COST_DB:.1}"
+            "10 % lost at {real}; ideal {ideal}; cost {cost_db:.2} dB, aim {MAX_FADING_COST_DB:.1}"
         ),
-        is_met: cost_db <= MOST_FADING_COST_DB,
+        is_met: cost_db <= MAX_FADING_COST_DB,
     }
 }
 

@@ -22,7 +22,7 @@ const FRAME_SAMPLES: f64 = 76_800.0;
 /// A burst begins with the front of its first pulse, which the very first one lacks.
 const PULSE_SAMPLES: f64 = 32.0;
 /// Rings fill as the computer hiccups. A leak of a kilobyte a frame would be 45 MB.
-const MOST_GROWTH_MB: f64 = 5.0;
+const MAX_GROWTH_MB: f64 = 5.0;
 
 fn main() -> ExitCode {
     if !cfg!(feature = "soapy") {
@@ -120,7 +120,7 @@ fn report_process(folder: &Path, name: &str, child: &mut Child, memory_mb: &[f64
     println!(
         "{name} memory: {early_mb:.1} MB after a quarter of the run, at most {most_mb:.1} MB from then on"
     );
-    has_succeeded && most_mb - early_mb <= MOST_GROWTH_MB
+    has_succeeded && most_mb - early_mb <= MAX_GROWTH_MB
 }
 
 /// The cell has one burst a frame, so each must begin a whole number of frames after the first.

@@ -15,6 +15,7 @@ mod parameter;
 pub mod pich;
 pub mod pilot;
 pub mod sch;
+mod spreading;
 mod tables;
 mod time;
 
@@ -25,6 +26,7 @@ pub use layout::{Content, Layout, Run, Signalling};
 pub use midamble::{BasicMidamble, MidambleSet};
 pub use modulation::Modulation;
 pub use parameter::{CellParameter, CodeGroup};
+pub use spreading::Spreader;
 pub use time::{ChipRate, Direction, Sfn};
 
 use num_complex::Complex32;

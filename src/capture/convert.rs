@@ -8,7 +8,7 @@ use crate::simd::{kernel, prefetch_past};
 
 kernel! {
     /// Fills `samples` from `bytes`. Returns how many were not usable numbers, and were zeroed.
-    pub(in crate::capture) fn decode(format: SampleFormat, bytes: &[u8], samples: &mut [Complex32]) -> usize {
+    pub(crate) fn decode(format: SampleFormat, bytes: &[u8], samples: &mut [Complex32]) -> usize {
         let values: &mut [f32] = bytemuck::cast_slice_mut(samples);
         let big = format.big_endian;
         let step = format.scalar.full_scale().map_or(1.0, f32::recip);
@@ -36,7 +36,7 @@ kernel! {
 
 kernel! {
     /// Fills `bytes` from `samples`. Returns how many were beyond full scale, and were clipped.
-    pub(in crate::capture) fn encode(format: SampleFormat, samples: &[Complex32], bytes: &mut [u8]) -> usize {
+    pub(crate) fn encode(format: SampleFormat, samples: &[Complex32], bytes: &mut [u8]) -> usize {
         let values: &[f32] = bytemuck::cast_slice(samples);
         let big = format.big_endian;
         let scale = format.scalar.full_scale().unwrap_or(1.0);

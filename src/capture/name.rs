@@ -7,7 +7,7 @@ use super::limits;
 use crate::text::parse_hz;
 
 /// No carrier of ours lies below this, and no recorder that writes `20M` for a rate goes above it.
-const HIGHEST_BARE_RATE_HZ: f64 = 130e6;
+const MAX_BARE_RATE_HZ: f64 = 130e6;
 
 /// The hints in a name. One that the name gives twice, differently, is left out.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -95,7 +95,7 @@ fn from_units(words: &[&str]) -> Hints {
         let is_bare = word.ends_with(['k', 'm', 'g']);
         if word.ends_with("sps") {
             rates.push(hz);
-        } else if word.ends_with("hz") || (is_bare && hz > HIGHEST_BARE_RATE_HZ) {
+        } else if word.ends_with("hz") || (is_bare && hz > MAX_BARE_RATE_HZ) {
             frequencies.push(hz);
         } else if is_bare {
             bare_rates.push(hz);
@@ -112,7 +112,7 @@ fn from_units(words: &[&str]) -> Hints {
             &rates
         }),
         frequency_hz: only(&frequencies)
-            .filter(|&hz| hz > HIGHEST_BARE_RATE_HZ && hz <= limits::FREQUENCY_HZ),
+            .filter(|&hz| hz > MAX_BARE_RATE_HZ && hz <= limits::FREQUENCY_HZ),
     }
 }
 

@@ -15,7 +15,7 @@ use crate::stream::{SampleBlock, SampleSource, StreamInfo};
 
 const BLOCK_S: f64 = 0.002;
 /// Of all stored channels together; few enough to stay in the processor's cache.
-const MOST_BLOCK_SAMPLES: usize = 16_384;
+const MAX_BLOCK_SAMPLES: usize = 16_384;
 
 /// A recording that is open, in whatever form it came.
 pub struct Recording {
@@ -73,7 +73,7 @@ impl Recording {
         let plan = Arc::new(plan);
         let block_samples = ((plan.sample_rate_hz.value * BLOCK_S) as usize)
             .max(256)
-            .min(MOST_BLOCK_SAMPLES / plan.stored_channels);
+            .min(MAX_BLOCK_SAMPLES / plan.stored_channels);
         let is_pipe = stream.is_pipe();
         Ok(Self {
             is_pipe,

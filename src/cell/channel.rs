@@ -4,7 +4,7 @@ use std::fmt;
 
 use num_complex::Complex32;
 
-use super::{Composite, PhysicalChannel, Schedule};
+use super::{Cctrch, PhysicalChannel, Schedule};
 use crate::air::fpach::FpachAnswer;
 use crate::air::pich::PichFormat;
 use crate::air::{BasicMidamble, BurstType, Code, Direction, Modulation, Sfn};
@@ -45,9 +45,9 @@ pub struct Channel {
 
 impl Channel {
     /// Its CCTrCH, if it carries transport channels.
-    pub fn composite(&self) -> Option<&Composite> {
+    pub fn cctrch(&self) -> Option<&Cctrch> {
         match &self.payload {
-            Payload::Transport(composite) => Some(composite),
+            Payload::Transport(cctrch) => Some(cctrch),
             _ => None,
         }
     }
@@ -55,7 +55,7 @@ impl Channel {
     /// Whether it may be sent in frame `sfn`. A TTI that a pause cuts is left out whole, which is
     /// our choice: a receiver still listens to the rest of it.
     pub fn has_whole_tti(&self, sfn: Sfn) -> bool {
-        let tti_frames = self.composite().map_or(1, Composite::longest_tti_frames);
+        let tti_frames = self.cctrch().map_or(1, Cctrch::longest_tti_frames);
         self.schedule.frames.contains_tti(sfn, tti_frames)
     }
 
@@ -200,7 +200,7 @@ pub enum Selection {
 #[derive(Debug, Clone, PartialEq)]
 pub enum Payload {
     /// Transport channels.
-    Transport(Composite),
+    Transport(Cctrch),
     /// Paging indicators.
     Pich(Pich),
     /// A SYNC-UL, in the first sub-frame of the channel's frames.

@@ -10,12 +10,12 @@ use super::source::excerpt;
 
 /// A refusal or a warning: its cause and its fix, and the byte of the text that it is about.
 #[derive(Debug, Clone)]
-pub(super) struct Remark {
+pub(super) struct Diagnostic {
     pub at: usize,
     pub message: String,
 }
 
-impl Remark {
+impl Diagnostic {
     pub fn new(at: usize, message: impl Into<String>) -> Self {
         let message = message.into();
         Self { at, message }
@@ -23,7 +23,7 @@ impl Remark {
 }
 
 /// A value, or why the configuration is refused.
-pub(super) type Checked<T> = Result<T, Remark>;
+pub(super) type Checked<T> = Result<T, Diagnostic>;
 
 /// A table whose keys are all known. One that the file lacks is empty.
 #[derive(Clone, Copy)]
@@ -60,7 +60,7 @@ impl<'a> Table<'a> {
                 keys.join(", ")
             ),
         };
-        Err(Remark::new(key.span().start, format!("{cause}; {fix}")))
+        Err(Diagnostic::new(key.span().start, format!("{cause}; {fix}")))
     }
 
     pub fn get(&self, key: &str) -> Option<Value<'a>> {
@@ -73,7 +73,7 @@ impl<'a> Table<'a> {
     pub fn require(&self, key: &str, example: &str) -> Checked<Value<'a>> {
         self.get(key).ok_or_else(|| {
             let name = self.name;
-            self.remark(
+            self.diagnostic(
                 key,
                 format!("`{name}` lacks `{key}`; add a line such as {key} = {example}"),
             )
@@ -104,7 +104,7 @@ impl<'a> Table<'a> {
     pub fn sections(&self, key: &str, keys: &[&str], most: usize) -> Checked<Vec<Self>> {
         self.read(key, Vec::new(), |value| {
             if value.is_table() {
-                return Err(value.remark(format!(
+                return Err(value.diagnostic(format!(
                     "there may be several `{key}` tables, so the header needs two brackets: [[...]]"
                 )));
             }
@@ -115,15 +115,15 @@ impl<'a> Table<'a> {
     /// Refuses whichever of `keys` is there, because of `reason`.
     pub fn forbid(&self, keys: &[&str], reason: impl Display) -> Checked<()> {
         match keys.iter().find(|key| self.get(key).is_some()) {
-            Some(key) => Err(self.remark(key, format!("`{key}` {reason}; remove it"))),
+            Some(key) => Err(self.diagnostic(key, format!("`{key}` {reason}; remove it"))),
             None => Ok(()),
         }
     }
 
     /// A remark on the line of `key`, or of the table's header without it.
-    pub fn remark(&self, key: &str, message: impl Into<String>) -> Remark {
+    pub fn diagnostic(&self, key: &str, message: impl Into<String>) -> Diagnostic {
         let at = self.get(key).map(|found| found.value.span().start);
-        Remark::new(at.unwrap_or(self.at), message)
+        Diagnostic::new(at.unwrap_or(self.at), message)
     }
 }
 
@@ -135,12 +135,12 @@ pub(super) struct Value<'a> {
 }
 
 impl<'a> Value<'a> {
-    pub fn remark(self, message: impl Into<String>) -> Remark {
-        Remark::new(self.value.span().start, message)
+    pub fn diagnostic(self, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::new(self.value.span().start, message)
     }
 
     /// The refusal of a value that is not `wanted`.
-    pub fn expected(self, wanted: impl Display) -> Remark {
+    pub fn expected(self, wanted: impl Display) -> Diagnostic {
         let found = match (self.value.get_ref(), self.word()) {
             (DeValue::String(_), Some(word)) => format!("\"{}\"", excerpt(&word)),
             (_, Some(word)) => excerpt(&word),
@@ -158,7 +158,7 @@ impl<'a> Value<'a> {
         } else {
             ""
         };
-        self.remark(format!(
+        self.diagnostic(format!(
             "`{}` cannot be {found}{hint}; it must be {wanted}",
             self.key
         ))
@@ -234,7 +234,7 @@ impl<'a> Value<'a> {
         let text = self.value.get_ref().as_str();
         let text = text.ok_or_else(|| self.expected("text in quotes"))?;
         if text.contains(char::REPLACEMENT_CHARACTER) {
-            return Err(self.remark(format!(
+            return Err(self.diagnostic(format!(
                 "`{}` has letters of an unknown code page; save the file as UTF-8",
                 self.key
             )));
@@ -270,7 +270,7 @@ impl<'a> Value<'a> {
                 (least, _) if entries.len() < least => format!("it needs at least {least}"),
                 (_, most) => format!("the limit is {most}"),
             };
-            return Err(self.remark(format!("`{key}` has {} entries; {wanted}", entries.len())));
+            return Err(self.diagnostic(format!("`{key}` has {} entries; {wanted}", entries.len())));
         }
         let values = entries.iter().map(|value| Self { key, value });
         values.map(read).collect()

@@ -49,8 +49,8 @@ impl Loops {
             Direction::Down => self.downlink_sir_db,
         };
         configured.unwrap_or_else(|| {
-            let composite = channel.composite().into_iter();
-            let mut transports = composite.flat_map(|it| &it.multiplex.transports);
+            let cctrch = channel.cctrch().into_iter();
+            let mut transports = cctrch.flat_map(|it| &it.multiplex.transports);
             let is_uncoded = transports.any(|transport| transport.coding == Coding::None);
             USUAL_SIR_DB
                 + PSK8_MARGIN_DB * f64::from(channel.modulation == Modulation::Psk8)

@@ -1,8 +1,8 @@
 //! A cell: TOML in, a validated plan out. All the rules of what a cell may be are here.
 
 pub mod broadcast;
+mod cctrch;
 mod channel;
-mod composite;
 mod document;
 pub mod examples;
 pub mod limits;
@@ -14,8 +14,8 @@ mod rules;
 mod schedule;
 mod source;
 
+pub use cctrch::{CODINGS, Cctrch, Control, DataSource, Role, Transport};
 pub use channel::{Allocation, Channel, Diversity, Kind, Payload, Pich, Selection};
-pub use composite::{CODINGS, Composite, Control, DataSource, Role, Transport};
 pub use loops::Loops;
 pub use physical::{Beacon, PhysicalChannel, Shift};
 pub use plan::{BchData, Cell, SyncSignal, bch_multiplex};

@@ -7,7 +7,7 @@ use super::{Beacon, Channel, Diversity, Loops, PhysicalChannel, Selection};
 use crate::air::sch::{SchCase, SchPlace};
 use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
 use crate::coding::Multiplex;
-use crate::radio::RadioSettings;
+use crate::radio_settings::RadioSettings;
 
 /// A cell that breaks no rule.
 #[derive(Debug, Clone, PartialEq)]
@@ -170,11 +170,11 @@ impl Cell {
         let announced = || match &channel.selection {
             Selection::AssociatedTfci { channel, values } => {
                 let dpch = &self.channels[*channel];
-                let sends = |composite: &super::Composite| {
-                    let mut announcing = values.iter().map(|&tfci| &composite.combinations[tfci]);
-                    announcing.any(|formats| composite.formats_at(sfn).eq(formats.iter().copied()))
+                let sends = |cctrch: &super::Cctrch| {
+                    let mut announcing = values.iter().map(|&tfci| &cctrch.combinations[tfci]);
+                    announcing.any(|formats| cctrch.formats_at(sfn).eq(formats.iter().copied()))
                 };
-                self.is_allocated(dpch, frame) && dpch.composite().is_some_and(sends)
+                self.is_allocated(dpch, frame) && dpch.cctrch().is_some_and(sends)
             }
             _ => true,
         };

@@ -8,7 +8,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use toml::Spanned;
 use toml::de::DeTable;
 
-use super::document::{Checked, Remark};
+use super::document::{Checked, Diagnostic};
 use crate::text::printable;
 
 /// How much of a line a message quotes.
@@ -67,7 +67,7 @@ pub(super) fn parse(text: &str) -> Checked<Spanned<DeTable<'_>>> {
     let line = line_at(text, start(error)).1;
     let message = typing_mistake(line, error.message())
         .unwrap_or_else(|| format!("this is not valid TOML: {}", error.message()));
-    Err(Remark::new(start(error), message))
+    Err(Diagnostic::new(start(error), message))
 }
 
 /// The usual reasons for which a line is not TOML, each with its fix.

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::sim::channel::{FadingCase, Impairments, Path, Propagation};
 use crate::text::{parse_hz, printable};
 
-const MOST_ECHOES: usize = 32;
+const MAX_ECHOES: usize = 32;
 
 /// What the channel does to the signal.
 #[derive(clap::Args, Debug, Clone, Default, PartialEq)]
@@ -67,8 +67,8 @@ impl ImpairmentArgs {
                 (needed_hz / 1e3).ceil() / 1e3
             )));
         }
-        if self.echo.len() > MOST_ECHOES {
-            return Err(Error::Input(format!("give at most {MOST_ECHOES} echoes")));
+        if self.echo.len() > MAX_ECHOES {
+            return Err(Error::Input(format!("give at most {MAX_ECHOES} echoes")));
         }
         let echoes = self
             .echo

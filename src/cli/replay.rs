@@ -13,7 +13,7 @@ use crate::radio::{RadioSettings, RadioSink, Signal};
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 
 /// A longer gap in a recording is cut to this, because Ctrl-C waits for a gap to pass.
-const LONGEST_GAP_S: f64 = 1.0;
+const MAX_GAP_S: f64 = 1.0;
 
 /// Send a recording from a radio
 ///
@@ -152,7 +152,7 @@ impl SampleSource for Playback {
         }
         let until = self.recorded_until.replace(block.end_sample());
         let gap = until.map_or(0, |until| block.first_sample.saturating_sub(until));
-        let longest_gap = (LONGEST_GAP_S * self.info.sample_rate_hz) as u64;
+        let longest_gap = (MAX_GAP_S * self.info.sample_rate_hz) as u64;
         block.first_sample = self.next_sample + gap.min(longest_gap);
         self.next_sample = block.end_sample();
         if let Some(total) = self.info.total_samples.filter(|_| self.repeats) {

@@ -17,7 +17,7 @@ use crate::scan::{Progress, Scan, Sighting};
 use crate::text::megahertz;
 
 /// 20 GHz of raster: more than any radio has.
-const MOST_CARRIERS: f64 = 100_000.0;
+const MAX_CARRIERS: f64 = 100_000.0;
 
 /// Search a band or a range of carriers for cells
 ///
@@ -110,7 +110,7 @@ impl Args {
             self.device.frequency_hz(),
         ) {
             (Some(band), ..) => band.ranges_hz.iter().flat_map(raster).collect(),
-            (_, Some((from_hz, to_hz)), _) if (to_hz - from_hz) / RASTER_HZ > MOST_CARRIERS => {
+            (_, Some((from_hz, to_hz)), _) if (to_hz - from_hz) / RASTER_HZ > MAX_CARRIERS => {
                 return refuse("that range is wider than any radio's; lower --to");
             }
             (_, Some((from_hz, to_hz)), _) => raster(&(from_hz..=to_hz)).collect(),

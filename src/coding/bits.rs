@@ -31,8 +31,8 @@ pub fn write_number(mut number: u32, bits: &mut [u8]) {
 
 /// The likelier value of a soft bit. An erasure reads as 1, because zeros pass any CRC.
 #[inline(always)]
-pub fn decide(soft: f32) -> u8 {
-    if soft > 0.0 { 0 } else { 1 }
+pub fn decide(llrs: f32) -> u8 {
+    if llrs > 0.0 { 0 } else { 1 }
 }
 
 /// One multiplication moves the low bit of each byte to its place in the top byte.

@@ -87,12 +87,12 @@ impl ChannelCode {
         &mut self,
         decoders: &mut Decoders,
         format: usize,
-        soft: &[f32],
+        llrs: &[f32],
     ) -> impl Iterator<Item = (&[u8], Option<bool>)> + use<'_> {
         let (cut, crc) = (self.cut(format), self.channel.crc);
-        let soft = &soft[..cut.coded_bits()];
+        let llrs = &llrs[..cut.coded_bits()];
         let blocks = self.plain.chunks_exact_mut(cut.block_bits);
-        for (word, block) in soft.chunks_exact(cut.word_bits).zip(blocks) {
+        for (word, block) in llrs.chunks_exact(cut.word_bits).zip(blocks) {
             match (
                 self.channel.coding,
                 &mut decoders.viterbi,
@@ -113,11 +113,11 @@ impl ChannelCode {
                 _ => block
                     .iter_mut()
                     .zip(word)
-                    .for_each(|(bit, &soft)| *bit = decide(soft)),
+                    .for_each(|(bit, &llrs)| *bit = decide(llrs)),
             }
         }
         // Erasures decode to ones, which at a few lengths would pass the shorter CRCs.
-        let is_heard = soft.iter().any(|soft| soft.abs() > 0.0);
+        let is_heard = llrs.iter().any(|llrs| llrs.abs() > 0.0);
         let plain = &self.plain;
         self.block_spans(format).map(move |span| {
             let crc_ok = crc

@@ -17,7 +17,7 @@ pub struct ReceivedFrame<'a> {
     pub confidence: f32,
     /// The soft bits of the physical channels, in the order of [`Encoder::encode`](super::Encoder::encode).
     /// Those of channels that the formats leave unused may follow, and are ignored.
-    pub soft: &'a [f32],
+    pub llrs: &'a [f32],
 }
 
 /// One transport block, right or wrong.
@@ -101,12 +101,12 @@ impl Decoder {
             if tti.position(frame) + 1 < tti.frames() || transport.latest.is_none() {
                 continue;
             }
-            let soft = &mut self.coded[transport.region.clone()];
-            let Some(format) = transport.settle(soft) else {
+            let llrs = &mut self.coded[transport.region.clone()];
+            let Some(format) = transport.settle(llrs) else {
                 continue;
             };
             let first_frame = frame - tti.position(frame) as u32;
-            let blocks = transport.code.decode(&mut self.decoders, format, soft);
+            let blocks = transport.code.decode(&mut self.decoders, format, llrs);
             for (index, (bits, crc_ok)) in blocks.enumerate() {
                 report(DecodedBlock {
                     transport: number,
@@ -131,8 +131,8 @@ impl Decoder {
             return;
         };
         let coded = self.coded.as_mut_slice();
-        for (route, &soft) in routes.iter().zip(received.soft) {
-            coded[route.source()] += flipped(soft, route.flip());
+        for (route, &llrs) in routes.iter().zip(received.llrs) {
+            coded[route.source()] += flipped(llrs, route.flip());
         }
         let confidence = received.confidence;
         for (transport, &format) in self.transports.iter_mut().zip(received.formats) {
@@ -158,7 +158,7 @@ impl Transport {
     }
 
     /// Chooses the TTI's format, and erases the frames that were read as another.
-    fn settle(&self, soft: &mut [f32]) -> Option<usize> {
+    fn settle(&self, llrs: &mut [f32]) -> Option<usize> {
         let votes = self.votes.iter().flatten();
         let support = |format: usize| -> f32 {
             let in_favour = votes.clone().filter(|vote| vote.format == format);
@@ -170,11 +170,11 @@ impl Transport {
         let frames = self.code.channel.tti.frames();
         for (frame, vote) in self.votes.iter().enumerate() {
             if vote.is_some_and(|vote| vote.format != format) {
-                let column = soft
+                let column = llrs
                     .iter_mut()
                     .skip(first_column(frames, frame))
                     .step_by(frames);
-                column.for_each(|soft| *soft = 0.0);
+                column.for_each(|llrs| *llrs = 0.0);
             }
         }
         Some(format)

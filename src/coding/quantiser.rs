@@ -13,34 +13,34 @@ kernel! {
     ///
     /// Fading can part the frames of a word by 30 dB. The geometric mean lies between their
     /// levels, so the weak keep their resolution, and the strong clip only when they are certain.
-    pub fn quantise(soft: &[f32], fixed: &mut [i16]) {
+    pub fn quantise(llrs: &[f32], fixed: &mut [i16]) {
         // Adding this leaves a small number, rounded, in the low bits of the sum.
         const ROUNDER: f32 = (3 << 22) as f32;
-        let scale = scale(soft);
-        for (fixed, &soft) in fixed.iter_mut().zip(soft) {
-            let level = (magnitude(soft) * scale).clamp(1.0, LIMIT.into());
-            let level = if magnitude(soft) > 0.0 { level.copysign(soft) } else { 0.0 };
+        let scale = scale(llrs);
+        for (fixed, &llrs) in fixed.iter_mut().zip(llrs) {
+            let level = (magnitude(llrs) * scale).clamp(1.0, LIMIT.into());
+            let level = if magnitude(llrs) > 0.0 { level.copysign(llrs) } else { 0.0 };
             *fixed = (level + ROUNDER).to_bits() as i16;
         }
     }
 }
 
 #[inline(always)]
-fn scale(soft: &[f32]) -> f32 {
+fn scale(llrs: &[f32]) -> f32 {
     // The bits of a float are nearly its logarithm, so their mean is nearly the geometric mean.
     const DROPPED_BITS: u32 = 16;
     let (mut log_sum, mut count) = (0u32, 0u32);
-    for &soft in soft {
-        log_sum = log_sum.wrapping_add(magnitude(soft).to_bits() >> DROPPED_BITS);
-        count = count.wrapping_add(u32::from(magnitude(soft) > 0.0));
+    for &llrs in llrs {
+        log_sum = log_sum.wrapping_add(magnitude(llrs).to_bits() >> DROPPED_BITS);
+        count = count.wrapping_add(u32::from(magnitude(llrs) > 0.0));
     }
     let geometric_mean = f32::from_bits((log_sum / count.max(1)) << DROPPED_BITS);
 
-    let (rows, rest) = soft.as_chunks::<32>();
+    let (rows, rest) = llrs.as_chunks::<32>();
     let mut sums = [0.0; 32];
     for row in rows {
-        for (sum, &soft) in sums.iter_mut().zip(row) {
-            *sum += magnitude(soft);
+        for (sum, &llrs) in sums.iter_mut().zip(row) {
+            *sum += magnitude(llrs);
         }
     }
     let sum: f32 = sums.iter().chain(rest).map(|&part| magnitude(part)).sum();
@@ -53,9 +53,9 @@ fn scale(soft: &[f32]) -> f32 {
 
 /// Finite even in sums; 0 for what is not a number.
 #[inline(always)]
-fn magnitude(soft: f32) -> f32 {
+fn magnitude(llrs: f32) -> f32 {
     const HUGE: f32 = 1e33;
-    let magnitude = if soft.abs() > 0.0 { soft.abs() } else { 0.0 };
+    let magnitude = if llrs.abs() > 0.0 { llrs.abs() } else { 0.0 };
     if magnitude < HUGE { magnitude } else { HUGE }
 }
 
@@ -64,10 +64,10 @@ mod tests {
     use super::*;
     use crate::simd::Level;
 
-    fn quantised(soft: &[f32]) -> Vec<i16> {
+    fn quantised(llrs: &[f32]) -> Vec<i16> {
         let mut twins = Level::available().map(|level| {
-            let mut fixed = vec![7; soft.len()];
-            quantise::at(level, soft, &mut fixed);
+            let mut fixed = vec![7; llrs.len()];
+            quantise::at(level, llrs, &mut fixed);
             fixed
         });
         let portable = twins.next().unwrap();
@@ -78,8 +78,8 @@ mod tests {
     #[test]
     fn the_scale_of_the_input_does_not_matter() {
         for exponent in [-90, 0, 90] {
-            let soft = [0.5, -2.0, 0.0, 1.0].map(|soft| soft * 2f32.powi(exponent));
-            assert_eq!(quantised(&soft.repeat(25)), [32, -128, 0, 64].repeat(25));
+            let llrs = [0.5, -2.0, 0.0, 1.0].map(|llrs| llrs * 2f32.powi(exponent));
+            assert_eq!(quantised(&llrs.repeat(25)), [32, -128, 0, 64].repeat(25));
         }
     }
 

@@ -15,16 +15,16 @@ pub fn scramble(bits: &mut [u8]) {
 }
 
 /// Undoes [`scramble`] on soft bits.
-pub fn descramble(soft: &mut [f32]) {
-    for (soft, flip) in soft.iter_mut().zip(sequence()) {
-        *soft = flipped(*soft, flip);
+pub fn descramble(llrs: &mut [f32]) {
+    for (llrs, flip) in llrs.iter_mut().zip(sequence()) {
+        *llrs = flipped(*llrs, flip);
     }
 }
 
 /// The soft value of a bit xor `flip`.
 #[inline(always)]
-pub(super) fn flipped(soft: f32, flip: u8) -> f32 {
-    f32::from_bits(soft.to_bits() ^ u32::from(flip) << 31)
+pub(super) fn flipped(llrs: f32, flip: u8) -> f32 {
+    f32::from_bits(llrs.to_bits() ^ u32::from(flip) << 31)
 }
 
 #[cfg(test)]
@@ -38,8 +38,8 @@ mod tests {
         let ones: Vec<usize> = (0..23).filter(|&i| bits[i] == 1).collect();
         assert_eq!(ones, [0, 11, 13, 14, 16, 22]);
         assert!(bits.windows(17).all(|s| s[16] == s[5] ^ s[3] ^ s[2] ^ s[0]));
-        let mut soft = bits.map(|bit| 1.0 - 2.0 * f32::from(bit));
-        descramble(&mut soft);
-        assert_eq!(soft, [1.0; 300]);
+        let mut llrs = bits.map(|bit| 1.0 - 2.0 * f32::from(bit));
+        descramble(&mut llrs);
+        assert_eq!(llrs, [1.0; 300]);
     }
 }

@@ -69,11 +69,11 @@ impl TfciCode {
     }
 
     /// The likeliest of the first `combinations` values, given a word's soft bits.
-    pub fn decode(self, soft: &[f32], combinations: usize) -> TfciDecision {
+    pub fn decode(self, llrs: &[f32], combinations: usize) -> TfciDecision {
         let (mut index, mut best, mut runner_up) = (0, f32::NEG_INFINITY, f32::NEG_INFINITY);
         for candidate in 0..combinations.min(self.capacity()) {
-            let word = soft.iter().zip(self.encode(candidate));
-            let correlation: f32 = word.map(|(&soft, bit)| flipped(soft, bit)).sum();
+            let word = llrs.iter().zip(self.encode(candidate));
+            let correlation: f32 = word.map(|(&llrs, bit)| flipped(llrs, bit)).sum();
             if correlation > best {
                 (index, best, runner_up) = (candidate, correlation, best);
             } else {
@@ -132,11 +132,11 @@ mod tests {
         for (bits, distance) in MINIMUM_DISTANCES {
             let code = TfciCode::from_bits(bits).unwrap();
             for index in (1..code.capacity()).step_by(29) {
-                let mut soft: Vec<f32> = code.encode(index).map(|bit| flipped(1.0, bit)).collect();
-                soft[..distance / 2 - 1]
+                let mut llrs: Vec<f32> = code.encode(index).map(|bit| flipped(1.0, bit)).collect();
+                llrs[..distance / 2 - 1]
                     .iter_mut()
-                    .for_each(|soft| *soft = -*soft);
-                let decision = code.decode(&soft, code.capacity());
+                    .for_each(|llrs| *llrs = -*llrs);
+                let decision = code.decode(&llrs, code.capacity());
                 assert_eq!(decision.index, index);
                 assert!(decision.confidence >= 2.0);
             }
@@ -146,9 +146,9 @@ mod tests {
     #[test]
     fn only_combinations_in_use_are_chosen() {
         let code = TfciCode::from_bits(8).unwrap();
-        let soft = [-2.0, -1.0].repeat(4);
+        let llrs = [-2.0, -1.0].repeat(4);
         let decided = |index, confidence| TfciDecision { index, confidence };
-        assert_eq!(code.decode(&soft, 4), decided(3, 4.0));
-        assert_eq!(code.decode(&soft, 3), decided(1, 4.0));
+        assert_eq!(code.decode(&llrs, 4), decided(3, 4.0));
+        assert_eq!(code.decode(&llrs, 3), decided(1, 4.0));
     }
 }

@@ -10,11 +10,11 @@ use crate::simd::Level;
 /// The taps that one step of a dot product takes.
 const LINE_TAPS: usize = LANES / 2;
 /// The most taps that are tabulated to have every phase exact.
-const MOST_EXACT_TAPS: u64 = 1 << 15;
+const MAX_EXACT_TAPS: u64 = 1 << 15;
 /// Straight lines between this many phases a sample err by less than -90 dB.
 const BLENDED_PHASES: f64 = 256.0;
 /// Interpolation by a whole factor up to this runs each phase as a plain filter.
-const MOST_BRANCHES: u64 = 4;
+const MAX_BRANCHES: u64 = 4;
 
 /// A time on the input's grid: `whole + part / Ratio::outputs` samples.
 #[derive(Debug, Clone, Copy)]
@@ -100,10 +100,10 @@ impl Polyphase {
             let row = |index| into_lines(&taps(index as f64 / per_sample as f64));
             (0..count).flat_map(row).collect()
         };
-        let phases = if ratio.inputs == 1 && ratio.outputs <= MOST_BRANCHES {
+        let phases = if ratio.inputs == 1 && ratio.outputs <= MAX_BRANCHES {
             let branch = |index| taps(index as f64 / ratio.outputs as f64);
             Phases::Branches(woven(&Vec::from_iter((0..ratio.outputs).map(branch))))
-        } else if ratio.outputs.saturating_mul(window as u64) <= MOST_EXACT_TAPS {
+        } else if ratio.outputs.saturating_mul(window as u64) <= MAX_EXACT_TAPS {
             Phases::Exact(rows(ratio.outputs, ratio.outputs))
         } else {
             // A decimating response is smoother from one input to the next.

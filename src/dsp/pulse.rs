@@ -60,11 +60,11 @@ impl Interpolant {
     const REJECTION_DB: f64 = 82.0;
     const BETA: f64 = 0.1102 * (Self::REJECTION_DB - 8.7);
     /// A wider pass band would need a filter without end.
-    const WIDEST_PASS_BAND: f64 = 0.49;
+    const MAX_PASS_BAND: f64 = 0.49;
 
     /// For a signal within `pass_band` of zero, as a share of the sample rate.
     pub fn new(pass_band: f64) -> Self {
-        let transition = 1.0 - 2.0 * pass_band.clamp(0.0, Self::WIDEST_PASS_BAND);
+        let transition = 1.0 - 2.0 * pass_band.clamp(0.0, Self::MAX_PASS_BAND);
         // Kaiser's estimate of the length, which falls a little short for very short filters.
         let span = (Self::REJECTION_DB - 7.95) / (14.36 * transition) + 1.0;
         Self {

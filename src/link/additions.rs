@@ -47,10 +47,10 @@ pub(super) fn free_access_channels(cell: &mut Cell) -> Vec<usize> {
 }
 
 fn holds_request(prach: &Channel) -> bool {
-    prach.composite().is_some_and(|composite| {
-        let formats = &composite.multiplex.transports[0].formats;
-        let format = formats[composite.combinations[0][0]];
-        let always_sent = composite.transports[0]
+    prach.cctrch().is_some_and(|cctrch| {
+        let formats = &cctrch.multiplex.transports[0].formats;
+        let format = formats[cctrch.combinations[0][0]];
+        let always_sent = cctrch.transports[0]
             .send
             .iter()
             .all(|&it| formats[it] == format);

@@ -4,7 +4,7 @@ use crate::coding::{CrcSize, bits};
 
 /// The chips in a step of timing advance at 3.84 Mcps, and the most steps (TS 25.224).
 pub(super) const ADVANCE_STEP_CHIPS: f64 = 4.0;
-pub(super) const MOST_ADVANCE_STEPS: u8 = 63;
+pub(super) const MAX_ADVANCE_STEPS: u8 = 63;
 
 /// The step of both power corrections: a grant's, and the FPACH's.
 pub(super) const CORRECTION_STEP_DB: f64 = 0.5;

@@ -1,27 +1,27 @@
 //! The two ends of a link, and the loops between them: random access, uplink timing, power control
 //! and transmit diversity. `docs/terminal.md` explains them.
 //!
-//! A [`Station`] and a [`Terminal`] share a [`Plan`] and nothing else: all that one learns of the
+//! A [`NodeB`] and a [`Terminal`] share a [`Plan`] and nothing else: all that one learns of the
 //! other comes through the samples. Neither knows of threads, radios or simulations.
 
 mod additions;
 mod commands;
 mod message;
+mod node_b;
 mod plan;
 mod regulator;
 mod report;
 mod sounding;
-mod station;
 mod terminal;
 mod transfer;
 
 use std::ops::Range;
 
+pub use node_b::NodeB;
 pub use plan::Plan;
 pub use report::{Meters, News, Notice, SentBurst, Silence};
-pub use station::Station;
 pub use terminal::Terminal;
-pub use transfer::{LONGEST_FILE_BYTES, Transfer};
+pub use transfer::{MAX_FILE_BYTES, Transfer};
 
 use crate::stream::SampleBlock;
 

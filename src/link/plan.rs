@@ -173,7 +173,7 @@ impl Plan {
         let channel = &self.cell.channels[bearer.channel];
         Some((
             &channel.name,
-            &channel.composite()?.transports[bearer.transport].name,
+            &channel.cctrch()?.transports[bearer.transport].name,
         ))
     }
 
@@ -234,13 +234,13 @@ impl Plan {
 
     /// The frames in a channel's longest TTI.
     pub(super) fn tti_frames(&self, channel: usize) -> u64 {
-        (self.cell.channels[channel].composite()).map_or(1, |it| it.longest_tti_frames() as u64)
+        (self.cell.channels[channel].cctrch()).map_or(1, |it| it.longest_tti_frames() as u64)
     }
 
     /// The same in periods, of which a PRACH's TTI may have just one.
     pub(super) fn tti_periods(&self, channel: usize) -> u64 {
-        match self.cell.channels[channel].composite() {
-            Some(composite) if composite.has_subframe_tti() => 1,
+        match self.cell.channels[channel].cctrch() {
+            Some(cctrch) if cctrch.has_subframe_tti() => 1,
             _ => self.tti_frames(channel) * self.periods(),
         }
     }
@@ -248,9 +248,9 @@ impl Plan {
     /// How many of its physical channels the configuration has `channel` send in `frame`.
     pub(super) fn codes_sent(&self, channel: usize, frame: u64) -> usize {
         let own = &self.cell.channels[channel];
-        let tfci = own.composite().and_then(|composite| {
-            let formats = composite.formats_at(self.cell.sfn(frame));
-            (composite.combinations.iter()).position(|it| formats.clone().eq(it.iter().copied()))
+        let tfci = own.cctrch().and_then(|cctrch| {
+            let formats = cctrch.formats_at(self.cell.sfn(frame));
+            (cctrch.combinations.iter()).position(|it| formats.clone().eq(it.iter().copied()))
         });
         let tfci = tfci.filter(|_| self.cell.is_allocated(own, frame));
         tfci.map_or(0, |tfci| self.codes_sent[channel][tfci])
@@ -328,16 +328,16 @@ impl Plan {
         let mut best = (0, None);
         for &channel in channels {
             let own = &self.cell.channels[channel];
-            let Some(composite) = own
-                .composite()
+            let Some(cctrch) = own
+                .cctrch()
                 .filter(|_| own.schedule.lifetime.end == u64::MAX)
             else {
                 continue;
             };
-            for (transport, coded) in composite.multiplex.transports.iter().enumerate() {
+            for (transport, coded) in cctrch.multiplex.transports.iter().enumerate() {
                 let ttis = (0..SURVEYED_FRAMES).step_by(coded.tti.frames());
                 let formats = (ttis.filter(|&frame| self.codes_sent(channel, frame) > 0))
-                    .filter_map(|frame| composite.formats_at(self.cell.sfn(frame)).nth(transport))
+                    .filter_map(|frame| cctrch.formats_at(self.cell.sfn(frame)).nth(transport))
                     .map(|index| coded.formats[index]);
                 let bytes: usize = formats
                     .map(|it| it.blocks * payload_bytes(it.block_bits))
@@ -359,8 +359,8 @@ fn indices(cell: &Cell, is_wanted: impl Fn(&Channel) -> bool) -> Vec<usize> {
 
 fn has_commands(channel: &Channel) -> bool {
     channel
-        .composite()
-        .is_some_and(|composite| composite.control.is_some())
+        .cctrch()
+        .is_some_and(|cctrch| cctrch.control.is_some())
 }
 
 /// The downlink channels of each of `uplinks`. Those that name no terminal are dealt in turn:
@@ -414,9 +414,7 @@ fn deal_downlink(cell: &mut Cell, uplinks: &[usize]) -> Result<Vec<Vec<usize>>> 
 fn always_has_commands(channel: &Channel) -> bool {
     let Schedule { frames, lifetime } = &channel.schedule;
     let codes = codes_by_tfci(channel);
-    let reached = channel
-        .composite()
-        .map(|composite| composite.reached(*frames));
+    let reached = channel.cctrch().map(|cctrch| cctrch.reached(*frames));
     has_commands(channel)
         && frames.length == frames.period
         && *lifetime == Schedule::ALWAYS.lifetime
@@ -425,13 +423,13 @@ fn always_has_commands(channel: &Channel) -> bool {
 }
 
 fn codes_by_tfci(channel: &Channel) -> Vec<usize> {
-    let Some(composite) = channel.composite() else {
+    let Some(cctrch) = channel.cctrch() else {
         return Vec::new();
     };
-    let fits = composite
+    let fits = cctrch
         .combinations
         .iter()
-        .map(|it| composite.multiplex.fit(it));
+        .map(|it| cctrch.multiplex.fit(it));
     fits.map(|fit| fit.map_or(0, |fit| fit.physical_channels))
         .collect()
 }

@@ -3,7 +3,7 @@
 use super::plan::Leg;
 use crate::dsp::decibels;
 use crate::rx::SlotView;
-use crate::rx::slot::{Response, User};
+use crate::rx::slot::{Cir, User};
 
 /// How far above chance a code must lie to be measured. It is expected, so little will do.
 const HEARD_SIGNIFICANCE: f32 = 3.0;
@@ -22,7 +22,7 @@ pub(super) struct Sounding<'a> {
     pub sir_db: f64,
     /// By how much its first path is late.
     pub late_chips: f64,
-    pub response: &'a Response,
+    pub response: &'a Cir,
 }
 
 impl<'a> Sounding<'a> {

@@ -18,7 +18,7 @@ const HEADER_BITS: usize = 2 * (1 + PLACE_BITS);
 const PREFIX_BYTES: usize = 8;
 
 /// The size of the largest file that can be sent.
-pub const LONGEST_FILE_BYTES: usize = 8_000_000;
+pub const MAX_FILE_BYTES: usize = 8_000_000;
 
 /// The bytes of a file that fit in a block.
 pub(super) fn payload_bytes(block_bits: usize) -> usize {
@@ -51,7 +51,7 @@ struct Incoming {
 }
 
 impl Transfer {
-    /// Sends `file`, which has at most [`LONGEST_FILE_BYTES`], and takes one in if it `receives`.
+    /// Sends `file`, which has at most [`MAX_FILE_BYTES`], and takes one in if it `receives`.
     pub fn new(file: Option<&[u8]>, receives: bool) -> Self {
         let outgoing = file.map(|file| {
             let prefix = [file.len() as u32, crc32fast::hash(file)].map(u32::to_be_bytes);
@@ -206,7 +206,7 @@ impl Incoming {
     /// The file, if it has just become whole. One that fails its CRC is asked for again.
     fn complete(&mut self) -> Option<&[u8]> {
         let [length, crc] = prefix(&self.stream[..self.first_hole])?;
-        let end = PREFIX_BYTES + (length as usize).min(LONGEST_FILE_BYTES);
+        let end = PREFIX_BYTES + (length as usize).min(MAX_FILE_BYTES);
         if crc32fast::hash(self.stream[..self.first_hole].get(PREFIX_BYTES..end)?) != crc {
             *self = Self::default();
             return None;

@@ -21,7 +21,7 @@ use crate::rx::slot::User;
 const TAIL_CHIPS: f64 = 12.0;
 
 /// The burst that is being measured.
-pub struct Bench {
+pub struct BurstAnalysis {
     pub decisions: Decisions,
     pub fit: Fit,
     estimator: Estimator,
@@ -30,7 +30,7 @@ pub struct Bench {
     is_fit_trusted: bool,
 }
 
-impl Bench {
+impl BurstAnalysis {
     pub fn new() -> Self {
         Self {
             decisions: Decisions::default(),
@@ -156,21 +156,21 @@ impl CellMeter {
         (view.frame.chip_rate, view.frame.parameter) == (self.chip_rate, self.parameter)
     }
 
-    pub fn observe(&mut self, view: &SlotView, store: &Store, bench: &mut Bench) {
+    pub fn observe(&mut self, view: &SlotView, store: &Store, analysis: &mut BurstAnalysis) {
         let pccpch_slot = view.cell.map_or(0, |cell| cell.pccpch_slot());
         if !view.slot_is_relative {
             self.pccpch_slot = Some(pccpch_slot);
         }
         let place = (view.slot + self.slots.len() - pccpch_slot) % self.slots.len();
 
-        bench.decisions.take(view.content, self.is_configured);
-        let is_idle = bench.decisions.codes.is_empty();
-        let delay_chips = bench.fit.find_senders(view, &bench.decisions);
+        analysis.decisions.take(view.content, self.is_configured);
+        let is_idle = analysis.decisions.codes.is_empty();
+        let delay_chips = analysis.fit.find_senders(view, &analysis.decisions);
         let mut tuning = self.tuning(view, if is_idle { 0.0 } else { delay_chips });
         let burst_chips = if is_idle {
             self.chip_rate.slot_chips()
         } else {
-            bench.fit.span.len()
+            analysis.fit.span.len()
         };
         let times_s = |tuning: &Tuning, tails_chips: f64| {
             let start = MARGIN_CHIPS as f64;
@@ -180,10 +180,12 @@ impl CellMeter {
         if !store.holds(times_s(&tuning, TAIL_CHIPS)) {
             return;
         }
-        bench.fit.receive(store, &tuning, view.slot);
-        let is_fitted = !is_idle && bench.decisions.are_ours();
+        analysis.fit.receive(store, &tuning, view.slot);
+        let is_fitted = !is_idle && analysis.decisions.are_ours();
         if is_fitted {
-            bench.fit.fit(store, &mut tuning, view, &bench.decisions);
+            analysis
+                .fit
+                .fit(store, &mut tuning, view, &analysis.decisions);
         }
         let late_chips = (tuning.time_s(MARGIN_CHIPS as f64) - view.start_s) * self.chip_rate.hz();
         let entry_of = |chips: f64| {
@@ -191,30 +193,30 @@ impl CellMeter {
                 .round()
                 .clamp(0.0, 2.0 * MARGIN_CHIPS as f64) as usize
         };
-        let chips = &bench.fit.received[entry_of(late_chips)..]
+        let chips = &analysis.fit.received[entry_of(late_chips)..]
             [..slot_span_chips(self.chip_rate, view.slot)];
         self.envelope.add_slot(place, chips, is_idle);
         if is_idle {
             return;
         }
         self.envelope
-            .add_burst(bench.burst_power(), store, times_s(&tuning, 0.0));
+            .add_burst(analysis.burst_power(), store, times_s(&tuning, 0.0));
         let first = entry_of(late_chips + view.advance_chips as f64);
-        self.add_midambles(place, view, bench, (first, late_chips), is_fitted);
-        self.slots[place].add(view, bench);
+        self.add_midambles(place, view, analysis, (first, late_chips), is_fitted);
+        self.slots[place].add(view, analysis);
 
-        let codes = bench.decisions.codes.iter().enumerate();
+        let codes = analysis.decisions.codes.iter().enumerate();
         let beacons = codes.filter(|(_, code)| matches!(code.user, User::Pccpch(_)));
         let beacon_power = beacons
-            .map(|(index, _)| bench.code_power(index))
+            .map(|(index, _)| analysis.code_power(index))
             .reduce(|a, b| a + b);
         if let Some(power) = beacon_power {
             self.beacon_power.add(power);
-            let accuracy = is_fitted.then(|| Accuracy::of(&bench.fit));
+            let accuracy = is_fitted.then(|| Accuracy::of(&analysis.fit));
             // Without a fit, the receiver's frequency counts only until there is a better one.
             let snr = accuracy.map_or(1e-9, |it| it.reference / (it.error + 1e-6 * it.reference));
             let phase = if is_fitted {
-                direction(bench.fit.main_gain())
+                direction(analysis.fit.main_gain())
             } else {
                 Default::default()
             };
@@ -224,7 +226,7 @@ impl CellMeter {
             .cell
             .is_some_and(|cell| cell.slots.get(view.slot) == Some(&Some(Direction::Up)));
         if is_fitted && !is_uplink {
-            self.iq.add(&bench.fit, &tuning, self.offset_hz == 0.0);
+            self.iq.add(&analysis.fit, &tuning, self.offset_hz == 0.0);
         }
     }
 
@@ -250,30 +252,30 @@ impl CellMeter {
         &mut self,
         place: usize,
         view: &SlotView,
-        bench: &mut Bench,
+        analysis: &mut BurstAnalysis,
         (first, late_chips): (usize, f64),
         is_fitted: bool,
     ) {
         let (midambles, set) = (view.content.midambles(), view.content.set());
-        let strongest = &midambles[bench.decisions.codes[0].midamble];
+        let strongest = &midambles[analysis.decisions.codes[0].midamble];
         let mut estimated = strongest.basic;
-        bench.estimate(view, first, estimated);
-        bench.is_fit_trusted = is_fitted && !bench.estimator.has_echoes(set, strongest.shift);
+        analysis.estimate(view, first, estimated);
+        analysis.is_fit_trusted = is_fitted && !analysis.estimator.has_echoes(set, strongest.shift);
         for (index, midamble) in midambles.iter().enumerate() {
-            if !bench.decisions.uses_midamble(view.content, index) {
+            if !analysis.decisions.uses_midamble(view.content, index) {
                 continue;
             }
             if midamble.basic != estimated {
                 estimated = midamble.basic;
-                bench.estimate(view, first, estimated);
+                analysis.estimate(view, first, estimated);
             }
-            let delay_chips = match bench.trusted_part(Role::Midamble(index)) {
-                Some(part) => late_chips + f64::from(bench.fit.senders[part.sender].delay_chips),
+            let delay_chips = match analysis.trusted_part(Role::Midamble(index)) {
+                Some(part) => late_chips + f64::from(analysis.fit.senders[part.sender].delay_chips),
                 None => view.delay_chips(midamble),
             };
-            let power = bench.midamble_power(view, index);
+            let power = analysis.midamble_power(view, index);
             self.slots[place].midamble(view, index).add(
-                &bench.estimator,
+                &analysis.estimator,
                 (set, midamble.shift),
                 power,
                 delay_chips,

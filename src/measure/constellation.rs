@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-const MOST_POINTS: usize = 640;
+const MAX_POINTS: usize = 640;
 const POINTS_A_BURST: usize = 64;
 
 /// Symbols from bursts that are spread evenly over a run of any length.
@@ -23,7 +23,7 @@ impl Constellation {
 
     /// Takes a fair share of the `count` symbols of one of a burst's `codes` codes.
     pub fn add(&mut self, codes: usize, count: usize, symbol: impl Fn(usize) -> Complex32) {
-        if self.points.len() >= MOST_POINTS {
+        if self.points.len() >= MAX_POINTS {
             let mut is_kept = false;
             self.points.retain(|_| {
                 is_kept = !is_kept;

@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use crate::air::MAX_SPREADING_FACTOR;
-use crate::rx::slot::{ReceivedCode, Slot, User};
+use crate::rx::slot::{ReceivedCode, SlotReceiver, User};
 
 /// An unknown code must stand this many deviations above chance: a second holds 24 000 chances.
 const UNKNOWN_SIGNIFICANCE: f32 = 6.0;
@@ -24,7 +24,7 @@ pub struct Decisions {
 
 impl Decisions {
     /// `is_configured` says that the cell's channels are known, so that nothing faint is one.
-    pub fn take(&mut self, slot: &Slot, is_configured: bool) {
+    pub fn take(&mut self, slot: &SlotReceiver, is_configured: bool) {
         self.codes.clear();
         let is_unknown = |code: &ReceivedCode| code.user == User::Unknown;
         self.codes
@@ -56,7 +56,7 @@ impl Decisions {
     }
 
     /// Whether the midamble with this index among the slot's was sent.
-    pub fn uses_midamble(&self, slot: &Slot, index: usize) -> bool {
+    pub fn uses_midamble(&self, slot: &SlotReceiver, index: usize) -> bool {
         let (midamble, strongest) = (&slot.midambles()[index], self.codes.first());
         midamble.is_certain && strongest.is_some_and(|code| midamble.power > FAINT * code.power)
             || self.codes.iter().any(|code| code.midamble == index)
@@ -80,7 +80,7 @@ fn is_clean(code: &ReceivedCode, symbols: &[Complex32]) -> bool {
 }
 
 /// A midamble has the power of all its codes. Another cell's chips have no such companion.
-fn lacks_midamble(slot: &Slot, code: &ReceivedCode) -> bool {
+fn lacks_midamble(slot: &SlotReceiver, code: &ReceivedCode) -> bool {
     let sharing = slot
         .codes()
         .iter()

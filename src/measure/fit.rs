@@ -10,11 +10,11 @@ use super::decisions::Decisions;
 use super::matched::{MatchedFilter, Tuning};
 use super::store::Store;
 use super::sums::entry;
+use crate::air::Spreader;
 use crate::air::midamble::{BEACON_SHIFTS, MAX_SHIFTS};
 use crate::air::{ChipRate, Field};
 use crate::dsp::{add_scaled, correlate, energy, fir, raised_cosine};
 use crate::rx::SlotView;
-use crate::tx::Spreader;
 
 /// The chips that are taken before a slot and after it: more than any midamble's window.
 pub const MARGIN_CHIPS: usize = 128;
@@ -24,9 +24,9 @@ const REACH_CHIPS: usize = 12;
 type Taps = [f32; 2 * REACH_CHIPS + 1];
 
 /// One for each shift of both basic codes, and one for a beacon from both antennas.
-const MOST_SENDERS: usize = 2 * MAX_SHIFTS + 1;
+const MAX_SENDERS: usize = 2 * MAX_SHIFTS + 1;
 
-const MOST_PASSES: usize = 6;
+const MAX_PASSES: usize = 6;
 /// The fit ends when another pass would take less than this share off the error.
 const SETTLED: f32 = 1e-3;
 
@@ -160,7 +160,7 @@ impl Fit {
         self.delay_parts();
         self.error.clone_from(&self.received);
         self.reference.resize(self.received.len(), Complex32::ZERO);
-        for _ in 0..MOST_PASSES {
+        for _ in 0..MAX_PASSES {
             self.adjust_gains();
             self.adjust_gains();
             if !self.adjust_tuning(tuning) {
@@ -352,7 +352,7 @@ impl Fit {
                 .for_each(|(value, time)| *value *= factor * time as f32);
         };
 
-        let mut late_chips = [0.0; MOST_SENDERS];
+        let mut late_chips = [0.0; MAX_SENDERS];
         self.slope.resize(span.len(), Complex32::ZERO);
         for (sender, late_chips) in late_chips
             .iter_mut()

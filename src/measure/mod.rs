@@ -30,7 +30,7 @@ pub use spectrum::{Periodogram, SpectrumFigures};
 
 use serde::Serialize;
 
-use self::cell::{Bench, CellMeter};
+use self::cell::{BurstAnalysis, CellMeter};
 use self::store::Store;
 use crate::air::{CellParameter, ChipRate};
 use crate::dsp::{Blanker, Blanking, decibels, energy};
@@ -59,7 +59,7 @@ struct Chain {
 /// A meter for each cell, because the strongest is known only at the end.
 struct Meters {
     store: Store,
-    bench: Bench,
+    analysis: BurstAnalysis,
     cells: Vec<CellMeter>,
 }
 
@@ -104,7 +104,7 @@ impl Analyser {
                 receiver: Receiver::new(&stream, &settings)?,
                 meters: Meters {
                     store: Store::new(stream.sample_rate_hz, settings.offset_hz, widest),
-                    bench: Bench::new(),
+                    analysis: BurstAnalysis::new(),
                     cells: Vec::new(),
                 },
                 periodogram: Periodogram::fine(stream.sample_rate_hz),
@@ -194,7 +194,7 @@ impl Meters {
         sums::entry(&mut self.cells, |cell| cell.is_of(view), new).observe(
             view,
             &self.store,
-            &mut self.bench,
+            &mut self.analysis,
         );
     }
 }

@@ -4,7 +4,7 @@ use num_complex::Complex32;
 use serde::Serialize;
 
 use super::as_text;
-use super::cell::Bench;
+use super::cell::BurstAnalysis;
 use super::constellation::Constellation;
 use super::decisions::Decisions;
 use super::fit::{Fit, MARGIN_CHIPS, Part, Role};
@@ -131,26 +131,26 @@ pub struct CodeFigures {
 
 impl SlotMeter {
     /// Takes the burst that is on the bench.
-    pub fn add(&mut self, view: &SlotView, bench: &Bench) {
-        let Bench { decisions, fit, .. } = bench;
+    pub fn add(&mut self, view: &SlotView, analysis: &BurstAnalysis) {
+        let BurstAnalysis { decisions, fit, .. } = analysis;
         self.direction = view
             .cell
             .and_then(|cell| cell.slots.get(view.slot).copied().flatten());
-        self.total_power.add(bench.burst_power());
+        self.total_power.add(analysis.burst_power());
         self.power.add(
             (0..decisions.codes.len())
-                .map(|index| bench.code_power(index))
+                .map(|index| analysis.code_power(index))
                 .sum::<f32>(),
         );
         let midambles = 0..view.content.midambles().len();
         self.midamble_power.add(
             midambles
-                .map(|index| bench.midamble_power(view, index))
+                .map(|index| analysis.midamble_power(view, index))
                 .sum::<f32>(),
         );
         for (index, code) in decisions.codes.iter().enumerate() {
             let meter = meter_of(&mut self.codes, code);
-            meter.power.add(bench.code_power(index));
+            meter.power.add(analysis.code_power(index));
             if meter.channel.is_none() {
                 meter.channel = channel_name(view, code.user);
             }
@@ -158,11 +158,11 @@ impl SlotMeter {
         if decisions.are_ours() {
             self.add_errors(view, decisions, fit);
         }
-        if let Some(sync) = bench.sync_power(view) {
+        if let Some(sync) = analysis.sync_power(view) {
             self.sync_power.add(sync);
         }
         if self.constellation.wants_next() {
-            self.add_symbols(bench);
+            self.add_symbols(analysis);
         }
     }
 
@@ -221,12 +221,12 @@ impl SlotMeter {
         }
     }
 
-    fn add_symbols(&mut self, bench: &Bench) {
-        let Bench { decisions, fit, .. } = bench;
+    fn add_symbols(&mut self, analysis: &BurstAnalysis) {
+        let BurstAnalysis { decisions, fit, .. } = analysis;
         let codes = decisions.codes.len();
         for (index, (code, equalised)) in decisions.codes.iter().zip(&decisions.symbols).enumerate()
         {
-            match bench.trusted_part(Role::Code(index)) {
+            match analysis.trusted_part(Role::Code(index)) {
                 Some(part) => self.constellation.add(codes, equalised.len(), |symbol| {
                     let decided = code
                         .alphabet
@@ -352,9 +352,9 @@ fn leaf_powers(
     burst: BurstType,
     scrambling: &[Complex32; LEAVES],
 ) -> [f32; LEAVES] {
-    const MOST_SYMBOLS: usize = 2 * BurstType::MAX_FIELD_CHIPS / LEAVES;
+    const MAX_SYMBOLS: usize = 2 * BurstType::MAX_FIELD_CHIPS / LEAVES;
     // A row for each chip of a symbol, so that the Walsh-Hadamard transform adds whole rows.
-    let (mut rows, mut symbols) = ([[Complex32::ZERO; MOST_SYMBOLS]; LEAVES], 0);
+    let (mut rows, mut symbols) = ([[Complex32::ZERO; MAX_SYMBOLS]; LEAVES], 0);
     for field in Field::BOTH {
         let chips = &chips[burst.field_start(field)..][..burst.field_chips(field)];
         for block in chips.as_chunks::<LEAVES>().0 {

@@ -12,8 +12,8 @@ use crate::text::megahertz;
 /// Hann windows that start this often in their own length give every sample the same weight, so
 /// that the edges of a burst count as much as its middle.
 const OVERLAP: usize = 3;
-const WIDEST_BIN_HZ: f64 = 5e3;
-const MOST_BINS: usize = OVERLAP << 16;
+const MAX_BIN_HZ: f64 = 5e3;
+const MAX_BINS: usize = OVERLAP << 16;
 /// The share of the power that the occupied bandwidth holds.
 const OCCUPIED: f64 = 0.99;
 const TRACE_POINTS: usize = 768;
@@ -84,10 +84,10 @@ impl Periodogram {
 
     /// Fine enough that the window leaks nothing from one carrier into the next.
     pub(super) fn fine(sample_rate_hz: f64) -> Self {
-        let hop = ((sample_rate_hz / WIDEST_BIN_HZ) as usize / OVERLAP).next_power_of_two();
+        let hop = ((sample_rate_hz / MAX_BIN_HZ) as usize / OVERLAP).next_power_of_two();
         Self::new(
             sample_rate_hz,
-            (OVERLAP * hop).clamp(TRACE_POINTS, MOST_BINS),
+            (OVERLAP * hop).clamp(TRACE_POINTS, MAX_BINS),
         )
     }
 

@@ -3,7 +3,7 @@
 //! An answer has only milliseconds, so all of it is done on one thread with nothing handed on.
 
 use super::Stop;
-use super::crew::without_panic;
+use super::thread_group::without_panic;
 use crate::error::Result;
 use crate::link::{End, News};
 use crate::radio::{RadioSink, RadioSource};

@@ -1,6 +1,5 @@
 //! Threads, rings and shutdown. The stages themselves know nothing of these.
 
-mod crew;
 mod duplex;
 mod monitor;
 mod parallel;
@@ -8,9 +7,9 @@ mod receive;
 mod ring;
 mod samples;
 mod stop;
+mod thread_group;
 mod transmit;
 
-pub use crew::Crew;
 pub use duplex::{Duplex, Watcher};
 pub use monitor::monitored;
 pub use parallel::in_order;
@@ -18,4 +17,5 @@ pub use receive::{Intake, Listener, Reception};
 pub use ring::{Consumer, Producer, ring};
 pub use samples::{copy, copy_live};
 pub use stop::Stop;
+pub use thread_group::ThreadGroup;
 pub use transmit::{Shaping, Transmission};

@@ -1,7 +1,7 @@
 //! Recording a radio's receiver while the same radio transmits.
 
 use super::samples::{DISK_IS_SLOW, ELASTIC_BLOCKS, Patience, drain, finishing};
-use super::{Crew, Producer, Stop, ring};
+use super::{Producer, Stop, ThreadGroup, ring};
 use crate::error::Result;
 use crate::radio::{RadioSink, RadioSource};
 use crate::stream::{SampleBlock, SampleSink, SampleSource};
@@ -16,8 +16,8 @@ pub fn monitored(
 ) -> Result<()> {
     // The blocks of a duplex radio are a quarter as long as others.
     let (producer, consumer) = ring(vec![SampleBlock::default(); 4 * ELASTIC_BLOCKS]);
-    Crew::run(stop, |crew| {
-        crew.spawn("recording", |_| {
+    ThreadGroup::run(stop, |threads| {
+        threads.spawn("recording", |_| {
             finishing(recording, |file| drain(consumer, file))
         })?;
         let mut monitor = Monitor {
@@ -25,14 +25,14 @@ pub fn monitored(
             source,
             sink,
             ring: producer,
-            stop: crew.stop(),
+            stop: threads.stop(),
             origin: None,
             sent: SampleBlock::default(),
             heard: SampleBlock::default(),
             heard_until: 0,
             has_failed: false,
         };
-        send(&mut monitor, crew.stop())
+        send(&mut monitor, threads.stop())
     })
 }
 

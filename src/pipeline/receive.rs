@@ -1,7 +1,7 @@
 //! The receiver on threads: source, recorder, front end, demodulator and decoder.
 
 use super::samples::{DISK_IS_SLOW, ELASTIC_BLOCKS, Patience, feed, finishing};
-use super::{Consumer, Crew, Producer, Stop, ring};
+use super::{Consumer, Producer, Stop, ThreadGroup, ring};
 use crate::error::Result;
 use crate::rx::{Baseband, Batch, Decoder, Demodulator, Event, FrontEnd, Settings, SlotView};
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
@@ -88,28 +88,28 @@ impl<'a> Reception<'a> {
             ])
         };
         let receive = |recorder: Option<&mut dyn SampleSink>| {
-            Crew::run(stop, |crew| {
+            ThreadGroup::run(stop, |threads| {
                 if !is_live && recorder.is_none() {
                     // A file can wait, and the front end then finds its samples in the cache.
                     let read = move |block: &mut _, stop: &Stop| {
                         Ok(!stop.is_requested() && source.read(block)?)
                     };
-                    return self.decode_from(read, listener, crew);
+                    return self.decode_from(read, listener, threads);
                 }
                 let (reads, mut samples) = new_ring(if recorder.is_some() {
                     ELASTIC_BLOCKS
                 } else {
                     LIVE_DEPTH
                 });
-                crew.spawn("source", move |stop| feed(source, reads, for_disk, stop))?;
+                threads.spawn("source", move |stop| feed(source, reads, for_disk, stop))?;
                 if let Some(sink) = recorder {
                     let (output, recorded) = new_ring(LIVE_DEPTH);
                     let input = std::mem::replace(&mut samples, recorded);
-                    crew.spawn("recorder", move |stop| {
+                    threads.spawn("recorder", move |stop| {
                         record(input, sink, output, for_receiver, stop)
                     })?;
                 }
-                self.decode(samples, listener, crew)
+                self.decode(samples, listener, threads)
             })
         };
         match recorder {
@@ -118,17 +118,21 @@ impl<'a> Reception<'a> {
         }
     }
 
-    /// Receives what comes out of `samples`: the decoder on this thread, the rest on `crew`'s.
+    /// Receives what comes out of `samples`: the decoder on this thread, the rest on `threads`'s.
     pub fn decode<'scope>(
         self,
         mut samples: Consumer<SampleBlock>,
         listener: &mut dyn Listener,
-        crew: &Crew<'scope, '_>,
+        threads: &ThreadGroup<'scope, '_>,
     ) -> Result<()>
     where
         'a: 'scope,
     {
-        self.decode_from(move |block, _| Ok(samples.receive(block)), listener, crew)
+        self.decode_from(
+            move |block, _| Ok(samples.receive(block)),
+            listener,
+            threads,
+        )
     }
 
     /// The same for the blocks that `read` gives, which runs on the front end's thread.
@@ -136,7 +140,7 @@ impl<'a> Reception<'a> {
         self,
         mut read: impl FnMut(&mut SampleBlock, &Stop) -> Result<bool> + Send + 'scope,
         listener: &mut dyn Listener,
-        crew: &Crew<'scope, '_>,
+        threads: &ThreadGroup<'scope, '_>,
     ) -> Result<()>
     where
         'a: 'scope,
@@ -149,7 +153,7 @@ impl<'a> Reception<'a> {
         } = self;
 
         let (mut output, mut basebands) = ring(vec![Baseband::default(); DEPTH]);
-        crew.spawn("front end", move |stop| {
+        threads.spawn("front end", move |stop| {
             let (mut block, mut baseband) = Default::default();
             let end = loop {
                 match read(&mut block, stop) {
@@ -168,7 +172,7 @@ impl<'a> Reception<'a> {
         })?;
 
         let (mut output, mut batches) = ring((0..DEPTH).map(|_| Batch::default()));
-        crew.spawn("demodulator", move |_| {
+        threads.spawn("demodulator", move |_| {
             let (mut baseband, mut batch) = (Baseband::default(), Batch::default());
             let mut blocks = 0u64;
             while basebands.receive(&mut baseband) {

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::crew::without_panic;
-use super::{Consumer, Crew, Producer, Stop, ring};
+use super::thread_group::without_panic;
+use super::{Consumer, Producer, Stop, ThreadGroup, ring};
 use crate::error::Result;
 use crate::stream::{SampleBlock, SampleSink, SampleSource};
 
@@ -32,10 +32,10 @@ fn copy_with(
     sink: &mut dyn SampleSink,
     stop: &Stop,
 ) -> Result<()> {
-    Crew::run(stop, |crew| {
+    ThreadGroup::run(stop, |threads| {
         finishing(sink, |sink| {
             let (producer, consumer) = ring(vec![SampleBlock::default(); ELASTIC_BLOCKS]);
-            crew.spawn("source", move |stop| feed(source, producer, patience, stop))?;
+            threads.spawn("source", move |stop| feed(source, producer, patience, stop))?;
             drain(consumer, sink)
         })
     })

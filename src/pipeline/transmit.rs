@@ -1,7 +1,7 @@
 //! The transmitter on threads: scheduler, burst builder, pulse shaper and, if asked for, a channel.
 
 use super::samples::{drain, finishing};
-use super::{Consumer, Crew, Producer, Stop, ring};
+use super::{Consumer, Producer, Stop, ThreadGroup, ring};
 use crate::air::ChipRate;
 use crate::cell::Cell;
 use crate::dsp::PulseShaper;
@@ -68,17 +68,17 @@ impl Transmission<'_> {
         sink: &mut dyn SampleSink,
         stop: &Stop,
     ) -> Result<()> {
-        Crew::run(stop, |crew| {
-            finishing(sink, |sink| drain(self.start(traffic, crew)?, sink))
+        ThreadGroup::run(stop, |threads| {
+            finishing(sink, |sink| drain(self.start(traffic, threads)?, sink))
         })
     }
 
-    /// Starts the stages on `crew`'s threads, and returns the ring that the samples come out of.
+    /// Starts the stages on `threads`'s threads, and returns the ring that the samples come out of.
     /// After a stop it still gives whole frames.
     pub fn start<'scope>(
         &self,
         traffic: &'scope mut (impl Traffic + Send),
-        crew: &Crew<'scope, '_>,
+        threads: &ThreadGroup<'scope, '_>,
     ) -> Result<Consumer<SampleBlock>> {
         let (cell, antennas) = (self.cell, self.antennas());
         let period = Period::new(cell);
@@ -86,7 +86,7 @@ impl Transmission<'_> {
         let scheduler = Scheduler::new(cell, self.link);
         let (frames, periods) = (self.frames.unwrap_or(u64::MAX), cell.chip_rate.periods());
         let spare = period.clone();
-        crew.spawn("scheduler", move |stop| {
+        threads.spawn("scheduler", move |stop| {
             let frames = (0..frames).take_while(|_| !stop.is_requested());
             let periods = frames.flat_map(|_| 0..periods);
             schedule(scheduler, traffic, periods, spare, plans);
@@ -98,16 +98,22 @@ impl Transmission<'_> {
             antennas,
             next_chip: 0,
         };
-        let chips = spawn_stage(crew, "burst builder", builder, planned, period)?;
+        let chips = spawn_stage(threads, "burst builder", builder, planned, period)?;
         let Some(shaping) = &self.shaping else {
             return Ok(chips);
         };
         let level = self.level();
         let shaper = PulseShaper::new(cell.chip_rate.hz(), shaping.sample_rate_hz, level);
         let spare = SampleBlock::default;
-        let samples = spawn_stage(crew, "pulse shaper", vec![shaper; antennas], chips, spare())?;
+        let samples = spawn_stage(
+            threads,
+            "pulse shaper",
+            vec![shaper; antennas],
+            chips,
+            spare(),
+        )?;
         match self.channel(shaping, level) {
-            Some(channel) => spawn_stage(crew, "channel", channel, samples, spare()),
+            Some(channel) => spawn_stage(threads, "channel", channel, samples, spare()),
             None => Ok(samples),
         }
     }
@@ -148,14 +154,14 @@ trait Stage<Input>: Send {
 }
 
 fn spawn_stage<'scope, Input: Send + 'scope>(
-    crew: &Crew<'scope, '_>,
+    threads: &ThreadGroup<'scope, '_>,
     name: &'static str,
     mut stage: impl Stage<Input> + 'scope,
     mut inputs: Consumer<Input>,
     mut input: Input,
 ) -> Result<Consumer<SampleBlock>> {
     let (mut outputs, made) = ring(vec![SampleBlock::default(); DEPTH]);
-    crew.spawn(name, move |_| {
+    threads.spawn(name, move |_| {
         let mut output = SampleBlock::default();
         loop {
             let goes_on = inputs.receive(&mut input);

@@ -9,8 +9,8 @@ use crate::stream::SampleBlock;
 
 /// A silence ends a burst if it is longer than a packet, within these bounds: longer than any
 /// guard period, and shorter than any slot.
-const SHORTEST_PAUSE_S: f64 = 120e-6;
-const LONGEST_PAUSE_S: f64 = 550e-6;
+const MIN_PAUSE_S: f64 = 120e-6;
+const MAX_PAUSE_S: f64 = 550e-6;
 /// A continuous stream is filled with zeros across a hole up to this long.
 const CONTINUOUS_PAUSE_S: f64 = 0.1;
 /// The largest I or Q that is written. A LimeSDR wraps above 1, and a USRP's 1 is 32768.
@@ -41,7 +41,7 @@ impl BurstCutter {
             CONTINUOUS_PAUSE_S
         } else {
             ((LIME_PACKET_SAMPLES + TAIL_SAMPLES) as f64 / sample_rate_hz)
-                .clamp(SHORTEST_PAUSE_S, LONGEST_PAUSE_S)
+                .clamp(MIN_PAUSE_S, MAX_PAUSE_S)
         };
         Self {
             is_continuous,

@@ -1,6 +1,6 @@
 //! Finding and opening a radio, and saying what to do if that fails.
 
-use super::driver::{Description, Radio, Refusal};
+use super::driver::{Description, DriverError, Radio};
 use super::quirks::{self, Family};
 #[cfg(feature = "soapy")]
 use super::soapy as library;
@@ -11,14 +11,14 @@ use crate::text::printable;
 #[cfg(not(feature = "soapy"))]
 mod library {
     use super::super::driver::Answer;
-    use super::{Arguments, Radio, Refusal};
+    use super::{Arguments, DriverError, Radio};
 
     pub fn find(_: &Arguments) -> Answer<Vec<Arguments>> {
-        Err(Refusal::Unsupported)
+        Err(DriverError::Unsupported)
     }
 
     pub fn open(_: &Arguments) -> Answer<Box<dyn Radio>> {
-        Err(Refusal::Unsupported)
+        Err(DriverError::Unsupported)
     }
 }
 
@@ -114,7 +114,7 @@ pub fn list(filter: &Arguments) -> Result<Vec<Listing>> {
     Ok(found.iter().map(listing).collect())
 }
 
-fn cannot_open(arguments: &Arguments, refusal: &Refusal, was_found: bool) -> Error {
+fn cannot_open(arguments: &Arguments, refusal: &DriverError, was_found: bool) -> Error {
     const BUSY_FIX: &str = "close the program that is using it (`sudo fuser -v /dev/bus/usb/*/*` \
         names it), or plug it in again";
     let words = refusal.to_string().to_lowercase();

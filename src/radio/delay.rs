@@ -17,7 +17,7 @@ const PROBE_GAIN: f32 = 0.18;
 /// How far before and after its time a probe is looked for.
 const REACH_S: f64 = 1e-3;
 /// A correlation peak must have this many times the mean power. Noise reaches about 12.
-const LEAST_PEAK: f32 = 30.0;
+const MIN_PEAK: f32 = 30.0;
 
 /// A measured delay.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -119,6 +119,6 @@ fn find(probe: &[Complex32], heard: &[Complex32]) -> Option<f64> {
     let mean = powers.iter().sum::<f32>() / heard.len() as f32;
     // Near its top the peak is close to a Gaussian, whose logarithm is a parabola.
     let [early, top, late] = [lag - 1, lag, lag + 1].map(|lag| f64::from(powers[lag]).ln());
-    (powers[lag] > LEAST_PEAK * mean)
+    (powers[lag] > MIN_PEAK * mean)
         .then(|| lag as f64 + 0.5 * (early - late) / (early - 2.0 * top + late))
 }

@@ -10,7 +10,7 @@ use super::Arguments;
 use crate::text::megahertz;
 
 /// The most channels that a stream may have.
-pub const MOST_CHANNELS: usize = 2;
+pub const MAX_CHANNELS: usize = 2;
 
 /// An open radio.
 pub trait Radio: Send + Sync {
@@ -104,11 +104,11 @@ pub enum Choice {
     TimeSource,
 }
 
-pub type Answer<T> = Result<T, Refusal>;
+pub type Answer<T> = Result<T, DriverError>;
 
 /// Why a driver did not do as it was asked.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum Refusal {
+pub enum DriverError {
     #[error("no answer in time")]
     Timeout,
     #[error("an overflow")]

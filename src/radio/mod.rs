@@ -2,44 +2,42 @@
 //!
 //! `driver` is the one trait, with SoapySDR behind it, and `quirks` says how drivers differ.
 //! `setup`, `tuning` and `reference` make a `Session` of the settings. [`RadioSource`] reads it
-//! through an `Inlet`, and [`RadioSink`] writes to it through a `BurstCutter` and an `Outlet`.
+//! through an `StreamReader`, and [`RadioSink`] writes to it through a `BurstCutter` and an `StreamWriter`.
 //!
 //! There are no threads here. Whichever end has to wait does so by reading the receive stream,
 //! which is the only clock that a LimeSDR has.
 #![cfg_attr(not(feature = "soapy"), allow(dead_code))]
 
-mod arguments;
 mod bursts;
 mod connect;
 mod convert;
 mod counters;
 mod delay;
 mod driver;
-mod inlet;
 mod level;
-mod outlet;
 mod quirks;
 mod reference;
+mod rx_stream;
 mod session;
-pub mod settings;
-mod setup;
+pub mod setup;
 mod sink;
 #[cfg(feature = "soapy")]
 mod soapy;
 mod source;
 mod timebase;
 mod tuning;
+mod tx_stream;
 mod usb;
 mod watchdog;
 
 use std::sync::Arc;
 
-pub use arguments::Arguments;
+pub use crate::radio_settings::Arguments;
+pub use crate::radio_settings::RadioSettings;
 pub use connect::{Listing, list};
 pub use counters::Counters;
 pub use delay::measure_delay;
 pub use driver::{Abilities, Description, Ranges};
-pub use settings::RadioSettings;
 pub use sink::RadioSink;
 pub use source::RadioSource;
 

@@ -69,7 +69,7 @@ impl Family {
             _ => LIME_PACKET_SAMPLES,
         } / channels;
         match (self, mtu) {
-            (Self::Usrp, Some(mtu)) => mtu.min(LONGEST_READ_SAMPLES),
+            (Self::Usrp, Some(mtu)) => mtu.min(MAX_READ_SAMPLES),
             _ => packet.min(mtu.unwrap_or(packet)),
         }
     }
@@ -78,7 +78,7 @@ impl Family {
 const LIME_PACKET_BYTES: usize = 4080;
 /// With one channel and the 16-bit link. The last packet of a burst may be filled up to this.
 pub const LIME_PACKET_SAMPLES: usize = LIME_PACKET_BYTES / 4;
-const LONGEST_READ_SAMPLES: usize = 16_384;
+const MAX_READ_SAMPLES: usize = 16_384;
 
 /// The zeros that end a burst. A LimeSDR has been seen to hold its last sample as a carrier, and
 /// both drivers mistreat an end with no samples.

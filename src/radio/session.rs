@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::connect::Connection;
 use super::counters::Counters;
-use super::inlet::{Heard, Inlet, READ_WAIT};
+use super::rx_stream::{Heard, READ_WAIT, StreamReader};
 use super::timebase::Timebase;
 use super::watchdog::{PATIENCE, lost};
 use super::{RadioSettings, Signal};
@@ -57,7 +57,7 @@ pub struct Session {
     pub connection: Connection,
     pub plan: Plan,
     pub counters: Arc<Counters>,
-    inlet: Option<Mutex<Inlet>>,
+    rx_stream: Option<Mutex<StreamReader>>,
     clock: Mutex<Clock>,
     started: OnceLock<Result<ClockKind>>,
 }
@@ -67,7 +67,7 @@ impl Session {
         connection: Connection,
         plan: Plan,
         counters: Arc<Counters>,
-        inlet: Option<Inlet>,
+        rx_stream: Option<StreamReader>,
     ) -> Self {
         Self {
             clock: Mutex::new(Clock {
@@ -78,7 +78,7 @@ impl Session {
             connection,
             plan,
             counters,
-            inlet: inlet.map(Mutex::new),
+            rx_stream: rx_stream.map(Mutex::new),
             started: OnceLock::new(),
         }
     }
@@ -94,9 +94,12 @@ impl Session {
     }
 
     /// Runs `work` on the receive stream, if there is one.
-    pub fn with_inlet<T: Default>(&self, work: impl FnOnce(&mut Inlet) -> Result<T>) -> Result<T> {
-        match &self.inlet {
-            Some(inlet) => self.work_on(locked(inlet), work),
+    pub fn with_inlet<T: Default>(
+        &self,
+        work: impl FnOnce(&mut StreamReader) -> Result<T>,
+    ) -> Result<T> {
+        match &self.rx_stream {
+            Some(rx_stream) => self.work_on(locked(rx_stream), work),
             None => Ok(T::default()),
         }
     }
@@ -156,7 +159,7 @@ impl Session {
             family,
             ..
         } = &self.connection;
-        if self.inlet.is_none() {
+        if self.rx_stream.is_none() {
             if !description.has_time {
                 return Ok(ClockKind::None);
             }
@@ -164,7 +167,7 @@ impl Session {
             locked(&self.clock).heard.timebase = timebase;
             return Ok(ClockKind::Readable);
         }
-        self.with_inlet(Inlet::start)?;
+        self.with_inlet(StreamReader::start)?;
         locked(&self.clock).learnt = (0, Instant::now());
         if !self.heard().is_stamped {
             return Ok(ClockKind::None);
@@ -201,7 +204,7 @@ impl Session {
         let mut clock = locked(&self.clock);
         let now = clock.heard.timebase.position(time_ns);
         // With a receive stream, its watchdog and its stamps see to these faults.
-        if self.inlet.is_none() {
+        if self.rx_stream.is_none() {
             clock.heard.was_reset |= now < clock.learnt.0;
             if now != clock.learnt.0 {
                 (clock.learnt, clock.frozen_since) = ((now, Instant::now()), None);
@@ -230,21 +233,25 @@ impl Session {
     /// Reads until `position`, or until a read has waited in vain. Leaves the stream to another
     /// thread that is reading it already. Returns whether anything was read.
     fn read_up_to(&self, position: i64, wait: Duration) -> Result<bool> {
-        let inlet = match self.inlet.as_ref().map(Mutex::try_lock) {
-            Some(Ok(inlet)) => inlet,
+        let rx_stream = match self.rx_stream.as_ref().map(Mutex::try_lock) {
+            Some(Ok(rx_stream)) => rx_stream,
             Some(Err(TryLockError::Poisoned(poisoned))) => poisoned.into_inner(),
             Some(Err(TryLockError::WouldBlock)) | None => return Ok(false),
         };
-        self.work_on(inlet, |inlet| {
-            let before = inlet.heard().position;
-            while inlet.heard().position < position && inlet.pump(wait)? {}
-            Ok(inlet.heard().position > before)
+        self.work_on(rx_stream, |rx_stream| {
+            let before = rx_stream.heard().position;
+            while rx_stream.heard().position < position && rx_stream.pump(wait)? {}
+            Ok(rx_stream.heard().position > before)
         })
     }
 
-    fn work_on<T>(&self, mut inlet: MutexGuard<Inlet>, work: impl FnOnce(&mut Inlet) -> T) -> T {
-        let result = work(&mut inlet);
-        locked(&self.clock).heard = inlet.heard();
+    fn work_on<T>(
+        &self,
+        mut rx_stream: MutexGuard<StreamReader>,
+        work: impl FnOnce(&mut StreamReader) -> T,
+    ) -> T {
+        let result = work(&mut rx_stream);
+        locked(&self.clock).heard = rx_stream.heard();
         result
     }
 }

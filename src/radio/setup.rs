@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::connect::{Connection, connect, require_library};
 use super::counters::Counters;
 use super::driver::{
-    Abilities, Choice, Direction, MOST_CHANNELS, Port, Quantity, Refusal, TxStream,
+    Abilities, Choice, Direction, DriverError, MAX_CHANNELS, Port, Quantity, TxStream,
 };
-use super::inlet::{Inlet, Intake};
 use super::quirks::{AUTOMATIC_ANTENNA, default_antenna};
+use super::rx_stream::{Intake, StreamReader};
 use super::session::{Plan, Session};
 use super::{RadioSettings, Signal, reference, tuning};
 use crate::error::{Error, Result};
@@ -148,7 +148,7 @@ impl Configured {
             connection, plan, ..
         } = &self;
         let counters = Arc::new(Counters::default());
-        let mut inlet = None;
+        let mut rx_stream = None;
         if self.rx_channels > 0 {
             let arguments = plan.settings.rx_stream_args.clone().unwrap_or_default();
             let channels = channels(&plan.settings, self.rx_channels);
@@ -170,13 +170,18 @@ impl Configured {
                 ),
                 block_samples: block_s.map(|seconds| (seconds * plan.nominal_rate_hz) as usize),
             };
-            inlet = Some(Inlet::new(stream, intake, Arc::clone(&counters)));
+            rx_stream = Some(StreamReader::new(stream, intake, Arc::clone(&counters)));
         }
-        Ok(Session::new(self.connection, self.plan, counters, inlet))
+        Ok(Session::new(
+            self.connection,
+            self.plan,
+            counters,
+            rx_stream,
+        ))
     }
 }
 
-fn no_stream(direction: Direction, refusal: &Refusal) -> Error {
+fn no_stream(direction: Direction, refusal: &DriverError) -> Error {
     Error::Io(format!(
         "cannot set up the {direction} stream: {refusal}; check the stream arguments, and that no \
          other program is using the radio"
@@ -194,7 +199,7 @@ fn check_request(settings: &RadioSettings, signal: Signal, role: Role) -> Result
             "nothing is sent without a transmit gain; give --tx-gain, and begin low".into(),
         );
     }
-    if !(1..=MOST_CHANNELS).contains(&signal.channels) {
+    if !(1..=MAX_CHANNELS).contains(&signal.channels) {
         return refuse(format!(
             "a radio is used with 1 or 2 channels, not {}",
             signal.channels

@@ -7,11 +7,11 @@ use super::bursts::{BurstCutter, Piece, clamp};
 use super::convert::Converter;
 use super::counters::{Count, Counters};
 use super::driver::{Direction, TxStream};
-use super::outlet::{Outlet, Timing, needs_clock};
 use super::session::Session;
-use super::settings::SAFE_LEAD_MS;
+use super::tx_stream::{StreamWriter, Timing, needs_clock};
 use super::{RadioSettings, Signal, reference, setup};
 use crate::error::{Error, Result};
+use crate::radio_settings::SAFE_LEAD_MS;
 use crate::stream::{SampleBlock, SampleSink};
 
 /// For a radio that answers what it hears.
@@ -22,7 +22,7 @@ const DUPLEX_LEAD_MS: f64 = 10.0;
 /// It takes the blocks that a file would, cuts them into bursts at runs of zeros, and waits until
 /// each is due. A burst that is late is dropped; those after it keep their times.
 pub struct RadioSink {
-    outlet: Outlet,
+    tx_stream: StreamWriter,
     session: Arc<Session>,
     converter: Converter,
     cutter: BurstCutter,
@@ -58,7 +58,7 @@ impl RadioSink {
         let mut converter = Converter::new(Direction::Transmit, plan.signal, plan.true_rate_hz);
         converter.set_carrier_offset(plan.tx_offset_hz);
         Self {
-            outlet: Outlet::new(stream, Arc::clone(&session), timing),
+            tx_stream: StreamWriter::new(stream, Arc::clone(&session), timing),
             converter,
             cutter: BurstCutter::new(
                 plan.true_rate_hz,
@@ -81,7 +81,7 @@ impl RadioSink {
     /// How many samples before their time blocks are written. On one thread with the source, write
     /// a block once the source has come this near to it.
     pub fn lead_samples(&self) -> u64 {
-        self.at_callers_rate(self.outlet.timing.lead)
+        self.at_callers_rate(self.tx_stream.timing.lead)
     }
 
     /// The time for the first block of a [`duplex`](super::duplex) radio: one lead from now, or
@@ -104,7 +104,7 @@ impl RadioSink {
             return Ok(());
         };
         self.flush(origin)?;
-        self.cutter.end(&mut sender(&mut self.outlet, origin))
+        self.cutter.end(&mut sender(&mut self.tx_stream, origin))
     }
 
     fn at_callers_rate(&self, radio_samples: i64) -> u64 {
@@ -118,7 +118,7 @@ impl RadioSink {
     }
 
     fn first_free_position(&self) -> Result<i64> {
-        let position = self.session.now()? + self.outlet.timing.lead;
+        let position = self.session.now()? + self.tx_stream.timing.lead;
         if !self.session.plan.settings.pps {
             return Ok(position);
         }
@@ -141,11 +141,11 @@ impl RadioSink {
                     "this radio has no clock for timed bursts, so it sends continuously"
                 );
             }
-            self.outlet.timing.is_stamped = false;
-            self.outlet.timing.is_continuous = true;
+            self.tx_stream.timing.is_stamped = false;
+            self.tx_stream.timing.is_continuous = true;
             self.cutter = BurstCutter::new(plan.true_rate_hz, plan.signal.channels, true);
         }
-        self.outlet.start()?;
+        self.tx_stream.start()?;
         let origin = if plan.is_duplex {
             -self.delay_samples()
         } else {
@@ -176,7 +176,7 @@ impl RadioSink {
         self.send_converted(origin)?;
         if !self.cutter.is_open() {
             // Silence takes its time too.
-            (self.outlet).wait_for(origin + self.converted.first_sample as i64)?;
+            (self.tx_stream).wait_for(origin + self.converted.first_sample as i64)?;
         }
         Ok(())
     }
@@ -191,12 +191,12 @@ impl RadioSink {
         let channels = self.converted.channels.iter_mut();
         let clamped = channels.map(|samples| clamp(samples)).sum();
         self.session.counters.add(Count::ClampedSamples, clamped);
-        (self.cutter).cut(&self.converted, &mut sender(&mut self.outlet, origin))
+        (self.cutter).cut(&self.converted, &mut sender(&mut self.tx_stream, origin))
     }
 }
 
-fn sender(outlet: &mut Outlet, origin: i64) -> impl FnMut(Piece) -> Result<()> {
-    move |piece| outlet.send(origin + piece.samples.first_sample as i64, &piece)
+fn sender(tx_stream: &mut StreamWriter, origin: i64) -> impl FnMut(Piece) -> Result<()> {
+    move |piece| tx_stream.send(origin + piece.samples.first_sample as i64, &piece)
 }
 
 impl SampleSink for RadioSink {
@@ -211,8 +211,8 @@ impl SampleSink for RadioSink {
         let drained = if self.has_failed {
             Ok(())
         } else {
-            self.end_burst().and_then(|()| self.outlet.drain())
+            self.end_burst().and_then(|()| self.tx_stream.drain())
         };
-        drained.and(self.outlet.silence())
+        drained.and(self.tx_stream.silence())
     }
 }

@@ -8,7 +8,7 @@ use soapysdr::{Args, Device, ErrorCode};
 
 use super::Arguments;
 use super::driver::{
-    Abilities, Answer, Choice, Description, Direction, Port, Quantity, Radio, Ranges, Refusal,
+    Abilities, Answer, Choice, Description, Direction, DriverError, Port, Quantity, Radio, Ranges,
     RxStream, Stream, TxStream,
 };
 
@@ -43,7 +43,7 @@ fn arguments(args: &Args) -> Arguments {
     arguments
 }
 
-impl From<soapysdr::Error> for Refusal {
+impl From<soapysdr::Error> for DriverError {
     fn from(error: soapysdr::Error) -> Self {
         match error.code {
             ErrorCode::Timeout => Self::Timeout,
@@ -223,7 +223,7 @@ stream!(soapysdr::TxStream<Complex32>);
 impl RxStream for soapysdr::RxStream<Complex32> {
     fn read(&mut self, buffers: &mut [&mut [Complex32]], wait: Duration) -> Answer<(usize, i64)> {
         match Self::read(self, buffers, wait.as_micros() as i64)? {
-            0 => Err(Refusal::Timeout),
+            0 => Err(DriverError::Timeout),
             count => Ok((count.min(buffers[0].len()), self.time_ns())),
         }
     }
@@ -238,7 +238,7 @@ impl TxStream for soapysdr::TxStream<Complex32> {
         wait: Duration,
     ) -> Answer<usize> {
         match Self::write(self, buffers, time_ns, ends_burst, wait.as_micros() as i64)? {
-            0 => Err(Refusal::Timeout),
+            0 => Err(DriverError::Timeout),
             count => Ok(count.min(buffers[0].len())),
         }
     }

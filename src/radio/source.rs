@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::convert::Converter;
 use super::counters::{Count, Counters};
 use super::driver::Direction;
-use super::inlet::READ_WAIT;
 use super::level::LevelMeter;
+use super::rx_stream::READ_WAIT;
 use super::session::Session;
 use super::{RadioSettings, Signal, setup};
 use crate::error::Result;
@@ -89,18 +89,18 @@ impl RadioSource {
         let offset_hz = setup::retune_receiver(session, frequency_hz)?;
         self.converter.set_carrier_offset(offset_hz);
         self.meter.expect_silence();
-        session.with_inlet(|inlet| {
-            inlet.expects_loss = true;
+        session.with_inlet(|rx_stream| {
+            rx_stream.expects_loss = true;
             Ok(())
         })?;
         let settled = session.now()? + session.samples(SETTLING);
-        self.next_position = session.with_inlet(|inlet| {
-            while inlet.heard().position < settled {
-                inlet.pump(READ_WAIT)?;
-                inlet.discard();
+        self.next_position = session.with_inlet(|rx_stream| {
+            while rx_stream.heard().position < settled {
+                rx_stream.pump(READ_WAIT)?;
+                rx_stream.discard();
             }
-            inlet.expects_loss = false;
-            Ok(inlet.heard().position as u64)
+            rx_stream.expects_loss = false;
+            Ok(rx_stream.heard().position as u64)
         })?;
         (self.frequency_hz, self.is_retuned) = (Some(frequency_hz), true);
         Ok(())
@@ -111,9 +111,9 @@ impl RadioSource {
         self.session.start()?;
         // The lock is given up after each packet, so that a sink always knows the time.
         loop {
-            let (has_block, has_packet) = self.session.with_inlet(|inlet| {
-                let has_block = inlet.take(&mut self.raw);
-                Ok((has_block, has_block || inlet.pump(READ_WAIT)?))
+            let (has_block, has_packet) = self.session.with_inlet(|rx_stream| {
+                let has_block = rx_stream.take(&mut self.raw);
+                Ok((has_block, has_block || rx_stream.pump(READ_WAIT)?))
             })?;
             if has_block || !has_packet {
                 return Ok(has_block);

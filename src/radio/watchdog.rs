@@ -3,14 +3,14 @@
 use std::time::{Duration, Instant};
 
 use super::counters::{Count, Counters};
-use super::driver::{Direction, Refusal, Stream};
+use super::driver::{Direction, DriverError, Stream};
 use crate::error::{Error, Result};
 
 /// How long a stream may move nothing. With the restarts, a run ends after three times this.
 pub const PATIENCE: Duration = Duration::from_secs(1);
-const MOST_RESTARTS: u32 = 2;
+const MAX_RESTARTS: u32 = 2;
 /// Errors in a row that are as bad as a stall.
-const MOST_ERRORS: u32 = 3;
+const MAX_ERRORS: u32 = 3;
 
 /// Watches one stream.
 #[derive(Debug)]
@@ -39,24 +39,24 @@ impl Watchdog {
     /// Notes that none did. Returns whether `stream` was restarted.
     pub fn starve(
         &mut self,
-        refusal: &Refusal,
+        refusal: &DriverError,
         stream: &mut dyn Stream,
         counters: &Counters,
     ) -> Result<bool> {
-        if matches!(refusal, Refusal::Failed(_) | Refusal::Unsupported) {
+        if matches!(refusal, DriverError::Failed(_) | DriverError::Unsupported) {
             self.errors += 1;
             counters.add(Count::StreamErrors, 1);
         }
         let stuck_for = self.stuck_since.get_or_insert_with(Instant::now).elapsed();
-        if stuck_for < PATIENCE && self.errors < MOST_ERRORS {
+        if stuck_for < PATIENCE && self.errors < MAX_ERRORS {
             return Ok(false);
         }
         let direction = self.direction;
         let what = match refusal {
-            Refusal::Timeout => format!("the {direction} stream has stalled"),
+            DriverError::Timeout => format!("the {direction} stream has stalled"),
             _ => format!("the {direction} stream has failed ({refusal})"),
         };
-        if self.restarts == MOST_RESTARTS {
+        if self.restarts == MAX_RESTARTS {
             return Err(lost(&format!("{what}, and restarting it did not help")));
         }
         tracing::warn!("{what}; restarting it");

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use super::broadcast::Broadcast;
 use super::burst::Burst;
 use super::event::{Event, Frame, SearchProgress, SkipReason};
-use super::follow::{Evidence, Gathered};
+use super::track::{Evidence, FrameLlrs};
 use crate::air::ChipRate;
 use crate::cell::Cell;
 
@@ -16,7 +16,7 @@ use crate::cell::Cell;
 #[derive(Debug, Default)]
 pub struct Batch {
     pub(super) items: Vec<Item>,
-    pub(super) soft: Vec<f32>,
+    pub(super) llrs: Vec<f32>,
     pub(super) symbols: Vec<Complex32>,
     pub(super) bits: Vec<u8>,
 }
@@ -63,7 +63,7 @@ pub(super) struct ChannelFrame {
     /// Whether each of its slots was received.
     pub is_complete: bool,
     /// Empty if none of its midambles was there.
-    pub soft: Range<usize>,
+    pub llrs: Range<usize>,
     pub tfci: Range<usize>,
     pub tpc: Range<usize>,
     pub ss: Range<usize>,
@@ -78,7 +78,7 @@ impl Batch {
 
     pub(super) fn clear(&mut self) {
         self.items.clear();
-        self.soft.clear();
+        self.llrs.clear();
         self.symbols.clear();
         self.bits.clear();
     }
@@ -96,20 +96,20 @@ impl Batch {
         });
     }
 
-    pub(super) fn push_channel(&mut self, frame: Frame, channel: usize, gathered: &Gathered) {
+    pub(super) fn push_channel(&mut self, frame: Frame, channel: usize, gathered: &FrameLlrs) {
         let item = ChannelFrame {
             frame,
             channel,
             is_complete: gathered.is_complete(),
-            soft: append(
-                &mut self.soft,
+            llrs: append(
+                &mut self.llrs,
                 if gathered.is_empty() {
                     &[]
                 } else {
-                    &gathered.soft
+                    &gathered.llrs
                 },
             ),
-            tfci: append(&mut self.soft, &gathered.tfci),
+            tfci: append(&mut self.llrs, &gathered.tfci),
             tpc: append(&mut self.symbols, &gathered.tpc),
             ss: append(&mut self.symbols, &gathered.ss),
             evidence: gathered.evidence,
@@ -131,8 +131,8 @@ impl Batch {
                 Item::Channel(item) => {
                     let item = ChannelFrame {
                         frame: end.frame,
-                        soft: append(&mut self.soft, &content.soft[item.soft.clone()]),
-                        tfci: append(&mut self.soft, &content.soft[item.tfci.clone()]),
+                        llrs: append(&mut self.llrs, &content.llrs[item.llrs.clone()]),
+                        tfci: append(&mut self.llrs, &content.llrs[item.tfci.clone()]),
                         tpc: append(&mut self.symbols, &content.symbols[item.tpc.clone()]),
                         ss: append(&mut self.symbols, &content.symbols[item.ss.clone()]),
                         ..*item

@@ -90,9 +90,9 @@ impl Burst {
                 modulation: code.alphabet,
                 bits: code.alphabet.ours().map(|modulation| {
                     slot.all_symbols(code, &mut symbols);
-                    let mut soft = vec![0.0; symbols.len() * modulation.bits_per_symbol()];
-                    modulation.demap(&symbols, 1.0, &mut soft);
-                    soft.into_iter().map(decide).collect()
+                    let mut llrs = vec![0.0; symbols.len() * modulation.bits_per_symbol()];
+                    modulation.demap(&symbols, 1.0, &mut llrs);
+                    llrs.into_iter().map(decide).collect()
                 }),
             })
             .collect();

@@ -7,10 +7,10 @@ use num_complex::Complex32;
 
 use super::batch::{Batch, Item};
 use super::event::{Event, SearchProgress};
-use super::follow::{Bounds, Context, Follower, TRIAL_FRAMES, Tools, Trial};
 use super::history::{History, SAMPLES_PER_CHIP};
 use super::search::{Followed, Search};
 use super::settings::Settings;
+use super::track::{ACQUISITION_FRAMES, Bounds, CellTracker, Context, FineAcquisition, Scratch};
 use super::view::Observer;
 use crate::air::{CellParameter, ChipRate, Rotation};
 
@@ -26,7 +26,7 @@ const PAUSE_FRAMES: [i64; 7] = [4, 4, 6, 8, 8, 8, 16];
 /// The same between searches for neighbours, for each slot that must first be cancelled.
 const NEIGHBOUR_PAUSE_FRAMES: [i64; 3] = [30, 60, 120];
 
-const MOST_CELLS: usize = 8;
+const MAX_CELLS: usize = 8;
 
 /// Where the results of a carrier go.
 pub struct Output<'a, 'b> {
@@ -39,10 +39,10 @@ pub struct Output<'a, 'b> {
 pub struct Carrier {
     chip_rate: ChipRate,
     history: History,
-    tools: Tools,
+    scratch: Scratch,
     search: Search,
     /// The strongest first.
-    followers: Vec<Follower>,
+    trackers: Vec<CellTracker>,
     followed: Followed,
     reported: Vec<CellParameter>,
     /// Whether the first cell's SYNC-DL turned the other way in the samples.
@@ -65,9 +65,9 @@ impl Carrier {
                 antennas,
                 HISTORY_FRAMES as usize * SAMPLES_PER_CHIP * chip_rate.frame_chips(),
             ),
-            tools: Tools::new(chip_rate, antennas),
+            scratch: Scratch::new(chip_rate, antennas),
             search: Search::new(chip_rate, settings.cell.as_ref().map(|cell| cell.parameter)),
-            followers: Vec::with_capacity(MOST_CELLS),
+            trackers: Vec::with_capacity(MAX_CELLS),
             followed: Followed::default(),
             reported: Vec::new(),
             turns_negative: None,
@@ -82,7 +82,7 @@ impl Carrier {
     }
 
     pub fn has_cells(&self) -> bool {
-        !self.followers.is_empty()
+        !self.trackers.is_empty()
     }
 
     pub fn progress(&self) -> SearchProgress {
@@ -123,7 +123,7 @@ impl Carrier {
 
     /// Forgets the cells, as after a retune.
     pub fn forget(&mut self) {
-        self.followers.clear();
+        self.trackers.clear();
         self.reported.clear();
         (self.turns_negative, self.is_started) = (None, false);
     }
@@ -142,13 +142,13 @@ impl Carrier {
             &output.settings.known,
             self.has_cells(),
         ) {
-            let follower = Follower::known(
+            let tracker = CellTracker::known(
                 cell,
                 known,
                 start,
-                &mut output.context(&mut self.history, &mut self.tools),
+                &mut output.context(&mut self.history, &mut self.scratch),
             );
-            self.add(follower, output);
+            self.add(tracker, output);
         }
     }
 
@@ -185,45 +185,43 @@ impl Carrier {
 
     /// Runs every follower, and returns the time up to which all are done.
     fn follow(&mut self, is_final: bool, output: &mut Output) -> i64 {
-        for index in 1..self.followers.len() {
-            if self.followers[index].power() > 2.0 * self.followers[index - 1].power() {
-                self.followers.swap(index - 1, index);
+        for index in 1..self.trackers.len() {
+            if self.trackers[index].power() > 2.0 * self.trackers[index - 1].power() {
+                self.trackers.swap(index - 1, index);
             }
         }
-        let searches = output.settings.known.is_none() && self.followers.len() < MOST_CELLS;
+        let searches = output.settings.known.is_none() && self.trackers.len() < MAX_CELLS;
         let mut end = self.history.held().end;
-        let last = self.followers.len().saturating_sub(1);
-        for (index, follower) in self.followers.iter_mut().enumerate() {
+        let last = self.trackers.len().saturating_sub(1);
+        for (index, tracker) in self.trackers.iter_mut().enumerate() {
             let cancel_from = match index < last {
                 true => i64::MIN,
                 false if searches => self.clear_from,
                 false => i64::MAX,
             };
-            follower.run(
+            tracker.run(
                 Bounds {
                     end,
                     is_final,
                     cancel_from,
                 },
-                &mut output.context(&mut self.history, &mut self.tools),
+                &mut output.context(&mut self.history, &mut self.scratch),
             );
             if !is_final {
-                end = end.min(follower.done_until());
+                end = end.min(tracker.done_until());
             }
         }
-        for follower in self
-            .followers
-            .extract_if(.., |follower| follower.health.is_lost())
+        for tracker in self
+            .trackers
+            .extract_if(.., |tracker| tracker.monitor.is_lost())
         {
-            output
-                .batch
-                .push(Item::Event(Event::Lost(follower.frame())));
+            output.batch.push(Item::Event(Event::Lost(tracker.frame())));
         }
 
         let doubted_since = self
-            .followers
+            .trackers
             .iter()
-            .filter_map(|follower| follower.health.doubted_since())
+            .filter_map(|tracker| tracker.monitor.doubted_since())
             .min();
         if let (Some(since), false) = (doubted_since, self.was_doubting) {
             (self.next_attempt, self.failed_attempts) = (self.next_attempt.min(end), 0);
@@ -237,7 +235,7 @@ impl Carrier {
         let held = self.history.held();
         self.next_attempt = self.next_attempt.max(held.start);
         if !is_final {
-            return self.next_attempt + self.samples(TRIAL_FRAMES as i64 + 1) <= clear_until;
+            return self.next_attempt + self.samples(ACQUISITION_FRAMES as i64 + 1) <= clear_until;
         }
         // A cell may have begun in the last frames. A first attempt takes whatever there is.
         let last_chance = held.end - self.samples(5);
@@ -259,12 +257,12 @@ impl Carrier {
     /// Whether a terminal has its own cell, and so wants no other.
     fn is_camped(&self, settings: &Settings) -> bool {
         let own = settings.cell.as_ref().map(|cell| cell.parameter);
-        let is_own = |follower: &Follower| Some(follower.identity().parameter) == own;
-        settings.camps && !self.was_doubting && self.followers.iter().any(is_own)
+        let is_own = |tracker: &CellTracker| Some(tracker.identity().parameter) == own;
+        settings.camps && !self.was_doubting && self.trackers.iter().any(is_own)
     }
 
     fn wants_cell(&self) -> bool {
-        self.followers.is_empty() || self.was_doubting
+        self.trackers.is_empty() || self.was_doubting
     }
 
     fn attempt(&mut self, output: &mut Output) {
@@ -272,22 +270,22 @@ impl Carrier {
         self.last_attempt = Some(start);
         self.followed.trusted.clear();
         self.followed.heard.clear();
-        for follower in &self.followers {
-            let (health, cell) = (follower.health, Some(follower.identity()));
-            (self.followed.trusted).extend(cell.filter(|_| health.doubted_since().is_none()));
-            (self.followed.heard).extend(cell.filter(|_| health.is_heard()));
+        for tracker in &self.trackers {
+            let (monitor, cell) = (tracker.monitor, Some(tracker.identity()));
+            (self.followed.trusted).extend(cell.filter(|_| monitor.doubted_since().is_none()));
+            (self.followed.heard).extend(cell.filter(|_| monitor.is_heard()));
         }
-        let found = (self.followed.trusted.len() < MOST_CELLS).then(|| {
+        let found = (self.followed.trusted.len() < MAX_CELLS).then(|| {
             self.search.attempt(
                 start,
                 &self.followed,
                 self.turns_negative,
-                &mut self.tools,
+                &mut self.scratch,
                 &self.history,
             )
         });
-        if let Some(trial) = found.flatten()
-            && self.adopt(trial, output)
+        if let Some(acquisition) = found.flatten()
+            && self.adopt(acquisition, output)
         {
             // The same frames are searched again, once this cell is off them.
             return;
@@ -297,7 +295,11 @@ impl Carrier {
             self.next_attempt += self.samples(pause(&PAUSE_FRAMES, self.failed_attempts));
             self.failed_attempts += 1;
         } else {
-            let slots = self.followers.last().map_or(1, Follower::busy_slots).max(1);
+            let slots = self
+                .trackers
+                .last()
+                .map_or(1, CellTracker::busy_slots)
+                .max(1);
             self.next_attempt += self
                 .samples(pause(&NEIGHBOUR_PAUSE_FRAMES, self.neighbour_attempts) * slots as i64);
             self.neighbour_attempts += 1;
@@ -305,51 +307,51 @@ impl Carrier {
         }
     }
 
-    /// Follows the cell of `trial`. Returns whether it is a new one.
-    fn adopt(&mut self, trial: Trial, output: &mut Output) -> bool {
-        let (identity, held) = (trial.identity(), self.history.held());
+    /// Follows the cell of `acquisition`. Returns whether it is a new one.
+    fn adopt(&mut self, acquisition: FineAcquisition, output: &mut Output) -> bool {
+        let (identity, held) = (acquisition.identity(), self.history.held());
         let same = self
-            .followers
+            .trackers
             .iter_mut()
-            .find(|follower| follower.identity().parameter == identity.parameter);
-        if let Some(follower) = same {
-            let since = follower
-                .health
+            .find(|tracker| tracker.identity().parameter == identity.parameter);
+        if let Some(tracker) = same {
+            let since = tracker
+                .monitor
                 .doubted_since()
-                .filter(|_| trial.frame_zero.is_some() || !follower.health.is_heard());
-            if let Some(since) = since.filter(|_| !follower.agrees_with(&trial)) {
-                follower.relock(trial, since.max(held.start), output.batch);
+                .filter(|_| acquisition.frame_zero.is_some() || !tracker.monitor.is_heard());
+            if let Some(since) = since.filter(|_| !tracker.agrees_with(&acquisition)) {
+                tracker.resynchronise(acquisition, since.max(held.start), output.batch);
                 output
                     .batch
-                    .push(Item::Event(Event::Regained(follower.frame())));
+                    .push(Item::Event(Event::Regained(tracker.frame())));
             }
             return false;
         }
-        if self.followers.len() == MOST_CELLS {
+        if self.trackers.len() == MAX_CELLS {
             return false;
         }
         self.turns_negative =
-            Some((identity.reading.pilots == Rotation::Negative) != trial.is_inverted());
+            Some((identity.reading.pilots == Rotation::Negative) != acquisition.is_inverted());
         self.clear_from = self.clear_from.max(held.start);
-        let follower = Follower::new(
-            trial,
+        let tracker = CellTracker::new(
+            acquisition,
             self.clear_from,
-            &mut output.context(&mut self.history, &mut self.tools),
+            &mut output.context(&mut self.history, &mut self.scratch),
         );
-        self.add(follower, output);
+        self.add(tracker, output);
         true
     }
 
-    fn add(&mut self, follower: Follower, output: &mut Output) {
-        let parameter = follower.identity().parameter;
+    fn add(&mut self, tracker: CellTracker, output: &mut Output) {
+        let parameter = tracker.identity().parameter;
         let event = if self.reported.contains(&parameter) {
-            Event::Regained(follower.frame())
+            Event::Regained(tracker.frame())
         } else {
             self.reported.push(parameter);
-            Event::Cell(follower.describe(output.settings))
+            Event::Cell(tracker.describe(output.settings))
         };
         output.batch.push(Item::Event(event));
-        self.followers.push(follower);
+        self.trackers.push(tracker);
         self.neighbour_attempts = 0;
     }
 }
@@ -358,11 +360,11 @@ impl<'b> Output<'_, 'b> {
     fn context<'a>(
         &'a mut self,
         history: &'a mut History,
-        tools: &'a mut Tools,
+        scratch: &'a mut Scratch,
     ) -> Context<'a, 'b> {
         Context {
             history,
-            tools,
+            scratch,
             settings: self.settings,
             batch: self.batch,
             observe: self.observe,

@@ -16,7 +16,7 @@ use crate::stream::{SampleBlock, StreamInfo};
 const DC_TIME_CONSTANT_S: f64 = 0.1;
 
 /// Beyond this the resampler's filter would fill the memory.
-const HIGHEST_RATE_HZ: f64 = 1e9;
+const MAX_RATE_HZ: f64 = 1e9;
 
 /// What the front end hands on. It is refilled, not reallocated.
 #[derive(Debug, Clone, Default)]
@@ -184,11 +184,11 @@ fn chip_rates_within(rate_hz: f64, settings: &Settings) -> Result<Vec<ChipRate>>
             "--chip-rate asks for {asked}, but the configuration is of a {configured} cell: leave out --chip-rate"
         )));
     }
-    if rate_hz > HIGHEST_RATE_HZ {
+    if rate_hz > MAX_RATE_HZ {
         return Err(Error::Input(format!(
             "a sample rate of {} Msps is past the limit of {} Msps: give the true rate with --rate",
             rate_hz / 1e6,
-            HIGHEST_RATE_HZ / 1e6
+            MAX_RATE_HZ / 1e6
         )));
     }
     let wanted = settings.chip_rate.or(configured);

@@ -10,7 +10,6 @@ mod carrier;
 mod decode;
 mod demodulator;
 mod event;
-mod follow;
 mod front_end;
 mod history;
 mod preview;
@@ -19,6 +18,7 @@ mod sampler;
 mod search;
 mod settings;
 pub mod slot;
+mod track;
 mod view;
 
 pub use batch::Batch;

@@ -35,22 +35,22 @@ static FILTERS: LazyLock<Vec<[[f32; TAPS]; SAMPLES_PER_CHIP]>> = LazyLock::new(|
 
 /// Where a run of a cell's chips lies. Times are in chips of the stream's own clock.
 #[derive(Debug, Clone, Copy)]
-pub struct Tuning {
+pub struct ChipTiming {
     /// The centre of the first chip.
     pub start_chips: f64,
     /// The distance between two chips.
-    pub stretch: f64,
+    pub clock_ratio: f64,
     /// The carrier over the chip rate.
     pub turns_per_chip: f64,
     /// Whether I and Q are swapped in the samples.
     pub inverted: bool,
 }
 
-impl Tuning {
+impl ChipTiming {
     /// The same, from `chips` later.
     pub fn later(self, chips: f64) -> Self {
         Self {
-            start_chips: self.start_chips + chips * self.stretch,
+            start_chips: self.start_chips + chips * self.clock_ratio,
             ..self
         }
     }
@@ -82,24 +82,24 @@ impl Sampler {
         &mut self,
         history: &History,
         antenna: usize,
-        tuning: Tuning,
+        timing: ChipTiming,
         chips: &mut [Complex32],
     ) {
         for (index, piece) in chips.chunks_mut(PIECE_CHIPS).enumerate() {
-            let tuning = tuning.later((index * PIECE_CHIPS) as f64);
+            let timing = timing.later((index * PIECE_CHIPS) as f64);
             // A chip of slack on either side, for the clock's drift.
-            let first = tuning.start_chips.floor() - REACH_CHIPS as f64;
+            let first = timing.start_chips.floor() - REACH_CHIPS as f64;
             self.split(
                 history,
                 antenna,
-                tuning,
+                timing,
                 first as i64,
                 piece.len() + TAPS + 2,
             );
             for (index, run) in piece.chunks_mut(RUN_CHIPS).enumerate() {
                 let middle = (index * RUN_CHIPS + run.len() / 2) as f64;
-                let drift = (middle * (tuning.stretch - 1.0)).clamp(-0.99, 0.99);
-                let delay = tuning.start_chips - first - (REACH_CHIPS - 1) as f64 + drift;
+                let drift = (middle * (timing.clock_ratio - 1.0)).clamp(-0.99, 0.99);
+                let delay = timing.start_chips - first - (REACH_CHIPS - 1) as f64 + drift;
                 let start = index * RUN_CHIPS + delay as usize;
                 let [even, odd] = &FILTERS[(delay.fract() * STEPS as f64).round() as usize];
                 fir(even, &self.phases[0][start..], run);
@@ -114,7 +114,7 @@ impl Sampler {
         &mut self,
         history: &History,
         antenna: usize,
-        tuning: Tuning,
+        timing: ChipTiming,
         first: i64,
         chips: usize,
     ) -> &mut Phases {
@@ -122,8 +122,8 @@ impl Sampler {
             .iter_mut()
             .for_each(|phase| phase.resize(chips, Complex32::ZERO));
         history.read(antenna, first, &mut self.phases);
-        self.mix(-tuning.turns_per_chip, first);
-        self.mirror(tuning);
+        self.mix(-timing.turns_per_chip, first);
+        self.mirror(timing);
         &mut self.phases
     }
 
@@ -132,11 +132,11 @@ impl Sampler {
         &mut self,
         history: &mut History,
         antenna: usize,
-        tuning: Tuning,
+        timing: ChipTiming,
         first: i64,
     ) {
-        self.mirror(tuning);
-        self.mix(tuning.turns_per_chip, first);
+        self.mirror(timing);
+        self.mix(timing.turns_per_chip, first);
         history.write(antenna, first, &self.phases);
     }
 
@@ -149,8 +149,8 @@ impl Sampler {
         }
     }
 
-    fn mirror(&mut self, tuning: Tuning) {
-        if tuning.inverted {
+    fn mirror(&mut self, timing: ChipTiming) {
+        if timing.inverted {
             self.phases
                 .iter_mut()
                 .flatten()
@@ -168,9 +168,9 @@ mod tests {
 
     #[test]
     fn chips_come_back_through_a_wrong_clock_and_carrier() {
-        let tuning = Tuning {
+        let timing = ChipTiming {
             start_chips: 40.3,
-            stretch: 1.0 - 80e-6,
+            clock_ratio: 1.0 - 80e-6,
             turns_per_chip: 0.03,
             inverted: true,
         };
@@ -181,7 +181,7 @@ mod tests {
         history.push(8200, |_, done, room| {
             for (index, sample) in (done..).zip(room) {
                 let time = index as f64 / 2.0;
-                let chip = (time - tuning.start_chips) / tuning.stretch;
+                let chip = (time - timing.start_chips) / timing.clock_ratio;
                 let near = sent
                     .iter()
                     .enumerate()
@@ -194,7 +194,7 @@ mod tests {
             }
         });
         let mut chips = vec![Complex32::ZERO; sent.len()];
-        Sampler::new().sample(&history, 0, tuning, &mut chips);
+        Sampler::new().sample(&history, 0, timing, &mut chips);
         let error: f32 = chips
             .iter()
             .zip(&sent)

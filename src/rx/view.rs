@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::event::Frame;
-use super::slot::{Midamble, Slot};
+use super::slot::{Midamble, SlotReceiver};
 use crate::air::{CellParameter, MAX_SPREADING_FACTOR};
 use crate::cell::Cell;
 
@@ -41,7 +41,7 @@ pub struct SlotView<'a> {
     /// The channels that are followed, configured or learnt.
     pub cell: Option<&'a Cell>,
     /// What was found in the slot.
-    pub content: &'a Slot,
+    pub content: &'a SlotReceiver,
 }
 
 impl SlotView<'_> {

@@ -22,7 +22,7 @@ const TRANSFORM_S: f64 = 25e-6;
 /// carriers beside it, and from narrow signals.
 const PARTS: usize = 4;
 /// The correlation that two folds must have. Noise passes one time in 15.
-const LEAST_CORRELATION: f32 = 0.15;
+const MIN_CORRELATION: f32 = 0.15;
 
 /// The folded spectrum of one tuning.
 pub struct Survey {
@@ -115,7 +115,7 @@ impl Survey {
         };
         let common = dot(&first, &second);
         let correlation = common / (dot(&first, &first) * dot(&second, &second)).sqrt();
-        (correlation as f32 > LEAST_CORRELATION).then(|| common.sqrt() as f32)
+        (correlation as f32 > MIN_CORRELATION).then(|| common.sqrt() as f32)
     }
 
     /// The power in these bins at each phase, less its mean.

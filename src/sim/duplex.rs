@@ -7,7 +7,7 @@ use super::channel::{Channel, Impairments, Signal};
 use crate::cell::power_from_db;
 use crate::dsp::{decibels, raised_cosine};
 use crate::error::Result;
-use crate::link::{End, LEAD_MS, News, Plan, SentBurst, Station, Terminal, Transfer};
+use crate::link::{End, LEAD_MS, News, NodeB, Plan, SentBurst, Terminal, Transfer};
 use crate::stream::SampleBlock;
 
 /// The blocks that make up the lead: each end hears the other no sooner than a radio would let it.
@@ -61,7 +61,7 @@ pub struct Truth {
 /// Both ends and both directions, a quarter of a lead at a time.
 pub struct Simulation {
     /// The cell.
-    pub station: Station,
+    pub node_b: NodeB,
     /// Its terminals.
     pub terminal: Terminal,
     plan: Arc<Plan>,
@@ -124,7 +124,7 @@ impl Simulation {
         let truths = vec![VecDeque::new(); plan.terminals().len()];
         let [of_cell, of_terminal] = transfers;
         Ok(Self {
-            station: Station::new(plan.clone(), sample_rate_hz, 0, of_cell)?,
+            node_b: NodeB::new(plan.clone(), sample_rate_hz, 0, of_cell)?,
             terminal: Terminal::new(plan.clone(), sample_rate_hz, of_terminal)?,
             down,
             up,
@@ -155,9 +155,8 @@ impl Simulation {
         self.steps += 1;
 
         let mut of_cell = |news: News| tell(Side::Cell, news);
-        self.station.receive(&self.up.under_way[0], &mut of_cell);
-        self.station
-            .transmit(0..until, &mut self.sent, &mut of_cell);
+        self.node_b.receive(&self.up.under_way[0], &mut of_cell);
+        self.node_b.transmit(0..until, &mut self.sent, &mut of_cell);
 
         let arrived = &self.down.under_way[0];
         self.terminal_now = self.terminal_now.max(arrived.end_sample());

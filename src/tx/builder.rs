@@ -18,22 +18,22 @@ use crate::dsp::add_scaled;
 
 /// How far a burst may lie from its slot, either way.
 const MARGIN_CHIPS: usize = limits::TIMING_ADVANCE_CHIPS;
-const LONGEST_TFCI_BITS: usize = 48;
+const MAX_TFCI_BITS: usize = 48;
 
 /// Turns one [`Period`] after another into chips, with power 1 at 0 dB. It allocates only when
 /// made.
 pub struct BurstBuilder {
     cell: Cell,
     /// Every code that each slot may have.
-    slots: Vec<Vec<Seat>>,
+    slots: Vec<Vec<CodeAllocation>>,
     idle_beacon: Bursts,
-    canvas: Canvas,
+    buffer: ChipBuffer,
     /// The chips at the start of the canvas that lie before the run.
     unborn_chips: usize,
 }
 
 /// A physical channel, and where its symbols come from.
-struct Seat {
+struct CodeAllocation {
     sender: Sender,
     physical: PhysicalChannel,
     /// Its sequence number, from 0.
@@ -54,7 +54,7 @@ enum Sender {
 }
 
 /// The chips of a period while they are summed, with room for bursts that stick out of it.
-struct Canvas {
+struct ChipBuffer {
     antennas: Vec<Vec<Complex32>>,
     /// The chips before the period, which an advanced burst in slot 0 may still reach.
     lead_chips: usize,
@@ -69,15 +69,15 @@ impl BurstBuilder {
     pub fn new(cell: &Cell, link: Link) -> Self {
         let pccpch = PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot());
         let idle = Vec::from_iter(cell.idle_beacon());
-        let mut slots: Vec<Vec<Seat>> = cell.slots.iter().map(|_| Vec::new()).collect();
+        let mut slots: Vec<Vec<CodeAllocation>> = cell.slots.iter().map(|_| Vec::new()).collect();
         let channels = cell.channels.iter().enumerate();
-        let seats = seats(Sender::Pccpch, &pccpch, None)
-            .chain(seats(Sender::IdleBeacon, &idle, None))
+        let allocations = allocations(Sender::Pccpch, &pccpch, None)
+            .chain(allocations(Sender::IdleBeacon, &idle, None))
             .chain(channels.flat_map(|(index, channel)| {
-                seats(Sender::Channel(index), &channel.physical, Some(channel))
+                allocations(Sender::Channel(index), &channel.physical, Some(channel))
             }));
-        for seat in seats {
-            slots[seat.physical.slot].push(seat);
+        for allocation in allocations {
+            slots[allocation.physical.slot].push(allocation);
         }
         // An idle beacon sends scrambled zeros, which is our choice.
         let mut idle_beacon = Bursts::new(&idle);
@@ -90,9 +90,9 @@ impl BurstBuilder {
         let kinds = slots
             .iter()
             .flatten()
-            .map(|seat| (seat.physical.burst(), seat.basic_midamble));
+            .map(|allocation| (allocation.physical.burst(), allocation.basic_midamble));
         let spreading = |_| Spreading::new(cell.parameter, cell.chip_rate.slot_chips());
-        let canvas = Canvas {
+        let buffer = ChipBuffer {
             antennas: vec![vec![Complex32::ZERO; chips]; link.antennas(cell)],
             lead_chips,
             symbols: vec![Complex32::ZERO; BurstType::MAX_FIELD_CHIPS],
@@ -103,7 +103,7 @@ impl BurstBuilder {
             cell: cell.clone(),
             slots,
             idle_beacon,
-            canvas,
+            buffer,
             unborn_chips: lead_chips,
         }
     }
@@ -131,16 +131,17 @@ impl BurstBuilder {
         (channel, slot): (usize, usize),
         chips: &mut Vec<Complex32>,
     ) {
-        let (cell, canvas, bursts) = (&self.cell, &mut self.canvas, &period.channels[channel]);
-        for seat in &self.slots[slot] {
-            let is_sent = seat.sender == Sender::Channel(channel) && seat.number < bursts.codes;
-            if let (true, Some(shift)) = (is_sent, seat.shift(cell, bursts.codes)) {
-                canvas.add_burst(cell, period, seat, bursts, shift);
+        let (cell, buffer, bursts) = (&self.cell, &mut self.buffer, &period.channels[channel]);
+        for allocation in &self.slots[slot] {
+            let is_sent =
+                allocation.sender == Sender::Channel(channel) && allocation.number < bursts.codes;
+            if let (true, Some(shift)) = (is_sent, allocation.shift(cell, bursts.codes)) {
+                buffer.add_burst(cell, period, allocation, bursts, shift);
             }
         }
-        canvas.finish_slot(cell.parameter_in(period.sfn));
-        let start = canvas.place(cell.chip_rate.slot_start(slot), 0);
-        let burst = &mut canvas.antennas[0][start..][..cell.channels[channel].burst.active_chips()];
+        buffer.finish_slot(cell.parameter_in(period.sfn));
+        let start = buffer.place(cell.chip_rate.slot_start(slot), 0);
+        let burst = &mut buffer.antennas[0][start..][..cell.channels[channel].burst.active_chips()];
         chips.clear();
         chips.extend_from_slice(burst);
         burst.fill(Complex32::ZERO);
@@ -148,45 +149,48 @@ impl BurstBuilder {
 
     /// Ends the run, and appends the chips that were held back.
     pub fn flush(&mut self, antennas: &mut [Vec<Complex32>]) {
-        self.release(self.canvas.lead_chips, antennas);
-        self.unborn_chips = self.canvas.lead_chips;
+        self.release(self.buffer.lead_chips, antennas);
+        self.unborn_chips = self.buffer.lead_chips;
     }
 
     fn release(&mut self, chips: usize, antennas: &mut [Vec<Complex32>]) {
-        for (canvas, antenna) in self.canvas.antennas.iter_mut().zip(antennas) {
-            antenna.extend_from_slice(&canvas[self.unborn_chips..chips]);
-            let kept = canvas.len() - chips;
-            canvas.copy_within(chips.., 0);
-            canvas[kept..].fill(Complex32::ZERO);
+        for (buffer, antenna) in self.buffer.antennas.iter_mut().zip(antennas) {
+            antenna.extend_from_slice(&buffer[self.unborn_chips..chips]);
+            let kept = buffer.len() - chips;
+            buffer.copy_within(chips.., 0);
+            buffer[kept..].fill(Complex32::ZERO);
         }
         self.unborn_chips = 0;
     }
 
     fn add_slot(&mut self, period: &Period, slot: usize) {
-        let (cell, seats) = (&self.cell, &self.slots[slot]);
-        let scheduled = |seat: &Seat| {
-            let bursts = match seat.sender {
+        let (cell, allocations) = (&self.cell, &self.slots[slot]);
+        let scheduled = |allocation: &CodeAllocation| {
+            let bursts = match allocation.sender {
                 Sender::Pccpch => &period.pccpch,
                 Sender::IdleBeacon => return None,
                 Sender::Channel(index) => &period.channels[index],
             };
-            (seat.number < bursts.codes).then_some(bursts)
+            (allocation.number < bursts.codes).then_some(bursts)
         };
-        let sent = seats.iter().filter(|seat| scheduled(seat).is_some());
+        let sent = allocations
+            .iter()
+            .filter(|allocation| scheduled(allocation).is_some());
         let ordinary_codes = sent
             .clone()
-            .filter(|seat| seat.physical.beacon.is_none())
+            .filter(|allocation| allocation.physical.beacon.is_none())
             .count();
         let beacon_is_idle = period.pccpch.codes > 0 && sent.count() == ordinary_codes;
-        for seat in seats {
-            let idle =
-                (seat.sender == Sender::IdleBeacon && beacon_is_idle).then_some(&self.idle_beacon);
-            let shift = seat.shift(cell, ordinary_codes);
-            if let (Some(bursts), Some(shift)) = (scheduled(seat).or(idle), shift) {
-                self.canvas.add_burst(cell, period, seat, bursts, shift);
+        for allocation in allocations {
+            let idle = (allocation.sender == Sender::IdleBeacon && beacon_is_idle)
+                .then_some(&self.idle_beacon);
+            let shift = allocation.shift(cell, ordinary_codes);
+            if let (Some(bursts), Some(shift)) = (scheduled(allocation).or(idle), shift) {
+                self.buffer
+                    .add_burst(cell, period, allocation, bursts, shift);
             }
         }
-        self.canvas.finish_slot(cell.parameter_in(period.sfn));
+        self.buffer.finish_slot(cell.parameter_in(period.sfn));
     }
 
     fn add_sync(&mut self, period: &Period) {
@@ -203,7 +207,7 @@ impl BurstBuilder {
                     } else {
                         0
                     };
-                    self.canvas.add(
+                    self.buffer.add(
                         &sch::chips(group, place, odd_frame),
                         amplitude,
                         antenna,
@@ -216,7 +220,7 @@ impl BurstBuilder {
                 let phase =
                     pilot::sync_dl_phase(period.sfn.period_number(chip_rate, period.index), true);
                 let code = pilot::sync_dl(group, Rotation::Positive);
-                self.canvas
+                self.buffer
                     .add(&code, amplitude * phase, 0, pilot::SYNC_DL_START, 0);
             }
         }
@@ -231,7 +235,7 @@ impl BurstBuilder {
                     Rotation::Positive,
                 );
                 let gain = bursts.weights[0] * power_from_db(channel.power_db).sqrt();
-                self.canvas
+                self.buffer
                     .add(&code, gain, 0, pilot::SYNC_UL_START, bursts.advance_chips);
             }
         }
@@ -239,14 +243,14 @@ impl BurstBuilder {
 }
 
 /// The seats of the P-CCPCH, of an idle beacon or of `channel`.
-fn seats(
+fn allocations(
     sender: Sender,
     physical: &[PhysicalChannel],
     channel: Option<&Channel>,
-) -> impl Iterator<Item = Seat> {
+) -> impl Iterator<Item = CodeAllocation> {
     let (mut first_bit, mut first_command) = (0, 0);
     physical.iter().enumerate().map(move |(number, physical)| {
-        let seat = Seat {
+        let allocation = CodeAllocation {
             sender,
             physical: physical.clone(),
             number,
@@ -255,7 +259,7 @@ fn seats(
             modulation: channel.map_or(Modulation::Qpsk, |channel| channel.modulation),
             basic_midamble: channel
                 .map_or(BasicMidamble::Forward, |channel| channel.basic_midamble),
-            tfci: channel.and_then(|channel| channel.composite()?.tfci),
+            tfci: channel.and_then(|channel| channel.cctrch()?.tfci),
         };
         first_bit += physical.layout.period_data_bits();
         let tpc = physical
@@ -264,11 +268,11 @@ fn seats(
             .iter()
             .find(|run| run.content == Content::Tpc);
         first_command += tpc.map_or(0, |run| run.symbols);
-        seat
+        allocation
     })
 }
 
-impl Seat {
+impl CodeAllocation {
     /// Its midamble, when its slot has `codes` codes beside the beacon.
     fn shift(&self, cell: &Cell, codes: usize) -> Option<u8> {
         let PhysicalChannel {
@@ -304,15 +308,14 @@ impl Seat {
             }
             Content::Tfci(bits) => {
                 let mut coded = self.tfci.iter().flat_map(|code| code.encode(bursts.tfci));
-                let word: [u8; LONGEST_TFCI_BITS] =
-                    std::array::from_fn(|_| coded.next().unwrap_or(0));
+                let word: [u8; MAX_TFCI_BITS] = std::array::from_fn(|_| coded.next().unwrap_or(0));
                 self.modulation.map(&word[bits.clone()], gain, symbols);
             }
         }
     }
 }
 
-impl Canvas {
+impl ChipBuffer {
     /// The place of the period's chip `chip` when it is sent `advance_chips` early.
     fn place(&self, chip: usize, advance_chips: i32) -> usize {
         let margin = MARGIN_CHIPS as isize;
@@ -343,8 +346,15 @@ impl Canvas {
     }
 
     /// Notes the data fields and the midamble of one code.
-    fn add_burst(&mut self, cell: &Cell, period: &Period, seat: &Seat, bursts: &Bursts, shift: u8) {
-        let physical = &seat.physical;
+    fn add_burst(
+        &mut self,
+        cell: &Cell,
+        period: &Period,
+        allocation: &CodeAllocation,
+        bursts: &Bursts,
+        shift: u8,
+    ) {
+        let physical = &allocation.physical;
         let parameter = cell.parameter_in(period.sfn);
         let burst_start = self.place(
             cell.chip_rate.slot_start(physical.slot),
@@ -368,13 +378,13 @@ impl Canvas {
             for run in physical.layout.runs(period.index) {
                 let code = sctd.map_or(run.code, |beacon| beacon.second_antenna_code);
                 let symbols = &mut self.symbols[..run.symbols];
-                seat.modulate(run, period.index, bursts, gain, symbols);
+                allocation.modulate(run, period.index, bursts, gain, symbols);
                 let first_chip = physical.burst().field_start(run.field) + run.first_chip;
                 self.spreading[antenna].add(placement, code, symbols, first_chip, chips);
             }
             let midamble = Midamble {
                 set: physical.midambles,
-                basic: seat.basic_midamble,
+                basic: allocation.basic_midamble,
                 shift: sctd.map_or(shift, |_| BEACON_SHIFTS[1]),
                 antenna,
                 burst_start,

@@ -2,7 +2,7 @@
 
 use super::{BlockId, Traffic};
 use crate::air::Sfn;
-use crate::cell::{BchData, Cell, Composite, DataSource, Frames, Pich, bch_multiplex};
+use crate::cell::{BchData, Cctrch, Cell, DataSource, Frames, Pich, bch_multiplex};
 use crate::coding::{Encoder, Pn9, bits, scramble};
 
 /// The bits that start a BCH block, and hold SFN div 2.
@@ -40,7 +40,7 @@ impl BchFeed {
 }
 
 /// Codes one CCTrCH.
-pub(super) struct CompositeFeed {
+pub(super) struct CctrchFeed {
     encoder: Encoder,
     formats: Vec<usize>,
     cursors: Vec<Cursor>,
@@ -55,11 +55,11 @@ struct Cursor {
     blocks: usize,
 }
 
-impl CompositeFeed {
-    pub fn new(composite: &Composite) -> Self {
-        let transports = composite.transports.len();
+impl CctrchFeed {
+    pub fn new(cctrch: &Cctrch) -> Self {
+        let transports = cctrch.transports.len();
         Self {
-            encoder: Encoder::new(&composite.multiplex),
+            encoder: Encoder::new(&cctrch.multiplex),
             formats: vec![0; transports],
             cursors: vec![Cursor::default(); transports],
         }
@@ -74,15 +74,15 @@ impl CompositeFeed {
         (frame, subframe): (u64, usize),
         traffic: &mut impl Traffic,
     ) -> Option<(usize, &[u8])> {
-        let (composite, sfn) = (cell.channels[channel].composite()?, cell.sfn(frame));
+        let (cctrch, sfn) = (cell.channels[channel].cctrch()?, cell.sfn(frame));
         self.formats.clear();
-        self.formats.extend(composite.formats_at(sfn));
+        self.formats.extend(cctrch.formats_at(sfn));
         traffic.formats(channel, frame, &mut self.formats);
-        let tfci = composite.tfci_of(&self.formats)?;
+        let tfci = cctrch.tfci_of(&self.formats)?;
 
         self.cursors.iter_mut().for_each(|cursor| cursor.blocks = 0);
         let fill = |transport: usize, block: &mut [u8]| {
-            let tti_frames = composite.multiplex.transports[transport].tti.frames();
+            let tti_frames = cctrch.multiplex.transports[transport].tti.frames();
             let cursor = &mut self.cursors[transport];
             let id = BlockId {
                 channel,
@@ -92,7 +92,7 @@ impl CompositeFeed {
                 index: cursor.blocks,
             };
             cursor.fill(
-                &composite.transports[transport].data,
+                &cctrch.transports[transport].data,
                 sfn.index() / tti_frames,
                 block,
             );
@@ -139,9 +139,9 @@ fn copy_padded(bits: &[u8], block: &mut [u8]) {
 
 /// Writes the bits of a PICH in frame `sfn`, in the order that they are sent.
 pub(super) fn encode_pich(pich: &Pich, frames: Frames, sfn: Sfn, frame_bits: &mut Vec<u8>) {
-    const LONGEST_LIST: usize = 352;
+    const MAX_LIST: usize = 352;
     let format = pich.format;
-    let list = &mut [0; LONGEST_LIST][..format.bits()];
+    let list = &mut [0; MAX_LIST][..format.bits()];
     for &indicator in &pich.indicators[frames.block(sfn) % pich.indicators.len()] {
         let indicator = usize::from(indicator);
         if frames.position(sfn) == Some(indicator / format.indicators()) {

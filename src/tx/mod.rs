@@ -16,7 +16,6 @@ pub use builder::BurstBuilder;
 pub use level::{largest_chip, level};
 pub use period::{Bursts, Period};
 pub use scheduler::Scheduler;
-pub(crate) use spreading::Spreader;
 pub use traffic::{BlockId, SentLog, Traffic};
 #[cfg(feature = "internals")]
 pub use transmitter::chips;

@@ -2,10 +2,10 @@
 
 use num_complex::Complex32;
 
-use super::feed::{BchFeed, CompositeFeed, encode_pich};
+use super::feed::{BchFeed, CctrchFeed, encode_pich};
 use super::{Bursts, Link, Period, Traffic};
 use crate::air::Direction;
-use crate::cell::{Cell, Channel, Composite, Diversity, Payload, PhysicalChannel};
+use crate::cell::{Cctrch, Cell, Channel, Diversity, Payload, PhysicalChannel};
 
 /// Turns a cell into one [`Period`] after another. It allocates only when made.
 pub struct Scheduler {
@@ -20,7 +20,7 @@ pub struct Scheduler {
 
 /// What a channel keeps from one period to the next.
 struct Lane {
-    feed: Option<CompositeFeed>,
+    feed: Option<CctrchFeed>,
     /// The coded bits of the current frame: none if it is silent.
     frame_bits: Vec<u8>,
     tfci: usize,
@@ -33,9 +33,9 @@ impl Scheduler {
         let bch_bits = pccpch.iter().map(|code| code.layout.data_bits()).sum();
         let lane = |channel: &Channel| Lane {
             feed: channel
-                .composite()
+                .cctrch()
                 .filter(|_| link.includes(channel.direction))
-                .map(CompositeFeed::new),
+                .map(CctrchFeed::new),
             frame_bits: Vec::with_capacity(channel.data_bits()),
             tfci: 0,
         };
@@ -100,7 +100,7 @@ impl Lane {
         traffic: &mut impl Traffic,
     ) {
         let (channel, sfn) = (&cell.channels[index], cell.sfn(frame));
-        let subframe_tti = channel.composite().is_some_and(Composite::has_subframe_tti);
+        let subframe_tti = channel.cctrch().is_some_and(Cctrch::has_subframe_tti);
         let is_due = subframe == 0 || subframe_tti;
         if is_due {
             self.frame_bits.clear();
@@ -115,7 +115,7 @@ impl Lane {
             Payload::Pich(pich) if starts => {
                 encode_pich(pich, channel.schedule.frames, sfn, &mut self.frame_bits);
             }
-            Payload::Transport(composite) => {
+            Payload::Transport(cctrch) => {
                 if let Some(feed) = self.feed.as_mut().filter(|_| starts)
                     && let Some((tfci, bits)) = feed.encode(cell, index, (frame, subframe), traffic)
                 {
@@ -123,7 +123,7 @@ impl Lane {
                     self.frame_bits.extend_from_slice(bits);
                 }
                 bursts.tfci = self.tfci;
-                if let Some(control) = &composite.control {
+                if let Some(control) = &cctrch.control {
                     let number = sfn.period_number(cell.chip_rate, subframe);
                     bursts.tpc.fill(control.tpc[number % control.tpc.len()]);
                     bursts.ss.fill(control.ss[number % control.ss.len()]);

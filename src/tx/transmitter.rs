@@ -9,7 +9,7 @@ use crate::dsp::PulseShaper;
 use crate::error::{Error, Result};
 
 /// Above the rate of any radio, and low enough for a frame to fit in memory.
-const HIGHEST_SAMPLE_RATE_HZ: f64 = 500e6;
+const MAX_SAMPLE_RATE_HZ: f64 = 500e6;
 
 /// Makes a cell's waveform. Sample 0 is the centre of the first chip.
 pub struct Transmitter {
@@ -100,7 +100,7 @@ pub fn chips(cell: &Cell, link: Link, frames: u64) -> Vec<Vec<Complex32>> {
 /// [`Error::Input`], with the rates that would do.
 pub fn check_sample_rate(chip_rate: ChipRate, sample_rate_hz: f64) -> Result<()> {
     let lowest_hz = chip_rate.bandwidth_hz().round();
-    if (lowest_hz..=HIGHEST_SAMPLE_RATE_HZ).contains(&sample_rate_hz) {
+    if (lowest_hz..=MAX_SAMPLE_RATE_HZ).contains(&sample_rate_hz) {
         return Ok(());
     }
     Err(Error::Input(format!(
@@ -108,7 +108,7 @@ pub fn check_sample_rate(chip_rate: ChipRate, sample_rate_hz: f64) -> Result<()>
          that to {}M, such as {}M",
         sample_rate_hz / 1e6,
         lowest_hz / 1e6,
-        HIGHEST_SAMPLE_RATE_HZ / 1e6,
+        MAX_SAMPLE_RATE_HZ / 1e6,
         2.0 * chip_rate.mcps()
     )))
 }

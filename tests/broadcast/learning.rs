@@ -18,12 +18,12 @@ use crate::{Listener, blocks, observed, parsed};
 fn essence(channel: &Channel, has_pich: bool) -> Option<String> {
     let frames = channel.schedule.frames;
     let content = match (channel.kind, &channel.payload) {
-        (Kind::Sccpch, Payload::Transport(composite)) => {
+        (Kind::Sccpch, Payload::Transport(cctrch)) => {
             // Without a PICH, SIB5 cannot tell a PCH from a FACH.
             let roles =
-                has_pich.then(|| Vec::from_iter(composite.transports.iter().map(|it| it.role)));
-            let multiplex = &composite.multiplex;
-            let fits: Vec<_> = composite
+                has_pich.then(|| Vec::from_iter(cctrch.transports.iter().map(|it| it.role)));
+            let multiplex = &cctrch.multiplex;
+            let fits: Vec<_> = cctrch
                 .combinations
                 .iter()
                 .map(|it| (it, multiplex.fit(it).ok()))
@@ -35,15 +35,15 @@ fn essence(channel: &Channel, has_pich: bool) -> Option<String> {
                     roles,
                     &multiplex.transports,
                     multiplex.interleaving,
-                    composite.tfci,
+                    cctrch.tfci,
                     fits
                 )
             )
         }
-        (Kind::Prach, Payload::Transport(composite)) => {
+        (Kind::Prach, Payload::Transport(cctrch)) => {
             format!(
                 "{:?}",
-                (&composite.multiplex.transports, channel.basic_midamble)
+                (&cctrch.multiplex.transports, channel.basic_midamble)
             )
         }
         (Kind::Pich, Payload::Pich(pich)) => format!("{:?}", (frames, pich.format)),
@@ -217,7 +217,7 @@ fn what_sib5_leaves_unsaid_takes_its_default() {
     let [sccpch, pich] = &learnt.channels[..] else {
         panic!("{}", learnt.text)
     };
-    assert_eq!(sccpch.composite().unwrap().tfci.unwrap().bits(), 4);
+    assert_eq!(sccpch.cctrch().unwrap().tfci.unwrap().bits(), 4);
     assert_eq!(
         (pich.physical[0].slot, pich.schedule.frames.period),
         (3, 64)

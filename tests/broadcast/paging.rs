@@ -20,12 +20,12 @@ fn an_identity_has_its_indicator_and_its_sub_channel_once_a_cycle() {
         "IMSI 001010000057347: indicator 22 from frame 26, sub-channel 2 in frame 36, every 128 frames"
     );
 
-    let (composite, frames) = (
-        cell.channels[0].composite().unwrap(),
+    let (cctrch, frames) = (
+        cell.channels[0].cctrch().unwrap(),
         cell.channels[1].schedule.frames,
     );
     let (Payload::Pich(pich), DataSource::Scheduled(messages)) =
-        (&cell.channels[1].payload, &composite.transports[0].data)
+        (&cell.channels[1].payload, &cctrch.transports[0].data)
     else {
         panic!("nothing is scheduled")
     };
@@ -37,7 +37,7 @@ fn an_identity_has_its_indicator_and_its_sub_channel_once_a_cycle() {
                 Vec::from_iter((sfn.index() % 128 == indicator_frame).then_some(indicator))
             );
         }
-        let sends = composite.formats_at(sfn).eq([1]);
+        let sends = cctrch.formats_at(sfn).eq([1]);
         assert_eq!(
             sends,
             sfn.index() % 128 / 2 == message_frame / 2,

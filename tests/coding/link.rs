@@ -100,13 +100,13 @@ impl Link {
         }
     }
 
-    pub fn receive(&mut self, frame: u32, formats: &[usize], soft: &[f32]) {
+    pub fn receive(&mut self, frame: u32, formats: &[usize], llrs: &[f32]) {
         self.pass_on(
             frame,
             Some(ReceivedFrame {
                 formats,
                 confidence: 1.0,
-                soft,
+                llrs,
             }),
         );
     }

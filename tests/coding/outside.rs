@@ -62,23 +62,23 @@ fn an_off_air_fdd_broadcast_channel_decodes() {
     };
     let packed = fs::read(folder.join("fdd-offair-pccpch.bits")).unwrap();
     let expected = fs::read_to_string(folder.join("fdd-offair-bch.hex")).unwrap();
-    let soft: Vec<f32> = unpack(&packed)
+    let llrs: Vec<f32> = unpack(&packed)
         .map(|bit| 1.0 - 2.0 * f32::from(bit))
         .collect();
 
     let mut viterbi = Viterbi::default();
     let decode = |tti: &[f32]| {
         let (mut word, mut block) = ([0.0; 2 * FRAME_BITS], [0; 262]);
-        for (frame, soft) in tti.chunks(FRAME_BITS).enumerate() {
-            for (row, &soft) in second_order(FRAME_BITS).zip(soft) {
-                word[2 * row + first_column(2, frame)] = soft;
+        for (frame, llrs) in tti.chunks(FRAME_BITS).enumerate() {
+            for (row, &llrs) in second_order(FRAME_BITS).zip(llrs) {
+                word[2 * row + first_column(2, frame)] = llrs;
             }
         }
         viterbi.decode(Rate::Half, &word, &mut block);
         assert_eq!(CrcSize::Bits16.check(&block), Some(true));
         hex::encode_upper(pack(&block[..246]).collect::<Vec<u8>>())
     };
-    let blocks: Vec<String> = soft.chunks_exact(2 * FRAME_BITS).map(decode).collect();
+    let blocks: Vec<String> = llrs.chunks_exact(2 * FRAME_BITS).map(decode).collect();
     assert_eq!(blocks.len(), 1799);
     assert!(blocks.iter().eq(expected.lines()));
 }

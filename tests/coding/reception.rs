@@ -21,17 +21,17 @@ fn the_format_with_the_most_confidence_wins_and_dissenting_frames_are_erased() {
     let mut link = sturdy_link();
     for (frame, (format, confidence)) in (0..).zip([(0, 1.0), (1, 2.0), (0, 0.5), (1, 1.0)]) {
         let gain = if format == 1 { 1.0 } else { 50.0 };
-        let soft: Vec<f32> = link
+        let llrs: Vec<f32> = link
             .send(frame, &[1])
             .iter()
-            .map(|soft| soft * gain)
+            .map(|llrs| llrs * gain)
             .collect();
         link.pass_on(
             frame,
             Some(ReceivedFrame {
                 formats: &[format],
                 confidence,
-                soft: &soft,
+                llrs: &llrs,
             }),
         );
     }
@@ -42,13 +42,13 @@ fn the_format_with_the_most_confidence_wins_and_dissenting_frames_are_erased() {
 fn an_absent_or_unreadable_frame_is_an_erasure() {
     let mut link = sturdy_link();
     for frame in 0..20 {
-        let soft = link.send(frame, &[1]);
+        let llrs = link.send(frame, &[1]);
         match frame {
             0 | 7 => link.pass_on(frame, None),
-            9 => link.receive(frame, &[2], &soft),
+            9 => link.receive(frame, &[2], &llrs),
             14 => link.receive(frame, &[1], &[f32::NAN; 244]),
             17 => {}
-            _ => link.receive(frame, &[1], &soft),
+            _ => link.receive(frame, &[1], &llrs),
         }
     }
     assert_eq!(link.delivered(), 10);
@@ -58,13 +58,13 @@ fn an_absent_or_unreadable_frame_is_an_erasure() {
 fn a_tti_that_is_joined_late_interrupted_or_wholly_absent_is_not_reported() {
     let mut link = sturdy_link();
     for frame in 1..16 {
-        let soft = link.send(frame, &[0]);
+        let llrs = link.send(frame, &[0]);
         if frame == 6 {
             link.decoder.reset();
         }
         match frame {
             8..12 => link.pass_on(frame, None),
-            _ => link.receive(frame, &[0], &soft),
+            _ => link.receive(frame, &[0], &llrs),
         }
     }
     assert_eq!(link.received, link.sent[3..]);
@@ -79,8 +79,8 @@ fn a_block_of_zeros_passes_when_it_was_sent() {
             1.0,
         ));
         link.ones = 0.0;
-        let soft = link.send(0, &[0]);
-        link.receive(0, &[0], &soft);
+        let llrs = link.send(0, &[0]);
+        link.receive(0, &[0], &llrs);
         assert_eq!(link.delivered(), 1, "{coding:?}");
     }
 }
@@ -92,14 +92,14 @@ fn erasures_and_noise_never_pass_as_zeros() {
         let mut link = Link::new(&multiplex(vec![channel], &[244], 1.0));
         // Every pattern of erased frames, with the others clean and then drowned.
         for frame in 0..2 * 256 * 8 {
-            let mut soft = link.send(frame, &[0]);
+            let mut llrs = link.send(frame, &[0]);
             if frame >= 256 * 8 {
-                link.add_noise(&mut soft, -40.0);
+                link.add_noise(&mut llrs, -40.0);
             }
             if (frame / 8) >> (frame % 8) & 1 == 0 {
-                soft.fill(0.0);
+                llrs.fill(0.0);
             }
-            link.receive(frame, &[0], &soft);
+            link.receive(frame, &[0], &llrs);
         }
         assert_eq!(link.received.len(), 2 * 256 * 3);
         assert!(
@@ -124,9 +124,9 @@ fn delivered_through(coding: Coding, frame_bits: usize, snrs_db: [f32; 4]) -> us
     let channel = transport(Tti::Ms40, coding, &[(1, 984)]);
     let mut link = Link::new(&multiplex(vec![channel], &[frame_bits], 0.4));
     for (frame, snr_db) in (0..160).zip(snrs_db.into_iter().cycle()) {
-        let mut soft = link.send(frame, &[0]);
-        link.add_noise(&mut soft, snr_db);
-        link.receive(frame, &[0], &soft);
+        let mut llrs = link.send(frame, &[0]);
+        link.add_noise(&mut llrs, snr_db);
+        link.receive(frame, &[0], &llrs);
     }
     link.delivered()
 }

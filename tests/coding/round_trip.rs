@@ -78,11 +78,11 @@ fn schedule(multiplex: &Multiplex, choices: &[Index]) -> Vec<Vec<usize>> {
 fn carry(multiplex: &Multiplex, schedule: &[Vec<usize>], scale: f32) -> [Vec<Block>; 2] {
     let mut link = Link::new(multiplex);
     for (frame, formats) in (4088..4096).chain(0..).zip(schedule) {
-        let mut soft = link.send(frame, formats);
-        assert_eq!(soft.len(), multiplex.fit(formats).unwrap().data_bits);
-        soft.iter_mut().for_each(|soft| *soft *= scale);
-        soft.resize(multiplex.capacity_bits(), -9.0 * scale);
-        link.receive(frame, formats, &soft);
+        let mut llrs = link.send(frame, formats);
+        assert_eq!(llrs.len(), multiplex.fit(formats).unwrap().data_bits);
+        llrs.iter_mut().for_each(|llrs| *llrs *= scale);
+        llrs.resize(multiplex.capacity_bits(), -9.0 * scale);
+        link.receive(frame, formats, &llrs);
     }
     [link.sent, link.received].map(|mut blocks| {
         blocks.sort_by_key(|block| block.transport);
@@ -134,8 +134,8 @@ fn more_combinations_than_the_tables_kept_come_back() {
     ));
     for frame in 0..300 {
         let formats = [frame as usize * 37 % 100];
-        let soft = link.send(frame, &formats);
-        link.receive(frame, &formats, &soft);
+        let llrs = link.send(frame, &formats);
+        link.receive(frame, &formats, &llrs);
     }
     assert_eq!(link.delivered(), 300);
 }

@@ -97,12 +97,12 @@ impl Air {
         }
         for (id, bits) in log.blocks {
             let channel = &cell.channels[id.channel];
-            let composite = channel.composite().unwrap();
+            let cctrch = channel.cctrch().unwrap();
             if is_whole(
                 id.sfn,
-                composite.multiplex.transports[id.transport].tti.frames(),
+                cctrch.multiplex.transports[id.transport].tti.frames(),
             ) {
-                let transport = composite.transports[id.transport].name.clone();
+                let transport = cctrch.transports[id.transport].name.clone();
                 sent.insert((
                     parameter,
                     channel.name.clone(),

@@ -9,7 +9,7 @@ use crate::capture::convert;
 use crate::capture::format::{SampleFormat, Scalar};
 
 /// How much of a file is judged.
-pub(in crate::capture) const GUESS_BYTES: usize = 1 << 18;
+pub(crate) const GUESS_BYTES: usize = 1 << 18;
 /// A whole number of samples in every format.
 const WINDOW_BYTES: usize = 384;
 /// By how much, as a share of the stored bits, one fit must beat another to be believed.
@@ -27,7 +27,7 @@ const CANDIDATES: [Scalar; 8] = [
 ];
 
 /// Whether `bytes` are lines of text, as a configuration or a CSV export is.
-pub(in crate::capture) fn is_text(bytes: &[u8]) -> bool {
+pub(crate) fn is_text(bytes: &[u8]) -> bool {
     let plain = bytes
         .iter()
         .filter(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
@@ -36,7 +36,7 @@ pub(in crate::capture) fn is_text(bytes: &[u8]) -> bool {
 }
 
 /// The format that `bytes` fit best, unless they look random in all.
-pub(in crate::capture) fn likeliest_format(bytes: &[u8]) -> Option<SampleFormat> {
+pub(crate) fn likeliest_format(bytes: &[u8]) -> Option<SampleFormat> {
     best_fit(bytes, 1.0)
 }
 
@@ -96,7 +96,7 @@ fn window_cost(values: &[f32], scalar: Scalar) -> f64 {
 /// The bits of each value, if all lie on a grid, as those of an 8-bit radio do in any wider format.
 fn bits_on_a_coarse_grid(values: &[f32], spread: f64) -> Option<f64> {
     /// Well below the precision of an `f32`, which puts any values on a grid.
-    const MOST_BITS: f64 = 17.0;
+    const MAX_BITS: f64 = 17.0;
     let lowest_bit = |value: &f32| {
         let zeros = (value.to_bits() | 1 << 23).trailing_zeros();
         (value.to_bits() >> 23 & 0xff) + zeros
@@ -104,5 +104,5 @@ fn bits_on_a_coarse_grid(values: &[f32], spread: f64) -> Option<f64> {
     let numbers = values.iter().filter(|value| value.is_normal());
     let step_exponent = f64::from(numbers.clone().map(lowest_bit).min()?) - 127.0 - 23.0;
     let bits = (spread.log2() - step_exponent).max(0.0);
-    (bits < MOST_BITS && numbers.count() > values.len() / 2).then_some(bits)
+    (bits < MAX_BITS && numbers.count() > values.len() / 2).then_some(bits)
 }

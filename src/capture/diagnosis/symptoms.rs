@@ -13,7 +13,7 @@ use crate::stream::{SampleBlock, StreamInfo};
 /// Each chip rate, and the lowest sample rate that holds its signal.
 const CARRIERS_HZ: [(f64, f64); 2] = [(3.84e6, 4.69e6), (1.28e6, 1.57e6)];
 /// The search needs several frames.
-const SHORTEST_USEFUL_S: f64 = 0.04;
+const MIN_USEFUL_S: f64 = 0.04;
 
 /// What is wrong whatever the samples are.
 pub(super) fn of_settings(plan: &Plan, length_s: Option<f64>) -> Vec<String> {
@@ -28,7 +28,7 @@ pub(super) fn of_settings(plan: &Plan, length_s: Option<f64>) -> Vec<String> {
             lowest_hz / 1e6
         ));
     }
-    if length_s.is_some_and(|seconds| seconds < SHORTEST_USEFUL_S) {
+    if length_s.is_some_and(|seconds| seconds < MIN_USEFUL_S) {
         findings.push(
             "that is too short: the search needs several 10 ms frames, and 0.2 s is a good length"
                 .to_owned(),

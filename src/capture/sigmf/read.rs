@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::text::{parse_hz, printable};
 
 /// What a `.sigmf-meta` file says.
-pub(in crate::capture) struct Metadata {
+pub(crate) struct Metadata {
     /// For a data file of its own, trailing bytes aside.
     pub layout: Layout,
     /// The data file's name, where it is not the usual one.
@@ -21,7 +21,7 @@ pub(in crate::capture) struct Metadata {
 
 impl Metadata {
     /// Reads up to `bytes` of `stream`. The inner error says what is wrong with the text.
-    pub(in crate::capture) fn read(stream: &mut ByteStream, bytes: u64) -> Result<Stated<Self>> {
+    pub(crate) fn read(stream: &mut ByteStream, bytes: u64) -> Result<Stated<Self>> {
         let text = stream.take_bytes(bytes.min(limits::METADATA_BYTES + 1))?;
         Ok(if text.len() as u64 > limits::METADATA_BYTES {
             Err(format!(

@@ -13,7 +13,7 @@ use crate::capture::{Annotation, WriteOptions};
 use crate::stream::StreamInfo;
 
 /// The whole metadata of a recording made of `runs`.
-pub(in crate::capture) fn document(
+pub(crate) fn document(
     datatype: &str,
     info: &StreamInfo,
     options: &WriteOptions,
@@ -60,11 +60,7 @@ fn rfc3339(time: std::time::SystemTime) -> Option<String> {
 }
 
 /// One annotation, if it starts within `runs`. `first_index` is what the file's sample 0 is called.
-pub(in crate::capture) fn annotation(
-    annotation: &Annotation,
-    runs: &[Run],
-    first_index: u64,
-) -> Option<Value> {
+pub(crate) fn annotation(annotation: &Annotation, runs: &[Run], first_index: u64) -> Option<Value> {
     let (run, start) = sample_at(runs, annotation.first_sample)?;
     let edge_hz = |offset_hz: f64| (run.frequency_hz.unwrap_or(0.0) + offset_hz).round();
     Some(without_nulls(json!({
@@ -86,7 +82,7 @@ fn without_nulls(mut object: Value) -> Value {
 }
 
 /// Writes beside `path` and renames, so that a kill or a full disk leaves the old text or the new.
-pub(in crate::capture) fn replace_file(path: &Path, document: &Value) -> io::Result<()> {
+pub(crate) fn replace_file(path: &Path, document: &Value) -> io::Result<()> {
     let partial = with_extension(path, &format!("{}.partial", std::process::id()));
     // An earlier process with this number may have been killed here.
     fs::remove_file(&partial).ok();

@@ -7,7 +7,7 @@ use super::paging::Timing;
 use crate::air::sch::SchCase;
 use crate::air::{self, BasicMidamble, ChipRate, Direction, MidambleSet, Modulation};
 use crate::cell::{
-    Allocation, Cell, Channel, Composite, Frames, Kind, Payload, Role, Schedule, SyncSignal,
+    Allocation, Cctrch, Cell, Channel, Frames, Kind, Payload, Role, Schedule, SyncSignal,
 };
 use crate::coding::{Interleaving, Multiplex, TransportChannel};
 use crate::rrc::Mode;
@@ -53,7 +53,7 @@ impl Announcement {
         let mut announcement = Self::default();
         let mut pichs = of_kind(cell, Kind::Pich);
         for sccpch in of_kind(cell, Kind::Sccpch) {
-            let has_pch = cell.channels[sccpch].composite().and_then(pch).is_some();
+            let has_pch = cell.channels[sccpch].cctrch().and_then(pch).is_some();
             let pich = has_pch.then(|| pichs.next()).flatten();
             announcement.add(cell, sccpch, |more| {
                 more.push_sccpch(cell, sccpch, pich, timing)
@@ -123,7 +123,7 @@ impl Announcement {
                 });
             }
             Some((pich, Err(reason))) => self.leave_out(pich, reason),
-            None if channel.composite().and_then(pch).is_some() => {
+            None if channel.cctrch().and_then(pch).is_some() => {
                 let warning = "SIB5 tells a PCH by its PICH, so this one is listed as a FACH; \
                                add a [[channel]] of kind \"pich\"";
                 self.omissions.push((index, warning.into()));
@@ -231,8 +231,8 @@ impl Announcement {
 }
 
 /// The index of the PCH among the transport channels.
-pub(super) fn pch(composite: &Composite) -> Option<usize> {
-    let mut transports = composite.transports.iter();
+pub(super) fn pch(cctrch: &Cctrch) -> Option<usize> {
+    let mut transports = cctrch.transports.iter();
     transports.position(|transport| transport.role == Some(Role::Pch))
 }
 
@@ -301,8 +301,8 @@ fn frames(channel: &Channel) -> Translated<FramePattern> {
 }
 
 fn sccpch(channel: &Channel) -> Translated<(Sccpch, LcrSccpch)> {
-    let composite = channel.composite().ok_or("it has no transport channels")?;
-    let (multiplex, tfci) = (&composite.multiplex, composite.tfci);
+    let cctrch = channel.cctrch().ok_or("it has no transport channels")?;
+    let (multiplex, tfci) = (&cctrch.multiplex, cctrch.tfci);
     if channel.slots().count() > 1 {
         return Err("an S-CCPCH of SIB5 has one of the `slots` only");
     }
@@ -318,7 +318,7 @@ fn sccpch(channel: &Channel) -> Translated<(Sccpch, LcrSccpch)> {
                 let symbols = code.bits() / channel.modulation.bits_per_symbol();
                 (TfciCoding::ALL.into_iter()).find(|coding| coding.symbols() == symbols)
             }),
-            puncturing_limit: puncturing_limit(composite)?,
+            puncturing_limit: puncturing_limit(cctrch)?,
             frames: Some(repetition).filter(|repetition| *repetition != Repetition::Period1),
         },
         timeslot: TimeslotInfo {
@@ -330,15 +330,15 @@ fn sccpch(channel: &Channel) -> Translated<(Sccpch, LcrSccpch)> {
     };
     let entry = Sccpch {
         physical: Mode::Tdd(physical),
-        transports: Some(fachs_and_pch(composite)?),
+        transports: Some(fachs_and_pch(cctrch)?),
         combinations: Some(to_combination_set(
-            &composite.combinations,
+            &cctrch.combinations,
             &multiplex.transports,
         )?),
         pich: None,
     };
     let mut lcr = lcr_sccpch(midambles(channel), channel.modulation);
-    if let Some(control) = &composite.control {
+    if let Some(control) = &cctrch.control {
         lcr.format.control_symbols = match control.symbols {
             air::ControlSymbols::One => ControlSymbols::One,
             air::ControlSymbols::SixteenChips => ControlSymbols::SixteenOverSf,
@@ -360,35 +360,28 @@ fn lcr_sccpch(midambles: Midambles, modulation: Modulation) -> LcrSccpch {
 }
 
 /// The PCH leads the list. The identities give the order of multiplexing, which is unconfirmed.
-fn fachs_and_pch(composite: &Composite) -> Translated<List<FachOrPch, 1, 8>> {
+fn fachs_and_pch(cctrch: &Cctrch) -> Translated<List<FachOrPch, 1, 8>> {
     let mut entries = Vec::new();
-    for (index, transport) in composite.multiplex.transports.iter().enumerate() {
+    for (index, transport) in cctrch.multiplex.transports.iter().enumerate() {
         let entry = FachOrPch {
             formats: to_format_set(transport)?,
             identity: Int::wrapped(index as u64),
             has_ctch: false,
         };
-        entries.insert(
-            if pch(composite) == Some(index) {
-                0
-            } else {
-                index
-            },
-            entry,
-        );
+        entries.insert(if pch(cctrch) == Some(index) { 0 } else { index }, entry);
     }
     List::new(entries).ok_or("an S-CCPCH of SIB5 has 8 transport channels at most")
 }
 
 /// The nearest limit that SIB5 has under which every combination is sent just as it is now.
-fn puncturing_limit(composite: &Composite) -> Translated<PuncturingLimit> {
-    let own = &composite.multiplex;
+fn puncturing_limit(cctrch: &Cctrch) -> Translated<PuncturingLimit> {
+    let own = &cctrch.multiplex;
     let changes_nothing = |limit: &PuncturingLimit| {
         let rounded = Multiplex {
             puncturing_limit: limit.share(),
             ..own.clone()
         };
-        let mut combinations = composite.combinations.iter();
+        let mut combinations = cctrch.combinations.iter();
         combinations.all(|formats| {
             let fit = own.fit(formats);
             fit.is_err() || fit == rounded.fit(formats)
@@ -436,10 +429,10 @@ fn pich_entry(channel: &Channel, timing: Timing) -> Translated<(Pich, Option<Lcr
 
 /// With no TFCI, a RACH has just the format of its one combination.
 fn rach_formats<T: TtiChoice>(channel: &Channel) -> Translated<FormatSet<T>> {
-    let composite = channel.composite().ok_or("it has no transport channel")?;
-    let rach = &composite.multiplex.transports[0];
+    let cctrch = channel.cctrch().ok_or("it has no transport channel")?;
+    let rach = &cctrch.multiplex.transports[0];
     to_format_set(&TransportChannel {
-        formats: vec![rach.formats[composite.combinations[0][0]]],
+        formats: vec![rach.formats[cctrch.combinations[0][0]]],
         ..rach.clone()
     })
 }

@@ -17,7 +17,7 @@ use crate::rrc::sib5::{LcrSccpch, Sccpch, Sib5, SyncCase, TddSccpch};
 use crate::rrc::transport::FormatSet;
 
 /// How many channels of one SIB5 are looked at. Real cells have a few; each takes time to check.
-const MOST_CHANNELS: usize = 64;
+const MAX_CHANNELS: usize = 64;
 /// The end of a refusal that points to no fault.
 pub const NO_FORMATS: &str =
     "it has no transport formats, which is how a cell says that it has none";
@@ -131,9 +131,9 @@ impl Learner {
                 self.follow_each(index, lcr_prachs(entry));
             }
         }
-        if self.tried > MOST_CHANNELS {
+        if self.tried > MAX_CHANNELS {
             let reason =
-                format!("SIB5 is followed no further than its first {MOST_CHANNELS} channels");
+                format!("SIB5 is followed no further than its first {MAX_CHANNELS} channels");
             self.refused.push(reason);
         }
     }
@@ -284,7 +284,7 @@ impl Learner {
     /// Adds a channel of entry `index` of its list, and says whether the rules allowed it.
     fn follow(&mut self, index: usize, entry: &Entry) -> bool {
         self.tried += 1;
-        if self.tried > MOST_CHANNELS {
+        if self.tried > MAX_CHANNELS {
             return false;
         }
         match self.draft.with(&self.cell, entry) {

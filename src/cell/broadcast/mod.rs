@@ -12,7 +12,7 @@ pub use learn::{NO_FORMATS, Observed, learn};
 pub use network::Network;
 pub use paging::Page;
 
-use super::document::{Checked, Remark, Table};
+use super::document::{Checked, Diagnostic, Table};
 use super::{BchData, Cell};
 use announce::Announcement;
 use paging::Paging;
@@ -27,7 +27,7 @@ pub(super) fn fill(
     tables: &[Table],
     sends_system_information: bool,
     cell: &mut Cell,
-    warnings: &mut Vec<Remark>,
+    warnings: &mut Vec<Diagnostic>,
 ) -> Checked<()> {
     let network = Network::read(root, warnings)?;
     let paging = Paging::read(root, &network)?;
@@ -36,20 +36,20 @@ pub(super) fn fill(
     if !sends_system_information {
         if root.get("network").is_some() {
             let message = "[network] is not sent, because [bch] has other `data`; remove one";
-            warnings.push(root.remark("network", message));
+            warnings.push(root.diagnostic("network", message));
         }
         return Ok(());
     }
     for (channel, omission) in &announcement.omissions {
         let name = &cell.channels[*channel].name;
         let message = format!("channel \"{name}\": {omission}");
-        warnings.push(tables[*channel].remark("name", message));
+        warnings.push(tables[*channel].diagnostic("name", message));
     }
     let blocks = (announcement.sib5(cell))
         .and_then(|sib5| network.system_information(sib5, paging.timing).blocks())
         .ok_or_else(|| {
             let message = "the system information is too long; set [bch] data = \"pn9\"";
-            root.remark("bch", message)
+            root.diagnostic("bch", message)
         })?;
     cell.bch = BchData::Blocks(blocks);
     cell.network = Some(network);

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::paging::Timing;
-use crate::cell::document::{Checked, Remark, Table, Value};
+use crate::cell::document::{Checked, Diagnostic, Table, Value};
 use crate::rrc::identity::Plmn;
 use crate::rrc::per::{Int, List, Word};
 use crate::rrc::schedule::SystemInformation;
@@ -47,7 +47,7 @@ impl fmt::Display for Network {
 }
 
 impl Network {
-    pub(super) fn read(root: &Table, warnings: &mut Vec<Remark>) -> Checked<Self> {
+    pub(super) fn read(root: &Table, warnings: &mut Vec<Diagnostic>) -> Checked<Self> {
         let table = root.section("network", &["plmn", "lac", "cell_id", "barred"])?;
         let number = |key, highest| table.read(key, 1, |value| value.integer(0..=highest));
         let network = Self {
@@ -65,7 +65,7 @@ impl Network {
                  into a cable or a shielded box, or use plmn = \"001-01\"",
                 network.plmn
             );
-            warnings.push(table.remark("plmn", message));
+            warnings.push(table.diagnostic("plmn", message));
         }
         Ok(network)
     }

@@ -118,7 +118,7 @@ impl<'a> Paging<'a> {
                 None => "`utdd example paging` prints a cell that has both".into(),
             };
             let message = format!("paging needs a PCH and a PICH that SIB5 can list; {fix}");
-            return Err(first.table.remark("imsi", message));
+            return Err(first.table.diagnostic("imsi", message));
         }
         for (number, &PagingChannels { sccpch, pich }) in (0..).zip(&announced.paging) {
             let own = self
@@ -190,18 +190,18 @@ impl<'a> Paging<'a> {
         channel: &mut Channel,
     ) -> Checked<()> {
         let (name, frames) = (&channel.name, channel.schedule.frames);
-        let Payload::Transport(composite) = &mut channel.payload else {
+        let Payload::Transport(cctrch) = &mut channel.payload else {
             return Ok(());
         };
-        let longest_tti_frames = composite.longest_tti_frames();
-        let Some(index) = pch(composite) else {
+        let longest_tti_frames = cctrch.longest_tti_frames();
+        let Some(index) = pch(cctrch) else {
             return Ok(());
         };
         let (pch, coded) = (
-            &mut composite.transports[index],
-            &composite.multiplex.transports[index],
+            &mut cctrch.transports[index],
+            &cctrch.multiplex.transports[index],
         );
-        let refusal = |message| table.remark("name", format!("channel \"{name}\": {message}"));
+        let refusal = |message| table.diagnostic("name", format!("channel \"{name}\": {message}"));
         let tti_frames = coded.tti.frames();
         if pch.data != DataSource::Pn9 || pch.send != [coded.formats.len() - 1] {
             return Err(refusal(
@@ -222,7 +222,7 @@ impl<'a> Paging<'a> {
             let (frame, tti) = (page.message_frame, page.message_frame / tti_frames);
             let refusal = |cause| {
                 let message = format!("this page falls in frame {frame} of \"{name}\", {cause}");
-                identity.table.remark("imsi", message)
+                identity.table.diagnostic("imsi", message)
             };
             if !frame.is_multiple_of(tti_frames) {
                 return Err(refusal(

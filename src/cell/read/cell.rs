@@ -4,7 +4,7 @@ use crate::air::sch::SchCase;
 use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
 use crate::cell::document::{Checked, Table, Value};
 use crate::cell::{BchData, Cell, Loops, SyncSignal, limits};
-use crate::radio::RadioSettings;
+use crate::radio_settings::RadioSettings;
 use crate::text::parse_hz;
 
 const KEYS: &[&str] = &[
@@ -20,7 +20,7 @@ const KEYS: &[&str] = &[
 
 pub(super) fn read(root: &Table) -> Checked<Cell> {
     if root.get("cell").is_none() {
-        return Err(root.remark(
+        return Err(root.diagnostic(
             "cell",
             "there is no [cell] section; `utdd example beacon` prints a configuration to start from",
         ));
@@ -87,13 +87,13 @@ pub(super) fn read(root: &Table) -> Checked<Cell> {
              `slots`, or change [sch] `slot` (case 2 takes slots k and k + 8)"
         );
         return Err(match sync_table.get("slot") {
-            Some(chosen) => chosen.remark(message),
-            None => table.remark("slots", message),
+            Some(chosen) => chosen.diagnostic(message),
+            None => table.diagnostic("slots", message),
         });
     }
     let (slot, beacon_shifts) = (cell.pccpch_slot(), MidambleSet::pccpch(chip_rate).count());
     if table.get("midambles").is_some_and(Value::is_list) && cell.midambles[slot] != beacon_shifts {
-        return Err(table.remark(
+        return Err(table.diagnostic(
             "midambles",
             format!(
                 "slot {slot} has the P-CCPCH, and so {beacon_shifts} midambles; make its entry \
@@ -103,7 +103,7 @@ pub(super) fn read(root: &Table) -> Checked<Cell> {
     }
     let lacks_second = |slot| cell.is_beacon_slot(slot) && cell.midambles[slot] < beacon_shifts;
     if cell.sctd && chip_rate == ChipRate::High && (0..cell.slots.len()).any(lacks_second) {
-        return Err(table.remark(
+        return Err(table.diagnostic(
             "sctd",
             "SCTD needs midamble 2, which a beacon's slot with 4 shifts lacks; set `midambles` to \
              8 or 16",
@@ -167,7 +167,7 @@ fn slots(value: Value, chip_rate: ChipRate) -> Checked<Vec<Option<Direction>>> {
         && slots[1] != Some(Direction::Down)
         && is_down.is_sorted();
     if chip_rate == ChipRate::Low && !switches_legally {
-        return Err(value.remark(format!(
+        return Err(value.diagnostic(format!(
             "at 1.28 Mcps slot 0 is downlink, slot 1 is uplink, and there is one more switching \
              point; write `slots` as in {example}"
         )));

@@ -3,11 +3,11 @@
 use num_complex::Complex32;
 
 use super::files::Files;
-use super::{cell, composite, placement};
+use super::{cctrch, cell, placement};
 use crate::air::fpach::FpachAnswer;
 use crate::air::pich::PichFormat;
 use crate::air::{BasicMidamble, BurstType, ChipRate, Direction, Modulation, Sfn, pilot};
-use crate::cell::document::{Checked, Remark, Table, Value};
+use crate::cell::document::{Checked, Diagnostic, Table, Value};
 use crate::cell::{
     Allocation, Cell, Channel, Diversity, Frames, Kind, Pauses, Payload, Pich, Schedule, Selection,
     limits,
@@ -51,7 +51,7 @@ pub(super) const KEYS: &[&str] = &[
 ];
 
 /// The latest `start` and the longest `duration`: over a year.
-const MOST_FRAMES: usize = u32::MAX as usize;
+const MAX_FRAMES: usize = u32::MAX as usize;
 
 /// Whether a channel of `kind` has `key`.
 fn has_key(kind: Kind, key: &str) -> bool {
@@ -78,12 +78,16 @@ pub(super) fn read(
     table: &Table,
     cell: &Cell,
     files: &mut Files,
-    warnings: &mut Vec<Remark>,
+    warnings: &mut Vec<Diagnostic>,
 ) -> Checked<Channel> {
     let taken = cell.channels.iter().map(|channel| channel.name.as_str());
     let name = name(table, taken)?;
-    let named =
-        |remark: Remark| Remark::new(remark.at, format!("channel \"{name}\": {}", remark.message));
+    let named = |diagnostic: Diagnostic| {
+        Diagnostic::new(
+            diagnostic.at,
+            format!("channel \"{name}\": {}", diagnostic.message),
+        )
+    };
     let mut own_warnings = Vec::new();
     let channel = read_named(&name, table, cell, files, &mut own_warnings).map_err(named)?;
     warnings.extend(own_warnings.into_iter().map(named));
@@ -95,7 +99,7 @@ fn read_named(
     table: &Table,
     cell: &Cell,
     files: &mut Files,
-    warnings: &mut Vec<Remark>,
+    warnings: &mut Vec<Diagnostic>,
 ) -> Checked<Channel> {
     let kind = kind(table, cell.chip_rate)?;
     let mut channel = Channel {
@@ -122,7 +126,7 @@ fn read_named(
         placement::read(table, cell, &mut channel)?;
     }
     if channel.allocation == Allocation::Unknown {
-        warnings.push(table.remark(
+        warnings.push(table.diagnostic(
             "midamble",
             "its midamble is not known, so it is received by the strongest of its slot, and sent \
              with the common one, which is not the standard's; give `midamble` a shift if you know it",
@@ -136,7 +140,7 @@ fn read_named(
         Kind::Uppch => channel.payload,
         Kind::Fpach => Payload::Fpach(fpach(table)?),
         Kind::Pich => Payload::Pich(pich(table, &channel)?),
-        _ => Payload::Transport(composite::read(table, &mut channel, files, warnings)?),
+        _ => Payload::Transport(cctrch::read(table, &mut channel, files, warnings)?),
     };
     Ok(channel)
 }
@@ -150,7 +154,7 @@ pub(super) fn name<'a>(table: &Table, mut taken: impl Iterator<Item = &'a str>) 
         return Err(value.expected(format!("1 to {most} printable characters")));
     }
     if taken.any(|other| other == name) {
-        return Err(value.remark(format!("the name \"{name}\" is used twice; choose another")));
+        return Err(value.diagnostic(format!("the name \"{name}\" is used twice; choose another")));
     }
     Ok(name.to_owned())
 }
@@ -160,7 +164,7 @@ fn kind(table: &Table, chip_rate: ChipRate) -> Checked<Kind> {
     let kind = value.choice(&Kind::ALL.map(|kind| (kind.keyword(), kind)))?;
     match chip_rate {
         ChipRate::High if matches!(kind, Kind::Uppch | Kind::Fpach) => {
-            return Err(value.remark(format!(
+            return Err(value.diagnostic(format!(
                 "the {kind} exists only at 1.28 Mcps; remove it, or change `chip_rate`"
             )));
         }
@@ -190,17 +194,18 @@ fn frames(value: Value) -> Checked<Frames> {
 fn schedule(table: &Table) -> Checked<Schedule> {
     let pauses = table.read("silent_frames", Pauses::NONE, |value| {
         Pauses::NONE.and(frames(value)?).ok_or_else(|| {
-            value
-                .remark("`silent_frames` repeat as a PICH does; give them a period that divides 64")
+            value.diagnostic(
+                "`silent_frames` repeat as a PICH does; give them a period that divides 64",
+            )
         })
     })?;
     let frames = Frames {
         pauses,
         ..table.read("frames", Frames::ALWAYS, frames)?
     };
-    let start = table.read("start", 0, |value| value.integer(0..=MOST_FRAMES))? as u64;
+    let start = table.read("start", 0, |value| value.integer(0..=MAX_FRAMES))? as u64;
     let end = table.read("duration", u64::MAX, |value| {
-        Ok(start + value.integer(1..=MOST_FRAMES)? as u64)
+        Ok(start + value.integer(1..=MAX_FRAMES)? as u64)
     })?;
     let lifetime = start..end;
     Ok(Schedule { frames, lifetime })
@@ -264,7 +269,7 @@ fn pich(table: &Table, channel: &Channel) -> Checked<Pich> {
         value.numbered(PichFormat::INDICATOR_SYMBOLS, |symbols| symbols)
     })?;
     let format = PichFormat::new(channel.burst, symbols)
-        .ok_or_else(|| table.remark("burst", "the PICH needs `burst` 1 or 2"))?;
+        .ok_or_else(|| table.diagnostic("burst", "the PICH needs `burst` 1 or 2"))?;
     let (each, frames) = (format.indicators(), channel.schedule.frames.length);
     let last = (each * frames - 1).min(u16::MAX.into());
     let indicator = |value: Value| match value.integer(0..=last) {

@@ -57,7 +57,7 @@ impl<'a> Files<'a> {
             let bytes = hex::decode(hex).ok();
             let bytes = bytes.filter(|bytes| bytes.len() == BCH_BLOCK_BITS.div_ceil(8));
             let bytes = bytes.ok_or_else(|| {
-                file.remark(format!(
+                file.diagnostic(format!(
                     "line {number} of {name} is not a BCH block; each line must be 62 hex digits: \
                      246 bits and two zeros"
                 ))
@@ -68,7 +68,7 @@ impl<'a> Files<'a> {
             }
         }
         if blocks.is_empty() {
-            return Err(file.remark(format!("{name} has no blocks; give one a line, in hex")));
+            return Err(file.diagnostic(format!("{name} has no blocks; give one a line, in hex")));
         }
         Ok(Some(BchData::Blocks(blocks)))
     }
@@ -81,7 +81,9 @@ impl<'a> Files<'a> {
         let name = excerpt(&path.to_string_lossy());
         // A pipe or a device could keep us waiting for ever.
         if path.exists() && !path.is_file() {
-            return Err(file.remark(format!("{name} is not an ordinary file; name one that is")));
+            return Err(
+                file.diagnostic(format!("{name} is not an ordinary file; name one that is"))
+            );
         }
         let used: usize = self.read.values().map(|bytes| bytes.len()).sum();
         let message = match source::read_at_most(&path, limits::DATA_BYTES - used) {
@@ -98,7 +100,7 @@ impl<'a> Files<'a> {
                  to the configuration"
             ),
         };
-        Err(file.remark(message))
+        Err(file.diagnostic(message))
     }
 }
 

@@ -1,8 +1,8 @@
 //! Reads a configuration, table by table, and holds it to the rules.
 
+mod cctrch;
 mod cell;
 mod channel;
-mod composite;
 mod files;
 mod loops;
 mod placement;
@@ -10,10 +10,10 @@ mod selection;
 
 use std::path::Path;
 
-use super::document::{Checked, Remark, Table};
+use super::document::{Checked, Diagnostic, Table};
 use super::{Cell, Channel, broadcast, limits, rules, source};
 use crate::error::{Error, Result};
-use crate::radio::RadioSettings;
+use crate::radio_settings::RadioSettings;
 use crate::text::printable;
 use files::Files;
 
@@ -76,9 +76,9 @@ fn too_large(name: &str) -> Error {
 
 fn from_text(mut text: String, name: &str, folder: &Path) -> Result<Cell> {
     source::lower_booleans(&mut text);
-    let located = |remark: &Remark| {
-        let line = source::line_at(&text, remark.at).0;
-        format!("{name}:{line}: {}", printable(&remark.message))
+    let located = |diagnostic: &Diagnostic| {
+        let line = source::line_at(&text, diagnostic.at).0;
+        format!("{name}:{line}: {}", printable(&diagnostic.message))
     };
     let mut warnings = Vec::new();
     let mut files = Files::new(folder);
@@ -96,7 +96,7 @@ fn from_text(mut text: String, name: &str, folder: &Path) -> Result<Cell> {
     })
 }
 
-fn read(text: &str, files: &mut Files, warnings: &mut Vec<Remark>) -> Checked<Cell> {
+fn read(text: &str, files: &mut Files, warnings: &mut Vec<Diagnostic>) -> Checked<Cell> {
     let document = source::parse(text)?;
     let root = Table::root(document.get_ref(), SECTIONS)?;
     let mut cell = cell::read(&root)?;
@@ -134,7 +134,7 @@ fn radio(root: &Table) -> Checked<RadioSettings> {
         if let Some(value) = table.get(key) {
             settings
                 .set(key, &value.plain()?)
-                .map_err(|cause| value.remark(cause))?;
+                .map_err(|cause| value.diagnostic(cause))?;
         }
     }
     Ok(settings)

@@ -40,10 +40,10 @@ fn slots(value: Value, cell: &Cell, kind: Kind) -> Checked<(Vec<usize>, Directio
     let mut slots = value.list(1..=count, |slot| slot.integer(0..=count - 1))?;
     slots.sort_unstable();
     if let Some(twice) = slots.windows(2).find(|pair| pair[0] == pair[1]) {
-        return Err(value.remark(format!("slot {} is listed twice; remove one", twice[0])));
+        return Err(value.diagnostic(format!("slot {} is listed twice; remove one", twice[0])));
     }
     if slots.len() > 1 && matches!(kind, Kind::Prach | Kind::Pich | Kind::Fpach) {
-        return Err(value.remark(format!(
+        return Err(value.diagnostic(format!(
             "the {kind} has one slot; add a [[channel]] for each further one"
         )));
     }
@@ -64,7 +64,7 @@ fn slots(value: Value, cell: &Cell, kind: Kind) -> Checked<(Vec<usize>, Directio
     } else {
         format!("use slot {fitting}, or ")
     };
-    Err(value.remark(format!(
+    Err(value.diagnostic(format!(
         "slot {wrong} is {found}, the wrong direction for this {direction} {kind}; {choice}change \
          [cell] `slots`"
     )))
@@ -140,7 +140,7 @@ fn codes(value: Value, channel: &Channel) -> Checked<Vec<Code>> {
         let code =
             code.map_err(|form| entry.expected(format!("a code, as in \"16/5\": {form}")))?;
         if !factors.contains(&code.spreading_factor()) {
-            return Err(entry.remark(format!(
+            return Err(entry.diagnostic(format!(
                 "the {direction} {kind} may not use the spreading factor of code {code}; use \
                  spreading factor {}",
                 alternatives(factors)
@@ -149,12 +149,12 @@ fn codes(value: Value, channel: &Channel) -> Checked<Vec<Code>> {
         Ok(code)
     })?;
     if kind == Kind::Pich && low_rate && codes.len() == 1 {
-        return Err(value.remark(
+        return Err(value.diagnostic(
             "the order of the bits of a PICH on one code is not known; give it exactly two codes",
         ));
     }
     if !counts.contains(&codes.len()) {
-        return Err(value.remark(format!(
+        return Err(value.diagnostic(format!(
             "the {direction} {kind} has {count_rule}, not {}; change `codes`",
             codes.len()
         )));
@@ -162,7 +162,7 @@ fn codes(value: Value, channel: &Channel) -> Checked<Vec<Code>> {
     codes.sort_unstable();
     for (index, code) in codes.iter().enumerate() {
         if let Some(other) = codes[..index].iter().find(|other| other.overlaps(*code)) {
-            return Err(value.remark(format!(
+            return Err(value.diagnostic(format!(
                 "its codes {other} and {code} lie on one path of the code tree; replace one"
             )));
         }
@@ -182,7 +182,7 @@ fn physical(
     let (burst, direction) = (channel.burst, channel.direction);
     let midambles = cell.midambles_in(slot, burst).ok_or_else(|| {
         let owner = beacon_name(cell, slot);
-        table.remark(
+        table.diagnostic(
             "burst",
             format!(
                 "{burst} cannot share slot {slot} with {owner}, which has burst type 1; use \
@@ -237,7 +237,7 @@ fn beacon(
             _ => Vec::from_iter(cell.idle_beacon().filter(|beacon| beacon.slot == slot)),
         };
         if let Some(taken) = reserved.iter().find(|taken| taken.code.overlaps(code)) {
-            return Err(table.remark("codes", format!(
+            return Err(table.diagnostic("codes", format!(
                 "code {code} in slot {slot} lies on one path of the code tree with {}, which is \
                  reserved for {}; use codes from 16/5 up, or another slot",
                 taken.code,
@@ -245,7 +245,7 @@ fn beacon(
             )));
         }
         if cell.sctd && channel.kind == Kind::Pich {
-            return Err(table.remark(
+            return Err(table.diagnostic(
                 "codes",
                 match cell.chip_rate {
                     ChipRate::High => "under SCTD, the code of its second antenna is known only for a PICH on \
@@ -259,12 +259,12 @@ fn beacon(
     }
     let beacon = format!("code {code} in slot {slot} is reserved for the beacon");
     if channel.power_db != 0.0 {
-        return Err(table.remark("power_db", format!(
+        return Err(table.diagnostic("power_db", format!(
             "{beacon}, which is sent at the reference power; remove `power_db`, or use another code"
         )));
     }
     if matches!(channel.allocation, Allocation::Specific(shift) if shift != BEACON_SHIFTS[0]) {
-        return Err(table.remark(
+        return Err(table.diagnostic(
             "midamble",
             format!("{beacon}, which has midamble 1; remove `midamble`, or use another code"),
         ));
@@ -286,7 +286,7 @@ fn shift(
     midambles: MidambleSet,
 ) -> Checked<Shift> {
     if slot == cell.pccpch_slot() && channel.allocation != Allocation::Default {
-        return Err(table.remark("midamble", format!(
+        return Err(table.diagnostic("midamble", format!(
             "slot {slot} has the P-CCPCH, so only the default midamble allocation applies there; \
              remove `midamble`, or use another slot"
         )));
@@ -299,7 +299,7 @@ fn shift(
             if is_common && midambles.default_shift(code).is_none() {
                 return Ok(Shift::Common);
             }
-            return Err(table.remark(
+            return Err(table.diagnostic(
                 "midamble",
                 "\"unknown\" is for a common channel in a slot with 6, 10, 12 or 14 midambles at \
                  1.28 Mcps; remove `midamble`, or give it a shift",
@@ -308,7 +308,7 @@ fn shift(
         Allocation::Specific(shift) => ("midamble", shift),
         Allocation::Default if has_tied_shift(channel) => {
             let tied = midamble::prach_shift(code).ok_or_else(|| {
-                table.remark(
+                table.diagnostic(
                     "codes",
                     format!("the PRACH has no code {code}; use a code numbered 1 to 8"),
                 )
@@ -318,7 +318,7 @@ fn shift(
         Allocation::Default => {
             let default =
                 midambles.default_shift(code).ok_or_else(|| {
-                    table.remark("midamble", format!(
+                    table.diagnostic("midamble", format!(
                     "the default midambles are not known for {count} shifts; give `midamble` a \
                      shift or \"common\", or set [cell] `midambles` to 2, 4, 8 or 16"
                 ))
@@ -344,7 +344,7 @@ fn shift(
     } else {
         "shift"
     };
-    Err(table.remark(key, format!(
+    Err(table.diagnostic(key, format!(
         "code {code} in slot {slot} would have midamble shift {shift}, which {cause}; use {fix} {}",
         alternatives(choices)
     )))

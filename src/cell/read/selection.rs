@@ -9,13 +9,11 @@ pub(super) fn read(table: &Table, cell: &Cell, channel: &Channel) -> Checked<Sel
     let Some(value) = table.get("select") else {
         return Ok(Selection::Signalling);
     };
-    let has_tfci = channel
-        .composite()
-        .is_some_and(|composite| composite.tfci.is_some());
+    let has_tfci = channel.cctrch().is_some_and(|cctrch| cctrch.tfci.is_some());
     let has_own_shift = matches!(channel.allocation, Allocation::Specific(_));
     let lacks = |what| {
         let name = &channel.name;
-        Err(value.remark(format!("channel \"{name}\": this selection needs {what}")))
+        Err(value.diagnostic(format!("channel \"{name}\": this selection needs {what}")))
     };
     match value {
         _ if value.is_table() => associated(value, cell),
@@ -35,12 +33,10 @@ fn associated(value: Value, cell: &Cell) -> Checked<Selection> {
     let named = table.require("channel", "\"speech\"")?;
     let name = named.text()?.trim();
     let found = cell.channels.iter().enumerate().find_map(|(index, dpch)| {
-        let composite = dpch
-            .composite()
-            .filter(|composite| composite.tfci.is_some())?;
+        let cctrch = dpch.cctrch().filter(|cctrch| cctrch.tfci.is_some())?;
         let fits =
             dpch.name == name && dpch.kind == Kind::Dpch && dpch.direction == Direction::Down;
-        fits.then_some((index, composite.combinations.len()))
+        fits.then_some((index, cctrch.combinations.len()))
     });
     let (channel, combinations) =
         found.ok_or_else(|| named.expected("the name of a downlink DPCH that has a TFCI"))?;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::air::Sfn;
-use crate::cell::{Cell, Channel, Composite, Selection};
+use crate::cell::{Cctrch, Cell, Channel, Selection};
 
 const WORD_BITS: usize = u64::BITS as usize;
 
@@ -17,17 +17,17 @@ impl Activity {
     pub fn of(cell: &Cell, channel: &Channel) -> Self {
         let mut lifetime = channel.schedule.lifetime.clone();
         let mut activity = Self::when(|sfn| channel.schedule.frames.contains(sfn));
-        let sending = match (&channel.selection, channel.composite()) {
+        let sending = match (&channel.selection, channel.cctrch()) {
             (Selection::AssociatedTfci { channel, values }, _) => {
                 let dpch = &cell.channels[*channel];
                 lifetime = intersection(&lifetime, &dpch.schedule.lifetime);
                 activity.keep(&Self::when(|sfn| dpch.schedule.frames.contains(sfn)));
-                dpch.composite()
-                    .map(|composite| Self::sending(composite, |tfci| values.contains(&tfci)))
+                dpch.cctrch()
+                    .map(|cctrch| Self::sending(cctrch, |tfci| values.contains(&tfci)))
             }
             // Only the midamble tells users apart who take turns by having nothing to send.
-            (Selection::Midamble, Some(composite)) => Some(Self::sending(composite, |tfci| {
-                let fit = composite.multiplex.fit(&composite.combinations[tfci]);
+            (Selection::Midamble, Some(cctrch)) => Some(Self::sending(cctrch, |tfci| {
+                let fit = cctrch.multiplex.fit(&cctrch.combinations[tfci]);
                 !fit.is_ok_and(|fit| fit.physical_channels == 0)
             })),
             _ => None,
@@ -52,14 +52,14 @@ impl Activity {
         }
     }
 
-    /// The frames in which `composite` sends a TFCI that is `chosen`.
-    fn sending(composite: &Composite, chosen: impl Fn(usize) -> bool) -> Self {
-        let combinations = composite.combinations.iter().enumerate();
+    /// The frames in which `cctrch` sends a TFCI that is `chosen`.
+    fn sending(cctrch: &Cctrch, chosen: impl Fn(usize) -> bool) -> Self {
+        let combinations = cctrch.combinations.iter().enumerate();
         let chosen: std::collections::HashSet<_> = combinations
             .filter(|&(tfci, _)| chosen(tfci))
             .map(|(_, formats)| formats)
             .collect();
-        Self::when(|sfn| chosen.contains(&composite.formats_at(sfn).collect::<Vec<_>>()))
+        Self::when(|sfn| chosen.contains(&cctrch.formats_at(sfn).collect::<Vec<_>>()))
     }
 
     fn keep(&mut self, other: &Self) {

@@ -2,55 +2,56 @@
 
 use super::activity::Activity;
 use crate::air::{Direction, Sfn};
-use crate::cell::document::{Checked, Remark, Table};
-use crate::cell::{Cell, Channel, Composite, Kind, Selection, limits};
+use crate::cell::document::{Checked, Diagnostic, Table};
+use crate::cell::{Cctrch, Cell, Channel, Kind, Selection, limits};
 use crate::coding::Misfit;
 
 /// Holds each combination that `send` reaches to its channel's codes. `tables` are those that the
 /// channels came from.
-pub(in crate::cell) fn check_loads(
+pub(crate) fn check_loads(
     cell: &Cell,
     tables: &[Table],
-    warnings: &mut Vec<Remark>,
+    warnings: &mut Vec<Diagnostic>,
 ) -> Checked<()> {
     for (channel, table) in cell.channels.iter().zip(tables) {
-        let Some(composite) = channel.composite() else {
+        let Some(cctrch) = channel.cctrch() else {
             continue;
         };
-        let remark =
-            |key, message| table.remark(key, format!("channel \"{}\": {message}", channel.name));
-        let reached = composite.reached(channel.schedule.frames);
+        let diagnostic = |key, message| {
+            table.diagnostic(key, format!("channel \"{}\": {message}", channel.name))
+        };
+        let reached = cctrch.reached(channel.schedule.frames);
         let allowed = reached.iter().filter(|(_, tfci)| tfci.is_some());
         let misfits = allowed
-            .filter_map(|(formats, _)| Some((formats, composite.multiplex.fit(formats).err()?)));
+            .filter_map(|(formats, _)| Some((formats, cctrch.multiplex.fit(formats).err()?)));
         // The largest is named, so that its fix serves for all.
         let largest = misfits.max_by_key(|(_, misfit)| match misfit {
             Misfit::TooLarge { needed_bits, .. } => *needed_bits,
             _ => 0,
         });
         if let Some((formats, misfit)) = largest {
-            return Err(remark(
+            return Err(diagnostic(
                 "codes",
                 format!(
                     "the combination {formats:?} ({}) does not fit: {misfit}; {}",
-                    composite.describe(formats),
-                    remedy(channel, composite, misfit)
+                    cctrch.describe(formats),
+                    remedy(channel, cctrch, misfit)
                 ),
             ));
         }
         let sent = reached.iter().filter(|(_, tfci)| tfci.is_some());
         let undecodable = sent.flat_map(|(formats, _)| {
-            let rates = composite.undecodable(formats).into_iter();
+            let rates = cctrch.undecodable(formats).into_iter();
             rates.map(move |(transport, rate)| (formats, transport, rate))
         });
         if let Some((formats, transport, rate)) = undecodable.max_by(|a, b| a.2.total_cmp(&b.2)) {
-            warnings.push(remark(
+            warnings.push(diagnostic(
                 "puncturing_limit",
                 format!(
                     "the combination {formats:?} ({}) punctures \"{}\" to a code rate of \
                      {rate:.2}, and at 1 or more nobody can decode it; raise `puncturing_limit`, \
                      with more codes or smaller formats if it then does not fit",
-                    composite.describe(formats),
+                    cctrch.describe(formats),
                     transport.name
                 ),
             ));
@@ -61,17 +62,17 @@ pub(in crate::cell) fn check_loads(
                 0 => String::new(),
                 more => format!(" and {more} more"),
             };
-            warnings.push(remark(
+            warnings.push(diagnostic(
                 "combinations",
                 format!(
                     "`send` reaches the combination {formats:?} ({}){others}, which `combinations` \
                  does not allow; the channel is silent (DTX) in those frames",
-                    composite.describe(formats)
+                    cctrch.describe(formats)
                 ),
             ));
         }
-        if is_announced_mid_tti(cell, channel, composite.longest_tti_frames()) {
-            return Err(remark(
+        if is_announced_mid_tti(cell, channel, cctrch.longest_tti_frames()) {
+            return Err(diagnostic(
                 "select",
                 "the TFCI that selects it changes within one of its TTIs; \
                  shorten its `tti_ms`, or change the DPCH's `send`"
@@ -101,7 +102,7 @@ fn is_announced_mid_tti(cell: &Cell, pdsch: &Channel, tti_frames: usize) -> bool
 }
 
 /// How many codes would do, and which puncturing limit.
-fn remedy(channel: &Channel, composite: &Composite, misfit: Misfit) -> String {
+fn remedy(channel: &Channel, cctrch: &Cctrch, misfit: Misfit) -> String {
     let Misfit::TooLarge {
         needed_bits,
         available_bits,
@@ -109,7 +110,7 @@ fn remedy(channel: &Channel, composite: &Composite, misfit: Misfit) -> String {
     else {
         return "raise its `rate_matching` or the `puncturing_limit`".into();
     };
-    let multiplex = &composite.multiplex;
+    let multiplex = &cctrch.multiplex;
     let (codes, slots) = (channel.codes().count(), channel.slots().count());
     // A further code has no signalling, so it carries whole bursts.
     let factor = channel

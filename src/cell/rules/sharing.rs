@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use super::activity::Activity;
 use crate::air::{Code, Direction};
-use crate::cell::document::{Checked, Remark, Table};
+use crate::cell::document::{Checked, Diagnostic, Table};
 use crate::cell::{
     Allocation, Cell, Channel, Diversity, Kind, Payload, PhysicalChannel, Selection, Shift,
 };
@@ -18,10 +18,10 @@ struct Clash {
 }
 
 /// Holds every pair of channels to the rules. `tables` are those that the channels came from.
-pub(in crate::cell) fn check_sharing(
+pub(crate) fn check_sharing(
     cell: &Cell,
     tables: &[Table],
-    warnings: &mut Vec<Remark>,
+    warnings: &mut Vec<Diagnostic>,
 ) -> Checked<()> {
     let activities: Vec<_> = tables.iter().map(|_| OnceCell::new()).collect();
     let activity =
@@ -35,14 +35,14 @@ pub(in crate::cell) fn check_sharing(
             };
             if activity(earlier_index).meets(activity(index), cell) {
                 let (first, second, rule) = (&earlier.name, &later.name, clash.rule);
-                let remark = table.remark(
+                let diagnostic = table.diagnostic(
                     clash.key,
                     format!("channels \"{first}\" and \"{second}\" {rule}"),
                 );
                 if clash.is_fatal {
-                    return Err(remark);
+                    return Err(diagnostic);
                 }
-                warning.get_or_insert(remark);
+                warning.get_or_insert(diagnostic);
             }
         }
         warnings.extend(warning);

@@ -3,15 +3,11 @@
 use super::activity::Activity;
 use super::sharing::share_a_code;
 use crate::air::Sfn;
-use crate::cell::document::{Remark, Table};
+use crate::cell::document::{Diagnostic, Table};
 use crate::cell::{Cell, Channel, Frames, Kind, Pauses, Schedule};
 
 /// Gives each S-CCPCH its pauses. `tables` are those that the channels came from.
-pub(in crate::cell) fn yield_to_pichs(
-    cell: &mut Cell,
-    tables: &[Table],
-    warnings: &mut Vec<Remark>,
-) {
+pub(crate) fn yield_to_pichs(cell: &mut Cell, tables: &[Table], warnings: &mut Vec<Diagnostic>) {
     for (index, table) in tables.iter().enumerate() {
         if cell.channels[index].kind != Kind::Sccpch {
             continue;
@@ -31,7 +27,7 @@ pub(in crate::cell) fn yield_to_pichs(
                  part of such a TTI is sent; make their offset and length multiples of its longest TTI",
                 sccpch.name
             );
-            warnings.push(table.remark("name", message));
+            warnings.push(table.diagnostic("name", message));
         }
     }
 }

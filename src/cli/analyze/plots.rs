@@ -417,7 +417,7 @@ pub fn evm(cell: &CellFigures, limit_percent: Option<f64>) -> Result<String> {
 }
 
 pub fn ccdf(cell: &CellFigures) -> Result<String> {
-    const LEAST_EXPONENT: f64 = -4.0;
+    const MIN_EXPONENT: f64 = -4.0;
     let label = |exponent: &f64| {
         format!(
             "{:.*}",
@@ -428,13 +428,13 @@ pub fn ccdf(cell: &CellFigures) -> Result<String> {
     let y = Axis {
         label: &label,
         ticks: 7,
-        ..Axis::new("samples above it (%)", LEAST_EXPONENT..2.0)
+        ..Axis::new("samples above it (%)", MIN_EXPONENT..2.0)
     };
     let x = Axis::new(
         "level above the mean (dB)",
         0.0..cell.envelope.crest_factor_db.ceil().max(12.0),
     );
-    let is_shown = |point: &(f64, f64)| point.1 >= LEAST_EXPONENT;
+    let is_shown = |point: &(f64, f64)| point.1 >= MIN_EXPONENT;
     plot(&x, &y, |chart| {
         let gaussian = |db: f64| (db, 2.0 - 10f64.powf(db / 10.0) * std::f64::consts::LOG10_E);
         line(

@@ -12,8 +12,8 @@ use crate::rx::Reading;
 use crate::text::{megahertz, printable};
 
 /// A description may be megabytes long.
-const MOST_QUOTED_CHARACTERS: usize = 600;
-const MOST_LISTED_ECHOES: usize = 3;
+const MAX_QUOTED_CHARACTERS: usize = 600;
+const MAX_LISTED_ECHOES: usize = 3;
 
 /// Labels, each with its words.
 pub type Facts = Vec<(&'static str, String)>;
@@ -50,7 +50,7 @@ fn or_dash(value: Option<f64>, decimals: usize) -> String {
 
 /// Others' words, safe to print and short enough to read.
 pub fn quoted(text: &str) -> String {
-    match text.char_indices().nth(MOST_QUOTED_CHARACTERS) {
+    match text.char_indices().nth(MAX_QUOTED_CHARACTERS) {
         Some((end, _)) => printable(&text[..end]) + "...",
         None => printable(text),
     }
@@ -513,7 +513,7 @@ fn echoes(midamble: &MidambleFigures) -> String {
         .filter(|it| is_echo(it.delay_ns))
         .collect();
     echoes.sort_by(|a, b| b.power_db.total_cmp(&a.power_db));
-    let words = echoes.iter().take(MOST_LISTED_ECHOES);
+    let words = echoes.iter().take(MAX_LISTED_ECHOES);
     listed(words.map(|it| format!("{:.0} dB at {:+.2} µs", it.power_db, it.delay_ns / 1e3)))
 }
 

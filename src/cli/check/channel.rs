@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::{joined, letter, table};
 use crate::air::{BasicMidamble, ChipRate};
 use crate::cell::{
-    Allocation, CODINGS, Cell, Channel, Composite, Diversity, Pauses, Payload, Selection, Shift,
+    Allocation, CODINGS, Cctrch, Cell, Channel, Diversity, Pauses, Payload, Selection, Shift,
 };
 use crate::cli::output::Paint;
 use crate::coding::{Share, TransportChannel, TransportFormat};
@@ -30,9 +30,9 @@ pub fn lines(cell: &Cell, index: usize, all: bool, paint: Paint) -> Vec<String> 
     ];
     let facts = facts.iter().filter(|facts| !facts.is_empty());
     lines.extend(facts.map(|facts| format!("{:INDENT$}{}", "", facts.join("; "))));
-    if let Some(composite) = channel.composite() {
-        lines.extend(transports(composite, paint));
-        lines.extend(combinations(channel, composite, all, paint));
+    if let Some(cctrch) = channel.cctrch() {
+        lines.extend(transports(cctrch, paint));
+        lines.extend(combinations(channel, cctrch, all, paint));
     }
     lines
 }
@@ -122,8 +122,8 @@ fn timing(cell: &Cell, channel: &Channel) -> Vec<String> {
 }
 
 fn payload(channel: &Channel) -> String {
-    let composite = match &channel.payload {
-        Payload::Transport(composite) => composite,
+    let cctrch = match &channel.payload {
+        Payload::Transport(cctrch) => cctrch,
         Payload::Pich(pich) => {
             let count = pich.format.indicators() * channel.schedule.frames.length;
             return format!(
@@ -134,23 +134,23 @@ fn payload(channel: &Channel) -> String {
         Payload::Uppch { signature } => return format!("signature {signature}"),
         Payload::Fpach(answer) => return format!("answers signature {}", answer.signature),
     };
-    let multiplex = &composite.multiplex;
-    let fitting = composite
+    let multiplex = &cctrch.multiplex;
+    let fitting = cctrch
         .combinations
         .iter()
         .filter(|formats| multiplex.fit(formats).is_ok());
     let peak = fitting
-        .map(|formats| combination_kbps(composite, formats))
+        .map(|formats| combination_kbps(cctrch, formats))
         .fold(0.0, f64::max);
     let mut text = format!(
         "up to {} kbit/s on {} bits a frame",
         rounded(peak),
         channel.data_bits()
     );
-    if let Some(tfci) = composite.tfci {
+    if let Some(tfci) = cctrch.tfci {
         text += &format!("; {}-bit TFCI", tfci.bits());
     }
-    if composite.control.is_some() {
+    if cctrch.control.is_some() {
         text += if channel.burst.chip_rate() == ChipRate::Low {
             "; TPC and SS"
         } else {
@@ -164,8 +164,8 @@ fn kbps(transport: &TransportChannel, format: TransportFormat) -> f64 {
     (format.blocks * format.block_bits) as f64 / transport.tti.ms() as f64
 }
 
-fn combination_kbps(composite: &Composite, formats: &[usize]) -> f64 {
-    let pairs = composite.multiplex.transports.iter().zip(formats);
+fn combination_kbps(cctrch: &Cctrch, formats: &[usize]) -> f64 {
+    let pairs = cctrch.multiplex.transports.iter().zip(formats);
     pairs
         .map(|(transport, &index)| kbps(transport, transport.formats[index]))
         .sum()
@@ -175,7 +175,7 @@ fn rounded(value: f64) -> f64 {
     (value * 100.0).round() / 100.0
 }
 
-fn transports(composite: &Composite, paint: Paint) -> Vec<String> {
+fn transports(cctrch: &Cctrch, paint: Paint) -> Vec<String> {
     let mut rows = vec![
         [
             "transport",
@@ -188,11 +188,7 @@ fn transports(composite: &Composite, paint: Paint) -> Vec<String> {
         ]
         .map(String::from),
     ];
-    for (transport, coded) in composite
-        .transports
-        .iter()
-        .zip(&composite.multiplex.transports)
-    {
+    for (transport, coded) in cctrch.transports.iter().zip(&cctrch.multiplex.transports) {
         let coding = CODINGS.iter().find(|(_, coding)| *coding == coded.coding);
         let rates = coded.formats.iter().map(|&format| kbps(coded, format));
         let formats = coded
@@ -212,27 +208,27 @@ fn transports(composite: &Composite, paint: Paint) -> Vec<String> {
     table(&rows, INDENT, paint)
 }
 
-fn combinations(channel: &Channel, composite: &Composite, all: bool, paint: Paint) -> Vec<String> {
-    let reached = composite.reached(channel.schedule.frames);
+fn combinations(channel: &Channel, cctrch: &Cctrch, all: bool, paint: Paint) -> Vec<String> {
+    let reached = cctrch.reached(channel.schedule.frames);
     let sent: BTreeSet<_> = reached.into_iter().filter_map(|(_, tfci)| tfci).collect();
-    let count = composite.combinations.len();
+    let count = cctrch.combinations.len();
     let listed = if all {
         count
     } else {
         count.min(LISTED_COMBINATIONS)
     };
     let mut rows = vec![["TFCI", "formats", "sent", "codes", "rate matching"].map(String::from)];
-    for (tfci, formats) in composite.combinations[..listed].iter().enumerate() {
-        let (codes, matching) = match composite.multiplex.fit(formats) {
+    for (tfci, formats) in cctrch.combinations[..listed].iter().enumerate() {
+        let (codes, matching) = match cctrch.multiplex.fit(formats) {
             Err(misfit) => ("-".into(), format!("does not fit: {misfit}")),
             Ok(fit) if fit.physical_channels == 0 => ("0".into(), "silent".into()),
             Ok(fit) => {
-                let shares = composite.transports.iter().zip(fit.shares);
+                let shares = cctrch.transports.iter().zip(fit.shares);
                 let shares = shares.filter(|(_, share)| share.coded_bits > 0);
                 let shares = shares
                     .map(|(transport, share)| format!("{} {}", transport.name, matching(share)));
-                let undecodable = composite.undecodable(formats).into_iter();
-                let remarks = undecodable.map(|(transport, rate)| {
+                let undecodable = cctrch.undecodable(formats).into_iter();
+                let diagnostics = undecodable.map(|(transport, rate)| {
                     format!(
                         "{} cannot be decoded at code rate {rate:.2}",
                         transport.name
@@ -240,7 +236,7 @@ fn combinations(channel: &Channel, composite: &Composite, all: bool, paint: Pain
                 });
                 (
                     fit.physical_channels.to_string(),
-                    joined(shares.chain(remarks), ", "),
+                    joined(shares.chain(diagnostics), ", "),
                 )
             }
         };

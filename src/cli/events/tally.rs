@@ -150,8 +150,8 @@ impl Tally {
                 |cell: &CellTally| cell.signalling.contains(name) || is_uppch && cell.accesses > 0;
             if !cells().any(signals) && !rows().any(|row| row.channel == *name) {
                 unheard.push(name.clone());
-            } else if let Some(composite) = channel.composite() {
-                let transports = composite.transports.iter().map(|it| it.name.as_str());
+            } else if let Some(cctrch) = channel.cctrch() {
+                let transports = cctrch.transports.iter().map(|it| it.name.as_str());
                 let silent =
                     transports.filter(|&it| !rows().any(|row| row.names() == (name.as_str(), it)));
                 unheard.extend(silent.map(|transport| format!("{name}/{transport}")));

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::air::Direction;
 use crate::capture::refuse_overwrite;
 use crate::error::{Error, Result};
-use crate::link::{LONGEST_FILE_BYTES, Plan, Transfer};
+use crate::link::{MAX_FILE_BYTES, Plan, Transfer};
 use crate::text::printable;
 
 /// The files of one end.
@@ -87,21 +87,18 @@ fn shown(path: &Path) -> String {
 fn read(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)
-        .and_then(|file| {
-            file.take(LONGEST_FILE_BYTES as u64 + 1)
-                .read_to_end(&mut bytes)
-        })
+        .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
         .map_err(|cause| {
             Error::Input(format!(
                 "cannot read {}: {cause}; check the path",
                 shown(path)
             ))
         })?;
-    if bytes.len() > LONGEST_FILE_BYTES {
+    if bytes.len() > MAX_FILE_BYTES {
         return Err(Error::Input(format!(
             "{} is over the limit of {} MB for a file on the link; split it",
             shown(path),
-            LONGEST_FILE_BYTES / 1_000_000
+            MAX_FILE_BYTES / 1_000_000
         )));
     }
     Ok(bytes)

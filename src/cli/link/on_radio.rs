@@ -11,7 +11,7 @@ use crate::cell::Cell;
 use crate::cli::Outcome;
 use crate::cli::events::ReportArgs;
 use crate::error::Result;
-use crate::link::{End, LEAD_MS, Meters, News, Plan, Station, Terminal, Transfer};
+use crate::link::{End, LEAD_MS, Meters, News, NodeB, Plan, Terminal, Transfer};
 use crate::pipeline::{Duplex, Stop, Watcher};
 use crate::radio::{self, RadioSettings, Signal};
 use crate::stream::StreamInfo;
@@ -104,7 +104,7 @@ impl OnRadio<'_> {
             Role::Terminal => 0,
         };
         let mut end: Box<dyn End> = match self.role {
-            Role::Cell => Box::new(Station::new(
+            Role::Cell => Box::new(NodeB::new(
                 plan.clone(),
                 sample_rate_hz,
                 first_sample,

@@ -143,10 +143,7 @@ impl Simulated<'_> {
         let mut goes_on = Ok(true);
         while goes_on == Ok(true) && !stop.is_requested() {
             let now_s = simulation.time_s();
-            let transfers = [
-                simulation.station.transfer(),
-                simulation.terminal.transfer(),
-            ];
+            let transfers = [simulation.node_b.transfer(), simulation.terminal.transfer()];
             let bytes = transfers.iter().map(|it| it.received_bytes()).sum();
             if bytes > received_bytes {
                 (moved_s, received_bytes) = (now_s, bytes);
@@ -168,7 +165,7 @@ impl Simulated<'_> {
         }
         let now_s = simulation.time_s();
         simulation
-            .station
+            .node_b
             .finish(&mut |news| journal.hear(news, end_of(Side::Cell), now_s));
         simulation
             .terminal
@@ -180,7 +177,7 @@ impl Simulated<'_> {
             );
             return Ok(outcome);
         }
-        files[0].check_crossed(simulation.station.transfer())?;
+        files[0].check_crossed(simulation.node_b.transfer())?;
         files[1]
             .check_crossed(simulation.terminal.transfer())
             .map(|()| outcome)
@@ -243,7 +240,7 @@ impl Simulated<'_> {
 
 fn figures(simulation: &Simulation, terminal: usize, seconds: f64) -> Figures {
     let mut meters = Meters::default();
-    simulation.station.read_meters(terminal, &mut meters);
+    simulation.node_b.read_meters(terminal, &mut meters);
     simulation.terminal.read_meters(terminal, &mut meters);
     Figures::new(meters, simulation.truth(terminal, seconds))
 }

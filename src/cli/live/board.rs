@@ -9,7 +9,7 @@ use crate::stream::StreamInfo;
 use crate::text::printable;
 
 /// The slots of a frame at 3.84 Mcps.
-pub const MOST_SLOTS: usize = ChipRate::High.slots();
+pub const MAX_SLOTS: usize = ChipRate::High.slots();
 
 /// The power on each code at spreading factor 16 of one slot, in dB against the beacon.
 pub type SlotPowers = [Option<f32>; MAX_SPREADING_FACTOR];
@@ -42,9 +42,9 @@ pub struct Scene {
     /// Nothing while the beacon is not heard.
     pub snr_db: Option<f64>,
     pub slots_are_relative: bool,
-    pub powers: [SlotPowers; MOST_SLOTS],
+    pub powers: [SlotPowers; MAX_SLOTS],
     /// Equalised symbols of each slot, each code scaled to a power of 1.
-    pub symbols: [Vec<Complex32>; MOST_SLOTS],
+    pub symbols: [Vec<Complex32>; MAX_SLOTS],
 }
 
 /// What the decoder has made of one cell.

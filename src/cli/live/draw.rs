@@ -20,8 +20,8 @@ use crate::text::megahertz;
 /// The rows of the code map's panel, with two codes a row and with one.
 const LOW_MAP: u16 = 11;
 const HIGH_MAP: u16 = 19;
-const LEAST_PLOT: u16 = 7;
-const LEAST_WIDTH: u16 = 64;
+const MIN_PLOT: u16 = 7;
+const MIN_WIDTH: u16 = 64;
 const SPECTRUM_DEPTH_DB: f64 = 80.0;
 
 /// What the user has chosen with the keys.
@@ -61,26 +61,26 @@ pub fn draw(frame: &mut Frame, board: &Board, choice: Choice) {
     let transports = board
         .account(scene)
         .map_or(&[][..], |account| &account.transports);
-    if body.width < LEAST_WIDTH || body.height < LOW_MAP {
+    if body.width < MIN_WIDTH || body.height < LOW_MAP {
         let [table, plot] =
             Layout::vertical([Length(transports.len() as u16 + 3), Fill(1)]).areas(body);
         blocks(frame, table, transports);
-        if plot.height >= LEAST_PLOT {
+        if plot.height >= MIN_PLOT {
             spectrum(frame, plot, board);
         }
         return;
     }
-    let is_large = body.height >= HIGH_MAP + 2 * LEAST_PLOT - 2 && body.width >= 110;
+    let is_large = body.height >= HIGH_MAP + 2 * MIN_PLOT - 2 && body.width >= 110;
     let map_rows = if is_large { HIGH_MAP } else { LOW_MAP };
     let [plots, lower] = Layout::vertical([Fill(1), Length(map_rows)]).areas(body);
-    if plots.height >= LEAST_PLOT {
+    if plots.height >= MIN_PLOT {
         // A character is twice as high as it is wide.
         let side = (2 * plots.height).max(22).min(plots.width / 3);
         let [left, right] = Layout::horizontal([Fill(1), Length(side)]).areas(plots);
         spectrum(frame, left, board);
         constellation(frame, right, scene, choice.slot);
     }
-    let lower = if plots.height >= LEAST_PLOT {
+    let lower = if plots.height >= MIN_PLOT {
         lower
     } else {
         body

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
 
-use super::board::{Account, Blocks, MOST_SLOTS, Scene, Shared};
+use super::board::{Account, Blocks, MAX_SLOTS, Scene, Shared};
 use crate::air::ChipRate;
 use crate::cli::events::tally::Tally;
 use crate::cli::events::{Report, readable};
@@ -132,7 +132,7 @@ impl Scene {
             snr_db: None,
             slots_are_relative: true,
             powers: Default::default(),
-            symbols: [(); MOST_SLOTS].map(|()| Vec::with_capacity(SYMBOLS_A_SLOT)),
+            symbols: [(); MAX_SLOTS].map(|()| Vec::with_capacity(SYMBOLS_A_SLOT)),
         }
     }
 

@@ -77,14 +77,10 @@ impl<'a> Ledger<'a> {
         let mut first_accounts = Vec::new();
         for channel in &cell.channels {
             first_accounts.push(accounts.len());
-            let Some(composite) = channel.composite() else {
+            let Some(cctrch) = channel.cctrch() else {
                 continue;
             };
-            for (transport, coding) in composite
-                .transports
-                .iter()
-                .zip(&composite.multiplex.transports)
-            {
+            for (transport, coding) in cctrch.transports.iter().zip(&cctrch.multiplex.transports) {
                 accounts.push(Account::new(
                     (&channel.name, &transport.name),
                     coding.tti.frames(),
@@ -148,8 +144,8 @@ impl<'a> Ledger<'a> {
 impl State {
     /// Undoes the wrapping of SFNs, which come close after one another.
     fn frame_of(&mut self, sfn: Sfn, first_sfn: Sfn) -> u64 {
-        const LONGEST_TTI_FRAMES: u64 = 8;
-        let earliest = self.frame.saturating_sub(LONGEST_TTI_FRAMES);
+        const MAX_TTI_FRAMES: u64 = 8;
+        let earliest = self.frame.saturating_sub(MAX_TTI_FRAMES);
         let since = sfn.plus(-((first_sfn.index() as u64 + earliest) as i64));
         self.frame = earliest + since.index() as u64;
         self.frame

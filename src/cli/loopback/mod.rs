@@ -13,7 +13,7 @@ use super::{Outcome, config_arg};
 use crate::air::ChipRate;
 use crate::cell::{Cell, examples};
 use crate::error::Result;
-use crate::pipeline::{Crew, Listener, Reception, Shaping, Stop, Transmission};
+use crate::pipeline::{Listener, Reception, Shaping, Stop, ThreadGroup, Transmission};
 use crate::rx::{Event, Settings};
 use crate::text::parse_hz;
 use crate::tx::{Link, check_sample_rate};
@@ -135,13 +135,13 @@ pub fn run(args: Args) -> Result<Outcome> {
     let mut traffic = &ledger;
     let progress = report.progress();
     let reception = reception.on_samples(move |block| progress.inc(block.len() as u64));
-    let ending = Crew::run(&stop, |crew| {
-        let samples = transmission.start(&mut traffic, crew)?;
+    let ending = ThreadGroup::run(&stop, |threads| {
+        let samples = transmission.start(&mut traffic, threads)?;
         let mut judge = Judge {
             report: &mut report,
             ledger: &ledger,
         };
-        reception.decode(samples, &mut judge, crew)
+        reception.decode(samples, &mut judge, threads)
     });
 
     let books = ledger.close();

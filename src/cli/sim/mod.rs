@@ -19,7 +19,7 @@ use crate::sim::sweep::{Experiment, Knowledge, Point, Reception, Subject, Tally}
 use crate::text::printable;
 
 /// Without `--to`, a sweep that meets an error floor ends so far above its start.
-const LONGEST_SWEEP_DB: f64 = 30.0;
+const MAX_SWEEP_DB: f64 = 30.0;
 
 /// Measure block and bit error rates against Ior/Ioc
 ///
@@ -56,7 +56,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 4000, value_parser = value_parser!(u64).range(1..))]
     blocks: u64,
     /// The 10 ms frames of each run. A point is made of whole runs, each with a new receiver
-    #[arg(long, value_name = "N", default_value_t = 400, value_parser = value_parser!(u64).range(8..=Experiment::MOST_RUN_FRAMES))]
+    #[arg(long, value_name = "N", default_value_t = 400, value_parser = value_parser!(u64).range(8..=Experiment::MAX_RUN_FRAMES))]
     run_frames: u64,
     /// Hand the receiver the true timing, frequency and channel
     #[arg(long)]
@@ -186,7 +186,7 @@ impl Args {
     fn levels_db(&self, watched: &Subject) -> Result<Vec<f64>> {
         let lowest_db = watched.hopeless_db.floor().min(self.to.unwrap_or(f64::MAX));
         let from_db = self.from.unwrap_or(lowest_db.max(-40.0));
-        let to_db = self.to.unwrap_or(from_db + LONGEST_SWEEP_DB);
+        let to_db = self.to.unwrap_or(from_db + MAX_SWEEP_DB);
         if to_db < from_db {
             return Err(Error::Input(format!(
                 "--to {to_db} is below --from {from_db}; a sweep goes upwards, so swap them"
@@ -207,7 +207,7 @@ impl Args {
 
 fn warn_of_silence(experiment: &Experiment) {
     let channels = experiment.cell().channels.iter();
-    for channel in channels.filter(|channel| channel.composite().is_some()) {
+    for channel in channels.filter(|channel| channel.cctrch().is_some()) {
         if !experiment
             .subjects()
             .iter()

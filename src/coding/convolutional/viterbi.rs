@@ -119,11 +119,11 @@ impl<const N: usize> Labels<N> {
 
     /// The cost of a step in each lane, less `offset`, for each label that a group can have.
     #[inline(always)]
-    fn costs<V: Lanes>(&self, soft: &[i16; N], offset: V) -> [V; 8] {
+    fn costs<V: Lanes>(&self, llrs: &[i16; N], offset: V) -> [V; 8] {
         let mut costs = [V::splat(0).sub(offset); 8];
-        for (bit, (&soft, ones)) in soft.iter().zip(&self.lanes).enumerate() {
-            let plain = V::splat(soft).and(V::load(ones));
-            let inverted = V::splat(soft).sub(plain);
+        for (bit, (&llrs, ones)) in llrs.iter().zip(&self.lanes).enumerate() {
+            let plain = V::splat(llrs).and(V::load(ones));
+            let inverted = V::splat(llrs).sub(plain);
             for label in 0..4 {
                 if label < 1 << bit {
                     costs[label | 1 << bit] = costs[label].wrapping_add(inverted);
@@ -148,12 +148,12 @@ impl<const N: usize> Kernel for Search<'_, N> {
         let [mut before, mut after] = self.paths.each_mut();
         *before = Paths::default();
         let (opening, rest) = self.fixed.as_chunks::<N>().0.split_at(TAIL_BITS);
-        for soft in opening {
-            step::<V, N, true>(soft, before, after);
+        for llrs in opening {
+            step::<V, N, true>(llrs, before, after);
             (before, after) = (after, before);
         }
-        for (soft, survivors) in rest.iter().zip(self.survivors) {
-            *survivors = step::<V, N, false>(soft, before, after);
+        for (llrs, survivors) in rest.iter().zip(self.survivors) {
+            *survivors = step::<V, N, false>(llrs, before, after);
             (before, after) = (after, before);
         }
     }
@@ -162,13 +162,13 @@ impl<const N: usize> Kernel for Search<'_, N> {
 /// Extends each path by one bit. In the `OPENING` steps only zeros can leave the register.
 #[inline(always)]
 fn step<V: Lanes, const N: usize, const OPENING: bool>(
-    soft: &[i16; N],
+    llrs: &[i16; N],
     Paths(before): &Paths,
     Paths(after): &mut Paths,
 ) -> Survivors {
     let labels = &const { Labels::<N>::new() };
     // Reckoning from state 0 keeps the costs within 16 bits.
-    let costs = labels.costs(soft, V::splat(before[0][0]));
+    let costs = labels.costs(llrs, V::splat(before[0][0]));
     let (mut even_zeros, mut odd_zeros) = (V::splat(0), V::splat(0));
     macro_rules! unrolled_groups {
         ($($group:literal)*) => {$(
@@ -206,32 +206,32 @@ mod tests {
         word
     }
 
-    fn decoded(level: Level, rate: Rate, soft: &[f32], block_bits: usize) -> Vec<u8> {
+    fn decoded(level: Level, rate: Rate, llrs: &[f32], block_bits: usize) -> Vec<u8> {
         let mut block = vec![0; block_bits];
         Viterbi {
             level,
             ..Viterbi::default()
         }
-        .decode(rate, soft, &mut block);
+        .decode(rate, llrs, &mut block);
         block
     }
 
     #[test]
     fn the_result_is_the_likeliest_of_all_blocks() {
         for (seed, rate) in (0..20).zip([Rate::Half, Rate::Third].into_iter().cycle()) {
-            let soft = noisy(&word_of(rate, &random_bits(10, seed)), 3.0, seed);
-            let mut fixed = vec![0; soft.len()];
-            quantise(&soft, &mut fixed);
+            let llrs = noisy(&word_of(rate, &random_bits(10, seed)), 3.0, seed);
+            let mut fixed = vec![0; llrs.len()];
+            quantise(&llrs, &mut fixed);
             let cost = |block: &[u8]| -> i16 {
                 let word = word_of(rate, block).into_iter().map(i16::from);
-                word.zip(&fixed).map(|(bit, soft)| bit * soft).sum()
+                word.zip(&fixed).map(|(bit, llrs)| bit * llrs).sum()
             };
             let costs = (0..1024).map(|number| {
                 let mut block = [0; 10];
                 write_number(number, &mut block);
                 cost(&block)
             });
-            let found = decoded(Level::Portable, rate, &soft, 10);
+            let found = decoded(Level::Portable, rate, &llrs, 10);
             assert_eq!(Some(cost(&found)), costs.min());
         }
     }
@@ -267,11 +267,11 @@ mod tests {
         for rate in [Rate::Half, Rate::Third] {
             let sent = random_bits(MAX_BLOCK_BITS, 1);
             for (deviation, is_decodable) in [(0.5, true), (2.0, false)] {
-                let soft = noisy(&word_of(rate, &sent), deviation, 2);
-                let portable = decoded(Level::Portable, rate, &soft, sent.len());
+                let llrs = noisy(&word_of(rate, &sent), deviation, 2);
+                let portable = decoded(Level::Portable, rate, &llrs, sent.len());
                 assert_eq!(portable == sent, is_decodable);
                 for level in Level::available() {
-                    assert_eq!(decoded(level, rate, &soft, sent.len()), portable);
+                    assert_eq!(decoded(level, rate, &llrs, sent.len()), portable);
                 }
             }
         }

@@ -148,8 +148,8 @@ impl Memory {
             plane
         });
         for (triple, &place) in body.as_chunks::<3>().0.iter().zip(&windows.places) {
-            for (plane, &soft) in planes.iter_mut().zip(triple) {
-                plane.as_flattened_mut()[bounded(place)] = soft;
+            for (plane, &llrs) in planes.iter_mut().zip(triple) {
+                plane.as_flattened_mut()[bounded(place)] = llrs;
             }
         }
     }
@@ -254,14 +254,14 @@ mod tests {
             let mut word = vec![0; TurboCode::word_bits(block_bits)];
             code.encode(&sent, &mut word);
             for (deviation, is_decodable) in [(0.0, true), (0.9, true), (3.0, false)] {
-                let soft = noisy(&word, deviation, 2);
+                let llrs = noisy(&word, deviation, 2);
                 let decoded = |level| {
                     let mut block = vec![0; block_bits];
                     let mut decoder = TurboDecoder {
                         level,
                         ..TurboDecoder::default()
                     };
-                    decoder.decode(&code, &soft, Stop::After(8), &mut block);
+                    decoder.decode(&code, &llrs, Stop::After(8), &mut block);
                     block
                 };
                 let portable = decoded(Level::Portable);

@@ -41,7 +41,7 @@ impl Trellis {
             -sent
                 .iter()
                 .zip(tail)
-                .map(|(&bit, soft)| i16::from(bit) * soft)
+                .map(|(&bit, llrs)| i16::from(bit) * llrs)
                 .sum::<i16>()
         };
         Self {

@@ -7,7 +7,7 @@ use crate::air::fpach::FpachAnswer;
 use crate::link::Plan;
 use crate::link::message::{
     ADVANCE_STEP_CHIPS, ARRIVAL_ORIGIN_CHIPS, CORRECTION_STEP_DB, FPACH_WAIT_SUBFRAMES,
-    GRANT_WAIT_FRAMES, MOST_ADVANCE_STEPS, NO_CORRECTION, Request, SYNC_UL_SNR_DB, TAGS,
+    GRANT_WAIT_FRAMES, MAX_ADVANCE_STEPS, NO_CORRECTION, Request, SYNC_UL_SNR_DB, TAGS,
 };
 use crate::link::plan::TerminalPlan;
 
@@ -18,7 +18,7 @@ const BACK_OFF_MS: u64 = 200;
 /// A SYNC-UL goes this early, in the middle of the guard: a round trip of up to 56 us is heard.
 pub const SYNC_UL_ADVANCE_CHIPS: f64 = 48.0;
 /// The latest that a 3.84 Mcps PRACH may come, however long its midamble's window is.
-const LONGEST_STRIDE_CHIPS: usize = 48;
+const MAX_STRIDE_CHIPS: usize = 48;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Stage {
@@ -56,7 +56,7 @@ impl Access {
     pub fn new(plan: &Plan, own: &TerminalPlan) -> Self {
         let (leg, cell) = (plan.prach_leg(own.prach), &*plan.cell);
         let window_chips = plan.first_code(leg).midambles.window_chips();
-        let stride_chips = (window_chips.saturating_sub(8) / 4 * 4).clamp(4, LONGEST_STRIDE_CHIPS);
+        let stride_chips = (window_chips.saturating_sub(8) / 4 * 4).clamp(4, MAX_STRIDE_CHIPS);
         let round_trip_chips =
             (2e-6 * cell.loops.max_delay_us * cell.chip_rate.hz()).round() as usize;
         Self {
@@ -139,7 +139,7 @@ impl Access {
     pub fn begin_prach(&mut self, plan: &Plan, clock: &Clock, period: u64) {
         if self.stage != Stage::Cleared {
             let chips = (self.tries % self.advances * self.stride_chips) as f64;
-            self.advance_chips = chips.min(f64::from(MOST_ADVANCE_STEPS) * ADVANCE_STEP_CHIPS);
+            self.advance_chips = chips.min(f64::from(MAX_ADVANCE_STEPS) * ADVANCE_STEP_CHIPS);
             self.ramp(plan, clock);
         }
         self.set_power(self.prach, clock);

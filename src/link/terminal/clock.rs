@@ -6,12 +6,12 @@ use crate::link::Plan;
 use crate::rx::SlotView;
 
 /// A beacon further than this from its time is of a cell that has started anew.
-const LARGEST_JUMP_CHIPS: f64 = 64.0;
+const MAX_JUMP_CHIPS: f64 = 64.0;
 
 /// When another path becomes the first, the receiver's timing steps by whole chips. The uplink
 /// follows no faster than this, so that the cell's commands can keep up.
 const SLIP_CHIPS_PER_S: f64 = 0.25;
-const LARGEST_DRIFT_CHIPS: f64 = 0.6;
+const MAX_DRIFT_CHIPS: f64 = 0.6;
 
 /// The share that each beacon has in the estimate of the noise.
 const NOISE_SHARE: f64 = 0.1;
@@ -47,13 +47,13 @@ impl Clock {
         let next = Self::at(plan, view, period);
         let jump_chips = (view.start_s - self.time_s(next.chip)) / self.chip_s;
         let slip_chips = self.slip_chips
-            + if jump_chips.abs() > LARGEST_DRIFT_CHIPS {
+            + if jump_chips.abs() > MAX_DRIFT_CHIPS {
                 jump_chips.round()
             } else {
                 0.0
             };
         let most_chips = SLIP_CHIPS_PER_S * (view.start_s - self.start_s).abs();
-        (jump_chips.abs() < LARGEST_JUMP_CHIPS).then_some(Self {
+        (jump_chips.abs() < MAX_JUMP_CHIPS).then_some(Self {
             slip_chips: slip_chips - slip_chips.clamp(-most_chips, most_chips),
             noise_dbfs: self.noise_dbfs + NOISE_SHARE * (next.noise_dbfs - self.noise_dbfs),
             ..next

@@ -20,7 +20,7 @@ use crate::tx::Bursts;
 const GRANT_LIFE_MS: u64 = 2000;
 
 /// The advance stays within what a period is made ahead by.
-pub const LARGEST_ADVANCE_CHIPS: f64 = 256.0;
+pub const MAX_ADVANCE_CHIPS: f64 = 256.0;
 
 pub struct Member {
     plan: Arc<Plan>,
@@ -205,7 +205,7 @@ impl Member {
                 self.shift_orders[target].take_steps(period) * loops.ss_step_eighths as f64 / 8.0;
             let advance_chips = &mut self.uplink[target].advance_chips;
             *advance_chips =
-                (*advance_chips + shift_chips).clamp(-LARGEST_ADVANCE_CHIPS, LARGEST_ADVANCE_CHIPS);
+                (*advance_chips + shift_chips).clamp(-MAX_ADVANCE_CHIPS, MAX_ADVANCE_CHIPS);
             let step_db = self.power_orders[target].take_steps(period) * loops.power_step_db;
             self.change_power(target, step_db);
         }

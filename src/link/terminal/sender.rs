@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use super::Camp;
 use super::budget::symbol_energy;
 use super::clock::Clock;
-use super::member::{LARGEST_ADVANCE_CHIPS, Member};
+use super::member::{MAX_ADVANCE_CHIPS, Member};
 use super::uplink::{REACH_CHIPS, Uplink};
 use crate::air::{Direction, Rotation, pilot};
 use crate::cell::power_from_db;
@@ -65,7 +65,7 @@ impl Sender {
                 self.scheduler.seek(present + 1);
                 (present + 1) * camp.plan.periods()
             });
-        let ahead_s = (LARGEST_ADVANCE_CHIPS + clock.slip_chips.abs() + 2.0 * REACH_CHIPS as f64)
+        let ahead_s = (MAX_ADVANCE_CHIPS + clock.slip_chips.abs() + 2.0 * REACH_CHIPS as f64)
             / chip_rate.hz();
         let start_s = |period: u64| clock.time_s(period * chip_rate.period_chips() as u64);
         while start_s(period) - ahead_s < window_s.end {

@@ -16,7 +16,7 @@ pub const REACH_CHIPS: usize = PULSE_HALF_SPAN_CHIPS as usize;
 const TAPS: usize = 2 * REACH_CHIPS + 2;
 
 /// The furthest that a cell is found from the centre of the samples.
-const LARGEST_OFFSET_HZ: f64 = 150e3;
+const MAX_OFFSET_HZ: f64 = 150e3;
 
 pub struct Uplink {
     chip_rate_hz: f64,
@@ -35,7 +35,7 @@ impl Uplink {
         let canvas_rate_hz = SAMPLES_PER_CHIP as f64 * chip_rate.hz();
         let room = || SampleBlock::with_capacity(1, 3 * SAMPLES_PER_CHIP * chip_rate.frame_chips());
         let pass_band_hz =
-            (chip_rate.bandwidth_hz() / 2.0 + LARGEST_OFFSET_HZ).min(0.47 * sample_rate_hz);
+            (chip_rate.bandwidth_hz() / 2.0 + MAX_OFFSET_HZ).min(0.47 * sample_rate_hz);
         let resampler = || {
             (
                 Resampler::new(canvas_rate_hz, sample_rate_hz, pass_band_hz),

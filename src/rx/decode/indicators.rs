@@ -12,7 +12,7 @@ const READABLE: f32 = 3.5;
 
 pub struct IndicatorDecoder {
     format: PichFormat,
-    soft: Vec<f32>,
+    llrs: Vec<f32>,
     /// The indicators that are set in the block so far, and its latest frame if none was missed.
     set: Vec<u16>,
     latest: Option<Sfn>,
@@ -22,7 +22,7 @@ impl IndicatorDecoder {
     pub fn new(channel: &Channel, format: PichFormat) -> Self {
         Self {
             format,
-            soft: vec![0.0; format.bits()],
+            llrs: vec![0.0; format.bits()],
             set: Vec::with_capacity(format.indicators() * channel.schedule.frames.length),
             latest: None,
         }
@@ -41,13 +41,13 @@ impl IndicatorDecoder {
         }
         self.latest = Some(received.sfn);
 
-        for (bit, soft) in self.soft.iter_mut().enumerate() {
-            *soft = *received.soft.get(self.format.place(bit))?;
+        for (bit, llrs) in self.llrs.iter_mut().enumerate() {
+            *llrs = *received.llrs.get(self.format.place(bit))?;
         }
-        descramble(&mut self.soft);
+        descramble(&mut self.llrs);
         let count = self.format.indicators();
         let is_set = |&indicator: &usize| {
-            self.soft[self.format.indicator_bits(indicator)]
+            self.llrs[self.format.indicator_bits(indicator)]
                 .iter()
                 .sum::<f32>()
                 < 0.0

@@ -9,7 +9,7 @@ use crate::air::Sfn;
 use crate::cell::{Cell, Frames};
 use crate::rx::batch::FrameEnd;
 use crate::rx::event::{BCH_NAMES, Event, Frame, SkipReason, Skipped};
-use crate::rx::follow::frames_in;
+use crate::rx::track::frames_in;
 
 /// The most frames of one gap that are counted, so that a false time stamp costs no time: an hour.
 const MAX_GAP_FRAMES: i64 = 360_000;
@@ -74,8 +74,8 @@ impl Ledger {
         }
         self.starts = vec![1];
         for channel in &cell.channels {
-            if let Some(composite) = channel.composite() {
-                let pairs = (composite.transports.iter()).zip(&composite.multiplex.transports);
+            if let Some(cctrch) = channel.cctrch() {
+                let pairs = (cctrch.transports.iter()).zip(&cctrch.multiplex.transports);
                 self.accounts.extend(pairs.map(|(transport, coded)| {
                     let names = (channel.name.as_str(), transport.name.as_str());
                     Account::new(names, channel.schedule.frames, coded.tti.ms())

@@ -13,7 +13,7 @@ use self::transport::TransportDecoder;
 use super::batch::{Batch, ChannelFrame, Item};
 use super::broadcast::BroadcastReader;
 use super::event::{BCH_NAMES, Block, Event, Fpach, Frame, Summary};
-use super::follow::{Evidence, SENT};
+use super::track::{Evidence, SENT};
 use crate::air::fpach::FpachAnswer;
 use crate::air::{CellParameter, ChipRate, Sfn};
 use crate::cell::broadcast::Observed;
@@ -63,7 +63,7 @@ struct Received<'a> {
     sfn: Sfn,
     channel: &'a Channel,
     /// Empty if the channel was not there.
-    soft: &'a [f32],
+    llrs: &'a [f32],
     tfci: &'a [f32],
     tpc: &'a [num_complex::Complex32],
     ss: &'a [num_complex::Complex32],
@@ -176,8 +176,8 @@ impl Summary {
 impl CellDecoder {
     fn new(cell: Arc<Cell>) -> Self {
         let decoder = |channel: &Channel| match &channel.payload {
-            Payload::Transport(composite) => {
-                ChannelDecoder::Transport(Box::new(TransportDecoder::new(channel, composite)))
+            Payload::Transport(cctrch) => {
+                ChannelDecoder::Transport(Box::new(TransportDecoder::new(channel, cctrch)))
             }
             Payload::Pich(pich) => {
                 ChannelDecoder::Indicators(IndicatorDecoder::new(channel, pich.format))
@@ -223,12 +223,12 @@ impl CellDecoder {
             frame: item.frame,
             sfn,
             channel,
-            soft: if is_ours {
-                &batch.soft[item.soft.clone()]
+            llrs: if is_ours {
+                &batch.llrs[item.llrs.clone()]
             } else {
                 &[]
             },
-            tfci: &batch.soft[item.tfci.clone()],
+            tfci: &batch.llrs[item.tfci.clone()],
             tpc: &batch.symbols[item.tpc.clone()],
             ss: &batch.symbols[item.ss.clone()],
             evidence: if is_ours {
@@ -245,15 +245,15 @@ impl CellDecoder {
         if !item.is_complete {
             return;
         }
-        match (&mut self.channels[item.channel], channel.composite()) {
-            (ChannelDecoder::Transport(decoder), Some(composite)) => {
-                if let Some(control) = decoder.read_control(composite, received) {
+        match (&mut self.channels[item.channel], channel.cctrch()) {
+            (ChannelDecoder::Transport(decoder), Some(cctrch)) => {
+                if let Some(control) = decoder.read_control(cctrch, received) {
                     report(Event::Control(control));
                 }
-                decoder.decode(composite, received, &mut |transport, block| {
+                decoder.decode(cctrch, received, &mut |transport, block| {
                     ledger.mark_block(item.channel, transport);
                     report(Event::Block(block));
-                    if composite.transports[transport].role == Some(Role::Pch)
+                    if cctrch.transports[transport].role == Some(Role::Pch)
                         && block.crc_ok == Some(true)
                     {
                         self.paging.read_pch(block.bits, |meaning| {
@@ -269,7 +269,7 @@ impl CellDecoder {
                 .for_each(report),
             (ChannelDecoder::Fpach(decoder), _) => {
                 for (subframe, burst) in received
-                    .soft
+                    .llrs
                     .as_chunks()
                     .0
                     .iter()

@@ -3,7 +3,7 @@
 use super::commands::CommandReader;
 use super::{Received, SENT};
 use crate::air::{Command, Direction, Sfn};
-use crate::cell::{Channel, Composite};
+use crate::cell::{Cctrch, Channel};
 use crate::coding::{self, CrcSize, DecodedBlock, ReceivedFrame, TfciDecision};
 use crate::rx::event::{Block, Control};
 
@@ -11,7 +11,7 @@ use crate::rx::event::{Block, Control};
 const FAINT: f32 = 2.0;
 
 /// The frames of the longest TTI.
-const LONGEST_TTI: usize = 8;
+const MAX_TTI: usize = 8;
 
 pub struct TransportDecoder {
     decoder: coding::Decoder,
@@ -21,21 +21,21 @@ pub struct TransportDecoder {
     tfci: Option<(TfciDecision, Sfn, bool)>,
     formats: Vec<usize>,
     /// The significance of the latest frames, by their number.
-    significances: [f32; LONGEST_TTI],
-    subframe_soft: Vec<f32>,
+    significances: [f32; MAX_TTI],
+    subframe_llrs: Vec<f32>,
 }
 
 impl TransportDecoder {
-    pub fn new(channel: &Channel, composite: &Composite) -> Self {
+    pub fn new(channel: &Channel, cctrch: &Cctrch) -> Self {
         let periods = channel.burst.chip_rate().periods();
         Self {
-            decoder: coding::Decoder::new(&composite.multiplex),
+            decoder: coding::Decoder::new(&cctrch.multiplex),
             tpc: CommandReader::new(Command::TPC, channel.modulation, periods),
             ss: CommandReader::new(Command::SS, channel.modulation, periods),
             tfci: None,
-            formats: Vec::with_capacity(composite.transports.len()),
-            significances: [0.0; LONGEST_TTI],
-            subframe_soft: Vec::new(),
+            formats: Vec::with_capacity(cctrch.transports.len()),
+            significances: [0.0; MAX_TTI],
+            subframe_llrs: Vec::new(),
         }
     }
 
@@ -49,13 +49,13 @@ impl TransportDecoder {
     /// Reads a frame's signalling, before its blocks. Returns it if there is any, and it was sent.
     pub fn read_control<'a>(
         &'a mut self,
-        composite: &Composite,
+        cctrch: &Cctrch,
         received: Received<'a>,
     ) -> Option<Control<'a>> {
         let is_sent = received.significance() > SENT;
-        let decision = composite
+        let decision = cctrch
             .tfci
-            .map(|code| code.decode(received.tfci, composite.combinations.len()));
+            .map(|code| code.decode(received.tfci, cctrch.combinations.len()));
         self.tfci = decision.map(|decision| (decision, received.sfn, is_sent));
         let control = Control {
             frame: received.frame,
@@ -74,27 +74,27 @@ impl TransportDecoder {
     /// Reports the blocks that a frame completes, each with the index of its transport channel.
     pub fn decode(
         &mut self,
-        composite: &Composite,
+        cctrch: &Cctrch,
         received: Received,
         report: &mut dyn FnMut(usize, Block),
     ) {
         self.formats.clear();
         match self.tfci {
-            Some((decision, ..)) => self.formats.extend(&composite.combinations[decision.index]),
-            None => self.formats.extend(composite.formats_at(received.sfn)),
+            Some((decision, ..)) => self.formats.extend(&cctrch.combinations[decision.index]),
+            None => self.formats.extend(cctrch.formats_at(received.sfn)),
         }
-        if !composite.has_subframe_tti() {
-            return self.decode_unit(composite, received, None, report);
+        if !cctrch.has_subframe_tti() {
+            return self.decode_unit(cctrch, received, None, report);
         }
-        let mut soft = std::mem::take(&mut self.subframe_soft);
+        let mut llrs = std::mem::take(&mut self.subframe_llrs);
         for subframe in 0..2 {
-            soft.clear();
-            let mut rest = received.soft;
+            llrs.clear();
+            let mut rest = received.llrs;
             for physical in &received.channel.physical {
                 let Some((own, others)) = rest.split_at_checked(physical.layout.data_bits()) else {
                     break;
                 };
-                soft.extend(
+                llrs.extend(
                     own.chunks(physical.layout.period_data_bits())
                         .nth(subframe)
                         .unwrap_or(&[]),
@@ -103,9 +103,9 @@ impl TransportDecoder {
             }
             let evidence = [received.evidence[subframe], Default::default()];
             self.decode_unit(
-                composite,
+                cctrch,
                 Received {
-                    soft: &soft,
+                    llrs: &llrs,
                     evidence,
                     ..received
                 },
@@ -113,20 +113,20 @@ impl TransportDecoder {
                 report,
             );
         }
-        self.subframe_soft = soft;
+        self.subframe_llrs = llrs;
     }
 
     /// Decodes a frame, or a sub-frame that is a TTI of its own.
     fn decode_unit(
         &mut self,
-        composite: &Composite,
+        cctrch: &Cctrch,
         received: Received,
         subframe: Option<usize>,
         report: &mut dyn FnMut(usize, Block),
     ) {
         let sfn = received.sfn.index();
         let number = subframe.map_or(sfn, |subframe| 2 * sfn + subframe);
-        self.significances[number % LONGEST_TTI] = received.significance();
+        self.significances[number % MAX_TTI] = received.significance();
         // The TFCI of a frame that may have been silent counts for little.
         let confidence = match self.tfci {
             Some((decision, _, is_sent)) => {
@@ -134,10 +134,10 @@ impl TransportDecoder {
             }
             None => 1.0,
         };
-        let frame = (!received.soft.is_empty()).then_some(ReceivedFrame {
+        let frame = (!received.llrs.is_empty()).then_some(ReceivedFrame {
             formats: &self.formats,
             confidence,
-            soft: received.soft,
+            llrs: received.llrs,
         });
         self.decoder.decode(
             number as u32,
@@ -153,23 +153,21 @@ impl TransportDecoder {
                 let each = || {
                     frames
                         .clone()
-                        .map(|frame| self.significances[frame % LONGEST_TTI])
+                        .map(|frame| self.significances[frame % MAX_TTI])
                 };
                 let significance = each().fold(
                     each().sum::<f32>() / (each().count() as f32).sqrt(),
                     f32::max,
                 );
                 let has_long_crc = matches!(
-                    composite.multiplex.transports[transport].crc,
+                    cctrch.multiplex.transports[transport].crc,
                     CrcSize::Bits16 | CrcSize::Bits24
                 );
                 if significance > SENT
                     || significance > FAINT && has_long_crc && crc_ok == Some(true)
                 {
-                    let (channel, name) = (
-                        &received.channel.name,
-                        &composite.transports[transport].name,
-                    );
+                    let (channel, name) =
+                        (&received.channel.name, &cctrch.transports[transport].name);
                     let frame = received.frame.back(number - first_frame as usize);
                     report(
                         transport,

@@ -8,9 +8,9 @@ use super::probe::{Probe, midamble};
 use super::{Candidate, MIDAMBLE_CARRIER_REACH_HZ};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{BurstType, ChipRate, CodeGroup, Rotation, pilot};
-use crate::rx::follow::{Clock, Identity};
 use crate::rx::reading::Reading;
-use crate::rx::sampler::Tuning;
+use crate::rx::sampler::ChipTiming;
+use crate::rx::track::{Clock, Identity};
 
 const RATE: ChipRate = ChipRate::Low;
 
@@ -65,7 +65,7 @@ pub fn codes() -> Vec<Vec<Complex32>> {
 }
 
 /// The best cell for entry `code` of [`codes`], sighted at `sync`.
-pub fn identify(probe: &mut Probe, code: usize, sync: Tuning) -> Option<Candidate> {
+pub fn identify(probe: &mut Probe, code: usize, sync: ChipTiming) -> Option<Candidate> {
     let group = CodeGroup::all().nth(code % CodeGroup::COUNT)?;
     // Swapping I and Q turns the code the other way too. Only the midamble tells the two apart.
     let candidates = [false, true].map(|inverted| {
@@ -75,7 +75,7 @@ pub fn identify(probe: &mut Probe, code: usize, sync: Tuning) -> Option<Candidat
         } else {
             Rotation::Positive
         };
-        check(probe, group, pilots, Tuning { inverted, ..sync })
+        check(probe, group, pilots, ChipTiming { inverted, ..sync })
     });
     candidates
         .into_iter()
@@ -83,15 +83,15 @@ pub fn identify(probe: &mut Probe, code: usize, sync: Tuning) -> Option<Candidat
         .max_by(|a, b| a.score().total_cmp(&b.score()))
 }
 
-fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: Tuning) -> Candidate {
+fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: ChipTiming) -> Candidate {
     let syncs = probe
-        .stretches(sync, pilot::SYNC_DL_CHIPS)
+        .segments(sync, pilot::SYNC_DL_CHIPS)
         .correlations(&pilot::sync_dl(group, pilots));
     let slot = sync.later(-(pilot::SYNC_DL_START as f64));
-    let stretches = probe.midambles(slot);
+    let segments = probe.midambles(slot);
     let members = group.parameters();
     let codes = members.map(|parameter| midamble(RATE, parameter, BEACON_SHIFTS[0]));
-    let fits = codes.each_ref().map(|code| stretches.correlations(code));
+    let fits = codes.each_ref().map(|code| segments.correlations(code));
 
     let metrics = |choice: Hypothesis| {
         let fits = &fits;
@@ -118,7 +118,7 @@ fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: Tuning) ->
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .unwrap_or_default();
 
-    let slot = stretches.refine(slot, MIDAMBLE_CARRIER_REACH_HZ / RATE.hz(), |period| {
+    let slot = segments.refine(slot, MIDAMBLE_CARRIER_REACH_HZ / RATE.hz(), |period| {
         &codes[choice.member_in(period)]
     });
     // That turn tells the carrier far better than the midamble alone, but for whole turns.
@@ -128,7 +128,7 @@ fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: Tuning) ->
         - burst.midamble_chips() / 2) as f64;
     let turns = f64::from(turn(choice).arg()) / TAU * if sync.inverted { -1.0 } else { 1.0 };
     let whole_turns = ((slot.turns_per_chip - sync.turns_per_chip) * apart_chips - turns).round();
-    let slot = Tuning {
+    let slot = ChipTiming {
         turns_per_chip: sync.turns_per_chip + (whole_turns + turns) / apart_chips,
         ..slot
     };

@@ -10,10 +10,10 @@ pub use correlator::{Correlator, fill_weights, peak};
 pub use sch::primary_code;
 
 use self::probe::Probe;
-use self::sweep::{SWEEP_FRAMES, Sighting, Sweep};
+use self::sweep::{CorrelationPeak, SWEEP_FRAMES, Sweep};
 use super::event::SearchProgress;
-use super::follow::{Clock, Identity, Tools, Trial};
 use super::history::{History, SAMPLES_PER_CHIP};
+use super::track::{Clock, FineAcquisition, Identity, Scratch};
 use crate::air::{CellParameter, ChipRate, CodeGroup, Rotation};
 
 /// How far from the centre a carrier is searched for.
@@ -23,8 +23,8 @@ pub const FREQUENCY_RANGE_HZ: f64 = 150e3;
 const MIDAMBLE_CARRIER_REACH_HZ: f64 = 4e3;
 
 /// The sightings that one attempt looks into. Two within the longest echo are one.
-const SIGHTINGS: usize = 5;
-const LONGEST_ECHO_CHIPS: f64 = 32.0;
+const MAX_PEAKS: usize = 5;
+const MAX_ECHO_CHIPS: f64 = 32.0;
 
 /// The score of a sync code: below the first it is not worth a look, and noise never reaches the
 /// second.
@@ -87,17 +87,17 @@ impl Followed {
         self.trusted.iter().any(|cell| cell.parameter == parameter)
     }
 
-    /// Whether `trial`, which has no BCH to prove it, is more than a trace of these cells: what is
+    /// Whether `acquisition`, which has no BCH to prove it, is more than a trace of these cells: what is
     /// left after cancelling, or the cell itself with its frames' parity mistaken.
-    fn cannot_explain(&self, trial: &Trial) -> bool {
+    fn cannot_explain(&self, acquisition: &FineAcquisition) -> bool {
         /// A midamble that only resembles another's has far less power than the symbols under it.
         const MIN_SYMBOL_FIT: f32 = 0.4;
 
-        let parameter = trial.identity().parameter;
+        let parameter = acquisition.identity().parameter;
         self.heard.iter().all(|cell| {
             cell.parameter == parameter
                 || cell.parameter.group() != parameter.group()
-                    && trial.symbol_fit() > MIN_SYMBOL_FIT
+                    && acquisition.symbol_fit() > MIN_SYMBOL_FIT
         })
     }
 }
@@ -105,7 +105,7 @@ impl Followed {
 pub struct Search {
     chip_rate: ChipRate,
     sweep: Sweep,
-    sightings: Vec<Sighting>,
+    peaks: Vec<CorrelationPeak>,
     configured: Option<CellParameter>,
     attempts: usize,
     pub progress: SearchProgress,
@@ -121,7 +121,7 @@ impl Search {
         Self {
             chip_rate,
             sweep: Sweep::new(chip_rate, codes),
-            sightings: Vec::with_capacity(SIGHTINGS),
+            peaks: Vec::with_capacity(MAX_PEAKS),
             configured,
             attempts: 0,
             progress: SearchProgress::TooShort,
@@ -135,9 +135,9 @@ impl Search {
         start: i64,
         followed: &Followed,
         turns_negative: Option<bool>,
-        tools: &mut Tools,
+        scratch: &mut Scratch,
         history: &History,
-    ) -> Option<Trial> {
+    ) -> Option<FineAcquisition> {
         /// The other reading of SYNC-DL doubles the cost, so only one attempt in so many tries it.
         const OTHER_READING_ATTEMPTS: usize = 4;
 
@@ -161,9 +161,9 @@ impl Search {
         let mut sweeps = code_sets
             .flat_map(|codes| (0..history.antennas()).map(move |antenna| (codes.clone(), antenna)));
         sweeps.find_map(|(codes, antenna)| {
-            self.sight(start, codes, tools, (history, antenna));
-            (0..self.sightings.len()).find_map(|index| {
-                self.look_into(self.sightings[index], followed, tools, (history, antenna))
+            self.sight(start, codes, scratch, (history, antenna));
+            (0..self.peaks.len()).find_map(|index| {
+                self.look_into(self.peaks[index], followed, scratch, (history, antenna))
             })
         })
     }
@@ -172,57 +172,54 @@ impl Search {
         &mut self,
         start: i64,
         codes: std::ops::Range<usize>,
-        tools: &mut Tools,
+        scratch: &mut Scratch,
         source: (&History, usize),
     ) {
-        self.sightings.clear();
-        let sightings = self.sweep.run(
-            &mut tools.sampler,
+        self.peaks.clear();
+        let peaks = self.sweep.run(
+            &mut scratch.sampler,
             source,
             start / SAMPLES_PER_CHIP as i64,
             codes,
         );
-        for sighting in
-            sightings.take_while(|sighting| sighting.score > sync_scores(self.chip_rate).0)
-        {
-            let is_same = |other: &Sighting| {
-                other.code == sighting.code
-                    && (other.tuning.start_chips - sighting.tuning.start_chips).abs()
-                        < LONGEST_ECHO_CHIPS
+        for peak in peaks.take_while(|peak| peak.score > sync_scores(self.chip_rate).0) {
+            let is_same = |other: &CorrelationPeak| {
+                other.code == peak.code
+                    && (other.timing.start_chips - peak.timing.start_chips).abs() < MAX_ECHO_CHIPS
             };
-            if self.sightings.len() < SIGHTINGS && !self.sightings.iter().any(is_same) {
-                self.sightings.push(sighting);
+            if self.peaks.len() < MAX_PEAKS && !self.peaks.iter().any(is_same) {
+                self.peaks.push(peak);
             }
         }
     }
 
     fn look_into(
         &mut self,
-        sighting: Sighting,
+        peak: CorrelationPeak,
         followed: &Followed,
-        tools: &mut Tools,
+        scratch: &mut Scratch,
         (history, antenna): (&History, usize),
-    ) -> Option<Trial> {
+    ) -> Option<FineAcquisition> {
         let chip_rate = self.chip_rate;
-        let is_clear = sighting.score > sync_scores(chip_rate).1;
+        let is_clear = peak.score > sync_scores(chip_rate).1;
         // While cells are being decoded, time is not spent on what noise often gives.
-        if !followed.trusted.is_empty() && sighting.score < 0.75 * sync_scores(chip_rate).1 {
+        if !followed.trusted.is_empty() && peak.score < 0.75 * sync_scores(chip_rate).1 {
             return None;
         }
         let mut probe = Probe {
             chip_rate,
-            sampler: &mut tools.sampler,
+            sampler: &mut scratch.sampler,
             history,
             antenna,
         };
-        let code = self.sweep.code(sighting.code);
-        let sync = probe.stretches(sighting.tuning, code.len()).refine(
-            sighting.tuning,
+        let code = self.sweep.code(peak.code);
+        let sync = probe.segments(peak.timing, code.len()).refine(
+            peak.timing,
             self.sweep.carrier_step(),
             |_| code,
         );
         // Any signal that repeats has some likeness to some code. A cell's is far greater.
-        let stands_out = sighting.score > 20.0 * (SWEEP_FRAMES * chip_rate.periods()) as f32;
+        let stands_out = peak.score > 20.0 * (SWEEP_FRAMES * chip_rate.periods()) as f32;
         if probe.is_alias(sync, code) {
             if stands_out {
                 self.reach(SearchProgress::OffCentre);
@@ -242,7 +239,7 @@ impl Search {
                 (candidate, reached)
             }
             ChipRate::Low => (
-                dwpts::identify(&mut probe, sighting.code, sync),
+                dwpts::identify(&mut probe, peak.code, sync),
                 stands_out.then_some(SearchProgress::SyncDl),
             ),
         };
@@ -256,16 +253,16 @@ impl Search {
             return None;
         }
         let mut best =
-            documented.map(|candidate| (try_readings(&candidate, tools, history), candidate));
-        let has_bch = |tried: &Option<(Trial, Candidate)>| {
+            documented.map(|candidate| (try_readings(&candidate, scratch, history), candidate));
+        let has_bch = |tried: &Option<(FineAcquisition, Candidate)>| {
             tried
                 .as_ref()
-                .is_some_and(|(trial, _)| trial.frame_zero.is_some())
+                .is_some_and(|(acquisition, _)| acquisition.frame_zero.is_some())
         };
         if chip_rate == ChipRate::High && is_clear && !has_bch(&best) {
             let mut probe = Probe {
                 chip_rate,
-                sampler: &mut tools.sampler,
+                sampler: &mut scratch.sampler,
                 history,
                 antenna,
             };
@@ -273,22 +270,22 @@ impl Search {
                 .into_iter()
                 .filter(is_new)
             {
-                let tried = Some((try_readings(&candidate, tools, history), candidate));
+                let tried = Some((try_readings(&candidate, scratch, history), candidate));
                 if best.is_none() || !has_bch(&best) && has_bch(&tried) {
                     best = tried;
                 }
             }
         }
 
-        let (mut trial, candidate) = best?;
+        let (mut acquisition, candidate) = best?;
         if candidate.has_no_pccpch_phases {
-            trial.note_no_pccpch_phases();
+            acquisition.note_no_pccpch_phases();
         }
-        let is_cell = trial.frame_zero.is_some() && trial.heard_frames >= 2
+        let is_cell = acquisition.frame_zero.is_some() && acquisition.heard_frames >= 2
             || is_clear
                 && candidate.certain_frames() >= 3
-                && trial.heard_frames >= 3
-                && followed.cannot_explain(&trial);
+                && acquisition.heard_frames >= 3
+                && followed.cannot_explain(&acquisition);
         if is_cell || stands_out && candidate.certain_frames() > 0 {
             self.reach(if is_cell {
                 SearchProgress::Cell
@@ -296,7 +293,7 @@ impl Search {
                 SearchProgress::Midamble
             });
         }
-        is_cell.then_some(trial)
+        is_cell.then_some(acquisition)
     }
 
     fn reach(&mut self, progress: SearchProgress) {
@@ -306,16 +303,20 @@ impl Search {
 
 /// Tries a candidate as documented and then, if its BCH fails, with the scrambling code turning the
 /// other way. That moves every code to another, so the symbols tell the two apart without a BCH.
-fn try_readings(candidate: &Candidate, tools: &mut Tools, history: &History) -> Trial {
+fn try_readings(
+    candidate: &Candidate,
+    scratch: &mut Scratch,
+    history: &History,
+) -> FineAcquisition {
     /// By how much the other reading must fit better. In a full slot both find symbols.
     const BETTER_FIT: f32 = 1.5;
 
     let mut run = |identity| {
-        Trial::run(
+        FineAcquisition::run(
             identity,
             candidate.clock,
             candidate.first_frame,
-            tools,
+            scratch,
             history,
         )
     };

@@ -8,7 +8,7 @@ use super::sweep::SWEEP_FRAMES;
 use crate::air::{BasicMidamble, CellParameter, ChipRate, MidambleSet};
 use crate::dsp::{correlate, energy};
 use crate::rx::history::History;
-use crate::rx::sampler::{Sampler, Tuning};
+use crate::rx::sampler::{ChipTiming, Sampler};
 
 pub struct Probe<'a> {
     pub chip_rate: ChipRate,
@@ -19,11 +19,11 @@ pub struct Probe<'a> {
 
 /// The same stretch of each period, each scaled to an energy of 1. The squared magnitude of its
 /// correlation with a code is then that code's metric.
-pub struct Stretches(pub Vec<Vec<Complex32>>);
+pub struct Segments(pub Vec<Vec<Complex32>>);
 
 impl Probe<'_> {
-    /// The `length` chips from `tuning` on, and the same in the periods that follow.
-    pub fn stretches(&mut self, tuning: Tuning, length: usize) -> Stretches {
+    /// The `length` chips from `timing` on, and the same in the periods that follow.
+    pub fn segments(&mut self, timing: ChipTiming, length: usize) -> Segments {
         let normalise = |mut chips: Vec<Complex32>| {
             let energy = energy(&chips);
             match energy.is_normal() {
@@ -32,18 +32,18 @@ impl Probe<'_> {
             }
             chips
         };
-        Stretches(self.each_period(tuning, length).map(normalise).collect())
+        Segments(self.each_period(timing, length).map(normalise).collect())
     }
 
-    /// Whether `code` is stronger half a chip rate away than at `tuning`. Chips cannot tell carriers
+    /// Whether `code` is stronger half a chip rate away than at `timing`. Chips cannot tell carriers
     /// a chip rate apart, nor some codes from their mirror images at half of that.
-    pub fn is_alias(&mut self, tuning: Tuning, code: &[Complex32]) -> bool {
+    pub fn is_alias(&mut self, timing: ChipTiming, code: &[Complex32]) -> bool {
         let mut power = |turns: f64, code: &[Complex32]| -> f32 {
-            let tuning = Tuning {
-                turns_per_chip: tuning.turns_per_chip + turns,
-                ..tuning
+            let timing = ChipTiming {
+                turns_per_chip: timing.turns_per_chip + turns,
+                ..timing
             };
-            self.each_period(tuning, code.len())
+            self.each_period(timing, code.len())
                 .map(|chips| correlate(&chips, code).norm_sqr())
                 .sum()
         };
@@ -57,42 +57,42 @@ impl Probe<'_> {
 
     fn each_period(
         &mut self,
-        tuning: Tuning,
+        timing: ChipTiming,
         length: usize,
     ) -> impl Iterator<Item = Vec<Complex32>> {
         (0..SWEEP_FRAMES * self.chip_rate.periods()).map(move |period| {
             let mut chips = vec![Complex32::ZERO; length];
-            let tuning = tuning.later((period * self.chip_rate.period_chips()) as f64);
+            let timing = timing.later((period * self.chip_rate.period_chips()) as f64);
             self.sampler
-                .sample(self.history, self.antenna, tuning, &mut chips);
+                .sample(self.history, self.antenna, timing, &mut chips);
             chips
         })
     }
 
-    /// The midambles of the beacon slot that begins at `tuning`.
-    pub fn midambles(&mut self, tuning: Tuning) -> Stretches {
+    /// The midambles of the beacon slot that begins at `timing`.
+    pub fn midambles(&mut self, timing: ChipTiming) -> Segments {
         let burst = MidambleSet::pccpch(self.chip_rate).burst();
-        self.stretches(
-            tuning.later(burst.midamble_start() as f64),
+        self.segments(
+            timing.later(burst.midamble_start() as f64),
             burst.midamble_chips(),
         )
     }
 }
 
-impl Stretches {
+impl Segments {
     /// The correlation of each with `code`.
     pub fn correlations(&self, code: &[Complex32]) -> Vec<Complex32> {
         self.0.iter().map(|chips| correlate(chips, code)).collect()
     }
 
-    /// `tuning` with the carrier, within `reach` turns a chip of its own, at which each period's
+    /// `timing` with the carrier, within `reach` turns a chip of its own, at which each period's
     /// code fits best.
     pub fn refine<'a>(
         &self,
-        tuning: Tuning,
+        timing: ChipTiming,
         reach: f64,
         code_of: impl Fn(usize) -> &'a [Complex32],
-    ) -> Tuning {
+    ) -> ChipTiming {
         const STEPS: i32 = 16;
         const PIECE_CHIPS: usize = 8;
         let pieces = |(period, chips): (usize, &Vec<Complex32>)| {
@@ -117,10 +117,10 @@ impl Stretches {
         let residue = tried
             .max_by(|a, b| a.0.total_cmp(&b.0))
             .map_or(0.0, |best| best.1);
-        Tuning {
-            turns_per_chip: tuning.turns_per_chip
-                + if tuning.inverted { -residue } else { residue },
-            ..tuning
+        ChipTiming {
+            turns_per_chip: timing.turns_per_chip
+                + if timing.inverted { -residue } else { residue },
+            ..timing
         }
     }
 }

@@ -2,15 +2,15 @@
 
 use num_complex::Complex32;
 
-use super::probe::{Probe, Stretches, midamble};
+use super::probe::{Probe, Segments, midamble};
 use super::{Candidate, MIDAMBLE_CARRIER_REACH_HZ};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::sch::{self, SchCase, SchPlace};
 use crate::air::{CellParameter, ChipRate, CodeGroup};
 use crate::dsp::energy;
-use crate::rx::follow::{Clock, Identity};
 use crate::rx::reading::Reading;
-use crate::rx::sampler::Tuning;
+use crate::rx::sampler::ChipTiming;
+use crate::rx::track::{Clock, Identity};
 
 const RATE: ChipRate = ChipRate::High;
 
@@ -35,8 +35,8 @@ struct Secondaries {
 }
 
 /// The best cell by the secondary codes, and whether those were clearly there.
-pub fn identify(probe: &mut Probe, primary: Tuning) -> (Option<Candidate>, bool) {
-    let (sums, primary_score) = despread(&probe.stretches(primary, sch::CODE_CHIPS));
+pub fn identify(probe: &mut Probe, primary: ChipTiming) -> (Option<Candidate>, bool) {
+    let (sums, primary_score) = despread(&probe.segments(primary, sch::CODE_CHIPS));
     let score = |reading: &Secondaries| {
         let of_parity = |(parity, sums): (usize, &[Complex32; 16])| {
             let codes = sch::secondaries(
@@ -82,13 +82,13 @@ pub fn identify(probe: &mut Probe, primary: Tuning) -> (Option<Candidate>, bool)
 
 /// The cell by the midambles of all 128, for secondary codes that are not as documented. Nothing
 /// tells the frame's parity then, so there is a candidate for each.
-pub fn identify_without_secondaries(probe: &mut Probe, primary: Tuning) -> Vec<Candidate> {
+pub fn identify_without_secondaries(probe: &mut Probe, primary: ChipTiming) -> Vec<Candidate> {
     let mut score_at = |slots: f64| {
-        let stretches = probe.stretches(
+        let segments = probe.segments(
             primary.later(slots * RATE.slot_chips() as f64),
             sch::CODE_CHIPS,
         );
-        despread(&stretches).1
+        despread(&segments).1
     };
     let distance = sch::SECOND_SLOT_DISTANCE as f64;
     let (own, after, before) = (
@@ -128,7 +128,7 @@ pub fn identify_without_secondaries(probe: &mut Probe, primary: Tuning) -> Vec<C
 }
 
 /// Whether the primary code is in every slot, as FDD has it (TS 25.211).
-pub fn repeats_every_slot(probe: &mut Probe, primary: Tuning) -> bool {
+pub fn repeats_every_slot(probe: &mut Probe, primary: ChipTiming) -> bool {
     /// Noise gives a mean metric of 1. Over four frames it exceeds this in one slot of 23, and in
     /// ten of the other fourteen slots less than once in 10^10 tries.
     const MIN_MEAN_METRIC: f32 = 2.0;
@@ -136,15 +136,15 @@ pub fn repeats_every_slot(probe: &mut Probe, primary: Tuning) -> bool {
 
     let code = primary_code();
     let is_there = |slot: &usize| {
-        let stretches = probe.stretches(
+        let segments = probe.segments(
             primary.later(RATE.slot_start(*slot) as f64),
             sch::CODE_CHIPS,
         );
-        let metric = |code: &[Complex32]| energy(&stretches.correlations(code));
+        let metric = |code: &[Complex32]| energy(&segments.correlations(code));
         // A tone or a DC has the same likeness to the code a few chips on; the code itself has none.
         let mut shifted = code;
         shifted.rotate_right(5);
-        metric(&code) > (MIN_MEAN_METRIC * stretches.0.len() as f32).max(metric(&shifted))
+        metric(&code) > (MIN_MEAN_METRIC * segments.0.len() as f32).max(metric(&shifted))
     };
     (1..RATE.slots()).filter(is_there).count() >= MIN_SLOTS
 }
@@ -169,10 +169,10 @@ fn readings(
 
 /// Each secondary code's symbol against the primary, summed over the frames of either parity, and
 /// the primary's own score.
-fn despread(stretches: &Stretches) -> ([[Complex32; 16]; 2], f32) {
-    let primaries = stretches.correlations(&primary_code());
+fn despread(segments: &Segments) -> ([[Complex32; 16]; 2], f32) {
+    let primaries = segments.correlations(&primary_code());
     let mut sums = [[Complex32::ZERO; 16]; 2];
-    for (frame, (chips, primary)) in stretches.0.iter().zip(&primaries).enumerate() {
+    for (frame, (chips, primary)) in segments.0.iter().zip(&primaries).enumerate() {
         let signed = |values: &[Complex32], signs: [i8; 16]| -> Complex32 {
             values
                 .iter()
@@ -194,7 +194,7 @@ fn despread(stretches: &Stretches) -> ([[Complex32; 16]; 2], f32) {
 /// The member of a group, cycling or not, whose midamble best fits the beacon of the SCH's slot.
 fn check(
     probe: &mut Probe,
-    primary: Tuning,
+    primary: ChipTiming,
     secondaries: Secondaries,
     reading: Reading,
 ) -> Candidate {
@@ -204,18 +204,18 @@ fn check(
         is_odd,
         inverted,
     } = secondaries;
-    let slot = Tuning {
+    let slot = ChipTiming {
         inverted,
         ..primary.later(-(sch::offset_chips(group) as f64))
     };
-    let stretches = probe.midambles(slot);
+    let segments = probe.midambles(slot);
     let members = group.parameters();
     // With SCTD the path that was sighted may be antenna 2's.
     let codes =
         members.map(|parameter| BEACON_SHIFTS.map(|shift| midamble(RATE, parameter, shift)));
     let fits = codes
         .each_ref()
-        .map(|codes| codes.each_ref().map(|code| stretches.correlations(code)));
+        .map(|codes| codes.each_ref().map(|code| segments.correlations(code)));
     let best_antenna = |member: usize, frame: usize| {
         usize::from(fits[member][1][frame].norm_sqr() > fits[member][0][frame].norm_sqr())
     };
@@ -227,7 +227,7 @@ fn check(
             let member = member_in(even, cycling, frame);
             fits[member][best_antenna(member, frame)][frame].norm_sqr()
         };
-        (0..stretches.0.len()).map(metric).collect()
+        (0..segments.0.len()).map(metric).collect()
     };
     let total = |choice: &(usize, bool)| metrics(*choice).iter().sum::<f32>();
     let choices = (0..members.len()).flat_map(|even| [(even, false), (even, true)]);
@@ -235,7 +235,7 @@ fn check(
         .max_by(|a, b| total(a).total_cmp(&total(b)))
         .unwrap_or_default();
 
-    let slot = stretches.refine(slot, MIDAMBLE_CARRIER_REACH_HZ / RATE.hz(), |frame| {
+    let slot = segments.refine(slot, MIDAMBLE_CARRIER_REACH_HZ / RATE.hz(), |frame| {
         let member = member_in(even, cycling, frame);
         &codes[member][best_antenna(member, frame)]
     });

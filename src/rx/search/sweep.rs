@@ -12,11 +12,11 @@ use super::correlator::{Correlator, fill_weights, peak};
 use crate::air::ChipRate;
 use crate::dsp::{correlate, multiply};
 use crate::rx::history::History;
-use crate::rx::sampler::{Sampler, Tuning};
+use crate::rx::sampler::{ChipTiming, Sampler};
 
 /// The frames over which a sync code is followed.
 pub const SWEEP_FRAMES: usize = 4;
-const MOST_PERIODS: usize = SWEEP_FRAMES * ChipRate::MAX_PERIODS;
+const MAX_PERIODS: usize = SWEEP_FRAMES * ChipRate::MAX_PERIODS;
 
 /// The largest error of the sample clock.
 const CLOCK_RANGE: f64 = 90e-6;
@@ -25,21 +25,21 @@ const CLOCK_RANGE: f64 = 90e-6;
 const MARGIN_CHIPS: usize = 32;
 
 /// The lags that give one peak for each code and carrier.
-const STRETCH_CHIPS: usize = 448;
+const SEGMENT_CHIPS: usize = 448;
 
 /// The carriers that are tried lie so many of the transform's bins apart: 7.5 or 10 kHz.
 const CARRIER_STEP_BINS: i32 = 4;
 
 /// How many of the best peaks are followed into each further period.
-const FOLLOWED: [usize; MOST_PERIODS - 1] = [3000, 500, 150, 60, 40, 40, 40];
+const FOLLOWED: [usize; MAX_PERIODS - 1] = [3000, 500, 150, 60, 40, 40, 40];
 
 /// A sync code that returned.
 #[derive(Debug, Clone, Copy)]
-pub struct Sighting {
+pub struct CorrelationPeak {
     /// Its index among the codes that were swept for.
     pub code: usize,
     /// Where it begins in the first period.
-    pub tuning: Tuning,
+    pub timing: ChipTiming,
     /// The sum of its metrics.
     pub score: f32,
 }
@@ -50,7 +50,7 @@ struct Track {
     carrier: usize,
     score: f32,
     /// For each period so far, the place within it in half chips, and the metric there.
-    hits: [(i32, f32); MOST_PERIODS],
+    hits: [(i32, f32); MAX_PERIODS],
 }
 
 pub struct Sweep {
@@ -113,10 +113,10 @@ impl Sweep {
         (history, antenna): (&History, usize),
         start: i64,
         codes: std::ops::Range<usize>,
-    ) -> impl Iterator<Item = Sighting> + use<'_> {
-        let origin = Tuning {
+    ) -> impl Iterator<Item = CorrelationPeak> + use<'_> {
+        let origin = ChipTiming {
             start_chips: (start - MARGIN_CHIPS as i64) as f64,
-            stretch: 1.0,
+            clock_ratio: 1.0,
             turns_per_chip: 0.0,
             inverted: false,
         };
@@ -141,14 +141,14 @@ impl Sweep {
         let this = &*self;
         this.tracks.iter().map(move |track| {
             let (first, step) = line_through(&track.hits[..periods]);
-            let tuning = Tuning {
-                stretch: 1.0 + step / 2.0 / this.chip_rate.period_chips() as f64,
+            let timing = ChipTiming {
+                clock_ratio: 1.0 + step / 2.0 / this.chip_rate.period_chips() as f64,
                 turns_per_chip: f64::from(this.carriers[track.carrier].0) / this.size as f64,
                 ..origin.later(first / 2.0)
             };
-            Sighting {
+            CorrelationPeak {
                 code: track.code,
-                tuning,
+                timing,
                 score: track.score,
             }
         })
@@ -168,17 +168,16 @@ impl Sweep {
                 let weights = &weights[block..period.end.min(block + lags)];
                 for code in codes.clone() {
                     for (carrier, (bins, _)) in self.carriers.iter().enumerate() {
-                        let stretches =
-                            self.correlator.correlate(code, *bins).chunks(STRETCH_CHIPS);
+                        let segments = self.correlator.correlate(code, *bins).chunks(SEGMENT_CHIPS);
                         for (index, (sums, weights)) in
-                            stretches.zip(weights.chunks(STRETCH_CHIPS)).enumerate()
+                            segments.zip(weights.chunks(SEGMENT_CHIPS)).enumerate()
                         {
                             if let Some((score, lag)) =
                                 peak(sums, weights, least_metric).filter(|peak| peak.0.is_finite())
                             {
-                                let mut hits = [(0, 0.0); MOST_PERIODS];
+                                let mut hits = [(0, 0.0); MAX_PERIODS];
                                 hits[0] = (
-                                    (2 * (block + index * STRETCH_CHIPS + lag) + phase) as i32,
+                                    (2 * (block + index * SEGMENT_CHIPS + lag) + phase) as i32,
                                     score,
                                 );
                                 self.tracks.push(Track {

@@ -2,7 +2,7 @@
 
 use super::joint::{Leaf, Leaves};
 use super::midambles::Midambles;
-use super::{Expected, LEAVES, Task};
+use super::{ExpectedCode, LEAVES, SlotPriors};
 use crate::air::midamble::{BEACON_SHIFTS, prach_shift};
 use crate::air::{BasicMidamble, BurstType, Code, Direction, MidambleSet};
 use crate::cell::Shift;
@@ -19,14 +19,18 @@ pub struct Claim {
 pub type Claims = [Option<Claim>; LEAVES];
 
 /// Gives each leaf a midamble, and a share of that midamble's power to start from.
-pub fn assign(task: &Task, set: MidambleSet, midambles: &mut Midambles) -> (Claims, Leaves) {
-    let mut claims = claim_expected(task, midambles);
+pub fn assign(
+    priors: &SlotPriors,
+    set: MidambleSet,
+    midambles: &mut Midambles,
+) -> (Claims, Leaves) {
+    let mut claims = claim_expected(priors, midambles);
     let known = claims;
     let is_free = |index: &usize| {
         let midamble = &midambles.list[*index];
-        let is_beacons = task.is_beacon_slot && BEACON_SHIFTS.contains(&midamble.shift);
+        let is_beacons = priors.is_beacon_slot && BEACON_SHIFTS.contains(&midamble.shift);
         // In the uplink, the codes of one midamble are one terminal's.
-        let is_taken = task.direction == Some(Direction::Up)
+        let is_taken = priors.direction == Some(Direction::Up)
             && known.iter().flatten().any(|c| c.midamble == *index);
         midamble.is_certain && !is_beacons && !is_taken
     };
@@ -46,7 +50,7 @@ pub fn assign(task: &Task, set: MidambleSet, midambles: &mut Midambles) -> (Clai
     }
 
     let weight = |claim: &Claim| {
-        let expected = claim.expected.map(|index| &task.expected[index]);
+        let expected = claim.expected.map(|index| &priors.expected[index]);
         expected.map(|expected| expected.power / expected.code.leaves().len() as f32)
     };
     let leaves = claims.map(|claim| {
@@ -68,7 +72,7 @@ pub fn assign(task: &Task, set: MidambleSet, midambles: &mut Midambles) -> (Clai
         let own = midambles.list[claim.midamble];
         let both = claim
             .expected
-            .filter(|&index| task.expected[index].from_both_antennas);
+            .filter(|&index| priors.expected[index].from_both_antennas);
         let (response, power) = match both.and_then(|_| beacon_midambles(midambles)) {
             Some(pair) => midambles.add_both_antennas(pair),
             None => (own.response, own.power),
@@ -85,10 +89,10 @@ pub fn assign(task: &Task, set: MidambleSet, midambles: &mut Midambles) -> (Clai
 }
 
 /// Users of a shared channel may take turns on a code: the strongest midamble has it.
-fn claim_expected(task: &Task, midambles: &Midambles) -> Claims {
+fn claim_expected(priors: &SlotPriors, midambles: &Midambles) -> Claims {
     let mut claims: Claims = [None; LEAVES];
-    for (index, expected) in task.expected.iter().enumerate() {
-        let Some(midamble) = midamble_of(expected, task, midambles) else {
+    for (index, expected) in priors.expected.iter().enumerate() {
+        let Some(midamble) = midamble_of(expected, priors, midambles) else {
             continue;
         };
         let leaves = &mut claims[expected.code.leaves()];
@@ -107,7 +111,11 @@ fn claim_expected(task: &Task, midambles: &Midambles) -> Claims {
     claims
 }
 
-fn midamble_of(expected: &Expected, task: &Task, midambles: &Midambles) -> Option<usize> {
+fn midamble_of(
+    expected: &ExpectedCode,
+    priors: &SlotPriors,
+    midambles: &Midambles,
+) -> Option<usize> {
     let found = match expected.shift {
         Shift::Fixed(shift) => midambles.find(expected.basic, shift).or_else(|| {
             midambles
@@ -116,7 +124,7 @@ fn midamble_of(expected: &Expected, task: &Task, midambles: &Midambles) -> Optio
         }),
         Shift::Common => {
             let is_beacons = |index: &usize| {
-                task.is_beacon_slot && BEACON_SHIFTS.contains(&midambles.list[*index].shift)
+                priors.is_beacon_slot && BEACON_SHIFTS.contains(&midambles.list[*index].shift)
             };
             strongest(
                 midambles,

@@ -1,7 +1,7 @@
 //! The burst type and the number of midamble shifts of a slot that no configuration describes.
 
 use super::shifts::{CERTAIN_PEAK, Path};
-use super::taps::{LONGEST_PERIOD, Taps, window};
+use super::taps::{MAX_PERIOD, Taps, window};
 use crate::air::{BasicMidamble, BurstType, ChipRate, MidambleSet};
 
 /// The basic midambles that a slot may have.
@@ -43,7 +43,7 @@ pub fn choose_set(taps: &Taps, burst: BurstType, paths: &[Path]) -> Option<(Mida
     let total: f32 = taps.powers().iter().map(|&power| weight(power)).sum();
 
     let on_paths = |set: MidambleSet| {
-        let mut counted = [false; LONGEST_PERIOD];
+        let mut counted = [false; MAX_PERIOD];
         for shift in set.shifts() {
             for path in paths.iter().filter(|path| path.share > 1e-3) {
                 counted[taps.index(set, shift, path.lag_chips)] = true;

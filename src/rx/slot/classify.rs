@@ -6,7 +6,7 @@ use std::fmt;
 use num_complex::Complex32;
 
 use super::LEAVES;
-use super::joint::{Joint, Leaves};
+use super::joint::{JointDetector, Leaves};
 use crate::air::{Code, Field, Modulation};
 
 /// The chips of each field that are looked at: all that 1.28 Mcps has.
@@ -69,7 +69,7 @@ pub type Readings = [Option<(Code, Alphabet)>; LEAVES];
 type Cost = Option<f32>;
 
 /// Reads the `leaves`, all of which are in use, as codes. `symbols` is scratch space.
-pub fn classify(joint: &Joint, leaves: &Leaves, symbols: &mut Vec<Complex32>) -> Readings {
+pub fn classify(joint: &JointDetector, leaves: &Leaves, symbols: &mut Vec<Complex32>) -> Readings {
     let mut readings = [None; LEAVES];
     if let Some(root) = Code::new(1, 1) {
         Classifier {
@@ -84,7 +84,7 @@ pub fn classify(joint: &Joint, leaves: &Leaves, symbols: &mut Vec<Complex32>) ->
 }
 
 struct Classifier<'a> {
-    joint: &'a Joint,
+    joint: &'a JointDetector,
     leaves: &'a Leaves,
     symbols: &'a mut Vec<Complex32>,
     readings: &'a mut Readings,

@@ -7,16 +7,16 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::cir::{Cir, power_of};
 use super::codes::{Codes, families, family, transform_symbols};
 use super::lanes::{LANES, Lanes};
 use super::mmse::{self, Column, Workspace};
-use super::response::{Response, power_of};
 use super::{LEAVES, MARGIN_CHIPS};
 use crate::air::{BurstType, ChipRate, Code, Field};
 use crate::dsp::{Transform, add_scaled, energy};
 
-const MOST_SYMBOLS: usize = transform_symbols(BurstType::Type2);
-const MOST_BINS: usize = MOST_SYMBOLS * LEAVES;
+const MAX_SYMBOLS: usize = transform_symbols(BurstType::Type2);
+const MAX_BINS: usize = MAX_SYMBOLS * LEAVES;
 
 /// A leaf that may be in use. Powers are those of a chip, over all antennas; full scale is 1.
 #[derive(Debug, Clone, Copy)]
@@ -33,7 +33,7 @@ pub struct Leaf {
 pub type Leaves = [Option<Leaf>; LEAVES];
 
 /// The detector, and the symbols that it found last.
-pub struct Joint {
+pub struct JointDetector {
     burst: BurstType,
     /// Over the chips and over the symbols, for each family of bursts.
     transforms: Vec<[Transform; 2]>,
@@ -50,21 +50,21 @@ pub struct Joint {
     columns: [Option<usize>; LEAVES],
 }
 
-impl Joint {
+impl JointDetector {
     pub fn new(chip_rate: ChipRate, antennas: usize) -> Self {
-        let spectra = |count: usize| vec![Lanes::ZERO; count * antennas * MOST_BINS / LANES];
+        let spectra = |count: usize| vec![Lanes::ZERO; count * antennas * MAX_BINS / LANES];
         let transforms =
             |&burst| [LEAVES, 1].map(|chips| Transform::new(chips * transform_symbols(burst)));
         Self {
             burst: BurstType::beacon(chip_rate),
             transforms: families(chip_rate).iter().map(transforms).collect(),
             whitening: vec![1.0; antennas],
-            padded: vec![Complex32::ZERO; MOST_BINS],
+            padded: vec![Complex32::ZERO; MAX_BINS],
             fields: [spectra(1), spectra(1)],
             channels: spectra(LEAVES),
             loaded: Vec::with_capacity(LEAVES),
             work: Workspace::new(),
-            symbols: vec![Complex32::ZERO; LEAVES * 2 * MOST_SYMBOLS],
+            symbols: vec![Complex32::ZERO; LEAVES * 2 * MAX_SYMBOLS],
             columns: [None; LEAVES],
         }
     }
@@ -80,7 +80,7 @@ impl Joint {
         chips: &[Vec<Complex32>],
         noise: &[f32],
         leaves: &Leaves,
-        responses: &[Response],
+        responses: &[Cir],
     ) {
         self.burst = burst;
         for (whitening, noise) in self.whitening.iter_mut().zip(noise) {
@@ -107,7 +107,7 @@ impl Joint {
         }
     }
 
-    fn load_response(&mut self, response: &Response) {
+    fn load_response(&mut self, response: &Cir) {
         let (bins, antennas) = (self.bins(), self.whitening.len());
         let spectra = self
             .channels
@@ -247,7 +247,7 @@ impl Joint {
         }
         let start = symbols.len();
         symbols.resize(start + blocks.len() * leaves.len(), Complex32::ZERO);
-        let mut sums = [Complex32::ZERO; MOST_SYMBOLS];
+        let mut sums = [Complex32::ZERO; MAX_SYMBOLS];
         for position in 0..leaves.len() {
             let sums = &mut sums[..blocks.len()];
             sums.fill(Complex32::ZERO);

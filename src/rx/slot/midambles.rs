@@ -5,8 +5,8 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::MARGIN_CHIPS;
+use super::cir::{Cir, FIRST_LAG, Gains, LAGS, NO_GAINS, Tap, along, power_of};
 use super::codes::Codes;
-use super::response::{FIRST_LAG, Gains, LAGS, NO_GAINS, Response, Tap, along, power_of};
 use super::shifts::{Active, ShiftMask, Shifts, Survey};
 use super::taps::window;
 use crate::air::midamble::MAX_SHIFTS;
@@ -44,7 +44,7 @@ pub struct Midamble {
 pub struct Midambles {
     pub list: Vec<Midamble>,
     /// Each has a power of 1.
-    pub responses: Vec<Response>,
+    pub responses: Vec<Cir>,
     shifts: Shifts,
     sum: Vec<Complex32>,
 }
@@ -56,7 +56,7 @@ impl Midambles {
     pub fn new() -> Self {
         Self {
             list: Vec::with_capacity(RESPONSES),
-            responses: (0..RESPONSES).map(|_| Response::with_room()).collect(),
+            responses: (0..RESPONSES).map(|_| Cir::with_room()).collect(),
             shifts: Shifts::new(),
             sum: Vec::with_capacity(512),
         }
@@ -106,7 +106,7 @@ impl Midambles {
     }
 
     /// Adds the expected midambles as they came through the channel `truth`.
-    pub fn add_known(&mut self, survey: Survey, truth: &Response) {
+    pub fn add_known(&mut self, survey: Survey, truth: &Cir) {
         let Survey {
             taps,
             set,

@@ -2,6 +2,7 @@
 
 mod assign;
 mod blind;
+mod cir;
 mod classify;
 mod codes;
 mod joint;
@@ -9,7 +10,6 @@ mod lanes;
 mod midambles;
 mod mmse;
 mod rebuild;
-mod response;
 mod result;
 mod shifts;
 mod sync;
@@ -17,19 +17,19 @@ mod taps;
 
 use num_complex::Complex32;
 
+pub use cir::Cir;
+pub(super) use cir::{FIRST_LAG, LAGS, along, power_of};
 pub use classify::Alphabet;
 pub(super) use codes::Codes;
 pub use midambles::Midamble;
-pub use response::Response;
-pub(super) use response::{FIRST_LAG, LAGS, along, power_of};
 pub use result::{ReceivedCode, User};
 pub(super) use shifts::Path;
-pub(super) use sync::Sync;
+pub(super) use sync::SyncWaveform;
 pub(super) use taps::Taps;
 pub(crate) use taps::window;
 
 use self::assign::Claims;
-use self::joint::{Joint, Leaves};
+use self::joint::{JointDetector, Leaves};
 use self::midambles::Midambles;
 use self::shifts::{CERTAIN_PEAK, ShiftMask, Survey};
 use self::taps::estimation_chips;
@@ -59,7 +59,7 @@ pub(super) const fn span_chips(chip_rate: ChipRate) -> usize {
 
 /// A code that a channel may be sending.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Expected {
+pub(super) struct ExpectedCode {
     pub user: User,
     pub code: Code,
     pub burst: BurstType,
@@ -76,23 +76,23 @@ pub(super) struct Expected {
 
 /// What is known of a slot before it is received.
 #[derive(Clone, Copy)]
-pub(super) struct Task<'a> {
+pub(super) struct SlotPriors<'a> {
     /// Its midambles. If they are not known they are searched for.
     pub set: Option<MidambleSet>,
     pub direction: Option<Direction>,
     pub is_beacon_slot: bool,
-    pub expected: &'a [Expected],
+    pub expected: &'a [ExpectedCode],
     /// The beacon's paths, earliest first.
     pub paths: &'a [Path],
-    pub sync: Option<Sync<'a>>,
+    pub sync: Option<SyncWaveform<'a>>,
     /// The true downlink channel, for the ideal receiver.
-    pub truth: Option<&'a Response>,
+    pub truth: Option<&'a Cir>,
     /// Whether the codes that are not expected are wanted too, not just kept from doing harm.
     pub wants_unknown: bool,
 }
 
 /// The receiver of one slot at a time, and what it found in the last.
-pub struct Slot {
+pub struct SlotReceiver {
     chip_rate: ChipRate,
     /// Each antenna's chips. Receiving takes the midambles and the sync signal off them.
     chips: Vec<Vec<Complex32>>,
@@ -103,11 +103,11 @@ pub struct Slot {
     set_is_known: bool,
     midambles: Midambles,
     sync_gains: [Complex32; 2],
-    joint: Joint,
+    joint: JointDetector,
     codes: Vec<ReceivedCode>,
 }
 
-impl Slot {
+impl SlotReceiver {
     pub(super) fn new(chip_rate: ChipRate, antennas: usize) -> Self {
         let chips = vec![vec![Complex32::ZERO; span_chips(chip_rate)]; antennas];
         Self {
@@ -120,7 +120,7 @@ impl Slot {
             set_is_known: true,
             midambles: Midambles::new(),
             sync_gains: [Complex32::ZERO; 2],
-            joint: Joint::new(chip_rate, antennas),
+            joint: JointDetector::new(chip_rate, antennas),
             codes: Vec::with_capacity(LEAVES),
         }
     }
@@ -131,23 +131,23 @@ impl Slot {
     }
 
     /// Receives the slot whose chips were filled in.
-    pub(super) fn receive(&mut self, codes: &Codes, task: &Task) {
+    pub(super) fn receive(&mut self, codes: &Codes, priors: &SlotPriors) {
         self.midambles.list.clear();
         self.codes.clear();
         self.sync_gains = [Complex32::ZERO; 2];
-        self.set_is_known = task.set.is_some();
-        match task.set {
-            Some(set) => self.estimate_known(codes, task, set),
-            None => self.estimate_blind(codes, task),
+        self.set_is_known = priors.set.is_some();
+        match priors.set {
+            Some(set) => self.estimate_known(codes, priors, set),
+            None => self.estimate_blind(codes, priors),
         }
         if self.midambles.list.is_empty() {
             return;
         }
-        if let Some(sync) = task.sync {
+        if let Some(sync) = priors.sync {
             self.midambles.subtract(codes, self.set, &mut self.chips);
             self.sync_gains = sync.remove(
                 &self.midambles,
-                task.paths,
+                priors.paths,
                 &mut self.chips,
                 &mut self.spare_chips,
             );
@@ -155,28 +155,33 @@ impl Slot {
             self.midambles
                 .subtract_ends(codes, self.set, &mut self.chips);
         }
-        let (claims, mut leaves) = assign::assign(task, self.set, &mut self.midambles);
+        let (claims, mut leaves) = assign::assign(priors, self.set, &mut self.midambles);
         if leaves.iter().any(Option::is_some) {
             self.detect(codes, &claims, &mut leaves);
-            self.list_codes(task, &claims, &leaves);
+            self.list_codes(priors, &claims, &leaves);
         }
     }
 
-    fn estimate_known(&mut self, codes: &Codes, task: &Task, set: MidambleSet) {
+    fn estimate_known(&mut self, codes: &Codes, priors: &SlotPriors, set: MidambleSet) {
         use BasicMidamble::{Forward, Reversed};
         self.set = set;
-        let paths = if task.direction == Some(Direction::Up) {
+        let paths = if priors.direction == Some(Direction::Up) {
             &[]
         } else {
-            task.paths
+            priors.paths
         };
         let span = estimation_chips(set.burst(), last_lag(paths));
-        let uses = |basic| task.expected.iter().any(|expected| expected.basic == basic);
+        let uses = |basic| {
+            priors
+                .expected
+                .iter()
+                .any(|expected| expected.basic == basic)
+        };
         if !(uses(Forward) && uses(Reversed)) {
             let basic = if uses(Reversed) { Reversed } else { Forward };
             self.taps
                 .estimate(&self.chips, span, codes, (set.burst(), basic));
-            return self.add_midambles(task, basic, paths);
+            return self.add_midambles(priors, basic, paths);
         }
         // Each basic code is noise to the other, until it has been estimated and taken off.
         for basic in [Forward, Reversed, Forward, Reversed, Forward] {
@@ -187,14 +192,14 @@ impl Slot {
             self.midambles.subtract(codes, set, &mut self.spare_chips);
             self.taps
                 .estimate(&self.spare_chips, span.clone(), codes, (set.burst(), basic));
-            self.add_midambles(task, basic, paths);
+            self.add_midambles(priors, basic, paths);
         }
     }
 
-    fn estimate_blind(&mut self, codes: &Codes, task: &Task) {
-        let candidates = blind::basic_codes(self.chip_rate, task.is_beacon_slot);
+    fn estimate_blind(&mut self, codes: &Codes, priors: &SlotPriors) {
+        let candidates = blind::basic_codes(self.chip_rate, priors.is_beacon_slot);
         let mut estimate = |candidate: (BurstType, BasicMidamble)| {
-            let span = estimation_chips(candidate.0, last_lag(task.paths));
+            let span = estimation_chips(candidate.0, last_lag(priors.paths));
             self.taps.estimate(&self.chips, span, codes, candidate);
             self.taps.peak()
         };
@@ -204,19 +209,19 @@ impl Slot {
         let Some((peak, best)) = peaks.max_by(|a, b| a.0.total_cmp(&b.0)) else {
             return;
         };
-        if peak < CERTAIN_PEAK && !task.is_beacon_slot {
+        if peak < CERTAIN_PEAK && !priors.is_beacon_slot {
             return;
         }
         if candidates.last() != Some(&best) {
             estimate(best);
         }
-        if let Some((set, is_on_paths)) = blind::choose_set(&self.taps, best.0, task.paths) {
+        if let Some((set, is_on_paths)) = blind::choose_set(&self.taps, best.0, priors.paths) {
             self.set = set;
             self.add_midambles(
-                task,
+                priors,
                 best.1,
-                if is_on_paths || task.is_beacon_slot {
-                    task.paths
+                if is_on_paths || priors.is_beacon_slot {
+                    priors.paths
                 } else {
                     &[]
                 },
@@ -224,8 +229,8 @@ impl Slot {
         }
     }
 
-    fn add_midambles(&mut self, task: &Task, basic: BasicMidamble, paths: &[Path]) {
-        let likely = task
+    fn add_midambles(&mut self, priors: &SlotPriors, basic: BasicMidamble, paths: &[Path]) {
+        let likely = priors
             .expected
             .iter()
             .filter(|expected| expected.is_likely && expected.basic == basic);
@@ -239,10 +244,10 @@ impl Slot {
             expected: expected.collect(),
             paths,
         };
-        match task.truth.filter(|_| !paths.is_empty()) {
+        match priors.truth.filter(|_| !paths.is_empty()) {
             Some(truth) => self.midambles.add_known(survey, truth),
             None => {
-                let second_antenna: ShiftMask = task
+                let second_antenna: ShiftMask = priors
                     .is_beacon_slot
                     .then_some(BEACON_SHIFTS[1])
                     .into_iter()

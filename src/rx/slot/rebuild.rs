@@ -3,15 +3,15 @@
 use num_complex::Complex32;
 
 use super::codes::Codes;
-use super::sync::Sync;
-use super::{LEAVES, ReceivedCode, Slot};
+use super::sync::SyncWaveform;
+use super::{LEAVES, ReceivedCode, SlotReceiver};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{BasicMidamble, Code, Field, Modulation};
 use crate::dsp::add_scaled;
 
-impl Slot {
+impl SlotReceiver {
     /// The numbers of the responses through which anything was heard.
-    pub(in crate::rx) fn heard_responses(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn heard_responses(&self) -> impl Iterator<Item = usize> {
         let is_a_midambles = |response| {
             self.midambles()
                 .iter()
@@ -27,10 +27,10 @@ impl Slot {
 
     /// Fills `sent`, from the slot's first chip, with all that came through `response`. Each symbol
     /// is its expectation, so that a doubtful one does little harm. `symbols` is scratch space.
-    pub(in crate::rx) fn rebuild(
+    pub(crate) fn rebuild(
         &self,
         codes: &Codes,
-        sync: Option<Sync>,
+        sync: Option<SyncWaveform>,
         response: usize,
         symbols: &mut Vec<Complex32>,
         sent: &mut [Complex32],
@@ -85,7 +85,7 @@ impl Slot {
 
 impl ReceivedCode {
     /// The mean of what was sent, given that `symbol` was received.
-    pub(in crate::rx) fn expectation(&self, symbol: Complex32) -> Complex32 {
+    pub(crate) fn expectation(&self, symbol: Complex32) -> Complex32 {
         let amplitude = self.power.max(0.0).sqrt();
         match self.alphabet.ours() {
             Some(Modulation::Qpsk) => {

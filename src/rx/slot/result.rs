@@ -5,11 +5,11 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::assign::Claims;
+use super::cir::Cir;
 use super::classify::{Alphabet, classify};
 use super::joint::{Leaf, Leaves};
-use super::response::Response;
 use super::taps::Taps;
-use super::{LEAVES, Midamble, Slot, Task};
+use super::{LEAVES, Midamble, SlotPriors, SlotReceiver};
 use crate::air::{BurstType, ChipRate, Code, Field, MidambleSet};
 use crate::dsp::{correlate, energy};
 
@@ -51,7 +51,7 @@ pub struct ReceivedCode {
     pub burst: BurstType,
     /// Its modulation.
     pub alphabet: Alphabet,
-    /// The index of its midamble in [`Slot::midambles`].
+    /// The index of its midamble in [`SlotReceiver::midambles`].
     pub midamble: usize,
     /// The number of its response.
     pub response: usize,
@@ -75,7 +75,7 @@ impl ReceivedCode {
     }
 }
 
-impl Slot {
+impl SlotReceiver {
     /// The midambles, configured or found.
     pub fn set(&self) -> MidambleSet {
         self.set
@@ -87,7 +87,7 @@ impl Slot {
     }
 
     /// The response with this number. It has a power of 1.
-    pub fn response(&self, number: usize) -> &Response {
+    pub fn response(&self, number: usize) -> &Cir {
         &self.midambles.responses[number]
     }
 
@@ -171,7 +171,7 @@ impl Slot {
 
     /// How alike the symbols of two codes at spreading factor 16 are: about 1 by chance, and their
     /// number if they are the same.
-    pub(in crate::rx) fn likeness(&self, a: &ReceivedCode, b: &ReceivedCode) -> f32 {
+    pub(crate) fn likeness(&self, a: &ReceivedCode, b: &ReceivedCode) -> f32 {
         let symbols =
             |code: &ReceivedCode, field| self.joint.leaf_symbols(code.code.leaves().start, field);
         let sum: Complex32 = Field::BOTH
@@ -187,12 +187,12 @@ impl Slot {
     }
 
     /// The raw taps, from before any were discarded.
-    pub(in crate::rx) fn taps(&self) -> &Taps {
+    pub(crate) fn taps(&self) -> &Taps {
         &self.taps
     }
 
     /// Each antenna's chips of a beacon slot, less the midambles and the sync signal.
-    pub(in crate::rx) fn residue(&self) -> &[Vec<Complex32>] {
+    pub(crate) fn residue(&self) -> &[Vec<Complex32>] {
         &self.chips
     }
 
@@ -213,8 +213,8 @@ impl Slot {
         power / (variance * spread + LEAKAGE * self.power_through(response))
     }
 
-    pub(super) fn list_codes(&mut self, task: &Task, claims: &Claims, leaves: &Leaves) {
-        for (index, expected) in task.expected.iter().enumerate() {
+    pub(super) fn list_codes(&mut self, priors: &SlotPriors, claims: &Claims, leaves: &Leaves) {
+        for (index, expected) in priors.expected.iter().enumerate() {
             let is_own =
                 |leaf: usize| claims[leaf].is_some_and(|claim| claim.expected == Some(index));
             if expected.code.leaves().all(is_own) {
@@ -222,7 +222,7 @@ impl Slot {
                 self.push_code(claims, leaves, reading, expected.user, expected.burst);
             }
         }
-        if !task.wants_unknown {
+        if !priors.wants_unknown {
             return;
         }
         let least_power = FAINTEST_UNKNOWN * self.power();

@@ -1,6 +1,6 @@
 //! Which midamble shifts are in use, and which taps belong to each.
 
-use super::taps::{LONGEST_PERIOD, Taps, window};
+use super::taps::{MAX_PERIOD, Taps, window};
 use crate::air::MidambleSet;
 use crate::air::midamble::MAX_SHIFTS;
 
@@ -72,7 +72,7 @@ impl Shifts {
     pub fn new() -> Self {
         Self {
             active: Vec::with_capacity(MAX_SHIFTS),
-            owners: vec![0; LONGEST_PERIOD],
+            owners: vec![0; MAX_PERIOD],
         }
     }
 

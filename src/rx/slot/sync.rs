@@ -3,8 +3,8 @@
 use num_complex::Complex32;
 
 use super::MARGIN_CHIPS;
+use super::cir::{Gains, NO_GAINS};
 use super::midambles::Midambles;
-use super::response::{Gains, NO_GAINS};
 use super::shifts::Path;
 use crate::air::BasicMidamble;
 use crate::air::midamble::BEACON_SHIFTS;
@@ -15,13 +15,13 @@ const SIGNIFICANT: f32 = 8.0;
 
 /// The chips of a sync signal, of power 1.
 #[derive(Debug, Clone, Copy)]
-pub struct Sync<'a> {
+pub struct SyncWaveform<'a> {
     /// Where they begin in the slot.
     pub start: usize,
     pub chips: &'a [Complex32],
 }
 
-impl Sync<'_> {
+impl SyncWaveform<'_> {
     /// The gain with which the signal is in each antenna's `chips` at `lag_chips`.
     pub fn gains(self, chips: &[Vec<Complex32>], lag_chips: i32) -> Gains {
         let mut gains = NO_GAINS;

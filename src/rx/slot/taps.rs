@@ -4,15 +4,15 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::cir::{FIRST_LAG, Gains, power_of};
 use super::codes::{Codes, families, family};
-use super::response::{FIRST_LAG, Gains, power_of};
 use super::{MARGIN_CHIPS, MAX_ANTENNAS};
 use crate::air::{BasicMidamble, BurstType, ChipRate, MidambleSet};
 use crate::dsp::{Transform, energy, multiply};
 use crate::simd::kernel;
 
 /// The most taps that a basic midamble gives.
-pub const LONGEST_PERIOD: usize = 456;
+pub const MAX_PERIOD: usize = 456;
 
 /// The noise is taken to be no further below the signal than this. Filters and clocks leave errors
 /// there that are not in the model, and single precision would not resolve more.
@@ -75,10 +75,10 @@ impl Taps {
                 .iter()
                 .map(|&burst| Transform::new(period_chips(burst)))
                 .collect(),
-            spectrum: vec![Complex32::ZERO; LONGEST_PERIOD],
-            values: vec![vec![Complex32::ZERO; LONGEST_PERIOD]; antennas],
-            powers: vec![0.0; LONGEST_PERIOD],
-            period: LONGEST_PERIOD,
+            spectrum: vec![Complex32::ZERO; MAX_PERIOD],
+            values: vec![vec![Complex32::ZERO; MAX_PERIOD]; antennas],
+            powers: vec![0.0; MAX_PERIOD],
+            period: MAX_PERIOD,
             start: 0,
             skipped: 0,
             noise: [1.0; MAX_ANTENNAS],

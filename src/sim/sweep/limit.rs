@@ -26,7 +26,7 @@ impl Limit {
     /// The limit for `subject`, if it is made like the DTCH of a reference channel.
     pub(super) fn of(cell: &Cell, subject: &Subject) -> Option<Self> {
         let channel = cell.channels.get(subject.place.0)?;
-        let transport = &channel.composite()?.multiplex.transports[subject.place.1];
+        let transport = &channel.cctrch()?.multiplex.transports[subject.place.1];
         let is_candidate = (cell.chip_rate, cell.antennas()) == (ChipRate::High, 1)
             && (channel.direction, transport.tti) == (Direction::Down, Tti::Ms20)
             && channel.codes().all(|code| code.spreading_factor() == 16);

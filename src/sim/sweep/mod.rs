@@ -75,7 +75,7 @@ impl Point {
 
 impl Experiment {
     /// The longest run, in which no frame number comes twice.
-    pub const MOST_RUN_FRAMES: u64 = crate::air::Sfn::CYCLE as u64;
+    pub const MAX_RUN_FRAMES: u64 = crate::air::Sfn::CYCLE as u64;
 
     /// An experiment in which all `receivers` get the same samples. Of `impairments`, the SNR is
     /// each point's own. A run is rounded up to whole TTIs of 80 ms.
@@ -94,7 +94,7 @@ impl Experiment {
             ));
         }
         let run_frames = run_frames
-            .clamp(1, Self::MOST_RUN_FRAMES)
+            .clamp(1, Self::MAX_RUN_FRAMES)
             .next_multiple_of(8);
         Ok(Self {
             subjects: subject::survey(&cell, run_frames),

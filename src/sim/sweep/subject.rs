@@ -70,10 +70,7 @@ struct Usage {
 pub(super) fn survey(cell: &Cell, frames: u64) -> Vec<Subject> {
     let (mut usages, log) = schedule(cell, frames);
     let transports = cell.channels.iter().map(|channel| {
-        let transports = channel
-            .composite()
-            .into_iter()
-            .flat_map(|it| &it.transports);
+        let transports = channel.cctrch().into_iter().flat_map(|it| &it.transports);
         let names = transports
             .map(|transport| transport.name.as_str())
             .collect();

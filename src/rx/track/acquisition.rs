@@ -1,0 +1,269 @@
+//! Tries what the search believes to be a cell: settles its clock and carrier, and reads its BCH.
+
+use super::bch::{Bch, sfn_of_frame_zero};
+use super::clock::Clock;
+use super::clock_search::ClockSearch;
+use super::discriminators::symbol_times_s;
+use super::fourth_power::{FourthPowers, Qpsk};
+use super::scratch::Scratch;
+use super::sync_monitor::BeaconDetection;
+use super::sync_state::{Identity, SlotTime, SyncState, pccpch_codes};
+use crate::air::midamble::BEACON_SHIFTS;
+use crate::air::{BurstType, ChipRate, Sfn};
+use crate::rx::history::History;
+use crate::rx::reading::{Anomalies, Reading};
+use crate::rx::slot::SlotReceiver;
+
+/// The frames that a trial looks at.
+pub const ACQUISITION_FRAMES: usize = 8;
+
+/// The coherence of symbols on which a BCH block hardly ever fails: an SINR of about 5 dB.
+const STRONG_COHERENCE: f32 = 0.35;
+
+/// So many frames hold two whole BCH blocks.
+const TWO_BLOCKS_FRAMES: usize = 5;
+
+/// The share of midamble 1's power from which midamble 2 is more than a neighbour's trace.
+const MIN_SECOND_MIDAMBLE_SHARE: f32 = 0.25;
+
+/// Another reading of the standard must pass so many blocks, for it has many chances.
+const PASSES_FOR_OTHER_READINGS: usize = 2;
+
+pub struct FineAcquisition {
+    pub(super) state: SyncState,
+    /// The number of the clock's frame 0, if the BCH told it.
+    pub frame_zero: Option<Sfn>,
+    /// The frames in which the beacon's midamble was heard.
+    pub heard_frames: usize,
+    /// What the beacon's codes hold, if that is QPSK.
+    qpsk: Option<Qpsk>,
+    powers: BeaconPowers,
+}
+
+/// Powers in the P-CCPCH's slot, summed over the trial.
+#[derive(Default)]
+struct BeaconPowers {
+    /// Of the codes of antenna 1.
+    codes: f32,
+    midambles: [f32; 2],
+}
+
+impl BeaconPowers {
+    fn add(&mut self, slot: &SlotReceiver) {
+        let shift_of = |midamble: usize| slot.midambles()[midamble].shift;
+        let own = pccpch_codes(slot).filter(|code| shift_of(code.midamble) == BEACON_SHIFTS[0]);
+        self.codes += own.map(|code| code.power).sum::<f32>();
+        for (sum, shift) in self.midambles.iter_mut().zip(BEACON_SHIFTS) {
+            let own = slot.midambles().iter().filter(|it| it.shift == shift);
+            *sum += own.map(|midamble| midamble.power).sum::<f32>();
+        }
+    }
+}
+
+impl FineAcquisition {
+    /// Tries a cell on the frames from the clock's `first_frame` on.
+    pub fn run(
+        identity: Identity,
+        clock: Clock,
+        first_frame: i64,
+        scratch: &mut Scratch,
+        history: &History,
+    ) -> Self {
+        let mut acquisition = Self {
+            state: SyncState::new(identity, clock),
+            frame_zero: None,
+            heard_frames: 0,
+            qpsk: None,
+            powers: BeaconPowers::default(),
+        };
+        let frames = first_frame..first_frame + ACQUISITION_FRAMES as i64;
+        acquisition.align(frames.clone(), scratch, history);
+        // Symbols tell the carrier only once the timing has come to rest on the first path.
+        for _ in 0..3 {
+            if acquisition.settle(frames.clone(), scratch, history) {
+                break;
+            }
+        }
+
+        acquisition.state.clock.doubt();
+        let mut bch = Bch::new(&acquisition.state);
+        let mut llrs = Vec::new();
+        for frame in frames {
+            let mut is_heard = false;
+            bch.gathered.clear();
+            for slot_time in beacons(identity.chip_rate, frame) {
+                if acquisition.receive(slot_time, scratch, history) {
+                    is_heard = true;
+                    acquisition.state.track_carrier(scratch, slot_time);
+                    acquisition.powers.add(&scratch.slot);
+                }
+                bch.add(
+                    &acquisition.state,
+                    &scratch.slot,
+                    slot_time.period,
+                    &mut scratch.symbols,
+                );
+            }
+            acquisition.heard_frames += usize::from(is_heard);
+            llrs.push((frame, bch.gathered.llrs.clone()));
+        }
+        acquisition.read_bch(&mut bch, &llrs);
+        acquisition.state.anomalies = acquisition.anomalies();
+        acquisition
+    }
+
+    /// How well the beacon's codes hold what its midamble promises: 1 for QPSK of the midamble's
+    /// power, and 0 for anything but QPSK.
+    pub fn symbol_fit(&self) -> f32 {
+        let share = self.powers.codes / self.powers.midambles[0];
+        match self.qpsk {
+            Some(_) if share > 0.0 => share.min(share.recip()),
+            _ => 0.0,
+        }
+    }
+
+    /// Notes that the search saw the phases of SYNC-DL which announce no P-CCPCH.
+    pub fn note_no_pccpch_phases(&mut self) {
+        self.state.anomalies.no_pccpch_phases = true;
+    }
+
+    fn anomalies(&self) -> Anomalies {
+        // In a weak signal, a BCH fails and a second antenna's codes go unseen by chance.
+        let is_strong = self.qpsk.is_some_and(|it| it.coherence > STRONG_COHERENCE)
+            && self.heard_frames >= TWO_BLOCKS_FRAMES;
+        let [first, second] = self.powers.midambles;
+        Anomalies {
+            no_pccpch_phases: false,
+            second_beacon_midamble: is_strong
+                && !self.state.has_sctd()
+                && second > MIN_SECOND_MIDAMBLE_SHARE * first,
+            no_valid_bch: is_strong && self.frame_zero.is_none(),
+        }
+    }
+
+    pub fn identity(&self) -> Identity {
+        self.state.identity
+    }
+
+    pub fn is_inverted(&self) -> bool {
+        self.state.clock.inverted
+    }
+
+    fn receive_pccpch(&self, slot_time: SlotTime, scratch: &mut Scratch, history: &History) {
+        let mut expected = Vec::new();
+        self.state.expect_pccpch(&mut expected);
+        self.state.receive(
+            scratch,
+            history,
+            slot_time,
+            0,
+            &self.state.priors(slot_time, &expected),
+        );
+    }
+
+    /// Sets the clock's rate so that the taps stand still.
+    fn align(&mut self, frames: std::ops::Range<i64>, scratch: &mut Scratch, history: &History) {
+        let chip_rate = self.state.identity.chip_rate;
+        let mut slide = ClockSearch::new(chip_rate);
+        for slot_time in frames.flat_map(|frame| beacons(chip_rate, frame)) {
+            self.receive_pccpch(slot_time, scratch, history);
+            self.state.estimate_half_taps(scratch, history, slot_time);
+            slide.add([scratch.slot.taps(), &scratch.half_taps]);
+        }
+        self.state.clock.stretch_by(slide.best());
+    }
+
+    /// Receives a P-CCPCH slot and steers the timing by it. Returns whether the beacon was heard.
+    fn receive(&mut self, slot_time: SlotTime, scratch: &mut Scratch, history: &History) -> bool {
+        self.receive_pccpch(slot_time, scratch, history);
+        let is_heard = self.state.observe(&scratch.slot, slot_time) != BeaconDetection::Absent;
+        if is_heard {
+            self.state.track_timing(scratch, history, slot_time);
+        }
+        is_heard
+    }
+
+    /// Finds the paths, the carrier and the constellation's turn. Returns `false`, and leaves the
+    /// last two, if the timing moved to another path.
+    fn settle(
+        &mut self,
+        frames: std::ops::Range<i64>,
+        scratch: &mut Scratch,
+        history: &History,
+    ) -> bool {
+        self.state.clock.doubt();
+        let mut anchored_beacons = self.state.profile.anchored_beacons;
+        let chip_rate = self.state.identity.chip_rate;
+        let mut fourth_powers = FourthPowers::new();
+        for slot_time in frames.flat_map(|frame| beacons(chip_rate, frame)) {
+            if !self.receive(slot_time, scratch, history) {
+                continue;
+            }
+            anchored_beacons += 1;
+            for code in pccpch_codes(&scratch.slot) {
+                scratch.slot.all_symbols(code, &mut scratch.symbols);
+                fourth_powers.add(code, &scratch.symbols);
+            }
+        }
+        if self.state.profile.anchored_beacons < anchored_beacons {
+            return false;
+        }
+        let times_s = symbol_times_s(&scratch.slot, BurstType::beacon(chip_rate));
+        self.qpsk = fourth_powers.estimate(times_s);
+        if let Some(qpsk) = self.qpsk {
+            self.state.clock.shift_carrier(qpsk.cfo_hz);
+            self.state.turn_constellation(qpsk.turn_degrees);
+        }
+        true
+    }
+
+    /// Tries the documented multipliers of the P-CCPCH's codes, then each other quarter turn.
+    fn read_bch(&mut self, bch: &mut Bch, llrs: &[(i64, Vec<f32>)]) {
+        let codes = self.state.pccpch.len() as u32;
+        for choice in 0..if self.qpsk.is_some() {
+            4u8.pow(codes)
+        } else {
+            1
+        } {
+            let mut reading = self.state.identity.reading;
+            reading.pccpch_turns = [choice % 4, choice / 4];
+            let mut told = Vec::new();
+            bch.reset();
+            for (frame, llrs) in llrs {
+                bch.decode(*frame, Some(llrs), reading.pccpch_turns, |block| {
+                    told.extend(sfn_of_frame_zero(&block, *frame))
+                });
+            }
+            let needed = if reading.has_codes_of(&Reading::default()) {
+                1
+            } else {
+                PASSES_FOR_OTHER_READINGS
+            };
+            if told.len() >= needed {
+                self.frame_zero = told.first().copied();
+                return self.adopt_turns(reading.pccpch_turns);
+            }
+        }
+    }
+
+    /// A turn that two codes share, or that adds to the constellation's, is likely that of all.
+    fn adopt_turns(&mut self, turns: [u8; 2]) {
+        let is_common = match self.state.pccpch.len() {
+            1 => self.state.identity.reading.constellation_degrees != 0,
+            _ => turns[0] == turns[1],
+        };
+        if is_common {
+            self.state.turn_constellation(90 * u16::from(turns[0]));
+        } else {
+            self.state.identity.reading.pccpch_turns = turns;
+        }
+    }
+}
+
+fn beacons(chip_rate: ChipRate, frame: i64) -> impl Iterator<Item = SlotTime> {
+    (0..chip_rate.periods()).map(move |period| SlotTime {
+        frame,
+        period,
+        slot: 0,
+    })
+}

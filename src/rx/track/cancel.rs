@@ -1,0 +1,126 @@
+//! Takes a cell's slot off the history, so that a weaker cell can be heard.
+//!
+//! The chip-spaced response is only right for paths that lie on a chip. So it is just the start:
+//! each tap on the even and on the odd samples is then fitted to the whole rebuilt burst.
+
+use num_complex::Complex32;
+
+use crate::air::ChipRate;
+use crate::air::midamble::MAX_SHIFTS;
+use crate::dsp::{add_scaled, correlate, energy, root_raised_cosine};
+use crate::rx::history::History;
+use crate::rx::sampler::{ChipTiming, Sampler};
+use crate::rx::slot::{Cir, Codes, MARGIN_CHIPS, SlotReceiver, SyncWaveform, span_chips};
+
+/// How far from a tap its pulse is followed.
+const REACH_CHIPS: i32 = 6;
+
+/// Taps with less of their response's power are not worth their time.
+const MIN_SHARE: f32 = 2e-4;
+
+pub struct Canceller {
+    span_chips: usize,
+    /// What was sent through each response.
+    sent: Vec<Vec<Complex32>>,
+    /// The taps of one phase: the index in `sent`, and the first sample that each reaches.
+    taps: Vec<(usize, usize)>,
+}
+
+impl Canceller {
+    pub fn new(chip_rate: ChipRate) -> Self {
+        let span_chips = span_chips(chip_rate);
+        Self {
+            span_chips,
+            sent: vec![vec![Complex32::ZERO; span_chips - 2 * MARGIN_CHIPS]; MAX_SHIFTS + 1],
+            taps: Vec::with_capacity(1024),
+        }
+    }
+
+    /// Rebuilds what `slot` held. `symbols` is scratch space.
+    pub fn rebuild(
+        &mut self,
+        slot: &SlotReceiver,
+        codes: &Codes,
+        sync: Option<SyncWaveform>,
+        symbols: &mut Vec<Complex32>,
+    ) {
+        for (response, sent) in slot.heard_responses().zip(&mut self.sent) {
+            slot.rebuild(codes, sync, response, symbols, sent);
+        }
+    }
+
+    /// Subtracts what was rebuilt of `slot`, whose first chip lies at `timing`.
+    pub fn subtract(
+        &mut self,
+        slot: &SlotReceiver,
+        timing: ChipTiming,
+        sampler: &mut Sampler,
+        history: &mut History,
+    ) {
+        let middle = self.span_chips as f64 / 2.0;
+        let start_chips = timing.later(middle).start_chips - middle;
+        let first = start_chips.floor() as i64 - MARGIN_CHIPS as i64;
+        for antenna in 0..history.antennas() {
+            let phases = sampler.split(history, antenna, timing, first, self.span_chips);
+            for (samples, phase) in phases.iter_mut().zip([0.0, 0.5]) {
+                let delay = start_chips - start_chips.floor() - phase;
+                let pulse = std::array::from_fn(|index| {
+                    root_raised_cosine(index as f64 - f64::from(REACH_CHIPS) - delay) as f32
+                });
+                self.taps.clear();
+                for (index, response) in slot.heard_responses().take(self.sent.len()).enumerate() {
+                    self.subtract_predicted(
+                        index,
+                        slot.response(response),
+                        antenna,
+                        &pulse,
+                        samples,
+                    );
+                }
+                self.subtract_fitted(samples);
+            }
+            sampler.write_back(history, antenna, timing, first);
+        }
+    }
+
+    fn subtract_predicted(
+        &mut self,
+        index: usize,
+        response: &Cir,
+        antenna: usize,
+        pulse: &[f32; 2 * REACH_CHIPS as usize + 1],
+        samples: &mut [Complex32],
+    ) {
+        let (Some(earliest), Some(latest)) = (response.taps.first(), response.taps.last()) else {
+            return;
+        };
+        for lag in earliest.lag_chips - REACH_CHIPS..=latest.lag_chips + REACH_CHIPS {
+            let (mut gain, mut is_beside_path) = (Complex32::ZERO, false);
+            for tap in response
+                .taps
+                .iter()
+                .filter(|tap| (lag - tap.lag_chips).abs() <= REACH_CHIPS)
+            {
+                gain += tap.gains[antenna] * pulse[(lag - tap.lag_chips + REACH_CHIPS) as usize];
+                is_beside_path |=
+                    (lag - tap.lag_chips).abs() <= 3 && tap.gains[antenna].norm_sqr() > 0.02;
+            }
+            if is_beside_path || gain.norm_sqr() > MIN_SHARE {
+                let start = MARGIN_CHIPS.saturating_add_signed(lag as isize);
+                add_scaled(&self.sent[index], -gain, &mut samples[start..]);
+                self.taps.push((index, start));
+            }
+        }
+    }
+
+    fn subtract_fitted(&self, samples: &mut [Complex32]) {
+        for taps in self.taps.chunk_by(|a, b| a.0 == b.0) {
+            let sent = &self.sent[taps[0].0];
+            let energy = energy(sent);
+            for &(_, start) in taps.iter().filter(|_| energy > 0.0) {
+                let gain = correlate(&samples[start..], sent) / energy;
+                add_scaled(sent, -gain, &mut samples[start..]);
+            }
+        }
+    }
+}

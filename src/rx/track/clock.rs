@@ -1,0 +1,133 @@
+//! A cell's chip clock and carrier, as the stream shows them.
+
+use super::kalman::{KalmanFilter, ProcessNoise};
+use crate::air::ChipRate;
+use crate::rx::sampler::ChipTiming;
+
+/// In chips: a crystal that is warming up, and a receiver that moves.
+const TIMING_PROCESS_NOISE: ProcessNoise = ProcessNoise {
+    value: 4e-3,
+    rate: 0.2,
+    rate_by_jitter: 10.0,
+};
+/// The same in hertz.
+const CFO_PROCESS_NOISE: ProcessNoise = ProcessNoise {
+    value: 400.0,
+    rate: 1e3,
+    rate_by_jitter: 1.0,
+};
+
+/// How far a search's timing, in chips and chips a second, and its carrier may be off.
+const FIRST_TIMING: (f64, f64) = (0.3, 6.0);
+const FIRST_CARRIER: (f64, f64) = (80.0, 30.0);
+
+/// No crystal is further off than this; a loop that says so has run away.
+const MAX_CLOCK_ERROR: f64 = 300e-6;
+
+/// Maps the cell's own count of chips to the stream. Chip 0 begins an even frame's P-CCPCH slot.
+#[derive(Debug, Clone, Copy)]
+pub struct Clock {
+    chip_rate: ChipRate,
+    /// The stream's time less the cell's, in chips.
+    timing: KalmanFilter,
+    carrier_hz: KalmanFilter,
+    pub inverted: bool,
+}
+
+impl Clock {
+    /// The clock whose chip number `chip` lies at `chip_timing`.
+    pub fn new(chip_rate: ChipRate, chip: i64, chip_timing: ChipTiming) -> Self {
+        let hz = chip_rate.hz();
+        let timing = (chip_timing.start_chips - chip as f64, FIRST_TIMING.0);
+        let drift = ((chip_timing.clock_ratio - 1.0) * hz, FIRST_TIMING.1);
+        let carrier = (chip_timing.turns_per_chip * hz, FIRST_CARRIER.0);
+        Self {
+            chip_rate,
+            timing: KalmanFilter::new(chip as f64 / hz, timing, drift, TIMING_PROCESS_NOISE),
+            carrier_hz: KalmanFilter::new(
+                chip as f64 / hz,
+                carrier,
+                (0.0, FIRST_CARRIER.1),
+                CFO_PROCESS_NOISE,
+            ),
+            inverted: chip_timing.inverted,
+        }
+    }
+
+    /// Where the cell's chips lie from number `chip` on.
+    pub fn timing(&self, chip: i64) -> ChipTiming {
+        ChipTiming {
+            start_chips: chip as f64 + self.timing.at(self.seconds(chip)),
+            clock_ratio: 1.0 - self.error_ppm() * 1e-6,
+            turns_per_chip: self.frequency_hz(chip) / self.chip_rate.hz(),
+            inverted: self.inverted,
+        }
+    }
+
+    /// When chip number `chip` comes, in seconds of the stream.
+    pub fn time_s(&self, chip: i64) -> f64 {
+        self.timing(chip).start_chips / self.chip_rate.hz()
+    }
+
+    /// The carrier in the samples as they are.
+    pub fn frequency_hz(&self, chip: i64) -> f64 {
+        self.carrier_hz.at(self.seconds(chip))
+    }
+
+    /// By how much the chips come faster than the stream's rate says.
+    pub fn error_ppm(&self) -> f64 {
+        (-self.timing.rate_per_s() / self.chip_rate.hz()).clamp(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR)
+            * 1e6
+    }
+
+    /// The number of the frame that holds the stream's chip `stream_chips`, give or take one.
+    pub fn frame_near(&self, stream_chips: f64) -> i64 {
+        let chip = (0..3).fold(0, |chip: i64, _| {
+            chip.saturating_add((stream_chips - self.timing(chip).start_chips) as i64)
+        });
+        chip.div_euclid(self.chip_rate.frame_chips() as i64)
+    }
+
+    /// Takes in that chip number `chip` came `late_chips` after its time.
+    pub fn correct_timing(&mut self, chip: i64, late_chips: f32, variance: f32) {
+        self.timing
+            .correct(self.seconds(chip), late_chips.into(), variance.into());
+    }
+
+    /// Takes in that `residue_hz` were left in the chips around number `chip`.
+    pub fn correct_carrier(&mut self, chip: i64, residue_hz: f32, variance: f32) {
+        self.carrier_hz.correct(
+            self.seconds(chip),
+            self.as_stored(residue_hz),
+            variance.into(),
+        );
+    }
+
+    /// Forgets how sure it was, before it is shown the same frames again.
+    pub fn doubt(&mut self) {
+        self.timing.doubt(FIRST_TIMING.0, FIRST_TIMING.1);
+    }
+
+    /// Moves the chips further apart by this share, about the middle of the search's frames.
+    pub fn stretch_by(&mut self, share: f64) {
+        const PIVOT_S: f64 = 0.015;
+        let chips_per_s = share * self.chip_rate.hz();
+        self.timing.shift(-chips_per_s * PIVOT_S, chips_per_s);
+    }
+
+    pub fn shift_timing(&mut self, chips: i32) {
+        self.timing.shift(chips.into(), 0.0);
+    }
+
+    pub fn shift_carrier(&mut self, residue_hz: f32) {
+        self.carrier_hz.shift(self.as_stored(residue_hz), 0.0);
+    }
+
+    fn as_stored(&self, hz: f32) -> f64 {
+        f64::from(if self.inverted { -hz } else { hz })
+    }
+
+    fn seconds(&self, chip: i64) -> f64 {
+        chip as f64 / self.chip_rate.hz()
+    }
+}

@@ -1,0 +1,218 @@
+//! The beacon's delay profile in the long run, which tells the taps of a path from those of noise.
+
+use std::ops::Range;
+
+use crate::air::midamble::BEACON_SHIFTS;
+use crate::air::{BasicMidamble, ChipRate, MidambleSet};
+use crate::dsp::energy;
+use crate::rx::slot::{FIRST_LAG, LAGS, Path, SlotReceiver, SyncWaveform, along, power_of, window};
+
+/// The frames over which powers are averaged: a few fades at walking pace.
+pub const MEMORY_FRAMES: usize = 32;
+
+/// A path counts for the timing, and is checked against the sync signal, from this share of the
+/// strongest. The timing leaves it once it has fallen to a quarter of that.
+const NOTABLE: f32 = 0.02;
+
+/// How far a path's pulse reaches.
+const PULSE_CHIPS: i32 = 3;
+
+/// The taps outside the beacon's window may be its paths or other midambles. Only a path shows in
+/// the sync signal too.
+#[derive(Debug, Clone, Copy, Default)]
+struct Lag {
+    power: f32,
+    /// Sums of the sync signal's tap along the midamble's: as heard, as a path would give it, and
+    /// the variance that chance would give.
+    heard: f64,
+    claimed: f64,
+    chance: f64,
+}
+
+impl Lag {
+    fn is_confirmed(&self) -> bool {
+        self.heard > 0.4 * self.claimed && self.heard * self.heard > 12.0 * self.chance
+    }
+}
+
+pub struct DelayProfile {
+    set: MidambleSet,
+    span: Range<i32>,
+    lags: Vec<Lag>,
+    tap_noise: f32,
+    beacons: usize,
+    /// The beacons since lag 0 last moved.
+    pub anchored_beacons: usize,
+    paths: Vec<Path>,
+}
+
+impl DelayProfile {
+    pub fn new(chip_rate: ChipRate) -> Self {
+        let span = match chip_rate {
+            ChipRate::High => -56..57,
+            ChipRate::Low => -24..24,
+        };
+        let mut paths = Vec::with_capacity(LAGS);
+        paths.push(Path {
+            lag_chips: 0,
+            share: 1.0,
+        });
+        Self {
+            set: MidambleSet::pccpch(chip_rate),
+            lags: vec![Lag::default(); span.len()],
+            span,
+            tap_noise: 0.0,
+            beacons: 0,
+            anchored_beacons: 0,
+            paths,
+        }
+    }
+
+    /// The lags that are more than noise, earliest first. There is at least one.
+    pub fn paths(&self) -> &[Path] {
+        &self.paths
+    }
+
+    /// Whether the paths outside the window have had their chance to be confirmed.
+    pub fn is_settled(&self) -> bool {
+        self.anchored_beacons >= 2
+    }
+
+    /// The weight that the next beacon has in an average.
+    pub fn step(&self) -> f32 {
+        1.0 / (self.beacons + 1) as f32
+    }
+
+    /// Takes in a P-CCPCH slot in which the beacon was heard.
+    pub fn update(&mut self, slot: &SlotReceiver, sync: SyncWaveform, sctd: bool) {
+        let (taps, step) = (slot.taps(), self.step());
+        self.beacons =
+            (self.beacons + 1).min(MEMORY_FRAMES * self.set.burst().chip_rate().periods());
+        self.tap_noise += (taps.tap_noise() - self.tap_noise) * step;
+        for (lag_chips, lag) in self.span.clone().zip(&mut self.lags) {
+            let antennas = 1 + usize::from(sctd && window(self.set).contains(&lag_chips));
+            let shifts = BEACON_SHIFTS[..antennas].iter();
+            let power: f32 = shifts
+                .map(|&shift| taps.signal_power(self.set, shift, lag_chips))
+                .sum();
+            lag.power += (power - lag.power) * step;
+        }
+        self.anchored_beacons += 1;
+        self.check_against(sync, slot, step);
+        self.list_paths();
+    }
+
+    /// Moves lag 0 to the first path if it is not there, and returns by how many chips.
+    pub fn anchor(&mut self) -> i32 {
+        let least = self.least(NOTABLE);
+        let is_peak = |&lag: &i32| {
+            let power = self.path_power(lag);
+            // A neighbour's midamble leaves the same error on a tap every time, which averaging keeps.
+            let is_sure = power > 5.0 * self.tap_noise
+                || self.lags[(lag - self.span.start) as usize].is_confirmed();
+            is_sure
+                && power > least
+                && power >= self.path_power(lag - 1)
+                && power > self.path_power(lag + 1)
+        };
+        let first = self.span.clone().find(is_peak).unwrap_or(0);
+        let is_held = (-1..=1).any(|lag| self.path_power(lag) > self.least(NOTABLE / 4.0));
+        if self.beacons < 2 || (-1..=0).contains(&first) || first > 0 && is_held {
+            return 0;
+        }
+        for lag in self.span.clone() {
+            self.lags[(lag - self.span.start) as usize].power = self.path_power(lag);
+        }
+        let (count, moved) = (self.lags.len(), first.unsigned_abs() as usize);
+        if first > 0 {
+            self.lags.copy_within(moved.., 0);
+            self.lags[count - moved..].fill(Lag::default());
+        } else {
+            self.lags.copy_within(..count - moved, moved);
+            self.lags[..moved].fill(Lag::default());
+        }
+        self.list_paths();
+        self.anchored_beacons = 0;
+        first
+    }
+
+    fn check_against(&mut self, sync: SyncWaveform, slot: &SlotReceiver, step: f32) {
+        let is_first = |midamble: &&crate::rx::slot::Midamble| {
+            (midamble.basic, midamble.shift) == (BasicMidamble::Forward, BEACON_SHIFTS[0])
+        };
+        let Some(beacon) = slot.midambles().iter().find(is_first) else {
+            return;
+        };
+        let (taps, gain) = (slot.taps(), slot.sync_gains()[0]);
+        let (least, kept) = (self.least(NOTABLE), f64::from(1.0 - step));
+        for (lag_chips, lag) in self.span.clone().zip(&mut self.lags) {
+            (lag.heard, lag.claimed, lag.chance) = (
+                lag.heard * kept,
+                lag.claimed * kept,
+                lag.chance * kept * kept,
+            );
+            if window(self.set).contains(&lag_chips) || lag.power < least {
+                continue;
+            }
+            let (left, removed) = (
+                sync.gains(slot.residue(), lag_chips),
+                slot.response(beacon.response).at(lag_chips),
+            );
+            let heard = std::array::from_fn(|antenna| left[antenna] + removed[antenna] * gain);
+            let tap = taps.unscaled(taps.gains(taps.index(self.set, beacon.shift, lag_chips)));
+            let as_path = tap.map(|tap| tap * gain / beacon.power.sqrt());
+            let around =
+                |chips: &Vec<_>| energy(&chips[sync.first(lag_chips)..][..sync.chips.len()]);
+            let variance = slot.residue().iter().map(around).fold(0.0, f32::max)
+                / sync.chips.len().pow(2) as f32;
+            lag.heard += f64::from(along(&heard, &as_path));
+            lag.claimed += f64::from(power_of(&as_path));
+            lag.chance += f64::from(power_of(&as_path)) * f64::from(variance) / 2.0;
+        }
+    }
+
+    fn list_paths(&mut self) {
+        let least = self.least(1e-5);
+        let is_path = |lag: &i32| self.path_power(*lag) > least;
+        let total: f32 = (FIRST_LAG..self.span.end)
+            .filter(is_path)
+            .map(|lag| self.path_power(lag))
+            .sum();
+        if !(total > 0.0 && total.is_finite()) {
+            return;
+        }
+        self.paths.clear();
+        for lag_chips in FIRST_LAG..self.span.end {
+            let power = self.path_power(lag_chips);
+            if power > least {
+                self.paths.push(Path {
+                    lag_chips,
+                    share: power / total,
+                });
+            }
+        }
+    }
+
+    /// The power that stands out from the noise, and is at least `share` of the strongest path's.
+    fn least(&self, share: f32) -> f32 {
+        let beacons = self.beacons.max(1) as f32;
+        let strongest = self
+            .span
+            .clone()
+            .map(|lag| self.path_power(lag))
+            .fold(0.0, f32::max);
+        (share * strongest).max(self.tap_noise * (3.0 / beacons.sqrt() + 4.0 / beacons))
+    }
+
+    /// The power at `lag_chips`, if it is the beacon's.
+    fn path_power(&self, lag_chips: i32) -> f32 {
+        let at = |lag: i32| self.lags.get((lag - self.span.start) as usize);
+        let is_beacons = window(self.set).contains(&lag_chips)
+            || (lag_chips - PULSE_CHIPS..=lag_chips + PULSE_CHIPS)
+                .filter_map(at)
+                .any(Lag::is_confirmed);
+        at(lag_chips)
+            .filter(|_| is_beacons)
+            .map_or(0.0, |lag| lag.power)
+    }
+}

@@ -1,0 +1,93 @@
+//! A follower that is told where its cell is: the cell's own receiver, and the ideal one.
+
+use std::sync::Arc;
+
+use num_complex::Complex32;
+
+use super::clock::Clock;
+use super::sync_state::{Identity, SyncState};
+use super::{CellTracker, Context};
+use crate::cell::{Cell, SyncSignal};
+use crate::dsp::raised_cosine;
+use crate::rx::reading::Reading;
+use crate::rx::sampler::ChipTiming;
+use crate::rx::settings::{Known, TrueChannel};
+use crate::rx::slot::{Cir, FIRST_LAG, power_of};
+
+/// The latest tap of a true response, and the share of its power below which a tap is left out.
+const LAST_LAG: i32 = 56;
+const MIN_SHARE: f32 = 2e-5;
+
+pub struct Genie {
+    pub uplink_only: bool,
+    chip_rate_hz: f64,
+    channel: Option<Arc<dyn TrueChannel>>,
+    response: Cir,
+}
+
+impl Genie {
+    /// The true channel at `time_s`, if it is known.
+    pub fn response_at(&mut self, time_s: f64) -> Option<&Cir> {
+        self.response.taps.clear();
+        self.channel.as_ref()?.paths(time_s, &mut |delay_s, gain| {
+            let delay_chips = delay_s * self.chip_rate_hz;
+            let near = delay_chips.round() as i32;
+            for lag in (near - 8).max(FIRST_LAG)..=(near + 8).min(LAST_LAG) {
+                self.response.add(
+                    lag,
+                    [
+                        gain * raised_cosine(f64::from(lag) - delay_chips) as f32,
+                        Complex32::ZERO,
+                    ],
+                );
+            }
+        });
+        self.response.normalise();
+        self.response
+            .taps
+            .retain(|tap| power_of(&tap.gains) > MIN_SHARE);
+        Some(&self.response)
+    }
+}
+
+impl CellTracker {
+    /// Follows `cell` from sample `start` on, and neither tracks nor doubts it.
+    pub fn known(cell: &Cell, known: &Known, start: i64, context: &mut Context) -> Self {
+        let chip_rate = cell.chip_rate;
+        let identity = Identity {
+            chip_rate,
+            parameter: cell.parameter,
+            cycling: cell.cycling,
+            sch_case: match cell.sync {
+                SyncSignal::Sch { case, .. } => Some(case),
+                SyncSignal::Dwpts => None,
+            },
+            reading: Reading::default(),
+        };
+        let timing = ChipTiming {
+            start_chips: known.first_frame_s * chip_rate.hz(),
+            clock_ratio: 1.0 / (1.0 + known.clock_ppm * 1e-6),
+            turns_per_chip: known.frequency_hz / chip_rate.hz(),
+            inverted: false,
+        };
+        let clock = Clock::new(
+            chip_rate,
+            -(chip_rate.slot_start(cell.pccpch_slot()) as i64),
+            timing,
+        );
+        Self {
+            truth: Some(Genie {
+                uplink_only: known.uplink_only,
+                chip_rate_hz: chip_rate.hz(),
+                channel: known.channel.clone(),
+                response: Cir::with_room(),
+            }),
+            ..Self::with_state(
+                SyncState::new(identity, clock),
+                Some(cell.first_sfn),
+                start,
+                context,
+            )
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! The soft bits and commands of one channel, gathered over the slots of a frame.
+
+use num_complex::Complex32;
+
+use crate::air::{BurstType, ChipRate, Content, Modulation};
+use crate::cell::PhysicalChannel;
+use crate::rx::slot::{ReceivedCode, SlotReceiver};
+
+/// The significance from which a code is taken to be among those that the frame's formats use.
+const USED_SIGNIFICANCE: f32 = 2.0;
+
+/// The significance from which a channel is taken to have been sent.
+pub const SENT: f32 = 4.5;
+
+/// The part of a significance's variance that comes from the estimate of the noise.
+const SHARED_VARIANCE: f32 = 0.35;
+
+/// How sure it is that a channel was sent, in standard deviations above chance.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Evidence {
+    /// The sum of the significances and its variance: of the first code, which every combination
+    /// uses, and of all codes that seem to be in use.
+    first: (f32, f32),
+    all: (f32, f32),
+}
+
+impl Evidence {
+    pub fn significance(self) -> f32 {
+        let of = |(sum, variance): (f32, f32)| sum / variance.max(1.0).sqrt();
+        of(self.first).max(of(self.all))
+    }
+
+    pub fn and(self, other: Self) -> Self {
+        let add = |a: (f32, f32), b: (f32, f32)| (a.0 + b.0, a.1 + b.1);
+        Self {
+            first: add(self.first, other.first),
+            all: add(self.all, other.all),
+        }
+    }
+}
+
+pub struct FrameLlrs {
+    /// The data bits of each physical channel in turn.
+    pub llrs: Vec<f32>,
+    pub tfci: Vec<f32>,
+    /// The symbols by period, slot and time, each scaled by its reliability.
+    pub tpc: Vec<Complex32>,
+    pub ss: Vec<Complex32>,
+    pub evidence: [Evidence; ChipRate::MAX_PERIODS],
+    /// Where each physical channel's bits begin, and its commands within a period's.
+    starts: Vec<(usize, usize)>,
+    modulation: Modulation,
+    periods: usize,
+    slots: usize,
+    slots_received: usize,
+    is_empty: bool,
+    run_llrs: Vec<f32>,
+}
+
+impl FrameLlrs {
+    pub fn new(
+        chip_rate: ChipRate,
+        physical: &[PhysicalChannel],
+        modulation: Modulation,
+        tfci_bits: usize,
+    ) -> Self {
+        let (mut bits, mut commands) = (0, 0);
+        let mut starts = Vec::new();
+        for PhysicalChannel { layout, .. } in physical {
+            starts.push((bits, commands));
+            bits += layout.data_bits();
+            commands += layout
+                .runs(0)
+                .iter()
+                .filter(|run| run.content == Content::Tpc)
+                .map(|run| run.symbols)
+                .sum::<usize>();
+        }
+        let periods = chip_rate.periods();
+        Self {
+            llrs: vec![0.0; bits],
+            tfci: vec![0.0; tfci_bits],
+            tpc: vec![Complex32::ZERO; commands * periods],
+            ss: vec![
+                Complex32::ZERO;
+                if chip_rate == ChipRate::Low {
+                    commands * periods
+                } else {
+                    0
+                }
+            ],
+            evidence: Default::default(),
+            starts,
+            modulation,
+            periods,
+            slots: physical.chunk_by(|a, b| a.slot == b.slot).count() * periods,
+            slots_received: 0,
+            is_empty: true,
+            run_llrs: vec![0.0; BurstType::MAX_FIELD_CHIPS * modulation.bits_per_symbol()],
+        }
+    }
+
+    /// Whether each of the frame's slots was received.
+    pub fn is_complete(&self) -> bool {
+        self.slots_received == self.slots && self.slots > 0
+    }
+
+    /// Whether none of its midambles was there.
+    pub fn is_empty(&self) -> bool {
+        self.is_empty
+    }
+
+    /// Whether the channel was clearly sent in the slots that were received.
+    pub fn is_heard(&self) -> bool {
+        self.evidence[0].and(self.evidence[1]).significance() > SENT
+    }
+
+    /// Starts the next frame.
+    pub fn clear(&mut self) {
+        if !self.is_empty {
+            self.llrs.fill(0.0);
+            self.tfci.fill(0.0);
+            self.tpc.fill(Complex32::ZERO);
+            self.ss.fill(Complex32::ZERO);
+        }
+        (self.evidence, self.slots_received, self.is_empty) = (Default::default(), 0, true);
+    }
+
+    /// Adds one of the channel's slots. `index_of` tells which physical channel a code is, if any;
+    /// under SCTD two codes are the same one. `symbols` is scratch space.
+    pub fn add(
+        &mut self,
+        slot: &SlotReceiver,
+        period: usize,
+        physical: &[PhysicalChannel],
+        index_of: impl Fn(&ReceivedCode) -> Option<usize>,
+        symbols: &mut Vec<Complex32>,
+    ) {
+        self.slots_received += 1;
+        let own = || {
+            slot.codes()
+                .iter()
+                .filter_map(|code| Some((index_of(code)?, code)))
+        };
+        let Some(first) = own().map(|(index, _)| index).min() else {
+            return;
+        };
+        self.is_empty = false;
+        // A frame uses the first codes only. Together they tell their amplitude better than each can.
+        let seen = own().filter(|(_, code)| code.significance > USED_SIGNIFICANCE);
+        let last = seen.map(|(index, _)| index).max().unwrap_or(first);
+        // The codes of a slot share one estimate of its noise, so together they prove less than apart.
+        let used = own().filter(|(index, _)| *index <= last).count();
+        let shared_variance = 1.0 + SHARED_VARIANCE * (used - 1) as f32;
+        let mut gain = (usize::MAX, 0.0);
+        for (index, code) in own() {
+            if gain.0 != code.response {
+                let pool = own()
+                    .filter(|(index, other)| *index <= last && other.response == code.response);
+                let (heard, configured) = pool.fold((0.0, 0.0), |sums, (index, other)| {
+                    (sums.0 + other.power, sums.1 + physical[index].power)
+                });
+                gain = (
+                    code.response,
+                    if configured > 0.0 {
+                        heard / configured
+                    } else {
+                        0.0
+                    },
+                );
+            }
+            let amplitude = (gain.1 * physical[index].power)
+                .max(0.02 * code.variance)
+                .sqrt();
+            self.add_code(
+                slot,
+                period,
+                (index, &physical[index]),
+                amplitude / code.variance,
+                code,
+                symbols,
+            );
+
+            let counted = |counts: bool, variance| {
+                if counts {
+                    (code.significance, variance)
+                } else {
+                    (0.0, 0.0)
+                }
+            };
+            let evidence = Evidence {
+                first: counted(index == 0, 1.0),
+                all: counted(index <= last, shared_variance),
+            };
+            self.evidence[period] = self.evidence[period].and(evidence);
+        }
+    }
+
+    fn add_code(
+        &mut self,
+        slot: &SlotReceiver,
+        period: usize,
+        (index, physical): (usize, &PhysicalChannel),
+        reliability: f32,
+        code: &ReceivedCode,
+        symbols: &mut Vec<Complex32>,
+    ) {
+        let (first_bit, first_command) = self.starts[index];
+        let first_command = first_command + period * self.tpc.len() / self.periods;
+        for run in physical.layout.runs(period) {
+            symbols.clear();
+            let spread_by = if run.code == physical.code {
+                code.code
+            } else {
+                run.code
+            };
+            slot.append_symbols(spread_by, run.field, run.chips(), symbols);
+            let sums = match &run.content {
+                Content::Data(bits) => &mut self.llrs[first_bit..][bits.clone()],
+                Content::Tfci(bits) => &mut self.tfci[bits.clone()],
+                commands => {
+                    let sums = if *commands == Content::Tpc {
+                        &mut self.tpc
+                    } else {
+                        &mut self.ss
+                    };
+                    crate::dsp::add_scaled(symbols, reliability.into(), &mut sums[first_command..]);
+                    continue;
+                }
+            };
+            self.modulation
+                .demap(symbols, reliability, &mut self.run_llrs);
+            sums.iter_mut()
+                .zip(&self.run_llrs)
+                .for_each(|(sum, llrs)| *sum += llrs);
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Whether a follower still has its cell.
+
+use crate::air::ChipRate;
+
+/// The frames without a beacon after which the cell is searched for, and given up.
+const DOUBTED_FRAMES: usize = 2;
+const LOST_FRAMES: usize = 200;
+
+/// So many BCH blocks in a row that fail on a clear beacon tell of whole frames lost. Beyond that
+/// the BCH itself is at fault, and searching again would not help.
+const DOUBTED_BLOCKS: std::ops::Range<usize> = 2..10;
+
+/// How a beacon was heard.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum BeaconDetection {
+    Absent,
+    /// It might be noise, but for those before it.
+    Faint,
+    Certain,
+}
+
+/// Times are samples of the history.
+#[derive(Debug, Clone, Copy)]
+pub struct SyncMonitor {
+    periods: usize,
+    missed_beacons: usize,
+    last_beacon: i64,
+    failed_blocks: usize,
+    last_block: i64,
+    /// Whether the last good block came on a clear beacon.
+    was_clear: bool,
+}
+
+impl SyncMonitor {
+    pub fn new(chip_rate: ChipRate, start: i64) -> Self {
+        Self {
+            periods: chip_rate.periods(),
+            missed_beacons: 0,
+            last_beacon: start,
+            failed_blocks: 0,
+            last_block: start,
+            was_clear: false,
+        }
+    }
+
+    /// Takes in the beacon of a slot that ended at `time`.
+    pub fn beacon(&mut self, detection: BeaconDetection, time: i64) {
+        // Only a certain beacon ends a doubt.
+        let counts = detection == BeaconDetection::Certain
+            || detection == BeaconDetection::Faint && self.is_heard();
+        self.missed_beacons = if counts { 0 } else { self.missed_beacons + 1 };
+        if detection == BeaconDetection::Certain {
+            self.last_beacon = time;
+        }
+    }
+
+    /// Takes in a BCH block whose frames ended at `time`.
+    pub fn block(&mut self, has_passed: bool, is_beacon_clear: bool, time: i64) {
+        // Another frame's midamble can pass for a weak beacon, so a clear one before counts too.
+        self.failed_blocks += usize::from(is_beacon_clear || self.was_clear);
+        if has_passed {
+            (self.failed_blocks, self.last_block, self.was_clear) = (0, time, is_beacon_clear);
+        }
+    }
+
+    /// Whether the beacon was heard in the last frames.
+    pub fn is_heard(&self) -> bool {
+        self.missed_beacons < DOUBTED_FRAMES * self.periods
+    }
+
+    pub fn is_lost(&self) -> bool {
+        self.missed_beacons >= LOST_FRAMES * self.periods
+    }
+
+    /// Since when the cell's timing is in doubt, if it is.
+    pub fn doubted_since(&self) -> Option<i64> {
+        if !self.is_heard() {
+            return Some(self.last_beacon);
+        }
+        DOUBTED_BLOCKS
+            .contains(&self.failed_blocks)
+            .then_some(self.last_block)
+    }
+}

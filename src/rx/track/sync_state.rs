@@ -1,0 +1,395 @@
+//! What is held of one cell from slot to slot: its codes, its clock and its paths.
+
+use num_complex::Complex32;
+
+use super::clock::Clock;
+use super::delay_profile::DelayProfile;
+use super::errors;
+use super::scratch::Scratch;
+use super::sync_monitor::BeaconDetection;
+use crate::air::midamble::BEACON_SHIFTS;
+use crate::air::sch::{self, SchCase};
+use crate::air::{
+    BasicMidamble, CellParameter, ChipRate, Direction, MidambleSet, Modulation, pilot,
+};
+use crate::cell::{PhysicalChannel, Shift};
+use crate::rx::history::History;
+use crate::rx::reading::{Anomalies, Reading};
+use crate::rx::slot::{
+    Codes, ExpectedCode, MARGIN_CHIPS, ReceivedCode, SlotPriors, SlotReceiver, SyncWaveform, User,
+};
+
+/// A beacon that is too faint to be sure of counts if those before it add up to this. Each keeps
+/// that much of the sum.
+const PRESENT: f32 = 12.0;
+const PRESENCE_KEPT: f32 = 0.8;
+
+/// What the search tells of a cell.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Identity {
+    pub chip_rate: ChipRate,
+    /// That of even frames.
+    pub parameter: CellParameter,
+    pub cycling: bool,
+    pub sch_case: Option<SchCase>,
+    pub reading: Reading,
+}
+
+impl Identity {
+    /// The codes of even frames, and of odd ones if they differ.
+    fn codes(&self) -> Vec<Codes> {
+        [self.parameter, self.parameter.partner()]
+            .into_iter()
+            .take(1 + usize::from(self.cycling))
+            .map(|parameter| Codes::new(self.chip_rate, parameter, &self.reading))
+            .collect()
+    }
+}
+
+/// A slot in the cell's own time.
+#[derive(Debug, Clone, Copy)]
+pub struct SlotTime {
+    /// Frames from an even one.
+    pub frame: i64,
+    pub period: usize,
+    /// Slots from the P-CCPCH's.
+    pub slot: i64,
+}
+
+impl SlotTime {
+    /// The slot's first chip, as a [`Clock`] counts.
+    pub fn chip(self, chip_rate: ChipRate) -> i64 {
+        let within =
+            chip_rate.slot_start(self.slot.unsigned_abs() as usize) as i64 * self.slot.signum();
+        self.frame * chip_rate.frame_chips() as i64
+            + (self.period * chip_rate.period_chips()) as i64
+            + within
+    }
+
+    fn is_odd(self) -> bool {
+        self.frame % 2 != 0
+    }
+}
+
+pub struct SyncState {
+    pub identity: Identity,
+    pub(crate) anomalies: Anomalies,
+    pub clock: Clock,
+    pub profile: DelayProfile,
+    /// The P-CCPCH's codes.
+    pub pccpch: Vec<PhysicalChannel>,
+    /// The power of the latest beacon that was heard.
+    pub beacon_power: f32,
+    /// The mean power of the beacon, and of the noise on it.
+    pub mean_power: f32,
+    pub mean_noise: f32,
+    /// For even frames, and for odd ones if they differ.
+    codes: Vec<Codes>,
+    /// The sync signal has four forms: by SCH slot and parity, or by sub-frame.
+    sync_chips: [Vec<Complex32>; 4],
+    /// The mean evidence of the P-CCPCH's copy from antenna 2.
+    second_antenna: f32,
+    /// A fading sum of the beacon's power over a tap's noise.
+    presence: f32,
+}
+
+impl SyncState {
+    pub fn new(identity: Identity, clock: Clock) -> Self {
+        let chip_rate = identity.chip_rate;
+        Self {
+            identity,
+            clock,
+            profile: DelayProfile::new(chip_rate),
+            pccpch: PhysicalChannel::pccpch(chip_rate, 0),
+            beacon_power: 1.0,
+            mean_power: 0.0,
+            mean_noise: 0.0,
+            codes: identity.codes(),
+            anomalies: Anomalies::default(),
+            sync_chips: std::array::from_fn(|form| sync_chips(identity, form)),
+            second_antenna: 0.0,
+            presence: 0.0,
+        }
+    }
+
+    /// Takes all symbols to be turned by so many more degrees against the midamble.
+    pub fn turn_constellation(&mut self, degrees: u16) {
+        if degrees != 0 {
+            let total = &mut self.identity.reading.constellation_degrees;
+            *total = (*total + degrees) % 360;
+            self.codes = self.identity.codes();
+        }
+    }
+
+    /// Whether the beacon comes from two antennas.
+    pub fn has_sctd(&self) -> bool {
+        self.second_antenna > 1.5
+    }
+
+    pub fn parameter(&self, slot_time: SlotTime) -> CellParameter {
+        let Identity {
+            parameter, cycling, ..
+        } = self.identity;
+        if cycling && slot_time.is_odd() {
+            parameter.partner()
+        } else {
+            parameter
+        }
+    }
+
+    pub fn codes(&self, slot_time: SlotTime) -> &Codes {
+        &self.codes[usize::from(slot_time.is_odd()) % self.codes.len()]
+    }
+
+    /// The sync signal of a slot. Every slot that has one has a beacon too.
+    pub fn sync(&self, slot_time: SlotTime) -> Option<SyncWaveform<'_>> {
+        self.sync_form(slot_time).map(|(start, form)| SyncWaveform {
+            start,
+            chips: &self.sync_chips[form],
+        })
+    }
+
+    fn sync_form(&self, slot_time: SlotTime) -> Option<(usize, usize)> {
+        let odd = usize::from(slot_time.is_odd());
+        let is_second = self.identity.sch_case == Some(SchCase::Two)
+            && slot_time.slot == sch::SECOND_SLOT_DISTANCE as i64;
+        let place = match self.identity.chip_rate {
+            ChipRate::High => (
+                sch::offset_chips(self.identity.parameter.group()),
+                2 * usize::from(is_second) + odd,
+            ),
+            ChipRate::Low => (pilot::SYNC_DL_START, 2 * odd + slot_time.period),
+        };
+        (slot_time.slot == 0 || is_second).then_some(place)
+    }
+
+    /// Adds the codes of a physical channel to `expected`: two if antenna 2 may repeat it on another.
+    pub fn expect(
+        &self,
+        physical: &PhysicalChannel,
+        template: ExpectedCode,
+        expected: &mut Vec<ExpectedCode>,
+    ) {
+        let second = physical.beacon.map(|beacon| beacon.second_antenna_code);
+        expected.push(ExpectedCode {
+            from_both_antennas: second == Some(physical.code),
+            ..template
+        });
+        if let Some(code) = second.filter(|&code| code != physical.code) {
+            let shift = Shift::Fixed(BEACON_SHIFTS[1]);
+            expected.push(ExpectedCode {
+                code,
+                shift,
+                is_likely: self.has_sctd(),
+                ..template
+            });
+        }
+    }
+
+    pub fn expect_pccpch(&self, expected: &mut Vec<ExpectedCode>) {
+        for (index, physical) in self.pccpch.iter().enumerate() {
+            self.expect(
+                physical,
+                ExpectedCode::qpsk(physical, User::Pccpch(index)),
+                expected,
+            );
+        }
+    }
+
+    /// What the lock alone knows of a slot.
+    pub fn priors<'a>(
+        &'a self,
+        slot_time: SlotTime,
+        expected: &'a [ExpectedCode],
+    ) -> SlotPriors<'a> {
+        let sync = self.sync(slot_time);
+        SlotPriors {
+            set: (slot_time.slot == 0).then(|| MidambleSet::pccpch(self.identity.chip_rate)),
+            direction: sync.map(|_| Direction::Down),
+            is_beacon_slot: sync.is_some(),
+            expected,
+            paths: self.profile.paths(),
+            sync,
+            truth: None,
+            wants_unknown: false,
+        }
+    }
+
+    /// Receives a slot into `scratch.slot`, from `advance_chips` before its time.
+    pub fn receive(
+        &self,
+        scratch: &mut Scratch,
+        history: &History,
+        slot_time: SlotTime,
+        advance_chips: usize,
+        priors: &SlotPriors,
+    ) {
+        let timing = self.clock.timing(slot_time.chip(self.identity.chip_rate));
+        let timing = timing.later(-((MARGIN_CHIPS + advance_chips) as f64));
+        for (antenna, chips) in scratch.slot.chips_mut().iter_mut().enumerate() {
+            scratch.sampler.sample(history, antenna, timing, chips);
+        }
+        scratch.slot.receive(self.codes(slot_time), priors);
+    }
+
+    /// Learns levels and paths from the P-CCPCH slot just received.
+    pub fn observe(&mut self, slot: &SlotReceiver, slot_time: SlotTime) -> BeaconDetection {
+        let beacons = || {
+            slot.midambles()
+                .iter()
+                .filter(|midamble| BEACON_SHIFTS.contains(&midamble.shift))
+        };
+        let snr = beacons().map(|midamble| midamble.power).sum::<f32>() / slot.taps().tap_noise();
+        self.presence = PRESENCE_KEPT * self.presence + snr.min(PRESENT);
+        let detection = match beacons().map(|midamble| midamble.is_certain).max() {
+            Some(true) => BeaconDetection::Certain,
+            Some(false) if self.presence > PRESENT => BeaconDetection::Faint,
+            _ => return BeaconDetection::Absent,
+        };
+        let step = self.profile.step();
+        // Until the paths have settled, an echo may lie in the second midamble's window.
+        if self.profile.is_settled() {
+            self.second_antenna += (self.copy_evidence(slot) - self.second_antenna) * step;
+        }
+
+        let sctd = self.has_sctd();
+        let own = beacons().filter(|midamble| sctd || midamble.shift == BEACON_SHIFTS[0]);
+        self.beacon_power = own
+            .map(|midamble| midamble.power)
+            .sum::<f32>()
+            .max(f32::MIN_POSITIVE);
+        self.mean_power += (self.beacon_power - self.mean_power) * step;
+        self.mean_noise += (slot.noise_power() - self.mean_noise) * step;
+        if let Some((start, form)) = self.sync_form(slot_time) {
+            self.profile.update(
+                slot,
+                SyncWaveform {
+                    start,
+                    chips: &self.sync_chips[form],
+                },
+                sctd,
+            );
+        }
+        detection
+    }
+
+    /// How far beyond chance the second antenna's codes carry the P-CCPCH's symbols. Their power
+    /// alone would not do: a neighbour's beacon has some on every code.
+    fn copy_evidence(&self, slot: &SlotReceiver) -> f32 {
+        let of_code = |physical: &PhysicalChannel| {
+            let find = |wanted| pccpch_codes(slot).find(|code| code.code == wanted);
+            let (first, copy) = (
+                find(physical.code)?,
+                find(physical.beacon?.second_antenna_code)?,
+            );
+            let [first_power, power] =
+                [first, copy].map(|code| slot.midambles()[code.midamble].power);
+            // A neighbour may send the same symbols, and its midamble leaves faint taps everywhere.
+            let stands_out = power > (0.05 * first_power).min(50.0 * slot.taps().tap_noise());
+            let share = copy.power * self.pccpch.len() as f32 / power;
+            (stands_out && (0.4..2.5).contains(&share))
+                .then(|| slot.likeness(first, copy).min(12.0) - 1.0)
+        };
+        self.pccpch.iter().filter_map(of_code).sum::<f32>() / self.pccpch.len() as f32
+    }
+
+    /// Estimates the taps of the P-CCPCH slot just received once more, half a chip later.
+    pub fn estimate_half_taps(
+        &self,
+        scratch: &mut Scratch,
+        history: &History,
+        slot_time: SlotTime,
+    ) {
+        let span = scratch.slot.taps().span();
+        let timing = self
+            .clock
+            .timing(slot_time.chip(self.identity.chip_rate))
+            .later(0.5 + span.start as f64 - MARGIN_CHIPS as f64);
+        for (antenna, chips) in scratch.half_chips.iter_mut().enumerate() {
+            scratch
+                .sampler
+                .sample(history, antenna, timing, &mut chips[span.clone()]);
+        }
+        let basic = (scratch.slot.set().burst(), BasicMidamble::Forward);
+        scratch
+            .half_taps
+            .estimate(&scratch.half_chips, span, self.codes(slot_time), basic);
+    }
+
+    /// Steers the timing by the P-CCPCH slot just observed.
+    pub fn track_timing(&mut self, scratch: &mut Scratch, history: &History, slot_time: SlotTime) {
+        self.estimate_half_taps(scratch, history, slot_time);
+        let (chip, set) = (slot_time.chip(self.identity.chip_rate), scratch.slot.set());
+        let shifts = &BEACON_SHIFTS[..1 + usize::from(self.has_sctd())];
+        if let Some(late) = discriminators::timing(
+            [scratch.slot.taps(), &scratch.half_taps],
+            set,
+            shifts,
+            self.profile.paths(),
+        ) {
+            self.clock.correct_timing(
+                chip + set.burst().midamble_start() as i64,
+                late.value,
+                late.variance,
+            );
+        }
+        let moved_chips = self.profile.anchor();
+        if moved_chips != 0 {
+            self.clock.shift_timing(moved_chips);
+            self.second_antenna = 0.0;
+        }
+    }
+
+    /// Steers the carrier by the P-CCPCH slot just observed.
+    pub fn track_carrier(&mut self, scratch: &mut Scratch, slot_time: SlotTime) {
+        if let Some(residue) = discriminators::carrier(&scratch.slot, &mut scratch.symbols) {
+            self.clock.correct_carrier(
+                slot_time.chip(self.identity.chip_rate),
+                residue.value,
+                residue.variance,
+            );
+        }
+    }
+}
+
+impl ExpectedCode {
+    /// A physical channel with QPSK on the forward midamble.
+    pub(super) fn qpsk(physical: &PhysicalChannel, user: User) -> Self {
+        Self {
+            user,
+            code: physical.code,
+            burst: physical.burst(),
+            modulation: Modulation::Qpsk,
+            basic: BasicMidamble::Forward,
+            shift: physical.shift,
+            power: physical.power,
+            is_likely: true,
+            from_both_antennas: false,
+        }
+    }
+}
+
+/// The P-CCPCH's codes in `slot`, from either antenna.
+pub fn pccpch_codes(slot: &SlotReceiver) -> impl Iterator<Item = &ReceivedCode> {
+    slot.codes()
+        .iter()
+        .filter(|code| matches!(code.user, User::Pccpch(_)))
+}
+
+fn sync_chips(identity: Identity, form: usize) -> Vec<Complex32> {
+    let group = identity.parameter.group();
+    match identity.sch_case {
+        Some(_) if identity.reading.unknown_secondaries => {
+            crate::rx::search::primary_code().to_vec()
+        }
+        Some(case) => sch::chips(
+            group,
+            case.places()[form / 2 % case.places().len()],
+            form % 2 == 1,
+        )
+        .to_vec(),
+        None => pilot::sync_dl(group, identity.reading.pilots)
+            .map(|chip| chip * pilot::sync_dl_phase(form, true))
+            .to_vec(),
+    }
+}
