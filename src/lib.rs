@@ -29,7 +29,8 @@ mod api;
 pub mod cli;
 mod error;
 
-#[path = "."]
+#[doc(hidden)]
+#[path = ""]
 mod internals {
     pub mod air;
     pub mod capture;

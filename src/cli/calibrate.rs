@@ -4,8 +4,8 @@ use super::device_args::{DEFAULT_RATE_HZ, DeviceArgs, TransmitArgs};
 use super::{Outcome, output};
 use crate::error::Result;
 use crate::pipeline::Stop;
-use crate::radio::settings::parse_width;
 use crate::radio::{RadioSettings, measure_delay};
+use crate::radio_settings::parse_width;
 use crate::text::megahertz;
 
 /// Measure a radio's delay from transmit to receive, over a cable

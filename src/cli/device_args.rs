@@ -1,10 +1,10 @@
 //! The flags of every command that uses a radio. They override a configuration's `[radio]` table.
 
-use crate::radio::settings::{
+use crate::radio::{Arguments, RadioSettings};
+use crate::radio_settings::{
     parse_channel, parse_delay, parse_device, parse_frequency, parse_gain, parse_lead, parse_name,
     parse_ppm, parse_uarfcn, parse_width,
 };
-use crate::radio::{Arguments, RadioSettings};
 use crate::text::parse_hz;
 
 /// Two samples a chip at 3.84 Mcps, which holds a cell of either chip rate.

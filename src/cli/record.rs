@@ -8,8 +8,8 @@ use super::watched::Watched;
 use crate::capture::{SampleFormat, WriteOptions, Writer};
 use crate::error::Result;
 use crate::pipeline::{Stop, copy_live};
-use crate::radio::settings::parse_width;
 use crate::radio::{RadioSettings, RadioSource, Signal};
+use crate::radio_settings::parse_width;
 use crate::stream::SampleSource;
 use crate::text::{megahertz, printable};
 

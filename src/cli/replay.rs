@@ -8,8 +8,8 @@ use crate::capture::Recording;
 use crate::dsp::{Blanker, Blanking};
 use crate::error::{Error, Result};
 use crate::pipeline::{Stop, copy};
-use crate::radio::settings::parse_width;
 use crate::radio::{RadioSettings, RadioSink, Signal};
+use crate::radio_settings::parse_width;
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 
 /// A longer gap in a recording is cut to this, because Ctrl-C waits for a gap to pass.

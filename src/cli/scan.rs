@@ -11,8 +11,8 @@ use crate::air::ChipRate;
 use crate::air::band::{BANDS, Band, RASTER_HZ};
 use crate::error::{Error, Result};
 use crate::pipeline::Stop;
-use crate::radio::settings::{parse_frequency, parse_width};
 use crate::radio::{RadioSettings, RadioSource, Signal};
+use crate::radio_settings::{parse_frequency, parse_width};
 use crate::scan::{Progress, Scan, Sighting};
 use crate::text::megahertz;
 

@@ -52,7 +52,7 @@ impl<'a> Sounding<'a> {
         let mut codes = slot.codes().iter();
         let code =
             codes.find(|code| code.user == user && code.significance > HEARD_SIGNIFICANCE)?;
-        let response = slot.response(code.response);
+        let response = slot.cir(code.cir);
         let energy = code.power * code.code.spreading_factor() as f32;
         Some(Self {
             sir_db: decibels(energy / (slot.noise_power() + interference)),

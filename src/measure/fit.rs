@@ -59,7 +59,7 @@ pub struct Part {
 #[derive(Debug, Clone, Copy)]
 pub struct Sender {
     /// The receiver's number for its channel response.
-    pub response: usize,
+    pub cir: usize,
     /// How much later it comes than the main sender.
     pub delay_chips: f32,
     power: f32,
@@ -119,15 +119,15 @@ impl Fit {
     pub fn find_senders(&mut self, view: &SlotView, decisions: &Decisions) -> f64 {
         self.senders.clear();
         for code in &decisions.codes {
-            let response = view.content.midambles()[code.midamble].response;
-            for response in [code.response, response] {
-                let delay_chips = view.content.response(response).delay_chips();
+            let cir = view.content.midambles()[code.midamble].cir;
+            for cir in [code.cir, cir] {
+                let delay_chips = view.content.cir(cir).delay_chips();
                 let new = || Sender {
-                    response,
+                    cir,
                     delay_chips,
                     power: 0.0,
                 };
-                entry(&mut self.senders, |it| it.response == response, new).power += code.power;
+                entry(&mut self.senders, |it| it.cir == cir, new).power += code.power;
             }
         }
         self.senders
@@ -200,7 +200,7 @@ impl Fit {
             let Some(modulation) = code.alphabet.ours() else {
                 continue;
             };
-            let Some(chips) = self.add_part(Role::Code(index), code.response, 0) else {
+            let Some(chips) = self.add_part(Role::Code(index), code.cir, 0) else {
                 continue;
             };
             chips.resize(code.burst.active_chips(), Complex32::ZERO);
@@ -224,7 +224,7 @@ impl Fit {
             .iter()
             .find(|it| BEACON_SHIFTS.contains(&it.shift));
         if let (Some((start, sync)), Some(beacon)) = (view.sync, beacon)
-            && let Some(chips) = self.add_part(Role::Sync, beacon.response, start)
+            && let Some(chips) = self.add_part(Role::Sync, beacon.cir, start)
         {
             chips.extend_from_slice(sync);
         }
@@ -233,7 +233,7 @@ impl Fit {
     fn rebuild_midambles(&mut self, view: &SlotView, decisions: &Decisions) {
         let (slot, set) = (view.content, view.content.set());
         let burst = set.burst();
-        let main_chips = slot.response(self.senders[0].response).delay_chips();
+        let main_chips = slot.cir(self.senders[0].cir).delay_chips();
         // Three periods of a basic code hold each of its midambles in one piece.
         let (mut periods, mut basic) = (std::mem::take(&mut self.scratch), None);
         for (index, midamble) in slot.midambles().iter().enumerate() {
@@ -246,17 +246,15 @@ impl Fit {
                 (0..2).for_each(|_| periods.extend_from_within(..set.period_chips()));
             }
             // With no code of its own, a midamble still came from somewhere.
-            let response = midamble.response;
-            let delay_chips = slot.response(response).delay_chips() - main_chips;
+            let cir = midamble.cir;
+            let delay_chips = slot.cir(cir).delay_chips() - main_chips;
             let new = || Sender {
-                response,
+                cir,
                 delay_chips,
                 power: 0.0,
             };
-            entry(&mut self.senders, |it| it.response == response, new);
-            if let Some(chips) =
-                self.add_part(Role::Midamble(index), response, burst.midamble_start())
-            {
+            entry(&mut self.senders, |it| it.cir == cir, new);
+            if let Some(chips) = self.add_part(Role::Midamble(index), cir, burst.midamble_start()) {
                 chips.extend_from_slice(
                     &periods[set.offset(midamble.shift)..][..burst.midamble_chips()],
                 );
@@ -266,13 +264,8 @@ impl Fit {
     }
 
     /// Returns the new part's chips, to be filled.
-    fn add_part(
-        &mut self,
-        role: Role,
-        response: usize,
-        start: usize,
-    ) -> Option<&mut Vec<Complex32>> {
-        let sender = self.senders.iter().position(|it| it.response == response)?;
+    fn add_part(&mut self, role: Role, cir: usize, start: usize) -> Option<&mut Vec<Complex32>> {
+        let sender = self.senders.iter().position(|it| it.cir == cir)?;
         let gain = Complex32::ZERO;
         if self.used == self.parts.len() {
             self.parts.push(Part {
@@ -421,7 +414,7 @@ pub fn direction(value: Complex32) -> Complex32 {
     value / value.norm().max(f32::MIN_POSITIVE)
 }
 
-/// The taps with which [`fir`] convolves with `response`, a function of time in chips.
-fn taps_of(response: impl Fn(f64) -> f64) -> Taps {
-    std::array::from_fn(|tap| response(REACH_CHIPS as f64 - tap as f64) as f32)
+/// The taps with which [`fir`] convolves with `cir`, a function of time in chips.
+fn taps_of(cir: impl Fn(f64) -> f64) -> Taps {
+    std::array::from_fn(|tap| cir(REACH_CHIPS as f64 - tap as f64) as f32)
 }

@@ -8,11 +8,11 @@ use num_complex::Complex32;
 use super::broadcast::Broadcast;
 use super::burst::Burst;
 use super::event::{Event, Frame, SearchProgress, SkipReason};
-use super::track::{Evidence, FrameLlrs};
+use super::track::{DetectionStatistic, FrameLlrs};
 use crate::air::ChipRate;
 use crate::cell::Cell;
 
-/// Events and soft bits, in the order of time. It is refilled, not reallocated.
+/// Events and LLRs, in the order of time. It is refilled, not reallocated.
 #[derive(Debug, Default)]
 pub struct Batch {
     pub(super) items: Vec<Item>,
@@ -47,7 +47,7 @@ pub(super) enum Item {
 pub(super) struct FrameEnd {
     pub frame: Frame,
     /// Why channels may be missing from it.
-    pub trouble: Option<SkipReason>,
+    pub skip_reason: Option<SkipReason>,
     /// Whether all of the P-CCPCH's slots were received, and whether it was there.
     pub is_bch_received: bool,
     pub is_bch_heard: bool,
@@ -67,7 +67,7 @@ pub(super) struct ChannelFrame {
     pub tfci: Range<usize>,
     pub tpc: Range<usize>,
     pub ss: Range<usize>,
-    pub evidence: [Evidence; ChipRate::MAX_PERIODS],
+    pub statistic: [DetectionStatistic; ChipRate::MAX_PERIODS],
 }
 
 impl Batch {
@@ -96,23 +96,23 @@ impl Batch {
         });
     }
 
-    pub(super) fn push_channel(&mut self, frame: Frame, channel: usize, gathered: &FrameLlrs) {
+    pub(super) fn push_channel(&mut self, frame: Frame, channel: usize, frame_llrs: &FrameLlrs) {
         let item = ChannelFrame {
             frame,
             channel,
-            is_complete: gathered.is_complete(),
+            is_complete: frame_llrs.is_complete(),
             llrs: append(
                 &mut self.llrs,
-                if gathered.is_empty() {
+                if frame_llrs.is_empty() {
                     &[]
                 } else {
-                    &gathered.llrs
+                    &frame_llrs.llrs
                 },
             ),
-            tfci: append(&mut self.llrs, &gathered.tfci),
-            tpc: append(&mut self.symbols, &gathered.tpc),
-            ss: append(&mut self.symbols, &gathered.ss),
-            evidence: gathered.evidence,
+            tfci: append(&mut self.llrs, &frame_llrs.tfci),
+            tpc: append(&mut self.symbols, &frame_llrs.tpc),
+            ss: append(&mut self.symbols, &frame_llrs.ss),
+            statistic: frame_llrs.statistic,
         };
         self.push(Item::Channel(item));
     }

@@ -1,32 +1,29 @@
-//! One chip rate's history, the cells that are followed in it, and when to search for more.
+//! One chip rate's history, the cells that are tracked in it, and the search for more.
 //!
-//! The strongest cell goes first. Where a weaker one or a search comes after it, it takes itself off
-//! the history.
+//! This is successive interference cancellation: the strongest cell is received first and, where a
+//! weaker one or a search comes after it, subtracts itself from the history.
 
 use num_complex::Complex32;
 
 use super::batch::{Batch, Item};
 use super::event::{Event, SearchProgress};
 use super::history::{History, SAMPLES_PER_CHIP};
-use super::search::{Followed, Search};
-use super::settings::Settings;
-use super::track::{ACQUISITION_FRAMES, Bounds, CellTracker, Context, FineAcquisition, Scratch};
+use super::search::{Followed, Schedule, Search, Tracking};
+use super::settings::{Role, Settings};
+use super::track::{Bounds, CellTracker, Context, FineAcquisition, Scratch};
 use super::view::Observer;
 use crate::air::{CellParameter, ChipRate, Rotation};
 
 /// How far back a cell is decoded once it is found.
-const HISTORY_FRAMES: i64 = 40;
+const HISTORY_FRAMES: usize = 40;
 
 /// The longest gap that is filled with zeros. After a longer one the history starts anew.
-const FILLED_GAP_FRAMES: i64 = 10;
-
-/// The frames from one attempt to the next while a cell is wanted; the last repeats.
-const PAUSE_FRAMES: [i64; 7] = [4, 4, 6, 8, 8, 8, 16];
-
-/// The same between searches for neighbours, for each slot that must first be cancelled.
-const NEIGHBOUR_PAUSE_FRAMES: [i64; 3] = [30, 60, 120];
+const MAX_FILLED_GAP_FRAMES: usize = 10;
 
 const MAX_CELLS: usize = 8;
+
+/// A cell goes before another once it has this many times its power, so that equals keep their order.
+const REORDER_RATIO: f32 = 2.0;
 
 /// Where the results of a carrier go.
 pub struct Output<'a, 'b> {
@@ -35,9 +32,19 @@ pub struct Output<'a, 'b> {
     pub observe: &'a mut Observer<'b>,
 }
 
+#[derive(Clone, Copy)]
+enum State {
+    /// No samples have come yet, or none since a retune.
+    Idle,
+    Searching(Schedule),
+    /// The receiver is told where its cell is.
+    Told,
+}
+
 /// Times are samples of the history.
 pub struct Carrier {
     chip_rate: ChipRate,
+    state: State,
     history: History,
     scratch: Scratch,
     search: Search,
@@ -45,39 +52,22 @@ pub struct Carrier {
     trackers: Vec<CellTracker>,
     followed: Followed,
     reported: Vec<CellParameter>,
-    /// Whether the first cell's SYNC-DL turned the other way in the samples.
-    turns_negative: Option<bool>,
-    next_attempt: i64,
-    last_attempt: Option<i64>,
-    failed_attempts: usize,
-    neighbour_attempts: usize,
-    /// From when on the followers cancel, so that a cell that is found can be decoded from there.
-    clear_from: i64,
-    was_doubting: bool,
-    is_started: bool,
+    /// Which way SYNC-DL turns in the samples, once a cell has shown it.
+    pilot_rotation: Option<Rotation>,
 }
 
 impl Carrier {
     pub fn new(chip_rate: ChipRate, antennas: usize, settings: &Settings) -> Self {
         Self {
             chip_rate,
-            history: History::new(
-                antennas,
-                HISTORY_FRAMES as usize * SAMPLES_PER_CHIP * chip_rate.frame_chips(),
-            ),
+            state: State::Idle,
+            history: History::new(antennas, HISTORY_FRAMES * frame_samples(chip_rate)),
             scratch: Scratch::new(chip_rate, antennas),
             search: Search::new(chip_rate, settings.cell.as_ref().map(|cell| cell.parameter)),
             trackers: Vec::with_capacity(MAX_CELLS),
             followed: Followed::default(),
             reported: Vec::new(),
-            turns_negative: None,
-            next_attempt: 0,
-            last_attempt: None,
-            failed_attempts: 0,
-            neighbour_attempts: 0,
-            clear_from: 0,
-            was_doubting: false,
-            is_started: false,
+            pilot_rotation: None,
         }
     }
 
@@ -95,18 +85,14 @@ impl Carrier {
 
     /// Takes each antenna's next samples, the first of which has time `start`.
     pub fn push(&mut self, start: i64, antennas: &[Vec<Complex32>], output: &mut Output) {
-        let missing = start - self.history.held().end;
-        if self.is_started && missing > 0 {
+        let missing = usize::try_from(start - self.history.held().end).ok();
+        let missing = missing.filter(|_| !matches!(self.state, State::Idle));
+        if missing > Some(0) {
             self.history.mark_gap(start);
         }
-        if self.is_started && (0..=self.samples(FILLED_GAP_FRAMES)).contains(&missing) {
-            self.extend(
-                missing as usize,
-                |_, _, room| room.fill(Complex32::ZERO),
-                output,
-            );
-        } else {
-            self.restart(start, output);
+        match missing.filter(|&it| it <= MAX_FILLED_GAP_FRAMES * frame_samples(self.chip_rate)) {
+            Some(missing) => self.extend(missing, |_, _, room| room.fill(Complex32::ZERO), output),
+            None => self.restart(start, output),
         }
         let copy = |antenna: usize, done: usize, room: &mut [Complex32]| {
             room.copy_from_slice(&antennas[antenna][done..][..room.len()])
@@ -116,38 +102,27 @@ impl Carrier {
 
     /// Deals with all that is held, because nothing follows it.
     pub fn flush(&mut self, output: &mut Output) {
-        if self.is_started {
-            self.advance(true, output);
-        }
+        self.advance(true, output);
     }
 
     /// Forgets the cells, as after a retune.
     pub fn forget(&mut self) {
         self.trackers.clear();
         self.reported.clear();
-        (self.turns_negative, self.is_started) = (None, false);
-    }
-
-    fn samples(&self, frames: i64) -> i64 {
-        frames * (SAMPLES_PER_CHIP * self.chip_rate.frame_chips()) as i64
+        (self.state, self.pilot_rotation) = (State::Idle, None);
     }
 
     fn restart(&mut self, start: i64, output: &mut Output) {
         self.flush(output);
         self.history.restart(start);
-        (self.next_attempt, self.clear_from) = (start, start);
-        (self.last_attempt, self.failed_attempts, self.is_started) = (None, 0, true);
-        if let (Some(cell), Some(known), false) = (
-            &output.settings.cell,
-            &output.settings.known,
-            self.has_cells(),
-        ) {
-            let tracker = CellTracker::known(
-                cell,
-                known,
-                start,
-                &mut output.context(&mut self.history, &mut self.scratch),
-            );
+        let Some(known) = output.settings.role.known() else {
+            self.state = State::Searching(Schedule::new(self.chip_rate, start));
+            return;
+        };
+        self.state = State::Told;
+        if let Some(cell) = output.settings.cell.as_ref().filter(|_| !self.has_cells()) {
+            let context = &mut output.context(&mut self.history, &mut self.scratch);
+            let tracker = CellTracker::known(cell, known, start, context);
             self.add(tracker, output);
         }
     }
@@ -159,7 +134,7 @@ impl Carrier {
         fill: impl Fn(usize, usize, &mut [Complex32]),
         output: &mut Output,
     ) {
-        let piece = self.samples(1) as usize;
+        let piece = frame_samples(self.chip_rate);
         for first in (0..count).step_by(piece) {
             self.history
                 .push(piece.min(count - first), |antenna, done, room| {
@@ -170,174 +145,129 @@ impl Carrier {
     }
 
     fn advance(&mut self, is_final: bool, output: &mut Output) {
-        loop {
-            let clear_until = self.follow(is_final, output);
-            if self.is_camped(output.settings) {
-                self.next_attempt = clear_until + self.samples(HISTORY_FRAMES);
-                self.clear_from = self.next_attempt;
+        match self.state {
+            State::Idle => {}
+            State::Told => _ = self.track(None, is_final, output),
+            State::Searching(mut schedule) => {
+                self.track_and_search(&mut schedule, is_final, output);
+                self.state = State::Searching(schedule);
             }
-            if output.settings.known.is_some() || !self.is_attempt_due(clear_until, is_final) {
-                return;
-            }
-            self.attempt(output);
         }
     }
 
-    /// Runs every follower, and returns the time up to which all are done.
-    fn follow(&mut self, is_final: bool, output: &mut Output) -> i64 {
+    fn track_and_search(&mut self, schedule: &mut Schedule, is_final: bool, output: &mut Output) {
+        loop {
+            let cancel_from = schedule.cancel_from();
+            let now = self.track(cancel_from, is_final, output);
+            schedule.update(self.tracking(output.settings), now);
+            let Some(start) = schedule.take_due(self.history.held(), now, is_final) else {
+                return;
+            };
+            let first = schedule.cancel_from().unwrap_or(start);
+            if self
+                .search(start)
+                .is_some_and(|found| self.adopt(found, first, output))
+            {
+                schedule.found();
+            } else {
+                schedule.found_nothing(self.trackers.last().map_or(0, CellTracker::busy_slots));
+            }
+        }
+    }
+
+    /// Runs every tracker, and returns the time up to which all are done. A search needs them all
+    /// cancelled from `search_from` on.
+    fn track(&mut self, search_from: Option<i64>, is_final: bool, output: &mut Output) -> i64 {
         for index in 1..self.trackers.len() {
-            if self.trackers[index].power() > 2.0 * self.trackers[index - 1].power() {
+            if self.trackers[index].power() > REORDER_RATIO * self.trackers[index - 1].power() {
                 self.trackers.swap(index - 1, index);
             }
         }
-        let searches = output.settings.known.is_none() && self.trackers.len() < MAX_CELLS;
-        let mut end = self.history.held().end;
-        let last = self.trackers.len().saturating_sub(1);
+        let (held, cells) = (self.history.held(), self.trackers.len());
+        let mut end = held.end;
         for (index, tracker) in self.trackers.iter_mut().enumerate() {
-            let cancel_from = match index < last {
-                true => i64::MIN,
-                false if searches => self.clear_from,
-                false => i64::MAX,
+            let cancel_from = if index + 1 < cells {
+                Some(held.start)
+            } else {
+                search_from.filter(|_| cells < MAX_CELLS)
+            };
+            let bounds = Bounds {
+                end,
+                is_final,
+                cancel_from,
             };
             tracker.run(
-                Bounds {
-                    end,
-                    is_final,
-                    cancel_from,
-                },
+                bounds,
                 &mut output.context(&mut self.history, &mut self.scratch),
             );
             if !is_final {
                 end = end.min(tracker.done_until());
             }
         }
-        for tracker in self
-            .trackers
-            .extract_if(.., |tracker| tracker.monitor.is_lost())
-        {
-            output.batch.push(Item::Event(Event::Lost(tracker.frame())));
+        for lost in self.trackers.extract_if(.., |it| it.monitor.is_lost()) {
+            output.batch.push(Item::Event(Event::Lost(lost.frame())));
         }
-
-        let doubted_since = self
-            .trackers
-            .iter()
-            .filter_map(|tracker| tracker.monitor.doubted_since())
-            .min();
-        if let (Some(since), false) = (doubted_since, self.was_doubting) {
-            (self.next_attempt, self.failed_attempts) = (self.next_attempt.min(end), 0);
-            self.clear_from = self.clear_from.min(since);
-        }
-        self.was_doubting = doubted_since.is_some();
         end
     }
 
-    fn is_attempt_due(&mut self, clear_until: i64, is_final: bool) -> bool {
-        let held = self.history.held();
-        self.next_attempt = self.next_attempt.max(held.start);
-        if !is_final {
-            return self.next_attempt + self.samples(ACQUISITION_FRAMES as i64 + 1) <= clear_until;
-        }
-        // A cell may have begun in the last frames. A first attempt takes whatever there is.
-        let last_chance = held.end - self.samples(5);
-        if self.wants_cell()
-            && self
-                .last_attempt
-                .is_some_and(|last| last + self.samples(2) < last_chance)
-        {
-            self.next_attempt = self.next_attempt.min(last_chance);
-        }
-        let needed = if self.last_attempt.is_none() {
-            self.samples(1) / 2
-        } else {
-            self.samples(3)
-        };
-        self.next_attempt + needed <= held.end
-    }
-
-    /// Whether a terminal has its own cell, and so wants no other.
-    fn is_camped(&self, settings: &Settings) -> bool {
+    fn tracking(&self, settings: &Settings) -> Tracking {
         let own = settings.cell.as_ref().map(|cell| cell.parameter);
-        let is_own = |tracker: &CellTracker| Some(tracker.identity().parameter) == own;
-        settings.camps && !self.was_doubting && self.trackers.iter().any(is_own)
+        let trackers = || self.trackers.iter();
+        let has_own = trackers().any(|it| Some(it.identity().parameter) == own);
+        match trackers()
+            .filter_map(|it| it.monitor.out_of_sync_since())
+            .min()
+        {
+            Some(since) => Tracking::OutOfSync(since),
+            None if has_own && matches!(settings.role, Role::Terminal) => Tracking::Camped,
+            None if self.has_cells() => Tracking::InSync,
+            None => Tracking::NoCell,
+        }
     }
 
-    fn wants_cell(&self) -> bool {
-        self.trackers.is_empty() || self.was_doubting
-    }
-
-    fn attempt(&mut self, output: &mut Output) {
-        let start = self.next_attempt;
-        self.last_attempt = Some(start);
+    fn search(&mut self, start: i64) -> Option<FineAcquisition> {
         self.followed.trusted.clear();
         self.followed.heard.clear();
         for tracker in &self.trackers {
             let (monitor, cell) = (tracker.monitor, Some(tracker.identity()));
-            (self.followed.trusted).extend(cell.filter(|_| monitor.doubted_since().is_none()));
+            (self.followed.trusted).extend(cell.filter(|_| monitor.out_of_sync_since().is_none()));
             (self.followed.heard).extend(cell.filter(|_| monitor.is_heard()));
         }
-        let found = (self.followed.trusted.len() < MAX_CELLS).then(|| {
-            self.search.attempt(
-                start,
-                &self.followed,
-                self.turns_negative,
-                &mut self.scratch,
-                &self.history,
-            )
-        });
-        if let Some(acquisition) = found.flatten()
-            && self.adopt(acquisition, output)
-        {
-            // The same frames are searched again, once this cell is off them.
-            return;
+        if self.followed.trusted.len() == MAX_CELLS {
+            return None;
         }
-        let pause = |frames: &[i64], attempts: usize| frames[attempts.min(frames.len() - 1)];
-        if self.wants_cell() {
-            self.next_attempt += self.samples(pause(&PAUSE_FRAMES, self.failed_attempts));
-            self.failed_attempts += 1;
-        } else {
-            let slots = self
-                .trackers
-                .last()
-                .map_or(1, CellTracker::busy_slots)
-                .max(1);
-            self.next_attempt += self
-                .samples(pause(&NEIGHBOUR_PAUSE_FRAMES, self.neighbour_attempts) * slots as i64);
-            self.neighbour_attempts += 1;
-            self.clear_from = self.next_attempt;
-        }
+        (self.search).attempt(
+            start,
+            &self.followed,
+            self.pilot_rotation,
+            &mut self.scratch,
+            &self.history,
+        )
     }
 
-    /// Follows the cell of `acquisition`. Returns whether it is a new one.
-    fn adopt(&mut self, acquisition: FineAcquisition, output: &mut Output) -> bool {
-        let (identity, held) = (acquisition.identity(), self.history.held());
-        let same = self
-            .trackers
-            .iter_mut()
-            .find(|tracker| tracker.identity().parameter == identity.parameter);
-        if let Some(tracker) = same {
-            let since = tracker
-                .monitor
-                .doubted_since()
-                .filter(|_| acquisition.frame_zero.is_some() || !tracker.monitor.is_heard());
-            if let Some(since) = since.filter(|_| !tracker.agrees_with(&acquisition)) {
-                tracker.resynchronise(acquisition, since.max(held.start), output.batch);
+    /// Tracks the cell that was `found`, if it is new from sample `start` on. Returns whether it is.
+    fn adopt(&mut self, found: FineAcquisition, start: i64, output: &mut Output) -> bool {
+        let (identity, held) = (found.identity(), self.history.held());
+        let mut trackers = self.trackers.iter_mut();
+        if let Some(same) = trackers.find(|it| it.identity().parameter == identity.parameter) {
+            let tells_more = found.frame_zero.is_some() || !same.monitor.is_heard();
+            if let Some(since) = same.monitor.out_of_sync_since()
+                && tells_more
+                && !same.agrees_with(&found)
+            {
+                same.resynchronise(found, since.max(held.start), output.batch);
                 output
                     .batch
-                    .push(Item::Event(Event::Regained(tracker.frame())));
+                    .push(Item::Event(Event::Regained(same.frame())));
             }
             return false;
         }
         if self.trackers.len() == MAX_CELLS {
             return false;
         }
-        self.turns_negative =
-            Some((identity.reading.pilots == Rotation::Negative) != acquisition.is_inverted());
-        self.clear_from = self.clear_from.max(held.start);
-        let tracker = CellTracker::new(
-            acquisition,
-            self.clear_from,
-            &mut output.context(&mut self.history, &mut self.scratch),
-        );
+        self.pilot_rotation = Some(found.pilot_rotation_in_samples());
+        let context = &mut output.context(&mut self.history, &mut self.scratch);
+        let tracker = CellTracker::new(found, start.max(held.start), context);
         self.add(tracker, output);
         true
     }
@@ -352,7 +282,6 @@ impl Carrier {
         };
         output.batch.push(Item::Event(event));
         self.trackers.push(tracker);
-        self.neighbour_attempts = 0;
     }
 }
 
@@ -370,4 +299,8 @@ impl<'b> Output<'_, 'b> {
             observe: self.observe,
         }
     }
+}
+
+fn frame_samples(chip_rate: ChipRate) -> usize {
+    SAMPLES_PER_CHIP * chip_rate.frame_chips()
 }

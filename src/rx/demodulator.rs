@@ -9,7 +9,7 @@ use super::view::Observer;
 use crate::dsp::Resampler;
 use crate::stream::SampleBlock;
 
-/// Turns baseband samples into cells and the soft bits of their channels.
+/// Turns baseband samples into cells and the LLRs of their channels.
 pub struct Demodulator {
     settings: Settings,
     /// The front end's own rate, then perhaps the lower one.

@@ -33,7 +33,7 @@ pub(crate) use front_end::resampler_for;
 pub use front_end::{Baseband, FrontEnd};
 pub use preview::preview;
 pub use reading::Reading;
-pub use settings::{Known, Settings, TrueChannel};
+pub use settings::{Known, Role, Settings, TrueChannel};
 pub use slot::Alphabet;
 pub use view::{Observer, SlotView};
 

@@ -79,12 +79,12 @@ impl Findings {
     }
 
     fn is_complete(&self, time_s: f64) -> bool {
-        let least_s = if self.has_cell {
+        let min_s = if self.has_cell {
             MIN_PREVIEW_S
         } else {
             PATIENCE_S
         };
         let is_silent = |&(_, heard_s): &(Frame, f64)| time_s - heard_s > PATIENCE_S;
-        time_s > least_s && self.awaited.iter().all(is_silent)
+        time_s > min_s && self.awaited.iter().all(is_silent)
     }
 }

@@ -1,4 +1,7 @@
-//! From the history's samples to one cell's chips: its carrier, its clock and the matched filter.
+//! From the history's samples to one cell's chips: its CFO, its clock and the matched filter.
+//!
+//! Chip n is Σ_m y[m] exp(-j 2π f m / 2) g(t_n - m / 2), where y has two samples a chip, g is the root
+//! raised cosine and t_n the chip's time. A polyphase table holds g at 256 fractions of a chip.
 
 use std::sync::LazyLock;
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use crate::air::ChipRate;
+use crate::air::{ChipRate, Direction};
 use crate::cell::Cell;
 
 /// The choices of a receiver. The default finds any cell at the centre of the samples.
@@ -25,13 +25,43 @@ pub struct Settings {
     /// Whether to take every slot apart for the observer alone.
     #[doc(hidden)]
     pub every_slot: bool,
-    /// Whether this is a terminal's receiver, which must keep time: it leaves the uplink alone, and
-    /// looks for no neighbours once it has `cell`.
+    /// Whose receiver this is.
     #[doc(hidden)]
-    pub camps: bool,
-    /// Where `cell` is, for a receiver that must not search or track.
-    #[doc(hidden)]
-    pub known: Option<Known>,
+    pub role: Role,
+}
+
+/// Whose receiver it is. That decides what it may leave out, and what it is told.
+#[derive(Debug, Clone, Default)]
+pub enum Role {
+    /// It searches for every cell, and receives both links.
+    #[default]
+    Monitor,
+    /// It must keep time: it leaves the uplink alone, holds no frame back, and looks for no
+    /// neighbours once it has the configured cell.
+    Terminal,
+    /// The configured cell's own. It receives the uplink, and neither searches nor tracks.
+    NodeB(Known),
+    /// It receives both links of the configured cell, and neither searches nor tracks.
+    Ideal(Known),
+}
+
+impl Role {
+    /// Where the configured cell is, if the receiver is told.
+    pub(super) fn known(&self) -> Option<&Known> {
+        match self {
+            Self::NodeB(known) | Self::Ideal(known) => Some(known),
+            Self::Monitor | Self::Terminal => None,
+        }
+    }
+
+    /// Whether it receives a slot whose `direction` is this, or is not known.
+    pub(super) fn receives(&self, direction: Option<Direction>) -> bool {
+        match self {
+            Self::Monitor | Self::Ideal(_) => true,
+            Self::Terminal => direction != Some(Direction::Up),
+            Self::NodeB(_) => direction == Some(Direction::Up),
+        }
+    }
 }
 
 impl Settings {
@@ -40,7 +70,7 @@ impl Settings {
         Self {
             chip_rate: (self.chip_rate).or(self.cell.as_ref().map(|cell| cell.chip_rate)),
             offset_hz: self.offset_hz,
-            camps: true,
+            role: Role::Terminal,
             ..Self::default()
         }
     }
@@ -55,8 +85,6 @@ pub struct Known {
     pub frequency_hz: f64,
     /// By how much the chips come faster than the sample rate says.
     pub clock_ppm: f64,
-    /// Whether to receive nothing but the uplink.
-    pub uplink_only: bool,
     /// The true downlink channel, which then takes the place of the estimate.
     pub channel: Option<Arc<dyn TrueChannel>>,
 }

@@ -22,7 +22,7 @@ pub struct SlotView<'a> {
     /// The centre of the slot's first chip on the beacon's first path, in seconds of the stream.
     pub start_s: f64,
     /// How much earlier than that the slot was taken, for a configured timing advance. The lags of
-    /// its responses count from there.
+    /// its CIRs count from there.
     pub advance_chips: usize,
     /// Where the carrier lies now, in the samples as they were given.
     pub frequency_offset_hz: f64,
@@ -47,8 +47,7 @@ pub struct SlotView<'a> {
 impl SlotView<'_> {
     /// By how much the strongest path of `midamble` follows [`Self::start_s`].
     pub fn delay_chips(&self, midamble: &Midamble) -> f64 {
-        f64::from(self.content.response(midamble.response).delay_chips())
-            - self.advance_chips as f64
+        f64::from(self.content.cir(midamble.cir).delay_chips()) - self.advance_chips as f64
     }
 }
 

@@ -55,9 +55,8 @@ impl NodeB {
         let first_frame_s = first_sample as f64 / sample_rate_hz;
         let settings = Settings {
             cell: Some(plan.cell.clone()),
-            known: Some(Known {
+            role: crate::rx::Role::NodeB(Known {
                 first_frame_s,
-                uplink_only: true,
                 ..Known::default()
             }),
             ..Settings::default()

@@ -52,7 +52,7 @@ impl Terminal {
     pub fn new(plan: Arc<Plan>, sample_rate_hz: f64, transfer: Transfer) -> Result<Self> {
         let settings = Settings {
             cell: Some(plan.cell.clone()),
-            camps: true,
+            role: crate::rx::Role::Terminal,
             ..Settings::default()
         };
         Ok(Self {

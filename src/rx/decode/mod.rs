@@ -1,19 +1,19 @@
-//! The receiver's last stage: from each channel's soft bits to events.
+//! The receiver's last stage: from each channel's LLRs to events.
 
 mod commands;
 mod indicators;
-mod ledger;
 mod transport;
+mod tti_counter;
 
 use std::sync::Arc;
 
 use self::indicators::IndicatorDecoder;
-use self::ledger::Ledger;
 use self::transport::TransportDecoder;
+use self::tti_counter::TtiCounter;
 use super::batch::{Batch, ChannelFrame, Item};
 use super::broadcast::BroadcastReader;
 use super::event::{BCH_NAMES, Block, Event, Fpach, Frame, Summary};
-use super::track::{Evidence, SENT};
+use super::track::{DetectionStatistic, MIN_SENT_SIGNIFICANCE};
 use crate::air::fpach::FpachAnswer;
 use crate::air::{CellParameter, ChipRate, Sfn};
 use crate::cell::broadcast::Observed;
@@ -29,13 +29,13 @@ pub struct Decoder {
 }
 
 #[derive(Default)]
-struct Ledgers(Vec<((ChipRate, CellParameter), Ledger)>);
+struct Ledgers(Vec<((ChipRate, CellParameter), TtiCounter)>);
 
 impl Ledgers {
-    fn of(&mut self, chip_rate: ChipRate, parameter: CellParameter) -> &mut Ledger {
+    fn of(&mut self, chip_rate: ChipRate, parameter: CellParameter) -> &mut TtiCounter {
         let known = self.0.iter().position(|it| it.0 == (chip_rate, parameter));
         let index = known.unwrap_or_else(|| {
-            self.0.push(((chip_rate, parameter), Ledger::new()));
+            self.0.push(((chip_rate, parameter), TtiCounter::new()));
             self.0.len() - 1
         });
         &mut self.0[index].1
@@ -67,12 +67,12 @@ struct Received<'a> {
     tfci: &'a [f32],
     tpc: &'a [num_complex::Complex32],
     ss: &'a [num_complex::Complex32],
-    evidence: [Evidence; ChipRate::MAX_PERIODS],
+    statistic: [DetectionStatistic; ChipRate::MAX_PERIODS],
 }
 
 impl Received<'_> {
     fn significance(&self) -> f32 {
-        self.evidence[0].and(self.evidence[1]).significance()
+        self.statistic[0].and(self.statistic[1]).significance()
     }
 }
 
@@ -145,8 +145,8 @@ impl Decoder {
                     .of(end.frame.chip_rate, end.frame.parameter)
                     .end_frame(end, &mut tell),
                 Item::End(search) => {
-                    for (_, ledger) in &mut self.ledgers.0 {
-                        ledger.finish(&mut tell);
+                    for (_, tti_counter) in &mut self.ledgers.0 {
+                        tti_counter.finish(&mut tell);
                     }
                     report(Event::Summary(Summary {
                         search: *search,
@@ -207,7 +207,7 @@ impl CellDecoder {
         &mut self,
         item: &ChannelFrame,
         batch: &Batch,
-        ledger: &mut Ledger,
+        tti_counter: &mut TtiCounter,
         report: &mut dyn FnMut(Event),
     ) {
         let (Some(sfn), Some(channel)) = (item.frame.sfn, self.cell.channels.get(item.channel))
@@ -231,16 +231,16 @@ impl CellDecoder {
             tfci: &batch.llrs[item.tfci.clone()],
             tpc: &batch.symbols[item.tpc.clone()],
             ss: &batch.symbols[item.ss.clone()],
-            evidence: if is_ours {
-                item.evidence
+            statistic: if is_ours {
+                item.statistic
             } else {
                 Default::default()
             },
         };
-        ledger.mark(
+        tti_counter.mark(
             item.channel,
             item.is_complete,
-            received.significance() > SENT,
+            received.significance() > MIN_SENT_SIGNIFICANCE,
         );
         if !item.is_complete {
             return;
@@ -251,7 +251,7 @@ impl CellDecoder {
                     report(Event::Control(control));
                 }
                 decoder.decode(cctrch, received, &mut |transport, block| {
-                    ledger.mark_block(item.channel, transport);
+                    tti_counter.mark_block(item.channel, transport);
                     report(Event::Block(block));
                     if cctrch.transports[transport].role == Some(Role::Pch)
                         && block.crc_ok == Some(true)
@@ -276,7 +276,8 @@ impl CellDecoder {
                     .enumerate()
                     .take(ChipRate::MAX_PERIODS)
                 {
-                    let bits = (received.evidence[subframe].significance() > SENT)
+                    let bits = (received.statistic[subframe].significance()
+                        > MIN_SENT_SIGNIFICANCE)
                         .then(|| decoder.decode(burst));
                     if let Some(bits) = bits.flatten() {
                         let answer = FpachAnswer::from_bits(&bits);

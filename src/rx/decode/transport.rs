@@ -1,14 +1,14 @@
 //! A channel that carries transport blocks: its TFCI, its commands and its blocks.
 
 use super::commands::CommandReader;
-use super::{Received, SENT};
+use super::{MIN_SENT_SIGNIFICANCE, Received};
 use crate::air::{Command, Direction, Sfn};
 use crate::cell::{Cctrch, Channel};
 use crate::coding::{self, CrcSize, DecodedBlock, ReceivedFrame, TfciDecision};
 use crate::rx::event::{Block, Control};
 
 /// The significance that a TTI needs for a block to be believed on its long CRC alone.
-const FAINT: f32 = 2.0;
+const MIN_FAINT_SIGNIFICANCE: f32 = 2.0;
 
 /// The frames of the longest TTI.
 const MAX_TTI: usize = 8;
@@ -52,7 +52,7 @@ impl TransportDecoder {
         cctrch: &Cctrch,
         received: Received<'a>,
     ) -> Option<Control<'a>> {
-        let is_sent = received.significance() > SENT;
+        let is_sent = received.significance() > MIN_SENT_SIGNIFICANCE;
         let decision = cctrch
             .tfci
             .map(|code| code.decode(received.tfci, cctrch.combinations.len()));
@@ -101,12 +101,12 @@ impl TransportDecoder {
                 );
                 rest = others;
             }
-            let evidence = [received.evidence[subframe], Default::default()];
+            let statistic = [received.statistic[subframe], Default::default()];
             self.decode_unit(
                 cctrch,
                 Received {
                     llrs: &llrs,
-                    evidence,
+                    statistic,
                     ..received
                 },
                 Some(subframe),
@@ -163,8 +163,8 @@ impl TransportDecoder {
                     cctrch.multiplex.transports[transport].crc,
                     CrcSize::Bits16 | CrcSize::Bits24
                 );
-                if significance > SENT
-                    || significance > FAINT && has_long_crc && crc_ok == Some(true)
+                if significance > MIN_SENT_SIGNIFICANCE
+                    || significance > MIN_FAINT_SIGNIFICANCE && has_long_crc && crc_ok == Some(true)
                 {
                     let (channel, name) =
                         (&received.channel.name, &cctrch.transports[transport].name);

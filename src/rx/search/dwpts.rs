@@ -1,11 +1,15 @@
 //! From a SYNC-DL code to a 1.28 Mcps cell: the midamble, and the code's phase pattern against it.
+//!
+//! SYNC-DL and the midamble of one sub-frame pass the same channel. If their correlations are s and m,
+//! s conj(m) has the pattern's phase (TS 25.223) and a turn that the CFO adds alike in all sub-frames.
+//! A hypothesis scores Σ |m|² + 2 |Σ s conj(m) conj(pattern)|: the part of |s + m|² that depends on it.
 
 use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::probe::{Probe, midamble};
-use super::{Candidate, MIDAMBLE_CARRIER_REACH_HZ};
+use super::periods::{PeriodSampler, midamble};
+use super::{Candidate, MIDAMBLE_CFO_RANGE_HZ};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{BurstType, ChipRate, CodeGroup, Rotation, pilot};
 use crate::rx::reading::Reading;
@@ -64,8 +68,8 @@ pub fn codes() -> Vec<Vec<Complex32>> {
         .collect()
 }
 
-/// The best cell for entry `code` of [`codes`], sighted at `sync`.
-pub fn identify(probe: &mut Probe, code: usize, sync: ChipTiming) -> Option<Candidate> {
+/// The best cell for entry `code` of [`codes`], found at `sync`.
+pub fn identify(periods: &mut PeriodSampler, code: usize, sync: ChipTiming) -> Option<Candidate> {
     let group = CodeGroup::all().nth(code % CodeGroup::COUNT)?;
     // Swapping I and Q turns the code the other way too. Only the midamble tells the two apart.
     let candidates = [false, true].map(|inverted| {
@@ -75,7 +79,7 @@ pub fn identify(probe: &mut Probe, code: usize, sync: ChipTiming) -> Option<Cand
         } else {
             Rotation::Positive
         };
-        check(probe, group, pilots, ChipTiming { inverted, ..sync })
+        check(periods, group, pilots, ChipTiming { inverted, ..sync })
     });
     candidates
         .into_iter()
@@ -83,12 +87,17 @@ pub fn identify(probe: &mut Probe, code: usize, sync: ChipTiming) -> Option<Cand
         .max_by(|a, b| a.score().total_cmp(&b.score()))
 }
 
-fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: ChipTiming) -> Candidate {
-    let syncs = probe
+fn check(
+    periods: &mut PeriodSampler,
+    group: CodeGroup,
+    pilots: Rotation,
+    sync: ChipTiming,
+) -> Candidate {
+    let syncs = periods
         .segments(sync, pilot::SYNC_DL_CHIPS)
         .correlations(&pilot::sync_dl(group, pilots));
     let slot = sync.later(-(pilot::SYNC_DL_START as f64));
-    let segments = probe.midambles(slot);
+    let segments = periods.midambles(slot);
     let members = group.parameters();
     let codes = members.map(|parameter| midamble(RATE, parameter, BEACON_SHIFTS[0]));
     let fits = codes.each_ref().map(|code| segments.correlations(code));
@@ -118,7 +127,7 @@ fn check(probe: &mut Probe, group: CodeGroup, pilots: Rotation, sync: ChipTiming
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .unwrap_or_default();
 
-    let slot = segments.refine(slot, MIDAMBLE_CARRIER_REACH_HZ / RATE.hz(), |period| {
+    let slot = segments.refine(slot, MIDAMBLE_CFO_RANGE_HZ / RATE.hz(), |period| {
         &codes[choice.member_in(period)]
     });
     // That turn tells the carrier far better than the midamble alone, but for whole turns.

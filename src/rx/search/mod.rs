@@ -1,75 +1,62 @@
-//! The blind search: a sweep for the sync code, its cell's identity, and a trial of that cell.
+//! The blind cell search, in the three steps of TS 25.224: slot timing from the sync code (`sweep`),
+//! group and frame timing from the rest of the sync signal (`sch`, `dwpts`), and the cell parameter
+//! from the midamble. A fine acquisition then proves the `candidate`.
 
+mod candidate;
 mod correlator;
 mod dwpts;
-mod probe;
+mod periods;
 mod sch;
+mod schedule;
 mod sweep;
 
 pub use correlator::{Correlator, fill_weights, peak};
 pub use sch::primary_code;
+pub use schedule::{Schedule, Tracking};
 
-use self::probe::Probe;
+use self::candidate::{Acquired, Candidate};
+use self::periods::PeriodSampler;
 use self::sweep::{CorrelationPeak, SWEEP_FRAMES, Sweep};
 use super::event::SearchProgress;
 use super::history::{History, SAMPLES_PER_CHIP};
-use super::track::{Clock, FineAcquisition, Identity, Scratch};
+use super::sampler::ChipTiming;
+use super::track::{FineAcquisition, Identity, Scratch};
 use crate::air::{CellParameter, ChipRate, CodeGroup, Rotation};
 
 /// How far from the centre a carrier is searched for.
 pub const FREQUENCY_RANGE_HZ: f64 = 150e3;
 
 /// How far the midamble may move the carrier that the sync code gave.
-const MIDAMBLE_CARRIER_REACH_HZ: f64 = 4e3;
+const MIDAMBLE_CFO_RANGE_HZ: f64 = 4e3;
 
-/// The sightings that one attempt looks into. Two within the longest echo are one.
+/// The peaks that one attempt looks into. Two within the longest echo are one.
 const MAX_PEAKS: usize = 5;
 const MAX_ECHO_CHIPS: f64 = 32.0;
 
-/// The score of a sync code: below the first it is not worth a look, and noise never reaches the
-/// second.
-const fn sync_scores(chip_rate: ChipRate) -> (f32, f32) {
-    match chip_rate {
-        ChipRate::High => (22.0, 52.0),
-        ChipRate::Low => (36.0, 76.0),
-    }
+/// Thresholds of a sync code's score, the sum of its metrics over the sweep.
+struct Thresholds {
+    /// Below this it is not worth a look.
+    candidate: f32,
+    /// The same while cells are being decoded, which leaves no time for what noise often gives.
+    neighbour: f32,
+    /// Noise never reaches this.
+    clear: f32,
+    /// Nor does another signal, though any that repeats has some likeness to some code.
+    unmistakable: f32,
 }
 
-/// A cell that the sync code and the midamble suggest.
-#[derive(Debug, Clone)]
-struct Candidate {
-    identity: Identity,
-    clock: Clock,
-    /// The clock's first frame that lies within the sweep.
-    first_frame: i64,
-    /// The metric of the midamble in each period.
-    metrics: Vec<f32>,
-    /// Whether the phases of SYNC-DL announced no P-CCPCH for a whole pattern's time.
-    has_no_pccpch_phases: bool,
-}
-
-impl Candidate {
-    fn score(&self) -> f32 {
-        self.metrics.iter().sum()
-    }
-
-    /// Whether it is worth a trial, which the BCH's CRC will judge.
-    fn is_plausible(&self) -> bool {
-        self.score() > 7.0 * self.metrics.len() as f32
-    }
-
-    /// The frames in which the midamble is beyond doubt. The same metric from noise in one frame
-    /// has a chance below one in a million.
-    fn certain_frames(&self) -> usize {
-        let least = if self.identity.chip_rate == ChipRate::High {
-            20.0
-        } else {
-            14.0
+impl Thresholds {
+    const fn of(chip_rate: ChipRate) -> Self {
+        let (candidate, clear) = match chip_rate {
+            ChipRate::High => (22.0, 52.0),
+            ChipRate::Low => (36.0, 76.0),
         };
-        let frames = self.metrics.chunks(self.identity.chip_rate.periods());
-        frames
-            .filter(|frame| frame.iter().any(|&metric| metric > least))
-            .count()
+        Self {
+            candidate,
+            neighbour: 0.75 * clear,
+            clear,
+            unmistakable: 20.0 * (SWEEP_FRAMES * chip_rate.periods()) as f32,
+        }
     }
 }
 
@@ -104,6 +91,7 @@ impl Followed {
 
 pub struct Search {
     chip_rate: ChipRate,
+    thresholds: Thresholds,
     sweep: Sweep,
     peaks: Vec<CorrelationPeak>,
     configured: Option<CellParameter>,
@@ -120,6 +108,7 @@ impl Search {
         };
         Self {
             chip_rate,
+            thresholds: Thresholds::of(chip_rate),
             sweep: Sweep::new(chip_rate, codes),
             peaks: Vec::with_capacity(MAX_PEAKS),
             configured,
@@ -128,13 +117,13 @@ impl Search {
         }
     }
 
-    /// Searches the frames from sample `start` for a cell. `turns_negative` tells which way SYNC-DL
+    /// Searches the frames from sample `start` for a cell. `pilot_rotation` tells which way SYNC-DL
     /// turns in these samples, if an earlier cell has shown it.
     pub fn attempt(
         &mut self,
         start: i64,
         followed: &Followed,
-        turns_negative: Option<bool>,
+        pilot_rotation: Option<Rotation>,
         scratch: &mut Scratch,
         history: &History,
     ) -> Option<FineAcquisition> {
@@ -151,9 +140,9 @@ impl Search {
         let own = wanted.map_or(0..0, |wanted| {
             wanted.group().index()..wanted.group().index() + 1
         });
-        let code_sets = match (self.chip_rate, turns_negative) {
+        let code_sets = match (self.chip_rate, pilot_rotation) {
             (ChipRate::High, _) => [0..1, 0..0, 0..0],
-            (_, Some(true)) => [groups..2 * groups, 0..0, 0..0],
+            (_, Some(Rotation::Negative)) => [groups..2 * groups, 0..0, 0..0],
             (_, None) if tries_both => [0..groups, own, groups..2 * groups],
             _ => [0..groups, own, 0..0],
         };
@@ -161,14 +150,14 @@ impl Search {
         let mut sweeps = code_sets
             .flat_map(|codes| (0..history.antennas()).map(move |antenna| (codes.clone(), antenna)));
         sweeps.find_map(|(codes, antenna)| {
-            self.sight(start, codes, scratch, (history, antenna));
+            self.find_peaks(start, codes, scratch, (history, antenna));
             (0..self.peaks.len()).find_map(|index| {
-                self.look_into(self.peaks[index], followed, scratch, (history, antenna))
+                self.examine(self.peaks[index], followed, scratch, (history, antenna))
             })
         })
     }
 
-    fn sight(
+    fn find_peaks(
         &mut self,
         start: i64,
         codes: std::ops::Range<usize>,
@@ -182,7 +171,7 @@ impl Search {
             start / SAMPLES_PER_CHIP as i64,
             codes,
         );
-        for peak in peaks.take_while(|peak| peak.score > sync_scores(self.chip_rate).0) {
+        for peak in peaks.take_while(|peak| peak.score > self.thresholds.candidate) {
             let is_same = |other: &CorrelationPeak| {
                 other.code == peak.code
                     && (other.timing.start_chips - peak.timing.start_chips).abs() < MAX_ECHO_CHIPS
@@ -193,107 +182,84 @@ impl Search {
         }
     }
 
-    fn look_into(
+    /// The cell whose sync code gave `peak`, if there is one and it is new.
+    fn examine(
         &mut self,
         peak: CorrelationPeak,
         followed: &Followed,
         scratch: &mut Scratch,
-        (history, antenna): (&History, usize),
+        source: (&History, usize),
     ) -> Option<FineAcquisition> {
-        let chip_rate = self.chip_rate;
-        let is_clear = peak.score > sync_scores(chip_rate).1;
-        // While cells are being decoded, time is not spent on what noise often gives.
-        if !followed.trusted.is_empty() && peak.score < 0.75 * sync_scores(chip_rate).1 {
+        if !followed.trusted.is_empty() && peak.score < self.thresholds.neighbour {
             return None;
         }
-        let mut probe = Probe {
-            chip_rate,
-            sampler: &mut scratch.sampler,
-            history,
-            antenna,
-        };
-        let code = self.sweep.code(peak.code);
-        let sync = probe.segments(peak.timing, code.len()).refine(
-            peak.timing,
-            self.sweep.carrier_step(),
-            |_| code,
-        );
-        // Any signal that repeats has some likeness to some code. A cell's is far greater.
-        let stands_out = peak.score > 20.0 * (SWEEP_FRAMES * chip_rate.periods()) as f32;
-        if probe.is_alias(sync, code) {
-            if stands_out {
-                self.reach(SearchProgress::OffCentre);
-            }
+        let mut periods = PeriodSampler::new(self.chip_rate, &mut scratch.sampler, source);
+        let sync = self.refine_cfo(peak, &mut periods)?;
+        let documented = self.identify(peak, sync, &mut periods);
+        if (documented.as_ref()).is_some_and(|it| followed.trusts(it.identity.parameter)) {
             return None;
         }
-        let (documented, reached) = match chip_rate {
-            ChipRate::High => {
-                let (candidate, has_secondaries) = sch::identify(&mut probe, sync);
-                let reached = if sch::repeats_every_slot(&mut probe, sync) {
-                    Some(SearchProgress::PrimaryCode)
-                } else if has_secondaries {
-                    stands_out.then_some(SearchProgress::SecondaryCodes)
-                } else {
-                    stands_out.then_some(SearchProgress::LonePrimaryCode)
-                };
-                (candidate, reached)
-            }
-            ChipRate::Low => (
-                dwpts::identify(&mut probe, peak.code, sync),
-                stands_out.then_some(SearchProgress::SyncDl),
-            ),
-        };
-        self.reach(reached.unwrap_or_default());
-
-        let is_new = |candidate: &Candidate| !followed.trusts(candidate.identity.parameter);
-        if documented
-            .as_ref()
-            .is_some_and(|candidate| !is_new(candidate))
-        {
-            return None;
-        }
-        let mut best =
-            documented.map(|candidate| (try_readings(&candidate, scratch, history), candidate));
-        let has_bch = |tried: &Option<(FineAcquisition, Candidate)>| {
-            tried
-                .as_ref()
-                .is_some_and(|(acquisition, _)| acquisition.frame_zero.is_some())
-        };
-        if chip_rate == ChipRate::High && is_clear && !has_bch(&best) {
-            let mut probe = Probe {
-                chip_rate,
-                sampler: &mut scratch.sampler,
-                history,
-                antenna,
-            };
-            for candidate in sch::identify_without_secondaries(&mut probe, sync)
-                .into_iter()
-                .filter(is_new)
-            {
-                let tried = Some((try_readings(&candidate, scratch, history), candidate));
-                if best.is_none() || !has_bch(&best) && has_bch(&tried) {
-                    best = tried;
-                }
-            }
+        let mut best = documented.map(|candidate| candidate.acquire(scratch, source.0));
+        let is_clear = peak.score > self.thresholds.clear;
+        if self.chip_rate == ChipRate::High && is_clear {
+            best = acquire_without_secondaries(best, sync, followed, scratch, source);
         }
 
-        let (mut acquisition, candidate) = best?;
-        if candidate.has_no_pccpch_phases {
-            acquisition.note_no_pccpch_phases();
-        }
-        let is_cell = acquisition.frame_zero.is_some() && acquisition.heard_frames >= 2
+        let best = best?;
+        let is_cell = best.is_proved_by_bch()
             || is_clear
-                && candidate.certain_frames() >= 3
-                && acquisition.heard_frames >= 3
-                && followed.cannot_explain(&acquisition);
-        if is_cell || stands_out && candidate.certain_frames() > 0 {
-            self.reach(if is_cell {
-                SearchProgress::Cell
-            } else {
-                SearchProgress::Midamble
-            });
+                && best.is_proved_by_midamble()
+                && followed.cannot_explain(&best.acquisition);
+        if is_cell {
+            self.reach(SearchProgress::Cell);
+        } else if best.certain_frames > 0 {
+            self.reach_if_unmistakable(peak, SearchProgress::Midamble);
         }
-        is_cell.then_some(acquisition)
+        is_cell.then_some(best.acquisition)
+    }
+
+    /// The timing of `peak` with a finer CFO, unless it is the alias of a carrier out of range.
+    fn refine_cfo(
+        &mut self,
+        peak: CorrelationPeak,
+        periods: &mut PeriodSampler,
+    ) -> Option<ChipTiming> {
+        let code = self.sweep.code(peak.code);
+        let segments = periods.segments(peak.timing, code.len());
+        let sync = segments.refine(peak.timing, self.sweep.cfo_step(), |_| code);
+        if periods.is_alias(sync, code) {
+            self.reach_if_unmistakable(peak, SearchProgress::OffCentre);
+            return None;
+        }
+        Some(sync)
+    }
+
+    /// The best cell for a sync code, by the documented rules.
+    fn identify(
+        &mut self,
+        peak: CorrelationPeak,
+        sync: ChipTiming,
+        periods: &mut PeriodSampler,
+    ) -> Option<Candidate> {
+        if self.chip_rate == ChipRate::Low {
+            self.reach_if_unmistakable(peak, SearchProgress::SyncDl);
+            return dwpts::identify(periods, peak.code, sync);
+        }
+        let (candidate, has_secondaries) = sch::identify(periods, sync);
+        if sch::repeats_every_slot(periods, sync) {
+            self.reach(SearchProgress::PrimaryCode);
+        } else if has_secondaries {
+            self.reach_if_unmistakable(peak, SearchProgress::SecondaryCodes);
+        } else {
+            self.reach_if_unmistakable(peak, SearchProgress::LonePrimaryCode);
+        }
+        candidate
+    }
+
+    fn reach_if_unmistakable(&mut self, peak: CorrelationPeak, progress: SearchProgress) {
+        if peak.score > self.thresholds.unmistakable {
+            self.reach(progress);
+        }
     }
 
     fn reach(&mut self, progress: SearchProgress) {
@@ -301,34 +267,28 @@ impl Search {
     }
 }
 
-/// Tries a candidate as documented and then, if its BCH fails, with the scrambling code turning the
-/// other way. That moves every code to another, so the symbols tell the two apart without a BCH.
-fn try_readings(
-    candidate: &Candidate,
+/// Improves on `best`, if that has no BCH, by trying the midambles of all groups.
+fn acquire_without_secondaries(
+    mut best: Option<Acquired>,
+    sync: ChipTiming,
+    followed: &Followed,
     scratch: &mut Scratch,
-    history: &History,
-) -> FineAcquisition {
-    /// By how much the other reading must fit better. In a full slot both find symbols.
-    const BETTER_FIT: f32 = 1.5;
-
-    let mut run = |identity| {
-        FineAcquisition::run(
-            identity,
-            candidate.clock,
-            candidate.first_frame,
-            scratch,
-            history,
-        )
-    };
-    let documented = run(candidate.identity);
-    if documented.frame_zero.is_some() || documented.heard_frames < 3 {
-        return documented;
+    source: (&History, usize),
+) -> Option<Acquired> {
+    if best.as_ref().is_some_and(Acquired::has_bch) {
+        return best;
     }
-    let mut identity = candidate.identity;
-    identity.reading.scrambling = Rotation::Negative;
-    Some(run(identity))
-        .filter(|other| {
-            other.frame_zero.is_some() || other.symbol_fit() > BETTER_FIT * documented.symbol_fit()
-        })
-        .unwrap_or(documented)
+    let mut periods = PeriodSampler::new(ChipRate::High, &mut scratch.sampler, source);
+    for candidate in sch::identify_without_secondaries(&mut periods, sync) {
+        if !followed.trusts(candidate.identity.parameter) {
+            let other = candidate.acquire(scratch, source.0);
+            if best
+                .as_ref()
+                .is_none_or(|best| !best.has_bch() && other.has_bch())
+            {
+                best = Some(other);
+            }
+        }
+    }
+    best
 }

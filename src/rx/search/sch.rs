@@ -1,9 +1,13 @@
 //! From a primary sync code to a 3.84 Mcps cell: the secondary codes, then the midamble.
+//!
+//! The primary code gives the channel's phase. Against it the three secondary codes carry QPSK symbols,
+//! which tell the group, the frame's parity and the SCH's slot (TS 25.223). Every hypothesis is scored
+//! by coherent correlation, and the best few are checked against the group's four midambles.
 
 use num_complex::Complex32;
 
-use super::probe::{Probe, Segments, midamble};
-use super::{Candidate, MIDAMBLE_CARRIER_REACH_HZ};
+use super::periods::{PeriodSampler, Segments, midamble};
+use super::{Candidate, MIDAMBLE_CFO_RANGE_HZ};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::sch::{self, SchCase, SchPlace};
 use crate::air::{CellParameter, ChipRate, CodeGroup};
@@ -35,8 +39,8 @@ struct Secondaries {
 }
 
 /// The best cell by the secondary codes, and whether those were clearly there.
-pub fn identify(probe: &mut Probe, primary: ChipTiming) -> (Option<Candidate>, bool) {
-    let (sums, primary_score) = despread(&probe.segments(primary, sch::CODE_CHIPS));
+pub fn identify(periods: &mut PeriodSampler, primary: ChipTiming) -> (Option<Candidate>, bool) {
+    let (sums, primary_score) = despread(&periods.segments(primary, sch::CODE_CHIPS));
     let score = |reading: &Secondaries| {
         let of_parity = |(parity, sums): (usize, &[Complex32; 16])| {
             let codes = sch::secondaries(
@@ -68,7 +72,7 @@ pub fn identify(probe: &mut Probe, primary: ChipTiming) -> (Option<Candidate>, b
 
     let mut best: Option<Candidate> = None;
     for (_, reading) in &readings[..CHECKED_READINGS] {
-        let candidate = check(probe, primary, *reading, Reading::default());
+        let candidate = check(periods, primary, *reading, Reading::default());
         // Readings that differ only in parity or place have one midamble: the likelier stands.
         if best
             .as_ref()
@@ -82,9 +86,12 @@ pub fn identify(probe: &mut Probe, primary: ChipTiming) -> (Option<Candidate>, b
 
 /// The cell by the midambles of all 128, for secondary codes that are not as documented. Nothing
 /// tells the frame's parity then, so there is a candidate for each.
-pub fn identify_without_secondaries(probe: &mut Probe, primary: ChipTiming) -> Vec<Candidate> {
+pub fn identify_without_secondaries(
+    periods: &mut PeriodSampler,
+    primary: ChipTiming,
+) -> Vec<Candidate> {
     let mut score_at = |slots: f64| {
-        let segments = probe.segments(
+        let segments = periods.segments(
             primary.later(slots * RATE.slot_chips() as f64),
             sch::CODE_CHIPS,
         );
@@ -107,7 +114,7 @@ pub fn identify_without_secondaries(probe: &mut Probe, primary: ChipTiming) -> V
     };
     let places = [place];
     let checked = readings(CodeGroup::all(), &places, &[false])
-        .map(|even| (check(probe, primary, even, reading), even));
+        .map(|even| (check(periods, primary, even, reading), even));
     let best = checked
         .filter(|(candidate, _)| candidate.is_plausible())
         .max_by(|a, b| a.0.score().total_cmp(&b.0.score()));
@@ -115,7 +122,7 @@ pub fn identify_without_secondaries(probe: &mut Probe, primary: ChipTiming) -> V
         vec![
             candidate,
             check(
-                probe,
+                periods,
                 primary,
                 Secondaries {
                     is_odd: true,
@@ -128,7 +135,7 @@ pub fn identify_without_secondaries(probe: &mut Probe, primary: ChipTiming) -> V
 }
 
 /// Whether the primary code is in every slot, as FDD has it (TS 25.211).
-pub fn repeats_every_slot(probe: &mut Probe, primary: ChipTiming) -> bool {
+pub fn repeats_every_slot(periods: &mut PeriodSampler, primary: ChipTiming) -> bool {
     /// Noise gives a mean metric of 1. Over four frames it exceeds this in one slot of 23, and in
     /// ten of the other fourteen slots less than once in 10^10 tries.
     const MIN_MEAN_METRIC: f32 = 2.0;
@@ -136,7 +143,7 @@ pub fn repeats_every_slot(probe: &mut Probe, primary: ChipTiming) -> bool {
 
     let code = primary_code();
     let is_there = |slot: &usize| {
-        let segments = probe.segments(
+        let segments = periods.segments(
             primary.later(RATE.slot_start(*slot) as f64),
             sch::CODE_CHIPS,
         );
@@ -193,7 +200,7 @@ fn despread(segments: &Segments) -> ([[Complex32; 16]; 2], f32) {
 
 /// The member of a group, cycling or not, whose midamble best fits the beacon of the SCH's slot.
 fn check(
-    probe: &mut Probe,
+    periods: &mut PeriodSampler,
     primary: ChipTiming,
     secondaries: Secondaries,
     reading: Reading,
@@ -208,9 +215,9 @@ fn check(
         inverted,
         ..primary.later(-(sch::offset_chips(group) as f64))
     };
-    let segments = probe.midambles(slot);
+    let segments = periods.midambles(slot);
     let members = group.parameters();
-    // With SCTD the path that was sighted may be antenna 2's.
+    // With SCTD the path that was found may be antenna 2's.
     let codes =
         members.map(|parameter| BEACON_SHIFTS.map(|shift| midamble(RATE, parameter, shift)));
     let fits = codes
@@ -235,7 +242,7 @@ fn check(
         .max_by(|a, b| total(a).total_cmp(&total(b)))
         .unwrap_or_default();
 
-    let slot = segments.refine(slot, MIDAMBLE_CARRIER_REACH_HZ / RATE.hz(), |frame| {
+    let slot = segments.refine(slot, MIDAMBLE_CFO_RANGE_HZ / RATE.hz(), |frame| {
         let member = member_in(even, cycling, frame);
         &codes[member][best_antenna(member, frame)]
     });

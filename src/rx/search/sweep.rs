@@ -1,4 +1,7 @@
-//! The first step of the search: a sync code that returns period after period, at any carrier.
+//! The first step of the search: a sync code that returns period after period, at any CFO.
+//!
+//! The metric of a code c at one lag and CFO is |Σ y conj(c)|² / Σ |y|², which in noise is
+//! exponential with mean 1, whatever the level. Periods are summed non-coherently.
 //!
 //! One period is correlated in full. A weak cell does not stand out there, so thousands of its
 //! peaks are followed into the next periods, where chance does not repeat itself.
@@ -28,7 +31,7 @@ const MARGIN_CHIPS: usize = 32;
 const SEGMENT_CHIPS: usize = 448;
 
 /// The carriers that are tried lie so many of the transform's bins apart: 7.5 or 10 kHz.
-const CARRIER_STEP_BINS: i32 = 4;
+const CFO_STEP_BINS: i32 = 4;
 
 /// How many of the best peaks are followed into each further period.
 const FOLLOWED: [usize; MAX_PERIODS - 1] = [3000, 500, 150, 60, 40, 40, 40];
@@ -71,11 +74,10 @@ impl Sweep {
     pub fn new(chip_rate: ChipRate, codes: Vec<Vec<Complex32>>) -> Self {
         let length = codes[0].len();
         let size = 8 * length;
-        let reach = (FREQUENCY_RANGE_HZ / chip_rate.hz() * size as f64
-            / f64::from(CARRIER_STEP_BINS))
-        .round() as i32;
+        let reach = (FREQUENCY_RANGE_HZ / chip_rate.hz() * size as f64 / f64::from(CFO_STEP_BINS))
+            .round() as i32;
         let carrier = |step: i32| {
-            let bins = step * CARRIER_STEP_BINS;
+            let bins = step * CFO_STEP_BINS;
             (
                 bins,
                 (0..length)
@@ -101,12 +103,12 @@ impl Sweep {
     }
 
     /// The distance between the carriers that are tried, over the chip rate.
-    pub fn carrier_step(&self) -> f64 {
-        f64::from(CARRIER_STEP_BINS) / self.size as f64
+    pub fn cfo_step(&self) -> f64 {
+        f64::from(CFO_STEP_BINS) / self.size as f64
     }
 
     /// Sweeps one antenna from the stream's chip `start` for those of the `codes`. Returns the
-    /// best sightings, best first.
+    /// best peaks, best first.
     pub fn run(
         &mut self,
         sampler: &mut Sampler,
@@ -159,7 +161,7 @@ impl Sweep {
         let lags = self.size - self.shifted.len();
         // Noise exceeds a metric m at one lag in e^m. This keeps about twice the peaks that are followed.
         let chances = 2 * self.chip_rate.period_chips() * codes.len() * self.carriers.len();
-        let least_metric = (chances as f32 / (4 * FOLLOWED[0]) as f32).ln();
+        let min_metric = (chances as f32 / (4 * FOLLOWED[0]) as f32).ln();
         // A code at the very start may have been cut, so the period begins just before it.
         let period = MARGIN_CHIPS - 16..MARGIN_CHIPS - 16 + self.chip_rate.period_chips();
         for (phase, (chips, weights)) in self.phases.iter().enumerate() {
@@ -173,7 +175,7 @@ impl Sweep {
                             segments.zip(weights.chunks(SEGMENT_CHIPS)).enumerate()
                         {
                             if let Some((score, lag)) =
-                                peak(sums, weights, least_metric).filter(|peak| peak.0.is_finite())
+                                peak(sums, weights, min_metric).filter(|peak| peak.0.is_finite())
                             {
                                 let mut hits = [(0, 0.0); MAX_PERIODS];
                                 hits[0] = (

@@ -9,23 +9,23 @@ use crate::cell::Shift;
 
 /// Why a leaf is detected.
 #[derive(Debug, Clone, Copy)]
-pub struct Claim {
+pub struct Assignment {
     /// The index of its midamble.
     pub midamble: usize,
     /// The index of the expected code that it is part of.
     pub expected: Option<usize>,
 }
 
-pub type Claims = [Option<Claim>; LEAVES];
+pub type Assignments = [Option<Assignment>; LEAVES];
 
 /// Gives each leaf a midamble, and a share of that midamble's power to start from.
 pub fn assign(
     priors: &SlotPriors,
     set: MidambleSet,
     midambles: &mut Midambles,
-) -> (Claims, Leaves) {
-    let mut claims = claim_expected(priors, midambles);
-    let known = claims;
+) -> (Assignments, Leaves) {
+    let mut assignments = assign_expected(priors, midambles);
+    let known = assignments;
     let is_free = |index: &usize| {
         let midamble = &midambles.list[*index];
         let is_beacons = priors.is_beacon_slot && BEACON_SHIFTS.contains(&midamble.shift);
@@ -35,31 +35,31 @@ pub fn assign(
         midamble.is_certain && !is_beacons && !is_taken
     };
     let fallback = strongest(midambles, (0..midambles.list.len()).filter(is_free));
-    for (leaf, claim) in claims
+    for (leaf, assignment) in assignments
         .iter_mut()
         .enumerate()
-        .filter(|(_, claim)| claim.is_none())
+        .filter(|(_, assignment)| assignment.is_none())
     {
         let by_default = nearest_default(set, leaf, |basic, shift| {
             midambles.find(basic, shift).filter(is_free)
         });
-        *claim = by_default.or(fallback).map(|midamble| Claim {
+        *assignment = by_default.or(fallback).map(|midamble| Assignment {
             midamble,
             expected: None,
         });
     }
 
-    let weight = |claim: &Claim| {
-        let expected = claim.expected.map(|index| &priors.expected[index]);
+    let weight = |assignment: &Assignment| {
+        let expected = assignment.expected.map(|index| &priors.expected[index]);
         expected.map(|expected| expected.power / expected.code.leaves().len() as f32)
     };
-    let leaves = claims.map(|claim| {
-        let claim = claim?;
+    let leaves = assignments.map(|assignment| {
+        let assignment = assignment?;
         let siblings = || {
-            claims
+            assignments
                 .iter()
                 .flatten()
-                .filter(|other| other.midamble == claim.midamble)
+                .filter(|other| other.midamble == assignment.midamble)
         };
         // An unknown leaf is taken to be as strong as the known ones of its midamble.
         let unknown = siblings()
@@ -69,46 +69,46 @@ pub fn assign(
         let total: f32 = siblings()
             .map(|other| weight(other).unwrap_or(unknown))
             .sum();
-        let own = midambles.list[claim.midamble];
-        let both = claim
+        let own = midambles.list[assignment.midamble];
+        let both = assignment
             .expected
             .filter(|&index| priors.expected[index].from_both_antennas);
-        let (response, power) = match both.and_then(|_| beacon_midambles(midambles)) {
+        let (cir, power) = match both.and_then(|_| beacon_midambles(midambles)) {
             Some(pair) => midambles.add_both_antennas(pair),
-            None => (own.response, own.power),
+            None => (own.cir, own.power),
         };
-        let assumed_power = power * weight(&claim).unwrap_or(unknown) / total;
+        let assumed_power = power * weight(&assignment).unwrap_or(unknown) / total;
         Some(Leaf {
-            response,
+            cir,
             assumed_power,
             power: 0.0,
             variance: 0.0,
         })
     });
-    (claims, leaves)
+    (assignments, leaves)
 }
 
 /// Users of a shared channel may take turns on a code: the strongest midamble has it.
-fn claim_expected(priors: &SlotPriors, midambles: &Midambles) -> Claims {
-    let mut claims: Claims = [None; LEAVES];
+fn assign_expected(priors: &SlotPriors, midambles: &Midambles) -> Assignments {
+    let mut assignments: Assignments = [None; LEAVES];
     for (index, expected) in priors.expected.iter().enumerate() {
         let Some(midamble) = midamble_of(expected, priors, midambles) else {
             continue;
         };
-        let leaves = &mut claims[expected.code.leaves()];
+        let leaves = &mut assignments[expected.code.leaves()];
         let power = |index: usize| midambles.list[index].power;
         if leaves
             .iter()
             .flatten()
             .all(|rival| power(rival.midamble) < power(midamble))
         {
-            leaves.fill(Some(Claim {
+            leaves.fill(Some(Assignment {
                 midamble,
                 expected: Some(index),
             }));
         }
     }
-    claims
+    assignments
 }
 
 fn midamble_of(

@@ -37,9 +37,9 @@ pub fn likely_sets(burst: BurstType) -> impl Iterator<Item = MidambleSet> + Clon
 /// The set that best explains `taps`, and whether they lie on the beacon's `paths`, as a cell's own
 /// do. A terminal's do not: the set that makes them least late is taken then.
 pub fn choose_set(taps: &Taps, burst: BurstType, paths: &[Path]) -> Option<(MidambleSet, bool)> {
-    let least = CERTAIN_PEAK.max(1e-3 * taps.peak());
+    let threshold = CERTAIN_PEAK.max(1e-3 * taps.peak());
     // Amplitudes, so that a weak midamble has a say beside a strong one.
-    let weight = |power: f32| if power > least { power.sqrt() } else { 0.0 };
+    let weight = |power: f32| if power > threshold { power.sqrt() } else { 0.0 };
     let total: f32 = taps.powers().iter().map(|&power| weight(power)).sum();
 
     let on_paths = |set: MidambleSet| {

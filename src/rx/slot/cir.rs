@@ -1,4 +1,4 @@
-//! A channel impulse response, one tap a chip.
+//! A channel impulse CIR, one tap a chip.
 
 use num_complex::Complex32;
 
@@ -8,7 +8,7 @@ use crate::dsp::add_scaled;
 /// The earliest lag that is estimated: a path between two chips shows on those around it.
 pub const FIRST_LAG: i32 = -5;
 
-/// How many lags a response may have: the longest window of any midamble set.
+/// How many lags a CIR may have: the longest window of any midamble set.
 pub const LAGS: usize = 114;
 
 /// One value for each receive antenna; zero for antennas that are not there.
@@ -26,7 +26,7 @@ pub fn along(a: &Gains, b: &Gains) -> f32 {
     a.iter().zip(b).map(|(a, b)| (a * b.conj()).re).sum()
 }
 
-/// One chip's worth of a response.
+/// One chip's worth of a CIR.
 #[derive(Debug, Clone, Copy)]
 pub struct Tap {
     /// Its delay.
@@ -43,7 +43,7 @@ pub struct Cir {
 }
 
 impl Cir {
-    /// An empty response with room for any other.
+    /// An empty CIR with room for any other.
     pub fn with_room() -> Self {
         Self {
             taps: Vec::with_capacity(LAGS),
@@ -106,9 +106,10 @@ impl Cir {
 
     /// As [`Self::delay_chips`], for the earliest path that has `share` of the strongest's power.
     pub fn first_delay_chips(&self, share: f32) -> Option<f32> {
-        let least = share * power_of(&self.strongest()?.gains);
-        let is_peak =
-            |tap: &&Tap| power_of(&tap.gains) >= least.max(power_of(&self.at(tap.lag_chips + 1)));
+        let threshold = share * power_of(&self.strongest()?.gains);
+        let is_peak = |tap: &&Tap| {
+            power_of(&tap.gains) >= threshold.max(power_of(&self.at(tap.lag_chips + 1)))
+        };
         self.taps
             .iter()
             .find(is_peak)

@@ -1,4 +1,7 @@
-//! The spreading factor and modulation of codes that no configuration describes, by likelihood.
+//! The spreading factor and modulation of codes that no configuration describes.
+//!
+//! This is maximum likelihood over the code tree. Each node costs -ln p(its symbols | a modulation in
+//! AWGN) for its best modulation, and stands if that is less than the cost of its two halves.
 
 use std::f32::consts::FRAC_1_SQRT_2;
 use std::fmt;
@@ -63,13 +66,17 @@ impl fmt::Display for Alphabet {
 }
 
 /// For each leaf, the code that it is part of, and that code's modulation.
-pub type Readings = [Option<(Code, Alphabet)>; LEAVES];
+pub type Classifications = [Option<(Code, Alphabet)>; LEAVES];
 
 /// How badly a reading fits: minus its log-likelihood, or nothing if it is beyond doubt.
 type Cost = Option<f32>;
 
 /// Reads the `leaves`, all of which are in use, as codes. `symbols` is scratch space.
-pub fn classify(joint: &JointDetector, leaves: &Leaves, symbols: &mut Vec<Complex32>) -> Readings {
+pub fn classify(
+    joint: &JointDetector,
+    leaves: &Leaves,
+    symbols: &mut Vec<Complex32>,
+) -> Classifications {
     let mut readings = [None; LEAVES];
     if let Some(root) = Code::new(1, 1) {
         Classifier {
@@ -87,7 +94,7 @@ struct Classifier<'a> {
     joint: &'a JointDetector,
     leaves: &'a Leaves,
     symbols: &'a mut Vec<Complex32>,
-    readings: &'a mut Readings,
+    readings: &'a mut Classifications,
 }
 
 impl Classifier<'_> {
@@ -103,10 +110,10 @@ impl Classifier<'_> {
             _ => f32::INFINITY,
         };
         let leaves = &self.leaves[code.leaves()];
-        let response = leaves[0]?.response;
+        let cir = leaves[0]?.cir;
         if !leaves
             .iter()
-            .all(|leaf| leaf.is_some_and(|leaf| leaf.response == response))
+            .all(|leaf| leaf.is_some_and(|leaf| leaf.cir == cir))
         {
             return None;
         }
@@ -188,11 +195,11 @@ fn scatter(symbols: &[Complex32], points: &[Complex32]) -> f32 {
 fn misfit(symbols: &[Complex32], points: &[Complex32], variance: f32) -> f32 {
     let variance = variance.max(scatter(symbols, points));
     let of_symbol = |&symbol: &Complex32| {
-        let least = nearest(symbol, points);
+        let threshold = nearest(symbol, points);
         let exponents = points
             .iter()
-            .map(|point| (least - (symbol - point).norm_sqr()) / variance);
-        least / variance
+            .map(|point| (threshold - (symbol - point).norm_sqr()) / variance);
+        threshold / variance
             - exponents
                 .filter(|&exponent| exponent > -6.0)
                 .map(f32::exp)

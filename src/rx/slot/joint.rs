@@ -1,7 +1,10 @@
 //! Linear MMSE joint detection of the codes at spreading factor 16, the *leaves* of the code tree.
 //!
 //! Any other code is a sum of the leaves under it, so one detector serves every spreading factor,
-//! and the leaves' powers tell which codes are in use.
+//! and the leaves' powers tell which codes are in use. `mmse` derives the solution.
+//!
+//! A field is padded to M symbols, or N = 16 M chips. A spectrum is N bins in the DFT's order, held as
+//! N / 16 [`Lanes`]. The lists are sized for the largest M, and packed for the M of the burst at hand.
 
 use std::ops::Range;
 
@@ -21,7 +24,7 @@ const MAX_BINS: usize = MAX_SYMBOLS * LEAVES;
 /// A leaf that may be in use. Powers are those of a chip, over all antennas; full scale is 1.
 #[derive(Debug, Clone, Copy)]
 pub struct Leaf {
-    pub response: usize,
+    pub cir: usize,
     /// The power that detection takes it to have.
     pub assumed_power: f32,
     /// The power that its symbols were then found to have.
@@ -39,14 +42,18 @@ pub struct JointDetector {
     transforms: Vec<[Transform; 2]>,
     /// What makes the noise on each antenna 1.
     whitening: Vec<f32>,
+    /// One field or CIR in time, padded with zeros to N bins.
     padded: Vec<Complex32>,
+    /// For each field, its spectrum as `[antenna][bin]`.
     fields: [Vec<Lanes>; 2],
-    /// The spectra of the responses in `loaded`.
+    /// The CIRs' spectra as `[place in loaded][antenna][bin]`.
     channels: Vec<Lanes>,
+    /// The numbers of those CIRs.
     loaded: Vec<usize>,
     work: Box<Workspace>,
-    /// For each leaf in the order of `columns`, the symbols of both fields.
+    /// The estimates as `[column][field][symbol]`, M symbols a field; the last are padding.
     symbols: Vec<Complex32>,
+    /// The column of each leaf that was detected. Columns are in the order of their leaves.
     columns: [Option<usize>; LEAVES],
 }
 
@@ -73,14 +80,14 @@ impl JointDetector {
         transform_symbols(self.burst) * LEAVES
     }
 
-    /// Takes a slot's `chips`, free of midambles, and the responses of `leaves`.
+    /// Takes a slot's `chips`, free of midambles, and the CIRs of `leaves`.
     pub fn load(
         &mut self,
         burst: BurstType,
         chips: &[Vec<Complex32>],
         noise: &[f32],
         leaves: &Leaves,
-        responses: &[Cir],
+        cirs: &[Cir],
     ) {
         self.burst = burst;
         for (whitening, noise) in self.whitening.iter_mut().zip(noise) {
@@ -89,17 +96,17 @@ impl JointDetector {
         self.loaded.clear();
         let mut lags = 0..0;
         for leaf in leaves.iter().flatten() {
-            if !self.loaded.contains(&leaf.response) {
-                let response = &responses[leaf.response];
-                for tap in &response.taps {
+            if !self.loaded.contains(&leaf.cir) {
+                let cir = &cirs[leaf.cir];
+                for tap in &cir.taps {
                     // Beyond the guard lies the next slot, which only a strong path is worth.
                     let is_worth_it =
                         tap.lag_chips < burst.guard_chips() as i32 || power_of(&tap.gains) > 0.1;
                     let last = if is_worth_it { tap.lag_chips } else { 0 };
                     lags = lags.start.min(tap.lag_chips)..lags.end.max(last);
                 }
-                self.load_response(response);
-                self.loaded.push(leaf.response);
+                self.load_cir(cir);
+                self.loaded.push(leaf.cir);
             }
         }
         for field in Field::BOTH {
@@ -107,7 +114,7 @@ impl JointDetector {
         }
     }
 
-    fn load_response(&mut self, response: &Cir) {
+    fn load_cir(&mut self, cir: &Cir) {
         let (bins, antennas) = (self.bins(), self.whitening.len());
         let spectra = self
             .channels
@@ -116,7 +123,7 @@ impl JointDetector {
         for (antenna, spectrum) in spectra.take(antennas).enumerate() {
             let padded = &mut self.padded[..bins];
             padded.fill(Complex32::ZERO);
-            for tap in &response.taps {
+            for tap in &cir.taps {
                 padded[tap.lag_chips.rem_euclid(bins as i32) as usize] = tap.gains[antenna];
             }
             self.transforms[family(self.burst)][0].forward(padded);
@@ -166,7 +173,7 @@ impl JointDetector {
                 let place = self
                     .loaded
                     .iter()
-                    .position(|&loaded| loaded == leaf.response)
+                    .position(|&loaded| loaded == leaf.cir)
                     .unwrap_or(0);
                 columns[count] = Column {
                     code: codes.spectrum(self.burst, index),
@@ -193,7 +200,7 @@ impl JointDetector {
             .zip(symbols.chunks_mut(2 * length))
             .zip(errors)
         {
-            // The MMSE estimate is the symbol times this gain; soft bits need it without.
+            // The MMSE estimate is the symbol times this gain; LLRs need it without.
             let gain = (1.0 - error).max(1e-4);
             let scale = (leaf.assumed_power / length as f32).sqrt() / gain;
             symbols.iter_mut().for_each(|symbol| *symbol *= scale);
@@ -203,7 +210,7 @@ impl JointDetector {
         }
     }
 
-    /// Gives all 16 leaves one power if they nearly have it, and share a response.
+    /// Gives all 16 leaves one power if they nearly have it, and share a CIR.
     fn even_out(&self, leaves: &mut Leaves) -> bool {
         let mean = leaves
             .iter()

@@ -1,10 +1,15 @@
-//! One slot, from its chips to the symbols of every code: midamble estimation and joint detection.
+//! One slot, from its chips to the symbols of every code.
+//!
+//! The chips are Σ_k h_k * (code k's burst) + noise. The midambles give each CIR h_k (`taps`, `shifts`,
+//! `denoise`). They and the sync signal are subtracted, each code is given its midamble (`assign`), and
+//! the data fields are solved for all codes at once (`joint`).
 
 mod assign;
 mod blind;
 mod cir;
 mod classify;
 mod codes;
+mod denoise;
 mod joint;
 mod lanes;
 mod midambles;
@@ -28,10 +33,10 @@ pub(super) use sync::SyncWaveform;
 pub(super) use taps::Taps;
 pub(crate) use taps::window;
 
-use self::assign::Claims;
+use self::assign::Assignments;
 use self::joint::{JointDetector, Leaves};
 use self::midambles::Midambles;
-use self::shifts::{CERTAIN_PEAK, ShiftMask, Survey};
+use self::shifts::{CERTAIN_PEAK, ShiftMask, ShiftSearch};
 use self::taps::estimation_chips;
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{
@@ -86,7 +91,7 @@ pub(super) struct SlotPriors<'a> {
     pub paths: &'a [Path],
     pub sync: Option<SyncWaveform<'a>>,
     /// The true downlink channel, for the ideal receiver.
-    pub truth: Option<&'a Cir>,
+    pub true_cir: Option<&'a Cir>,
     /// Whether the codes that are not expected are wanted too, not just kept from doing harm.
     pub wants_unknown: bool,
 }
@@ -155,10 +160,10 @@ impl SlotReceiver {
             self.midambles
                 .subtract_ends(codes, self.set, &mut self.chips);
         }
-        let (claims, mut leaves) = assign::assign(priors, self.set, &mut self.midambles);
+        let (assignments, mut leaves) = assign::assign(priors, self.set, &mut self.midambles);
         if leaves.iter().any(Option::is_some) {
-            self.detect(codes, &claims, &mut leaves);
-            self.list_codes(priors, &claims, &leaves);
+            self.detect(codes, &assignments, &mut leaves);
+            self.list_codes(priors, &assignments, &leaves);
         }
     }
 
@@ -238,28 +243,28 @@ impl SlotReceiver {
             Shift::Fixed(shift) => Some(shift),
             Shift::Common => None,
         });
-        let survey = Survey {
+        let search = ShiftSearch {
             taps: &self.taps,
             set: self.set,
             expected: expected.collect(),
             paths,
         };
-        match priors.truth.filter(|_| !paths.is_empty()) {
-            Some(truth) => self.midambles.add_known(survey, truth),
+        match priors.true_cir.filter(|_| !paths.is_empty()) {
+            Some(true_cir) => self.midambles.add_known(search, true_cir),
             None => {
                 let second_antenna: ShiftMask = priors
                     .is_beacon_slot
                     .then_some(BEACON_SHIFTS[1])
                     .into_iter()
                     .collect();
-                self.midambles.add(survey, basic, second_antenna);
+                self.midambles.add(search, basic, second_antenna);
             }
         }
     }
 
     /// Detects with the powers that are assumed, and again with those that this measures, until
     /// they agree. A leaf that is not in use then costs the others nothing.
-    fn detect(&mut self, codes: &Codes, claims: &Claims, leaves: &mut Leaves) {
+    fn detect(&mut self, codes: &Codes, assignments: &Assignments, leaves: &mut Leaves) {
         const PASSES: usize = 3;
         /// Low enough that a leaf in use is seldom left out.
         const KEPT_SIGNIFICANCE: f32 = 2.5;
@@ -269,7 +274,7 @@ impl SlotReceiver {
             &self.chips,
             self.taps.noise(),
             leaves,
-            &self.midambles.responses,
+            &self.midambles.cirs,
         );
         self.joint.detect(codes, leaves);
         if self.leaves_are_orthogonal(leaves) {
@@ -278,11 +283,12 @@ impl SlotReceiver {
         for _ in 1..PASSES {
             let mut next = *leaves;
             let mut has_changed = false;
-            for (place, claim) in next.iter_mut().zip(claims) {
+            for (place, assignment) in next.iter_mut().zip(assignments) {
                 let Some(leaf) = place else { continue };
-                let is_expected = claim.is_some_and(|claim| claim.expected.is_some());
-                let is_kept = is_expected
-                    || self.significance(&[Some(*leaf)], leaf.response) > KEPT_SIGNIFICANCE;
+                let is_expected =
+                    assignment.is_some_and(|assignment| assignment.expected.is_some());
+                let is_kept =
+                    is_expected || self.significance(&[Some(*leaf)], leaf.cir) > KEPT_SIGNIFICANCE;
                 let power = leaf.power.max(0.1 * leaf.variance);
                 let (low, high) = (power.min(leaf.assumed_power), power.max(leaf.assumed_power));
                 has_changed |= !is_kept || high > 2.0 * low + leaf.variance;
@@ -297,18 +303,18 @@ impl SlotReceiver {
         }
     }
 
-    /// Whether the leaves have one response, whose echoes are well below the noise.
+    /// Whether the leaves have one CIR, whose echoes are well below the noise.
     fn leaves_are_orthogonal(&self, leaves: &Leaves) -> bool {
-        let mut responses = leaves.iter().flatten().map(|leaf| leaf.response);
-        let Some(first) = responses.next() else {
+        let mut cirs = leaves.iter().flatten().map(|leaf| leaf.cir);
+        let Some(first) = cirs.next() else {
             return true;
         };
         let echoes = 1.0
             - self
-                .response(first)
+                .cir(first)
                 .strongest()
                 .map_or(0.0, |tap| power_of(&tap.gains));
-        responses.all(|response| response == first)
+        cirs.all(|cir| cir == first)
             && echoes * self.power_through(first) < 0.05 * self.noise_power()
     }
 }

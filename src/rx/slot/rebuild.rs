@@ -1,4 +1,6 @@
 //! What a cell most likely sent in a slot, so that it can be cancelled.
+//!
+//! The conditional mean of a QPSK symbol is tanh(LLR / 2) on each of its two axes.
 
 use num_complex::Complex32;
 
@@ -10,28 +12,24 @@ use crate::air::{BasicMidamble, Code, Field, Modulation};
 use crate::dsp::add_scaled;
 
 impl SlotReceiver {
-    /// The numbers of the responses through which anything was heard.
-    pub(crate) fn heard_responses(&self) -> impl Iterator<Item = usize> {
-        let is_a_midambles = |response| {
-            self.midambles()
-                .iter()
-                .any(|midamble| midamble.response == response)
-        };
+    /// The numbers of the CIRs through which anything was heard.
+    pub(crate) fn heard_cirs(&self) -> impl Iterator<Item = usize> {
+        let is_a_midambles = |cir| self.midambles().iter().any(|midamble| midamble.cir == cir);
         let both_antennas = self
             .codes
             .iter()
-            .map(|code| code.response)
-            .find(|&response| !is_a_midambles(response));
-        self.midambles.distinct_responses().chain(both_antennas)
+            .map(|code| code.cir)
+            .find(|&cir| !is_a_midambles(cir));
+        self.midambles.distinct_cirs().chain(both_antennas)
     }
 
-    /// Fills `sent`, from the slot's first chip, with all that came through `response`. Each symbol
+    /// Fills `sent`, from the slot's first chip, with all that came through `cir`. Each symbol
     /// is its expectation, so that a doubtful one does little harm. `symbols` is scratch space.
     pub(crate) fn rebuild(
         &self,
         codes: &Codes,
         sync: Option<SyncWaveform>,
-        response: usize,
+        cir: usize,
         symbols: &mut Vec<Complex32>,
         sent: &mut [Complex32],
     ) {
@@ -39,22 +37,22 @@ impl SlotReceiver {
         self.midambles.add_sent(
             codes,
             self.set,
-            response,
+            cir,
             0,
             &mut sent[self.set.burst().midamble_start()..],
         );
         for (shift, gain) in BEACON_SHIFTS.into_iter().zip(self.sync_gains) {
             let midamble = self.midambles.find(BasicMidamble::Forward, shift);
-            if let Some(sync) = sync.filter(|_| {
-                midamble.is_some_and(|index| self.midambles()[index].response == response)
-            }) {
+            if let Some(sync) =
+                sync.filter(|_| midamble.is_some_and(|index| self.midambles()[index].cir == cir))
+            {
                 add_scaled(sync.chips, gain, &mut sent[sync.start..]);
             }
         }
         for code in self
             .codes
             .iter()
-            .filter(|code| code.response == response && code.is_active())
+            .filter(|code| code.cir == cir && code.is_active())
         {
             let leaf = code.code.leaves().start;
             let turn = code.code.multiplier() * Code::leaf(leaf).multiplier().conj();

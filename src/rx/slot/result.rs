@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::assign::Claims;
+use super::assign::Assignments;
 use super::cir::Cir;
 use super::classify::{Alphabet, classify};
 use super::joint::{Leaf, Leaves};
@@ -16,11 +16,11 @@ use crate::dsp::{correlate, energy};
 /// How far a code's power must lie above chance, in standard deviations, for it to be in use.
 const ACTIVE_SIGNIFICANCE: f32 = 4.5;
 
-/// What the model misses leaks from the codes of a response into the others at about this level.
+/// What the model misses leaks from the codes of a CIR into the others at about this level.
 const LEAKAGE: f32 = 3e-4;
 
 /// The least share of its slot's power that a code needs if nobody announced it.
-const FAINTEST_UNKNOWN: f32 = 5e-4;
+const MIN_UNKNOWN_SHARE: f32 = 5e-4;
 
 /// Who sends a code.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -53,8 +53,8 @@ pub struct ReceivedCode {
     pub alphabet: Alphabet,
     /// The index of its midamble in [`SlotReceiver::midambles`].
     pub midamble: usize,
-    /// The number of its response.
-    pub response: usize,
+    /// The number of its CIR.
+    pub cir: usize,
     /// The power of its chips, which its symbols have too. Noise can make it negative.
     pub power: f32,
     /// The power of the noise and interference on its symbols.
@@ -86,9 +86,9 @@ impl SlotReceiver {
         &self.midambles.list
     }
 
-    /// The response with this number. It has a power of 1.
-    pub fn response(&self, number: usize) -> &Cir {
-        &self.midambles.responses[number]
+    /// The CIR with this number. It has a power of 1.
+    pub fn cir(&self, number: usize) -> &Cir {
+        &self.midambles.cirs[number]
     }
 
     /// The codes whose midambles are in use. Not all need be active.
@@ -106,7 +106,7 @@ impl SlotReceiver {
         self.taps.noise().iter().sum::<f32>() / self.taps.antennas() as f32
     }
 
-    /// The gain of the sync signal through the response of each of the beacon's midambles.
+    /// The gain of the sync signal through the CIR of each of the beacon's midambles.
     pub fn sync_gains(&self) -> [Complex32; 2] {
         self.sync_gains
     }
@@ -171,7 +171,7 @@ impl SlotReceiver {
 
     /// How alike the symbols of two codes at spreading factor 16 are: about 1 by chance, and their
     /// number if they are the same.
-    pub(crate) fn likeness(&self, a: &ReceivedCode, b: &ReceivedCode) -> f32 {
+    pub(crate) fn correlation_metric(&self, a: &ReceivedCode, b: &ReceivedCode) -> f32 {
         let symbols =
             |code: &ReceivedCode, field| self.joint.leaf_symbols(code.code.leaves().start, field);
         let sum: Complex32 = Field::BOTH
@@ -196,79 +196,86 @@ impl SlotReceiver {
         &self.chips
     }
 
-    pub(super) fn power_through(&self, response: usize) -> f32 {
+    pub(super) fn power_through(&self, cir: usize) -> f32 {
         let sharing = self
             .midambles()
             .iter()
-            .filter(|midamble| midamble.response == response);
+            .filter(|midamble| midamble.cir == cir);
         sharing.map(|midamble| midamble.power).sum()
     }
 
     /// How far the power of `leaves` lies above chance. The noise is itself an estimate, from the
     /// midamble's taps, which limits what many symbols can prove.
-    pub(super) fn significance(&self, leaves: &[Option<Leaf>], response: usize) -> f32 {
+    pub(super) fn significance(&self, leaves: &[Option<Leaf>], cir: usize) -> f32 {
         let (power, variance) = totals(leaves);
         let symbols = leaves.len() * 2 * self.set.burst().field_chips(Field::First) / LEAVES;
         let spread = (1.0 / symbols as f32 + 1.5 / self.set.period_chips() as f32).sqrt();
-        power / (variance * spread + LEAKAGE * self.power_through(response))
+        power / (variance * spread + LEAKAGE * self.power_through(cir))
     }
 
-    pub(super) fn list_codes(&mut self, priors: &SlotPriors, claims: &Claims, leaves: &Leaves) {
+    pub(super) fn list_codes(
+        &mut self,
+        priors: &SlotPriors,
+        assignments: &Assignments,
+        leaves: &Leaves,
+    ) {
         for (index, expected) in priors.expected.iter().enumerate() {
-            let is_own =
-                |leaf: usize| claims[leaf].is_some_and(|claim| claim.expected == Some(index));
+            let is_own = |leaf: usize| {
+                assignments[leaf].is_some_and(|assignment| assignment.expected == Some(index))
+            };
             if expected.code.leaves().all(is_own) {
                 let reading = (expected.code, Alphabet::of(expected.modulation));
-                self.push_code(claims, leaves, reading, expected.user, expected.burst);
+                self.push_code(assignments, leaves, reading, expected.user, expected.burst);
             }
         }
         if !priors.wants_unknown {
             return;
         }
-        let least_power = FAINTEST_UNKNOWN * self.power();
+        let min_power = MIN_UNKNOWN_SHARE * self.power();
         let unknown: Leaves = std::array::from_fn(|index| {
             let is_active = |leaf: &Leaf| {
-                self.significance(&[Some(*leaf)], leaf.response) > ACTIVE_SIGNIFICANCE
-                    && leaf.power > least_power
+                self.significance(&[Some(*leaf)], leaf.cir) > ACTIVE_SIGNIFICANCE
+                    && leaf.power > min_power
             };
             leaves[index].filter(|leaf| {
-                claims[index].is_some_and(|claim| claim.expected.is_none()) && is_active(leaf)
+                assignments[index].is_some_and(|assignment| assignment.expected.is_none())
+                    && is_active(leaf)
             })
         });
         let readings = classify(&self.joint, &unknown, &mut self.spare_symbols);
         for (leaf, reading) in readings.into_iter().enumerate() {
             if let Some(reading) = reading.filter(|(code, _)| code.leaves().start == leaf) {
                 let burst = self.burst_of(reading.0, leaves);
-                self.push_code(claims, leaves, reading, User::Unknown, burst);
+                self.push_code(assignments, leaves, reading, User::Unknown, burst);
             }
         }
     }
 
     fn push_code(
         &mut self,
-        claims: &Claims,
+        assignments: &Assignments,
         leaves: &Leaves,
         (code, alphabet): (Code, Alphabet),
         user: User,
         burst: BurstType,
     ) {
         let (own, first) = (&leaves[code.leaves()], code.leaves().start);
-        let Some((claim, Leaf { response, .. })) = claims[first].zip(leaves[first]) else {
+        let Some((assignment, Leaf { cir, .. })) = assignments[first].zip(leaves[first]) else {
             return;
         };
         let (power, variance) = totals(own);
         let chips = |burst: BurstType| (burst.active_chips() - burst.midamble_chips()) as f32;
         let power = power * chips(self.set.burst()) / chips(burst);
-        let significance = self.significance(own, response);
+        let significance = self.significance(own, cir);
         if variance > 0.0 && significance.is_finite() {
-            let midamble = claim.midamble;
+            let midamble = assignment.midamble;
             self.codes.push(ReceivedCode {
                 code,
                 user,
                 burst,
                 alphabet,
                 midamble,
-                response,
+                cir,
                 power,
                 variance,
                 significance,

@@ -1,4 +1,8 @@
 //! Which midamble shifts are in use, and which taps belong to each.
+//!
+//! This is energy detection. A tap of noise has a power of mean 1 and variance 1 on each antenna. In the
+//! downlink the powers on the beacon's paths are summed, each weighted by its share; otherwise the
+//! strongest tap in the shift's window decides.
 
 use super::taps::{MAX_PERIOD, Taps, window};
 use crate::air::MidambleSet;
@@ -42,7 +46,7 @@ const CERTAIN_FLOOR: f32 = 1e-3;
 
 /// A shift that is in use.
 #[derive(Debug, Clone, Copy)]
-pub struct Active {
+pub struct ActiveShift {
     pub shift: u8,
     /// Whether it lies on the beacon's paths.
     pub is_on_paths: bool,
@@ -52,14 +56,14 @@ pub struct Active {
 
 /// The shifts of one slot.
 pub struct Shifts {
-    pub active: Vec<Active>,
+    pub active: Vec<ActiveShift>,
     /// The shift to which each tap belongs, or 0.
     owners: Vec<u8>,
 }
 
 /// What the search goes by.
 #[derive(Clone, Copy)]
-pub struct Survey<'a> {
+pub struct ShiftSearch<'a> {
     pub taps: &'a Taps,
     pub set: MidambleSet,
     /// The shifts that a configured channel may be on.
@@ -82,19 +86,19 @@ impl Shifts {
 
     /// An echo may be later than a window is long, and so lie in another shift's. The expected
     /// shifts take their taps first, then the strongest of the others.
-    pub fn find(&mut self, survey: Survey) {
+    pub fn find(&mut self, search: ShiftSearch) {
         self.active.clear();
         self.owners.fill(0);
-        let strongest = survey.taps.peak();
-        if !survey.paths.is_empty() {
-            self.find_on_paths(survey, strongest);
+        let strongest = search.taps.peak();
+        if !search.paths.is_empty() {
+            self.find_on_paths(search, strongest);
         }
-        let Survey {
+        let ShiftSearch {
             taps,
             set,
             expected,
             ..
-        } = survey;
+        } = search;
         let more_antennas = 2.5 * (taps.antennas() - 1) as f32;
         for shift in set.shifts() {
             if !self.active.iter().any(|active| active.shift == shift) {
@@ -107,7 +111,7 @@ impl Shifts {
                 if !(is_certain || is_likely && expected.contains(shift)) {
                     continue;
                 }
-                self.active.push(Active {
+                self.active.push(ActiveShift {
                     shift,
                     is_on_paths: false,
                     is_certain,
@@ -117,17 +121,17 @@ impl Shifts {
         }
     }
 
-    fn find_on_paths(&mut self, survey: Survey, strongest: f32) {
-        let Survey {
+    fn find_on_paths(&mut self, search: ShiftSearch, strongest: f32) {
+        let ShiftSearch {
             taps,
             set,
             expected,
             paths,
-        } = survey;
+        } = search;
         let lags = || paths.iter().map(|path| path.lag_chips);
         let expected_shifts = || set.shifts().filter(|&shift| expected.contains(shift));
         for shift in expected_shifts() {
-            let (score, power) = self.score(survey, shift, |lag| window(set).contains(&lag));
+            let (score, power) = self.score(search, shift, |lag| window(set).contains(&lag));
             if score > EXPECTED_SCORE && power > EXPECTED_FLOOR * strongest {
                 let own = lags().filter(|lag| window(set).contains(lag));
                 self.claim(shift, own.map(|lag| taps.index(set, shift, lag)));
@@ -135,7 +139,7 @@ impl Shifts {
         }
         let mut others = [(0.0, 0); MAX_SHIFTS];
         for (other, shift) in others.iter_mut().zip(set.shifts()) {
-            let score = || self.score(survey, shift, |_| true).0;
+            let score = || self.score(search, shift, |_| true).0;
             *other = (
                 if expected.contains(shift) {
                     f32::INFINITY
@@ -148,11 +152,11 @@ impl Shifts {
         let others = &mut others[..set.count().into()];
         others.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         for &(_, shift) in &*others {
-            let (score, power) = self.score(survey, shift, |_| true);
+            let (score, power) = self.score(search, shift, |_| true);
             let is_certain = score > CERTAIN_SCORE && power > CERTAIN_FLOOR * strongest;
             let is_likely = score > EXPECTED_SCORE && power > EXPECTED_FLOOR * strongest;
             if is_certain || is_likely && expected.contains(shift) {
-                self.active.push(Active {
+                self.active.push(ActiveShift {
                     shift,
                     is_on_paths: true,
                     is_certain,
@@ -163,10 +167,10 @@ impl Shifts {
     }
 
     /// How far the taps of `shift` on the beacon's paths lie above noise, and their weighted power.
-    fn score(&self, survey: Survey, shift: u8, counts: impl Fn(i32) -> bool) -> (f32, f32) {
-        let Survey {
+    fn score(&self, search: ShiftSearch, shift: u8, counts: impl Fn(i32) -> bool) -> (f32, f32) {
+        let ShiftSearch {
             taps, set, paths, ..
-        } = survey;
+        } = search;
         let antennas = taps.antennas() as f32;
         let largest = paths.iter().map(|path| path.share).fold(0.0, f32::max);
         let (mut power, mut variance) = (0.0, 0.0);

@@ -1,4 +1,6 @@
-//! Takes the SCH or SYNC-DL off the slot that it shares.
+//! Subtracts the SCH or SYNC-DL from the slot that it shares.
+//!
+//! It comes through the beacon's CIR with a gain of its own, which is fitted by least squares.
 
 use num_complex::Complex32;
 
@@ -37,7 +39,7 @@ impl SyncWaveform<'_> {
         (MARGIN_CHIPS + self.start).saturating_add_signed(lag_chips as isize)
     }
 
-    /// Subtracts the signal, whose power is not known. Returns its gain through the response of
+    /// Subtracts the signal, whose power is not known. Returns its gain through the CIR of
     /// each of the beacon's midambles. `heard` is scratch space.
     pub(super) fn remove(
         self,
@@ -49,18 +51,18 @@ impl SyncWaveform<'_> {
         let last_lag = paths.last().map_or(0, |path| path.lag_chips);
         let span = self.first(-8)..self.first(last_lag + 8) + self.chips.len();
         let mut gains = [Complex32::ZERO; 2];
-        let responses = BEACON_SHIFTS.map(|shift| {
+        let cirs = BEACON_SHIFTS.map(|shift| {
             let index = midambles.find(BasicMidamble::Forward, shift)?;
-            Some(&midambles.responses[midambles.list[index].response])
+            Some(&midambles.cirs[midambles.list[index].cir])
         });
-        // The two responses are not orthogonal, so each is fitted again after the other.
-        for _ in 0..if responses[1].is_some() { 4 } else { 1 } {
-            for (total, response) in gains.iter_mut().zip(responses) {
-                let Some(response) = response else { continue };
+        // The two CIRs are not orthogonal, so each is fitted again after the other.
+        for _ in 0..if cirs[1].is_some() { 4 } else { 1 } {
+            for (total, cir) in gains.iter_mut().zip(cirs) {
+                let Some(cir) = cir else { continue };
                 let (mut fit, mut length) = (Complex32::ZERO, 0.0);
                 for (antenna, (chips, heard)) in chips.iter().zip(&mut *heard).enumerate() {
                     heard[span.clone()].fill(Complex32::ZERO);
-                    response.add_heard(
+                    cir.add_heard(
                         antenna,
                         self.chips,
                         Complex32::ONE,
@@ -81,7 +83,7 @@ impl SyncWaveform<'_> {
                 *total += gain;
             }
         }
-        if responses[1].is_none() {
+        if cirs[1].is_none() {
             self.remove_unannounced(paths, chips);
         }
         gains

@@ -1,4 +1,8 @@
-//! The raw channel estimate of all midambles at once, by cyclic deconvolution.
+//! The raw channel estimate of all midambles at once, by cyclic deconvolution (Steiner's estimator).
+//!
+//! All midambles of a cell are cyclic shifts of one basic code b (TS 25.221). So one period of what is
+//! received is the cyclic convolution of b with all CIRs laid end to end, and those are IDFT(DFT(y) /
+//! DFT(b)). Most taps hold only noise, which gives its power.
 
 use std::ops::Range;
 

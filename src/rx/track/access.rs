@@ -1,4 +1,7 @@
 //! Finds SYNC-UL codes in the UpPTS, with their arrival times.
+//!
+//! The method is matching pursuit: correlate with the group's eight codes at every half chip, take the
+//! best match if it passes a threshold, subtract it, and repeat.
 
 use num_complex::Complex32;
 

@@ -1,4 +1,7 @@
-//! Tries what the search believes to be a cell: settles its clock and carrier, and reads its BCH.
+//! Fine acquisition of a cell that the search suggests, on the beacons of eight frames.
+//!
+//! The same frames are received several times: for the clock's rate (`clock_search`), for the timing
+//! and the delay profile, for the CFO (`fourth_power`), and last for the BCH, whose CRC proves the cell.
 
 use super::bch::{Bch, sfn_of_frame_zero};
 use super::clock::Clock;
@@ -9,16 +12,19 @@ use super::scratch::Scratch;
 use super::sync_monitor::BeaconDetection;
 use super::sync_state::{Identity, SlotTime, SyncState, pccpch_codes};
 use crate::air::midamble::BEACON_SHIFTS;
-use crate::air::{BurstType, ChipRate, Sfn};
+use crate::air::{BurstType, ChipRate, Rotation, Sfn};
 use crate::rx::history::History;
 use crate::rx::reading::{Anomalies, Reading};
 use crate::rx::slot::SlotReceiver;
 
-/// The frames that a trial looks at.
+/// The frames that an acquisition looks at.
 pub const ACQUISITION_FRAMES: usize = 8;
 
 /// The coherence of symbols on which a BCH block hardly ever fails: an SINR of about 5 dB.
 const STRONG_COHERENCE: f32 = 0.35;
+
+/// Each pass over the frames may move the timing to an earlier path.
+const MAX_SETTLING_PASSES: usize = 3;
 
 /// So many frames hold two whole BCH blocks.
 const TWO_BLOCKS_FRAMES: usize = 5;
@@ -40,7 +46,7 @@ pub struct FineAcquisition {
     powers: BeaconPowers,
 }
 
-/// Powers in the P-CCPCH's slot, summed over the trial.
+/// Powers in the P-CCPCH's slot, summed over the acquisition.
 #[derive(Default)]
 struct BeaconPowers {
     /// Of the codes of antenna 1.
@@ -79,22 +85,22 @@ impl FineAcquisition {
         let frames = first_frame..first_frame + ACQUISITION_FRAMES as i64;
         acquisition.align(frames.clone(), scratch, history);
         // Symbols tell the carrier only once the timing has come to rest on the first path.
-        for _ in 0..3 {
+        for _ in 0..MAX_SETTLING_PASSES {
             if acquisition.settle(frames.clone(), scratch, history) {
                 break;
             }
         }
 
-        acquisition.state.clock.doubt();
+        acquisition.state.clock.reset_variance();
         let mut bch = Bch::new(&acquisition.state);
         let mut llrs = Vec::new();
         for frame in frames {
             let mut is_heard = false;
-            bch.gathered.clear();
+            bch.frame_llrs.clear();
             for slot_time in beacons(identity.chip_rate, frame) {
                 if acquisition.receive(slot_time, scratch, history) {
                     is_heard = true;
-                    acquisition.state.track_carrier(scratch, slot_time);
+                    acquisition.state.track_cfo(scratch, slot_time);
                     acquisition.powers.add(&scratch.slot);
                 }
                 bch.add(
@@ -105,7 +111,7 @@ impl FineAcquisition {
                 );
             }
             acquisition.heard_frames += usize::from(is_heard);
-            llrs.push((frame, bch.gathered.llrs.clone()));
+            llrs.push((frame, bch.frame_llrs.llrs.clone()));
         }
         acquisition.read_bch(&mut bch, &llrs);
         acquisition.state.anomalies = acquisition.anomalies();
@@ -145,8 +151,13 @@ impl FineAcquisition {
         self.state.identity
     }
 
-    pub fn is_inverted(&self) -> bool {
-        self.state.clock.inverted
+    /// Which way SYNC-DL turns in the samples as they are, with I and Q swapped or not.
+    pub fn pilot_rotation_in_samples(&self) -> Rotation {
+        let is_negative = self.identity().reading.pilots == Rotation::Negative;
+        match is_negative != self.state.clock.inverted {
+            true => Rotation::Negative,
+            false => Rotation::Positive,
+        }
     }
 
     fn receive_pccpch(&self, slot_time: SlotTime, scratch: &mut Scratch, history: &History) {
@@ -164,13 +175,13 @@ impl FineAcquisition {
     /// Sets the clock's rate so that the taps stand still.
     fn align(&mut self, frames: std::ops::Range<i64>, scratch: &mut Scratch, history: &History) {
         let chip_rate = self.state.identity.chip_rate;
-        let mut slide = ClockSearch::new(chip_rate);
+        let mut drift = ClockSearch::new(chip_rate);
         for slot_time in frames.flat_map(|frame| beacons(chip_rate, frame)) {
             self.receive_pccpch(slot_time, scratch, history);
             self.state.estimate_half_taps(scratch, history, slot_time);
-            slide.add([scratch.slot.taps(), &scratch.half_taps]);
+            drift.add([scratch.slot.taps(), &scratch.half_taps]);
         }
-        self.state.clock.stretch_by(slide.best());
+        self.state.clock.scale_rate(drift.best());
     }
 
     /// Receives a P-CCPCH slot and steers the timing by it. Returns whether the beacon was heard.
@@ -191,7 +202,7 @@ impl FineAcquisition {
         scratch: &mut Scratch,
         history: &History,
     ) -> bool {
-        self.state.clock.doubt();
+        self.state.clock.reset_variance();
         let mut anchored_beacons = self.state.profile.anchored_beacons;
         let chip_rate = self.state.identity.chip_rate;
         let mut fourth_powers = FourthPowers::new();
@@ -211,7 +222,7 @@ impl FineAcquisition {
         let times_s = symbol_times_s(&scratch.slot, BurstType::beacon(chip_rate));
         self.qpsk = fourth_powers.estimate(times_s);
         if let Some(qpsk) = self.qpsk {
-            self.state.clock.shift_carrier(qpsk.cfo_hz);
+            self.state.clock.shift_cfo(qpsk.cfo_hz);
             self.state.turn_constellation(qpsk.turn_degrees);
         }
         true

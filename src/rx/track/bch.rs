@@ -14,24 +14,24 @@ use crate::rx::slot::{ReceivedCode, SlotReceiver, User};
 const SFN_BITS: usize = 11;
 
 pub struct Bch {
-    pub gathered: FrameLlrs,
+    pub frame_llrs: FrameLlrs,
     decoder: Decoder,
     turned: Vec<f32>,
     codes: usize,
     /// The bits of the last block that was [completed](Self::complete).
     pub block: Vec<u8>,
-    /// The soft bits of the last frame, if that was odd and completed no good block.
+    /// The LLRs of the last frame, if that was odd and completed no good block.
     unpaired: Vec<f32>,
 }
 
 impl Bch {
     pub fn new(state: &SyncState) -> Self {
         let chip_rate = state.identity.chip_rate;
-        let gathered = FrameLlrs::new(chip_rate, &state.pccpch, Modulation::Qpsk, 0);
+        let frame_llrs = FrameLlrs::new(chip_rate, &state.pccpch, Modulation::Qpsk, 0);
         Self {
             decoder: Decoder::new(&bch_multiplex(chip_rate)),
-            turned: gathered.llrs.clone(),
-            gathered,
+            turned: frame_llrs.llrs.clone(),
+            frame_llrs,
             codes: state.pccpch.len(),
             block: Vec::new(),
             unpaired: Vec::new(),
@@ -54,7 +54,7 @@ impl Bch {
             }
             _ => None,
         };
-        self.gathered
+        self.frame_llrs
             .add(slot, period, &state.pccpch, index_of, symbols);
     }
 
@@ -68,7 +68,7 @@ impl Bch {
         report: impl FnMut(DecodedBlock),
     ) {
         self.turned
-            .copy_from_slice(llrs.unwrap_or(&self.gathered.llrs));
+            .copy_from_slice(llrs.unwrap_or(&self.frame_llrs.llrs));
         let code_bits = self.turned.len() / self.codes;
         for (code, turns) in self.turned.chunks_mut(code_bits).zip(turns) {
             for _ in 0..turns {
@@ -93,14 +93,14 @@ impl Bch {
     pub fn complete(&mut self, frame: i64, turns: [u8; 2]) -> Option<bool> {
         let mut unpaired = std::mem::take(&mut self.unpaired);
         let mut has_passed = None;
-        if frame % 2 == 0 && !unpaired.is_empty() && self.gathered.is_heard() {
+        if frame % 2 == 0 && !unpaired.is_empty() && self.frame_llrs.is_heard() {
             self.decode(0, Some(&unpaired), turns, |_| {});
             has_passed = self.keep_block(1, turns).filter(|&has_passed| has_passed);
         }
         let has_passed = has_passed.or_else(|| self.keep_block(frame, turns));
         unpaired.clear();
-        if frame % 2 != 0 && has_passed != Some(true) && self.gathered.is_heard() {
-            unpaired.extend(&self.gathered.llrs);
+        if frame % 2 != 0 && has_passed != Some(true) && self.frame_llrs.is_heard() {
+            unpaired.extend(&self.frame_llrs.llrs);
         }
         self.unpaired = unpaired;
         has_passed

@@ -1,7 +1,9 @@
-//! Takes a cell's slot off the history, so that a weaker cell can be heard.
+//! Subtracts a cell's slot from the history, so that a weaker cell can be heard.
 //!
-//! The chip-spaced response is only right for paths that lie on a chip. So it is just the start:
-//! each tap on the even and on the odd samples is then fitted to the whole rebuilt burst.
+//! This is soft interference cancellation: each symbol is replaced by its conditional mean, spread
+//! again, and sent through the CIR. A chip-spaced CIR is only right for paths that lie on a chip. So
+//! it is just the start: each tap on the even and on the odd samples is then fitted, by least squares,
+//! to the whole rebuilt burst.
 
 use num_complex::Complex32;
 
@@ -15,12 +17,16 @@ use crate::rx::slot::{Cir, Codes, MARGIN_CHIPS, SlotReceiver, SyncWaveform, span
 /// How far from a tap its pulse is followed.
 const REACH_CHIPS: i32 = 6;
 
-/// Taps with less of their response's power are not worth their time.
+/// Taps with less of their CIR's power are not worth their time.
 const MIN_SHARE: f32 = 2e-4;
+
+/// Beside a tap with this share, the pulse's main tails are fitted even where the CIR has none.
+const STRONG_SHARE: f32 = 0.02;
+const STRONG_TAIL_CHIPS: i32 = 3;
 
 pub struct Canceller {
     span_chips: usize,
-    /// What was sent through each response.
+    /// What was sent through each CIR.
     sent: Vec<Vec<Complex32>>,
     /// The taps of one phase: the index in `sent`, and the first sample that each reaches.
     taps: Vec<(usize, usize)>,
@@ -44,8 +50,8 @@ impl Canceller {
         sync: Option<SyncWaveform>,
         symbols: &mut Vec<Complex32>,
     ) {
-        for (response, sent) in slot.heard_responses().zip(&mut self.sent) {
-            slot.rebuild(codes, sync, response, symbols, sent);
+        for (cir, sent) in slot.heard_cirs().zip(&mut self.sent) {
+            slot.rebuild(codes, sync, cir, symbols, sent);
         }
     }
 
@@ -68,14 +74,8 @@ impl Canceller {
                     root_raised_cosine(index as f64 - f64::from(REACH_CHIPS) - delay) as f32
                 });
                 self.taps.clear();
-                for (index, response) in slot.heard_responses().take(self.sent.len()).enumerate() {
-                    self.subtract_predicted(
-                        index,
-                        slot.response(response),
-                        antenna,
-                        &pulse,
-                        samples,
-                    );
+                for (index, cir) in slot.heard_cirs().take(self.sent.len()).enumerate() {
+                    self.subtract_predicted(index, slot.cir(cir), antenna, &pulse, samples);
                 }
                 self.subtract_fitted(samples);
             }
@@ -86,24 +86,24 @@ impl Canceller {
     fn subtract_predicted(
         &mut self,
         index: usize,
-        response: &Cir,
+        cir: &Cir,
         antenna: usize,
         pulse: &[f32; 2 * REACH_CHIPS as usize + 1],
         samples: &mut [Complex32],
     ) {
-        let (Some(earliest), Some(latest)) = (response.taps.first(), response.taps.last()) else {
+        let (Some(earliest), Some(latest)) = (cir.taps.first(), cir.taps.last()) else {
             return;
         };
         for lag in earliest.lag_chips - REACH_CHIPS..=latest.lag_chips + REACH_CHIPS {
             let (mut gain, mut is_beside_path) = (Complex32::ZERO, false);
-            for tap in response
+            for tap in cir
                 .taps
                 .iter()
                 .filter(|tap| (lag - tap.lag_chips).abs() <= REACH_CHIPS)
             {
                 gain += tap.gains[antenna] * pulse[(lag - tap.lag_chips + REACH_CHIPS) as usize];
-                is_beside_path |=
-                    (lag - tap.lag_chips).abs() <= 3 && tap.gains[antenna].norm_sqr() > 0.02;
+                is_beside_path |= (lag - tap.lag_chips).abs() <= STRONG_TAIL_CHIPS
+                    && tap.gains[antenna].norm_sqr() > STRONG_SHARE;
             }
             if is_beside_path || gain.norm_sqr() > MIN_SHARE {
                 let start = MARGIN_CHIPS.saturating_add_signed(lag as isize);

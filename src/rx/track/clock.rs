@@ -1,4 +1,7 @@
-//! A cell's chip clock and carrier, as the stream shows them.
+//! A cell's chip clock and CFO, as the stream shows them.
+//!
+//! Chip n of the cell lies at n + d(n) chips of the stream. One Kalman filter tracks d, whose rate is
+//! the clock's error, and another the CFO.
 
 use super::kalman::{KalmanFilter, ProcessNoise};
 use crate::air::ChipRate;
@@ -19,7 +22,7 @@ const CFO_PROCESS_NOISE: ProcessNoise = ProcessNoise {
 
 /// How far a search's timing, in chips and chips a second, and its carrier may be off.
 const FIRST_TIMING: (f64, f64) = (0.3, 6.0);
-const FIRST_CARRIER: (f64, f64) = (80.0, 30.0);
+const FIRST_CFO: (f64, f64) = (80.0, 30.0);
 
 /// No crystal is further off than this; a loop that says so has run away.
 const MAX_CLOCK_ERROR: f64 = 300e-6;
@@ -30,7 +33,7 @@ pub struct Clock {
     chip_rate: ChipRate,
     /// The stream's time less the cell's, in chips.
     timing: KalmanFilter,
-    carrier_hz: KalmanFilter,
+    cfo_hz: KalmanFilter,
     pub inverted: bool,
 }
 
@@ -40,14 +43,14 @@ impl Clock {
         let hz = chip_rate.hz();
         let timing = (chip_timing.start_chips - chip as f64, FIRST_TIMING.0);
         let drift = ((chip_timing.clock_ratio - 1.0) * hz, FIRST_TIMING.1);
-        let carrier = (chip_timing.turns_per_chip * hz, FIRST_CARRIER.0);
+        let carrier = (chip_timing.turns_per_chip * hz, FIRST_CFO.0);
         Self {
             chip_rate,
             timing: KalmanFilter::new(chip as f64 / hz, timing, drift, TIMING_PROCESS_NOISE),
-            carrier_hz: KalmanFilter::new(
+            cfo_hz: KalmanFilter::new(
                 chip as f64 / hz,
                 carrier,
-                (0.0, FIRST_CARRIER.1),
+                (0.0, FIRST_CFO.1),
                 CFO_PROCESS_NOISE,
             ),
             inverted: chip_timing.inverted,
@@ -71,7 +74,7 @@ impl Clock {
 
     /// The carrier in the samples as they are.
     pub fn frequency_hz(&self, chip: i64) -> f64 {
-        self.carrier_hz.at(self.seconds(chip))
+        self.cfo_hz.at(self.seconds(chip))
     }
 
     /// By how much the chips come faster than the stream's rate says.
@@ -95,8 +98,8 @@ impl Clock {
     }
 
     /// Takes in that `residue_hz` were left in the chips around number `chip`.
-    pub fn correct_carrier(&mut self, chip: i64, residue_hz: f32, variance: f32) {
-        self.carrier_hz.correct(
+    pub fn correct_cfo(&mut self, chip: i64, residue_hz: f32, variance: f32) {
+        self.cfo_hz.correct(
             self.seconds(chip),
             self.as_stored(residue_hz),
             variance.into(),
@@ -104,12 +107,12 @@ impl Clock {
     }
 
     /// Forgets how sure it was, before it is shown the same frames again.
-    pub fn doubt(&mut self) {
-        self.timing.doubt(FIRST_TIMING.0, FIRST_TIMING.1);
+    pub fn reset_variance(&mut self) {
+        self.timing.reset_variance(FIRST_TIMING.0, FIRST_TIMING.1);
     }
 
     /// Moves the chips further apart by this share, about the middle of the search's frames.
-    pub fn stretch_by(&mut self, share: f64) {
+    pub fn scale_rate(&mut self, share: f64) {
         const PIVOT_S: f64 = 0.015;
         let chips_per_s = share * self.chip_rate.hz();
         self.timing.shift(-chips_per_s * PIVOT_S, chips_per_s);
@@ -119,8 +122,8 @@ impl Clock {
         self.timing.shift(chips.into(), 0.0);
     }
 
-    pub fn shift_carrier(&mut self, residue_hz: f32) {
-        self.carrier_hz.shift(self.as_stored(residue_hz), 0.0);
+    pub fn shift_cfo(&mut self, residue_hz: f32) {
+        self.cfo_hz.shift(self.as_stored(residue_hz), 0.0);
     }
 
     fn as_stored(&self, hz: f32) -> f64 {

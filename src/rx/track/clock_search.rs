@@ -1,4 +1,7 @@
-//! How fast a cell's taps slide, period by period: its clock's error, whatever the paths.
+//! The error of a cell's clock, from how fast its taps drift, whatever the paths.
+//!
+//! With an error e, the tap powers of two periods k apart are each other's copy, e k periods later. So
+//! the estimate is the e that maximises the sum over k of their cross-correlations at that delay.
 //!
 //! The search follows one peak, and under fading that hops from path to path. A loop cannot mend
 //! the error that this leaves, because paths a chip apart look like a timing that has slipped.
@@ -7,7 +10,13 @@ use crate::air::{ChipRate, MidambleSet};
 use crate::rx::slot::Taps;
 
 /// The power over noise from which a tap has a say.
-const NOTABLE: f32 = 4.0;
+const MIN_NOTABLE: f32 = 4.0;
+
+/// The same as a share of the strongest tap's.
+const MIN_SHARE: f32 = 0.01;
+
+/// Each period's total counts so many barely notable taps, so that one with only noise weighs little.
+const NOISE_TAPS: f32 = 10.0;
 
 /// The largest slide that is looked for, as a share of the time, and the steps in which it is.
 const RANGE: f32 = 120e-6;
@@ -39,15 +48,14 @@ impl ClockSearch {
 
     /// Adds the next period's taps, on time and half a chip later.
     pub fn add(&mut self, phases: [&Taps; 2]) {
-        let least = NOTABLE * phases[0].antennas() as f32;
+        let threshold = MIN_NOTABLE * phases[0].antennas() as f32;
         let mut taps = Vec::new();
         for (phase, powers) in (0..).zip(phases.map(Taps::powers)) {
-            let least = least.max(0.01 * powers.iter().copied().fold(0.0, f32::max));
-            let notable = (0..).zip(powers).filter(|(_, power)| **power > least);
-            taps.extend(notable.map(|(index, power)| (2 * index + phase, power - least / 2.0)));
+            let threshold = threshold.max(MIN_SHARE * powers.iter().copied().fold(0.0, f32::max));
+            let notable = (0..).zip(powers).filter(|(_, power)| **power > threshold);
+            taps.extend(notable.map(|(index, power)| (2 * index + phase, power - threshold / 2.0)));
         }
-        // A period with little but noise keeps its small weight.
-        let total = 10.0 * least + taps.iter().map(|tap| tap.1).sum::<f32>();
+        let total = NOISE_TAPS * threshold + taps.iter().map(|tap| tap.1).sum::<f32>();
         self.periods.push(
             taps.into_iter()
                 .map(|(place, power)| (place, power / total))
@@ -72,11 +80,11 @@ impl ClockSearch {
                 }
             }
         }
-        let fit = |slide: f32| -> f32 {
+        let fit = |drift: f32| -> f32 {
             let of_distance =
                 |(periods, overlaps): (usize, &[f32; 2 * REACH as usize + 1])| -> f32 {
                     let halves = REACH as f32
-                        + 2.0 * slide * (periods * self.chip_rate.period_chips()) as f32;
+                        + 2.0 * drift * (periods * self.chip_rate.period_chips()) as f32;
                     let near = overlaps
                         .iter()
                         .enumerate()
@@ -91,7 +99,7 @@ impl ClockSearch {
         };
         let tried = (-STEPS..=STEPS)
             .map(|step| RANGE * step as f32 / STEPS as f32)
-            .map(|slide| (fit(slide), slide));
+            .map(|drift| (fit(drift), drift));
         tried
             .fold(
                 (0.0, 0.0),

@@ -1,4 +1,8 @@
-//! The beacon's delay profile in the long run, which tells the taps of a path from those of noise.
+//! The beacon's power delay profile, which tells the taps of a path from those of noise.
+//!
+//! The profile is the running mean of |tap|², less the noise, at each lag. A lag outside the beacon's
+//! window may belong to another midamble shift. It is a path only if the sync signal, which has no
+//! shifts, arrives there with the same gain.
 
 use std::ops::Range;
 
@@ -12,7 +16,24 @@ pub const MEMORY_FRAMES: usize = 32;
 
 /// A path counts for the timing, and is checked against the sync signal, from this share of the
 /// strongest. The timing leaves it once it has fallen to a quarter of that.
-const NOTABLE: f32 = 0.02;
+const MIN_NOTABLE: f32 = 0.02;
+
+/// A lag outside the window is a path if the sync signal shows this share of what the midamble
+/// claims, and the square of that is this many times its variance by chance: 3.5 deviations.
+const MIN_CONFIRMED_SHARE: f64 = 0.4;
+const MIN_CONFIRMED_SNR: f64 = 12.0;
+
+/// The mean power over a tap's noise from which a path may hold the timing without that.
+const MIN_ANCHOR_SNR: f32 = 5.0;
+
+/// A lag with less of the strongest path's power, -50 dB, is below the receiver's own errors.
+const MIN_PATH_SHARE: f32 = 1e-5;
+
+/// The mean of n unit noise powers exceeds 1 by this at about one lag in 2000: three deviations,
+/// and a term for the long tail of few values.
+fn noise_threshold(beacons: f32) -> f32 {
+    3.0 / beacons.sqrt() + 4.0 / beacons
+}
 
 /// How far a path's pulse reaches.
 const PULSE_CHIPS: i32 = 3;
@@ -31,7 +52,8 @@ struct Lag {
 
 impl Lag {
     fn is_confirmed(&self) -> bool {
-        self.heard > 0.4 * self.claimed && self.heard * self.heard > 12.0 * self.chance
+        self.heard > MIN_CONFIRMED_SHARE * self.claimed
+            && self.heard * self.heard > MIN_CONFIRMED_SNR * self.chance
     }
 }
 
@@ -104,19 +126,19 @@ impl DelayProfile {
 
     /// Moves lag 0 to the first path if it is not there, and returns by how many chips.
     pub fn anchor(&mut self) -> i32 {
-        let least = self.least(NOTABLE);
+        let threshold = self.threshold(MIN_NOTABLE);
         let is_peak = |&lag: &i32| {
             let power = self.path_power(lag);
             // A neighbour's midamble leaves the same error on a tap every time, which averaging keeps.
-            let is_sure = power > 5.0 * self.tap_noise
+            let is_sure = power > MIN_ANCHOR_SNR * self.tap_noise
                 || self.lags[(lag - self.span.start) as usize].is_confirmed();
             is_sure
-                && power > least
+                && power > threshold
                 && power >= self.path_power(lag - 1)
                 && power > self.path_power(lag + 1)
         };
         let first = self.span.clone().find(is_peak).unwrap_or(0);
-        let is_held = (-1..=1).any(|lag| self.path_power(lag) > self.least(NOTABLE / 4.0));
+        let is_held = (-1..=1).any(|lag| self.path_power(lag) > self.threshold(MIN_NOTABLE / 4.0));
         if self.beacons < 2 || (-1..=0).contains(&first) || first > 0 && is_held {
             return 0;
         }
@@ -144,19 +166,19 @@ impl DelayProfile {
             return;
         };
         let (taps, gain) = (slot.taps(), slot.sync_gains()[0]);
-        let (least, kept) = (self.least(NOTABLE), f64::from(1.0 - step));
+        let (threshold, kept) = (self.threshold(MIN_NOTABLE), f64::from(1.0 - step));
         for (lag_chips, lag) in self.span.clone().zip(&mut self.lags) {
             (lag.heard, lag.claimed, lag.chance) = (
                 lag.heard * kept,
                 lag.claimed * kept,
                 lag.chance * kept * kept,
             );
-            if window(self.set).contains(&lag_chips) || lag.power < least {
+            if window(self.set).contains(&lag_chips) || lag.power < threshold {
                 continue;
             }
             let (left, removed) = (
                 sync.gains(slot.residue(), lag_chips),
-                slot.response(beacon.response).at(lag_chips),
+                slot.cir(beacon.cir).at(lag_chips),
             );
             let heard = std::array::from_fn(|antenna| left[antenna] + removed[antenna] * gain);
             let tap = taps.unscaled(taps.gains(taps.index(self.set, beacon.shift, lag_chips)));
@@ -172,8 +194,8 @@ impl DelayProfile {
     }
 
     fn list_paths(&mut self) {
-        let least = self.least(1e-5);
-        let is_path = |lag: &i32| self.path_power(*lag) > least;
+        let threshold = self.threshold(MIN_PATH_SHARE);
+        let is_path = |lag: &i32| self.path_power(*lag) > threshold;
         let total: f32 = (FIRST_LAG..self.span.end)
             .filter(is_path)
             .map(|lag| self.path_power(lag))
@@ -184,7 +206,7 @@ impl DelayProfile {
         self.paths.clear();
         for lag_chips in FIRST_LAG..self.span.end {
             let power = self.path_power(lag_chips);
-            if power > least {
+            if power > threshold {
                 self.paths.push(Path {
                     lag_chips,
                     share: power / total,
@@ -194,14 +216,14 @@ impl DelayProfile {
     }
 
     /// The power that stands out from the noise, and is at least `share` of the strongest path's.
-    fn least(&self, share: f32) -> f32 {
+    fn threshold(&self, share: f32) -> f32 {
         let beacons = self.beacons.max(1) as f32;
         let strongest = self
             .span
             .clone()
             .map(|lag| self.path_power(lag))
             .fold(0.0, f32::max);
-        (share * strongest).max(self.tap_noise * (3.0 / beacons.sqrt() + 4.0 / beacons))
+        (share * strongest).max(self.tap_noise * noise_threshold(beacons))
     }
 
     /// The power at `lag_chips`, if it is the beacon's.

@@ -1,4 +1,11 @@
-//! How far the timing and the carrier are off, by one beacon.
+//! The error of the timing and of the CFO, as one beacon shows them.
+//!
+//! Timing is by a non-coherent early-late gate. A path of power P that is τ chips late gives
+//! P g²(1/2 - τ) half a chip later and P g²(1/2 + τ) half a chip earlier, where g is the raised
+//! cosine. For small τ the difference is 3.3 P τ.
+//!
+//! The CFO is decision-directed. A symbol at time t from the channel estimate is turned by 2π f t, and
+//! one Newton step on the likelihood gives f = Σ t Im(x conj(x̂)) / (2π Σ t² |x̂|²).
 
 use std::f32::consts::TAU;
 
@@ -14,6 +21,33 @@ const EARLY_LATE_SLOPE: f32 = 3.3;
 /// How alike a profile and its copy a chip later must be for it to have no peak. One path between
 /// two chips gives 0.5.
 const DENSE_OVERLAP: f32 = 0.7;
+
+/// The variance of the early-late difference, in units of a tap's noise squared. Each of the two
+/// taps has 0.4 of the path's power P, and so adds 2 x 0.4 P from signal times noise and 1 from
+/// noise alone.
+const fn early_late_variance(snr: f32) -> f32 {
+    2.0 * (2.0 * HALF_CHIP_POWER * snr + 1.0)
+}
+
+/// The raised cosine half a chip from its peak, squared.
+const HALF_CHIP_POWER: f32 = 0.4;
+
+/// In chips squared: what the fading of close paths adds at full overlap, the variance of a
+/// profile's centre, and the floor that the sampler's timing steps leave. Set by simulation.
+const FADING_VARIANCE: f32 = 0.2;
+const CENTROID_VARIANCE: f32 = 0.3;
+const MIN_TIMING_VARIANCE: f32 = 1e-5;
+
+/// The power over noise from which a tap says anything, and from which a profile's centre does.
+const MIN_TAP_SNR: f32 = 3.0;
+const MIN_CENTROID_SNR: f32 = 10.0;
+
+/// Soft decisions at an SINR s give 1 / (1 + this / s²) of the Fisher information of known symbols:
+/// a curve fitted to that of QPSK.
+const DECISION_LOSS: f32 = 7.0;
+
+/// No CFO is measured better than this, in hertz squared.
+const MIN_CFO_VARIANCE: f32 = 1.0;
 
 /// A measurement, and how far it can be trusted.
 pub struct DiscriminatorOutput {
@@ -49,9 +83,11 @@ pub fn timing(
         power += at(on_time, path.lag_chips);
     }
     let slope = EARLY_LATE_SLOPE * power * (1.0 - overlap);
-    (power > 3.0).then(|| DiscriminatorOutput {
+    (power > MIN_TAP_SNR).then(|| DiscriminatorOutput {
         value: (difference / slope).clamp(-0.5 - overlap, 0.5 + overlap),
-        variance: (1.6 * power + 2.0) / (slope * slope) + 0.2 * overlap * overlap + 1e-5,
+        variance: early_late_variance(power) / (slope * slope)
+            + FADING_VARIANCE * overlap * overlap
+            + MIN_TIMING_VARIANCE,
     })
 }
 
@@ -80,14 +116,14 @@ fn timing_by_centre(
             .map(|&shift| taps.signal_power(set, shift, path.lag_chips))
             .sum::<f32>()
             / taps.tap_noise();
-        if snr > 3.0 {
+        if snr > MIN_TAP_SNR {
             moment += snr * distance;
             power += snr;
         }
     }
-    (power > 10.0).then(|| DiscriminatorOutput {
+    (power > MIN_CENTROID_SNR).then(|| DiscriminatorOutput {
         value: moment / power,
-        variance: 0.3,
+        variance: CENTROID_VARIANCE,
     })
 }
 
@@ -111,12 +147,12 @@ pub fn symbol_times_s(
 
 /// The frequency that is left, in hertz, from how the P-CCPCH's symbols turn against their soft
 /// decisions. `symbols` is scratch space.
-pub fn carrier(slot: &SlotReceiver, symbols: &mut Vec<Complex32>) -> Option<DiscriminatorOutput> {
+pub fn cfo(slot: &SlotReceiver, symbols: &mut Vec<Complex32>) -> Option<DiscriminatorOutput> {
     let (mut gradient, mut information) = (0.0, 0.0);
     for code in pccpch_codes(slot).filter(|code| code.is_active()) {
         slot.all_symbols(code, symbols);
         // Doubtful decisions tell less than known symbols would.
-        let efficiency = 1.0 / (1.0 + 7.0 / code.snr().powi(2));
+        let efficiency = 1.0 / (1.0 + DECISION_LOSS / code.snr().powi(2));
         for (&symbol, time_s) in symbols.iter().zip(symbol_times_s(slot, code.burst)) {
             gradient +=
                 2.0 * TAU * time_s * (symbol * code.expectation(symbol).conj()).im / code.variance;
@@ -125,6 +161,6 @@ pub fn carrier(slot: &SlotReceiver, symbols: &mut Vec<Complex32>) -> Option<Disc
     }
     (information > 0.0).then(|| DiscriminatorOutput {
         value: gradient / information,
-        variance: information.recip() + 1.0,
+        variance: information.recip() + MIN_CFO_VARIANCE,
     })
 }

@@ -1,4 +1,4 @@
-//! What a follower does between two frames: it reads the BCH, and hands on what is surely numbered.
+//! What a tracker does between two frames: it reads the BCH, and hands on what is surely numbered.
 
 use std::sync::Arc;
 
@@ -10,15 +10,16 @@ use crate::rx::batch::{Batch, FrameEnd, Item};
 use crate::rx::broadcast::Broadcast;
 use crate::rx::event::{Event, SkipReason};
 use crate::rx::history::{History, SAMPLES_PER_CHIP};
+use crate::rx::settings::Role;
 
 /// The significance of a frame of P-CCPCH on which a block hardly ever fails.
-const CLEAR: f32 = 35.0;
+const CLEAR_SIGNIFICANCE: f32 = 35.0;
 
 impl CellTracker {
     pub(super) fn start_frame(&mut self, frame: i64) {
         (self.frame, self.place, self.is_finished) = (frame, 0, false);
         self.busy_slots = [0, self.busy_slots[0]];
-        self.bch.gathered.clear();
+        self.bch.frame_llrs.clear();
         if let Some(sfn) = self.frame().sfn {
             self.renumber(self.numbering.predict(sfn));
         }
@@ -51,21 +52,21 @@ impl CellTracker {
             return;
         }
         let mut content = self.pending.blank();
-        let mut trouble = self.trouble(context.history);
+        let mut skip_reason = self.skip_reason(context.history);
         let planned = self.frame().sfn;
-        let is_bch_received = self.bch.gathered.is_complete();
+        let is_bch_received = self.bch.frame_llrs.is_complete();
         let passed = is_bch_received
             .then(|| self.decode_bch(&mut content))
             .flatten();
         if passed.is_some_and(|sfn| self.renumber(sfn.plus(1))) {
-            trouble = trouble.or(planned.and(Some(SkipReason::Jump)));
-            trouble = trouble.or(Some(SkipReason::UnknownSfn));
+            skip_reason = skip_reason.or(planned.and(Some(SkipReason::Jump)));
+            skip_reason = skip_reason.or(Some(SkipReason::UnknownSfn));
         }
         let end = FrameEnd {
             frame: self.frame(),
-            trouble,
+            skip_reason,
             is_bch_received,
-            is_bch_heard: self.bch.gathered.is_heard(),
+            is_bch_heard: self.bch.frame_llrs.is_heard(),
             has_bch_block: passed.is_some() || !content.is_empty(),
         };
         let learnt = passed.and_then(|sfn| self.read_bch(sfn, context.batch));
@@ -75,7 +76,7 @@ impl CellTracker {
         self.pending.push(end, content, passed.is_some());
 
         // A link must answer in time.
-        let waits = !context.settings.camps && self.truth.is_none() && learnt.is_none();
+        let waits = matches!(context.settings.role, Role::Monitor) && learnt.is_none();
         let kept = if waits { MAX_PENDING_FRAMES } else { 0 };
         self.pending.release(kept, context.batch);
         if let Some(cell) = learnt {
@@ -86,13 +87,13 @@ impl CellTracker {
     }
 
     /// Why channels may be missing from the frame under way.
-    fn trouble(&mut self, history: &History) -> Option<SkipReason> {
+    fn skip_reason(&mut self, history: &History) -> Option<SkipReason> {
         let chip_rate = self.chip_rate();
         let samples_per_s = SAMPLES_PER_CHIP as f64 * chip_rate.hz();
         let start = (self.frame().time_s * samples_per_s) as i64;
         let end = start + (SAMPLES_PER_CHIP * chip_rate.frame_chips()) as i64;
         let is_cut_short = self.place < chip_rate.slots() * chip_rate.periods();
-        let is_silent = self.truth.is_none() && !self.bch.gathered.is_heard();
+        let is_silent = self.genie.is_none() && !self.bch.frame_llrs.is_heard();
         let entry = self.entry.take();
         let is_gap = history.has_gap(start + TOLERANCE_CHIPS..end - TOLERANCE_CHIPS);
         (is_gap.then_some(SkipReason::Gap))
@@ -104,15 +105,15 @@ impl CellTracker {
     /// Returns the SFN of the block that this frame completes, if it is good. One that failed goes
     /// into `content`.
     fn decode_bch(&mut self, content: &mut Batch) -> Option<Sfn> {
-        let [first, second] = self.bch.gathered.evidence;
-        let is_clear = first.and(second).significance() > CLEAR;
+        let [first, second] = self.bch.frame_llrs.statistic;
+        let is_clear = first.and(second).significance() > CLEAR_SIGNIFICANCE;
         let turns = self.state.identity.reading.pccpch_turns;
         let has_passed = self.bch.complete(self.frame, turns)?;
-        // A cell that sends no valid BCH is not doubted for it.
+        // A cell that sends no valid BCH does not go out of sync for it.
         self.state.anomalies.no_valid_bch &= !has_passed;
         let is_clear = is_clear && !self.state.anomalies.no_valid_bch;
         (self.monitor).block(has_passed, is_clear, self.start_sample(self.slot_time()));
-        if !has_passed && !self.bch.gathered.is_empty() && self.monitor.is_heard() {
+        if !has_passed && !self.bch.frame_llrs.is_empty() && self.monitor.is_heard() {
             content.push_bch(self.frame().back(1), false, &self.bch.block);
         }
         has_passed.then(|| bch::sfn_of(&self.bch.block))
@@ -126,8 +127,8 @@ impl CellTracker {
         let continuity = (self.numbering).confirm(sfn, self.state.clock.time_s(beacon_chip));
         self.pending.settle(sfn, frame.time_s, continuity);
         self.pending.release(MAX_PENDING_FRAMES, batch);
-        if let Some(news) = self.numbering.news(frame, bits) {
-            batch.push(Item::Event(Event::Loop(news)));
+        if let Some(take_loop) = self.numbering.take_loop(frame, bits) {
+            batch.push(Item::Event(Event::Loop(take_loop)));
         }
         batch.push_bch(frame, true, bits);
 

@@ -1,4 +1,4 @@
-//! A follower that is told where its cell is: the cell's own receiver, and the ideal one.
+//! A tracker that is told where its cell is: the cell's own receiver, and the ideal one.
 
 use std::sync::Arc;
 
@@ -14,26 +14,25 @@ use crate::rx::sampler::ChipTiming;
 use crate::rx::settings::{Known, TrueChannel};
 use crate::rx::slot::{Cir, FIRST_LAG, power_of};
 
-/// The latest tap of a true response, and the share of its power below which a tap is left out.
+/// The latest tap of a true CIR, and the share of its power below which a tap is left out.
 const LAST_LAG: i32 = 56;
 const MIN_SHARE: f32 = 2e-5;
 
 pub struct Genie {
-    pub uplink_only: bool,
     chip_rate_hz: f64,
     channel: Option<Arc<dyn TrueChannel>>,
-    response: Cir,
+    cir: Cir,
 }
 
 impl Genie {
     /// The true channel at `time_s`, if it is known.
-    pub fn response_at(&mut self, time_s: f64) -> Option<&Cir> {
-        self.response.taps.clear();
+    pub fn cir_at(&mut self, time_s: f64) -> Option<&Cir> {
+        self.cir.taps.clear();
         self.channel.as_ref()?.paths(time_s, &mut |delay_s, gain| {
             let delay_chips = delay_s * self.chip_rate_hz;
             let near = delay_chips.round() as i32;
             for lag in (near - 8).max(FIRST_LAG)..=(near + 8).min(LAST_LAG) {
-                self.response.add(
+                self.cir.add(
                     lag,
                     [
                         gain * raised_cosine(f64::from(lag) - delay_chips) as f32,
@@ -42,11 +41,9 @@ impl Genie {
                 );
             }
         });
-        self.response.normalise();
-        self.response
-            .taps
-            .retain(|tap| power_of(&tap.gains) > MIN_SHARE);
-        Some(&self.response)
+        self.cir.normalise();
+        self.cir.taps.retain(|tap| power_of(&tap.gains) > MIN_SHARE);
+        Some(&self.cir)
     }
 }
 
@@ -76,11 +73,10 @@ impl CellTracker {
             timing,
         );
         Self {
-            truth: Some(Genie {
-                uplink_only: known.uplink_only,
+            genie: Some(Genie {
                 chip_rate_hz: chip_rate.hz(),
                 channel: known.channel.clone(),
-                response: Cir::with_room(),
+                cir: Cir::with_room(),
             }),
             ..Self::with_state(
                 SyncState::new(identity, clock),

@@ -1,4 +1,7 @@
-//! A Kalman filter for a quantity that drifts: a clock's phase, a carrier's frequency.
+//! A Kalman filter for a quantity that drifts: a clock's phase, or a CFO.
+//!
+//! The state is the value x and its rate r. Over a time T, x gains r T, and both gain variance in
+//! proportion to T, as random walks do. Each measurement is of x alone.
 
 /// The measurements over which their jitter is averaged.
 const JITTER_MEASUREMENTS: f64 = 16.0;
@@ -61,7 +64,7 @@ impl KalmanFilter {
     }
 
     /// Sets the standard deviations of the value and of its rate.
-    pub fn doubt(&mut self, value: f64, rate_per_s: f64) {
+    pub fn reset_variance(&mut self, value: f64, rate_per_s: f64) {
         (self.value_variance, self.covariance, self.rate_variance) =
             (value * value, 0.0, rate_per_s * rate_per_s);
     }

@@ -1,4 +1,7 @@
-//! The soft bits and commands of one channel, gathered over the slots of a frame.
+//! The LLRs and commands of one channel, collected over the slots of a frame.
+//!
+//! Joint detection gives x = a s + n, with an amplitude a and noise of variance σ². So each bit's LLR
+//! is the modulation's metric of x, times a / σ². The LLRs of a symbol's copies add.
 
 use num_complex::Complex32;
 
@@ -10,21 +13,24 @@ use crate::rx::slot::{ReceivedCode, SlotReceiver};
 const USED_SIGNIFICANCE: f32 = 2.0;
 
 /// The significance from which a channel is taken to have been sent.
-pub const SENT: f32 = 4.5;
+pub const MIN_SENT_SIGNIFICANCE: f32 = 4.5;
 
 /// The part of a significance's variance that comes from the estimate of the noise.
 const SHARED_VARIANCE: f32 = 0.35;
 
+/// A power that noise made negative would flip the LLRs. They are scaled for this SINR instead.
+const MIN_ASSUMED_SINR: f32 = 0.02;
+
 /// How sure it is that a channel was sent, in standard deviations above chance.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Evidence {
+pub struct DetectionStatistic {
     /// The sum of the significances and its variance: of the first code, which every combination
     /// uses, and of all codes that seem to be in use.
     first: (f32, f32),
     all: (f32, f32),
 }
 
-impl Evidence {
+impl DetectionStatistic {
     pub fn significance(self) -> f32 {
         let of = |(sum, variance): (f32, f32)| sum / variance.max(1.0).sqrt();
         of(self.first).max(of(self.all))
@@ -46,7 +52,7 @@ pub struct FrameLlrs {
     /// The symbols by period, slot and time, each scaled by its reliability.
     pub tpc: Vec<Complex32>,
     pub ss: Vec<Complex32>,
-    pub evidence: [Evidence; ChipRate::MAX_PERIODS],
+    pub statistic: [DetectionStatistic; ChipRate::MAX_PERIODS],
     /// Where each physical channel's bits begin, and its commands within a period's.
     starts: Vec<(usize, usize)>,
     modulation: Modulation,
@@ -89,7 +95,7 @@ impl FrameLlrs {
                     0
                 }
             ],
-            evidence: Default::default(),
+            statistic: Default::default(),
             starts,
             modulation,
             periods,
@@ -112,7 +118,7 @@ impl FrameLlrs {
 
     /// Whether the channel was clearly sent in the slots that were received.
     pub fn is_heard(&self) -> bool {
-        self.evidence[0].and(self.evidence[1]).significance() > SENT
+        self.statistic[0].and(self.statistic[1]).significance() > MIN_SENT_SIGNIFICANCE
     }
 
     /// Starts the next frame.
@@ -123,7 +129,7 @@ impl FrameLlrs {
             self.tpc.fill(Complex32::ZERO);
             self.ss.fill(Complex32::ZERO);
         }
-        (self.evidence, self.slots_received, self.is_empty) = (Default::default(), 0, true);
+        (self.statistic, self.slots_received, self.is_empty) = (Default::default(), 0, true);
     }
 
     /// Adds one of the channel's slots. `index_of` tells which physical channel a code is, if any;
@@ -154,14 +160,13 @@ impl FrameLlrs {
         let shared_variance = 1.0 + SHARED_VARIANCE * (used - 1) as f32;
         let mut gain = (usize::MAX, 0.0);
         for (index, code) in own() {
-            if gain.0 != code.response {
-                let pool = own()
-                    .filter(|(index, other)| *index <= last && other.response == code.response);
+            if gain.0 != code.cir {
+                let pool = own().filter(|(index, other)| *index <= last && other.cir == code.cir);
                 let (heard, configured) = pool.fold((0.0, 0.0), |sums, (index, other)| {
                     (sums.0 + other.power, sums.1 + physical[index].power)
                 });
                 gain = (
-                    code.response,
+                    code.cir,
                     if configured > 0.0 {
                         heard / configured
                     } else {
@@ -170,7 +175,7 @@ impl FrameLlrs {
                 );
             }
             let amplitude = (gain.1 * physical[index].power)
-                .max(0.02 * code.variance)
+                .max(MIN_ASSUMED_SINR * code.variance)
                 .sqrt();
             self.add_code(
                 slot,
@@ -188,11 +193,11 @@ impl FrameLlrs {
                     (0.0, 0.0)
                 }
             };
-            let evidence = Evidence {
+            let statistic = DetectionStatistic {
                 first: counted(index == 0, 1.0),
                 all: counted(index <= last, shared_variance),
             };
-            self.evidence[period] = self.evidence[period].and(evidence);
+            self.statistic[period] = self.statistic[period].and(statistic);
         }
     }
 

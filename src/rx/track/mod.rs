@@ -1,4 +1,4 @@
-//! Follows one cell from slot to slot, and hands on the soft bits of its channels.
+//! Tracks one cell from slot to slot, and hands on the LLRs of its channels.
 
 mod access;
 mod acquisition;
@@ -13,10 +13,10 @@ mod frames;
 mod genie;
 mod kalman;
 mod llrs;
+mod lookahead;
 mod numbering;
 mod pending;
 mod plan;
-mod scout;
 mod scratch;
 mod slots;
 mod sync_monitor;
@@ -26,7 +26,7 @@ use std::sync::Arc;
 
 pub use acquisition::{ACQUISITION_FRAMES, FineAcquisition};
 pub use clock::Clock;
-pub use llrs::{Evidence, FrameLlrs, SENT};
+pub use llrs::{DetectionStatistic, FrameLlrs, MIN_SENT_SIGNIFICANCE};
 pub use numbering::frames_in;
 pub use scratch::Scratch;
 pub use sync_monitor::SyncMonitor;
@@ -35,10 +35,10 @@ pub use sync_state::Identity;
 use self::access::AccessDetector;
 use self::bch::Bch;
 use self::genie::Genie;
+use self::lookahead::{Lookahead, LookaheadResult};
 use self::numbering::Numbering;
 use self::pending::Pending;
 use self::plan::ChannelPlan;
-use self::scout::{Scout, Scouting};
 use self::sync_state::{SlotTime, SyncState};
 use super::batch::{Batch, Item};
 use super::broadcast::BroadcastReader;
@@ -46,7 +46,7 @@ use super::event::{FoundCell, Frame, SkipReason};
 use super::history::{History, SAMPLES_PER_CHIP};
 use super::reading::Reading;
 use super::sampler::REACH_CHIPS;
-use super::settings::Settings;
+use super::settings::{Role, Settings};
 use super::slot::{ExpectedCode, MARGIN_CHIPS, span_chips};
 use super::view::Observer;
 use crate::air::{BurstType, ChipRate, Sfn};
@@ -57,7 +57,12 @@ use crate::dsp::decibels;
 /// A slot that the stream's start or end cuts by no more than this is still received.
 const TOLERANCE_CHIPS: i64 = 16;
 
-/// What a follower works on, and where its results go.
+/// A new acquisition tells nothing new if it rests on the tracked path or, while the beacon is
+/// heard, on one of the four chips to either side, which the CIR's window holds.
+const SAME_PATH_CHIPS: f64 = 0.5;
+const SAME_CLUSTER_CHIPS: f64 = 4.5;
+
+/// What a tracker works on, and where its results go.
 pub struct Context<'a, 'b> {
     pub history: &'a mut History,
     pub scratch: &'a mut Scratch,
@@ -66,14 +71,14 @@ pub struct Context<'a, 'b> {
     pub observe: &'a mut Observer<'b>,
 }
 
-/// How far a follower may go. Times are samples of the history.
+/// How far a tracker may go. Times are samples of the history.
 #[derive(Debug, Clone, Copy)]
 pub struct Bounds {
     pub end: i64,
     /// Whether no samples follow `end`.
     pub is_final: bool,
-    /// From when on the cell is taken off the history.
-    pub cancel_from: i64,
+    /// From when on the cell is subtracted from the history, if it is.
+    pub cancel_from: Option<i64>,
 }
 
 pub struct CellTracker {
@@ -91,14 +96,14 @@ pub struct CellTracker {
     is_finished: bool,
     numbering: Numbering,
     pending: Pending,
-    /// While there is one, the follower waits.
-    scout: Option<Box<Scout>>,
+    /// While there is one, the tracker waits.
+    lookahead: Option<Box<Lookahead>>,
     bch: Bch,
     reader: BroadcastReader,
     plan: Option<ChannelPlan>,
     is_configured: bool,
     access: Option<AccessDetector>,
-    truth: Option<Genie>,
+    genie: Option<Genie>,
     expected: Vec<ExpectedCode>,
     /// The slots in which something was heard: in this frame so far, and in the last.
     busy_slots: [usize; 2],
@@ -109,8 +114,11 @@ impl CellTracker {
     pub fn new(acquisition: FineAcquisition, start: i64, context: &mut Context) -> Self {
         let mut tracker =
             Self::with_state(acquisition.state, acquisition.frame_zero, start, context);
-        if tracker.plan.is_none() && tracker.frame_zero.is_some() && !context.settings.camps {
-            tracker.scout = Some(Box::new(Scout::new(&tracker, context)));
+        if tracker.plan.is_none()
+            && tracker.frame_zero.is_some()
+            && matches!(context.settings.role, Role::Monitor)
+        {
+            tracker.lookahead = Some(Box::new(Lookahead::new(&tracker, context)));
         }
         tracker
     }
@@ -145,7 +153,7 @@ impl CellTracker {
             is_finished: false,
             numbering: Numbering::new(),
             pending: Pending::default(),
-            scout: None,
+            lookahead: None,
             bch: Bch::new(&state),
             reader: BroadcastReader::new(Observed {
                 chip_rate,
@@ -157,7 +165,7 @@ impl CellTracker {
             is_configured: configured.is_some(),
             access: (chip_rate == ChipRate::Low)
                 .then(|| AccessDetector::new(state.identity, context.history.antennas())),
-            truth: None,
+            genie: None,
             expected: Vec::with_capacity(64),
             busy_slots: [0; 2],
             state,
@@ -185,8 +193,11 @@ impl CellTracker {
             .clock
             .timing(frame * self.chip_rate().frame_chips() as i64)
             .start_chips;
-        // While the beacon is heard, a trial that rests on a neighbouring path tells nothing new.
-        let tolerance_chips = if self.monitor.is_heard() { 4.5 } else { 0.5 };
+        let tolerance_chips = if self.monitor.is_heard() {
+            SAME_CLUSTER_CHIPS
+        } else {
+            SAME_PATH_CHIPS
+        };
         (found_chips - stream_chips).abs() < tolerance_chips
             && acquisition.identity() == self.identity()
             && acquisition
@@ -269,11 +280,11 @@ impl CellTracker {
 
     /// Receives every slot that lies within `bounds`.
     pub fn run(&mut self, bounds: Bounds, context: &mut Context) {
-        if let Some(scout) = &mut self.scout {
-            let Scouting::Done(announced) = scout.run(bounds, context) else {
+        if let Some(lookahead) = &mut self.lookahead {
+            let LookaheadResult::Done(announced) = lookahead.run(bounds, context) else {
                 return;
             };
-            self.scout = None;
+            self.lookahead = None;
             if let Some(cell) = announced {
                 self.follow(cell, context.batch);
                 self.go_to(self.not_before, SkipReason::Start);
@@ -302,7 +313,8 @@ impl CellTracker {
             if start >= self.not_before.max(held.start) - SAMPLES_PER_CHIP as i64 * TOLERANCE_CHIPS
             {
                 let end = start + (SAMPLES_PER_CHIP * chip_rate.slot_chips()) as i64;
-                let cancels = end > bounds.cancel_from && self.monitor.doubted_since().is_none();
+                let cancels = bounds.cancel_from.is_some_and(|from| end > from)
+                    && self.monitor.out_of_sync_since().is_none();
                 self.receive_slot(slot_time, cancels, context);
             }
             self.place += 1;

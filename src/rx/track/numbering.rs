@@ -21,12 +21,12 @@ pub enum Continuity {
     /// The SFN jumped somewhere among them.
     Broken,
     /// They lie in a loop of whole frames.
-    Looped(Lap),
+    Looped(LoopPeriod),
 }
 
 /// One pass through a loop.
 #[derive(Debug, Clone, Copy)]
-pub struct Lap {
+pub struct LoopPeriod {
     /// The earliest frame that a good block had, and the frames from there to the latest.
     first: Sfn,
     span: i64,
@@ -40,7 +40,7 @@ pub struct Lap {
 pub struct Numbering {
     /// The SFN and time of the last good block.
     anchor: Option<(Sfn, f64)>,
-    lap: Option<Lap>,
+    lap: Option<LoopPeriod>,
     /// A digest of the last block with each number, until a loop has been reported.
     digests: Vec<Option<u32>>,
 }
@@ -55,7 +55,7 @@ pub fn frames_in(seconds: f64) -> f64 {
     seconds * ChipRate::FRAMES_PER_SECOND as f64
 }
 
-impl Lap {
+impl LoopPeriod {
     /// The likeliest number of the frame that would be `sfn` if there were no seam.
     fn wrap(self, sfn: Sfn) -> Sfn {
         let place = distance(self.first, sfn).rem_euclid(self.frames);
@@ -108,16 +108,16 @@ impl Numbering {
         if frames % CYCLE == 0 {
             return Continuity::Unbroken;
         }
-        let is_seam = |lap: &Lap| {
+        let is_seam = |lap: &LoopPeriod| {
             let laps = excess / frames_in(lap.period_s);
             laps > 0.5 && (laps - laps.round()).abs() * (lap.frames as f64) < 0.25
         };
         self.lap = match self.lap.filter(is_seam) {
-            Some(lap) => Some(Lap {
+            Some(lap) => Some(LoopPeriod {
                 seams: lap.seams + 1,
                 ..lap
             }),
-            None => (advance <= 0 && frames >= 2 - advance).then_some(Lap {
+            None => (advance <= 0 && frames >= 2 - advance).then_some(LoopPeriod {
                 first: sfn,
                 span: 2 - advance,
                 frames,
@@ -131,13 +131,13 @@ impl Numbering {
     }
 
     /// The loop, the first time that a block just confirmed proves it by coming again.
-    pub fn news(&mut self, frame: Frame, bits: &[u8]) -> Option<Loop> {
+    pub fn take_loop(&mut self, frame: Frame, bits: &[u8]) -> Option<Loop> {
         let digest = bits.iter().fold(0u32, |digest, &bit| {
             digest.wrapping_mul(31).wrapping_add(bit.into())
         });
         let before = (self.digests.get_mut(frame.sfn?.index() / 2)?).replace(digest);
         // A single jump over many frames without a block may have passed several seams.
-        let is_sure = |lap: &Lap| lap.seams > 1 || 2 * lap.span > lap.frames;
+        let is_sure = |lap: &LoopPeriod| lap.seams > 1 || 2 * lap.span > lap.frames;
         let lap = self
             .lap
             .filter(is_sure)

@@ -7,7 +7,7 @@ use crate::air::Sfn;
 use crate::rx::batch::{Batch, FrameEnd};
 use crate::rx::event::{Frame, SkipReason};
 
-/// How long a frame waits before its number is taken on trust: until a doubt has led to a search.
+/// How long a frame waits before its number is taken on trust: until a loss of sync has led to a search.
 pub const MAX_PENDING_FRAMES: usize = 16;
 
 struct Waiting {
@@ -24,14 +24,16 @@ pub struct Pending {
     /// The last frame that was handed on.
     released: Option<Frame>,
     /// Whether the timing was found anew since the last good block.
-    is_relocked: bool,
+    is_resynchronised: bool,
 }
 
 impl Waiting {
     fn renumber(&mut self, sfn: Option<Sfn>) {
-        let FrameEnd { frame, trouble, .. } = &mut self.end;
+        let FrameEnd {
+            frame, skip_reason, ..
+        } = &mut self.end;
         if std::mem::replace(&mut frame.sfn, sfn) != sfn {
-            *trouble = trouble.or(Some(SkipReason::Jump));
+            *skip_reason = skip_reason.or(Some(SkipReason::Jump));
         }
     }
 }
@@ -52,7 +54,7 @@ impl Pending {
 
     /// Numbers the frames that wait, by a good block whose first frame is `sfn` at `time_s`.
     pub fn settle(&mut self, sfn: Sfn, time_s: f64, continuity: Continuity) {
-        let is_relocked = std::mem::take(&mut self.is_relocked);
+        let is_resynchronised = std::mem::take(&mut self.is_resynchronised);
         let mut is_behind_settled = false;
         for waiting in self.frames.iter_mut().rev() {
             is_behind_settled |= waiting.is_settled;
@@ -72,7 +74,7 @@ impl Pending {
                     continue;
                 }
                 Continuity::First | Continuity::Unbroken => Some(counted),
-                Continuity::Broken => (is_relocked && !wraps).then_some(counted),
+                Continuity::Broken => (is_resynchronised && !wraps).then_some(counted),
             };
             waiting.renumber(number);
             // A block that failed across a seam was never sent whole.
@@ -96,7 +98,7 @@ impl Pending {
     pub fn go_back(&mut self, time_s: f64, batch: &mut Batch) {
         self.frames.retain(|it| it.end.frame.time_s < time_s);
         self.release(0, batch);
-        self.is_relocked = true;
+        self.is_resynchronised = true;
     }
 
     fn release_first(&mut self, batch: &mut Batch) {

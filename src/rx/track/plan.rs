@@ -15,12 +15,12 @@ use crate::rx::slot::{ExpectedCode, ReceivedCode, SlotReceiver, User};
 pub struct ChannelPlan {
     pub cell: Arc<Cell>,
     channels: Vec<Followed>,
-    /// The number of the run's frame, less the follower's count, if the run began this SFN cycle.
+    /// The number of the run's frame, less the tracker's count, if the run began this SFN cycle.
     run_offset: Option<i64>,
 }
 
 struct Followed {
-    gathered: FrameLlrs,
+    frame_llrs: FrameLlrs,
     is_allocated: bool,
     /// Whether another channel has its slots at another time of the run.
     takes_turns: bool,
@@ -34,7 +34,7 @@ impl ChannelPlan {
                 .and_then(|cctrch| cctrch.tfci)
                 .map_or(0, |code| code.bits());
             Followed {
-                gathered: FrameLlrs::new(
+                frame_llrs: FrameLlrs::new(
                     cell.chip_rate,
                     &channel.physical,
                     channel.modulation,
@@ -51,7 +51,7 @@ impl ChannelPlan {
         }
     }
 
-    /// Starts the follower's frame `frame`. A receiver cannot know when the run began, so a
+    /// Starts the tracker's frame `frame`. A receiver cannot know when the run began, so a
     /// channel's lifetime counts only where its slots would otherwise be ambiguous.
     pub fn start_frame(&mut self, frame: i64, sfn: Option<Sfn>) {
         let since_first = |sfn: Sfn| sfn.plus(-i64::from(self.cell.first_sfn.get())).index() as i64;
@@ -60,7 +60,7 @@ impl ChannelPlan {
             .or(sfn.map(|sfn| (since_first(sfn) + 1) % Sfn::CYCLE as i64 - 1 - frame));
         let run_frame = (frame + self.run_offset.unwrap_or(0)).max(0) as u64;
         for (followed, channel) in self.channels.iter_mut().zip(&self.cell.channels) {
-            followed.gathered.clear();
+            followed.frame_llrs.clear();
             followed.is_allocated = sfn.is_some_and(|sfn| channel.schedule.frames.contains(sfn))
                 && (!followed.takes_turns || channel.schedule.lifetime.contains(&run_frame));
         }
@@ -111,7 +111,7 @@ impl ChannelPlan {
     }
 
     /// Gathers what `content` holds of the channels in `slot`. `symbols` is scratch space.
-    pub fn gather(
+    pub fn collect_llrs(
         &mut self,
         content: &SlotReceiver,
         period: usize,
@@ -130,7 +130,7 @@ impl ChannelPlan {
             };
             if followed.is_allocated && channel.slots().any(|own| own == slot) {
                 followed
-                    .gathered
+                    .frame_llrs
                     .add(content, period, &channel.physical, index_of, symbols);
             }
         }
@@ -146,12 +146,12 @@ impl ChannelPlan {
                 .zip(&self.cell.channels)
                 .enumerate()
             {
-                if (followed.gathered.is_complete() || followed.gathered.is_heard())
+                if (followed.frame_llrs.is_complete() || followed.frame_llrs.is_heard())
                     && is_associated
                         == matches!(channel.selection, Selection::AssociatedTfci { .. })
                 {
-                    batch.push_channel(frame, number, &followed.gathered);
-                    followed.gathered.clear();
+                    batch.push_channel(frame, number, &followed.frame_llrs);
+                    followed.frame_llrs.clear();
                 }
             }
         }

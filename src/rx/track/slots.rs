@@ -1,212 +1,196 @@
-//! What a follower does with one slot.
+//! What a tracker does with one slot.
 
 use super::sync_monitor::BeaconDetection;
 use super::sync_state::SlotTime;
-use super::{CellTracker, Context};
+use super::{CellTracker, Context, Scratch};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{ChipRate, Code, Direction, MidambleSet};
-use crate::cell::{Beacon, PhysicalChannel, Shift};
+use crate::cell::{Beacon, Shift};
 use crate::dsp::decibels;
 use crate::rx::batch::Item;
 use crate::rx::burst::Burst;
 use crate::rx::event::{Access, Event};
 use crate::rx::history::SAMPLES_PER_CHIP;
+use crate::rx::settings::Settings;
 use crate::rx::slot::{ExpectedCode, SlotPriors, User};
 use crate::rx::view::SlotView;
 
-/// A slot that lies further below its noise is left on the history. That noise may be a stronger
-/// cell, which would lose more to the cancelling than it gained.
-const MIN_CANCELLED_SNR: f32 = 0.35;
+/// What is known of a slot from the cell's channels, and what is wanted of it.
+#[derive(Clone, Copy)]
+struct PlannedSlot {
+    time: SlotTime,
+    /// Its true number, or its distance from the P-CCPCH's slot while that is unknown.
+    number: usize,
+    direction: Option<Direction>,
+    set: Option<MidambleSet>,
+    advance_chips: usize,
+    wants_unknown: bool,
+}
 
 impl CellTracker {
+    /// Receives one slot, as far as the receiver's role and the known channels ask for it. If it
+    /// `cancels`, the cell is then subtracted from the history.
     pub(super) fn receive_slot(
         &mut self,
         slot_time: SlotTime,
         cancels: bool,
         context: &mut Context,
     ) {
+        let Settings {
+            role,
+            bursts,
+            every_slot,
+            ..
+        } = context.settings;
         let number = (slot_time.slot + self.pccpch_slot()) as usize;
-        let direction = self
-            .plan
-            .as_ref()
-            .and_then(|plan| plan.cell.slots.get(number).copied().flatten());
-        if context.settings.camps && direction == Some(Direction::Up) {
-            return;
-        }
-        if slot_time.slot == 0 && !context.settings.camps {
+        let direction =
+            (self.plan.as_ref()).and_then(|plan| plan.cell.slots.get(number).copied()?);
+        if slot_time.has_pccpch() && role.receives(Some(Direction::Up)) {
             self.detect_access(slot_time, context);
         }
-        if self.truth.as_ref().is_some_and(|truth| truth.uplink_only)
-            && direction != Some(Direction::Up)
-        {
+        if !role.receives(direction) {
             return;
         }
-
-        self.expected.clear();
-        if slot_time.slot == 0 {
-            self.state.expect_pccpch(&mut self.expected);
-        }
-        let planned = self
-            .plan
-            .as_ref()
-            .map(|plan| plan.expect(&self.state, number, &mut self.expected));
-        let (set, advance_chips) = planned.unwrap_or_default();
-        let wants_unknown = cancels || context.settings.bursts || context.settings.every_slot;
-        if self.expected.is_empty() && !wants_unknown {
-            return;
-        }
-        self.detect(
-            slot_time,
-            (set, direction),
+        let (set, advance_chips) = self.list_expected_codes(slot_time, number);
+        let slot = PlannedSlot {
+            time: slot_time,
+            number,
+            direction,
+            set,
             advance_chips,
-            wants_unknown,
-            context,
-        );
+            wants_unknown: cancels || *bursts || *every_slot,
+        };
+        if self.expected.is_empty() && !slot.wants_unknown {
+            return;
+        }
 
-        let scratch = &mut *context.scratch;
-        self.busy_slots[0] += usize::from(
-            scratch
-                .slot
-                .midambles()
-                .iter()
-                .any(|midamble| midamble.is_certain),
-        );
-        let detection = (slot_time.slot == 0).then(|| self.state.observe(&scratch.slot, slot_time));
-        if slot_time.slot == 0 {
-            self.bch.add(
-                &self.state,
-                &scratch.slot,
-                slot_time.period,
-                &mut scratch.symbols,
-            );
+        self.detect(slot, context);
+        let beacon =
+            (slot_time.has_pccpch()).then(|| self.state.observe(&context.scratch.slot, slot_time));
+        self.collect_llrs(slot, context.scratch);
+        self.show(slot, context);
+        // Tracking may step the timing, and needs samples that still hold the cell.
+        let timing = self.state.timing(slot_time).later(-(advance_chips as f64));
+        if let Some(beacon) = beacon.filter(|_| self.genie.is_none()) {
+            self.track(slot_time, beacon, context);
         }
-        if let Some(plan) = &mut self.plan {
-            plan.gather(
-                &scratch.slot,
-                slot_time.period,
-                number,
-                &mut scratch.symbols,
-            );
-        }
-        self.show(slot_time, number, advance_chips, context);
-
-        // The timing may step, and is measured on samples that still hold the cell.
-        let timing = self
-            .state
-            .clock
-            .timing(slot_time.chip(self.chip_rate()))
-            .later(-(advance_chips as f64));
-        let scratch = &mut *context.scratch;
-        if let Some(detection) = detection.filter(|_| self.truth.is_none()) {
-            let end =
-                timing.start_sample() + (SAMPLES_PER_CHIP * self.chip_rate().slot_chips()) as i64;
-            self.monitor.beacon(detection, end);
-            if detection != BeaconDetection::Absent {
-                self.state.track_timing(scratch, context.history, slot_time);
-                self.state.track_carrier(scratch, slot_time);
-            }
-        }
-        if cancels && scratch.slot.power() > MIN_CANCELLED_SNR * scratch.slot.noise_power() {
-            scratch.canceller.rebuild(
-                &scratch.slot,
-                self.state.codes(slot_time),
-                self.state.sync(slot_time),
-                &mut scratch.symbols,
-            );
-            scratch.canceller.subtract(
-                &scratch.slot,
-                timing,
-                &mut scratch.sampler,
-                context.history,
-            );
+        if cancels {
+            self.state
+                .cancel(slot_time, timing, context.scratch, context.history);
         }
     }
 
-    /// Takes the slot apart. Where no channel is known on the beacon of slot k + 8, antenna 2 may
-    /// repeat it on the next code, as a PICH, or on the same.
-    fn detect(
+    /// Lists the codes that slot `number` may hold. Returns their midambles, and their timing advance.
+    fn list_expected_codes(
         &mut self,
         slot_time: SlotTime,
-        (set, direction): (Option<MidambleSet>, Option<Direction>),
-        advance_chips: usize,
-        wants_unknown: bool,
-        context: &mut Context,
-    ) {
-        let planned = self.expected.len();
-        let is_idle_beacon = self.state.sync(slot_time).is_some()
-            && !self
-                .expected
-                .iter()
-                .any(|expected| expected.code.overlaps(Beacon::CODE));
-        let middle_s = self
-            .state
-            .clock
-            .time_s(slot_time.chip(self.chip_rate()) + self.chip_rate().slot_chips() as i64 / 2);
-        let truth = self
-            .truth
-            .as_mut()
-            .and_then(|truth| truth.response_at(middle_s));
-        let mut receive = |expected: &[ExpectedCode]| {
-            let known = self.state.priors(slot_time, expected);
-            let priors = SlotPriors {
-                set: known.set.or(set),
-                direction: known.direction.or(direction),
-                truth,
-                wants_unknown,
-                ..known
-            };
-            self.state.receive(
-                context.scratch,
-                context.history,
-                slot_time,
-                advance_chips,
-                &priors,
-            );
-            let is_copy = |code: &&crate::rx::slot::ReceivedCode| {
-                code.user == User::IdleBeacon && code.code != Beacon::CODE
-            };
-            context
-                .scratch
-                .slot
-                .codes()
-                .iter()
-                .find(is_copy)
-                .is_some_and(|code| code.is_active())
-        };
-        if is_idle_beacon {
-            let physical: &PhysicalChannel = &self.state.pccpch[0];
-            let beacon = ExpectedCode::qpsk(physical, User::IdleBeacon);
-            if self.state.has_sctd() && wants_unknown {
-                let shift = Shift::Fixed(BEACON_SHIFTS[1]);
-                self.expected.extend([
-                    beacon,
-                    ExpectedCode {
-                        code: Code::leaf(1),
-                        shift,
-                        ..beacon
-                    },
-                ]);
-                if receive(&self.expected) {
-                    return;
-                }
-                self.expected.truncate(planned);
+        number: usize,
+    ) -> (Option<MidambleSet>, usize) {
+        self.expected.clear();
+        if slot_time.has_pccpch() {
+            self.state.expect_pccpch(&mut self.expected);
+        }
+        (self.plan.as_ref())
+            .map(|plan| plan.expect(&self.state, number, &mut self.expected))
+            .unwrap_or_default()
+    }
+
+    /// Where no channel is known on the beacon of slot k + 8, antenna 2 may repeat it on the next
+    /// code, as a PICH, or on the same. Both are tried, in that order.
+    fn detect(&mut self, slot: PlannedSlot, context: &mut Context) {
+        let is_on_beacon = |expected: &ExpectedCode| expected.code.overlaps(Beacon::CODE);
+        if self.state.sync(slot.time).is_some() && !self.expected.iter().any(is_on_beacon) {
+            let beacon = ExpectedCode::qpsk(&self.state.pccpch[0], User::IdleBeacon);
+            if self.state.has_sctd() && slot.wants_unknown && self.finds_copy(beacon, slot, context)
+            {
+                return;
             }
             self.expected.push(ExpectedCode {
                 from_both_antennas: true,
                 ..beacon
             });
         }
-        receive(&self.expected);
+        self.detect_expected(slot, context);
     }
 
-    fn show(&self, slot_time: SlotTime, slot: usize, advance_chips: usize, context: &mut Context) {
+    /// Detects the slot with a copy of `beacon` on the next code. Returns whether that was there.
+    fn finds_copy(
+        &mut self,
+        beacon: ExpectedCode,
+        slot: PlannedSlot,
+        context: &mut Context,
+    ) -> bool {
+        let planned = self.expected.len();
+        let copy = ExpectedCode {
+            code: Code::leaf(1),
+            shift: Shift::Fixed(BEACON_SHIFTS[1]),
+            ..beacon
+        };
+        self.expected.extend([beacon, copy]);
+        self.detect_expected(slot, context);
+        self.expected.truncate(planned);
+        (context.scratch.slot.codes().iter())
+            .any(|found| (found.user, found.code) == (copy.user, copy.code) && found.is_active())
+    }
+
+    fn detect_expected(&mut self, slot: PlannedSlot, context: &mut Context) {
+        let chip_rate = self.chip_rate();
+        let middle_s = (self.state.clock)
+            .time_s(slot.time.chip(chip_rate) + chip_rate.slot_chips() as i64 / 2);
+        let known = self.state.priors(slot.time, &self.expected);
+        let priors = SlotPriors {
+            set: known.set.or(slot.set),
+            direction: known.direction.or(slot.direction),
+            true_cir: self.genie.as_mut().and_then(|genie| genie.cir_at(middle_s)),
+            wants_unknown: slot.wants_unknown,
+            ..known
+        };
+        (self.state).receive(
+            context.scratch,
+            context.history,
+            slot.time,
+            slot.advance_chips,
+            &priors,
+        );
+    }
+
+    fn collect_llrs(&mut self, slot: PlannedSlot, scratch: &mut Scratch) {
+        let (content, symbols) = (&scratch.slot, &mut scratch.symbols);
+        self.busy_slots[0] += usize::from(content.midambles().iter().any(|it| it.is_certain));
+        if slot.time.has_pccpch() {
+            self.bch
+                .add(&self.state, content, slot.time.period, symbols);
+        }
+        if let Some(plan) = &mut self.plan {
+            plan.collect_llrs(content, slot.time.period, slot.number, symbols);
+        }
+    }
+
+    fn track(&mut self, slot_time: SlotTime, beacon: BeaconDetection, context: &mut Context) {
+        let slot_samples = (SAMPLES_PER_CHIP * self.chip_rate().slot_chips()) as i64;
+        self.monitor
+            .beacon(beacon, self.start_sample(slot_time) + slot_samples);
+        if beacon != BeaconDetection::Absent {
+            self.state
+                .track_timing(context.scratch, context.history, slot_time);
+            self.state.track_cfo(context.scratch, slot_time);
+        }
+    }
+
+    fn show(&self, slot: PlannedSlot, context: &mut Context) {
+        let PlannedSlot {
+            time: slot_time,
+            number: slot,
+            advance_chips,
+            ..
+        } = slot;
         let (clock, chip) = (&self.state.clock, slot_time.chip(self.chip_rate()));
         let view = SlotView {
             frame: self.frame(),
             period: slot_time.period,
             slot,
             slot_is_relative: self.plan.is_none() && self.chip_rate() == ChipRate::High,
-            has_pccpch: slot_time.slot == 0,
+            has_pccpch: slot_time.has_pccpch(),
             start_s: clock.time_s(chip),
             advance_chips,
             frequency_offset_hz: context.settings.offset_hz + clock.frequency_hz(chip),

@@ -1,14 +1,14 @@
-//! Whether a follower still has its cell.
+//! Whether a tracker is in sync with its cell, out of sync, or has lost it.
 
 use crate::air::ChipRate;
 
 /// The frames without a beacon after which the cell is searched for, and given up.
-const DOUBTED_FRAMES: usize = 2;
+const OUT_OF_SYNC_FRAMES: usize = 2;
 const LOST_FRAMES: usize = 200;
 
 /// So many BCH blocks in a row that fail on a clear beacon tell of whole frames lost. Beyond that
 /// the BCH itself is at fault, and searching again would not help.
-const DOUBTED_BLOCKS: std::ops::Range<usize> = 2..10;
+const OUT_OF_SYNC_BLOCKS: std::ops::Range<usize> = 2..10;
 
 /// How a beacon was heard.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -45,7 +45,7 @@ impl SyncMonitor {
 
     /// Takes in the beacon of a slot that ended at `time`.
     pub fn beacon(&mut self, detection: BeaconDetection, time: i64) {
-        // Only a certain beacon ends a doubt.
+        // Only a certain beacon brings the cell back in sync.
         let counts = detection == BeaconDetection::Certain
             || detection == BeaconDetection::Faint && self.is_heard();
         self.missed_beacons = if counts { 0 } else { self.missed_beacons + 1 };
@@ -65,19 +65,19 @@ impl SyncMonitor {
 
     /// Whether the beacon was heard in the last frames.
     pub fn is_heard(&self) -> bool {
-        self.missed_beacons < DOUBTED_FRAMES * self.periods
+        self.missed_beacons < OUT_OF_SYNC_FRAMES * self.periods
     }
 
     pub fn is_lost(&self) -> bool {
         self.missed_beacons >= LOST_FRAMES * self.periods
     }
 
-    /// Since when the cell's timing is in doubt, if it is.
-    pub fn doubted_since(&self) -> Option<i64> {
+    /// Since when the cell's timing is out of sync, if it is.
+    pub fn out_of_sync_since(&self) -> Option<i64> {
         if !self.is_heard() {
             return Some(self.last_beacon);
         }
-        DOUBTED_BLOCKS
+        OUT_OF_SYNC_BLOCKS
             .contains(&self.failed_blocks)
             .then_some(self.last_block)
     }

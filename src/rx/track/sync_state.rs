@@ -1,10 +1,12 @@
-//! What is held of one cell from slot to slot: its codes, its clock and its paths.
+//! What a receiver holds of one cell from slot to slot: its codes, its clock and its delay profile.
+
+use std::ops::Range;
 
 use num_complex::Complex32;
 
 use super::clock::Clock;
 use super::delay_profile::DelayProfile;
-use super::errors;
+use super::discriminators;
 use super::scratch::Scratch;
 use super::sync_monitor::BeaconDetection;
 use crate::air::midamble::BEACON_SHIFTS;
@@ -15,6 +17,7 @@ use crate::air::{
 use crate::cell::{PhysicalChannel, Shift};
 use crate::rx::history::History;
 use crate::rx::reading::{Anomalies, Reading};
+use crate::rx::sampler::ChipTiming;
 use crate::rx::slot::{
     Codes, ExpectedCode, MARGIN_CHIPS, ReceivedCode, SlotPriors, SlotReceiver, SyncWaveform, User,
 };
@@ -23,6 +26,24 @@ use crate::rx::slot::{
 /// that much of the sum.
 const PRESENT: f32 = 12.0;
 const PRESENCE_KEPT: f32 = 0.8;
+
+/// A slot that lies further below its noise is left on the history. That noise may be a stronger
+/// cell, which would lose more to the cancelling than it gained.
+const MIN_CANCELLED_SNR: f32 = 0.35;
+
+/// The correlation metric of two codes' symbols is 1 by chance, with a deviation of 1. So the mean excess over
+/// a few beacons reaches the first of these only under SCTD, and the second keeps one beacon from
+/// deciding alone.
+const SCTD_EXCESS_METRIC: f32 = 1.5;
+const MAX_COPY_METRIC: f32 = 12.0;
+
+/// A neighbour may send the same symbols, and its midamble leaves faint taps everywhere. So antenna
+/// 2's midamble must be within 13 dB of antenna 1's, or 17 dB above the noise of a tap.
+const MIN_SECOND_ANTENNA_SHARE: f32 = 0.05;
+const MIN_SECOND_ANTENNA_SNR: f32 = 50.0;
+
+/// A midamble has the power of its codes (TS 25.221). Their estimates agree to within 4 dB.
+const CODES_OVER_MIDAMBLE: Range<f32> = 0.4..2.5;
 
 /// What the search tells of a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,6 +85,10 @@ impl SlotTime {
         self.frame * chip_rate.frame_chips() as i64
             + (self.period * chip_rate.period_chips()) as i64
             + within
+    }
+
+    pub fn has_pccpch(self) -> bool {
+        self.slot == 0
     }
 
     fn is_odd(self) -> bool {
@@ -123,7 +148,12 @@ impl SyncState {
 
     /// Whether the beacon comes from two antennas.
     pub fn has_sctd(&self) -> bool {
-        self.second_antenna > 1.5
+        self.second_antenna > SCTD_EXCESS_METRIC
+    }
+
+    /// Where a slot's chips lie.
+    pub fn timing(&self, slot_time: SlotTime) -> ChipTiming {
+        self.clock.timing(slot_time.chip(self.identity.chip_rate))
     }
 
     pub fn parameter(&self, slot_time: SlotTime) -> CellParameter {
@@ -160,7 +190,7 @@ impl SyncState {
             ),
             ChipRate::Low => (pilot::SYNC_DL_START, 2 * odd + slot_time.period),
         };
-        (slot_time.slot == 0 || is_second).then_some(place)
+        (slot_time.has_pccpch() || is_second).then_some(place)
     }
 
     /// Adds the codes of a physical channel to `expected`: two if antenna 2 may repeat it on another.
@@ -196,7 +226,7 @@ impl SyncState {
         }
     }
 
-    /// What the lock alone knows of a slot.
+    /// What the sync state alone knows of a slot.
     pub fn priors<'a>(
         &'a self,
         slot_time: SlotTime,
@@ -204,13 +234,13 @@ impl SyncState {
     ) -> SlotPriors<'a> {
         let sync = self.sync(slot_time);
         SlotPriors {
-            set: (slot_time.slot == 0).then(|| MidambleSet::pccpch(self.identity.chip_rate)),
+            set: (slot_time.has_pccpch()).then(|| MidambleSet::pccpch(self.identity.chip_rate)),
             direction: sync.map(|_| Direction::Down),
             is_beacon_slot: sync.is_some(),
             expected,
             paths: self.profile.paths(),
             sync,
-            truth: None,
+            true_cir: None,
             wants_unknown: false,
         }
     }
@@ -232,6 +262,27 @@ impl SyncState {
         scratch.slot.receive(self.codes(slot_time), priors);
     }
 
+    /// Subtracts the slot just received, whose first chip lay at `timing`, from the history.
+    pub fn cancel(
+        &self,
+        slot_time: SlotTime,
+        timing: ChipTiming,
+        scratch: &mut Scratch,
+        history: &mut History,
+    ) {
+        let Scratch {
+            slot,
+            canceller,
+            sampler,
+            symbols,
+            ..
+        } = scratch;
+        if slot.power() > MIN_CANCELLED_SNR * slot.noise_power() {
+            canceller.rebuild(slot, self.codes(slot_time), self.sync(slot_time), symbols);
+            canceller.subtract(slot, timing, sampler, history);
+        }
+    }
+
     /// Learns levels and paths from the P-CCPCH slot just received.
     pub fn observe(&mut self, slot: &SlotReceiver, slot_time: SlotTime) -> BeaconDetection {
         let beacons = || {
@@ -249,7 +300,7 @@ impl SyncState {
         let step = self.profile.step();
         // Until the paths have settled, an echo may lie in the second midamble's window.
         if self.profile.is_settled() {
-            self.second_antenna += (self.copy_evidence(slot) - self.second_antenna) * step;
+            self.second_antenna += (self.copy_statistic(slot) - self.second_antenna) * step;
         }
 
         let sctd = self.has_sctd();
@@ -275,7 +326,7 @@ impl SyncState {
 
     /// How far beyond chance the second antenna's codes carry the P-CCPCH's symbols. Their power
     /// alone would not do: a neighbour's beacon has some on every code.
-    fn copy_evidence(&self, slot: &SlotReceiver) -> f32 {
+    fn copy_statistic(&self, slot: &SlotReceiver) -> f32 {
         let of_code = |physical: &PhysicalChannel| {
             let find = |wanted| pccpch_codes(slot).find(|code| code.code == wanted);
             let (first, copy) = (
@@ -284,11 +335,12 @@ impl SyncState {
             );
             let [first_power, power] =
                 [first, copy].map(|code| slot.midambles()[code.midamble].power);
-            // A neighbour may send the same symbols, and its midamble leaves faint taps everywhere.
-            let stands_out = power > (0.05 * first_power).min(50.0 * slot.taps().tap_noise());
+            let stands_out = power
+                > (MIN_SECOND_ANTENNA_SHARE * first_power)
+                    .min(MIN_SECOND_ANTENNA_SNR * slot.taps().tap_noise());
             let share = copy.power * self.pccpch.len() as f32 / power;
-            (stands_out && (0.4..2.5).contains(&share))
-                .then(|| slot.likeness(first, copy).min(12.0) - 1.0)
+            (stands_out && CODES_OVER_MIDAMBLE.contains(&share))
+                .then(|| slot.correlation_metric(first, copy).min(MAX_COPY_METRIC) - 1.0)
         };
         self.pccpch.iter().filter_map(of_code).sum::<f32>() / self.pccpch.len() as f32
     }
@@ -341,9 +393,9 @@ impl SyncState {
     }
 
     /// Steers the carrier by the P-CCPCH slot just observed.
-    pub fn track_carrier(&mut self, scratch: &mut Scratch, slot_time: SlotTime) {
-        if let Some(residue) = discriminators::carrier(&scratch.slot, &mut scratch.symbols) {
-            self.clock.correct_carrier(
+    pub fn track_cfo(&mut self, scratch: &mut Scratch, slot_time: SlotTime) {
+        if let Some(residue) = discriminators::cfo(&scratch.slot, &mut scratch.symbols) {
+            self.clock.correct_cfo(
                 slot_time.chip(self.identity.chip_rate),
                 residue.value,
                 residue.variance,

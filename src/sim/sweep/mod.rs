@@ -135,7 +135,10 @@ impl Experiment {
         let listener = |&knowledge: &Knowledge| {
             let settings = Settings {
                 cell: Some(self.cell.clone()),
-                known: (knowledge == Knowledge::Ideal).then(|| reception.truth()),
+                role: match knowledge {
+                    Knowledge::Ideal => crate::rx::Role::Ideal(reception.truth()),
+                    _ => crate::rx::Role::Monitor,
+                },
                 ..Settings::default()
             };
             let receiver = Receiver::new(&reception.info(), &settings)?;

@@ -143,7 +143,6 @@ impl Reception {
             first_frame_s: self.delay_s - skipped_s,
             frequency_hz: frequency_error_hz,
             clock_ppm: clock_error_ppm,
-            uplink_only: false,
             channel: Some(Arc::new(paths)),
         }
     }

@@ -1,5 +1,5 @@
-//! Reads a new cell's broadcast ahead of its follower, which then has the common channels from
-//! its first frame on. Going back later would not do, for a follower takes its cell off the history.
+//! Reads a new cell's broadcast ahead of its tracker, which then has the common channels from
+//! its first frame on. Going back later would not do, for a tracker takes its cell off the history.
 
 use std::sync::Arc;
 
@@ -11,25 +11,25 @@ use crate::rx::broadcast::Broadcast;
 use crate::rx::history::SAMPLES_PER_CHIP;
 use crate::rx::settings::Settings;
 
-/// The follower sets out when its first frame is this near to being forgotten.
+/// The tracker sets out when its first frame is this near to being forgotten.
 const MARGIN_FRAMES: usize = 3;
 
-pub struct Scout {
+pub struct Lookahead {
     tracker: CellTracker,
     settings: Settings,
-    /// What it hears is reported by the follower, later.
+    /// What it hears is reported by the tracker, later.
     batch: Batch,
     start: i64,
 }
 
-pub enum Scouting {
+pub enum LookaheadResult {
     GoesOn,
     /// With the cell that SIB5 describes, if one came in time.
     Done(Option<Arc<Cell>>),
 }
 
-impl Scout {
-    /// A scout for `tracker`, which has not begun.
+impl Lookahead {
+    /// A lookahead for `tracker`, which has not begun.
     pub fn new(tracker: &CellTracker, context: &mut Context) -> Self {
         let state = SyncState::new(tracker.state.identity, tracker.state.clock);
         let start = tracker.not_before;
@@ -49,11 +49,11 @@ impl Scout {
         }
     }
 
-    pub fn run(&mut self, bounds: Bounds, context: &mut Context) -> Scouting {
+    pub fn run(&mut self, bounds: Bounds, context: &mut Context) -> LookaheadResult {
         self.batch.clear();
         self.tracker.run(
             Bounds {
-                cancel_from: i64::MAX,
+                cancel_from: None,
                 ..bounds
             },
             &mut Context {
@@ -72,8 +72,8 @@ impl Scout {
         let reach = context.history.capacity() - margin;
         let is_late = context.history.held().end - self.start >= reach as i64;
         if announced.is_some() || is_late || bounds.is_final || !self.tracker.reader.awaits_sib5() {
-            return Scouting::Done(announced);
+            return LookaheadResult::Done(announced);
         }
-        Scouting::GoesOn
+        LookaheadResult::GoesOn
     }
 }

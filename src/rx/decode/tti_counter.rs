@@ -17,7 +17,7 @@ const MAX_GAP_FRAMES: i64 = 360_000;
 type Report<'a> = dyn FnMut(Event) + 'a;
 
 /// The books of one cell.
-pub struct Ledger {
+pub struct TtiCounter {
     cell: Option<Arc<Cell>>,
     /// The BCH's, then those of each channel's transport channels.
     accounts: Vec<Account>,
@@ -54,7 +54,7 @@ struct OpenTti {
     missed: Option<SkipReason>,
 }
 
-impl Ledger {
+impl TtiCounter {
     pub fn new() -> Self {
         Self {
             cell: None,
@@ -117,7 +117,7 @@ impl Ledger {
             self.accounts.iter_mut().for_each(|it| it.unheard.clear());
         }
         for _ in 1..((elapsed + 0.1) as i64).min(MAX_GAP_FRAMES) {
-            let reason = end.trouble.unwrap_or(SkipReason::Gap);
+            let reason = end.skip_reason.unwrap_or(SkipReason::Gap);
             for account in &mut self.accounts {
                 account.enter(
                     (last, expected),
@@ -131,18 +131,18 @@ impl Ledger {
         }
         let sfn = end.frame.sfn.unwrap_or(expected);
         let is_unnumbered = end.frame.sfn.is_none();
-        let trouble = (end.trouble).or(is_unnumbered.then_some(SkipReason::UnknownSfn));
+        let skip_reason = (end.skip_reason).or(is_unnumbered.then_some(SkipReason::UnknownSfn));
         for account in &mut self.accounts {
             let mut cut = SkipReason::Start;
             if sfn != expected {
-                cut = match last.sfn.is_none() && end.trouble.is_none() && !account.was_heard {
+                cut = match last.sfn.is_none() && end.skip_reason.is_none() && !account.was_heard {
                     true => SkipReason::UnknownSfn,
                     false => SkipReason::Jump,
                 };
                 account.close(Some(cut), report);
             }
             let marks = std::mem::take(&mut account.frame);
-            account.enter((end.frame, sfn), marks, trouble, cut, report);
+            account.enter((end.frame, sfn), marks, skip_reason, cut, report);
         }
         self.last = Some((end.frame, sfn));
     }
@@ -173,7 +173,7 @@ impl Account {
         &mut self,
         (frame, sfn): (Frame, Sfn),
         marks: Marks,
-        trouble: Option<SkipReason>,
+        skip_reason: Option<SkipReason>,
         cut: SkipReason,
         report: &mut Report,
     ) {
@@ -192,7 +192,7 @@ impl Account {
             let silences = matches!(reason, SkipReason::Gap | SkipReason::NoBeacon);
             !marks.is_received || silences && !marks.is_heard
         };
-        tti.missed = tti.missed.or(trouble.filter(is_missed));
+        tti.missed = tti.missed.or(skip_reason.filter(is_missed));
         if position + 1 == self.tti_frames {
             self.close(None, report);
         }

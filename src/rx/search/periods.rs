@@ -1,4 +1,4 @@
-//! Looks at the same stretch of each period, to check a sighting against known chips.
+//! Takes the same chips of each period, to check a correlation peak against known codes.
 
 use std::f32::consts::TAU;
 
@@ -10,18 +10,31 @@ use crate::dsp::{correlate, energy};
 use crate::rx::history::History;
 use crate::rx::sampler::{ChipTiming, Sampler};
 
-pub struct Probe<'a> {
-    pub chip_rate: ChipRate,
-    pub sampler: &'a mut Sampler,
-    pub history: &'a History,
-    pub antenna: usize,
+pub struct PeriodSampler<'a> {
+    chip_rate: ChipRate,
+    sampler: &'a mut Sampler,
+    history: &'a History,
+    antenna: usize,
 }
 
 /// The same stretch of each period, each scaled to an energy of 1. The squared magnitude of its
 /// correlation with a code is then that code's metric.
 pub struct Segments(pub Vec<Vec<Complex32>>);
 
-impl Probe<'_> {
+impl<'a> PeriodSampler<'a> {
+    pub fn new(
+        chip_rate: ChipRate,
+        sampler: &'a mut Sampler,
+        (history, antenna): (&'a History, usize),
+    ) -> Self {
+        Self {
+            chip_rate,
+            sampler,
+            history,
+            antenna,
+        }
+    }
+
     /// The `length` chips from `timing` on, and the same in the periods that follow.
     pub fn segments(&mut self, timing: ChipTiming, length: usize) -> Segments {
         let normalise = |mut chips: Vec<Complex32>| {
