@@ -7,6 +7,7 @@ use utdd::rx::{Event, Loop, Receiver, SkipReason};
 use utdd::stream::{SampleBlock, StreamInfo};
 
 use crate::air::{Air, beacon, configured, noise};
+use crate::common::{shared, utdd_in};
 
 /// The channels of [`cell`], and the frames from one of their TTIs to the next.
 const CHANNELS: [(&str, usize); 6] = [
@@ -70,7 +71,8 @@ impl Counts {
                 let block = (21, channel.clone(), transport, sfn, 0, 0, it.bits.to_vec());
                 assert!(air.sent.contains(&block), "not sent: {it:?}");
                 let last_s = times_s.insert(channel.clone(), it.frame.time_s);
-                assert!(last_s.is_none_or(|last_s| it.frame.time_s > last_s + 0.009));
+                // The frame before a seam may be cut short.
+                assert!(last_s.is_none_or(|last_s| it.frame.time_s > last_s + 0.003));
                 *counts.good.entry(channel).or_default() += 1;
             }
             Event::Bch(it) | Event::Block(it) => {
@@ -196,4 +198,16 @@ fn the_ttis_that_the_ends_and_a_gap_cut_are_counted() {
         assert_eq!([SkipReason::Start, SkipReason::End].map(skipped), [1, 1]);
         assert!(skipped(SkipReason::Gap) > 0 && counts.loops.is_empty());
     }
+}
+
+#[test]
+fn the_shared_loop_gives_its_blocks() {
+    let Some(field) = shared("field") else { return };
+    let run = utdd_in(field, "rx looped --config looped.toml --json").succeeds();
+    let is_good = |block: &&serde_json::Value| block["crc_ok"] == true;
+    // 275 downlink blocks a second, for 0.3 s.
+    assert!(run.events("block").iter().filter(is_good).count() >= 78);
+    assert_eq!(run.events("summary")[0]["blocks_failed"], 0);
+    let loops = run.events("loop");
+    assert!(loops.len() == 1 && loops[0]["frames"] == 4, "{loops:?}");
 }

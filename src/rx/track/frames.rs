@@ -34,17 +34,21 @@ impl CellTracker {
         if self.frame().sfn == Some(sfn) {
             return false;
         }
-        // The codes and the BCH's blocks go by the parity of the clock's frames.
         if (self.frame - i64::from(sfn.get())) % 2 != 0 {
-            let chips = self.chip_rate().frame_chips() as i64;
-            let timing = self.state.clock.timing(self.frame * chips);
-            self.frame += 1;
-            self.state.clock = Clock::new(self.chip_rate(), self.frame * chips, timing);
+            self.swap_parity();
         }
         self.frame_zero = Some(sfn.plus(-self.frame));
         self.bch.reset();
         self.plan.iter_mut().for_each(ChannelPlan::forget_count);
         true
+    }
+
+    /// Counts the frame under way as the next one: the codes and the BCH's blocks go by its parity.
+    pub(super) fn swap_parity(&mut self) {
+        let chips = self.chip_rate().frame_chips() as i64;
+        let timing = self.state.clock.timing(self.frame * chips);
+        self.frame += 1;
+        self.state.clock = Clock::new(self.chip_rate(), self.frame * chips, timing);
     }
 
     pub(super) fn finish_frame(&mut self, context: &mut Context) {

@@ -15,6 +15,9 @@ use crate::rx::settings::Settings;
 use crate::rx::slot::{ExpectedCode, SlotPriors, User};
 use crate::rx::view::SlotView;
 
+/// A beacon with this share of the last one's power has not faded, nor is it another code's trace.
+const MIN_UNFADED_SHARE: f32 = 0.3;
+
 /// What is known of a slot from the cell's channels, and what is wanted of it.
 #[derive(Clone, Copy)]
 struct PlannedSlot {
@@ -52,7 +55,7 @@ impl CellTracker {
             return;
         }
         let (set, advance_chips) = self.list_expected_codes(slot_time, number);
-        let slot = PlannedSlot {
+        let mut slot = PlannedSlot {
             time: slot_time,
             number,
             direction,
@@ -65,6 +68,10 @@ impl CellTracker {
         }
 
         self.detect(slot, context);
+        if slot_time.has_pccpch() && self.has_other_parity(slot, context) {
+            slot.time = self.slot_time();
+        }
+        let slot_time = slot.time;
         let beacon =
             (slot_time.has_pccpch()).then(|| self.state.observe(&context.scratch.slot, slot_time));
         self.collect_llrs(slot, context.scratch);
@@ -78,6 +85,38 @@ impl CellTracker {
             self.state
                 .cancel(slot_time, timing, context.scratch, context.history);
         }
+    }
+
+    /// Whether the beacon that was just missed is there with the codes of the other parity, as after
+    /// the seam of a loop with an odd number of frames. The slot is then as those codes give it.
+    fn has_other_parity(&mut self, slot: PlannedSlot, context: &mut Context) -> bool {
+        let beacon_power = |context: &Context| -> f32 {
+            let midambles = context.scratch.slot.midambles().iter();
+            let beacons = midambles.filter(|it| it.is_certain && BEACON_SHIFTS.contains(&it.shift));
+            beacons.map(|it| it.power).sum()
+        };
+        let min_power = MIN_UNFADED_SHARE * self.state.beacon_power;
+        let may_have =
+            self.state.identity.cycling && self.genie.is_none() && self.monitor.is_heard();
+        if !(may_have && slot.time.period == 0 && beacon_power(context) < min_power) {
+            return false;
+        }
+        let clock = self.state.clock;
+        self.swap_parity();
+        self.detect_expected(
+            PlannedSlot {
+                time: self.slot_time(),
+                ..slot
+            },
+            context,
+        );
+        if beacon_power(context) > min_power {
+            self.bch.reset();
+            return true;
+        }
+        (self.frame, self.state.clock) = (slot.time.frame, clock);
+        self.detect_expected(slot, context);
+        false
     }
 
     /// Lists the codes that slot `number` may hold. Returns their midambles, and their timing advance.
