@@ -1,7 +1,9 @@
 //! One chip rate's history, the cells that are tracked in it, and the search for more.
 //!
-//! This is successive interference cancellation: the strongest cell is received first and, where a
-//! weaker one or a search comes after it, subtracts itself from the history.
+//! Cells whose slots coincide are detected jointly, each from the samples as they came. Any other is
+//! reached by successive interference cancellation: the stronger cells are received first, and
+//! subtract themselves from the history. The search works on a copy of a few frames, from which all
+//! known cells are subtracted.
 
 use num_complex::Complex32;
 
@@ -10,7 +12,11 @@ use super::event::{Event, SearchProgress};
 use super::history::{History, SAMPLES_PER_CHIP};
 use super::search::{Followed, Schedule, Search, Tracking};
 use super::settings::{Role, Settings};
-use super::track::{Bounds, CellTracker, Context, FineAcquisition, Scratch};
+use super::slot::MAX_CELLS;
+use super::track::{
+    ACQUISITION_FRAMES, Bounds, CellTracker, Context, FineAcquisition, NO_PEERS, Peers, Scratch,
+    Surroundings, peers_of,
+};
 use super::view::Observer;
 use crate::air::{CellParameter, ChipRate, Rotation};
 
@@ -20,7 +26,8 @@ const HISTORY_FRAMES: usize = 40;
 /// The longest gap that is filled with zeros. After a longer one the history starts anew.
 const MAX_FILLED_GAP_FRAMES: usize = 10;
 
-const MAX_CELLS: usize = 8;
+/// The frames that a search reads: those of an acquisition, which may begin in the third.
+const WINDOW_FRAMES: usize = ACQUISITION_FRAMES + 3;
 
 /// A cell goes before another once it has this many times its power, so that equals keep their order.
 const REORDER_RATIO: f32 = 2.0;
@@ -46,11 +53,12 @@ pub struct Carrier {
     chip_rate: ChipRate,
     state: State,
     history: History,
+    /// The frames that are being searched, less the known cells.
+    window: History,
     scratch: Scratch,
     search: Search,
     /// The strongest first.
     trackers: Vec<CellTracker>,
-    followed: Followed,
     reported: Vec<CellParameter>,
     /// Which way SYNC-DL turns in the samples, once a cell has shown it.
     pilot_rotation: Option<Rotation>,
@@ -62,10 +70,10 @@ impl Carrier {
             chip_rate,
             state: State::Idle,
             history: History::new(antennas, HISTORY_FRAMES * frame_samples(chip_rate)),
+            window: History::new(antennas, WINDOW_FRAMES * frame_samples(chip_rate)),
             scratch: Scratch::new(chip_rate, antennas),
             search: Search::new(chip_rate, settings.cell.as_ref().map(|cell| cell.parameter)),
             trackers: Vec::with_capacity(MAX_CELLS),
-            followed: Followed::default(),
             reported: Vec::new(),
             pilot_rotation: None,
         }
@@ -121,7 +129,7 @@ impl Carrier {
         };
         self.state = State::Told;
         if let Some(cell) = output.settings.cell.as_ref().filter(|_| !self.has_cells()) {
-            let context = &mut output.context(&mut self.history, &mut self.scratch);
+            let context = &mut output.context(&mut self.history, &mut self.scratch, NO_PEERS);
             let tracker = CellTracker::known(cell, known, start, context);
             self.add(tracker, output);
         }
@@ -147,7 +155,7 @@ impl Carrier {
     fn advance(&mut self, is_final: bool, output: &mut Output) {
         match self.state {
             State::Idle => {}
-            State::Told => _ = self.track(None, is_final, output),
+            State::Told => _ = self.track(is_final, output),
             State::Searching(mut schedule) => {
                 self.track_and_search(&mut schedule, is_final, output);
                 self.state = State::Searching(schedule);
@@ -157,95 +165,118 @@ impl Carrier {
 
     fn track_and_search(&mut self, schedule: &mut Schedule, is_final: bool, output: &mut Output) {
         loop {
-            let cancel_from = schedule.cancel_from();
-            let now = self.track(cancel_from, is_final, output);
+            let now = self.track(is_final, output);
             schedule.update(self.tracking(output.settings), now);
             let Some(start) = schedule.take_due(self.history.held(), now, is_final) else {
                 return;
             };
-            let first = schedule.cancel_from().unwrap_or(start);
-            if self
-                .search(start)
-                .is_some_and(|found| self.adopt(found, first, output))
-            {
+            if self.search_all(start, output) {
                 schedule.found();
-            } else {
-                schedule.found_nothing(self.trackers.last().map_or(0, CellTracker::busy_slots));
             }
+            // A new cell has not shown its slots yet.
+            let now = self.track(is_final, output);
+            schedule.found_nothing(self.trackers.iter().map(CellTracker::busy_slots).sum());
+            schedule.update(self.tracking(output.settings), now);
         }
     }
 
-    /// Runs every tracker, and returns the time up to which all are done. A search needs them all
-    /// cancelled from `search_from` on.
-    fn track(&mut self, search_from: Option<i64>, is_final: bool, output: &mut Output) -> i64 {
+    /// Runs every tracker, and returns the time up to which all are done.
+    fn track(&mut self, is_final: bool, output: &mut Output) -> i64 {
         for index in 1..self.trackers.len() {
             if self.trackers[index].power() > REORDER_RATIO * self.trackers[index - 1].power() {
                 self.trackers.swap(index - 1, index);
             }
         }
-        let (held, cells) = (self.history.held(), self.trackers.len());
-        let mut end = held.end;
-        for (index, tracker) in self.trackers.iter_mut().enumerate() {
-            let cancel_from = if index + 1 < cells {
-                Some(held.start)
-            } else {
-                search_from.filter(|_| cells < MAX_CELLS)
-            };
+        let mut end = self.history.held().end;
+        let mut now = end;
+        for index in 0..self.trackers.len() {
+            let (stronger, rest) = self.trackers.split_at_mut(index);
+            let [tracker, weaker @ ..] = rest else { break };
+            let chips = (tracker.done_until() / SAMPLES_PER_CHIP as i64) as f64;
+            let cancels =
+                (weaker.iter()).any(|it| !tracker.state().is_synchronous_with(it.state(), chips));
+            let peers = peers_of(stronger.iter().chain(&*weaker).map(CellTracker::state));
             let bounds = Bounds {
                 end,
                 is_final,
-                cancel_from,
+                cancels,
             };
             tracker.run(
                 bounds,
-                &mut output.context(&mut self.history, &mut self.scratch),
+                &mut output.context(&mut self.history, &mut self.scratch, peers),
             );
             if !is_final {
-                end = end.min(tracker.done_until());
+                now = now.min(tracker.done_until());
+                end = if cancels { now } else { end };
             }
         }
         for lost in self.trackers.extract_if(.., |it| it.monitor.is_lost()) {
             output.batch.push(Item::Event(Event::Lost(lost.frame())));
         }
-        end
+        now
     }
 
     fn tracking(&self, settings: &Settings) -> Tracking {
         let own = settings.cell.as_ref().map(|cell| cell.parameter);
         let trackers = || self.trackers.iter();
         let has_own = trackers().any(|it| Some(it.identity().parameter) == own);
-        match trackers()
-            .filter_map(|it| it.monitor.out_of_sync_since())
-            .min()
-        {
-            Some(since) => Tracking::OutOfSync(since),
-            None if has_own && matches!(settings.role, Role::Terminal) => Tracking::Camped,
-            None if self.has_cells() => Tracking::InSync,
-            None => Tracking::NoCell,
+        if trackers().any(|it| it.monitor.out_of_sync_since().is_some()) {
+            Tracking::OutOfSync
+        } else if has_own && matches!(settings.role, Role::Terminal) {
+            Tracking::Camped
+        } else if self.has_cells() {
+            Tracking::InSync
+        } else {
+            Tracking::NoCell
         }
     }
 
+    /// Adopts every cell in the frames from sample `start`, the strongest first, before any of them
+    /// is received: each needs to know the others. Returns whether there was a new one.
+    fn search_all(&mut self, start: i64, output: &mut Output) -> bool {
+        let known = self.trackers.len();
+        while !matches!(self.tracking(output.settings), Tracking::Camped)
+            && let Some(found) = self.search(start)
+            && self.adopt(found, start, output)
+        {}
+        self.trackers.len() > known
+    }
+
+    /// Searches the frames from sample `start`, without the cells that are in sync.
     fn search(&mut self, start: i64) -> Option<FineAcquisition> {
-        self.followed.trusted.clear();
-        self.followed.heard.clear();
-        for tracker in &self.trackers {
-            let (monitor, cell) = (tracker.monitor, Some(tracker.identity()));
-            (self.followed.trusted).extend(cell.filter(|_| monitor.out_of_sync_since().is_none()));
-            (self.followed.heard).extend(cell.filter(|_| monitor.is_heard()));
-        }
-        if self.followed.trusted.len() == MAX_CELLS {
-            return None;
-        }
-        (self.search).attempt(
-            start,
-            &self.followed,
-            self.pilot_rotation,
-            &mut self.scratch,
-            &self.history,
-        )
+        let is_trusted = |it: &&CellTracker| it.monitor.out_of_sync_since().is_none();
+        let trusted = || {
+            self.trackers
+                .iter()
+                .filter(is_trusted)
+                .map(CellTracker::state)
+        };
+        let residual = match trusted().count() {
+            0 => &self.history,
+            MAX_CELLS => return None,
+            _ => {
+                let slot = (SAMPLES_PER_CHIP * self.chip_rate.slot_chips()) as i64;
+                self.window.copy_from(&self.history, start - slot..i64::MAX);
+                for (index, state) in trusted().enumerate() {
+                    let weaker = peers_of(trusted().skip(index + 1));
+                    state.cancel_all(&mut self.scratch, &mut self.window, &weaker);
+                }
+                &self.window
+            }
+        };
+        let heard = self.trackers.iter().filter(|it| it.monitor.is_heard());
+        let followed = Followed {
+            surroundings: Surroundings {
+                received: &self.history,
+                peers: peers_of(trusted()),
+                residual,
+            },
+            heard: peers_of(heard.map(CellTracker::state)),
+        };
+        (self.search).attempt(start, &followed, self.pilot_rotation, &mut self.scratch)
     }
 
-    /// Tracks the cell that was `found`, if it is new from sample `start` on. Returns whether it is.
+    /// Tracks the cell that was `found` in the frames from sample `start`. Returns whether it is new.
     fn adopt(&mut self, found: FineAcquisition, start: i64, output: &mut Output) -> bool {
         let (identity, held) = (found.identity(), self.history.held());
         let mut trackers = self.trackers.iter_mut();
@@ -266,10 +297,24 @@ impl Carrier {
             return false;
         }
         self.pilot_rotation = Some(found.pilot_rotation_in_samples());
-        let context = &mut output.context(&mut self.history, &mut self.scratch);
-        let tracker = CellTracker::new(found, start.max(held.start), context);
+        let first = self.first_sample_of(&found, start).max(held.start);
+        let context = &mut output.context(&mut self.history, &mut self.scratch, NO_PEERS);
+        let tracker = CellTracker::new(found, first, context);
         self.add(tracker, output);
         true
+    }
+
+    /// From when on a new cell can be decoded: not where a cell that hides it has gone by uncancelled.
+    fn first_sample_of(&self, found: &FineAcquisition, start: i64) -> i64 {
+        let chips = (start / SAMPLES_PER_CHIP as i64) as f64;
+        let hides = |it: &&CellTracker| {
+            it.power() > found.state().mean_power
+                && !it.state().is_synchronous_with(found.state(), chips)
+        };
+        let trackers = || self.trackers.iter();
+        let earliest = trackers().map(|it| it.done_until().min(start)).min();
+        let clear = trackers().filter(hides).map(CellTracker::done_until).max();
+        clear.max(earliest).unwrap_or(self.history.held().start)
     }
 
     fn add(&mut self, tracker: CellTracker, output: &mut Output) {
@@ -290,10 +335,12 @@ impl<'b> Output<'_, 'b> {
         &'a mut self,
         history: &'a mut History,
         scratch: &'a mut Scratch,
+        peers: Peers<'a>,
     ) -> Context<'a, 'b> {
         Context {
             history,
             scratch,
+            peers,
             settings: self.settings,
             batch: self.batch,
             observe: self.observe,

@@ -20,7 +20,7 @@ pub enum Event<'a> {
     Cell(FoundCell),
     /// A cell has not been heard for seconds, and is no longer followed.
     Lost(Frame),
-    /// A cell was found again: it had been lost, or its timing jumped.
+    /// A cell was found again: it had been lost, or its timing or its carrier jumped.
     Regained(Frame),
     /// A block of the broadcast channel.
     Bch(Block<'a>),

@@ -81,6 +81,23 @@ impl History {
         self.held = self.held.start.max(added.end - self.capacity as i64)..added.end;
     }
 
+    /// Becomes a copy of what `other` holds of `times`, as far as its capacity reaches.
+    pub fn copy_from(&mut self, other: &Self, times: Range<i64>) {
+        let start = times.start.max(other.held.start);
+        let end = (times.end.min(other.held.end)).clamp(start, start + self.capacity as i64);
+        self.restart(start);
+        self.push((end - start) as usize, |antenna, done, room| {
+            let first = start + done as i64;
+            for (done, place) in pieces(
+                first..first + room.len() as i64,
+                other.origin,
+                other.capacity,
+            ) {
+                room[done..][..place.len()].copy_from_slice(&other.antennas[antenna][place]);
+            }
+        });
+    }
+
     /// Fills `phases`, which are equally long, with the samples from chip `first` on.
     pub fn read(&self, antenna: usize, first: i64, phases: &mut Phases) {
         let [even, odd] = phases;

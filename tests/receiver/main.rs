@@ -10,6 +10,7 @@ mod bursts;
 mod captures;
 mod channels;
 mod continuity;
+mod field;
 mod generators;
 mod loops;
 mod readings;

@@ -3,8 +3,7 @@
 //! A metric is |correlation|² over the energy of the chips. In noise it is exponential with mean 1.
 
 use crate::air::{ChipRate, Rotation};
-use crate::rx::history::History;
-use crate::rx::track::{Clock, FineAcquisition, Identity, Scratch};
+use crate::rx::track::{Clock, FineAcquisition, Identity, Scratch, Surroundings};
 
 /// The mean metric from which a midamble is worth a fine acquisition.
 const MIN_MEAN_METRIC: f32 = 7.0;
@@ -46,9 +45,15 @@ impl Candidate {
 
     /// Acquires it as documented and then, if its BCH fails, with the scrambling code turning the
     /// other way. That moves every code to another, so the symbols tell the two apart without a BCH.
-    pub fn acquire(&self, scratch: &mut Scratch, history: &History) -> Acquired {
+    pub fn acquire(&self, scratch: &mut Scratch, surroundings: &Surroundings) -> Acquired {
         let mut run = |identity| {
-            FineAcquisition::run(identity, self.clock, self.first_frame, scratch, history)
+            FineAcquisition::run(
+                identity,
+                self.clock,
+                self.first_frame,
+                scratch,
+                surroundings,
+            )
         };
         let mut acquisition = run(self.identity);
         if acquisition.frame_zero.is_none() && acquisition.heard_frames >= MIN_FRAMES_WITHOUT_BCH {

@@ -20,7 +20,7 @@ use self::sweep::{CorrelationPeak, SWEEP_FRAMES, Sweep};
 use super::event::SearchProgress;
 use super::history::{History, SAMPLES_PER_CHIP};
 use super::sampler::ChipTiming;
-use super::track::{FineAcquisition, Identity, Scratch};
+use super::track::{FineAcquisition, Peers, Scratch, Surroundings};
 use crate::air::{CellParameter, ChipRate, CodeGroup, Rotation};
 
 /// How far from the centre a carrier is searched for.
@@ -61,17 +61,20 @@ impl Thresholds {
 }
 
 /// The cells that are followed already.
-#[derive(Debug, Default)]
-pub struct Followed {
-    /// Those that need not be found again.
-    pub trusted: Vec<Identity>,
+pub struct Followed<'a> {
+    /// Its peers are those that need not be found again.
+    pub surroundings: Surroundings<'a>,
     /// Those whose beacons are heard, trusted or not.
-    pub heard: Vec<Identity>,
+    pub heard: Peers<'a>,
 }
 
-impl Followed {
+impl Followed<'_> {
+    fn trusted(&self) -> impl Iterator<Item = CellParameter> {
+        (self.surroundings.peers.iter().flatten()).map(|cell| cell.identity.parameter)
+    }
+
     fn trusts(&self, parameter: CellParameter) -> bool {
-        self.trusted.iter().any(|cell| cell.parameter == parameter)
+        self.trusted().any(|trusted| trusted == parameter)
     }
 
     /// Whether `acquisition`, which has no BCH to prove it, is more than a trace of these cells: what is
@@ -81,11 +84,15 @@ impl Followed {
         const MIN_SYMBOL_FIT: f32 = 0.4;
 
         let parameter = acquisition.identity().parameter;
-        self.heard.iter().all(|cell| {
-            cell.parameter == parameter
-                || cell.parameter.group() != parameter.group()
-                    && acquisition.symbol_fit() > MIN_SYMBOL_FIT
-        })
+        self.heard
+            .iter()
+            .flatten()
+            .map(|it| it.identity)
+            .all(|cell| {
+                cell.parameter == parameter
+                    || cell.parameter.group() != parameter.group()
+                        && acquisition.symbol_fit() > MIN_SYMBOL_FIT
+            })
     }
 }
 
@@ -125,11 +132,11 @@ impl Search {
         followed: &Followed,
         pilot_rotation: Option<Rotation>,
         scratch: &mut Scratch,
-        history: &History,
     ) -> Option<FineAcquisition> {
         /// The other reading of SYNC-DL doubles the cost, so only one attempt in so many tries it.
         const OTHER_READING_ATTEMPTS: usize = 4;
 
+        let history = followed.surroundings.residual;
         let tries_both = self.attempts.is_multiple_of(OTHER_READING_ATTEMPTS);
         self.attempts += 1;
         self.reach(SearchProgress::Nothing);
@@ -190,7 +197,7 @@ impl Search {
         scratch: &mut Scratch,
         source: (&History, usize),
     ) -> Option<FineAcquisition> {
-        if !followed.trusted.is_empty() && peak.score < self.thresholds.neighbour {
+        if followed.trusted().next().is_some() && peak.score < self.thresholds.neighbour {
             return None;
         }
         let mut periods = PeriodSampler::new(self.chip_rate, &mut scratch.sampler, source);
@@ -199,7 +206,8 @@ impl Search {
         if (documented.as_ref()).is_some_and(|it| followed.trusts(it.identity.parameter)) {
             return None;
         }
-        let mut best = documented.map(|candidate| candidate.acquire(scratch, source.0));
+        let mut best =
+            documented.map(|candidate| candidate.acquire(scratch, &followed.surroundings));
         let is_clear = peak.score > self.thresholds.clear;
         if self.chip_rate == ChipRate::High && is_clear {
             best = acquire_without_secondaries(best, sync, followed, scratch, source);
@@ -281,7 +289,7 @@ fn acquire_without_secondaries(
     let mut periods = PeriodSampler::new(ChipRate::High, &mut scratch.sampler, source);
     for candidate in sch::identify_without_secondaries(&mut periods, sync) {
         if !followed.trusts(candidate.identity.parameter) {
-            let other = candidate.acquire(scratch, source.0);
+            let other = candidate.acquire(scratch, &followed.surroundings);
             if best
                 .as_ref()
                 .is_none_or(|best| !best.has_bch() && other.has_bch())

@@ -23,8 +23,8 @@ const MIN_SEARCH_FRAMES: i64 = 3;
 pub enum Tracking {
     NoCell,
     InSync,
-    /// One of them has been out of sync since this time.
-    OutOfSync(i64),
+    /// One of them is.
+    OutOfSync,
     /// A terminal has its own cell.
     Camped,
 }
@@ -53,8 +53,6 @@ pub struct Schedule {
     /// Where the frames of the next search begin, and where those of the last did.
     next: i64,
     last: Option<i64>,
-    /// From when on the cells are cancelled, so that one that is found can be decoded from there.
-    cancel_from: i64,
 }
 
 impl Schedule {
@@ -65,20 +63,14 @@ impl Schedule {
             goal: Goal::FirstCell { searches: 0 },
             next: start,
             last: None,
-            cancel_from: start,
         }
-    }
-
-    /// From when on the weakest cell too must be cancelled, if a search is to come.
-    pub fn cancel_from(&self) -> Option<i64> {
-        (!matches!(self.goal, Goal::Nothing)).then_some(self.cancel_from)
     }
 
     /// Takes in how the cells stand, all of which have been received up to `now`.
     pub fn update(&mut self, tracking: Tracking, now: i64) {
         use Goal::*;
         if matches!(self.goal, Nothing) {
-            (self.next, self.cancel_from) = (now, now);
+            self.next = now;
         }
         let for_neighbours = match self.goal {
             Neighbours { searches }
@@ -93,9 +85,9 @@ impl Schedule {
             (Tracking::InSync, _) => Neighbours {
                 searches: for_neighbours,
             },
-            (Tracking::OutOfSync(_), Resynchronise { .. }) => self.goal,
-            (Tracking::OutOfSync(since), _) => {
-                (self.next, self.cancel_from) = (self.next.min(now), self.cancel_from.min(since));
+            (Tracking::OutOfSync, Resynchronise { .. }) => self.goal,
+            (Tracking::OutOfSync, _) => {
+                self.next = self.next.min(now);
                 Resynchronise {
                     searches: 0,
                     for_neighbours,
@@ -119,8 +111,11 @@ impl Schedule {
         is_due.then(|| *self.last.insert(self.next))
     }
 
-    /// Takes in that a new cell was found. The same frames are searched again, once it is off them.
+    /// Takes in that a new cell was found.
     pub fn found(&mut self) {
+        if let Goal::FirstCell { .. } = self.goal {
+            self.goal = Goal::Neighbours { searches: 0 };
+        }
         if let Goal::Neighbours { searches }
         | Goal::Resynchronise {
             for_neighbours: searches,
@@ -143,7 +138,6 @@ impl Schedule {
             }
             Goal::Neighbours { searches } => {
                 self.next += pause(&NEIGHBOUR_PAUSE_FRAMES, searches) * busy_slots.max(1) as i64;
-                self.cancel_from = self.next;
             }
             Goal::Nothing => {}
         }

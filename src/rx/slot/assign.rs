@@ -14,15 +14,22 @@ pub struct Assignment {
     pub midamble: usize,
     /// The index of the expected code that it is part of.
     pub expected: Option<usize>,
+    /// How likely it is to be in use, against the others of its midamble.
+    weight: f32,
 }
 
 pub type Assignments = [Option<Assignment>; LEAVES];
 
-/// Gives each leaf a midamble, and a share of that midamble's power to start from.
+/// Beside neighbours, a code that is not its midamble's by default starts from this share.
+pub const UNLIKELY_WEIGHT: f32 = 0.1;
+
+/// Gives each leaf a midamble, and a share of that midamble's power to start from. One that is
+/// neither expected nor its midamble's by default gets `other_weight` of an equal share.
 pub fn assign(
     priors: &SlotPriors,
     set: MidambleSet,
     midambles: &mut Midambles,
+    other_weight: f32,
 ) -> (Assignments, Leaves) {
     let mut assignments = assign_expected(priors, midambles);
     let known = assignments;
@@ -46,6 +53,12 @@ pub fn assign(
         *assignment = by_default.or(fallback).map(|midamble| Assignment {
             midamble,
             expected: None,
+            weight: match set.default_shift(Code::leaf(leaf))
+                == Some(midambles.list[midamble].shift)
+            {
+                true => 1.0,
+                false => other_weight,
+            },
         });
     }
 
@@ -67,7 +80,7 @@ pub fn assign(
             .reduce(f32::max)
             .unwrap_or(1.0);
         let total: f32 = siblings()
-            .map(|other| weight(other).unwrap_or(unknown))
+            .map(|other| weight(other).unwrap_or(unknown * other.weight))
             .sum();
         let own = midambles.list[assignment.midamble];
         let both = assignment
@@ -77,9 +90,11 @@ pub fn assign(
             Some(pair) => midambles.add_both_antennas(pair),
             None => (own.cir, own.power),
         };
-        let assumed_power = power * weight(&assignment).unwrap_or(unknown) / total;
+        let assumed_power =
+            power * weight(&assignment).unwrap_or(unknown * assignment.weight) / total;
         Some(Leaf {
             cir,
+            is_expected: assignment.expected.is_some(),
             assumed_power,
             power: 0.0,
             variance: 0.0,
@@ -105,6 +120,7 @@ fn assign_expected(priors: &SlotPriors, midambles: &Midambles) -> Assignments {
             leaves.fill(Some(Assignment {
                 midamble,
                 expected: Some(index),
+                weight: 1.0,
             }));
         }
     }

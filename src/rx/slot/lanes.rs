@@ -74,6 +74,22 @@ impl Lanes {
         }
     }
 
+    /// Sixteen times `value`.
+    pub fn splat(value: Complex32) -> Self {
+        Self {
+            re: [value.re; LANES],
+            im: [value.im; LANES],
+        }
+    }
+
+    #[inline(always)]
+    pub fn plus(&self, other: &Self) -> Self {
+        Self {
+            re: each(|n| self.re[n] + other.re[n]),
+            im: each(|n| self.im[n] + other.im[n]),
+        }
+    }
+
     #[inline(always)]
     pub fn minus(&self, other: &Self) -> Self {
         Self {

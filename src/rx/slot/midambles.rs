@@ -3,6 +3,7 @@
 //! Shifts whose raw taps differ only by an amplitude, to within a chi-square bound of the noise, came
 //! through one channel. They share one CIR, which their sum estimates better than each could.
 
+use std::f32::consts::TAU;
 use std::ops::Range;
 
 use num_complex::Complex32;
@@ -20,6 +21,10 @@ use crate::dsp::add_scaled;
 /// Each shift of both basic codes may have a CIR, and the beacon one more for both antennas.
 const MAX_CIRS: usize = 2 * MAX_SHIFTS + 1;
 const BOTH_ANTENNAS: usize = MAX_CIRS - 1;
+
+/// A sign, and a CFO in turns a chip with the chip at which its phase is 0.
+pub type Factor = (f32, (f32, f32));
+const MINUS_ONE: Factor = (-1.0, (0.0, 0.0));
 
 /// A midamble that is in use.
 #[derive(Debug, Clone, Copy)]
@@ -168,9 +173,32 @@ impl Midambles {
         }
     }
 
+    /// Counts all lags from a timing that is `chips` earlier.
+    pub fn delay_by(&mut self, chips: i32) {
+        for cir in self.distinct_cirs().filter(|_| chips != 0) {
+            (self.cirs[cir].taps.iter_mut()).for_each(|tap| tap.lag_chips += chips);
+        }
+    }
+
+    /// The power of all midambles, over all antennas.
+    pub fn power(&self) -> f32 {
+        self.list.iter().map(|midamble| midamble.power).sum()
+    }
+
+    /// Adds the midambles to each antenna's `chips`.
+    pub fn add_whole(
+        &mut self,
+        codes: &Codes,
+        set: MidambleSet,
+        factor: Factor,
+        chips: &mut [Vec<Complex32>],
+    ) {
+        self.add_part(codes, set, 0..set.burst().midamble_chips(), factor, chips);
+    }
+
     /// Takes the midambles off each antenna's `chips`.
     pub fn subtract(&mut self, codes: &Codes, set: MidambleSet, chips: &mut [Vec<Complex32>]) {
-        self.subtract_part(codes, set, 0..set.burst().midamble_chips(), chips);
+        self.add_whole(codes, set, MINUS_ONE, chips);
     }
 
     /// The same, but only where the data fields' echoes meet them.
@@ -183,15 +211,16 @@ impl Midambles {
         let end = ((last_lag - FIRST_LAG) as usize)
             .next_multiple_of(8)
             .min(length / 2);
-        self.subtract_part(codes, set, 0..end, chips);
-        self.subtract_part(codes, set, length - end..length, chips);
+        self.add_part(codes, set, 0..end, MINUS_ONE, chips);
+        self.add_part(codes, set, length - end..length, MINUS_ONE, chips);
     }
 
-    fn subtract_part(
+    fn add_part(
         &mut self,
         codes: &Codes,
         set: MidambleSet,
         part: Range<usize>,
+        (sign, (cfo, centre_chip)): Factor,
         chips: &mut [Vec<Complex32>],
     ) {
         let mut sum = std::mem::take(&mut self.sum);
@@ -200,8 +229,11 @@ impl Midambles {
             sum.resize(part.len(), Complex32::ZERO);
             self.add_sent(codes, set, cir, part.start, &mut sum);
             let start = MARGIN_CHIPS + set.burst().midamble_start() + part.start;
+            if cfo != 0.0 {
+                turn(&mut sum, cfo, start as f32 - centre_chip);
+            }
             for (antenna, chips) in chips.iter_mut().enumerate() {
-                self.cirs[cir].add_heard(antenna, &sum, -Complex32::ONE, start, chips);
+                self.cirs[cir].add_heard(antenna, &sum, sign.into(), start, chips);
             }
         }
         self.sum = sum;
@@ -288,4 +320,16 @@ fn power_along(cir: &Cir, taps: &Taps, gains: impl Fn(i32) -> Option<Gains>) -> 
         }
     }
     (projection > 0.0).then(|| (projection / length).powi(2))
+}
+
+/// Turns `values` by `turns` from each to the next. The first lies `first` steps after phase 0.
+pub fn turn(values: &mut [Complex32], turns: f32, first: f32) {
+    let (mut phase, step) = (
+        Complex32::cis(TAU * turns * first),
+        Complex32::cis(TAU * turns),
+    );
+    for value in values {
+        *value *= phase;
+        phase *= step;
+    }
 }

@@ -12,7 +12,7 @@ use super::{LEAVES, MAX_ANTENNAS};
 use crate::simd::{kernel, mul_add};
 
 /// The chip bins that one symbol bin shows in.
-const ALIASES: usize = LEAVES;
+pub const ALIASES: usize = LEAVES;
 
 /// A code to be detected. Spectra are in the DFT's order, antenna after antenna.
 #[derive(Clone, Copy)]
@@ -20,6 +20,20 @@ pub struct Column<'a> {
     pub code: &'a [Lanes],
     pub channel: &'a [Lanes],
     pub amplitude: f32,
+}
+
+impl Column<'_> {
+    /// Its entry of B in `row`, for one group of bins. The rows are the aliases of each antenna.
+    #[inline(always)]
+    pub fn entry<const FUSED: bool>(&self, row: usize, group: usize) -> Lanes {
+        let groups = self.code.len() / ALIASES;
+        Lanes::ZERO
+            .add_product::<FUSED>(
+                &self.code[row % ALIASES * groups + group],
+                &self.channel[row * groups + group],
+            )
+            .scaled(&[self.amplitude; LANES])
+    }
 }
 
 /// The matrices of one group of bins.
@@ -117,10 +131,7 @@ kernel! {
         for group in 0..groups {
             for (column, entries) in columns.iter().zip(&mut work.columns) {
                 for (row, entry) in entries[..rows].iter_mut().enumerate() {
-                    let code = &column.code[row % ALIASES * groups + group];
-                    *entry = Lanes::ZERO
-                        .add_product::<FUSED>(code, &column.channel[row * groups + group])
-                        .scaled(&[column.amplitude; LANES]);
+                    *entry = column.entry::<FUSED>(row, group);
                 }
             }
             work.factorise::<FUSED>(columns.len(), rows);

@@ -2,7 +2,8 @@
 //!
 //! The chips are Σ_k h_k * (code k's burst) + noise. The midambles give each CIR h_k (`taps`, `shifts`,
 //! `denoise`). They and the sync signal are subtracted, each code is given its midamble (`assign`), and
-//! the data fields are solved for all codes at once (`joint`).
+//! the data fields are solved for all codes at once (`joint`). Where neighbouring cells send in the
+//! same slot, theirs are among those codes (`neighbours`, `multi_cell`).
 
 mod assign;
 mod blind;
@@ -10,15 +11,21 @@ mod cir;
 mod classify;
 mod codes;
 mod denoise;
+mod doppler;
+mod estimate;
 mod joint;
 mod lanes;
 mod midambles;
 mod mmse;
+mod multi_cell;
+mod neighbours;
+mod overloaded;
 mod rebuild;
 mod result;
 mod shifts;
 mod sync;
 mod taps;
+mod whitening;
 
 use num_complex::Complex32;
 
@@ -26,19 +33,18 @@ pub use cir::Cir;
 pub(super) use cir::{FIRST_LAG, LAGS, along, power_of};
 pub use classify::Alphabet;
 pub(super) use codes::Codes;
+pub(super) use doppler::DopplerTracker;
 pub use midambles::Midamble;
+pub(super) use neighbours::{JointEstimator, Neighbour, Neighbours, delay_paths};
 pub use result::{ReceivedCode, User};
 pub(super) use shifts::Path;
 pub(super) use sync::SyncWaveform;
 pub(super) use taps::Taps;
 pub(crate) use taps::window;
 
-use self::assign::Assignments;
-use self::joint::{JointDetector, Leaves};
-use self::midambles::Midambles;
-use self::shifts::{CERTAIN_PEAK, ShiftMask, ShiftSearch};
-use self::taps::estimation_chips;
-use crate::air::midamble::BEACON_SHIFTS;
+use self::assign::UNLIKELY_WEIGHT;
+use self::joint::{CellLeaves, JointDetector, Leaves};
+use self::whitening::Whitening;
 use crate::air::{
     BasicMidamble, BurstType, ChipRate, Code, Direction, MAX_SPREADING_FACTOR, MidambleSet,
     Modulation,
@@ -50,6 +56,12 @@ const LEAVES: usize = MAX_SPREADING_FACTOR;
 
 /// The receive antennas that are combined.
 pub const MAX_ANTENNAS: usize = 2;
+
+/// The cells on one carrier that are received at once.
+pub(super) const MAX_CELLS: usize = 8;
+
+/// Above this SNR, what passes for noise is the signal's own distortion, and is not whitened.
+const MAX_WHITENED_SNR: f32 = 100.0;
 
 /// The chips that are taken before a slot's first.
 pub(super) const MARGIN_CHIPS: usize = 64;
@@ -103,12 +115,12 @@ pub struct SlotReceiver {
     chips: Vec<Vec<Complex32>>,
     spare_chips: Vec<Vec<Complex32>>,
     spare_symbols: Vec<Complex32>,
-    taps: Taps,
-    set: MidambleSet,
+    estimator: JointEstimator,
     set_is_known: bool,
-    midambles: Midambles,
     sync_gains: [Complex32; 2],
     joint: JointDetector,
+    /// The cell's own, as they were detected last.
+    leaves: Leaves,
     codes: Vec<ReceivedCode>,
 }
 
@@ -120,12 +132,11 @@ impl SlotReceiver {
             spare_chips: chips.clone(),
             chips,
             spare_symbols: Vec::with_capacity(2 * BurstType::MAX_FIELD_CHIPS),
-            taps: Taps::new(chip_rate, antennas),
-            set: MidambleSet::pccpch(chip_rate),
+            estimator: JointEstimator::new(chip_rate, antennas),
             set_is_known: true,
-            midambles: Midambles::new(),
             sync_gains: [Complex32::ZERO; 2],
             joint: JointDetector::new(chip_rate, antennas),
+            leaves: [None; LEAVES],
             codes: Vec::with_capacity(LEAVES),
         }
     }
@@ -136,171 +147,180 @@ impl SlotReceiver {
     }
 
     /// Receives the slot whose chips were filled in.
-    pub(super) fn receive(&mut self, codes: &Codes, priors: &SlotPriors) {
-        self.midambles.list.clear();
+    pub(super) fn receive(&mut self, codes: &Codes, priors: &SlotPriors, neighbours: &Neighbours) {
         self.codes.clear();
         self.sync_gains = [Complex32::ZERO; 2];
         self.set_is_known = priors.set.is_some();
-        match priors.set {
-            Some(set) => self.estimate_known(codes, priors, set),
-            None => self.estimate_blind(codes, priors),
-        }
-        if self.midambles.list.is_empty() {
+        (self.estimator).estimate(&mut self.chips, codes, priors, neighbours);
+        if self.midambles().is_empty() {
             return;
         }
-        if let Some(sync) = priors.sync {
-            self.midambles.subtract(codes, self.set, &mut self.chips);
-            self.sync_gains = sync.remove(
-                &self.midambles,
-                priors.paths,
-                &mut self.chips,
-                &mut self.spare_chips,
-            );
-        } else {
-            self.midambles
-                .subtract_ends(codes, self.set, &mut self.chips);
-        }
-        let (assignments, mut leaves) = assign::assign(priors, self.set, &mut self.midambles);
-        if leaves.iter().any(Option::is_some) {
-            self.detect(codes, &assignments, &mut leaves);
-            self.list_codes(priors, &assignments, &leaves);
-        }
-    }
+        self.subtract_known_signals(codes, priors, neighbours);
 
-    fn estimate_known(&mut self, codes: &Codes, priors: &SlotPriors, set: MidambleSet) {
-        use BasicMidamble::{Forward, Reversed};
-        self.set = set;
-        let paths = if priors.direction == Some(Direction::Up) {
-            &[]
-        } else {
-            priors.paths
-        };
-        let span = estimation_chips(set.burst(), last_lag(paths));
-        let uses = |basic| {
-            priors
-                .expected
-                .iter()
-                .any(|expected| expected.basic == basic)
-        };
-        if !(uses(Forward) && uses(Reversed)) {
-            let basic = if uses(Reversed) { Reversed } else { Forward };
-            self.taps
-                .estimate(&self.chips, span, codes, (set.burst(), basic));
-            return self.add_midambles(priors, basic, paths);
-        }
-        // Each basic code is noise to the other, until it has been estimated and taken off.
-        for basic in [Forward, Reversed, Forward, Reversed, Forward] {
-            self.midambles
-                .list
-                .retain(|midamble| midamble.basic != basic);
-            self.spare_chips.clone_from(&self.chips);
-            self.midambles.subtract(codes, set, &mut self.spare_chips);
-            self.taps
-                .estimate(&self.spare_chips, span.clone(), codes, (set.burst(), basic));
-            self.add_midambles(priors, basic, paths);
-        }
-    }
-
-    fn estimate_blind(&mut self, codes: &Codes, priors: &SlotPriors) {
-        let candidates = blind::basic_codes(self.chip_rate, priors.is_beacon_slot);
-        let mut estimate = |candidate: (BurstType, BasicMidamble)| {
-            let span = estimation_chips(candidate.0, last_lag(priors.paths));
-            self.taps.estimate(&self.chips, span, codes, candidate);
-            self.taps.peak()
-        };
-        let peaks = candidates
-            .iter()
-            .map(|&candidate| (estimate(candidate), candidate));
-        let Some((peak, best)) = peaks.max_by(|a, b| a.0.total_cmp(&b.0)) else {
-            return;
-        };
-        if peak < CERTAIN_PEAK && !priors.is_beacon_slot {
+        let is_alone = !self.estimator.hears_neighbours();
+        let (own, other_weight) = (
+            &mut self.estimator.own,
+            if is_alone { 1.0 } else { UNLIKELY_WEIGHT },
+        );
+        let (assignments, leaves) =
+            assign::assign(priors, own.set, &mut own.midambles, other_weight);
+        if leaves.iter().all(Option::is_none) {
             return;
         }
-        if candidates.last() != Some(&best) {
-            estimate(best);
-        }
-        if let Some((set, is_on_paths)) = blind::choose_set(&self.taps, best.0, priors.paths) {
-            self.set = set;
-            self.add_midambles(
-                priors,
-                best.1,
-                if is_on_paths || priors.is_beacon_slot {
-                    priors.paths
-                } else {
-                    &[]
-                },
-            );
-        }
+        self.leaves = match is_alone {
+            true => self.detect_alone(codes, leaves),
+            false => self.detect_with_neighbours(codes, leaves, neighbours),
+        };
+        self.list_codes(priors, &assignments, &{ self.leaves });
     }
 
-    fn add_midambles(&mut self, priors: &SlotPriors, basic: BasicMidamble, paths: &[Path]) {
-        let likely = priors
-            .expected
-            .iter()
-            .filter(|expected| expected.is_likely && expected.basic == basic);
-        let expected = likely.filter_map(|expected| match expected.shift {
-            Shift::Fixed(shift) => Some(shift),
-            Shift::Common => None,
-        });
-        let search = ShiftSearch {
-            taps: &self.taps,
-            set: self.set,
-            expected: expected.collect(),
-            paths,
-        };
-        match priors.true_cir.filter(|_| !paths.is_empty()) {
-            Some(true_cir) => self.midambles.add_known(search, true_cir),
-            None => {
-                let second_antenna: ShiftMask = priors
-                    .is_beacon_slot
-                    .then_some(BEACON_SHIFTS[1])
-                    .into_iter()
-                    .collect();
-                self.midambles.add(search, basic, second_antenna);
+    /// Subtracts the cell's midambles, and all cells' sync signals.
+    fn subtract_known_signals(
+        &mut self,
+        codes: &Codes,
+        priors: &SlotPriors,
+        neighbours: &Neighbours,
+    ) {
+        let neighbours = || neighbours.iter().flatten();
+        let (is_alone, own) = (!self.estimator.hears_neighbours(), &mut self.estimator.own);
+        if is_alone && priors.sync.is_none() {
+            return (own.midambles).subtract_ends(codes, own.set, &mut self.chips);
+        }
+        own.midambles.subtract(codes, own.set, &mut self.chips);
+        // Sync signals that overlap are not orthogonal, so each is fitted again after the others.
+        for _ in 0..if is_alone { 1 } else { 2 } {
+            for ((other, paths), neighbour) in self.estimator.others_mut().zip(neighbours()) {
+                if let Some(sync) = neighbour.priors.sync {
+                    let paths = (paths, other.placement.delay_chips);
+                    sync.remove(
+                        &other.midambles,
+                        paths,
+                        &mut self.chips,
+                        &mut self.spare_chips,
+                    );
+                }
             }
+            if let Some(sync) = priors.sync {
+                let midambles = &self.estimator.own.midambles;
+                let gains = sync.remove(
+                    midambles,
+                    (priors.paths, 0),
+                    &mut self.chips,
+                    &mut self.spare_chips,
+                );
+                self.sync_gains =
+                    std::array::from_fn(|antenna| self.sync_gains[antenna] + gains[antenna]);
+            }
+        }
+    }
+
+    fn whitening(&self) -> Whitening {
+        let total = self.power() + self.neighbour_power();
+        match total < MAX_WHITENED_SNR * self.noise_power() {
+            true => Whitening::of(self.taps()),
+            false => Whitening::default(),
         }
     }
 
     /// Detects with the powers that are assumed, and again with those that this measures, until
     /// they agree. A leaf that is not in use then costs the others nothing.
-    fn detect(&mut self, codes: &Codes, assignments: &Assignments, leaves: &mut Leaves) {
+    fn detect_alone(&mut self, codes: &Codes, leaves: Leaves) -> Leaves {
         const PASSES: usize = 3;
         /// Low enough that a leaf in use is seldom left out.
         const KEPT_SIGNIFICANCE: f32 = 2.5;
+        /// A leaf that is kept is detected as if it had at least this SINR.
+        const MIN_ASSUMED_SINR: f32 = 0.1;
 
-        self.joint.load(
-            self.set.burst(),
-            &self.chips,
-            self.taps.noise(),
+        let (whitening, own) = (self.whitening(), &self.estimator.own);
+        let mut cells = [CellLeaves {
+            codes,
+            cirs: &own.midambles.cirs,
             leaves,
-            &self.midambles.cirs,
+            turning: (0.0, 0.0),
+        }];
+        (self.joint).load(
+            own.set.burst(),
+            &self.chips,
+            (own.taps.noise(), whitening),
+            &mut cells,
         );
-        self.joint.detect(codes, leaves);
-        if self.leaves_are_orthogonal(leaves) {
-            return;
+        self.joint.detect(&mut cells);
+        if !whitening.is_needed() && self.leaves_are_orthogonal(&cells[0].leaves) {
+            return cells[0].leaves;
         }
         for _ in 1..PASSES {
-            let mut next = *leaves;
-            let mut has_changed = false;
-            for (place, assignment) in next.iter_mut().zip(assignments) {
+            let (mut next, mut has_changed) = (cells[0].leaves, false);
+            for place in &mut next {
                 let Some(leaf) = place else { continue };
-                let is_expected =
-                    assignment.is_some_and(|assignment| assignment.expected.is_some());
-                let is_kept =
-                    is_expected || self.significance(&[Some(*leaf)], leaf.cir) > KEPT_SIGNIFICANCE;
-                let power = leaf.power.max(0.1 * leaf.variance);
+                let is_kept = leaf.is_expected
+                    || self.significance(&[Some(*leaf)], leaf.cir) > KEPT_SIGNIFICANCE;
+                let power = leaf.power.max(MIN_ASSUMED_SINR * leaf.variance);
                 let (low, high) = (power.min(leaf.assumed_power), power.max(leaf.assumed_power));
                 has_changed |= !is_kept || high > 2.0 * low + leaf.variance;
                 leaf.assumed_power = power;
                 *place = place.filter(|_| is_kept);
             }
             if !has_changed || next.iter().all(Option::is_none) {
-                return;
+                break;
             }
-            *leaves = next;
-            self.joint.detect(codes, leaves);
+            cells[0].leaves = next;
+            self.joint.detect(&mut cells);
         }
+        cells[0].leaves
+    }
+
+    fn detect_with_neighbours(
+        &mut self,
+        codes: &Codes,
+        leaves: Leaves,
+        neighbours: &Neighbours,
+    ) -> Leaves {
+        let neighbours = || neighbours.iter().flatten();
+        let mut their_leaves = [[None; LEAVES]; MAX_CELLS - 1];
+        for (((other, _), neighbour), leaves) in self
+            .estimator
+            .others_mut()
+            .zip(neighbours())
+            .zip(&mut their_leaves)
+        {
+            *leaves = assign::assign(
+                &neighbour.priors,
+                other.set,
+                &mut other.midambles,
+                UNLIKELY_WEIGHT,
+            )
+            .1;
+        }
+        let (whitening, own) = (self.whitening(), &self.estimator.own);
+        let mut cells = [CellLeaves {
+            codes,
+            cirs: &own.midambles.cirs,
+            leaves,
+            turning: (0.0, 0.0),
+        }; MAX_CELLS];
+        let mut count = 1;
+        for ((other, neighbour), leaves) in
+            self.estimator.others().zip(neighbours()).zip(their_leaves)
+        {
+            let centre_chip =
+                other.centre_chip() - (MARGIN_CHIPS as i32 + other.placement.delay_chips) as f32;
+            cells[count] = CellLeaves {
+                codes: neighbour.codes,
+                cirs: &other.midambles.cirs,
+                leaves,
+                turning: (neighbour.cfo, centre_chip),
+            };
+            count += 1;
+        }
+        let cells = &mut cells[..count];
+        (self.joint).load(
+            own.set.burst(),
+            &self.chips,
+            (own.taps.noise(), whitening),
+            cells,
+        );
+        multi_cell::detect(&mut self.joint, cells);
+        cells[0].leaves
     }
 
     /// Whether the leaves have one CIR, whose echoes are well below the noise.
@@ -317,11 +337,4 @@ impl SlotReceiver {
         cirs.all(|cir| cir == first)
             && echoes * self.power_through(first) < 0.05 * self.noise_power()
     }
-}
-
-fn last_lag(paths: &[Path]) -> i32 {
-    paths
-        .iter()
-        .rfind(|path| path.share > 0.01)
-        .map_or(0, |path| path.lag_chips + 1)
 }

@@ -20,7 +20,11 @@ impl SlotReceiver {
             .iter()
             .map(|code| code.cir)
             .find(|&cir| !is_a_midambles(cir));
-        self.midambles.distinct_cirs().chain(both_antennas)
+        self.estimator
+            .own
+            .midambles
+            .distinct_cirs()
+            .chain(both_antennas)
     }
 
     /// Fills `sent`, from the slot's first chip, with all that came through `cir`. Each symbol
@@ -34,21 +38,36 @@ impl SlotReceiver {
         sent: &mut [Complex32],
     ) {
         sent.fill(Complex32::ZERO);
-        self.midambles.add_sent(
+        self.estimator.own.midambles.add_sent(
             codes,
-            self.set,
+            self.estimator.own.set,
             cir,
             0,
-            &mut sent[self.set.burst().midamble_start()..],
+            &mut sent[self.estimator.own.set.burst().midamble_start()..],
         );
         for (shift, gain) in BEACON_SHIFTS.into_iter().zip(self.sync_gains) {
-            let midamble = self.midambles.find(BasicMidamble::Forward, shift);
+            let midamble = self
+                .estimator
+                .own
+                .midambles
+                .find(BasicMidamble::Forward, shift);
             if let Some(sync) =
                 sync.filter(|_| midamble.is_some_and(|index| self.midambles()[index].cir == cir))
             {
                 add_scaled(sync.chips, gain, &mut sent[sync.start..]);
             }
         }
+        self.add_data(codes, cir, symbols, sent);
+    }
+
+    /// Adds the data fields of all codes that came through `cir` to `sent`.
+    pub(super) fn add_data(
+        &self,
+        codes: &Codes,
+        cir: usize,
+        symbols: &mut Vec<Complex32>,
+        sent: &mut [Complex32],
+    ) {
         for code in self
             .codes
             .iter()
@@ -86,18 +105,21 @@ impl ReceivedCode {
     pub(crate) fn expectation(&self, symbol: Complex32) -> Complex32 {
         let amplitude = self.power.max(0.0).sqrt();
         match self.alphabet.ours() {
-            Some(Modulation::Qpsk) => {
-                // A rational stand-in for tanh: soft decisions need no more.
-                let soften = |ratio: f32| {
-                    (ratio * (27.0 + ratio * ratio) / (27.0 + 9.0 * ratio * ratio)).clamp(-1.0, 1.0)
-                };
-                let scale = amplitude / self.variance;
-                let [sum, difference] =
-                    [symbol.im + symbol.re, symbol.im - symbol.re].map(|axis| soften(axis * scale));
-                Complex32::new(sum - difference, sum + difference) * (amplitude / 2.0)
-            }
+            Some(Modulation::Qpsk) => qpsk_mean(symbol, amplitude, self.variance),
             Some(modulation) if self.snr() > 10.0 => modulation.nearest(symbol) * amplitude,
             _ => symbol * (self.snr() / (1.0 + self.snr())),
         }
     }
+}
+
+/// The mean of a QPSK symbol of this `amplitude`, given that it was received as `symbol`.
+pub fn qpsk_mean(symbol: Complex32, amplitude: f32, variance: f32) -> Complex32 {
+    // A rational stand-in for tanh: soft decisions need no more.
+    let soften = |ratio: f32| {
+        (ratio * (27.0 + ratio * ratio) / (27.0 + 9.0 * ratio * ratio)).clamp(-1.0, 1.0)
+    };
+    let scale = amplitude / variance;
+    let [sum, difference] =
+        [symbol.im + symbol.re, symbol.im - symbol.re].map(|axis| soften(axis * scale));
+    Complex32::new(sum - difference, sum + difference) * (amplitude / 2.0)
 }

@@ -78,17 +78,17 @@ impl ReceivedCode {
 impl SlotReceiver {
     /// The midambles, configured or found.
     pub fn set(&self) -> MidambleSet {
-        self.set
+        self.estimator.own.set
     }
 
     /// The midambles that are in use.
     pub fn midambles(&self) -> &[Midamble] {
-        &self.midambles.list
+        &self.estimator.own.midambles.list
     }
 
     /// The CIR with this number. It has a power of 1.
     pub fn cir(&self, number: usize) -> &Cir {
-        &self.midambles.cirs[number]
+        &self.estimator.own.midambles.cirs[number]
     }
 
     /// The codes whose midambles are in use. Not all need be active.
@@ -98,12 +98,18 @@ impl SlotReceiver {
 
     /// The power of all midambles, over all antennas. Full scale is 1.
     pub fn power(&self) -> f32 {
-        self.midambles().iter().map(|midamble| midamble.power).sum()
+        self.estimator.own.midambles.power()
     }
 
     /// The noise in one chip rate of bandwidth, on one antenna. Full scale is 1.
     pub fn noise_power(&self) -> f32 {
-        self.taps.noise().iter().sum::<f32>() / self.taps.antennas() as f32
+        self.estimator.own.taps.noise().iter().sum::<f32>()
+            / self.estimator.own.taps.antennas() as f32
+    }
+
+    /// The power of the midambles of the other cells that were detected with it, likewise.
+    pub fn neighbour_power(&self) -> f32 {
+        self.estimator.others().map(|it| it.midambles.power()).sum()
     }
 
     /// The gain of the sync signal through the CIR of each of the beacon's midambles.
@@ -134,7 +140,7 @@ impl SlotReceiver {
     /// which only the default allocation of the codes betrays.
     pub fn numbering(&self) -> MidambleSet {
         if self.set_is_known || self.chip_rate == ChipRate::High {
-            return self.set;
+            return self.estimator.own.set;
         }
         let defaults = |set: &MidambleSet| {
             let is_default = |code: &&ReceivedCode| {
@@ -143,7 +149,7 @@ impl SlotReceiver {
             };
             (
                 self.codes.iter().filter(is_default).count(),
-                *set == self.set,
+                *set == self.estimator.own.set,
             )
         };
         let has_all = |set: &MidambleSet| {
@@ -151,11 +157,11 @@ impl SlotReceiver {
                 .iter()
                 .all(|m| self.same_shift(*set, m).is_some())
         };
-        MidambleSet::all(self.set.burst())
+        MidambleSet::all(self.estimator.own.set.burst())
             .rev()
             .filter(has_all)
             .max_by_key(defaults)
-            .unwrap_or(self.set)
+            .unwrap_or(self.estimator.own.set)
     }
 
     /// The shift that `midamble` has under [`Self::numbering`].
@@ -166,7 +172,7 @@ impl SlotReceiver {
 
     fn same_shift(&self, set: MidambleSet, midamble: &Midamble) -> Option<u8> {
         set.shifts()
-            .find(|&shift| set.offset(shift) == self.set.offset(midamble.shift))
+            .find(|&shift| set.offset(shift) == self.estimator.own.set.offset(midamble.shift))
     }
 
     /// How alike the symbols of two codes at spreading factor 16 are: about 1 by chance, and their
@@ -188,7 +194,7 @@ impl SlotReceiver {
 
     /// The raw taps, from before any were discarded.
     pub(crate) fn taps(&self) -> &Taps {
-        &self.taps
+        &self.estimator.own.taps
     }
 
     /// Each antenna's chips of a beacon slot, less the midambles and the sync signal.
@@ -208,8 +214,10 @@ impl SlotReceiver {
     /// midamble's taps, which limits what many symbols can prove.
     pub(super) fn significance(&self, leaves: &[Option<Leaf>], cir: usize) -> f32 {
         let (power, variance) = totals(leaves);
-        let symbols = leaves.len() * 2 * self.set.burst().field_chips(Field::First) / LEAVES;
-        let spread = (1.0 / symbols as f32 + 1.5 / self.set.period_chips() as f32).sqrt();
+        let symbols =
+            leaves.len() * 2 * self.estimator.own.set.burst().field_chips(Field::First) / LEAVES;
+        let spread =
+            (1.0 / symbols as f32 + 1.5 / self.estimator.own.set.period_chips() as f32).sqrt();
         power / (variance * spread + LEAKAGE * self.power_through(cir))
     }
 
@@ -265,7 +273,7 @@ impl SlotReceiver {
         };
         let (power, variance) = totals(own);
         let chips = |burst: BurstType| (burst.active_chips() - burst.midamble_chips()) as f32;
-        let power = power * chips(self.set.burst()) / chips(burst);
+        let power = power * chips(self.estimator.own.set.burst()) / chips(burst);
         let significance = self.significance(own, cir);
         if variance > 0.0 && significance.is_finite() {
             let midamble = assignment.midamble;
@@ -285,8 +293,8 @@ impl SlotReceiver {
 
     /// Burst type 3 is type 1 with a shorter second field.
     fn burst_of(&self, code: Code, leaves: &Leaves) -> BurstType {
-        if self.set.burst() != BurstType::Type1 {
-            return self.set.burst();
+        if self.estimator.own.set.burst() != BurstType::Type1 {
+            return self.estimator.own.set.burst();
         }
         let (power, variance) = totals(&leaves[code.leaves()]);
         let tail = |leaf| {

@@ -15,6 +15,9 @@ use crate::dsp::{add_scaled, correlate, energy};
 /// The power over chance at which a sync signal is taken to be there.
 const SIGNIFICANT: f32 = 8.0;
 
+/// How far the taps of a CIR may lie outside its paths.
+const TAIL_CHIPS: i32 = 8;
+
 /// The chips of a sync signal, of power 1.
 #[derive(Debug, Clone, Copy)]
 pub struct SyncWaveform<'a> {
@@ -44,12 +47,13 @@ impl SyncWaveform<'_> {
     pub(super) fn remove(
         self,
         midambles: &Midambles,
-        paths: &[Path],
+        (paths, delay_chips): (&[Path], i32),
         chips: &mut [Vec<Complex32>],
         heard: &mut [Vec<Complex32>],
     ) -> [Complex32; 2] {
         let last_lag = paths.last().map_or(0, |path| path.lag_chips);
-        let span = self.first(-8)..self.first(last_lag + 8) + self.chips.len();
+        let end = self.first(delay_chips + last_lag + TAIL_CHIPS) + self.chips.len();
+        let span = self.first(delay_chips - TAIL_CHIPS)..end.min(chips[0].len());
         let mut gains = [Complex32::ZERO; 2];
         let cirs = BEACON_SHIFTS.map(|shift| {
             let index = midambles.find(BasicMidamble::Forward, shift)?;
@@ -84,16 +88,17 @@ impl SyncWaveform<'_> {
             }
         }
         if cirs[1].is_none() {
-            self.remove_unannounced(paths, chips);
+            self.remove_unannounced(paths, delay_chips, chips);
         }
         gains
     }
 
     /// Under TSTD the SCH may come from an antenna that sends no midamble. It has the same delays.
-    fn remove_unannounced(self, paths: &[Path], chips: &mut [Vec<Complex32>]) {
+    fn remove_unannounced(self, paths: &[Path], delay_chips: i32, chips: &mut [Vec<Complex32>]) {
         for path in paths.iter().filter(|path| path.share > 2e-3) {
             for chips in &mut *chips {
-                let chips = &mut chips[self.first(path.lag_chips)..][..self.chips.len()];
+                let chips =
+                    &mut chips[self.first(delay_chips + path.lag_chips)..][..self.chips.len()];
                 let sum = correlate(chips, self.chips);
                 if sum.norm_sqr() > SIGNIFICANT * energy(chips) {
                     add_scaled(self.chips, -sum / self.chips.len() as f32, chips);

@@ -25,6 +25,8 @@ const NOISE_FLOOR: f32 = 2e-5;
 /// One period of taps, in which each shift has its own stretch. Scaled so that the noise on a tap
 /// has power 1 on each antenna.
 pub struct Taps {
+    /// By how much the cell follows the timing of the chips that it is given.
+    pub delay_chips: i32,
     transforms: Vec<Transform>,
     spectrum: Vec<Complex32>,
     values: Vec<Vec<Complex32>>,
@@ -51,8 +53,9 @@ pub fn window(set: MidambleSet) -> Range<i32> {
 }
 
 /// The chips of a slot, with its margin, from which `burst`'s taps are estimated. Paths up to
-/// `last_lag` late then meet no data symbol, as far as the midamble's length allows.
-pub fn estimation_chips(burst: BurstType, last_lag: i32) -> Range<usize> {
+/// `last_lag` late then meet no data symbol, as far as the midamble's length allows, and
+/// neither does a cell that comes `ahead_chips` earlier.
+pub fn estimation_chips(burst: BurstType, last_lag: i32, ahead_chips: usize) -> Range<usize> {
     let period = period_chips(burst);
     let spare = burst.midamble_chips() - period;
     let early = if burst == BurstType::LowRate {
@@ -62,7 +65,7 @@ pub fn estimation_chips(burst: BurstType, last_lag: i32) -> Range<usize> {
     };
     let start = MARGIN_CHIPS
         + burst.midamble_start()
-        + (last_lag.max(0) as usize).clamp(spare - early, spare);
+        + (last_lag.max(0) as usize).clamp((spare - early).saturating_sub(ahead_chips), spare);
     start..start + period
 }
 
@@ -75,6 +78,7 @@ fn period_chips(burst: BurstType) -> usize {
 impl Taps {
     pub fn new(chip_rate: ChipRate, antennas: usize) -> Self {
         Self {
+            delay_chips: 0,
             transforms: families(chip_rate)
                 .iter()
                 .map(|&burst| Transform::new(period_chips(burst)))
@@ -104,8 +108,10 @@ impl Taps {
             &mut self.transforms[family(burst)],
         );
         let period = span.len();
-        (self.period, self.start) = (period, span.start);
         self.skipped = span.start - MARGIN_CHIPS - burst.midamble_start();
+        let start = span.start.saturating_add_signed(self.delay_chips as isize);
+        let span = start..start + period;
+        (self.period, self.start) = (period, start);
         let signal = chips
             .iter()
             .map(|chips| energy(&chips[span.clone()]))
@@ -202,6 +208,11 @@ impl Taps {
                 .iter()
                 .fold(0, |peak, power| peak.max(power.to_bits() as i32)) as u32,
         )
+    }
+
+    /// The taps of one antenna.
+    pub fn values(&self, antenna: usize) -> &[Complex32] {
+        &self.values[antenna][..self.period]
     }
 
     /// The power of each tap, over all antennas.

@@ -8,6 +8,7 @@ use super::clock::Clock;
 use super::clock_search::ClockSearch;
 use super::discriminators::symbol_times_s;
 use super::fourth_power::{FourthPowers, Qpsk};
+use super::peers::{NO_PEERS, Peers};
 use super::scratch::Scratch;
 use super::sync_monitor::BeaconDetection;
 use super::sync_state::{Identity, SlotTime, SyncState, pccpch_codes};
@@ -19,6 +20,9 @@ use crate::rx::slot::SlotReceiver;
 
 /// The frames that an acquisition looks at.
 pub const ACQUISITION_FRAMES: usize = 8;
+
+/// How far the search's CFO may be off.
+const CFO_RANGE_HZ: f32 = 3000.0;
 
 /// The coherence of symbols on which a BCH block hardly ever fails: an SINR of about 5 dB.
 const STRONG_COHERENCE: f32 = 0.35;
@@ -34,6 +38,19 @@ const MIN_SECOND_MIDAMBLE_SHARE: f32 = 0.25;
 
 /// Another reading of the standard must pass so many blocks, for it has many chances.
 const PASSES_FOR_OTHER_READINGS: usize = 2;
+
+/// The samples that a cell can be acquired from.
+#[derive(Clone, Copy)]
+pub struct Surroundings<'a> {
+    /// As they came, and the cells that are known to be in them.
+    pub received: &'a History,
+    pub peers: Peers<'a>,
+    /// With those cells subtracted.
+    pub residual: &'a History,
+}
+
+/// Samples, and the other cells to be detected in them.
+type Source<'a> = (&'a History, &'a Peers<'a>);
 
 pub struct FineAcquisition {
     pub(super) state: SyncState,
@@ -73,7 +90,7 @@ impl FineAcquisition {
         clock: Clock,
         first_frame: i64,
         scratch: &mut Scratch,
-        history: &History,
+        surroundings: &Surroundings,
     ) -> Self {
         let mut acquisition = Self {
             state: SyncState::new(identity, clock),
@@ -82,11 +99,20 @@ impl FineAcquisition {
             qpsk: None,
             powers: BeaconPowers::default(),
         };
+        // Joint detection separates cells better than cancelling does, where it can be used.
+        let chips = clock
+            .timing(first_frame * identity.chip_rate.frame_chips() as i64)
+            .start_chips;
+        let mut peers = surroundings.peers.iter().flatten();
+        let source = match peers.all(|peer| acquisition.state.is_synchronous_with(peer, chips)) {
+            true => (surroundings.received, &surroundings.peers),
+            false => (surroundings.residual, &NO_PEERS),
+        };
         let frames = first_frame..first_frame + ACQUISITION_FRAMES as i64;
-        acquisition.align(frames.clone(), scratch, history);
+        acquisition.align(frames.clone(), scratch, source);
         // Symbols tell the carrier only once the timing has come to rest on the first path.
         for _ in 0..MAX_SETTLING_PASSES {
-            if acquisition.settle(frames.clone(), scratch, history) {
+            if acquisition.settle(frames.clone(), scratch, source) {
                 break;
             }
         }
@@ -98,7 +124,7 @@ impl FineAcquisition {
             let mut is_heard = false;
             bch.frame_llrs.clear();
             for slot_time in beacons(identity.chip_rate, frame) {
-                if acquisition.receive(slot_time, scratch, history) {
+                if acquisition.receive(slot_time, scratch, source) {
                     is_heard = true;
                     acquisition.state.track_cfo(scratch, slot_time);
                     acquisition.powers.add(&scratch.slot);
@@ -147,6 +173,10 @@ impl FineAcquisition {
         }
     }
 
+    pub fn state(&self) -> &SyncState {
+        &self.state
+    }
+
     pub fn identity(&self) -> Identity {
         self.state.identity
     }
@@ -160,36 +190,39 @@ impl FineAcquisition {
         }
     }
 
-    fn receive_pccpch(&self, slot_time: SlotTime, scratch: &mut Scratch, history: &History) {
+    fn receive_pccpch(&self, slot_time: SlotTime, scratch: &mut Scratch, source: Source) {
         let mut expected = Vec::new();
         self.state.expect_pccpch(&mut expected);
         self.state.receive(
             scratch,
-            history,
+            source.0,
             slot_time,
             0,
             &self.state.priors(slot_time, &expected),
+            source.1,
         );
     }
 
     /// Sets the clock's rate so that the taps stand still.
-    fn align(&mut self, frames: std::ops::Range<i64>, scratch: &mut Scratch, history: &History) {
+    fn align(&mut self, frames: std::ops::Range<i64>, scratch: &mut Scratch, source: Source) {
         let chip_rate = self.state.identity.chip_rate;
         let mut drift = ClockSearch::new(chip_rate);
         for slot_time in frames.flat_map(|frame| beacons(chip_rate, frame)) {
-            self.receive_pccpch(slot_time, scratch, history);
-            self.state.estimate_half_taps(scratch, history, slot_time);
+            self.receive_pccpch(slot_time, scratch, source);
+            self.state
+                .estimate_half_taps(scratch, source.0, slot_time, source.1);
             drift.add([scratch.slot.taps(), &scratch.half_taps]);
         }
         self.state.clock.scale_rate(drift.best());
     }
 
     /// Receives a P-CCPCH slot and steers the timing by it. Returns whether the beacon was heard.
-    fn receive(&mut self, slot_time: SlotTime, scratch: &mut Scratch, history: &History) -> bool {
-        self.receive_pccpch(slot_time, scratch, history);
+    fn receive(&mut self, slot_time: SlotTime, scratch: &mut Scratch, source: Source) -> bool {
+        self.receive_pccpch(slot_time, scratch, source);
         let is_heard = self.state.observe(&scratch.slot, slot_time) != BeaconDetection::Absent;
         if is_heard {
-            self.state.track_timing(scratch, history, slot_time);
+            self.state
+                .track_timing(scratch, source.0, slot_time, source.1);
         }
         is_heard
     }
@@ -200,14 +233,14 @@ impl FineAcquisition {
         &mut self,
         frames: std::ops::Range<i64>,
         scratch: &mut Scratch,
-        history: &History,
+        source: Source,
     ) -> bool {
         self.state.clock.reset_variance();
         let mut anchored_beacons = self.state.profile.anchored_beacons;
         let chip_rate = self.state.identity.chip_rate;
         let mut fourth_powers = FourthPowers::new();
         for slot_time in frames.flat_map(|frame| beacons(chip_rate, frame)) {
-            if !self.receive(slot_time, scratch, history) {
+            if !self.receive(slot_time, scratch, source) {
                 continue;
             }
             anchored_beacons += 1;
@@ -220,7 +253,7 @@ impl FineAcquisition {
             return false;
         }
         let times_s = symbol_times_s(&scratch.slot, BurstType::beacon(chip_rate));
-        self.qpsk = fourth_powers.estimate(times_s);
+        self.qpsk = fourth_powers.estimate(times_s, CFO_RANGE_HZ);
         if let Some(qpsk) = self.qpsk {
             self.state.clock.shift_cfo(qpsk.cfo_hz);
             self.state.turn_constellation(qpsk.turn_degrees);

@@ -24,6 +24,9 @@ const MIN_SHARE: f32 = 2e-4;
 const STRONG_SHARE: f32 = 0.02;
 const STRONG_TAIL_CHIPS: i32 = 3;
 
+/// With more power of other cells in the slot, the fit would take more of them than it mends.
+const MAX_NEIGHBOUR_SHARE: f32 = 0.05;
+
 pub struct Canceller {
     span_chips: usize,
     /// What was sent through each CIR.
@@ -77,7 +80,9 @@ impl Canceller {
                 for (index, cir) in slot.heard_cirs().take(self.sent.len()).enumerate() {
                     self.subtract_predicted(index, slot.cir(cir), antenna, &pulse, samples);
                 }
-                self.subtract_fitted(samples);
+                if slot.neighbour_power() < MAX_NEIGHBOUR_SHARE * slot.power() {
+                    self.subtract_fitted(samples);
+                }
             }
             sampler.write_back(history, antenna, timing, first);
         }

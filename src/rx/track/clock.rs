@@ -12,17 +12,22 @@ const TIMING_PROCESS_NOISE: ProcessNoise = ProcessNoise {
     value: 4e-3,
     rate: 0.2,
     rate_by_jitter: 10.0,
+    manoeuvres: false,
 };
 /// The same in hertz.
 const CFO_PROCESS_NOISE: ProcessNoise = ProcessNoise {
     value: 400.0,
     rate: 1e3,
     rate_by_jitter: 1.0,
+    manoeuvres: true,
 };
 
 /// How far a search's timing, in chips and chips a second, and its carrier may be off.
 const FIRST_TIMING: (f64, f64) = (0.3, 6.0);
 const FIRST_CFO: (f64, f64) = (80.0, 30.0);
+
+/// A CFO's rate of change holds no longer than this. A passing train's holds for less.
+const MAX_CFO_PREDICTION_S: f64 = 0.05;
 
 /// No crystal is further off than this; a loop that says so has run away.
 const MAX_CLOCK_ERROR: f64 = 300e-6;
@@ -74,7 +79,8 @@ impl Clock {
 
     /// The carrier in the samples as they are.
     pub fn frequency_hz(&self, chip: i64) -> f64 {
-        self.cfo_hz.at(self.seconds(chip))
+        self.cfo_hz
+            .at_most_ahead(self.seconds(chip), MAX_CFO_PREDICTION_S)
     }
 
     /// By how much the chips come faster than the stream's rate says.
@@ -83,12 +89,26 @@ impl Clock {
             * 1e6
     }
 
-    /// The number of the frame that holds the stream's chip `stream_chips`, give or take one.
-    pub fn frame_near(&self, stream_chips: f64) -> i64 {
-        let chip = (0..3).fold(0, |chip: i64, _| {
+    /// The number of its chip that lies at the stream's chip `stream_chips`, give or take one.
+    pub fn chip_near(&self, stream_chips: f64) -> i64 {
+        (0..3).fold(0, |chip: i64, _| {
             chip.saturating_add((stream_chips - self.timing(chip).start_chips) as i64)
-        });
-        chip.div_euclid(self.chip_rate.frame_chips() as i64)
+        })
+    }
+
+    /// The number of the frame that holds that chip.
+    pub fn frame_near(&self, stream_chips: f64) -> i64 {
+        (self.chip_near(stream_chips)).div_euclid(self.chip_rate.frame_chips() as i64)
+    }
+
+    /// Sets the CFO at chip number `chip`, and forgets how it was changing.
+    pub fn restart_cfo(&mut self, chip: i64, cfo_hz: f64) {
+        self.cfo_hz = KalmanFilter::new(
+            self.seconds(chip),
+            (cfo_hz, FIRST_CFO.0),
+            (0.0, FIRST_CFO.1),
+            CFO_PROCESS_NOISE,
+        );
     }
 
     /// Takes in that chip number `chip` came `late_chips` after its time.
@@ -99,6 +119,10 @@ impl Clock {
 
     /// Takes in that `residue_hz` were left in the chips around number `chip`.
     pub fn correct_cfo(&mut self, chip: i64, residue_hz: f32, variance: f32) {
+        // After a fade the filter would predict further than `frequency_hz` did.
+        if self.frequency_hz(chip) != self.cfo_hz.at(self.seconds(chip)) {
+            self.restart_cfo(chip, self.frequency_hz(chip));
+        }
         self.cfo_hz.correct(
             self.seconds(chip),
             self.as_stored(residue_hz),
@@ -126,7 +150,8 @@ impl Clock {
         self.cfo_hz.shift(self.as_stored(residue_hz), 0.0);
     }
 
-    fn as_stored(&self, hz: f32) -> f64 {
+    /// A frequency of the chips, as it is in the samples.
+    pub fn as_stored(&self, hz: f32) -> f64 {
         f64::from(if self.inverted { -hz } else { hz })
     }
 

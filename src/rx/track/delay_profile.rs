@@ -35,6 +35,12 @@ fn noise_threshold(beacons: f32) -> f32 {
     3.0 / beacons.sqrt() + 4.0 / beacons
 }
 
+/// Static errors are exponential, and exceed their mean by this many times it at one lag in 20 000.
+const STATIC_ERROR_THRESHOLD: f32 = 9.0;
+
+/// The median of |x - 1| for an exponential x of mean 1.
+const EXPONENTIAL_MEDIAN_DEVIATION: f32 = 0.62;
+
 /// How far a path's pulse reaches.
 const PULSE_CHIPS: i32 = 3;
 
@@ -62,6 +68,8 @@ pub struct DelayProfile {
     span: Range<i32>,
     lags: Vec<Lag>,
     tap_noise: f32,
+    /// The mean power of the errors that are the same in every beacon.
+    static_error: f32,
     beacons: usize,
     /// The beacons since lag 0 last moved.
     pub anchored_beacons: usize,
@@ -84,6 +92,7 @@ impl DelayProfile {
             lags: vec![Lag::default(); span.len()],
             span,
             tap_noise: 0.0,
+            static_error: 0.0,
             beacons: 0,
             anchored_beacons: 0,
             paths,
@@ -120,6 +129,7 @@ impl DelayProfile {
             lag.power += (power - lag.power) * step;
         }
         self.anchored_beacons += 1;
+        self.static_error = self.measure_static_error();
         self.check_against(sync, slot, step);
         self.list_paths();
     }
@@ -156,6 +166,18 @@ impl DelayProfile {
         self.list_paths();
         self.anchored_beacons = 0;
         first
+    }
+
+    /// The midamble of a cell that is not known leaves the same error on a tap every time, which
+    /// averaging keeps. It shows as a scatter of the lags' powers beyond that of averaged noise.
+    fn measure_static_error(&self) -> f32 {
+        let mut sizes = [0.0; LAGS];
+        let sizes = &mut sizes[..self.lags.len()];
+        (sizes.iter_mut().zip(&self.lags)).for_each(|(size, lag)| *size = lag.power.abs());
+        let median = *(sizes.select_nth_unstable_by(sizes.len() / 2, f32::total_cmp)).1;
+        // Noise alone gives a median of 0.67 deviations. A whole one allows for the median's own error.
+        let by_noise = self.tap_noise.powi(2) / self.beacons as f32;
+        (median * median - by_noise).max(0.0).sqrt() / EXPONENTIAL_MEDIAN_DEVIATION
     }
 
     fn check_against(&mut self, sync: SyncWaveform, slot: &SlotReceiver, step: f32) {
@@ -223,7 +245,9 @@ impl DelayProfile {
             .clone()
             .map(|lag| self.path_power(lag))
             .fold(0.0, f32::max);
-        (share * strongest).max(self.tap_noise * noise_threshold(beacons))
+        let by_chance = (self.tap_noise * noise_threshold(beacons))
+            .max(STATIC_ERROR_THRESHOLD * self.static_error);
+        (share * strongest).max(by_chance)
     }
 
     /// The power at `lag_chips`, if it is the beacon's.

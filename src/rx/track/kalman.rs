@@ -2,9 +2,21 @@
 //!
 //! The state is the value x and its rate r. Over a time T, x gains r T, and both gain variance in
 //! proportion to T, as random walks do. Each measurement is of x alone.
+//!
+//! Errors that keep one sign show a manoeuvre: x moves faster than the model allows. The filter then
+//! raises its variances to the size of the error, which widens the loop until it has caught up.
 
 /// The measurements over which their jitter is averaged.
 const JITTER_MEASUREMENTS: f64 = 16.0;
+
+/// The weight of the latest error in the running mean of errors, each over its deviation and
+/// clipped. By chance that mean has a deviation of 0.45, so the threshold is three of those.
+const BIAS_WEIGHT: f64 = 1.0 / 3.0;
+const MAX_ERROR_DEVIATIONS: f64 = 3.5;
+const MANOEUVRE_BIAS: f64 = 1.35;
+
+/// The measurements over which a manoeuvre's error is taken to have grown.
+const MANOEUVRE_MEASUREMENTS: f64 = 3.0;
 
 /// How fast a quantity and its rate of change may wander, as variances gained in a second.
 #[derive(Debug, Clone, Copy)]
@@ -13,6 +25,8 @@ pub struct ProcessNoise {
     pub rate: f64,
     /// The rate's further variance for each unit of jitter, which may be the sign of a wrong rate.
     pub rate_by_jitter: f64,
+    /// Whether the rate may change at a stroke.
+    pub manoeuvres: bool,
 }
 
 /// The best estimate of a value and its rate, from noisy measurements at uneven times.
@@ -27,6 +41,8 @@ pub struct KalmanFilter {
     process_noise: ProcessNoise,
     /// The variance that measurements have shown beyond what they claim, as fading gives them.
     jitter: f64,
+    last_error: f64,
+    bias: f64,
 }
 
 impl KalmanFilter {
@@ -46,11 +62,18 @@ impl KalmanFilter {
             rate_variance: rate_per_s.1.powi(2),
             process_noise,
             jitter: 0.0,
+            last_error: 0.0,
+            bias: 0.0,
         }
     }
 
     pub fn at(&self, time_s: f64) -> f64 {
         self.value + self.rate_per_s * (time_s - self.time_s)
+    }
+
+    /// The same, with the rate followed for no more than `reach_s` from the last measurement.
+    pub fn at_most_ahead(&self, time_s: f64, reach_s: f64) -> f64 {
+        self.value + self.rate_per_s * (time_s - self.time_s).clamp(-reach_s, reach_s)
     }
 
     pub fn rate_per_s(&self) -> f64 {
@@ -84,8 +107,14 @@ impl KalmanFilter {
         self.rate_variance += step_s.abs()
             * (self.process_noise.rate + self.process_noise.rate_by_jitter * self.jitter);
 
+        let mut scatter = error * error;
+        if self.process_noise.manoeuvres {
+            self.detect_manoeuvre(error, error_variance, step_s);
+            // What two errors in a row share is no jitter.
+            scatter = (error - std::mem::replace(&mut self.last_error, error)).powi(2) / 2.0;
+        }
         let total_variance = self.value_variance + error_variance + self.jitter;
-        let excess = (error * error - self.value_variance - error_variance).max(0.0);
+        let excess = (scatter - self.value_variance - error_variance).max(0.0);
         self.jitter += (excess - self.jitter) / JITTER_MEASUREMENTS;
         let value_gain = self.value_variance / total_variance;
         let rate_gain = self.covariance / total_variance;
@@ -94,6 +123,18 @@ impl KalmanFilter {
         self.rate_variance -= rate_gain * self.covariance;
         self.covariance *= 1.0 - value_gain;
         self.value_variance *= 1.0 - value_gain;
+    }
+
+    fn detect_manoeuvre(&mut self, error: f64, error_variance: f64, step_s: f64) {
+        let deviation = (self.value_variance + error_variance + self.jitter).sqrt();
+        let normalised = (error / deviation).clamp(-MAX_ERROR_DEVIATIONS, MAX_ERROR_DEVIATIONS);
+        self.bias += (normalised - self.bias) * BIAS_WEIGHT;
+        if self.bias.abs() > MANOEUVRE_BIAS && self.bias * error > 0.0 && step_s > 0.0 {
+            let rate = error / (MANOEUVRE_MEASUREMENTS * step_s);
+            self.value_variance += error * error;
+            self.covariance += error * rate;
+            self.rate_variance += rate * rate;
+        }
     }
 }
 
@@ -108,6 +149,7 @@ mod tests {
                 value: 1e-4,
                 rate: 1e-4,
                 rate_by_jitter: 0.0,
+                manoeuvres: false,
             };
             let mut drift = KalmanFilter::new(0.0, (0.0, 1.0), (0.0, 100.0), process_noise);
             for step in 0..100 {

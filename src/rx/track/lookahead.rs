@@ -1,5 +1,5 @@
 //! Reads a new cell's broadcast ahead of its tracker, which then has the common channels from
-//! its first frame on. Going back later would not do, for a tracker takes its cell off the history.
+//! its first frame on. Going back later would report frames twice.
 
 use std::sync::Arc;
 
@@ -37,6 +37,7 @@ impl Lookahead {
         let mut context = Context {
             history: context.history,
             scratch: context.scratch,
+            peers: context.peers,
             settings: &settings,
             batch: &mut batch,
             observe: &mut |_| {},
@@ -49,16 +50,21 @@ impl Lookahead {
         }
     }
 
+    pub fn state(&self) -> &SyncState {
+        &self.tracker.state
+    }
+
     pub fn run(&mut self, bounds: Bounds, context: &mut Context) -> LookaheadResult {
         self.batch.clear();
         self.tracker.run(
             Bounds {
-                cancel_from: None,
+                cancels: false,
                 ..bounds
             },
             &mut Context {
                 history: context.history,
                 scratch: context.scratch,
+                peers: context.peers,
                 settings: &self.settings,
                 batch: &mut self.batch,
                 observe: &mut |_| {},

@@ -4,6 +4,7 @@ mod access;
 mod acquisition;
 mod bch;
 mod cancel;
+mod cfo_lock;
 mod clock;
 mod clock_search;
 mod delay_profile;
@@ -15,6 +16,7 @@ mod kalman;
 mod llrs;
 mod lookahead;
 mod numbering;
+mod peers;
 mod pending;
 mod plan;
 mod scratch;
@@ -24,13 +26,14 @@ mod sync_state;
 
 use std::sync::Arc;
 
-pub use acquisition::{ACQUISITION_FRAMES, FineAcquisition};
+pub use acquisition::{ACQUISITION_FRAMES, FineAcquisition, Surroundings};
 pub use clock::Clock;
 pub use llrs::{DetectionStatistic, FrameLlrs, MIN_SENT_SIGNIFICANCE};
 pub use numbering::frames_in;
+pub use peers::{NO_PEERS, Peers, peers_of};
 pub use scratch::Scratch;
 pub use sync_monitor::SyncMonitor;
-pub use sync_state::Identity;
+pub use sync_state::{Identity, SyncState};
 
 use self::access::AccessDetector;
 use self::bch::Bch;
@@ -39,7 +42,7 @@ use self::lookahead::{Lookahead, LookaheadResult};
 use self::numbering::Numbering;
 use self::pending::Pending;
 use self::plan::ChannelPlan;
-use self::sync_state::{SlotTime, SyncState};
+use self::sync_state::SlotTime;
 use super::batch::{Batch, Item};
 use super::broadcast::BroadcastReader;
 use super::event::{FoundCell, Frame, SkipReason};
@@ -62,10 +65,14 @@ const TOLERANCE_CHIPS: i64 = 16;
 const SAME_PATH_CHIPS: f64 = 0.5;
 const SAME_CLUSTER_CHIPS: f64 = 4.5;
 
+/// Nor does it if its carrier is one that the CFO loop would pull in.
+const SAME_CARRIER_HZ: f64 = 400.0;
+
 /// What a tracker works on, and where its results go.
 pub struct Context<'a, 'b> {
     pub history: &'a mut History,
     pub scratch: &'a mut Scratch,
+    pub peers: Peers<'a>,
     pub settings: &'a Settings,
     pub batch: &'a mut Batch,
     pub observe: &'a mut Observer<'b>,
@@ -77,8 +84,8 @@ pub struct Bounds {
     pub end: i64,
     /// Whether no samples follow `end`.
     pub is_final: bool,
-    /// From when on the cell is subtracted from the history, if it is.
-    pub cancel_from: Option<i64>,
+    /// Whether the cell is subtracted from the history, for a weaker one that is not synchronous.
+    pub cancels: bool,
 }
 
 pub struct CellTracker {
@@ -198,7 +205,10 @@ impl CellTracker {
         } else {
             SAME_PATH_CHIPS
         };
+        let cfo_hz = |clock: &Clock| clock.frequency_hz(clock.chip_near(stream_chips));
         (found_chips - stream_chips).abs() < tolerance_chips
+            && (cfo_hz(&acquisition.state.clock) - cfo_hz(&self.state.clock)).abs()
+                < SAME_CARRIER_HZ
             && acquisition.identity() == self.identity()
             && acquisition
                 .frame_zero
@@ -219,6 +229,11 @@ impl CellTracker {
 
     pub fn identity(&self) -> Identity {
         self.state.identity
+    }
+
+    /// What is known of the cell, as far ahead as it has been received.
+    pub fn state(&self) -> &SyncState {
+        (self.lookahead.as_ref()).map_or(&self.state, |lookahead| lookahead.state())
     }
 
     /// The beacon's mean power.
@@ -312,9 +327,7 @@ impl CellTracker {
             }
             if start >= self.not_before.max(held.start) - SAMPLES_PER_CHIP as i64 * TOLERANCE_CHIPS
             {
-                let end = start + (SAMPLES_PER_CHIP * chip_rate.slot_chips()) as i64;
-                let cancels = bounds.cancel_from.is_some_and(|from| end > from)
-                    && self.monitor.out_of_sync_since().is_none();
+                let cancels = bounds.cancels && self.monitor.out_of_sync_since().is_none();
                 self.receive_slot(slot_time, cancels, context);
             }
             self.place += 1;

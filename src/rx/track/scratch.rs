@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use super::cancel::Canceller;
 use crate::air::{BurstType, ChipRate};
 use crate::rx::sampler::Sampler;
-use crate::rx::slot::{SlotReceiver, Taps, span_chips};
+use crate::rx::slot::{DopplerTracker, JointEstimator, LAGS, Path, SlotReceiver, Taps, span_chips};
 
 pub struct Scratch {
     pub sampler: Sampler,
@@ -14,6 +14,10 @@ pub struct Scratch {
     /// A slot's chips half a chip later, and their taps.
     pub half_chips: Vec<Vec<Complex32>>,
     pub half_taps: Taps,
+    /// What takes the neighbours off those chips, and the paths that the cell has there.
+    pub half_estimator: JointEstimator,
+    pub half_paths: Vec<Path>,
+    pub doppler: DopplerTracker,
     pub symbols: Vec<Complex32>,
 }
 
@@ -25,6 +29,9 @@ impl Scratch {
             canceller: Canceller::new(chip_rate),
             half_chips: vec![vec![Complex32::ZERO; span_chips(chip_rate)]; antennas],
             half_taps: Taps::new(chip_rate, antennas),
+            half_estimator: JointEstimator::new(chip_rate, antennas),
+            half_paths: Vec::with_capacity(LAGS),
+            doppler: DopplerTracker::new(chip_rate),
             symbols: Vec::with_capacity(2 * BurstType::MAX_FIELD_CHIPS + 16),
         }
     }

@@ -18,6 +18,10 @@ use crate::rx::view::SlotView;
 /// A beacon with this share of the last one's power has not faded, nor is it another code's trace.
 const MIN_UNFADED_SHARE: f32 = 0.3;
 
+/// A slot that lies further below its noise is left on the history. That noise may be a stronger
+/// cell, which would lose more to the cancelling than it gained.
+const MIN_CANCELLED_SNR: f32 = 0.35;
+
 /// What is known of a slot from the cell's channels, and what is wanted of it.
 #[derive(Clone, Copy)]
 struct PlannedSlot {
@@ -72,16 +76,27 @@ impl CellTracker {
             slot.time = self.slot_time();
         }
         let slot_time = slot.time;
-        let beacon =
-            (slot_time.has_pccpch()).then(|| self.state.observe(&context.scratch.slot, slot_time));
+        let beacon = (slot_time.has_pccpch()).then(|| self.observe_beacon(slot, context));
+        // Tracking moves the timing, needs the symbols as the midamble's CIR gives them, and needs
+        // samples that still hold the cell.
+        let timing = self.state.timing(slot_time).later(-(advance_chips as f64));
+        let beacon = beacon.filter(|_| self.genie.is_none());
+        if beacon.is_some_and(|it| it != BeaconDetection::Absent) {
+            self.state.track_cfo(context.scratch, slot_time);
+        }
+        let Scratch {
+            slot: content,
+            doppler,
+            ..
+        } = context.scratch;
+        content.follow_channel(self.state.codes(slot_time), doppler);
         self.collect_llrs(slot, context.scratch);
         self.show(slot, context);
-        // Tracking may step the timing, and needs samples that still hold the cell.
-        let timing = self.state.timing(slot_time).later(-(advance_chips as f64));
-        if let Some(beacon) = beacon.filter(|_| self.genie.is_none()) {
-            self.track(slot_time, beacon, context);
+        if let Some(beacon) = beacon {
+            self.track_timing(slot_time, beacon, context);
         }
-        if cancels {
+        let content = &context.scratch.slot;
+        if cancels && content.power() > MIN_CANCELLED_SNR * content.noise_power() {
             self.state
                 .cancel(slot_time, timing, context.scratch, context.history);
         }
@@ -190,7 +205,19 @@ impl CellTracker {
             slot.time,
             slot.advance_chips,
             &priors,
+            &context.peers,
         );
+    }
+
+    /// Learns from the P-CCPCH slot just detected. If that was on a wrong carrier, detects it again.
+    fn observe_beacon(&mut self, slot: PlannedSlot, context: &mut Context) -> BeaconDetection {
+        if self.genie.is_none() && self.state.regain_carrier(context.scratch, slot.time) {
+            self.detect_expected(slot, context);
+            context
+                .batch
+                .push(Item::Event(Event::Regained(self.frame())));
+        }
+        self.state.observe(&context.scratch.slot, slot.time)
     }
 
     fn collect_llrs(&mut self, slot: PlannedSlot, scratch: &mut Scratch) {
@@ -205,14 +232,18 @@ impl CellTracker {
         }
     }
 
-    fn track(&mut self, slot_time: SlotTime, beacon: BeaconDetection, context: &mut Context) {
+    fn track_timing(
+        &mut self,
+        slot_time: SlotTime,
+        beacon: BeaconDetection,
+        context: &mut Context,
+    ) {
         let slot_samples = (SAMPLES_PER_CHIP * self.chip_rate().slot_chips()) as i64;
         self.monitor
             .beacon(beacon, self.start_sample(slot_time) + slot_samples);
         if beacon != BeaconDetection::Absent {
             self.state
-                .track_timing(context.scratch, context.history, slot_time);
-            self.state.track_cfo(context.scratch, slot_time);
+                .track_timing(context.scratch, context.history, slot_time, &context.peers);
         }
     }
 

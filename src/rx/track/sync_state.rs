@@ -4,9 +4,11 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::cfo_lock::CfoLockDetector;
 use super::clock::Clock;
 use super::delay_profile::DelayProfile;
 use super::discriminators;
+use super::peers::Peers;
 use super::scratch::Scratch;
 use super::sync_monitor::BeaconDetection;
 use crate::air::midamble::BEACON_SHIFTS;
@@ -15,21 +17,18 @@ use crate::air::{
     BasicMidamble, CellParameter, ChipRate, Direction, MidambleSet, Modulation, pilot,
 };
 use crate::cell::{PhysicalChannel, Shift};
-use crate::rx::history::History;
+use crate::rx::history::{History, SAMPLES_PER_CHIP};
 use crate::rx::reading::{Anomalies, Reading};
 use crate::rx::sampler::ChipTiming;
 use crate::rx::slot::{
     Codes, ExpectedCode, MARGIN_CHIPS, ReceivedCode, SlotPriors, SlotReceiver, SyncWaveform, User,
+    delay_paths,
 };
 
 /// A beacon that is too faint to be sure of counts if those before it add up to this. Each keeps
 /// that much of the sum.
 const PRESENT: f32 = 12.0;
 const PRESENCE_KEPT: f32 = 0.8;
-
-/// A slot that lies further below its noise is left on the history. That noise may be a stronger
-/// cell, which would lose more to the cancelling than it gained.
-const MIN_CANCELLED_SNR: f32 = 0.35;
 
 /// The correlation metric of two codes' symbols is 1 by chance, with a deviation of 1. So the mean excess over
 /// a few beacons reaches the first of these only under SCTD, and the second keeps one beacon from
@@ -110,6 +109,9 @@ pub struct SyncState {
     pub mean_noise: f32,
     /// For even frames, and for odd ones if they differ.
     codes: Vec<Codes>,
+    /// The codes that are sure to be in the P-CCPCH's slot, and in the other beacon's.
+    beacon_codes: [Vec<ExpectedCode>; 2],
+    cfo_lock: CfoLockDetector,
     /// The sync signal has four forms: by SCH slot and parity, or by sub-frame.
     sync_chips: [Vec<Complex32>; 4],
     /// The mean evidence of the P-CCPCH's copy from antenna 2.
@@ -121,7 +123,9 @@ pub struct SyncState {
 impl SyncState {
     pub fn new(identity: Identity, clock: Clock) -> Self {
         let chip_rate = identity.chip_rate;
-        Self {
+        let mut state = Self {
+            beacon_codes: Default::default(),
+            cfo_lock: CfoLockDetector::new(),
             identity,
             clock,
             profile: DelayProfile::new(chip_rate),
@@ -134,7 +138,15 @@ impl SyncState {
             sync_chips: std::array::from_fn(|form| sync_chips(identity, form)),
             second_antenna: 0.0,
             presence: 0.0,
-        }
+        };
+        let mut pccpch = Vec::new();
+        state.expect_pccpch(&mut pccpch);
+        let beacon = ExpectedCode {
+            from_both_antennas: true,
+            ..ExpectedCode::qpsk(&state.pccpch[0], User::IdleBeacon)
+        };
+        state.beacon_codes = [pccpch, vec![beacon]];
+        state
     }
 
     /// Takes all symbols to be turned by so many more degrees against the midamble.
@@ -245,6 +257,18 @@ impl SyncState {
         }
     }
 
+    /// The same, with no code expected but the beacon's.
+    pub fn blind_priors(&self, slot_time: SlotTime) -> SlotPriors<'_> {
+        let expected = match self.sync(slot_time) {
+            Some(_) => self.beacon_codes[usize::from(!slot_time.has_pccpch())].as_slice(),
+            None => &[],
+        };
+        SlotPriors {
+            wants_unknown: true,
+            ..self.priors(slot_time, expected)
+        }
+    }
+
     /// Receives a slot into `scratch.slot`, from `advance_chips` before its time.
     pub fn receive(
         &self,
@@ -253,13 +277,17 @@ impl SyncState {
         slot_time: SlotTime,
         advance_chips: usize,
         priors: &SlotPriors,
+        peers: &Peers,
     ) {
         let timing = self.clock.timing(slot_time.chip(self.identity.chip_rate));
         let timing = timing.later(-((MARGIN_CHIPS + advance_chips) as f64));
         for (antenna, chips) in scratch.slot.chips_mut().iter_mut().enumerate() {
             scratch.sampler.sample(history, antenna, timing, chips);
         }
-        scratch.slot.receive(self.codes(slot_time), priors);
+        let neighbours = self.neighbours(slot_time, -(advance_chips as f64), peers);
+        scratch
+            .slot
+            .receive(self.codes(slot_time), priors, &neighbours);
     }
 
     /// Subtracts the slot just received, whose first chip lay at `timing`, from the history.
@@ -277,9 +305,39 @@ impl SyncState {
             symbols,
             ..
         } = scratch;
-        if slot.power() > MIN_CANCELLED_SNR * slot.noise_power() {
-            canceller.rebuild(slot, self.codes(slot_time), self.sync(slot_time), symbols);
-            canceller.subtract(slot, timing, sampler, history);
+        canceller.rebuild(slot, self.codes(slot_time), self.sync(slot_time), symbols);
+        canceller.subtract(slot, timing, sampler, history);
+    }
+
+    /// Receives all its slots that lie in `window`, and subtracts them from it.
+    pub fn cancel_all(&self, scratch: &mut Scratch, window: &mut History, peers: &Peers) {
+        let chips = |sample: i64| sample as f64 / SAMPLES_PER_CHIP as f64;
+        let (held, chip_rate) = (window.held(), self.identity.chip_rate);
+        for frame in
+            self.clock.frame_near(chips(held.start))..=self.clock.frame_near(chips(held.end))
+        {
+            for place in 0..chip_rate.periods() * chip_rate.slots() {
+                let slot_time = SlotTime {
+                    frame,
+                    period: place / chip_rate.slots(),
+                    slot: (place % chip_rate.slots()) as i64,
+                };
+                let timing = self.timing(slot_time);
+                let middle = timing.later(chip_rate.slot_chips() as f64 / 2.0);
+                if held.contains(&middle.start_sample()) {
+                    self.receive(
+                        scratch,
+                        window,
+                        slot_time,
+                        0,
+                        &self.blind_priors(slot_time),
+                        peers,
+                    );
+                    if scratch.slot.power() > 0.0 {
+                        self.cancel(slot_time, timing, scratch, window);
+                    }
+                }
+            }
         }
     }
 
@@ -351,16 +409,31 @@ impl SyncState {
         scratch: &mut Scratch,
         history: &History,
         slot_time: SlotTime,
+        peers: &Peers,
     ) {
         let span = scratch.slot.taps().span();
-        let timing = self
-            .clock
-            .timing(slot_time.chip(self.identity.chip_rate))
-            .later(0.5 + span.start as f64 - MARGIN_CHIPS as f64);
+        let has_neighbours = scratch.slot.neighbour_power() > 0.0;
+        // A neighbour's midamble may begin or end a margin away.
+        let reach = if has_neighbours { 2 * MARGIN_CHIPS } else { 0 };
+        let sampled = span.start - reach..span.end + reach;
+        let timing =
+            (self.timing(slot_time)).later(0.5 + sampled.start as f64 - MARGIN_CHIPS as f64);
         for (antenna, chips) in scratch.half_chips.iter_mut().enumerate() {
-            scratch
-                .sampler
-                .sample(history, antenna, timing, &mut chips[span.clone()]);
+            (scratch.sampler).sample(history, antenna, timing, &mut chips[sampled.clone()]);
+        }
+        if has_neighbours {
+            delay_paths(self.profile.paths(), -0.5, &mut scratch.half_paths);
+            let priors = SlotPriors {
+                paths: &scratch.half_paths,
+                ..self.blind_priors(slot_time)
+            };
+            let neighbours = self.neighbours(slot_time, 0.5, peers);
+            (scratch.half_estimator).estimate(
+                &mut scratch.half_chips,
+                self.codes(slot_time),
+                &priors,
+                &neighbours,
+            );
         }
         let basic = (scratch.slot.set().burst(), BasicMidamble::Forward);
         scratch
@@ -369,8 +442,14 @@ impl SyncState {
     }
 
     /// Steers the timing by the P-CCPCH slot just observed.
-    pub fn track_timing(&mut self, scratch: &mut Scratch, history: &History, slot_time: SlotTime) {
-        self.estimate_half_taps(scratch, history, slot_time);
+    pub fn track_timing(
+        &mut self,
+        scratch: &mut Scratch,
+        history: &History,
+        slot_time: SlotTime,
+        peers: &Peers,
+    ) {
+        self.estimate_half_taps(scratch, history, slot_time, peers);
         let (chip, set) = (slot_time.chip(self.identity.chip_rate), scratch.slot.set());
         let shifts = &BEACON_SHIFTS[..1 + usize::from(self.has_sctd())];
         if let Some(late) = discriminators::timing(
@@ -390,6 +469,17 @@ impl SyncState {
             self.clock.shift_timing(moved_chips);
             self.second_antenna = 0.0;
         }
+    }
+
+    /// Puts the CFO loop back on the carrier, if the P-CCPCH slot just observed shows that it has
+    /// lost it. Returns whether it had.
+    pub fn regain_carrier(&mut self, scratch: &mut Scratch, slot_time: SlotTime) -> bool {
+        let (chip, clock) = (slot_time.chip(self.identity.chip_rate), self.clock);
+        let carrier_hz = |cfo_hz| clock.frequency_hz(chip) + clock.as_stored(cfo_hz);
+        let found = (self.cfo_lock).check(&scratch.slot, carrier_hz, &mut scratch.symbols);
+        found
+            .inspect(|&hz| self.clock.restart_cfo(chip, hz))
+            .is_some()
     }
 
     /// Steers the carrier by the P-CCPCH slot just observed.

@@ -91,6 +91,13 @@ impl Propagation {
         }
     }
 
+    /// The same paths, each with Rayleigh fading of this greatest Doppler shift.
+    #[must_use]
+    pub fn with_doppler(mut self, doppler_hz: f64) -> Self {
+        self.doppler_hz = Some(doppler_hz);
+        self
+    }
+
     /// The same paths, all `delay_s` later.
     #[must_use]
     pub fn delayed(mut self, delay_s: f64) -> Self {
