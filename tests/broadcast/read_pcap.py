@@ -161,7 +161,7 @@ def check_sccpch(entry, extension, channel, config):
         assert place == 0 or not is_pch(transport)
     sizes = [len(transport["formats"]) for transport in transports]
     weights = [math.prod(sizes[:place]) for place in range(len(sizes))]
-    wanted = [sum(map(math.prod, zip(formats, weights))) for formats in channel.get("combinations", [])]
+    wanted = [sum(map(math.prod, zip(formats, weights, strict=True))) for formats in channel.get("combinations", [])]
     ctfcs = [next(iter(item.values())) for item in entry["tfcs"][1][1]["ctfcSize"][1]]
     same(ctfcs, wanted or list(range(math.prod(sizes))))
 

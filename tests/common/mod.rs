@@ -135,12 +135,18 @@ pub fn project_file(relative: impl AsRef<Path>) -> PathBuf {
 }
 
 /// A path under `../shared` (or `$UTDD_TEST_SHARED`), which holds data that is not the project's
-/// to distribute. If it is absent, says that the test is skipped.
+/// to distribute. If it is absent, says that the test is skipped, or fails it if
+/// `UTDD_TEST_NO_SKIP` is set.
 pub fn shared(relative: impl AsRef<Path>) -> Option<PathBuf> {
     let root =
         std::env::var_os("UTDD_TEST_SHARED").map_or(project_file("../shared"), PathBuf::from);
     let path = root.join(relative);
     if !path.exists() {
+        assert!(
+            std::env::var_os("UTDD_TEST_NO_SKIP").is_none(),
+            "{} is absent, and UTDD_TEST_NO_SKIP forbids skipping",
+            path.display()
+        );
         // Not `eprintln!`, which the test harness hides.
         writeln!(std::io::stderr(), "skipped: {} is absent", path.display()).ok();
         return None;

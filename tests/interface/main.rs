@@ -1,4 +1,4 @@
-//! What has been released stays: flags, configuration keys, JSON fields, and stored files.
+//! What has been released stays: the library, flags, configuration keys, JSON fields and stored files.
 //!
 //! Each `.txt` file here lists what is pinned. `UTDD_TEST_PIN=1` adds what is new to them; nothing
 //! may ever be taken out. Each release has a folder of files that it made.
@@ -6,5 +6,13 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+#[cfg(feature = "soapy")]
+#[path = "../radio/driver/mod.rs"]
+#[allow(dead_code, reason = "the radio's log is not read here")]
+mod driver;
+
+mod events;
+mod library;
 mod names;
+mod readme;
 mod stored;

@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::common::{project_file, utdd, utdd_in};
 
 /// Asserts that the program's `names` are exactly those pinned in `file`.
-fn are_pinned(file: &str, names: BTreeSet<String>) {
+pub fn are_pinned(file: &str, names: BTreeSet<String>) {
     let path = project_file("tests/interface").join(file);
     let pinned: BTreeSet<String> = std::fs::read_to_string(&path)
         .unwrap()
@@ -28,6 +28,12 @@ fn are_pinned(file: &str, names: BTreeSet<String>) {
     }
     let new: Vec<_> = names.difference(&pinned).collect();
     assert!(new.is_empty(), "pin these with UTDD_TEST_PIN=1: {new:?}");
+}
+
+/// Whether the parser knows a command and its flag, such as `rx --json`.
+fn is_accepted(line: &str) -> bool {
+    let run = utdd(line.split(' ').chain(["--help"]));
+    !run.stderr.contains("unexpected argument") && !run.stderr.contains("unrecognized subcommand")
 }
 
 #[test]
@@ -58,6 +64,13 @@ fn flags_stay() {
             );
         }
     }
+    // A flag may leave the help, as long as it is accepted.
+    for pinned in include_str!("flags.txt").lines() {
+        if !names.contains(pinned) && is_accepted(pinned) {
+            names.insert(pinned.into());
+        }
+    }
+    assert!(!is_accepted("rx --no-such-flag"));
     are_pinned("flags.txt", names);
 }
 
@@ -105,7 +118,7 @@ fn configuration_keys_stay() {
 }
 
 /// Adds the path and the type of each value in `value`.
-fn add_fields(path: &str, value: &Value, names: &mut BTreeSet<String>) {
+pub fn add_fields(path: &str, value: &Value, names: &mut BTreeSet<String>) {
     let kind = match value {
         Value::Object(fields) => {
             return fields

@@ -59,7 +59,9 @@ def main() -> None:
     data = stored(VALUES, "ci16_le")
     for archive in ("packed.sigmf", "squeezed.sigmf.gz", "long-" + "é" * 80 + ".sigmf"):
         save(archive, "ci16_le", data, {}, {0: {}})
-    save("offset", "ci16_le", data, {"core:offset": 10**9}, {10**9: {}, 10**9 + 999: {"core:global_index": 10**9 + 999}})
+    save(
+        "offset", "ci16_le", data, {"core:offset": 10**9}, {10**9: {}, 10**9 + 999: {"core:global_index": 10**9 + 999}}
+    )
     save_non_conforming("foreign", "foreign.dat")
     pairs = VALUES.reshape(-1, 2)
     three = np.stack([pairs * 0, pairs * 0, pairs], axis=1)
