@@ -108,7 +108,7 @@ impl MidambleSet {
         }
     }
 
-    /// The longest channel response that stays clear of the next shift's.
+    /// The longest CIR that stays clear of the next shift's.
     pub const fn window_chips(self) -> usize {
         self.period_chips() / self.count as usize
     }

@@ -12,7 +12,7 @@ use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 pub struct RecordingOptions {
     /// Samples a second.
     pub sample_rate_hz: Option<f64>,
-    /// The sample format, as `--format` names it: `cf32`, `cs16`, `cu8` and so on.
+    /// The sample format: `cf32`, `cs16`, `cu8` and so on.
     pub format: Option<String>,
 }
 

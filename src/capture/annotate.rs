@@ -5,24 +5,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde_json::Value;
 
+use super::annotation::Annotation;
 use super::layout::Run;
 use super::{limits, shown, sigmf};
 use crate::error::{Error, Result};
-
-/// A labelled box in time and frequency.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Annotation {
-    /// In the time of the stream, as `SampleBlock::first_sample` is.
-    pub first_sample: u64,
-    /// The length.
-    pub samples: u64,
-    /// The lower and upper edge, as offsets from the centre of the samples.
-    pub band_hz: Option<(f64, f64)>,
-    /// A few words, which viewers draw.
-    pub label: String,
-    /// More detail, or nothing.
-    pub comment: String,
-}
+use crate::option_name::OptionName;
 
 /// A list of annotations that its clones share, so that one thread can add and another save.
 #[derive(Debug, Clone, Default)]
@@ -36,8 +23,10 @@ impl Annotations {
             list.push(annotation);
             if list.len() == limits::ANNOTATIONS {
                 tracing::warn!(
-                    "only the first {} bursts are annotated; select others with --start and --seconds",
-                    limits::ANNOTATIONS
+                    "only the first {} bursts are annotated; select others with {start_option} and {seconds_option}",
+                    limits::ANNOTATIONS,
+                    start_option = OptionName("start"),
+                    seconds_option = OptionName("seconds")
                 );
             }
         }
@@ -98,9 +87,10 @@ impl Annotator {
         let mut document = Value::Object(object);
         let added = annotations.merge_into(&mut document, &self.runs, self.first_index);
         if document.to_string().len() as u64 > limits::METADATA_BYTES / 8 * 7 {
-            return Err(failure(
-                &"the metadata would grow too large to open; select fewer bursts with --seconds",
-            ));
+            return Err(failure(&format!(
+                "the metadata would grow too large to open; select fewer bursts with {seconds_option}",
+                seconds_option = OptionName("seconds")
+            )));
         }
         sigmf::replace_file(&path, &document).map_err(|error| failure(&error))?;
         Ok(added)

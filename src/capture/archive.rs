@@ -6,6 +6,7 @@ use super::bytes::ByteStream;
 use super::layout::{DataEnd, Layout};
 use super::{limits, quoted, sigmf};
 use crate::error::Result;
+use crate::option_name::OptionName;
 
 pub(super) const BLOCK_BYTES: usize = 512;
 /// The limit on a long name, or on one member's PAX records.
@@ -45,7 +46,7 @@ pub(super) fn layout(stream: &mut ByteStream, wanted: Option<&str>) -> Result<La
     let mut members: Vec<Member> = Vec::new();
     let mut chosen: Option<(String, sigmf::Metadata)> = None;
     let mut matches = 0;
-    let mut walk = Walk {
+    let mut walk = HeaderReader {
         next: 0,
         headers: 0,
     };
@@ -57,7 +58,7 @@ pub(super) fn layout(stream: &mut ByteStream, wanted: Option<&str>) -> Result<La
             matches += 1;
             if chosen.is_none() {
                 let metadata = sigmf::Metadata::read(stream, member.bytes)?
-                    .map_err(|reason| stream.refusal(reason))?;
+                    .map_err(|reason| stream.input_error(reason))?;
                 chosen = Some((stem.to_owned(), metadata));
             }
         }
@@ -70,19 +71,19 @@ pub(super) fn layout(stream: &mut ByteStream, wanted: Option<&str>) -> Result<La
         }
     }
     let Some((stem, metadata)) = chosen.filter(|_| matches == 1) else {
-        return Err(stream.refusal(no_single_recording(&members, wanted, matches)));
+        return Err(stream.input_error(no_single_recording(&members, wanted, matches)));
     };
     let Some(data) = members
         .iter()
         .find(|member| holds_samples(member, &stem, &metadata))
     else {
-        return Err(stream.refusal(format_args!(
+        return Err(stream.input_error(format_args!(
             "the archive has the metadata of {} but not its samples; it may have been cut short",
             quoted(&stem)
         )));
     };
     if stream.is_pipe() && data.start < stream.position() {
-        return Err(stream.refusal(
+        return Err(stream.input_error(
             "the archive has its samples before their metadata, so it cannot be read from a pipe; give its file name",
         ));
     }
@@ -113,14 +114,16 @@ fn no_single_recording(members: &[Member], wanted: Option<&str>, matches: usize)
     let stems = members.iter().filter_map(|member| member.stem(sigmf::META));
     let names = stems.take(10).map(quoted).collect::<Vec<_>>().join(", ");
     match wanted {
-        _ if matches > 1 => format!("the archive holds {matches} recordings ({names}); choose one with --member NAME"),
+        _ if matches > 1 => format!("the archive holds {matches} recordings ({names}); choose one with {member_option} NAME",
+            member_option = OptionName("member")),
         Some(wanted) if !names.is_empty() => {
-            format!("the archive has no recording {}; give --member one of {names}", quoted(wanted))
+            format!("the archive has no recording {}; give {member_option} one of {names}", quoted(wanted), member_option = OptionName("member"))
         }
         _ if members.iter().any(|member| member.stem(sigmf::DATA).is_some()) => {
-            "the archive has samples but no .sigmf-meta file, so it was probably cut short; \
-             unpack it with `tar xf` and open the .sigmf-data file with --format and --rate"
-                .to_owned()
+            format!("the archive has samples but no .sigmf-meta file, so it was probably cut short; \
+             unpack it with `tar xf` and open the .sigmf-data file with {format_option} and {rate_option}",
+                 format_option = OptionName("format"),
+                 rate_option = OptionName("sample_rate"))
         }
         _ => "the archive holds no SigMF recording (no .sigmf-meta file); unpack it with `tar xf` and name the recording"
             .to_owned(),
@@ -128,12 +131,12 @@ fn no_single_recording(members: &[Member], wanted: Option<&str>, matches: usize)
 }
 
 /// A walk over the headers. `tar::Archive` would size its buffers by them and keep the stream.
-struct Walk {
+struct HeaderReader {
     next: u64,
     headers: usize,
 }
 
-impl Walk {
+impl HeaderReader {
     /// The next regular file, with `stream` at its first byte.
     fn next_member(&mut self, stream: &mut ByteStream) -> Result<Option<Member>> {
         let (mut long_path, mut long_size) = (None, None);
@@ -182,7 +185,7 @@ impl Walk {
         }
         self.headers += 1;
         if self.headers > limits::ENTRIES {
-            return Err(stream.refusal(format_args!(
+            return Err(stream.input_error(format_args!(
                 "the archive has more than {} entries, which is the limit; unpack it with `tar xf`",
                 limits::ENTRIES
             )));
@@ -192,7 +195,7 @@ impl Walk {
         header.set_cksum();
         match header.entry_size() {
             Ok(size) if stored_sum == header.cksum().ok() => Ok(Some((header, size))),
-            _ => Err(stream.refusal(format_args!(
+            _ => Err(stream.input_error(format_args!(
                 "the archive's header at byte {} is damaged; `tar xf` may recover its files",
                 self.next
             ))),

@@ -118,8 +118,8 @@ impl ByteStream {
             .map_err(|error| read_error(&self.name, &error))
     }
 
-    /// A refusal that starts with the file's name.
-    pub(super) fn refusal(&self, reason: impl std::fmt::Display) -> Error {
+    /// An error that starts with the file's name.
+    pub(super) fn input_error(&self, reason: impl std::fmt::Display) -> Error {
         Error::Input(format!("{}: {reason}", self.name))
     }
 }

@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use super::format::SampleFormat;
 
-/// A value from a header, or why the header gives none. A flag can settle either.
+/// A value from a header, or why the header gives none. An option can settle either.
 pub(super) type Stated<T> = Result<T, String>;
 
 /// A header's account of a recording.

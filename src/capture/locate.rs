@@ -7,6 +7,7 @@ use super::layout::{DataEnd, Layout};
 use super::sigmf::{self, Metadata, with_extension};
 use super::{Overrides, archive, is_standard_stream, name, sdriq, shown, wav};
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
 
 /// Packings that we do not open: their magic, their name, and what unpacks them.
 const FOREIGN: [(&[u8], &str, &str); 8] = [
@@ -116,7 +117,7 @@ fn pair(meta_path: &Path, named_data: Option<&Path>, overrides: &Overrides) -> R
         .or_else(|| existing(&stem(meta_path), sigmf::DATA));
     let metadata = match (Metadata::read(&mut meta_stream, u64::MAX)?, &usual_data) {
         (Ok(metadata), _) => metadata,
-        (Err(reason), None) => return Err(meta_stream.refusal(reason)),
+        (Err(reason), None) => return Err(meta_stream.input_error(reason)),
         (Err(reason), Some(data_path))
             if overrides.format.is_some() && overrides.sample_rate_hz.is_some() =>
         {
@@ -128,8 +129,10 @@ fn pair(meta_path: &Path, named_data: Option<&Path>, overrides: &Overrides) -> R
             });
         }
         (Err(reason), Some(_)) => {
-            return Err(meta_stream.refusal(format_args!(
-                "{reason}; mend it, or give --format and --rate to do without it"
+            return Err(meta_stream.input_error(format_args!(
+                "{reason}; mend it, or give {format_option} and {rate_option} to do without it",
+                format_option = OptionName("format"),
+                rate_option = OptionName("sample_rate")
             )));
         }
     };
@@ -139,7 +142,7 @@ fn pair(meta_path: &Path, named_data: Option<&Path>, overrides: &Overrides) -> R
         (_, None) => with_extension(&stem(meta_path), sigmf::DATA),
     };
     if !data_path.exists() {
-        return Err(meta_stream.refusal(format_args!(
+        return Err(meta_stream.input_error(format_args!(
             "its data file, {}, is missing; keep the two in one folder{}",
             shown(&data_path),
             if metadata.dataset.is_some() {
@@ -153,9 +156,8 @@ fn pair(meta_path: &Path, named_data: Option<&Path>, overrides: &Overrides) -> R
     let mut layout = metadata.layout;
     if metadata.trailing_bytes > 0 {
         if stream.is_pipe() {
-            return Err(
-                stream.refusal("core:trailing_bytes cannot be found in a pipe; save it as a file")
-            );
+            return Err(stream
+                .input_error("core:trailing_bytes cannot be found in a pipe; save it as a file"));
         }
         stream.go_to(u64::MAX)?;
         layout.data_end = DataEnd::At(stream.position().saturating_sub(metadata.trailing_bytes));
@@ -174,19 +176,20 @@ fn by_content(path: &Path, overrides: &Overrides) -> Result<Located> {
     let head = stream.peek(archive::BLOCK_BYTES)?.to_vec();
     let extension = name::extension(path);
     let layout = if head.is_empty() {
-        return Err(stream.refusal("it is empty, so there are no samples to read"));
+        return Err(stream.input_error("it is empty, so there are no samples to read"));
     } else if wav::is_wav(&head) {
         wav::layout(&mut stream)?
     } else if archive::is_archive(&head) {
         archive::layout(&mut stream, overrides.member.as_deref())?
     } else if let Some((_, kind, tool)) = FOREIGN.iter().find(|(magic, ..)| head.starts_with(magic))
     {
-        return Err(stream.refusal(format_args!(
+        return Err(stream.input_error(format_args!(
             "it is {kind}, which utdd does not open; unpack it first with {tool}"
         )));
     } else if head.starts_with(b"version https://git-lfs") {
-        return Err(stream
-            .refusal("it is a Git LFS pointer, not the samples; fetch them with `git lfs pull`"));
+        return Err(stream.input_error(
+            "it is a Git LFS pointer, not the samples; fetch them with `git lfs pull`",
+        ));
     } else if sdriq::is_intact(&head) || extension == "sdriq" {
         sdriq::layout(&head)
     } else {
@@ -205,8 +208,9 @@ fn by_content(path: &Path, overrides: &Overrides) -> Result<Located> {
     };
     if overrides.member.is_some() && !archive::is_archive(&head) {
         return Err(Error::Input(format!(
-            "--member chooses within a SigMF archive, and {} is not one",
-            stream.name()
+            "{member_option} chooses within a SigMF archive, and {} is not one",
+            stream.name(),
+            member_option = OptionName("member")
         )));
     }
     Ok(Located {

@@ -1,9 +1,10 @@
 //! Recordings: one streaming reader for the forms that users bring, and the writer.
 //!
 //! A container (`sigmf`, `archive`, `wav`, `sdriq`) only says where its samples lie, as a
-//! `Layout`. `open` settles that against the flags and the file's name, and `Recording` streams it.
+//! `Layout`. `open` settles that against the options and the file's name, and `Recording` streams it.
 
 mod annotate;
+mod annotation;
 mod archive;
 mod bytes;
 mod convert;
@@ -15,18 +16,21 @@ mod locate;
 mod name;
 mod open;
 mod pipe;
+mod plan;
 mod reader;
 mod sdriq;
 mod sigmf;
 mod wav;
 mod writer;
 
-pub use annotate::{Annotation, Annotations, Annotator};
+pub use annotate::{Annotations, Annotator};
+pub use annotation::Annotation;
 pub use diagnosis::{Band, Diagnosis, Examiner, Excerpt};
 pub use format::SampleFormat;
 pub use guard::refuse_overwrite;
 pub use name::implied_format;
-pub use open::{Overrides, open};
+pub use open::open;
+pub use plan::Overrides;
 pub use reader::Recording;
 pub use writer::{WriteOptions, Writer};
 

@@ -1,74 +1,20 @@
-//! Opening a recording: flags come first, then its header, then its name.
+//! Opening a recording: the user's options come first, then its header, then its name.
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::bytes::ByteStream;
 use super::format::{SampleFormat, is_real_type};
 use super::layout::{DataEnd, Layout, Run};
 use super::locate::{Located, locate};
 use super::name::{self, Hints};
+use super::plan::{Overrides, Plan, Sourced};
 use super::{Recording, diagnosis, limits};
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
 
 /// The most antennas that anything downstream takes.
 const ANTENNAS: usize = 2;
-
-/// What the user says of a recording, which overrides all that it says itself, and what to read.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct Overrides {
-    /// `--rate`.
-    pub sample_rate_hz: Option<f64>,
-    /// `--frequency`: the centre of the first samples. Later retunes keep their distance from it.
-    pub frequency_hz: Option<f64>,
-    /// `--format`.
-    pub format: Option<SampleFormat>,
-    /// `--channels`: how many are interleaved in the file.
-    pub channels: Option<usize>,
-    /// `--channel`: the only one to read, from 0.
-    pub channel: Option<usize>,
-    /// `--member`: the recording to read from an archive of several.
-    pub member: Option<String>,
-    /// `--start`: seconds of recorded samples to skip.
-    pub start_s: Option<f64>,
-    /// `--seconds`: seconds of recorded samples to read at most.
-    pub duration_s: Option<f64>,
-}
-
-/// A value that was settled, and what settled it, in words that follow "from".
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Sourced<T> {
-    pub value: T,
-    pub source: &'static str,
-}
-
-/// Everything that is needed to stream a recording.
-#[derive(Debug)]
-pub(super) struct Plan {
-    /// The name to print.
-    pub name: String,
-    /// The data file, then any metadata file.
-    pub files: Vec<PathBuf>,
-    pub first_index: u64,
-    pub format: Sourced<SampleFormat>,
-    pub sample_rate_hz: Sourced<f64>,
-    pub stored_channels: usize,
-    pub read_channels: Range<usize>,
-    /// Never empty.
-    pub runs: Vec<Run>,
-    pub total_samples: Option<u64>,
-    /// The end that a streamed WAV file claims.
-    pub wav_claim: Option<u64>,
-    pub description: Option<String>,
-    pub cell_config: Option<String>,
-}
-
-impl Plan {
-    /// The size of one sample of every channel.
-    pub(super) fn frame_bytes(&self) -> usize {
-        self.format.value.sample_bytes() * self.stored_channels
-    }
-}
 
 /// Opens the recording at `path`, which may be either file or the stem of a SigMF pair, or `-`.
 pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
@@ -92,7 +38,9 @@ pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
     let rate = settle_rate(&layout, overrides, hints, header);
     let (format, sample_rate_hz) = match (format, rate) {
         (Ok(format), Ok(rate)) => (format, rate),
-        (Ok(_), Err(reason)) => return Err(stream.refusal(format_args!("{reason}; {RATE_ADVICE}"))),
+        (Ok(_), Err(reason)) => {
+            return Err(stream.input_error(format_args!("{reason}; {}", rate_advice())));
+        }
         (Err(reason), rate) => return Err(unknown_format(&mut stream, &reason, rate.is_err())),
     };
     let (stored_channels, read_channels) = settle_channels(&layout, overrides, &stream)?;
@@ -121,15 +69,20 @@ pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
             None
         }
     };
-    plan.runs = runs(&layout, &plan, end).map_err(|reason| stream.refusal(reason))?;
+    plan.runs = runs(&layout, &plan, end).map_err(|reason| stream.input_error(reason))?;
     settle_frequencies(&mut plan, overrides.frequency_hz, hints.frequency_hz);
-    select_span(&mut plan, overrides).map_err(|reason| stream.refusal(reason))?;
+    select_span(&mut plan, overrides).map_err(|reason| stream.input_error(reason))?;
     plan.total_samples = end.map(|_| plan.runs.iter().map(|run| run.samples).sum());
     (plan.description, plan.cell_config) = (layout.description, layout.cell_config);
     Recording::new(plan, stream)
 }
 
-const RATE_ADVICE: &str = "give the sample rate with --rate, as in --rate 7.68M";
+fn rate_advice() -> String {
+    format!(
+        "give the sample rate with {rate_option}, as in {rate_option} 7.68M",
+        rate_option = OptionName("sample_rate")
+    )
+}
 
 fn settle_format(
     layout: &Layout,
@@ -138,10 +91,10 @@ fn settle_format(
     header: &'static str,
 ) -> Result<Sourced<SampleFormat>, String> {
     let (value, source) = match (overrides.format, &layout.format, name::hints(path).format) {
-        (Some(flag), ..) => (flag, "--format"),
-        (_, Ok(Some(stated)), _) => (*stated, header),
+        (Some(given), ..) => (given, OptionName("format").to_string()),
+        (_, Ok(Some(stated)), _) => (*stated, header.to_owned()),
         (_, Err(reason), _) => return Err(reason.clone()),
-        (_, _, Some(hint)) => (hint, "the name"),
+        (_, _, Some(hint)) => (hint, "the name".to_owned()),
         _ if is_real_type(&name::extension(path)) => {
             return Err(format!(
                 "the extension .{} means real samples only, and I and Q are needed",
@@ -156,21 +109,30 @@ fn settle_format(
 fn unknown_format(stream: &mut ByteStream, reason: &str, lacks_rate: bool) -> Error {
     let head = stream.peek(diagnosis::GUESS_BYTES).unwrap_or_default();
     if diagnosis::is_text(head) {
-        return stream.refusal("it holds text, not samples; name a recording, such as a .sigmf-meta, .wav or .cs16 file");
+        return stream.input_error("it holds text, not samples; name a recording, such as a .sigmf-meta, .wav or .cs16 file");
     }
     let advice = match diagnosis::likeliest_format(head) {
         _ if reason.contains("real samples") => {
-            "if it does hold I and Q in turn, give their format with --format".to_owned()
+            format!(
+                "if it does hold I and Q in turn, give their format with {format_option}",
+                format_option = OptionName("format")
+            )
         }
-        Some(guess) => format!("the samples look like {guess}: if so, give --format {guess}"),
-        None => "give the sample format with --format, such as cf32, cs16, cs8 or cu8".to_owned(),
+        Some(guess) => format!(
+            "the samples look like {guess}: if so, give {format_option} {guess}",
+            format_option = OptionName("format")
+        ),
+        None => format!(
+            "give the sample format with {format_option}, such as cf32, cs16, cs8 or cu8",
+            format_option = OptionName("format")
+        ),
     };
     let more = if lacks_rate {
-        format!(". Also {RATE_ADVICE}")
+        format!(". Also {}", rate_advice())
     } else {
         String::new()
     };
-    stream.refusal(format_args!("{reason}; {advice}{more}"))
+    stream.input_error(format_args!("{reason}; {advice}{more}"))
 }
 
 fn settle_rate(
@@ -184,10 +146,10 @@ fn settle_rate(
         &layout.sample_rate_hz,
         hints.sample_rate_hz,
     ) {
-        (Some(flag), ..) => (flag, "--rate"),
-        (_, Ok(Some(stated)), _) => (*stated, header),
+        (Some(given), ..) => (given, OptionName("sample_rate").to_string()),
+        (_, Ok(Some(stated)), _) => (*stated, header.to_owned()),
         (_, Err(reason), _) => return Err(reason.clone()),
-        (_, _, Some(hint)) => (hint, "the name"),
+        (_, _, Some(hint)) => (hint, "the name".to_owned()),
         _ => return Err("nothing says what its sample rate is".to_owned()),
     };
     if !limits::SAMPLE_RATE_HZ.contains(&value) {
@@ -209,28 +171,33 @@ fn settle_channels(
     overrides: &Overrides,
     stream: &ByteStream,
 ) -> Result<(usize, Range<usize>)> {
-    let advice = "give the number of I/Q channels with --channels";
+    let advice = format!(
+        "give the number of I/Q channels with {channels_option}",
+        channels_option = OptionName("channels")
+    );
     let stored = overrides
         .channels
         .map_or_else(|| layout.channels.clone(), Ok);
-    let stored = stored.map_err(|reason| stream.refusal(format_args!("{reason}; {advice}")))?;
+    let stored = stored.map_err(|reason| stream.input_error(format_args!("{reason}; {advice}")))?;
     if !(1..=limits::CHANNELS).contains(&stored) {
-        return Err(stream.refusal(format_args!(
+        return Err(stream.input_error(format_args!(
             "{stored} channels are outside the limits of 1 to {}; {advice}",
             limits::CHANNELS
         )));
     }
     match overrides.channel {
         Some(channel) if channel < stored => Ok((stored, channel..channel + 1)),
-        Some(channel) => Err(stream.refusal(format_args!(
-            "there is no channel {channel}; --channel counts from 0, and the last is {}",
-            stored - 1
+        Some(channel) => Err(stream.input_error(format_args!(
+            "there is no channel {channel}; {channel_option} counts from 0, and the last is {}",
+            stored - 1,
+            channel_option = OptionName("antenna")
         ))),
         None => {
             if stored > ANTENNAS {
                 tracing::warn!(
-                    "{}: reading the first {ANTENNAS} of {stored} channels; choose another with --channel",
-                    stream.name()
+                    "{}: reading the first {ANTENNAS} of {stored} channels; choose another with {channel_option}",
+                    stream.name(),
+                    channel_option = OptionName("antenna")
                 );
             }
             Ok((stored, 0..stored.min(ANTENNAS)))
@@ -292,16 +259,17 @@ fn warn_of_cut(plan: &Plan, spare_bytes: u64, lacks_captures: bool) {
     }
 }
 
-fn settle_frequencies(plan: &mut Plan, flag_hz: Option<f64>, hint_hz: Option<f64>) {
-    let mut has_warned = flag_hz.is_some();
+fn settle_frequencies(plan: &mut Plan, given_hz: Option<f64>, hint_hz: Option<f64>) {
+    let mut has_warned = given_hz.is_some();
     for run in &mut plan.runs {
         let is_unusable = run
             .frequency_hz
             .is_some_and(|hz| !(0.0..=limits::FREQUENCY_HZ).contains(&hz));
         if is_unusable && !std::mem::replace(&mut has_warned, true) {
             tracing::warn!(
-                "{}: its centre frequency is not a number from 0 to 1 THz, and is ignored; give --frequency",
-                plan.name
+                "{}: its centre frequency is not a number from 0 to 1 THz, and is ignored; give {frequency_option}",
+                plan.name,
+                frequency_option = OptionName("frequency")
             );
         }
         // Recorders write 0 where they do not know.
@@ -309,14 +277,14 @@ fn settle_frequencies(plan: &mut Plan, flag_hz: Option<f64>, hint_hz: Option<f64
     }
     let first_hz = plan.runs[0].frequency_hz;
     for run in &mut plan.runs {
-        run.frequency_hz = match (flag_hz, first_hz, run.frequency_hz) {
-            (Some(flag), Some(first), Some(own)) => Some(flag + (own - first)),
-            (.., own) => own.or(flag_hz).or(hint_hz),
+        run.frequency_hz = match (given_hz, first_hz, run.frequency_hz) {
+            (Some(given), Some(first), Some(own)) => Some(given + (own - first)),
+            (.., own) => own.or(given_hz).or(hint_hz),
         };
     }
 }
 
-/// Cuts the runs down to `--start` and `--seconds`, and starts time at 0.
+/// Cuts the runs down to the span that was asked for, and starts time at 0.
 fn select_span(plan: &mut Plan, overrides: &Overrides) -> Result<(), String> {
     let rate_hz = plan.sample_rate_hz.value;
     let samples = |seconds: f64| (seconds * rate_hz).round() as u64;
@@ -337,8 +305,9 @@ fn select_span(plan: &mut Plan, overrides: &Overrides) -> Result<(), String> {
     });
     let Some(origin) = plan.runs.first().map(|run| run.time) else {
         return Err(format!(
-            "--start is past the end of the recording, which lasts {:.6} s",
-            recorded as f64 / rate_hz
+            "{start_option} is past the end of the recording, which lasts {:.6} s",
+            recorded as f64 / rate_hz,
+            start_option = OptionName("start")
         ));
     };
     plan.runs.iter_mut().for_each(|run| run.time -= origin);

@@ -7,10 +7,11 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use super::bytes::{ByteStream, read_error};
-use super::open::Plan;
 use super::pipe::Pipe;
+use super::plan::Plan;
 use super::{Annotator, Examiner, SampleFormat, convert, sigmf, wav};
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
 use crate::stream::{SampleBlock, SampleSource, StreamInfo};
 
 const BLOCK_S: f64 = 0.002;
@@ -128,8 +129,9 @@ impl Recording {
                 runs: self.plan.runs.clone(),
             }),
             None => Err(Error::Input(format!(
-                "{}: only a SigMF pair can hold annotations; add --record NAME to get an annotated copy",
-                self.plan.name
+                "{}: only a SigMF pair can hold annotations; add {record_option} NAME to get an annotated copy",
+                self.plan.name,
+                record_option = OptionName("record")
             ))),
         }
     }
@@ -237,9 +239,12 @@ impl Recording {
         }
         if self.examiner.samples() == 0 {
             let selected = if self.plan.runs[0].first_sample > 0 {
-                "--start is past its end"
+                format!(
+                    "{start_option} is past its end",
+                    start_option = OptionName("start")
+                )
             } else {
-                "it holds no samples"
+                "it holds no samples".to_owned()
             };
             return Err(Error::Input(format!("{}: {selected}", self.plan.name)));
         }

@@ -28,7 +28,7 @@ pub(super) fn layout(stream: &mut ByteStream) -> Result<Layout> {
     let mut next = 12;
     for count in 0.. {
         if count == limits::ENTRIES {
-            return Err(stream.refusal(format_args!(
+            return Err(stream.input_error(format_args!(
                 "the WAV file has more than {count} chunks, which is the limit"
             )));
         }
@@ -66,7 +66,7 @@ pub(super) fn layout(stream: &mut ByteStream) -> Result<Layout> {
         }
     }
     if !has_data {
-        return Err(stream.refusal(
+        return Err(stream.input_error(
             "the WAV file has no `data` chunk: it was cut short before its samples, or its header is damaged",
         ));
     }

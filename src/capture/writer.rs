@@ -14,6 +14,7 @@ use super::{
     refuse_overwrite, shown,
 };
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
 use crate::stream::{SampleBlock, SampleSink, StreamInfo};
 
 /// Samples of each channel converted and written at a time: a whole frame at the usual rates,
@@ -42,6 +43,17 @@ pub struct WriteOptions {
     pub started: Option<SystemTime>,
     /// Saved when the recording is finished.
     pub annotations: Annotations,
+}
+
+impl WriteOptions {
+    fn provenance(&self) -> sigmf::Provenance<'_> {
+        sigmf::Provenance {
+            description: self.description.as_deref(),
+            cell_config: self.cell_config.as_deref(),
+            hardware: self.hardware.as_deref(),
+            started: self.started,
+        }
+    }
 }
 
 /// The metadata file of a pair.
@@ -87,8 +99,9 @@ impl Writer {
             refuse_overwrite(path, &options.inputs)?;
             if !options.overwrite && !is_standard_stream(path) && path.is_file() {
                 return Err(Error::Input(format!(
-                    "{} exists already; choose another name, or overwrite it with --force",
-                    shown(path)
+                    "{} exists already; choose another name, or overwrite it with {force_option}",
+                    shown(path),
+                    force_option = OptionName("force")
                 )));
             }
         }
@@ -182,8 +195,12 @@ impl Writer {
         if !is_final && (metadata.saved_runs == self.runs.len() || !is_due()) {
             return Ok(());
         }
-        let mut document =
-            sigmf::document(&metadata.datatype, &self.info, &self.options, &self.runs);
+        let mut document = sigmf::document(
+            &metadata.datatype,
+            &self.info,
+            &self.options.provenance(),
+            &self.runs,
+        );
         if is_final {
             self.options
                 .annotations
@@ -251,7 +268,8 @@ impl Writer {
 impl MetadataFile {
     fn new(path: PathBuf, format: SampleFormat) -> Result<Self> {
         let datatype = format.sigmf_datatype().ok_or_else(|| {
-            Error::Input(format!("SigMF has no type for {format}; choose another --format, or a name that ends in .{format}"))
+            Error::Input(format!("SigMF has no type for {format}; choose another {format_option}, or a name that ends in .{format}",
+                format_option = OptionName("format")))
         })?;
         Ok(Self {
             path,
@@ -287,9 +305,10 @@ impl SampleSink for Writer {
     fn finish(&mut self) -> Result<()> {
         if self.clipped_samples > 0 {
             tracing::warn!(
-                "{} samples were clipped to fit {}; --format cf32 holds any level",
+                "{} samples were clipped to fit {}; {format_option} cf32 holds any level",
                 self.clipped_samples,
-                self.format
+                self.format,
+                format_option = OptionName("format")
             );
         }
         if self.unmarked_breaks > 0 {
@@ -310,8 +329,9 @@ impl SampleSink for Writer {
 fn output_format(path: &Path, asked: Option<SampleFormat>) -> Result<SampleFormat> {
     match (asked, implied_format(path)) {
         (Some(asked), Some(implied)) if asked != implied => Err(Error::Input(format!(
-            "the name {} means {implied}, but --format says {asked}; drop --format, or end the name in .{asked}",
-            shown(path)
+            "the name {} means {implied}, but {format_option} says {asked}; drop {format_option}, or end the name in .{asked}",
+            shown(path),
+            format_option = OptionName("format")
         ))),
         (asked, implied) => Ok(asked.or(implied).unwrap_or(SampleFormat::CF32)),
     }
@@ -325,7 +345,7 @@ fn destination(path: &Path) -> Result<(PathBuf, Option<PathBuf>)> {
             Some(with_extension(stem, sigmf::META)),
         ))
     };
-    let refusal = |reason: &str| {
+    let input_error = |reason: &str| {
         Err(Error::Input(format!(
             "cannot write {}: {reason}",
             shown(path)
@@ -341,10 +361,10 @@ fn destination(path: &Path) -> Result<(PathBuf, Option<PathBuf>)> {
         || (path.exists() && !path.is_file() && !path.is_dir());
     match extension.as_str() {
         _ if path.file_name().is_none() || path.to_string_lossy().ends_with('/') => {
-            refusal("it is a folder; add a name for the recording")
+            input_error("it is a folder; add a name for the recording")
         }
         sigmf::DATA | sigmf::META => pair(&path.with_extension("")),
-        "wav" | "sdriq" | "sigmf" | "gz" => refusal(
+        "wav" | "sdriq" | "sigmf" | "gz" => input_error(
             "that form is only read; end the name in .sigmf-data for a SigMF pair, or in .cf32, .cs16 or .cs8",
         ),
         "raw" | "bin" | "dat" | "iq" => Ok((path.to_owned(), None)),

@@ -1,4 +1,4 @@
-//! TOML tables and values that know their place, so that every refusal has a line.
+//! TOML tables and values that know their place, so that every error has a line.
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
@@ -6,9 +6,12 @@ use std::ops::RangeInclusive;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::source::excerpt;
+use crate::text::printable;
 
-/// A refusal or a warning: its cause and its fix, and the byte of the text that it is about.
+/// How much of a line a message quotes.
+const QUOTED_CHARACTERS: usize = 100;
+
+/// An error or a warning: its cause and its fix, and the byte of the text that it is about.
 #[derive(Debug, Clone)]
 pub(super) struct Diagnostic {
     pub at: usize,
@@ -19,6 +22,14 @@ impl Diagnostic {
     pub fn new(at: usize, message: impl Into<String>) -> Self {
         let message = message.into();
         Self { at, message }
+    }
+}
+
+/// The start of `text`, safe to show.
+pub(super) fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(QUOTED_CHARACTERS) {
+        Some((end, _)) => printable(&text[..end]) + "...",
+        None => printable(text),
     }
 }
 
@@ -120,7 +131,7 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// A remark on the line of `key`, or of the table's header without it.
+    /// A diagnostic on the line of `key`, or of the table's header without it.
     pub fn diagnostic(&self, key: &str, message: impl Into<String>) -> Diagnostic {
         let at = self.get(key).map(|found| found.value.span().start);
         Diagnostic::new(at.unwrap_or(self.at), message)
@@ -139,7 +150,7 @@ impl<'a> Value<'a> {
         Diagnostic::new(self.value.span().start, message)
     }
 
-    /// The refusal of a value that is not `wanted`.
+    /// The error for a value that is not `wanted`.
     pub fn expected(self, wanted: impl Display) -> Diagnostic {
         let found = match (self.value.get_ref(), self.word()) {
             (DeValue::String(_), Some(word)) => format!("\"{}\"", excerpt(&word)),

@@ -2,8 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::broadcast::{Network, Page};
-use super::{Beacon, Channel, Diversity, Loops, PhysicalChannel, Selection};
+use super::{Beacon, Channel, Diversity, Loops, Network, Page, PhysicalChannel, Selection};
 use crate::air::sch::{SchCase, SchPlace};
 use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
 use crate::coding::Multiplex;

@@ -8,11 +8,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use toml::Spanned;
 use toml::de::DeTable;
 
-use super::document::{Checked, Diagnostic};
-use crate::text::printable;
-
-/// How much of a line a message quotes.
-const QUOTED_CHARACTERS: usize = 100;
+use super::document::{Checked, Diagnostic, excerpt};
 
 /// The bytes of a file, or `None` if it has more than `limit`.
 pub(super) fn read_at_most(path: &Path, limit: usize) -> io::Result<Option<Vec<u8>>> {
@@ -119,12 +115,4 @@ pub(super) fn line_at(text: &str, at: usize) -> (usize, &str) {
     let before = &text.as_bytes()[..at.min(text.trim_end().len())];
     let index = before.iter().filter(|&&byte| byte == b'\n').count();
     (index + 1, text.split('\n').nth(index).unwrap_or(""))
-}
-
-/// The start of `text`, safe to show.
-pub(super) fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(QUOTED_CHARACTERS) {
-        Some((end, _)) => printable(&text[..end]) + "...",
-        None => printable(text),
-    }
 }

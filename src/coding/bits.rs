@@ -29,7 +29,7 @@ pub fn write_number(mut number: u32, bits: &mut [u8]) {
     }
 }
 
-/// The likelier value of a soft bit. An erasure reads as 1, because zeros pass any CRC.
+/// The likelier value of an LLR. An erasure reads as 1, because zeros pass any CRC.
 #[inline(always)]
 pub fn decide(llrs: f32) -> u8 {
     if llrs > 0.0 { 0 } else { 1 }

@@ -1,4 +1,4 @@
-//! The whole chain backwards, from the soft bits of frames to transport blocks.
+//! The whole chain backwards, from the LLRs of frames to transport blocks.
 
 use std::ops::Range;
 
@@ -15,7 +15,7 @@ pub struct ReceivedFrame<'a> {
     pub formats: &'a [usize],
     /// The weight of that reading against those of the TTI's other frames.
     pub confidence: f32,
-    /// The soft bits of the physical channels, in the order of [`Encoder::encode`](super::Encoder::encode).
+    /// The LLRs of the physical channels, in the order of [`Encoder::encode`](super::Encoder::encode).
     /// Those of channels that the formats leave unused may follow, and are ignored.
     pub llrs: &'a [f32],
 }

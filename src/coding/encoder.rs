@@ -101,3 +101,33 @@ kernel! {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coding::testing::random_bits;
+    use crate::simd::Level;
+
+    #[test]
+    fn every_vector_level_gathers_the_bits_that_the_routes_name() {
+        const WORDS: usize = 37;
+        let coded = random_bits(WORDS * WORD_BITS, 1);
+        let mut packed = [0; WORDS];
+        repack(&coded, &(0..coded.len()), &mut packed);
+        // The stride is coprime to the length, so the longest case visits every bit.
+        let source = |index: usize| index * 101 % coded.len();
+        for length in (0..=130).chain([coded.len()]) {
+            let flips = random_bits(length, 2);
+            let (routes, expected): (Vec<_>, Vec<_>) = (flips.iter().enumerate())
+                .map(|(index, &flip)| {
+                    (Route::new(source(index), flip), coded[source(index)] ^ flip)
+                })
+                .unzip();
+            for level in Level::available() {
+                let mut bits = vec![2; length];
+                gather::at(level, &routes, &packed, &mut bits);
+                assert_eq!(bits, expected, "{length} bits at {level:?}");
+            }
+        }
+    }
+}

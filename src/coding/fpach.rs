@@ -49,7 +49,7 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// The message in the soft bits of a burst, if its CRC holds.
+    /// The message in the LLRs of a burst, if its CRC holds.
     pub fn decode(&mut self, burst: &[f32; BURST_BITS]) -> Option<[u8; MESSAGE_BITS]> {
         let (mut block, mut word) = ([0; BLOCK_BITS], [0.0; WORD_BITS]);
         for (&source, &llrs) in SOURCES.iter().zip(burst) {

@@ -1,6 +1,6 @@
 //! Channel coding and multiplexing (TS 25.222): one file a step, each with its inverse.
 //!
-//! A hard bit is a `u8`, 0 or 1. A soft bit is an `f32` log-likelihood ratio of any scale,
+//! A hard bit is a `u8`, 0 or 1. A log-likelihood ratio (LLR) is an `f32` of any scale,
 //! positive for a 0; 0.0 is an erasure.
 
 mod bch;

@@ -41,7 +41,7 @@ pub struct Multiplex {
 
 /// How a combination of formats fills a frame.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Fit {
+pub struct FrameAllocation {
     /// How many of the first physical channels are sent; none if there are no bits.
     pub physical_channels: usize,
     /// Their data bits in a frame, Ndata.
@@ -98,13 +98,17 @@ impl Multiplex {
     }
 
     /// Shares out a frame, given the index of each transport channel's format.
-    pub fn fit(&self, formats: &[usize]) -> Result<Fit, Misfit> {
-        let mut fit = Fit::default();
+    pub fn fit(&self, formats: &[usize]) -> Result<FrameAllocation, Misfit> {
+        let mut fit = FrameAllocation::default();
         self.fit_into(formats, &mut fit).map(|()| fit)
     }
 
     /// [`fit`](Self::fit) without allocating.
-    pub(super) fn fit_into(&self, formats: &[usize], fit: &mut Fit) -> Result<(), Misfit> {
+    pub(super) fn fit_into(
+        &self,
+        formats: &[usize],
+        fit: &mut FrameAllocation,
+    ) -> Result<(), Misfit> {
         if formats.len() != self.transports.len() {
             return Err(Misfit::UnknownFormat);
         }

@@ -1,4 +1,4 @@
-//! Soft bits of any scale to the fixed point of the trellis decoders.
+//! LLRs of any scale to the fixed point of the trellis decoders.
 
 use crate::simd::kernel;
 

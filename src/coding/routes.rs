@@ -2,12 +2,12 @@
 //!
 //! Interleaving, rate matching, multiplexing, scrambling and mapping only move and invert bits.
 //! So each bit of a frame has a route: the coded bit that it carries, and whether it is inverted.
-//! The encoder gathers along the routes, and the decoder adds its soft bits back along them.
+//! The encoder gathers along the routes, and the decoder adds its LLRs back along them.
 
 use std::ops::Range;
 
 use super::interleaving::{first_column, second_order};
-use super::multiplex::{Fit, Interleaving, Misfit, Multiplex, PhysicalChannel};
+use super::multiplex::{FrameAllocation, Interleaving, Misfit, Multiplex, PhysicalChannel};
 use super::{mapping, rate_matching, scrambling};
 
 /// The tables of one multiplex are kept up to this size and number; then the oldest is rebuilt.
@@ -19,6 +19,11 @@ const CACHE_TABLES: usize = 64;
 pub struct Route(u32);
 
 impl Route {
+    #[cfg(test)]
+    pub fn new(source: usize, flip: u8) -> Self {
+        Self((source as u32) << 1 | u32::from(flip))
+    }
+
     /// The bit's position in the coded bits of all transport channels.
     #[inline]
     pub fn source(self) -> usize {
@@ -46,7 +51,7 @@ pub struct Router {
     longest_tti_frames: usize,
     tables: Vec<Table>,
     tables_built: usize,
-    fit: Fit,
+    fit: FrameAllocation,
     scrambling: Vec<u8>,
     interleaved: Vec<Route>,
 }
@@ -83,9 +88,9 @@ impl Router {
                 .map(table)
                 .collect(),
             tables_built: 0,
-            fit: Fit {
+            fit: FrameAllocation {
                 shares: Vec::with_capacity(transports.len()),
-                ..Fit::default()
+                ..FrameAllocation::default()
             },
             scrambling: scrambling::sequence().take(capacity).collect(),
             interleaved: Vec::with_capacity(capacity),
@@ -142,7 +147,7 @@ impl Router {
 /// Each transport channel's column of the first interleaver, rate-matched, one after another.
 fn multiplex_transports(
     multiplex: &Multiplex,
-    fit: &Fit,
+    fit: &FrameAllocation,
     regions: &[Range<usize>],
     phase: usize,
     routes: &mut Vec<Route>,

@@ -14,14 +14,14 @@ pub fn scramble(bits: &mut [u8]) {
     }
 }
 
-/// Undoes [`scramble`] on soft bits.
+/// Undoes [`scramble`] on LLRs.
 pub fn descramble(llrs: &mut [f32]) {
     for (llrs, flip) in llrs.iter_mut().zip(sequence()) {
         *llrs = flipped(*llrs, flip);
     }
 }
 
-/// The soft value of a bit xor `flip`.
+/// The LLR of a bit xor `flip`.
 #[inline(always)]
 pub(super) fn flipped(llrs: f32, flip: u8) -> f32 {
     f32::from_bits(llrs.to_bits() ^ u32::from(flip) << 31)

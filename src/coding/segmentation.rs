@@ -1,7 +1,7 @@
 //! Code block segmentation (TS 25.222 4.2.2).
 
 use super::convolutional::{self, Rate};
-use super::transport::Coding;
+use super::transport::{Coding, TransportChannel, TransportFormat};
 use super::turbo::{self, TurboCode};
 
 /// How the concatenated blocks of a TTI are cut into code blocks of one size.
@@ -15,6 +15,19 @@ pub struct Segmentation {
     pub word_bits: usize,
     /// The zeros put before the first block.
     pub filler_bits: usize,
+}
+
+impl TransportChannel {
+    /// The coded bits of `format` in each frame before rate matching, N (TS 25.222 4.2.4).
+    pub fn frame_bits(&self, format: TransportFormat) -> usize {
+        let coded_bits = self.segmentation(format).coded_bits();
+        coded_bits.div_ceil(self.tti.frames())
+    }
+
+    pub(super) fn segmentation(&self, format: TransportFormat) -> Segmentation {
+        let checked_bits = format.block_bits.saturating_add(self.crc.bits());
+        Segmentation::new(self.coding, format.blocks.saturating_mul(checked_bits))
+    }
 }
 
 impl Segmentation {

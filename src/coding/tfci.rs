@@ -37,7 +37,7 @@ pub struct TfciCode {
 pub struct TfciDecision {
     /// The number of the combination.
     pub index: usize,
-    /// Its log-likelihood ratio against the runner-up, on the scale of the soft bits.
+    /// Its log-likelihood ratio against the runner-up, on the scale of the LLRs.
     /// Infinite when there is no other combination.
     pub confidence: f32,
 }
@@ -68,7 +68,7 @@ impl TfciCode {
         (0..self.bits).map(move |bit| ((self.row(bit) & index).count_ones() & 1) as u8)
     }
 
-    /// The likeliest of the first `combinations` values, given a word's soft bits.
+    /// The likeliest of the first `combinations` values, given a word's LLRs.
     pub fn decode(self, llrs: &[f32], combinations: usize) -> TfciDecision {
         let (mut index, mut best, mut runner_up) = (0, f32::NEG_INFINITY, f32::NEG_INFINITY);
         for candidate in 0..combinations.min(self.capacity()) {

@@ -1,7 +1,6 @@
 //! What a transport channel is: its interval, protection and block sizes.
 
 use super::crc::CrcSize;
-use super::segmentation::Segmentation;
 
 /// The transmission time interval (TTI), over which a set of blocks is interleaved.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -82,17 +81,4 @@ pub struct TransportChannel {
     pub rate_matching: usize,
     /// The formats that it may use.
     pub formats: Vec<TransportFormat>,
-}
-
-impl TransportChannel {
-    /// The coded bits of `format` in each frame before rate matching, N (TS 25.222 4.2.4).
-    pub fn frame_bits(&self, format: TransportFormat) -> usize {
-        let coded_bits = self.segmentation(format).coded_bits();
-        coded_bits.div_ceil(self.tti.frames())
-    }
-
-    pub(super) fn segmentation(&self, format: TransportFormat) -> Segmentation {
-        let checked_bits = format.block_bits.saturating_add(self.crc.bits());
-        Segmentation::new(self.coding, format.blocks.saturating_mul(checked_bits))
-    }
 }

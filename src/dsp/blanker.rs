@@ -48,7 +48,7 @@ impl Blanking {
 /// Sets a stream's glitches to zero, on each channel apart, and counts them.
 #[derive(Debug, Clone)]
 pub struct Blanker {
-    judges: Vec<Judge>,
+    detectors: Vec<ImpulseDetector>,
     /// The samples from the first suspect that is not yet judged.
     held: SampleBlock,
     output: SampleBlock,
@@ -58,7 +58,7 @@ impl Blanker {
     /// A blanker for the first `stream.channels` channels of each block.
     pub fn new(stream: &StreamInfo, blanking: Blanking) -> Self {
         let samples = |seconds: f64| ((seconds * stream.sample_rate_hz) as usize).max(1);
-        let judge = Judge {
+        let detector = ImpulseDetector {
             ratio: blanking.ratio,
             max_run: samples(blanking.max_run_s),
             memory: samples(blanking.memory_s),
@@ -67,7 +67,7 @@ impl Blanker {
             blanked: 0,
         };
         Self {
-            judges: vec![judge; stream.channels],
+            detectors: vec![detector; stream.channels],
             held: SampleBlock::default(),
             output: SampleBlock::default(),
         }
@@ -75,7 +75,7 @@ impl Blanker {
 
     /// How many samples were set to zero so far, on all channels together.
     pub fn blanked_samples(&self) -> u64 {
-        self.judges.iter().map(|judge| judge.blanked).sum()
+        self.detectors.iter().map(|detector| detector.blanked).sum()
     }
 
     /// Whether samples are held that `input` does not continue, after a gap or a retune.
@@ -89,23 +89,31 @@ impl Blanker {
     pub fn process<'a>(&'a mut self, input: &'a SampleBlock) -> &'a SampleBlock {
         if self.is_interrupted_by(input) {
             self.held.restart(0, 0);
-            self.judges.iter_mut().for_each(|judge| judge.ahead = 0);
+            self.detectors
+                .iter_mut()
+                .for_each(|detector| detector.ahead = 0);
         }
         if input.retuned_to_hz.is_some() {
-            (self.judges.iter_mut()).for_each(|judge| judge.level = Level::default());
+            (self.detectors.iter_mut()).for_each(|detector| detector.level = Level::default());
         }
         if input.is_empty() {
             return input;
         }
         if self.held.is_empty() {
-            for (judge, samples) in self.judges.iter_mut().zip(&input.channels) {
-                judge.pass_clean(samples);
+            for (detector, samples) in self.detectors.iter_mut().zip(&input.channels) {
+                detector.pass_clean(samples);
             }
-            if self.judges.iter().all(|judge| judge.ahead == input.len()) {
-                self.judges.iter_mut().for_each(|judge| judge.ahead = 0);
+            if self
+                .detectors
+                .iter()
+                .all(|detector| detector.ahead == input.len())
+            {
+                self.detectors
+                    .iter_mut()
+                    .for_each(|detector| detector.ahead = 0);
                 return input;
             }
-            let channels = self.judges.len().min(input.channels.len());
+            let channels = self.detectors.len().min(input.channels.len());
             self.held.restart(input.first_sample, channels);
         }
         for (held, samples) in self.held.channels.iter_mut().zip(&input.channels) {
@@ -124,11 +132,12 @@ impl Blanker {
 
     fn release(&mut self, is_last: bool) {
         let mut judged = self.held.len();
-        for (judge, samples) in self.judges.iter_mut().zip(&mut self.held.channels) {
-            judge.blank(samples, is_last);
-            judged = judged.min(judge.ahead);
+        for (detector, samples) in self.detectors.iter_mut().zip(&mut self.held.channels) {
+            detector.blank(samples, is_last);
+            judged = judged.min(detector.ahead);
         }
-        (self.judges.iter_mut()).for_each(|judge| judge.ahead = judge.ahead.saturating_sub(judged));
+        (self.detectors.iter_mut())
+            .for_each(|detector| detector.ahead = detector.ahead.saturating_sub(judged));
         let until = self.held.first_sample + judged as u64;
         self.held.move_before(until, &mut self.output);
     }
@@ -146,7 +155,7 @@ struct Level {
 
 /// The state of one channel. Lengths are in samples.
 #[derive(Debug, Clone)]
-struct Judge {
+struct ImpulseDetector {
     ratio: f32,
     max_run: usize,
     memory: usize,
@@ -156,7 +165,7 @@ struct Judge {
     blanked: u64,
 }
 
-impl Judge {
+impl ImpulseDetector {
     fn limit(&self) -> f32 {
         (self.ratio * self.level.peaks[0].max(self.level.peaks[1])).min(MAX_SANE_VALUE)
     }

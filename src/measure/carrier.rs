@@ -1,16 +1,26 @@
-//! The carrier's frequency and the chip clock, from one beacon to the next.
+//! The CFO and the chip clock, from one beacon to the next.
+//!
+//! The coarse CFO is the mean of the bursts' own, weighted by SNR. Between beacons T apart the phase
+//! turns by 2 pi f T, which gives f finely but only modulo 1/T (a delay-and-multiply estimate).
+//! The coarse value picks the multiple. The clock error is the nominal period over the mean T, less 1.
 
 use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
 
-use super::matched::Tuning;
+use super::matched::SyncEstimate;
 use super::sums::Mean;
 
 /// A beacon further than this from where the last one said has come by another path.
 const SAME_PATH_CHIPS: f64 = 0.3;
 /// The length of the mean turn from which the carrier is taken to run on between bursts.
-const COHERENT: f64 = 0.95;
+const MIN_COHERENCE: f64 = 0.95;
+/// The coarse CFO picks the right multiple of 1/T if half a turn is over three of its deviations.
+const MAX_COARSE_DEVIATION_TURNS: f64 = 0.15;
+/// The fine CFO must lie within this many deviations of the coarse one,
+const MAX_STEP_DEVIATIONS: f64 = 5.0;
+/// plus this, for a signal so clean that it hardly scatters.
+const STEP_SLACK_HZ: f64 = 0.5;
 
 #[derive(Default)]
 pub struct CarrierMeter {
@@ -24,12 +34,12 @@ pub struct CarrierMeter {
 
 impl CarrierMeter {
     /// Takes a beacon, with its phase at the pivot. `clock_error` is the receiver's estimate.
-    pub fn add(&mut self, tuning: &Tuning, phase: Complex32, clock_error: f64, snr: f64) {
-        self.frequency_hz.add_weighted(tuning.frequency_hz, snr);
-        let Some((last_s, last_phase)) = self.last.replace((tuning.pivot_s, phase)) else {
+    pub fn add(&mut self, estimate: &SyncEstimate, phase: Complex32, clock_error: f64, snr: f64) {
+        self.frequency_hz.add_weighted(estimate.frequency_hz, snr);
+        let Some((last_s, last_phase)) = self.last.replace((estimate.pivot_s, phase)) else {
             return;
         };
-        let (interval_s, chip_rate) = (tuning.pivot_s - last_s, tuning.chip_rate);
+        let (interval_s, chip_rate) = (estimate.pivot_s - last_s, estimate.chip_rate);
         let chips = interval_s * chip_rate.hz() * (1.0 + clock_error);
         if (chips - chip_rate.period_chips() as f64).abs() < SAME_PATH_CHIPS {
             self.interval_s.add(interval_s);
@@ -46,9 +56,11 @@ impl CarrierMeter {
             let interval_s = self.interval_s.get()?;
             let turns = self.turns.arg() / TAU - coarse_hz * interval_s;
             let step_hz = (turns - turns.round()) / interval_s;
-            let doubt_hz = self.frequency_hz.uncertainty()?;
-            let is_coherent = self.turns.norm() > COHERENT * self.interval_s.count() as f64;
-            (is_coherent && doubt_hz * interval_s < 0.15 && step_hz.abs() < 5.0 * doubt_hz + 0.5)
+            let deviation_hz = self.frequency_hz.uncertainty()?;
+            let is_coherent = self.turns.norm() > MIN_COHERENCE * self.interval_s.count() as f64;
+            (is_coherent
+                && deviation_hz * interval_s < MAX_COARSE_DEVIATION_TURNS
+                && step_hz.abs() < MAX_STEP_DEVIATIONS * deviation_hz + STEP_SLACK_HZ)
                 .then_some(step_hz)
         };
         Some(coarse_hz + refine().unwrap_or(0.0))

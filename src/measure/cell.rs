@@ -1,83 +1,27 @@
-//! One cell: each of its slots goes onto the bench, and from there to the meters.
+//! One cell: each of its bursts is fitted, and then added to the meters.
 
 use serde::Serialize;
 
+use super::buffer::SampleBuffer;
+use super::burst::BurstAnalysis;
 use super::carrier::CarrierMeter;
-use super::decisions::Decisions;
 use super::envelope::{EnvelopeFigures, EnvelopeMeter};
-use super::fit::{Fit, MARGIN_CHIPS, Part, Role, direction, slot_span_chips};
+use super::fit::{MARGIN_CHIPS, Role, direction, slot_span_chips};
 use super::iq::{IqFigures, IqMeter};
-use super::matched::Tuning;
-use super::paths::Estimator;
+use super::matched::SyncEstimate;
 use super::slot::{Accuracy, SlotFigures, SlotMeter};
-use super::store::Store;
 use super::sums::Mean;
-use crate::air::{BasicMidamble, BurstType, CellParameter, ChipRate, Direction};
-use crate::dsp::{decibels, energy};
+use crate::air::{BurstType, CellParameter, ChipRate, Direction};
+use crate::dsp::decibels;
 use crate::rx::SlotView;
 use crate::rx::slot::User;
 
 /// A burst is measured only if the samples hold this much of its pulses' tails.
 const TAIL_CHIPS: f64 = 12.0;
-
-/// The burst that is being measured.
-pub struct BurstAnalysis {
-    pub decisions: Decisions,
-    pub fit: Fit,
-    estimator: Estimator,
-    /// Whether the fit gives its powers. With echoes, codes leak into each other unless they are
-    /// equalised, so the receiver's powers are the better.
-    is_fit_trusted: bool,
-}
-
-impl BurstAnalysis {
-    pub fn new() -> Self {
-        Self {
-            decisions: Decisions::default(),
-            fit: Fit::new(),
-            estimator: Estimator::default(),
-            is_fit_trusted: false,
-        }
-    }
-
-    pub fn trusted_part(&self, role: Role) -> Option<&Part> {
-        self.fit
-            .parts()
-            .iter()
-            .find(|part| self.is_fit_trusted && part.role == role)
-    }
-
-    pub fn burst_power(&self) -> f32 {
-        energy(&self.fit.received[self.fit.span.clone()]) / self.fit.span.len() as f32
-    }
-
-    pub fn code_power(&self, index: usize) -> f32 {
-        self.power_of(Role::Code(index), self.decisions.codes[index].power)
-    }
-
-    pub fn midamble_power(&self, view: &SlotView, index: usize) -> f32 {
-        self.power_of(Role::Midamble(index), view.content.midambles()[index].power)
-    }
-
-    pub fn sync_power(&self, view: &SlotView) -> Option<f32> {
-        let gains = view.content.sync_gains();
-        view.sync
-            .map(|_| self.power_of(Role::Sync, (gains[0] + gains[1]).norm_sqr()))
-    }
-
-    fn power_of(&self, role: Role, equalised: f32) -> f32 {
-        self.trusted_part(role)
-            .map_or(equalised, |part| part.gain.norm_sqr())
-    }
-
-    /// Estimates the taps of `basic`. The receiver's lag 0 is entry `first` of the fit's lists.
-    fn estimate(&mut self, view: &SlotView, first: usize, basic: BasicMidamble) {
-        let set = view.content.set();
-        let midamble = &self.fit.received[first + set.burst().midamble_start()..];
-        self.estimator
-            .estimate(midamble, set, basic, view.parameter);
-    }
-}
+/// The weight, as an SNR, of a beacon that was not fitted: it counts only if none was.
+const UNFITTED_WEIGHT: f64 = 1e-9;
+/// Caps a beacon's weight at an SNR of 60 dB.
+const MIN_ERROR_SHARE: f64 = 1e-6;
 
 pub struct CellMeter {
     chip_rate: ChipRate,
@@ -156,7 +100,12 @@ impl CellMeter {
         (view.frame.chip_rate, view.frame.parameter) == (self.chip_rate, self.parameter)
     }
 
-    pub fn observe(&mut self, view: &SlotView, store: &Store, analysis: &mut BurstAnalysis) {
+    pub fn observe(
+        &mut self,
+        view: &SlotView,
+        buffer: &SampleBuffer,
+        analysis: &mut BurstAnalysis,
+    ) {
         let pccpch_slot = view.cell.map_or(0, |cell| cell.pccpch_slot());
         if !view.slot_is_relative {
             self.pccpch_slot = Some(pccpch_slot);
@@ -165,29 +114,30 @@ impl CellMeter {
 
         analysis.decisions.take(view.content, self.is_configured);
         let is_idle = analysis.decisions.codes.is_empty();
-        let delay_chips = analysis.fit.find_senders(view, &analysis.decisions);
-        let mut tuning = self.tuning(view, if is_idle { 0.0 } else { delay_chips });
+        let delay_chips = analysis.fit.find_sources(view, &analysis.decisions);
+        let mut estimate = self.estimate(view, if is_idle { 0.0 } else { delay_chips });
         let burst_chips = if is_idle {
             self.chip_rate.slot_chips()
         } else {
             analysis.fit.span.len()
         };
-        let times_s = |tuning: &Tuning, tails_chips: f64| {
+        let times_s = |estimate: &SyncEstimate, tails_chips: f64| {
             let start = MARGIN_CHIPS as f64;
-            tuning.time_s(start - tails_chips)
-                ..tuning.time_s(start + burst_chips as f64 + tails_chips)
+            estimate.time_s(start - tails_chips)
+                ..estimate.time_s(start + burst_chips as f64 + tails_chips)
         };
-        if !store.holds(times_s(&tuning, TAIL_CHIPS)) {
+        if !buffer.holds(times_s(&estimate, TAIL_CHIPS)) {
             return;
         }
-        analysis.fit.receive(store, &tuning, view.slot);
+        analysis.fit.receive(buffer, &estimate, view.slot);
         let is_fitted = !is_idle && analysis.decisions.are_ours();
         if is_fitted {
             analysis
                 .fit
-                .fit(store, &mut tuning, view, &analysis.decisions);
+                .fit(buffer, &mut estimate, view, &analysis.decisions);
         }
-        let late_chips = (tuning.time_s(MARGIN_CHIPS as f64) - view.start_s) * self.chip_rate.hz();
+        let late_chips =
+            (estimate.time_s(MARGIN_CHIPS as f64) - view.start_s) * self.chip_rate.hz();
         let entry_of = |chips: f64| {
             (MARGIN_CHIPS as f64 - chips)
                 .round()
@@ -200,7 +150,7 @@ impl CellMeter {
             return;
         }
         self.envelope
-            .add_burst(analysis.burst_power(), store, times_s(&tuning, 0.0));
+            .add_burst(analysis.burst_power(), buffer, times_s(&estimate, 0.0));
         let first = entry_of(late_chips + view.advance_chips as f64);
         self.add_midambles(place, view, analysis, (first, late_chips), is_fitted);
         self.slots[place].add(view, analysis);
@@ -214,29 +164,32 @@ impl CellMeter {
             self.beacon_power.add(power);
             let accuracy = is_fitted.then(|| Accuracy::of(&analysis.fit));
             // Without a fit, the receiver's frequency counts only until there is a better one.
-            let snr = accuracy.map_or(1e-9, |it| it.reference / (it.error + 1e-6 * it.reference));
+            let snr = accuracy.map_or(UNFITTED_WEIGHT, |it| {
+                it.reference / (it.error + MIN_ERROR_SHARE * it.reference)
+            });
             let phase = if is_fitted {
                 direction(analysis.fit.main_gain())
             } else {
                 Default::default()
             };
-            self.carrier.add(&tuning, phase, view.clock_ppm * 1e-6, snr);
+            self.carrier
+                .add(&estimate, phase, view.clock_ppm * 1e-6, snr);
         }
         let is_uplink = view
             .cell
             .is_some_and(|cell| cell.slots.get(view.slot) == Some(&Some(Direction::Up)));
         if is_fitted && !is_uplink {
-            self.iq.add(&analysis.fit, &tuning, self.offset_hz == 0.0);
+            self.iq.add(&analysis.fit, &estimate, self.offset_hz == 0.0);
         }
     }
 
     /// Where the receiver says that a burst lies, which begins `delay_chips` after its slot.
-    fn tuning(&self, view: &SlotView, delay_chips: f64) -> Tuning {
+    fn estimate(&self, view: &SlotView, delay_chips: f64) -> SyncEstimate {
         let (middle, clock_error) = (
             BurstType::beacon(self.chip_rate).active_chips() / 2,
             view.clock_ppm * 1e-6,
         );
-        Tuning {
+        SyncEstimate {
             chip_rate: self.chip_rate,
             pivot: MARGIN_CHIPS + middle,
             pivot_s: view.start_s
@@ -247,7 +200,7 @@ impl CellMeter {
         }
     }
 
-    /// The receiver's lag 0 is entry `first` of the fit's lists; the main sender is `late_chips` late.
+    /// The receiver's lag 0 is entry `first` of the fit's lists; the main source is `late_chips` late.
     fn add_midambles(
         &mut self,
         place: usize,
@@ -269,8 +222,10 @@ impl CellMeter {
                 estimated = midamble.basic;
                 analysis.estimate(view, first, estimated);
             }
-            let delay_chips = match analysis.trusted_part(Role::Midamble(index)) {
-                Some(part) => late_chips + f64::from(analysis.fit.senders[part.sender].delay_chips),
+            let delay_chips = match analysis.trusted_component(Role::Midamble(index)) {
+                Some(component) => {
+                    late_chips + f64::from(analysis.fit.sources[component.source].delay_chips)
+                }
                 None => view.delay_chips(midamble),
             };
             let power = analysis.midamble_power(view, index);

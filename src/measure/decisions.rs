@@ -1,4 +1,9 @@
-//! What the receiver found in a slot, less the distortion that it took for faint codes.
+//! What the receiver found in a slot, less the distortion that it took for weak codes.
+//!
+//! A code wrongly put in the reference hides error, and one left out counts as error. So codes are
+//! taken strongest first, if the receiver is sure of them or their symbols are clean. A weak unknown
+//! code is dropped if the configuration lacks it, or if it looks like another cell, carrier leakage
+//! or the I/Q image of a stronger code.
 
 use num_complex::Complex32;
 
@@ -8,11 +13,19 @@ use crate::rx::slot::{ReceivedCode, SlotReceiver, User};
 /// An unknown code must stand this many deviations above chance: a second holds 24 000 chances.
 const UNKNOWN_SIGNIFICANCE: f32 = 6.0;
 
-/// A code is faint if it has less than this share of the power of the slot's strongest: -15 dB.
-const FAINT: f32 = 0.032;
+/// A code is weak if it has less than this share of the power of the slot's strongest: -15 dB.
+const WEAK_CODE_SHARE: f32 = 0.032;
 
 /// Below this share, -40 dB, the receiver's own leakage could pass for a code.
-const FAINTEST: f32 = 1e-4;
+const MIN_CODE_SHARE: f32 = 1e-4;
+/// Clean symbols miss the constellation by less than this share of their power: -10 dB.
+const MAX_CLEAN_ERROR: f32 = 0.1;
+/// The codes of a midamble may have this many times its power,
+const MAX_CODES_OVER_MIDAMBLE: f32 = 1.5;
+/// plus this many deviations of its estimate.
+const MIDAMBLE_DEVIATIONS: f32 = 3.0;
+/// The coherence of the turns from symbol to symbol is 1 for a tone, and near 0 for data.
+const MIN_TONE_COHERENCE: f32 = 0.55;
 
 /// The codes that were sent in one slot.
 #[derive(Default)]
@@ -23,7 +36,7 @@ pub struct Decisions {
 }
 
 impl Decisions {
-    /// `is_configured` says that the cell's channels are known, so that nothing faint is one.
+    /// `is_configured` says that the cell's channels are known, so that nothing weak is one.
     pub fn take(&mut self, slot: &SlotReceiver, is_configured: bool) {
         self.codes.clear();
         let is_unknown = |code: &ReceivedCode| code.user == User::Unknown;
@@ -37,12 +50,12 @@ impl Decisions {
             slot.all_symbols(&code, &mut self.symbols[kept]);
             let (symbols, stronger) = (&self.symbols[kept], &self.symbols[..kept]);
             let share = code.power / self.codes[0].power;
-            // Beside strong codes the receiver doubts a faint one, however little noise there is.
+            // Beside strong codes the receiver doubts a weak one, however little noise there is.
             let is_there = code.is_active()
                 && (!is_unknown(&code) || code.significance > UNKNOWN_SIGNIFICANCE)
-                || kept > 0 && share > FAINTEST && is_clean(&code, symbols);
+                || kept > 0 && share > MIN_CODE_SHARE && is_clean(&code, symbols);
             let is_distortion = is_unknown(&code)
-                && share < FAINT
+                && share < WEAK_CODE_SHARE
                 && (is_configured
                     || lacks_midamble(slot, &code)
                     || code.alphabet.ours().is_none()
@@ -58,7 +71,8 @@ impl Decisions {
     /// Whether the midamble with this index among the slot's was sent.
     pub fn uses_midamble(&self, slot: &SlotReceiver, index: usize) -> bool {
         let (midamble, strongest) = (&slot.midambles()[index], self.codes.first());
-        midamble.is_certain && strongest.is_some_and(|code| midamble.power > FAINT * code.power)
+        midamble.is_certain
+            && strongest.is_some_and(|code| midamble.power > WEAK_CODE_SHARE * code.power)
             || self.codes.iter().any(|code| code.midamble == index)
     }
 
@@ -75,7 +89,7 @@ fn is_clean(code: &ReceivedCode, symbols: &[Complex32]) -> bool {
         let misses = symbols
             .iter()
             .map(|&it| (it - modulation.nearest(it) * amplitude).norm_sqr());
-        misses.sum::<f32>() < 0.1 * code.power * symbols.len() as f32
+        misses.sum::<f32>() < MAX_CLEAN_ERROR * code.power * symbols.len() as f32
     })
 }
 
@@ -87,7 +101,8 @@ fn lacks_midamble(slot: &SlotReceiver, code: &ReceivedCode) -> bool {
         .filter(|other| other.midamble == code.midamble);
     let power = slot.midambles()[code.midamble].power.max(0.0);
     let deviation = (2.0 * power * slot.noise_power() / slot.set().period_chips() as f32).sqrt();
-    sharing.map(|other| other.power).sum::<f32>() > 1.5 * power + 3.0 * deviation
+    sharing.map(|other| other.power).sum::<f32>()
+        > MAX_CODES_OVER_MIDAMBLE * power + MIDAMBLE_DEVIATIONS * deviation
 }
 
 /// Whether `symbols` are a leaking carrier, or the mirror image of one of the `stronger` codes.
@@ -110,5 +125,5 @@ fn is_tone(values: impl Iterator<Item = Complex32> + Clone) -> bool {
     let (sum, total) = turns.fold((Complex32::ZERO, 0.0), |(sum, total), turn| {
         (sum + turn, total + turn.norm_sqr().sqrt())
     });
-    sum.norm() > 0.55 * total
+    sum.norm() > MIN_TONE_COHERENCE * total
 }

@@ -1,11 +1,15 @@
 //! Power against time, the on/off ratio, and how the power of the bursts is distributed.
+//!
+//! The trace is the matched filter's output power, averaged over periods. The CCDF is
+//! P(|x|^2 > level) over the bursts' unfiltered samples, from a histogram with logarithmic classes.
+//! The crest factor is its highest class over its mean.
 
 use std::ops::Range;
 
 use num_complex::Complex32;
 use serde::Serialize;
 
-use super::store::Store;
+use super::buffer::SampleBuffer;
 use super::sums::Mean;
 use crate::air::{BurstType, ChipRate, pilot};
 use crate::dsp::{decibels, energy};
@@ -24,6 +28,8 @@ const CCDF_STEP_DB: f64 = 0.1;
 
 /// The chips at each end of an idle slot into which its neighbours may ring, or a burst be advanced.
 const IDLE_EDGE_CHIPS: usize = 128;
+/// Both guards have 96 chips, and these are clear of the pulse's tails.
+const GUARD_MIDDLE: Range<usize> = 40..56;
 
 pub struct EnvelopeMeter {
     chip_rate: ChipRate,
@@ -112,20 +118,19 @@ impl EnvelopeMeter {
                 ChipRate::High => BurstType::Type1.active_chips(),
                 ChipRate::Low => pilot::SYNC_UL_START - pilot::GUARD_CHIPS,
             };
-            // Both guards have 96 chips, and their middle is clear of the pulse's tails.
-            self.guard.add(power(&chips[guard_start + 40..][..16]));
+            self.guard.add(power(&chips[guard_start..][GUARD_MIDDLE]));
         }
     }
 
     /// Takes a burst that has `power` through the matched filter, and lies at `times_s`.
-    pub fn add_burst(&mut self, power: f32, store: &Store, times_s: Range<f64>) {
+    pub fn add_burst(&mut self, power: f32, buffer: &SampleBuffer, times_s: Range<f64>) {
         self.on.add(power);
         self.samples.resize(
-            ((times_s.end - times_s.start) * store.rate_hz()) as usize,
+            ((times_s.end - times_s.start) * buffer.rate_hz()) as usize,
             Complex32::ZERO,
         );
-        store.read(
-            (times_s.start * store.rate_hz()).round() as i64,
+        buffer.read(
+            (times_s.start * buffer.rate_hz()).round() as i64,
             &mut self.samples,
         );
         for sample in &self.samples {

@@ -1,14 +1,20 @@
-//! Rebuilds a burst's chips, and fits them to the samples: timing, clock, frequency, phase and
-//! gains by Gauss-Newton, with no equaliser.
+//! Rebuilds a burst's chips, and fits them to the samples by least squares, with no equaliser.
+//!
+//! The reference is r[n] = sum over k of g_k c_k[n - d_k]: each component (a code, a midamble or
+//! the sync signal) has chips c_k, a complex gain g_k, and the delay d_k of its source. The error
+//! is e = y - r, where y is the matched filter's output at the estimated timing, clock and CFO.
+//! As in the EVM of TS 25.105 6.8.2, these are chosen to make |e|^2 least. Each pass solves for
+//! the gains by Gauss-Seidel, takes a Gauss-Newton step in the rest (`jacobian`), and samples y anew.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::buffer::SampleBuffer;
 use super::decisions::Decisions;
-use super::matched::{MatchedFilter, Tuning};
-use super::store::Store;
+use super::jacobian::{Jacobian, Step};
+use super::matched::{MatchedFilter, SyncEstimate};
 use super::sums::entry;
 use crate::air::Spreader;
 use crate::air::midamble::{BEACON_SHIFTS, MAX_SHIFTS};
@@ -20,17 +26,23 @@ use crate::rx::SlotView;
 pub const MARGIN_CHIPS: usize = 128;
 
 /// How far the raised cosine is followed, to delay chips or to find their slope.
-const REACH_CHIPS: usize = 12;
-type Taps = [f32; 2 * REACH_CHIPS + 1];
+const HALF_SPAN_CHIPS: usize = 12;
+type Taps = [f32; 2 * HALF_SPAN_CHIPS + 1];
 
 /// One for each shift of both basic codes, and one for a beacon from both antennas.
-const MAX_SENDERS: usize = 2 * MAX_SHIFTS + 1;
+const MAX_SOURCES: usize = 2 * MAX_SHIFTS + 1;
 
 const MAX_PASSES: usize = 6;
 /// The fit ends when another pass would take less than this share off the error.
-const SETTLED: f32 = 1e-3;
+const MIN_IMPROVEMENT: f32 = 1e-3;
+/// The pulse is close to its tangent only over a fraction of a chip.
+const MAX_STEP_CHIPS: f32 = 0.3;
+/// 500 ppm: over a slot, the drift stays within the matched filter's slack.
+const MAX_CLOCK_ERROR: f64 = 5e-4;
+/// Half the width of the central difference that gives the pulse's slope.
+const DIFFERENCE_CHIPS: f64 = 1e-4;
 
-/// What a [`Part`] is.
+/// What a [`Component`] is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     /// The data fields of the code with this index among the [`Decisions`].
@@ -42,31 +54,31 @@ pub enum Role {
 }
 
 /// One term of the rebuilt burst.
-pub struct Part {
+pub struct Component {
     pub role: Role,
     /// Its complex amplitude in the samples.
     pub gain: Complex32,
-    /// The index of its [`Sender`].
-    pub sender: usize,
+    /// The index of its [`Source`].
+    pub source: usize,
     /// Its chips, of power 1, from chip `start` of the slot.
     pub chips: Vec<Complex32>,
     start: usize,
-    /// Those chips as late as their sender's, unless that is the main one.
+    /// Those chips as late as their source's, unless that is the main one.
     delayed: Vec<Complex32>,
 }
 
-/// An antenna or a terminal: its parts have one timing and one phase.
+/// An antenna or a terminal: its components have one timing and one phase.
 #[derive(Debug, Clone, Copy)]
-pub struct Sender {
-    /// The receiver's number for its channel response.
+pub struct Source {
+    /// The receiver's number for its CIR.
     pub cir: usize,
-    /// How much later it comes than the main sender.
+    /// How much later it comes than the main source.
     pub delay_chips: f32,
     power: f32,
 }
 
-/// One burst and its reference. Chip 0 of the main sender is entry [`MARGIN_CHIPS`] of each list.
-pub struct Fit {
+/// One burst and its reference. Chip 0 of the main source is entry [`MARGIN_CHIPS`] of each list.
+pub struct BurstFit {
     filter: MatchedFilter,
     pub received: Vec<Complex32>,
     pub reference: Vec<Complex32>,
@@ -74,12 +86,12 @@ pub struct Fit {
     /// The entries that the burst takes, without its guard.
     pub span: Range<usize>,
     /// The strongest first.
-    pub senders: Vec<Sender>,
+    pub sources: Vec<Source>,
     /// Only the first `used` are; the others keep their memory.
-    parts: Vec<Part>,
+    components: Vec<Component>,
     used: usize,
     scratch: Vec<Complex32>,
-    slope: Vec<Complex32>,
+    jacobian: Jacobian,
     slope_taps: Taps,
 }
 
@@ -88,108 +100,111 @@ pub fn slot_span_chips(chip_rate: ChipRate, slot: usize) -> usize {
     chip_rate.slot_start(slot + 1) - chip_rate.slot_start(slot)
 }
 
-impl Fit {
+impl BurstFit {
     pub fn new() -> Self {
-        let slope = |chips: f64| (raised_cosine(chips + 1e-4) - raised_cosine(chips - 1e-4)) / 2e-4;
+        let slope = |chips: f64| {
+            (raised_cosine(chips + DIFFERENCE_CHIPS) - raised_cosine(chips - DIFFERENCE_CHIPS))
+                / (2.0 * DIFFERENCE_CHIPS)
+        };
         Self {
             filter: MatchedFilter::new(),
             received: Vec::new(),
             reference: Vec::new(),
             error: Vec::new(),
             span: 0..0,
-            senders: Vec::new(),
-            parts: Vec::new(),
+            sources: Vec::new(),
+            components: Vec::new(),
             used: 0,
             scratch: Vec::new(),
-            slope: Vec::new(),
+            jacobian: Jacobian::default(),
             slope_taps: taps_of(slope),
         }
     }
 
-    pub fn parts(&self) -> &[Part] {
-        &self.parts[..self.used]
+    pub fn components(&self) -> &[Component] {
+        &self.components[..self.used]
     }
 
-    /// The amplitude and the phase of the main sender, as one number.
+    /// The amplitude and the phase of the main source, as one number.
     pub fn main_gain(&self) -> Complex32 {
         self.gain_of(0)
     }
 
-    /// Finds who sends in the slot. Returns by how much the main sender follows the slot's start.
-    pub fn find_senders(&mut self, view: &SlotView, decisions: &Decisions) -> f64 {
-        self.senders.clear();
+    /// Finds who sends in the slot. Returns by how much the main source follows the slot's start.
+    pub fn find_sources(&mut self, view: &SlotView, decisions: &Decisions) -> f64 {
+        self.sources.clear();
         for code in &decisions.codes {
             let cir = view.content.midambles()[code.midamble].cir;
             for cir in [code.cir, cir] {
                 let delay_chips = view.content.cir(cir).delay_chips();
-                let new = || Sender {
+                let new = || Source {
                     cir,
                     delay_chips,
                     power: 0.0,
                 };
-                entry(&mut self.senders, |it| it.cir == cir, new).power += code.power;
+                entry(&mut self.sources, |it| it.cir == cir, new).power += code.power;
             }
         }
-        self.senders
+        self.sources
             .sort_unstable_by(|a, b| b.power.total_cmp(&a.power));
-        let main_chips = self.senders.first().map_or(0.0, |main| main.delay_chips);
-        self.senders
+        let main_chips = self.sources.first().map_or(0.0, |main| main.delay_chips);
+        self.sources
             .iter_mut()
-            .for_each(|sender| sender.delay_chips -= main_chips);
+            .for_each(|source| source.delay_chips -= main_chips);
         let bursts = decisions.codes.iter().map(|code| code.burst.active_chips());
         self.span = MARGIN_CHIPS..MARGIN_CHIPS + bursts.max().unwrap_or(0);
         f64::from(main_chips) - view.advance_chips as f64
     }
 
     /// Takes the slot's chips.
-    pub fn receive(&mut self, store: &Store, tuning: &Tuning, slot: usize) {
-        let length = slot_span_chips(tuning.chip_rate, slot) + 2 * MARGIN_CHIPS;
+    pub fn receive(&mut self, buffer: &SampleBuffer, estimate: &SyncEstimate, slot: usize) {
+        let length = slot_span_chips(estimate.chip_rate, slot) + 2 * MARGIN_CHIPS;
         self.received.resize(length, Complex32::ZERO);
-        self.filter.sample(store, tuning, &mut self.received);
+        self.filter.sample(buffer, estimate, &mut self.received);
     }
 
-    /// Rebuilds what was received, and moves `tuning` to where the two agree best.
+    /// Rebuilds what was received, and moves `estimate` to where the two agree best.
     pub fn fit(
         &mut self,
-        store: &Store,
-        tuning: &mut Tuning,
+        buffer: &SampleBuffer,
+        estimate: &mut SyncEstimate,
         view: &SlotView,
         decisions: &Decisions,
     ) {
         self.rebuild(view, decisions);
-        self.delay_parts();
+        self.delay_components();
         self.error.clone_from(&self.received);
         self.reference.resize(self.received.len(), Complex32::ZERO);
         for _ in 0..MAX_PASSES {
             self.adjust_gains();
             self.adjust_gains();
-            if !self.adjust_tuning(tuning) {
+            if !self.adjust_sync(estimate) {
                 break;
             }
-            self.receive(store, tuning, view.slot);
-            self.delay_parts();
-            self.subtract_parts();
+            self.receive(buffer, estimate, view.slot);
+            self.delay_components();
+            self.subtract_components();
         }
         self.adjust_gains();
-        // A code that is turned against the others of its sender is in error.
-        for sender in 0..self.senders.len() {
-            let phase = direction(self.gain_of(sender));
-            for part in self.parts[..self.used].iter_mut() {
-                if part.sender == sender && part.role != Role::Sync {
-                    part.gain = phase * (part.gain * phase.conj()).re;
+        // A code that is turned against the others of its source is in error.
+        for source in 0..self.sources.len() {
+            let phase = direction(self.gain_of(source));
+            for component in self.components[..self.used].iter_mut() {
+                if component.source == source && component.role != Role::Sync {
+                    component.gain = phase * (component.gain * phase.conj()).re;
                 }
             }
         }
-        self.subtract_parts();
+        self.subtract_components();
         self.update_reference();
     }
 
-    fn gain_of(&self, sender: usize) -> Complex32 {
+    fn gain_of(&self, source: usize) -> Complex32 {
         let own = self
-            .parts()
+            .components()
             .iter()
-            .filter(|part| part.sender == sender && part.role != Role::Sync);
-        own.map(|part| part.gain * part.gain.norm() * part.chips.len() as f32)
+            .filter(|component| component.source == source && component.role != Role::Sync);
+        own.map(|component| component.gain * component.gain.norm() * component.chips.len() as f32)
             .sum()
     }
 
@@ -200,7 +215,7 @@ impl Fit {
             let Some(modulation) = code.alphabet.ours() else {
                 continue;
             };
-            let Some(chips) = self.add_part(Role::Code(index), code.cir, 0) else {
+            let Some(chips) = self.add_component(Role::Code(index), code.cir, 0) else {
                 continue;
             };
             chips.resize(code.burst.active_chips(), Complex32::ZERO);
@@ -224,7 +239,7 @@ impl Fit {
             .iter()
             .find(|it| BEACON_SHIFTS.contains(&it.shift));
         if let (Some((start, sync)), Some(beacon)) = (view.sync, beacon)
-            && let Some(chips) = self.add_part(Role::Sync, beacon.cir, start)
+            && let Some(chips) = self.add_component(Role::Sync, beacon.cir, start)
         {
             chips.extend_from_slice(sync);
         }
@@ -233,7 +248,7 @@ impl Fit {
     fn rebuild_midambles(&mut self, view: &SlotView, decisions: &Decisions) {
         let (slot, set) = (view.content, view.content.set());
         let burst = set.burst();
-        let main_chips = slot.cir(self.senders[0].cir).delay_chips();
+        let main_chips = slot.cir(self.sources[0].cir).delay_chips();
         // Three periods of a basic code hold each of its midambles in one piece.
         let (mut periods, mut basic) = (std::mem::take(&mut self.scratch), None);
         for (index, midamble) in slot.midambles().iter().enumerate() {
@@ -248,13 +263,15 @@ impl Fit {
             // With no code of its own, a midamble still came from somewhere.
             let cir = midamble.cir;
             let delay_chips = slot.cir(cir).delay_chips() - main_chips;
-            let new = || Sender {
+            let new = || Source {
                 cir,
                 delay_chips,
                 power: 0.0,
             };
-            entry(&mut self.senders, |it| it.cir == cir, new);
-            if let Some(chips) = self.add_part(Role::Midamble(index), cir, burst.midamble_start()) {
+            entry(&mut self.sources, |it| it.cir == cir, new);
+            if let Some(chips) =
+                self.add_component(Role::Midamble(index), cir, burst.midamble_start())
+            {
                 chips.extend_from_slice(
                     &periods[set.offset(midamble.shift)..][..burst.midamble_chips()],
                 );
@@ -263,59 +280,71 @@ impl Fit {
         self.scratch = periods;
     }
 
-    /// Returns the new part's chips, to be filled.
-    fn add_part(&mut self, role: Role, cir: usize, start: usize) -> Option<&mut Vec<Complex32>> {
-        let sender = self.senders.iter().position(|it| it.cir == cir)?;
+    /// Returns the new component's chips, to be filled.
+    fn add_component(
+        &mut self,
+        role: Role,
+        cir: usize,
+        start: usize,
+    ) -> Option<&mut Vec<Complex32>> {
+        let source = self.sources.iter().position(|it| it.cir == cir)?;
         let gain = Complex32::ZERO;
-        if self.used == self.parts.len() {
-            self.parts.push(Part {
+        if self.used == self.components.len() {
+            self.components.push(Component {
                 role,
                 gain,
-                sender,
+                source,
                 start,
                 chips: Vec::new(),
                 delayed: Vec::new(),
             });
         }
-        let part = &mut self.parts[self.used];
+        let component = &mut self.components[self.used];
         self.used += 1;
-        (part.role, part.gain, part.sender, part.start) = (role, gain, sender, start);
-        part.chips.clear();
-        Some(&mut part.chips)
+        (
+            component.role,
+            component.gain,
+            component.source,
+            component.start,
+        ) = (role, gain, source, start);
+        component.chips.clear();
+        Some(&mut component.chips)
     }
 
-    fn delay_parts(&mut self) {
-        for part in self.parts[..self.used]
+    fn delay_components(&mut self) {
+        for component in self.components[..self.used]
             .iter_mut()
-            .filter(|part| part.sender > 0)
+            .filter(|component| component.source > 0)
         {
-            let delay_chips = f64::from(self.senders[part.sender].delay_chips);
+            let delay_chips = f64::from(self.sources[component.source].delay_chips);
             let taps = taps_of(|chips| raised_cosine(chips - (delay_chips - delay_chips.round())));
             self.scratch.clear();
             self.scratch
-                .resize(part.chips.len() + 4 * REACH_CHIPS, Complex32::ZERO);
-            self.scratch[2 * REACH_CHIPS..][..part.chips.len()].copy_from_slice(&part.chips);
-            part.delayed
-                .resize(part.chips.len() + 2 * REACH_CHIPS, Complex32::ZERO);
-            fir(&taps, &self.scratch, &mut part.delayed);
+                .resize(component.chips.len() + 4 * HALF_SPAN_CHIPS, Complex32::ZERO);
+            self.scratch[2 * HALF_SPAN_CHIPS..][..component.chips.len()]
+                .copy_from_slice(&component.chips);
+            component
+                .delayed
+                .resize(component.chips.len() + 2 * HALF_SPAN_CHIPS, Complex32::ZERO);
+            fir(&taps, &self.scratch, &mut component.delayed);
         }
     }
 
-    /// One Gauss-Seidel sweep. The parts are nearly orthogonal, so few are needed.
+    /// One Gauss-Seidel sweep. The components are nearly orthogonal, so few are needed.
     fn adjust_gains(&mut self) {
-        for part in &mut self.parts[..self.used] {
-            let (first, chips) = part.heard(&self.senders);
+        for component in &mut self.components[..self.used] {
+            let (first, chips) = component.delayed_chips(&self.sources);
             let step = correlate(&self.error[first..], chips) / energy(chips);
             add_scaled(chips, -step, &mut self.error[first..]);
-            part.gain += step;
+            component.gain += step;
         }
     }
 
-    fn subtract_parts(&mut self) {
+    fn subtract_components(&mut self) {
         self.error.clone_from(&self.received);
-        for part in &self.parts[..self.used] {
-            let (first, chips) = part.heard(&self.senders);
-            add_scaled(chips, -part.gain, &mut self.error[first..]);
+        for component in &self.components[..self.used] {
+            let (first, chips) = component.delayed_chips(&self.sources);
+            add_scaled(chips, -component.gain, &mut self.error[first..]);
         }
     }
 
@@ -324,88 +353,80 @@ impl Fit {
         add_scaled(&self.error, -Complex32::ONE, &mut self.reference);
     }
 
-    /// Takes a step in each timing, in the clock and in the carrier, unless they have settled.
-    fn adjust_tuning(&mut self, tuning: &mut Tuning) -> bool {
+    /// Leaves in `scratch` what `source` alone adds to the reference.
+    fn isolate(&mut self, source: usize) {
+        self.scratch.clone_from(&self.reference);
+        for component in self.components[..self.used]
+            .iter()
+            .filter(|component| component.source != source)
+        {
+            let (first, chips) = component.delayed_chips(&self.sources);
+            add_scaled(chips, -component.gain, &mut self.scratch[first..]);
+        }
+    }
+
+    /// Takes a step in each delay, in the clock and in the CFO. Returns whether another pass is worth it.
+    fn adjust_sync(&mut self, estimate: &mut SyncEstimate) -> bool {
         self.update_reference();
         let span = self.span.clone();
-        let error_energy = energy(&self.error[span.clone()]);
-        let mut saved = 0.0;
-        // The multiple of `shape` that is in the error.
-        let mut step_along = |shape: &[Complex32], error: &[Complex32]| {
-            let (along, length) = (correlate(&error[span.clone()], shape), energy(shape));
-            let step = along / length.max(f32::MIN_POSITIVE);
-            saved += step.re * along.re;
-            step.re
-        };
-        let tilt = |values: &mut [Complex32], factor: Complex32| {
-            let times = span.start as i32 - tuning.pivot as i32..;
-            values
-                .iter_mut()
-                .zip(times)
-                .for_each(|(value, time)| *value *= factor * time as f32);
-        };
+        let first_m = span.start as i32 - estimate.pivot as i32;
 
-        let mut late_chips = [0.0; MAX_SENDERS];
-        self.slope.resize(span.len(), Complex32::ZERO);
-        for (sender, late_chips) in late_chips
-            .iter_mut()
-            .enumerate()
-            .take(self.senders.len())
-            .rev()
-        {
-            self.scratch.clone_from(&self.reference);
-            for part in self.parts[..self.used]
-                .iter()
-                .filter(|part| part.sender != sender)
-            {
-                let (first, chips) = part.heard(&self.senders);
-                add_scaled(chips, -part.gain, &mut self.scratch[first..]);
-            }
+        let mut delays = [Step::default(); MAX_SOURCES];
+        self.jacobian.delay.resize(span.len(), Complex32::ZERO);
+        for (source, delay) in delays.iter_mut().enumerate().take(self.sources.len()) {
+            self.isolate(source);
             fir(
                 &self.slope_taps,
-                &self.scratch[span.start - REACH_CHIPS..],
-                &mut self.slope,
+                &self.scratch[span.start - HALF_SPAN_CHIPS..],
+                &mut self.jacobian.delay,
             );
-            *late_chips = -step_along(&self.slope, &self.error).clamp(-0.3, 0.3);
+            *delay = Step::along(&self.jacobian.delay, &self.error[span.clone()]);
+            if source == 0 {
+                self.jacobian.set_clock(first_m);
+            }
         }
-        tilt(&mut self.slope, Complex32::ONE);
-        let clock_error = step_along(&self.slope, &self.error);
-        self.slope.copy_from_slice(&self.reference[span.clone()]);
-        tilt(&mut self.slope, Complex32::I);
-        let radians_per_chip = step_along(&self.slope, &self.error);
+        self.jacobian
+            .set_cfo(&self.reference[span.clone()], first_m);
+        let error = &self.error[span];
+        let clock = Step::along(&self.jacobian.clock, error);
+        let cfo = Step::along(&self.jacobian.cfo, error);
+        let late_chips = delays.map(|delay| -delay.size.clamp(-MAX_STEP_CHIPS, MAX_STEP_CHIPS));
 
-        // So small a step changes no figure but these, which are the better for it.
-        let chip_rate_hz = tuning.chip_rate.hz();
-        tuning.frequency_hz += f64::from(radians_per_chip) / TAU * chip_rate_hz;
-        tuning.pivot_s += f64::from(late_chips[0]) / chip_rate_hz;
-        if saved <= SETTLED * error_energy {
+        // Even a last step, too small to change any other figure, improves these two.
+        let chip_rate_hz = estimate.chip_rate.hz();
+        estimate.frequency_hz += f64::from(cfo.size) / TAU * chip_rate_hz;
+        estimate.pivot_s += f64::from(late_chips[0]) / chip_rate_hz;
+        let steps = delays.iter().chain([&clock, &cfo]);
+        if steps.map(|step| step.saved_energy).sum::<f32>() <= MIN_IMPROVEMENT * energy(error) {
             return false;
         }
-        tuning.clock_error = (tuning.clock_error + f64::from(clock_error)).clamp(-5e-4, 5e-4);
-        for (sender, late) in self.senders.iter_mut().zip(late_chips) {
-            sender.delay_chips += late - late_chips[0];
+        estimate.clock_error =
+            (estimate.clock_error + f64::from(clock.size)).clamp(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR);
+        for (source, late) in self.sources.iter_mut().zip(late_chips) {
+            source.delay_chips += late - late_chips[0];
         }
         true
     }
 }
 
-impl Part {
-    /// Its first entry in the [`Fit`]'s lists, and its chips from there on.
-    fn heard(&self, senders: &[Sender]) -> (usize, &[Complex32]) {
-        match self.sender {
+impl Component {
+    /// Its first entry in the [`BurstFit`]'s lists, and its chips from there on.
+    fn delayed_chips(&self, sources: &[Source]) -> (usize, &[Complex32]) {
+        match self.source {
             0 => (MARGIN_CHIPS + self.start, &self.chips),
-            sender => (
-                self.first_entry(&senders[sender]) - REACH_CHIPS,
+            source => (
+                self.first_entry(&sources[source]) - HALF_SPAN_CHIPS,
                 &self.delayed,
             ),
         }
     }
 
-    /// The entry of the [`Fit`]'s lists that is nearest to its first chip.
-    pub fn first_entry(&self, sender: &Sender) -> usize {
-        let most = (MARGIN_CHIPS - REACH_CHIPS) as isize;
-        (MARGIN_CHIPS + self.start)
-            .saturating_add_signed((sender.delay_chips.round() as isize).clamp(-most, most))
+    /// The entry of the [`BurstFit`]'s lists that is nearest to its first chip.
+    pub fn first_entry(&self, source: &Source) -> usize {
+        let max_delay = (MARGIN_CHIPS - HALF_SPAN_CHIPS) as isize;
+        (MARGIN_CHIPS + self.start).saturating_add_signed(
+            (source.delay_chips.round() as isize).clamp(-max_delay, max_delay),
+        )
     }
 }
 
@@ -414,7 +435,7 @@ pub fn direction(value: Complex32) -> Complex32 {
     value / value.norm().max(f32::MIN_POSITIVE)
 }
 
-/// The taps with which [`fir`] convolves with `cir`, a function of time in chips.
-fn taps_of(cir: impl Fn(f64) -> f64) -> Taps {
-    std::array::from_fn(|tap| cir(REACH_CHIPS as f64 - tap as f64) as f32)
+/// The taps with which [`fir`] convolves with `pulse`, a function of time in chips.
+fn taps_of(pulse: impl Fn(f64) -> f64) -> Taps {
+    std::array::from_fn(|tap| pulse(HALF_SPAN_CHIPS as f64 - tap as f64) as f32)
 }

@@ -4,6 +4,8 @@
 //! the samples themselves: through an exact `matched` filter, against the chips that `fit`
 //! rebuilds. `cell` sums the bursts up, in memory that does not grow with the recording.
 
+mod buffer;
+mod burst;
 mod carrier;
 mod cell;
 mod constellation;
@@ -11,12 +13,12 @@ mod decisions;
 mod envelope;
 mod fit;
 mod iq;
+mod jacobian;
 mod limits;
 mod matched;
 mod paths;
 mod slot;
 mod spectrum;
-mod store;
 mod sums;
 
 pub use cell::CellFigures;
@@ -30,13 +32,14 @@ pub use spectrum::{Periodogram, SpectrumFigures};
 
 use serde::Serialize;
 
-use self::cell::{BurstAnalysis, CellMeter};
-use self::store::Store;
+use self::buffer::SampleBuffer;
+use self::burst::BurstAnalysis;
 use crate::air::{CellParameter, ChipRate};
 use crate::dsp::{Blanker, Blanking, decibels, energy};
 use crate::error::Result;
 use crate::rx::{Event, FrontEnd, Receiver, Settings, SlotView};
 use crate::stream::{SampleBlock, StreamInfo};
+use cell::CellMeter;
 
 /// Measures the first channel of a stream.
 pub struct Analyser {
@@ -58,7 +61,7 @@ struct Chain {
 
 /// A meter for each cell, because the strongest is known only at the end.
 struct Meters {
-    store: Store,
+    buffer: SampleBuffer,
     analysis: BurstAnalysis,
     cells: Vec<CellMeter>,
 }
@@ -103,7 +106,7 @@ impl Analyser {
             chain: Chain {
                 receiver: Receiver::new(&stream, &settings)?,
                 meters: Meters {
-                    store: Store::new(stream.sample_rate_hz, settings.offset_hz, widest),
+                    buffer: SampleBuffer::new(stream.sample_rate_hz, settings.offset_hz, widest),
                     analysis: BurstAnalysis::new(),
                     cells: Vec::new(),
                 },
@@ -134,7 +137,7 @@ impl Analyser {
     ) -> Analysis {
         let mut chain = self.chain;
         chain.process(self.blanker.flush(), &mut report);
-        chain.meters.store.flush();
+        chain.meters.buffer.flush();
         chain
             .receiver
             .finish_observed(&mut |view| chain.meters.observe(view), report);
@@ -182,7 +185,7 @@ impl Chain {
             .max();
         self.peak_power = self.peak_power.max(f32::from_bits(peak.unwrap_or(0)));
         self.periodogram.push(block.first_sample, samples);
-        self.meters.store.push(block.first_sample, samples);
+        self.meters.buffer.push(block.first_sample, samples);
         self.receiver
             .process_observed(block, &mut |view| self.meters.observe(view), report);
     }
@@ -190,10 +193,10 @@ impl Chain {
 
 impl Meters {
     fn observe(&mut self, view: &SlotView) {
-        let new = || CellMeter::new(view, self.store.offset_hz());
+        let new = || CellMeter::new(view, self.buffer.offset_hz());
         sums::entry(&mut self.cells, |cell| cell.is_of(view), new).observe(
             view,
-            &self.store,
+            &self.buffer,
             &mut self.analysis,
         );
     }

@@ -1,4 +1,9 @@
-//! The delay profile and the SNR of each midamble, by cyclic deconvolution.
+//! The power delay profile and the SNR of each midamble, by cyclic deconvolution.
+//!
+//! The midambles of a slot are shifts of one periodic basic code m (TS 25.221 5.2.3). One received
+//! period y is thus the cyclic convolution of m with all their CIRs side by side, and
+//! h = IDFT(DFT(y) / DFT(m)) is the least-squares estimate (Steiner's). The profile is the mean of
+//! |h|^2, and the RMS delay spread is the root of its second central moment.
 
 use num_complex::Complex32;
 use serde::Serialize;
@@ -9,16 +14,22 @@ use crate::dsp::{Transform, decibels};
 use crate::rx::slot::window;
 
 /// A tap with this many times the power of the noise on it is a path.
-const SIGNIFICANT: f32 = 10.0;
+const PATH_THRESHOLD: f32 = 10.0;
 /// Echoes with this share of the power would bias a code's power by 0.1 dB without an equaliser.
-const DISPERSIVE: f32 = 3e-4;
+const MAX_ECHO_SHARE: f32 = 3e-4;
 /// The weakest path that is listed, against the strongest.
-const LISTED_DB: f64 = -30.0;
+const MIN_PATH_DB: f64 = -30.0;
+/// In a single burst, an echo must pass the threshold of a path by this factor.
+const ECHO_MARGIN: f32 = 1.5;
+/// However many bursts were averaged, a path has this many times the noise on a tap.
+const MIN_PATH_OVER_NOISE: f64 = 2.0;
+/// Keeps the SNR of a noiseless file finite.
+const MIN_NOISE_POWER: f64 = 1e-30;
 
 /// The raw taps of every shift of one basic midamble.
 #[derive(Default)]
-pub struct Estimator {
-    codes: Vec<Inverse>,
+pub struct CirEstimator {
+    codes: Vec<InverseFilter>,
     taps: Vec<Complex32>,
     powers: Vec<f32>,
     skipped_chips: usize,
@@ -29,13 +40,13 @@ pub struct Estimator {
 
 type Key = (CellParameter, usize, BasicMidamble);
 
-struct Inverse {
+struct InverseFilter {
     key: Key,
     transform: Transform,
     spectrum: Vec<Complex32>,
 }
 
-impl Estimator {
+impl CirEstimator {
     /// Estimates from `midamble`: the received chips from where an undelayed one would begin.
     pub fn estimate(
         &mut self,
@@ -49,7 +60,7 @@ impl Estimator {
         let inverse = super::sums::entry(
             &mut self.codes,
             |it| it.key == key,
-            || Inverse::new(key, burst),
+            || InverseFilter::new(key, burst),
         );
         // As late as the pulse's precursors allow, so that late echoes meet no data symbol.
         self.skipped_chips =
@@ -75,7 +86,7 @@ impl Estimator {
         let quiet = self
             .powers
             .iter()
-            .filter(|&&power| power <= SIGNIFICANT * median);
+            .filter(|&&power| power <= PATH_THRESHOLD * median);
         self.tap_noise = quiet.clone().sum::<f32>() / quiet.count() as f32;
         self.noise_power = self.tap_noise / (crate::dsp::energy(&inverse.spectrum) * period as f32);
     }
@@ -92,15 +103,15 @@ impl Estimator {
     pub fn has_echoes(&self, set: MidambleSet, shift: u8) -> bool {
         let paths = self
             .profile(set, shift)
-            .filter(|&power| power > 1.5 * SIGNIFICANT * self.tap_noise);
+            .filter(|&power| power > ECHO_MARGIN * PATH_THRESHOLD * self.tap_noise);
         let (total, strongest) = paths.fold((0.0, 0.0), |(sum, most), power| {
             (sum + power, power.max(most))
         });
-        total - strongest > DISPERSIVE * total
+        total - strongest > MAX_ECHO_SHARE * total
     }
 }
 
-impl Inverse {
+impl InverseFilter {
     fn new(key: Key, burst: BurstType) -> Self {
         let (parameter, period, basic) = key;
         let mut transform = Transform::new(period);
@@ -182,7 +193,7 @@ impl MidambleMeter {
     /// Takes one burst, in which the receiver knows the midamble as `shift` of `set`.
     pub fn add(
         &mut self,
-        estimator: &Estimator,
+        estimator: &CirEstimator,
         (set, shift): (MidambleSet, u8),
         power: f32,
         delay_chips: f64,
@@ -212,12 +223,12 @@ impl MidambleMeter {
             power_db: decibels(power / peak),
         };
         // The more bursts were averaged, the closer the noise stays to its mean.
-        let least =
-            self.tap_noise.get()? * (2.0 + f64::from(SIGNIFICANT) / (self.bursts() as f64).sqrt());
+        let least = self.tap_noise.get()?
+            * (MIN_PATH_OVER_NOISE + f64::from(PATH_THRESHOLD) / (self.bursts() as f64).sqrt());
         let paths: Vec<_> = (taps()
             .filter(|&(_, power)| power > least || power == peak)
             .map(as_path))
-        .filter(|path| path.power_db >= LISTED_DB)
+        .filter(|path| path.power_db >= MIN_PATH_DB)
         .collect();
         let moment = |order| -> f64 {
             paths
@@ -230,7 +241,7 @@ impl MidambleMeter {
             shift: self.name.0,
             reversed: self.name.1 == BasicMidamble::Reversed,
             power_db: decibels(self.power.get()? / beacon_power),
-            snr_db: decibels(self.power.get()? / self.noise.get()?.max(1e-30)),
+            snr_db: decibels(self.power.get()? / self.noise.get()?.max(MIN_NOISE_POWER)),
             delay_ns: self.delay_chips.get()? * chip_ns,
             delay_spread_ns: variance.max(0.0).sqrt(),
             profile: taps().map(as_path).collect(),

@@ -1,13 +1,17 @@
 //! One slot of the frame, over all its bursts: modulation accuracy and the code domain.
+//!
+//! With r the fitted reference and e the error, the EVM is sqrt(sum |e|^2 / sum |r|^2)
+//! (TS 25.105 6.8.2). The code domain error is the power of e, despread with one code, over that
+//! of r (6.8.3).
 
 use num_complex::Complex32;
 use serde::Serialize;
 
 use super::as_text;
-use super::cell::BurstAnalysis;
+use super::burst::BurstAnalysis;
 use super::constellation::Constellation;
 use super::decisions::Decisions;
-use super::fit::{Fit, MARGIN_CHIPS, Part, Role};
+use super::fit::{BurstFit, Component, MARGIN_CHIPS, Role};
 use super::paths::{MidambleFigures, MidambleMeter};
 use super::sums::{Mean, entry};
 use crate::air::{BurstType, ChipRate, Code, Direction, Field, MAX_SPREADING_FACTOR as LEAVES};
@@ -23,7 +27,7 @@ pub struct Accuracy {
 }
 
 impl Accuracy {
-    pub fn of(fit: &Fit) -> Self {
+    pub fn of(fit: &BurstFit) -> Self {
         let over_burst = |chips: &[Complex32]| f64::from(energy(&chips[fit.span.clone()]));
         Self {
             reference: over_burst(&fit.reference),
@@ -130,7 +134,7 @@ pub struct CodeFigures {
 }
 
 impl SlotMeter {
-    /// Takes the burst that is on the bench.
+    /// Takes the burst that was just fitted.
     pub fn add(&mut self, view: &SlotView, analysis: &BurstAnalysis) {
         let BurstAnalysis { decisions, fit, .. } = analysis;
         self.direction = view
@@ -177,7 +181,7 @@ impl SlotMeter {
         )
     }
 
-    fn add_errors(&mut self, view: &SlotView, decisions: &Decisions, fit: &Fit) {
+    fn add_errors(&mut self, view: &SlotView, decisions: &Decisions, fit: &BurstFit) {
         let accuracy = Accuracy::of(fit);
         self.accuracy.add(accuracy);
         self.worst_evm_percent = accuracy
@@ -188,20 +192,20 @@ impl SlotMeter {
         self.reference_power
             .add(accuracy.reference / fit.span.len() as f64);
 
-        for (index, sender) in fit.senders.iter().enumerate() {
+        for (index, source) in fit.sources.iter().enumerate() {
             let codes = fit
-                .parts()
+                .components()
                 .iter()
-                .filter(|part| part.sender == index)
-                .filter_map(|part| match part.role {
-                    Role::Code(index) => Some((part, &decisions.codes[index])),
+                .filter(|component| component.source == index)
+                .filter_map(|component| match component.role {
+                    Role::Code(index) => Some((component, &decisions.codes[index])),
                     _ => None,
                 });
             let longest = codes
                 .clone()
                 .max_by_key(|(_, code)| code.burst.active_chips());
             let (first, burst) = match longest {
-                Some((part, code)) => (part.first_entry(sender), code.burst),
+                Some((component, code)) => (component.first_entry(source), code.burst),
                 None if index == 0 => (MARGIN_CHIPS, view.content.set().burst()),
                 None => continue,
             };
@@ -212,9 +216,9 @@ impl SlotMeter {
                     .zip(errors)
                     .for_each(|(mean, error)| mean.add(error));
             }
-            for (part, code) in codes {
+            for (component, code) in codes {
                 meter_of(&mut self.codes, code).accuracy.add(Accuracy {
-                    reference: part.gain.norm_sqr().into(),
+                    reference: component.gain.norm_sqr().into(),
                     error: errors[code.code.leaves()].iter().sum::<f32>().into(),
                 });
             }
@@ -226,13 +230,13 @@ impl SlotMeter {
         let codes = decisions.codes.len();
         for (index, (code, equalised)) in decisions.codes.iter().zip(&decisions.symbols).enumerate()
         {
-            match analysis.trusted_part(Role::Code(index)) {
-                Some(part) => self.constellation.add(codes, equalised.len(), |symbol| {
+            match analysis.trusted_component(Role::Code(index)) {
+                Some(component) => self.constellation.add(codes, equalised.len(), |symbol| {
                     let decided = code
                         .alphabet
                         .ours()
                         .map_or(Complex32::ZERO, |it| it.nearest(equalised[symbol]));
-                    decided * (1.0 + symbol_error(fit, part, code, symbol))
+                    decided * (1.0 + symbol_error(fit, component, code, symbol))
                 }),
                 None => {
                     self.is_equalised = true;
@@ -333,7 +337,12 @@ fn channel_name(view: &SlotView, user: User) -> Option<String> {
 }
 
 /// The error on symbol `number` of a code, over the symbol that was sent.
-fn symbol_error(fit: &Fit, part: &Part, code: &ReceivedCode, number: usize) -> Complex32 {
+fn symbol_error(
+    fit: &BurstFit,
+    component: &Component,
+    code: &ReceivedCode,
+    number: usize,
+) -> Complex32 {
     let factor = code.code.spreading_factor();
     let is_second = number * factor >= code.burst.midamble_start();
     let chip = number * factor
@@ -342,8 +351,9 @@ fn symbol_error(fit: &Fit, part: &Part, code: &ReceivedCode, number: usize) -> C
         } else {
             0
         };
-    let error = &fit.error[part.first_entry(&fit.senders[part.sender]) + chip..][..factor];
-    correlate(error, &part.chips[chip..]) / (part.gain * factor as f32)
+    let error =
+        &fit.error[component.first_entry(&fit.sources[component.source]) + chip..][..factor];
+    correlate(error, &component.chips[chip..]) / (component.gain * factor as f32)
 }
 
 /// The power that the data fields of `chips` have on each code at spreading factor 16.

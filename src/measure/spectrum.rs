@@ -1,4 +1,8 @@
 //! The power spectrum by Welch's method, and the occupied bandwidth and ACLR that follow from it.
+//!
+//! The spectrum is the mean of |DFT|^2 over overlapping Hann windows. The occupied bandwidth leaves
+//! 0.5 % of the power on each side (TS 25.105 6.6.1). The ACLR is the ratio of the powers in two
+//! channels, each weighted by the matched filter's raised-cosine power response (6.6.2.2).
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
@@ -15,8 +19,10 @@ const OVERLAP: usize = 3;
 const MAX_BIN_HZ: f64 = 5e3;
 const MAX_BINS: usize = OVERLAP << 16;
 /// The share of the power that the occupied bandwidth holds.
-const OCCUPIED: f64 = 0.99;
+const OCCUPIED_SHARE: f64 = 0.99;
 const TRACE_POINTS: usize = 768;
+/// The mean of sin^4.
+const HANN_MEAN_SQUARE: f64 = 3.0 / 8.0;
 
 /// The mean power spectrum of a stream.
 pub struct Periodogram {
@@ -40,7 +46,7 @@ pub struct SpectrumFigures {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub aclr_db: Option<f64>,
     /// The first and second neighbours, lowest first.
-    pub aclr: Vec<Leakage>,
+    pub aclr: Vec<AdjacentChannel>,
     /// Each point's frequency in hertz from the centre, and its power in dBFS.
     #[serde(skip)]
     pub trace: Vec<(f64, f64)>,
@@ -51,7 +57,7 @@ pub struct SpectrumFigures {
 
 /// The leakage into one neighbouring carrier.
 #[derive(Debug, Clone, Serialize)]
-pub struct Leakage {
+pub struct AdjacentChannel {
     /// -2, -1, 1 or 2.
     pub neighbour: i8,
     /// Its distance from the carrier.
@@ -68,7 +74,7 @@ impl Periodogram {
     /// With `bins` points across the sample rate.
     pub fn new(sample_rate_hz: f64, bins: usize) -> Self {
         // The scale makes the bins of one window sum to the mean power of its samples.
-        let scale = (8.0 / 3.0f64).sqrt() / bins as f64;
+        let scale = HANN_MEAN_SQUARE.recip().sqrt() / bins as f64;
         let hann = |index: usize| (scale * (PI * index as f64 / bins as f64).sin().powi(2)) as f32;
         Self {
             sample_rate_hz,
@@ -160,7 +166,7 @@ impl Periodogram {
         figures
     }
 
-    fn leakage(&self, (chip_rate, carrier_hz): (ChipRate, f64), neighbour: i8) -> Leakage {
+    fn leakage(&self, (chip_rate, carrier_hz): (ChipRate, f64), neighbour: i8) -> AdjacentChannel {
         let through_filter = |centre_hz: f64| -> f64 {
             let filtered = |(hz, power): (f64, f64)| {
                 let edge = ((hz - centre_hz).abs() / chip_rate.hz() - 0.5) / ROLL_OFF + 0.5;
@@ -171,7 +177,7 @@ impl Periodogram {
         let offset_hz = f64::from(neighbour) * chip_rate.carrier_spacing_hz();
         let needed_hz = 2.0 * (carrier_hz + offset_hz).abs() + chip_rate.bandwidth_hz();
         let fits = needed_hz <= self.sample_rate_hz;
-        Leakage {
+        AdjacentChannel {
             neighbour,
             offset_hz,
             aclr_db: fits.then(|| {
@@ -203,7 +209,10 @@ impl Periodogram {
                 (left < 0.0).then(|| hz + self.bin_hz() * left / power)
             })
         };
-        Some(frequency_above((1.0 + OCCUPIED) / 2.0)? - frequency_above((1.0 - OCCUPIED) / 2.0)?)
+        Some(
+            frequency_above((1.0 + OCCUPIED_SHARE) / 2.0)?
+                - frequency_above((1.0 - OCCUPIED_SHARE) / 2.0)?,
+        )
     }
 }
 

@@ -17,7 +17,7 @@ const CONTINUOUS_PAUSE_S: f64 = 0.1;
 const FULL_SCALE: f32 = 32_767.0 / 32_768.0;
 
 /// All of a burst, or the part of it that one block holds.
-pub struct Piece<'a> {
+pub struct BurstSegment<'a> {
     pub samples: &'a SampleBlock,
     pub begins_burst: bool,
     /// If so, its last samples are zeros.
@@ -29,7 +29,7 @@ pub struct BurstCutter {
     is_continuous: bool,
     pause_samples: u64,
     /// What has not been handed on of the open burst. It ends where the signal last did.
-    piece: SampleBlock,
+    segment: SampleBlock,
     is_open: bool,
     begins_burst: bool,
 }
@@ -46,7 +46,7 @@ impl BurstCutter {
         Self {
             is_continuous,
             pause_samples: ((pause_s * sample_rate_hz) as u64).max(TAIL_SAMPLES as u64),
-            piece: SampleBlock::with_capacity(channels, (0.011 * sample_rate_hz) as usize),
+            segment: SampleBlock::with_capacity(channels, (0.011 * sample_rate_hz) as usize),
             is_open: false,
             begins_burst: false,
         }
@@ -61,12 +61,12 @@ impl BurstCutter {
     pub fn cut(
         &mut self,
         block: &SampleBlock,
-        send: &mut impl FnMut(Piece) -> Result<()>,
+        send: &mut impl FnMut(BurstSegment) -> Result<()>,
     ) -> Result<()> {
         let mut done = 0;
         while let Some((start, end)) = self.next_signal(block, done) {
             // The zeros that ended a burst early have taken their time.
-            let taken = self.piece.end_sample().saturating_sub(block.first_sample);
+            let taken = self.segment.end_sample().saturating_sub(block.first_sample);
             let start = start.max(taken.min(end as u64) as usize);
             done = end;
             if start == end {
@@ -75,29 +75,29 @@ impl BurstCutter {
             let time = block.first_sample + start as u64;
             self.end_if_silent_until(time, send)?;
             if !self.is_open {
-                self.piece.restart(time, block.channels.len());
+                self.segment.restart(time, block.channels.len());
                 (self.is_open, self.begins_burst) = (true, true);
             }
-            let bridged = (time - self.piece.first_sample) as usize;
-            for (piece, samples) in self.piece.channels.iter_mut().zip(&block.channels) {
-                piece.resize(bridged, Complex32::ZERO);
-                piece.extend_from_slice(&samples[start..end]);
+            let bridged = (time - self.segment.first_sample) as usize;
+            for (segment, samples) in self.segment.channels.iter_mut().zip(&block.channels) {
+                segment.resize(bridged, Complex32::ZERO);
+                segment.extend_from_slice(&samples[start..end]);
             }
         }
         self.end_if_silent_until(block.end_sample(), send)?;
-        if !self.piece.is_empty() {
+        if !self.segment.is_empty() {
             self.hand_on(send)?;
         }
         Ok(())
     }
 
     /// Ends the open burst, if there is one.
-    pub fn end(&mut self, send: &mut impl FnMut(Piece) -> Result<()>) -> Result<()> {
+    pub fn end(&mut self, send: &mut impl FnMut(BurstSegment) -> Result<()>) -> Result<()> {
         if !self.is_open {
             return Ok(());
         }
         self.is_open = false;
-        for samples in &mut self.piece.channels {
+        for samples in &mut self.segment.channels {
             samples.extend([Complex32::ZERO; TAIL_SAMPLES]);
         }
         self.hand_on(send)
@@ -122,22 +122,22 @@ impl BurstCutter {
     fn end_if_silent_until(
         &mut self,
         time: u64,
-        send: &mut impl FnMut(Piece) -> Result<()>,
+        send: &mut impl FnMut(BurstSegment) -> Result<()>,
     ) -> Result<()> {
-        if time >= self.piece.end_sample() + self.pause_samples {
+        if time >= self.segment.end_sample() + self.pause_samples {
             self.end(send)?;
         }
         Ok(())
     }
 
-    fn hand_on(&mut self, send: &mut impl FnMut(Piece) -> Result<()>) -> Result<()> {
-        let sent = send(Piece {
-            samples: &self.piece,
+    fn hand_on(&mut self, send: &mut impl FnMut(BurstSegment) -> Result<()>) -> Result<()> {
+        let sent = send(BurstSegment {
+            samples: &self.segment,
             begins_burst: std::mem::take(&mut self.begins_burst),
             ends_burst: !self.is_open,
         });
-        let (end, channels) = (self.piece.end_sample(), self.piece.channels.len());
-        self.piece.restart(end, channels);
+        let (end, channels) = (self.segment.end_sample(), self.segment.channels.len());
+        self.segment.restart(end, channels);
         sent
     }
 }
@@ -173,17 +173,17 @@ mod tests {
     fn bursts(stream: &[Vec<Complex32>; 2], length: usize) -> Vec<(u64, usize)> {
         let mut cutter = BurstCutter::new(7.68e6, 2, false);
         let (mut bursts, mut is_open) = (Vec::new(), false);
-        let mut send = |piece: Piece| {
-            let (first, length) = (piece.samples.first_sample, piece.samples.len());
-            assert_eq!(piece.begins_burst, !is_open);
-            is_open = !piece.ends_burst;
-            if piece.begins_burst {
+        let mut send = |segment: BurstSegment| {
+            let (first, length) = (segment.samples.first_sample, segment.samples.len());
+            assert_eq!(segment.begins_burst, !is_open);
+            is_open = !segment.ends_burst;
+            if segment.begins_burst {
                 bursts.push((first, 0));
             }
             let burst = bursts.last_mut().unwrap();
             assert_eq!(burst.0 + burst.1 as u64, first);
             burst.1 += length;
-            for (sent, whole) in piece.samples.channels.iter().zip(stream) {
+            for (sent, whole) in segment.samples.channels.iter().zip(stream) {
                 assert_eq!(sent[..], whole[first as usize..][..length]);
             }
             Ok(())

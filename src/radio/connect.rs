@@ -66,7 +66,7 @@ pub fn connect(arguments: &Arguments, sample_rate_hz: f64) -> Result<Connection>
     let first = found.first().unwrap_or(arguments);
     quirks::suggest_arguments(&mut completed, first, sample_rate_hz);
     let radio = library::open(&completed)
-        .map_err(|refusal| cannot_open(arguments, &refusal, !found.is_empty()))?;
+        .map_err(|error| cannot_open(arguments, &error, !found.is_empty()))?;
     let description = radio.describe();
     let module = first.get("driver").or(arguments.get("driver"));
     Ok(Connection {
@@ -91,7 +91,7 @@ pub struct Listing {
 pub fn list(filter: &Arguments) -> Result<Vec<Listing>> {
     require_library()?;
     let found = library::find(filter)
-        .map_err(|refusal| Error::Io(format!("cannot search for radios: {refusal}")))?;
+        .map_err(|error| Error::Io(format!("cannot search for radios: {error}")))?;
     if found.is_empty() {
         let fix = how_to_find(filter.get("driver"));
         return Err(Error::Io(format!("no radio was found; {fix}")));
@@ -107,17 +107,17 @@ pub fn list(filter: &Arguments) -> Result<Vec<Listing>> {
         Listing {
             label: found.get("label").map(printable),
             description: (radio.map(|radio| radio.describe()))
-                .map_err(|refusal| cannot_open(&arguments, &refusal, true)),
+                .map_err(|error| cannot_open(&arguments, &error, true)),
             arguments,
         }
     };
     Ok(found.iter().map(listing).collect())
 }
 
-fn cannot_open(arguments: &Arguments, refusal: &DriverError, was_found: bool) -> Error {
+fn cannot_open(arguments: &Arguments, error: &DriverError, was_found: bool) -> Error {
     const BUSY_FIX: &str = "close the program that is using it (`sudo fuser -v /dev/bus/usb/*/*` \
         names it), or plug it in again";
-    let words = refusal.to_string().to_lowercase();
+    let words = error.to_string().to_lowercase();
     let mentions = |signs: &[&str]| signs.iter().any(|sign| words.contains(sign));
     let fix = if mentions(&["permission", "access", "not permitted"]) {
         format!("you have no permission to use it; {}", usb::PERMISSION_FIX)
@@ -129,7 +129,7 @@ fn cannot_open(arguments: &Arguments, refusal: &DriverError, was_found: bool) ->
     } else {
         how_to_find(arguments.get("driver"))
     };
-    Error::Io(format!("cannot open {arguments}: {refusal}; {fix}"))
+    Error::Io(format!("cannot open {arguments}: {error}; {fix}"))
 }
 
 fn how_to_find(driver: Option<&str>) -> String {

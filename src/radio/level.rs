@@ -2,6 +2,8 @@
 
 use num_complex::Complex32;
 
+use crate::option_name::OptionName;
+
 /// An 8-bit converter reaches 127/128.
 const CLIPPING_LEVEL: f32 = 0.99;
 /// -45 dBFS: below this the peaks move only 4 bits of a 12-bit converter.
@@ -50,15 +52,20 @@ impl LevelMeter {
         }
         if clipped > 0 && !self.has_clipped {
             self.has_clipped = true;
-            tracing::warn!("the receiver is clipping; lower --rx-gain, or add an attenuator");
+            tracing::warn!(
+                "the receiver is clipping; lower {rx_gain_option}, or add an attenuator",
+                rx_gain_option = OptionName("rx_gain")
+            );
         }
         if let Some(left) = self.samples_until_judged {
             self.samples_until_judged = left.checked_sub(channels[0].len());
             if self.samples_until_judged.is_none() && self.peak < LOW_PEAK {
                 tracing::warn!(
-                    "the received level is too low, with peaks at {:.0} dBFS; raise --rx-gain, \
-                     and check the cable and --rx-antenna",
-                    20.0 * self.peak.max(1e-6).log10()
+                    "the received level is too low, with peaks at {:.0} dBFS; raise {rx_gain_option}, \
+                     and check the cable and {rx_antenna_option}",
+                    20.0 * self.peak.max(1e-6).log10(),
+                    rx_gain_option = OptionName("rx_gain"),
+                    rx_antenna_option = OptionName("rx_antenna")
                 );
             }
         }

@@ -8,6 +8,7 @@ use super::connect::Connection;
 use super::driver::{Answer, Choice};
 use super::session::Session;
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
 
 /// The source of a radio that has no choice of them.
 const INTERNAL: &str = "internal";
@@ -24,7 +25,8 @@ pub fn select_sources(connection: &Connection, settings: &RadioSettings) -> Resu
         if name != INTERNAL && !comes_true(is_locked)? {
             return Err(Error::Io(format!(
                 "the radio is not locked to its {name} reference; check that 10 MHz reaches it \
-                 (a GPSDO needs minutes), or leave out --clock-source"
+                 (a GPSDO needs minutes), or leave out {clock_source_option}",
+                clock_source_option = OptionName("clock_source")
             )));
         }
     }
@@ -64,7 +66,7 @@ fn select(connection: &Connection, choice: Choice, name: &str) -> Result<()> {
     {
         Ok(selected) if selected == name => return Ok(()),
         Ok(_) => "the driver ignored it".to_owned(),
-        Err(refusal) => refusal.to_string(),
+        Err(error) => error.to_string(),
     };
     Err(Error::Io(format!(
         "cannot use the {what} source `{name}`: {cause}; leave out --{what}-source, or see what \
@@ -83,7 +85,7 @@ pub fn set_time_at_pulse(connection: &Connection) -> Result<Option<i64>> {
         let pulse_ns = (radio.time_ns()? / SECOND_NS + 100) * SECOND_NS;
         radio.set_time_at_pulse(pulse_ns).map(|()| pulse_ns)
     };
-    let pulse_ns: i64 = set().map_err(|refusal| no_pulse(&format!(" ({refusal})")))?;
+    let pulse_ns: i64 = set().map_err(|error| no_pulse(&format!(" ({error})")))?;
     if !comes_true(|| Ok(radio.time_ns()? >= pulse_ns))? {
         return Err(no_pulse(""));
     }
@@ -128,7 +130,7 @@ fn watch_for_pulse(session: &Session) -> Result<i64> {
 
 fn comes_true(condition: impl Fn() -> Answer<bool>) -> Result<bool> {
     let began = Instant::now();
-    while !condition().map_err(|refusal| Error::Io(format!("the radio failed: {refusal}")))? {
+    while !condition().map_err(|error| Error::Io(format!("the radio failed: {error}")))? {
         if began.elapsed() > PATIENCE {
             return Ok(false);
         }
@@ -138,11 +140,15 @@ fn comes_true(condition: impl Fn() -> Answer<bool>) -> Result<bool> {
 }
 
 fn no_pps_input() -> Error {
-    Error::Input("this radio has no input for a pulse per second; leave out --pps".into())
+    Error::Input(format!(
+        "this radio has no input for a pulse per second; leave out {pps_option}",
+        pps_option = OptionName("pps")
+    ))
 }
 
 fn no_pulse(detail: &str) -> Error {
     Error::Io(format!(
-        "no pulse per second reaches the radio{detail}; check its cable and --time-source"
+        "no pulse per second reaches the radio{detail}; check its cable and {time_source_option}",
+        time_source_option = OptionName("time_source")
     ))
 }

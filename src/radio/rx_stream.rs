@@ -18,9 +18,9 @@ pub const READ_WAIT: Duration = Duration::from_millis(50);
 /// The blocks that are kept for a source that falls behind. After that the oldest are lost.
 const BACKLOG_BLOCKS: usize = 256;
 
-/// How an inlet reads.
+/// How a receive stream reads.
 #[derive(Debug, Clone, Copy)]
-pub struct Intake {
+pub struct RxConfig {
     /// The rate that the driver reads back.
     pub sample_rate_hz: f64,
     /// Whether the driver may count time by a slightly different one.
@@ -33,7 +33,7 @@ pub struct Intake {
 
 /// What the receive stream has told of the radio's clock.
 #[derive(Debug, Clone, Copy)]
-pub struct Heard {
+pub struct RxClock {
     pub timebase: Timebase,
     /// The position just after the newest sample.
     pub position: i64,
@@ -43,7 +43,7 @@ pub struct Heard {
     pub was_reset: bool,
 }
 
-impl Heard {
+impl RxClock {
     pub fn nothing(sample_rate_hz: f64) -> Self {
         Self {
             timebase: Timebase::new(sample_rate_hz, 0),
@@ -57,10 +57,10 @@ impl Heard {
 /// The receive stream, and the blocks that have been read from it but not yet taken.
 pub struct StreamReader {
     stream: Box<dyn RxStream>,
-    intake: Intake,
+    config: RxConfig,
     counters: Arc<Counters>,
     watchdog: Watchdog,
-    heard: Heard,
+    heard: RxClock,
     /// The newest packet's stamp, and when it came.
     newest: Option<(i64, Instant)>,
     has_overflowed: bool,
@@ -75,19 +75,19 @@ pub struct StreamReader {
 }
 
 impl StreamReader {
-    pub fn new(stream: Box<dyn RxStream>, intake: Intake, counters: Arc<Counters>) -> Self {
+    pub fn new(stream: Box<dyn RxStream>, config: RxConfig, counters: Arc<Counters>) -> Self {
         Self {
             stream,
-            intake,
+            config,
             counters,
             watchdog: Watchdog::new(Direction::Receive),
-            heard: Heard::nothing(intake.sample_rate_hz),
+            heard: RxClock::nothing(config.sample_rate_hz),
             newest: None,
             has_overflowed: false,
-            expects_loss: intake.block_samples.is_none(),
-            packet: std::array::from_fn(|_| vec![Complex32::ZERO; intake.packet_samples]),
-            packet_left: intake.packet_samples,
-            filling: SampleBlock::with_capacity(intake.channels, 0),
+            expects_loss: config.block_samples.is_none(),
+            packet: std::array::from_fn(|_| vec![Complex32::ZERO; config.packet_samples]),
+            packet_left: config.packet_samples,
+            filling: SampleBlock::with_capacity(config.channels, 0),
             ready: VecDeque::with_capacity(BACKLOG_BLOCKS),
             spare: Vec::with_capacity(BACKLOG_BLOCKS),
         }
@@ -96,14 +96,14 @@ impl StreamReader {
     /// Starts the stream, and reads the two packets that show whether it is stamped.
     pub fn start(&mut self) -> Result<()> {
         (self.stream.start())
-            .map_err(|refusal| Error::Io(format!("cannot start receiving: {refusal}")))?;
+            .map_err(|error| Error::Io(format!("cannot start receiving: {error}")))?;
         for _ in 0..2 {
             while !self.pump(READ_WAIT)? {}
         }
         Ok(())
     }
 
-    pub fn heard(&self) -> Heard {
+    pub fn heard(&self) -> RxClock {
         self.heard
     }
 
@@ -113,19 +113,19 @@ impl StreamReader {
         for _ in 0..2 {
             let mut buffers =
                 (self.packet.each_mut()).map(|samples| &mut samples[..self.packet_left]);
-            let refusal = match self.stream.read(&mut buffers[..self.intake.channels], wait) {
+            let error = match self.stream.read(&mut buffers[..self.config.channels], wait) {
                 Ok((count, stamp_ns)) => {
                     self.watchdog.feed();
                     self.accept(count, stamp_ns);
                     return Ok(true);
                 }
-                Err(refusal) => refusal,
+                Err(error) => error,
             };
-            if (self.watchdog).starve(&refusal, self.stream.as_mut(), &self.counters)? {
+            if (self.watchdog).starve(&error, self.stream.as_mut(), &self.counters)? {
                 self.has_overflowed = true;
-                self.packet_left = self.intake.packet_samples;
+                self.packet_left = self.config.packet_samples;
             }
-            let fault = match refusal {
+            let fault = match error {
                 DriverError::Overflow => Count::Overflows,
                 DriverError::Corruption => Count::SequenceErrors,
                 _ => break,
@@ -148,7 +148,7 @@ impl StreamReader {
     /// Forgets all that has been read and not taken.
     pub fn discard(&mut self) {
         self.spare.extend(self.ready.drain(..));
-        (self.filling).restart(self.heard.position as u64, self.intake.channels);
+        (self.filling).restart(self.heard.position as u64, self.config.channels);
     }
 
     fn accept(&mut self, count: usize, stamp_ns: i64) {
@@ -157,9 +157,9 @@ impl StreamReader {
         self.heard.position = position + count as i64;
         self.packet_left -= count;
         if self.packet_left == 0 {
-            self.packet_left = self.intake.packet_samples;
+            self.packet_left = self.config.packet_samples;
         }
-        let Some(block_samples) = self.intake.block_samples else {
+        let Some(block_samples) = self.config.block_samples else {
             return;
         };
         if self.filling.end_sample() != position as u64 {
@@ -183,7 +183,7 @@ impl StreamReader {
         };
         // Where stamps cannot tell how much was lost, the computer's clock must.
         let guess = || {
-            let lost = previous_at.elapsed().as_secs_f64() * self.intake.sample_rate_hz;
+            let lost = previous_at.elapsed().as_secs_f64() * self.config.sample_rate_hz;
             expected + (lost as i64).max(1)
         };
         // A driver that has no time leaves the stamp as it was.
@@ -197,7 +197,7 @@ impl StreamReader {
             self.heard.was_reset = true;
             self.counters.add(Count::ClockResets, 1);
         }
-        if self.intake.is_rate_inexact {
+        if self.config.is_rate_inexact {
             timebase.follow(position, stamp_ns);
         }
         self.heard.is_stamped = true;
@@ -213,6 +213,6 @@ impl StreamReader {
             let full = std::mem::replace(&mut self.filling, reused.unwrap_or_default());
             self.ready.push_back(full);
         }
-        self.filling.restart(position as u64, self.intake.channels);
+        self.filling.restart(position as u64, self.config.channels);
     }
 }

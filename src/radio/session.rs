@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::connect::Connection;
 use super::counters::Counters;
-use super::rx_stream::{Heard, READ_WAIT, StreamReader};
+use super::rx_stream::{READ_WAIT, RxClock, StreamReader};
 use super::timebase::Timebase;
 use super::watchdog::{PATIENCE, lost};
 use super::{RadioSettings, Signal};
@@ -45,7 +45,7 @@ enum ClockKind {
 }
 
 struct Clock {
-    heard: Heard,
+    heard: RxClock,
     /// The last time that was learnt, and when.
     learnt: (i64, Instant),
     /// Since when a clock without a receive stream has not moved.
@@ -71,7 +71,7 @@ impl Session {
     ) -> Self {
         Self {
             clock: Mutex::new(Clock {
-                heard: Heard::nothing(plan.nominal_rate_hz),
+                heard: RxClock::nothing(plan.nominal_rate_hz),
                 learnt: (0, Instant::now()),
                 frozen_since: None,
             }),
@@ -105,7 +105,7 @@ impl Session {
     }
 
     /// What is known of the clock, without asking the radio.
-    pub fn heard(&self) -> Heard {
+    pub fn heard(&self) -> RxClock {
         locked(&self.clock).heard
     }
 
@@ -196,7 +196,7 @@ impl Session {
 
     fn time_ns(&self) -> Result<i64> {
         (self.connection.radio.time_ns())
-            .map_err(|refusal| lost(&format!("cannot read the radio's clock ({refusal})")))
+            .map_err(|error| lost(&format!("cannot read the radio's clock ({error})")))
     }
 
     fn read_clock(&self) -> Result<i64> {

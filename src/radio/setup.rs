@@ -8,10 +8,11 @@ use super::driver::{
     Abilities, Choice, Direction, DriverError, MAX_CHANNELS, Port, Quantity, TxStream,
 };
 use super::quirks::{AUTOMATIC_ANTENNA, default_antenna};
-use super::rx_stream::{Intake, StreamReader};
+use super::rx_stream::{RxConfig, StreamReader};
 use super::session::{Plan, Session};
 use super::{RadioSettings, Signal, reference, tuning};
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
 use crate::text::megahertz;
 
 /// A fractional PLL misses a rate by less than this, and by less than its crystal does.
@@ -52,7 +53,7 @@ pub fn transmitter(
     let arguments = settings.tx_stream_args.clone().unwrap_or_default();
     let channels = channels(settings, signal.channels);
     let stream = (session.connection.radio.transmitter(&channels, &arguments))
-        .map_err(|refusal| no_stream(Direction::Transmit, &refusal))?;
+        .map_err(|error| no_stream(Direction::Transmit, &error))?;
     Ok((session, stream))
 }
 
@@ -95,9 +96,10 @@ fn configure(settings: &RadioSettings, signal: Signal, role: Role) -> Result<Con
     require_library()?;
     let frequency_hz = check_request(settings, signal, role)?;
     let device = settings.device.as_ref().ok_or_else(|| {
-        Error::Input(
-            "name a radio with --device, as in driver=uhd; `utdd devices` lists them".into(),
-        )
+        Error::Input(format!(
+            "name a radio with {device_option}, as in driver=uhd; `utdd devices` lists them",
+            device_option = OptionName("device")
+        ))
     })?;
     let wanted_rate_hz = settings.sample_rate_hz.unwrap_or(signal.sample_rate_hz);
     let connection = connect(device, wanted_rate_hz)?;
@@ -153,13 +155,13 @@ impl Configured {
             let arguments = plan.settings.rx_stream_args.clone().unwrap_or_default();
             let channels = channels(&plan.settings, self.rx_channels);
             let stream = (connection.radio.receiver(&channels, &arguments))
-                .map_err(|refusal| no_stream(Direction::Receive, &refusal))?;
+                .map_err(|error| no_stream(Direction::Receive, &error))?;
             let block_s = match self.role {
                 Role::Receive => Some(RECEIVE_BLOCK_S),
                 Role::Duplex => Some(DUPLEX_BLOCK_S),
                 Role::Transmit => None,
             };
-            let intake = Intake {
+            let config = RxConfig {
                 sample_rate_hz: plan.nominal_rate_hz,
                 is_rate_inexact: self.is_rate_inexact,
                 channels: self.rx_channels,
@@ -170,7 +172,7 @@ impl Configured {
                 ),
                 block_samples: block_s.map(|seconds| (seconds * plan.nominal_rate_hz) as usize),
             };
-            rx_stream = Some(StreamReader::new(stream, intake, Arc::clone(&counters)));
+            rx_stream = Some(StreamReader::new(stream, config, Arc::clone(&counters)));
         }
         Ok(Session::new(
             self.connection,
@@ -181,9 +183,9 @@ impl Configured {
     }
 }
 
-fn no_stream(direction: Direction, refusal: &DriverError) -> Error {
+fn no_stream(direction: Direction, error: &DriverError) -> Error {
     Error::Io(format!(
-        "cannot set up the {direction} stream: {refusal}; check the stream arguments, and that no \
+        "cannot set up the {direction} stream: {error}; check the stream arguments, and that no \
          other program is using the radio"
     ))
 }
@@ -192,12 +194,17 @@ fn no_stream(direction: Direction, refusal: &DriverError) -> Error {
 fn check_request(settings: &RadioSettings, signal: Signal, role: Role) -> Result<f64> {
     let refuse = |message: String| Err(Error::Input(message));
     let Some(frequency_hz) = settings.frequency_hz else {
-        return refuse("a radio needs a carrier; give --frequency or --uarfcn".into());
+        return refuse(format!(
+            "a radio needs a carrier; give {frequency_option} or {uarfcn_option}",
+            frequency_option = OptionName("frequency"),
+            uarfcn_option = OptionName("uarfcn")
+        ));
     };
     if role != Role::Receive && settings.tx_gain_db.is_none() {
-        return refuse(
-            "nothing is sent without a transmit gain; give --tx-gain, and begin low".into(),
-        );
+        return refuse(format!(
+            "nothing is sent without a transmit gain; give {tx_gain_option}, and begin low",
+            tx_gain_option = OptionName("tx_gain")
+        ));
     }
     if !(1..=MAX_CHANNELS).contains(&signal.channels) {
         return refuse(format!(
@@ -207,8 +214,9 @@ fn check_request(settings: &RadioSettings, signal: Signal, role: Role) -> Result
     }
     if !RATES_HZ.contains(&signal.sample_rate_hz) {
         return refuse(format!(
-            "{} samples a second is no rate for a radio; write it as in --rate 7.68M",
-            signal.sample_rate_hz
+            "{} samples a second is no rate for a radio; write it as in {rate_option} 7.68M",
+            signal.sample_rate_hz,
+            rate_option = OptionName("sample_rate")
         ));
     }
     Ok(frequency_hz)
@@ -240,7 +248,9 @@ fn receive_channels(
         Role::Duplex if settings.continuous && family.is_deaf_in_bursts(antenna) => {
             Err(Error::Input(format!(
                 "{antenna} hears nothing while the radio sends continuously; choose another \
-             --rx-antenna, or leave out --continuous"
+             {rx_antenna_option}, or leave out {continuous_option}",
+                rx_antenna_option = OptionName("rx_antenna"),
+                continuous_option = OptionName("continuous")
             )))
         }
         Role::Duplex | Role::Receive => Ok(signal.channels),
@@ -280,7 +290,8 @@ fn check_port(connection: &Connection, settings: &RadioSettings, port: Port) -> 
             0 => format!("this radio cannot {direction}; `utdd devices` shows what each can do"),
             count => format!(
                 "{direction} channel {channel} is needed, and this radio has only {count}, counted \
-                 from 0; use fewer antennas, or a lower --first-channel"
+                 from 0; use fewer antennas, or a lower {first_channel_option}",
+                first_channel_option = OptionName("first_channel")
             ),
         }));
     };
@@ -332,23 +343,24 @@ fn set_rate(
     let radio = &connection.radio;
     let asked_hz = (abilities(connection, ports[0]).sample_rate_hz).at_least(wanted_hz);
     let failed = |cause: String| {
-        let flag = if settings.sample_rate_hz.is_some() {
+        let which = if settings.sample_rate_hz.is_some() {
             "another"
         } else {
             "one with"
         };
         let asked = megahertz(asked_hz);
         Error::Io(format!(
-            "cannot set a rate of {asked} Msps: {cause}; try {flag} --rate"
+            "cannot set a rate of {asked} Msps: {cause}; try {which} {rate_option}",
+            rate_option = OptionName("sample_rate")
         ))
     };
     (ports.iter())
         .try_for_each(|&port| radio.set(port, Quantity::SampleRate, asked_hz))
-        .map_err(|refusal| failed(refusal.to_string()))?;
+        .map_err(|error| failed(error.to_string()))?;
     let rates_hz = (ports.iter())
         .map(|&port| radio.get(port, Quantity::SampleRate))
         .collect::<Result<Vec<_>, _>>()
-        .map_err(|refusal| failed(refusal.to_string()))?;
+        .map_err(|error| failed(error.to_string()))?;
     let is_usable = |&hz: &f64| RATES_HZ.contains(&hz) && is_same_rate(hz, rates_hz[0]);
     if !rates_hz.iter().all(is_usable) {
         let rates: Vec<_> = rates_hz.iter().map(|&hz| megahertz(hz)).collect();
@@ -370,8 +382,9 @@ fn true_rate(settings: &RadioSettings, signal: Signal, nominal_hz: f64) -> Resul
         Some(width_hz) if width_hz > nominal_hz => {
             return Err(Error::Input(format!(
                 "the radio runs at {radio} Msps, which cannot hold a signal {} MHz wide; ask for a \
-                 higher --rate, or use a faster radio",
-                megahertz(width_hz)
+                 higher {rate_option}, or use a faster radio",
+                megahertz(width_hz),
+                rate_option = OptionName("sample_rate")
             )));
         }
         None if nominal_hz < 0.9 * signal.sample_rate_hz => {
@@ -431,7 +444,7 @@ fn set_or_warn(
     {
         Ok(read) if (read - value).abs() <= tolerance => return,
         Ok(read) => format!("it reads back as {}", shown(read)),
-        Err(refusal) => refusal.to_string(),
+        Err(error) => error.to_string(),
     };
     tracing::warn!(
         "the {} {what} may not be {}: {cause}",
@@ -455,7 +468,7 @@ fn set_antenna(connection: &Connection, port: Port, asked: Option<&str>, frequen
         _ if !is_listed => format!("the driver lists {}", listed.join(", ")),
         Ok(read) if read == name || name == AUTOMATIC_ANTENNA => return,
         Ok(read) => format!("it reads back as `{read}`"),
-        Err(refusal) => refusal.to_string(),
+        Err(error) => error.to_string(),
     };
     tracing::warn!(
         "the {} antenna may not be `{name}`: {cause}",

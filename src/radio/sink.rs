@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::bursts::{BurstCutter, Piece, clamp};
+use super::bursts::{BurstCutter, BurstSegment, clamp};
 use super::convert::Converter;
 use super::counters::{Count, Counters};
 use super::driver::{Direction, TxStream};
@@ -195,8 +195,8 @@ impl RadioSink {
     }
 }
 
-fn sender(tx_stream: &mut StreamWriter, origin: i64) -> impl FnMut(Piece) -> Result<()> {
-    move |piece| tx_stream.send(origin + piece.samples.first_sample as i64, &piece)
+fn sender(tx_stream: &mut StreamWriter, origin: i64) -> impl FnMut(BurstSegment) -> Result<()> {
+    move |segment| tx_stream.send(origin + segment.samples.first_sample as i64, &segment)
 }
 
 impl SampleSink for RadioSink {

@@ -4,6 +4,7 @@ use super::connect::Connection;
 use super::driver::{Abilities, Answer, Port, Quantity};
 use super::session::Plan;
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
 use crate::text::megahertz;
 
 /// A carrier may be this far off (TS 25.105 6.3). More is taken out in software.
@@ -30,12 +31,11 @@ pub fn tune(connection: &Connection, plan: &Plan, port: Port, frequency_hz: f64)
     check(abilities, port, frequency_hz)?;
     check(abilities, port, frequency_hz + lo_offset_hz)?;
     let ratio = plan.settings.clock_ratio();
-    let centre_hz = set_oscillators(connection, port, frequency_hz / ratio, lo_offset_hz).map_err(
-        |refusal| {
+    let centre_hz =
+        set_oscillators(connection, port, frequency_hz / ratio, lo_offset_hz).map_err(|error| {
             let carrier = megahertz(frequency_hz);
-            Error::Io(format!("cannot tune to {carrier} MHz: {refusal}"))
-        },
-    )?;
+            Error::Io(format!("cannot tune to {carrier} MHz: {error}"))
+        })?;
     let offset_hz = frequency_hz - centre_hz * ratio;
     if offset_hz.abs() <= TOLERANCE * frequency_hz {
         return Ok(0.0);
@@ -47,8 +47,10 @@ pub fn tune(connection: &Connection, plan: &Plan, port: Port, frequency_hz: f64)
     } else if lo_offset_hz.abs() > room_hz {
         Err(Error::Input(format!(
             "this radio's LO offset is made in software, and at this rate there is room for {} \
-             MHz; lower --lo-offset, or raise --rate",
-            megahertz(room_hz)
+             MHz; lower {lo_offset_option}, or raise {rate_option}",
+            megahertz(room_hz),
+            lo_offset_option = OptionName("lo_offset"),
+            rate_option = OptionName("sample_rate")
         )))
     } else {
         Err(Error::Io(format!(

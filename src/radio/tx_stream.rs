@@ -6,13 +6,14 @@ use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
 
-use super::bursts::Piece;
+use super::bursts::BurstSegment;
 use super::counters::Count;
 use super::driver::{Direction, DriverError, MAX_CHANNELS, TxStream};
 use super::quirks::TAIL_SAMPLES;
 use super::session::Session;
 use super::watchdog::{PATIENCE, Watchdog};
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
 
 /// The shortest wait that a LimeSDR does not round to none. The receiver is read between writes.
 const WRITE_WAIT: Duration = Duration::from_millis(1);
@@ -77,7 +78,7 @@ impl StreamWriter {
 
     pub fn start(&mut self) -> Result<()> {
         (self.stream.start())
-            .map_err(|refusal| Error::Io(format!("cannot start transmitting: {refusal}")))
+            .map_err(|error| Error::Io(format!("cannot start transmitting: {error}")))
     }
 
     /// Waits until samples for `position` are to be written, and returns the time.
@@ -91,11 +92,11 @@ impl StreamWriter {
         self.session.wait_until(position - leads * self.timing.lead)
     }
 
-    /// Sends `piece` at `position`, or drops it.
-    pub fn send(&mut self, position: i64, piece: &Piece) -> Result<()> {
+    /// Sends `segment` at `position`, or drops it.
+    pub fn send(&mut self, position: i64, segment: &BurstSegment) -> Result<()> {
         let longest = self.session.samples(MAX_BURST);
         let (now, margin) = match self.burst {
-            Burst::Dropped { at } if !piece.begins_burst && position - at < longest => {
+            Burst::Dropped { at } if !segment.begins_burst && position - at < longest => {
                 return Ok(());
             }
             Burst::Open { began, .. } if position - began < longest => (self.session.now()?, 0),
@@ -105,11 +106,11 @@ impl StreamWriter {
                 (self.wait_for(position)?, margin)
             }
         };
-        if self.is_late(position, now + margin) || !self.write_whole(position, piece)? {
+        if self.is_late(position, now + margin) || !self.write_whole(position, segment)? {
             self.close_burst();
             self.burst = Burst::Dropped { at: position };
             self.session.counters.add(Count::LateBursts, 1);
-        } else if piece.ends_burst {
+        } else if segment.ends_burst {
             self.session.counters.add(Count::BurstsSent, 1);
         }
         Ok(())
@@ -134,9 +135,9 @@ impl StreamWriter {
     /// Ends the open burst and stops the stream.
     pub fn silence(&mut self) -> Result<()> {
         self.close_burst();
-        self.stream.stop().map_err(|refusal| {
+        self.stream.stop().map_err(|error| {
             Error::Io(format!(
-                "cannot stop transmitting: {refusal}; unplug the radio to be sure of silence"
+                "cannot stop transmitting: {error}; unplug the radio to be sure of silence"
             ))
         })
     }
@@ -146,8 +147,8 @@ impl StreamWriter {
     }
 
     /// Returns `false` if the piece became late on the way.
-    fn write_whole(&mut self, position: i64, piece: &Piece) -> Result<bool> {
-        let (channels, length) = (&piece.samples.channels, piece.samples.len());
+    fn write_whole(&mut self, position: i64, segment: &BurstSegment) -> Result<bool> {
+        let (channels, length) = (&segment.samples.channels, segment.samples.len());
         let mut written = 0;
         while written < length {
             let from = position + written as i64;
@@ -156,7 +157,7 @@ impl StreamWriter {
                     .get(channel)
                     .map_or(&[][..], |samples| &samples[written..])
             });
-            let Some(count) = self.write(from, &rest[..channels.len()], piece.ends_burst)? else {
+            let Some(count) = self.write(from, &rest[..channels.len()], segment.ends_burst)? else {
                 return Ok(false);
             };
             written += count;
@@ -181,7 +182,7 @@ impl StreamWriter {
         samples: &[&[Complex32]],
         ends: bool,
     ) -> Result<Option<usize>> {
-        let refusal = match self
+        let error = match self
             .stream
             .write(samples, self.stamp(position), ends, WRITE_WAIT)
         {
@@ -190,16 +191,16 @@ impl StreamWriter {
                 self.note_written(position, count, ends && count == samples[0].len());
                 return Ok(Some(count));
             }
-            Err(refusal) => refusal,
+            Err(error) => error,
         };
         let counters = &self.session.counters;
-        match refusal {
+        match error {
             DriverError::Unsupported if self.timing.is_stamped => return self.do_without_stamps(),
             DriverError::Underflow => counters.add(Count::Underflows, 1),
             _ => {}
         }
-        let was_restarted = (self.watchdog).starve(&refusal, self.stream.as_mut(), counters)?;
-        Ok((!was_restarted && refusal != DriverError::Late).then_some(0))
+        let was_restarted = (self.watchdog).starve(&error, self.stream.as_mut(), counters)?;
+        Ok((!was_restarted && error != DriverError::Late).then_some(0))
     }
 
     fn do_without_stamps(&mut self) -> Result<Option<usize>> {
@@ -208,9 +209,10 @@ impl StreamWriter {
             return Err(needs_clock());
         }
         if !self.timing.is_continuous {
-            return Err(Error::Io(
-                "this radio has no timed writes; send an unbroken stream with --continuous".into(),
-            ));
+            return Err(Error::Io(format!(
+                "this radio has no timed writes; send an unbroken stream with {continuous_option}",
+                continuous_option = OptionName("continuous")
+            )));
         }
         self.timing.is_stamped = false;
         Ok(Some(0))

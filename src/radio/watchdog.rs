@@ -39,11 +39,11 @@ impl Watchdog {
     /// Notes that none did. Returns whether `stream` was restarted.
     pub fn starve(
         &mut self,
-        refusal: &DriverError,
+        error: &DriverError,
         stream: &mut dyn Stream,
         counters: &Counters,
     ) -> Result<bool> {
-        if matches!(refusal, DriverError::Failed(_) | DriverError::Unsupported) {
+        if matches!(error, DriverError::Failed(_) | DriverError::Unsupported) {
             self.errors += 1;
             counters.add(Count::StreamErrors, 1);
         }
@@ -52,16 +52,16 @@ impl Watchdog {
             return Ok(false);
         }
         let direction = self.direction;
-        let what = match refusal {
+        let what = match error {
             DriverError::Timeout => format!("the {direction} stream has stalled"),
-            _ => format!("the {direction} stream has failed ({refusal})"),
+            _ => format!("the {direction} stream has failed ({error})"),
         };
         if self.restarts == MAX_RESTARTS {
             return Err(lost(&format!("{what}, and restarting it did not help")));
         }
         tracing::warn!("{what}; restarting it");
         (stream.stop().and_then(|()| stream.start()))
-            .map_err(|refusal| lost(&format!("{what}, and cannot be restarted ({refusal})")))?;
+            .map_err(|error| lost(&format!("{what}, and cannot be restarted ({error})")))?;
         counters.add(Count::Restarts, 1);
         (self.stuck_since, self.errors) = (None, 0);
         self.restarts += 1;

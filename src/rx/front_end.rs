@@ -10,6 +10,7 @@ use super::slot::MAX_ANTENNAS;
 use crate::air::ChipRate;
 use crate::dsp::{Blanker, Blanking, DcRemover, Oscillator, Resampler};
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
 use crate::stream::{SampleBlock, StreamInfo};
 
 /// Long enough that the notch takes nothing from the signal.
@@ -181,14 +182,16 @@ fn chip_rates_within(rate_hz: f64, settings: &Settings) -> Result<Vec<ChipRate>>
         && asked != configured
     {
         return Err(Error::Input(format!(
-            "--chip-rate asks for {asked}, but the configuration is of a {configured} cell: leave out --chip-rate"
+            "{chip_rate_option} asks for {asked}, but the configuration is of a {configured} cell: leave out {chip_rate_option}",
+            chip_rate_option = OptionName("chip_rate")
         )));
     }
     if rate_hz > MAX_RATE_HZ {
         return Err(Error::Input(format!(
-            "a sample rate of {} Msps is past the limit of {} Msps: give the true rate with --rate",
+            "a sample rate of {} Msps is past the limit of {} Msps: give the true rate with {rate_option}",
             rate_hz / 1e6,
-            MAX_RATE_HZ / 1e6
+            MAX_RATE_HZ / 1e6,
+            rate_option = OptionName("sample_rate")
         )));
     }
     let wanted = settings.chip_rate.or(configured);
@@ -201,10 +204,14 @@ fn chip_rates_within(rate_hz: f64, settings: &Settings) -> Result<Vec<ChipRate>>
     }
     let narrowest = wanted.unwrap_or(ChipRate::Low);
     let (place, flags) = match settings.offset_hz {
-        0.0 => (String::new(), "--rate"),
+        0.0 => (String::new(), OptionName("sample_rate").to_string()),
         offset_hz => (
             format!(" {} MHz off the centre", offset_hz / 1e6),
-            "--rate and --offset",
+            format!(
+                "{rate_option} and {offset_option}",
+                rate_option = OptionName("sample_rate"),
+                offset_option = OptionName("offset")
+            ),
         ),
     };
     Err(Error::Input(format!(

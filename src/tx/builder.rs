@@ -28,13 +28,13 @@ pub struct BurstBuilder {
     slots: Vec<Vec<CodeAllocation>>,
     idle_beacon: Bursts,
     buffer: ChipBuffer,
-    /// The chips at the start of the canvas that lie before the run.
+    /// The chips at the start of the chip buffer that lie before the run.
     unborn_chips: usize,
 }
 
 /// A physical channel, and where its symbols come from.
 struct CodeAllocation {
-    sender: Sender,
+    source: BurstSource,
     physical: PhysicalChannel,
     /// Its sequence number, from 0.
     number: usize,
@@ -47,7 +47,7 @@ struct CodeAllocation {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Sender {
+enum BurstSource {
     Pccpch,
     IdleBeacon,
     Channel(usize),
@@ -71,10 +71,14 @@ impl BurstBuilder {
         let idle = Vec::from_iter(cell.idle_beacon());
         let mut slots: Vec<Vec<CodeAllocation>> = cell.slots.iter().map(|_| Vec::new()).collect();
         let channels = cell.channels.iter().enumerate();
-        let allocations = allocations(Sender::Pccpch, &pccpch, None)
-            .chain(allocations(Sender::IdleBeacon, &idle, None))
+        let allocations = allocations(BurstSource::Pccpch, &pccpch, None)
+            .chain(allocations(BurstSource::IdleBeacon, &idle, None))
             .chain(channels.flat_map(|(index, channel)| {
-                allocations(Sender::Channel(index), &channel.physical, Some(channel))
+                allocations(
+                    BurstSource::Channel(index),
+                    &channel.physical,
+                    Some(channel),
+                )
             }));
         for allocation in allocations {
             slots[allocation.physical.slot].push(allocation);
@@ -133,8 +137,8 @@ impl BurstBuilder {
     ) {
         let (cell, buffer, bursts) = (&self.cell, &mut self.buffer, &period.channels[channel]);
         for allocation in &self.slots[slot] {
-            let is_sent =
-                allocation.sender == Sender::Channel(channel) && allocation.number < bursts.codes;
+            let is_sent = allocation.source == BurstSource::Channel(channel)
+                && allocation.number < bursts.codes;
             if let (true, Some(shift)) = (is_sent, allocation.shift(cell, bursts.codes)) {
                 buffer.add_burst(cell, period, allocation, bursts, shift);
             }
@@ -166,10 +170,10 @@ impl BurstBuilder {
     fn add_slot(&mut self, period: &Period, slot: usize) {
         let (cell, allocations) = (&self.cell, &self.slots[slot]);
         let scheduled = |allocation: &CodeAllocation| {
-            let bursts = match allocation.sender {
-                Sender::Pccpch => &period.pccpch,
-                Sender::IdleBeacon => return None,
-                Sender::Channel(index) => &period.channels[index],
+            let bursts = match allocation.source {
+                BurstSource::Pccpch => &period.pccpch,
+                BurstSource::IdleBeacon => return None,
+                BurstSource::Channel(index) => &period.channels[index],
             };
             (allocation.number < bursts.codes).then_some(bursts)
         };
@@ -182,7 +186,7 @@ impl BurstBuilder {
             .count();
         let beacon_is_idle = period.pccpch.codes > 0 && sent.count() == ordinary_codes;
         for allocation in allocations {
-            let idle = (allocation.sender == Sender::IdleBeacon && beacon_is_idle)
+            let idle = (allocation.source == BurstSource::IdleBeacon && beacon_is_idle)
                 .then_some(&self.idle_beacon);
             let shift = allocation.shift(cell, ordinary_codes);
             if let (Some(bursts), Some(shift)) = (scheduled(allocation).or(idle), shift) {
@@ -242,16 +246,16 @@ impl BurstBuilder {
     }
 }
 
-/// The seats of the P-CCPCH, of an idle beacon or of `channel`.
+/// The code allocations of the P-CCPCH, of an idle beacon or of `channel`.
 fn allocations(
-    sender: Sender,
+    source: BurstSource,
     physical: &[PhysicalChannel],
     channel: Option<&Channel>,
 ) -> impl Iterator<Item = CodeAllocation> {
     let (mut first_bit, mut first_command) = (0, 0);
     physical.iter().enumerate().map(move |(number, physical)| {
         let allocation = CodeAllocation {
-            sender,
+            source,
             physical: physical.clone(),
             number,
             first_bit,

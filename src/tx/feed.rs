@@ -9,12 +9,12 @@ use crate::coding::{Encoder, Pn9, bits, scramble};
 const SFN_BITS: usize = 11;
 
 /// Codes the BCH.
-pub(super) struct BchFeed {
+pub(super) struct BchEncoder {
     encoder: Encoder,
     pn9: Pn9,
 }
 
-impl BchFeed {
+impl BchEncoder {
     pub fn new(cell: &Cell) -> Self {
         Self {
             encoder: Encoder::new(&bch_multiplex(cell.chip_rate)),
@@ -40,7 +40,7 @@ impl BchFeed {
 }
 
 /// Codes one CCTrCH.
-pub(super) struct CctrchFeed {
+pub(super) struct CctrchEncoder {
     encoder: Encoder,
     formats: Vec<usize>,
     cursors: Vec<Cursor>,
@@ -55,7 +55,7 @@ struct Cursor {
     blocks: usize,
 }
 
-impl CctrchFeed {
+impl CctrchEncoder {
     pub fn new(cctrch: &Cctrch) -> Self {
         let transports = cctrch.transports.len();
         Self {

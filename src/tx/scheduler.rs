@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::feed::{BchFeed, CctrchFeed, encode_pich};
+use super::feed::{BchEncoder, CctrchEncoder, encode_pich};
 use super::{Bursts, Link, Period, Traffic};
 use crate::air::Direction;
 use crate::cell::{Cctrch, Cell, Channel, Diversity, Payload, PhysicalChannel};
@@ -13,14 +13,14 @@ pub struct Scheduler {
     link: Link,
     next_period: u64,
     pccpch: Vec<PhysicalChannel>,
-    bch: BchFeed,
+    bch: BchEncoder,
     bch_bits: Vec<u8>,
-    lanes: Vec<Lane>,
+    states: Vec<ChannelState>,
 }
 
 /// What a channel keeps from one period to the next.
-struct Lane {
-    feed: Option<CctrchFeed>,
+struct ChannelState {
+    feed: Option<CctrchEncoder>,
     /// The coded bits of the current frame: none if it is silent.
     frame_bits: Vec<u8>,
     tfci: usize,
@@ -31,11 +31,11 @@ impl Scheduler {
     pub fn new(cell: &Cell, link: Link) -> Self {
         let pccpch = PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot());
         let bch_bits = pccpch.iter().map(|code| code.layout.data_bits()).sum();
-        let lane = |channel: &Channel| Lane {
+        let state = |channel: &Channel| ChannelState {
             feed: channel
                 .cctrch()
                 .filter(|_| link.includes(channel.direction))
-                .map(CctrchFeed::new),
+                .map(CctrchEncoder::new),
             frame_bits: Vec::with_capacity(channel.data_bits()),
             tfci: 0,
         };
@@ -44,9 +44,9 @@ impl Scheduler {
             link,
             next_period: 0,
             pccpch,
-            bch: BchFeed::new(cell),
+            bch: BchEncoder::new(cell),
             bch_bits: Vec::with_capacity(bch_bits),
-            lanes: cell.channels.iter().map(lane).collect(),
+            states: cell.channels.iter().map(state).collect(),
         }
     }
 
@@ -78,19 +78,20 @@ impl Scheduler {
             .pccpch
             .take(&self.pccpch, &self.bch_bits, period.index, periods);
         let time = (period.frame, period.index);
-        for (index, (lane, bursts)) in self.lanes.iter_mut().zip(&mut period.channels).enumerate() {
+        for (index, (state, bursts)) in self.states.iter_mut().zip(&mut period.channels).enumerate()
+        {
             let channel = &self.cell.channels[index];
             bursts.codes = 0;
             bursts.weights = weights(channel.diversity, period.index);
             bursts.advance_chips = channel.timing_advance_chips as i32;
             if self.link.includes(channel.direction) {
-                lane.fill(&self.cell, index, time, bursts, traffic);
+                state.fill(&self.cell, index, time, bursts, traffic);
             }
         }
     }
 }
 
-impl Lane {
+impl ChannelState {
     fn fill(
         &mut self,
         cell: &Cell,

@@ -13,7 +13,7 @@ const MAX_SAMPLE_RATE_HZ: f64 = 500e6;
 
 /// Makes a cell's waveform. Sample 0 is the centre of the first chip.
 pub struct Transmitter {
-    chips: ChipMaker,
+    chips: ChipGenerator,
     shapers: Vec<PulseShaper>,
     level: f32,
 }
@@ -28,7 +28,7 @@ impl Transmitter {
         let level = level(cell, link);
         let shaper = PulseShaper::new(cell.chip_rate.hz(), sample_rate_hz, level);
         Ok(Self {
-            chips: ChipMaker::new(cell, link),
+            chips: ChipGenerator::new(cell, link),
             shapers: vec![shaper; link.antennas(cell)],
             level,
         })
@@ -86,7 +86,7 @@ impl Transmitter {
 /// Each antenna's unshaped chips of a whole run, with power 1 at 0 dB.
 #[cfg(feature = "internals")]
 pub fn chips(cell: &Cell, link: Link, frames: u64) -> Vec<Vec<Complex32>> {
-    let mut maker = ChipMaker::new(cell, link);
+    let mut maker = ChipGenerator::new(cell, link);
     for _ in 0..frames {
         maker.add_frame(&mut ());
     }
@@ -114,7 +114,7 @@ pub fn check_sample_rate(chip_rate: ChipRate, sample_rate_hz: f64) -> Result<()>
 }
 
 /// The stages before the shaper.
-struct ChipMaker {
+struct ChipGenerator {
     scheduler: Scheduler,
     builder: BurstBuilder,
     period: Period,
@@ -122,7 +122,7 @@ struct ChipMaker {
     antennas: Vec<Vec<Complex32>>,
 }
 
-impl ChipMaker {
+impl ChipGenerator {
     fn new(cell: &Cell, link: Link) -> Self {
         let antenna = |_| Vec::with_capacity(cell.chip_rate.frame_chips());
         Self {

@@ -111,7 +111,7 @@ fn a_second_channel_is_used_where_the_first_is_noise() {
     folder
         .run("rx x --channel 0")
         .exits(1)
-        .says("choose another with --channel");
+        .says("choose another with --antenna");
 }
 
 #[test]

@@ -195,8 +195,8 @@ fn a_name_that_would_mislead_or_destroy_is_refused() {
     let folder = Folder::new();
     folder.put("old.sigmf-meta", "{}");
     for (name, words) in [
-        ("old", "--force"),
-        ("x.cf32", "means cf32, but --format says cs16"),
+        ("old", "the option `force`"),
+        ("x.cf32", "means cf32, but the option `format` says cs16"),
         ("x.wav", "only read"),
     ] {
         let options = WriteOptions {

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use crate::capture::bytes::ByteStream;
 use crate::capture::convert;
 use crate::capture::format::SampleFormat;
-use crate::capture::open::Plan;
+use crate::capture::plan::Plan;
 use crate::stream::SampleBlock;
 
 /// 68 ms of `cf32` at 61.44 Msps.
@@ -20,14 +20,14 @@ const ALIGNMENT_BYTES: usize = 48;
 const BLOCK_SAMPLES: usize = 4096;
 
 /// Notes where the excerpt lies, as the recording is read.
-pub(super) struct Keeper {
+pub(super) struct ExcerptRecorder {
     /// In the file: from the first block that is not silent, for as long as the bytes follow on.
     span: Range<u64>,
     /// The bytes themselves, if they come from a pipe.
     piped: Option<Vec<u8>>,
 }
 
-impl Keeper {
+impl ExcerptRecorder {
     pub(super) fn new(is_pipe: bool) -> Self {
         Self {
             span: 0..0,

@@ -1,9 +1,9 @@
 //! What to tell a user whose recording gave nothing: what was assumed, and what looks wrong.
 
+mod checks;
 mod excerpt;
 mod format_fit;
 mod occupancy;
-mod symptoms;
 
 pub use excerpt::Excerpt;
 pub(super) use format_fit::{GUESS_BYTES, is_text, likeliest_format};
@@ -12,9 +12,9 @@ pub use occupancy::Band;
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use self::excerpt::{Keeper, MAX_FILE_BYTES};
+use self::excerpt::{ExcerptRecorder, MAX_FILE_BYTES};
 use super::SampleFormat;
-use super::open::Plan;
+use super::plan::Plan;
 
 /// Enough for several frames at the usual rates.
 const JUDGED_BYTES: usize = 2 << 20;
@@ -24,7 +24,7 @@ const JUDGED_BYTES: usize = 2 << 20;
 pub struct Diagnosis {
     /// The rate, format and length, and where each came from.
     pub assumed: String,
-    /// One finding each, with the flag that would settle it; the likeliest cause first.
+    /// One finding each, with the option that would settle it; the likeliest cause first.
     pub findings: Vec<String>,
     /// A format that the samples fit clearly better. It is a suspicion, and so not a finding.
     pub better_format: Option<SampleFormat>,
@@ -45,23 +45,23 @@ impl fmt::Display for Diagnosis {
 #[derive(Clone)]
 pub struct Examiner {
     plan: Arc<Plan>,
-    seen: Arc<Mutex<Seen>>,
+    seen: Arc<Mutex<Statistics>>,
 }
 
-struct Seen {
+struct Statistics {
     samples: u64,
     zeroed: u64,
     has_warned: bool,
-    keeper: Keeper,
+    recorder: ExcerptRecorder,
 }
 
 impl Examiner {
     pub(super) fn new(plan: Arc<Plan>, is_pipe: bool) -> Self {
-        let seen = Seen {
+        let seen = Statistics {
             samples: 0,
             zeroed: 0,
             has_warned: false,
-            keeper: Keeper::new(is_pipe),
+            recorder: ExcerptRecorder::new(is_pipe),
         };
         Self {
             plan,
@@ -69,7 +69,7 @@ impl Examiner {
         }
     }
 
-    fn seen(&self) -> MutexGuard<'_, Seen> {
+    fn seen(&self) -> MutexGuard<'_, Statistics> {
         self.seen.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -79,13 +79,13 @@ impl Examiner {
         let mut seen = self.seen();
         seen.samples += (bytes.len() / frame_bytes) as u64;
         seen.zeroed += zeroed as u64;
-        seen.keeper.observe(&self.plan, position, bytes);
+        seen.recorder.observe(&self.plan, position, bytes);
     }
 
     pub(super) fn restart(&self) {
         let mut seen = self.seen();
         (seen.samples, seen.zeroed) = (0, 0);
-        seen.keeper = Keeper::new(false);
+        seen.recorder = ExcerptRecorder::new(false);
     }
 
     /// The length of each channel that was read so far.
@@ -111,12 +111,12 @@ impl Examiner {
 
     /// The first of the samples that were read so far.
     pub fn excerpt(&self) -> Excerpt {
-        self.seen().keeper.excerpt(&self.plan, MAX_FILE_BYTES)
+        self.seen().recorder.excerpt(&self.plan, MAX_FILE_BYTES)
     }
 
     /// Few enough of them to be judged in every run.
     fn first_bytes(&self) -> Vec<u8> {
-        let excerpt = self.seen().keeper.excerpt(&self.plan, JUDGED_BYTES);
+        let excerpt = self.seen().recorder.excerpt(&self.plan, JUDGED_BYTES);
         excerpt.active_bytes(GUESS_BYTES)
     }
 
@@ -129,7 +129,7 @@ impl Examiner {
     pub fn exceeds_full_scale(&self) -> bool {
         let format = self.plan.format.value;
         format.scalar.full_scale().is_some()
-            && symptoms::exceeds_full_scale(format, &self.first_bytes())
+            && checks::exceeds_full_scale(format, &self.first_bytes())
     }
 
     /// Judges the samples that were read so far.
@@ -159,12 +159,12 @@ impl Examiner {
             ..Diagnosis::default()
         };
         if seen.samples > 0 {
-            let excerpt = seen.keeper.excerpt(plan, MAX_FILE_BYTES);
-            symptoms::of_samples(plan, &excerpt.active_bytes(JUDGED_BYTES), &mut diagnosis);
+            let excerpt = seen.recorder.excerpt(plan, MAX_FILE_BYTES);
+            checks::of_samples(plan, &excerpt.active_bytes(JUDGED_BYTES), &mut diagnosis);
         }
         diagnosis
             .findings
-            .extend(symptoms::of_settings(plan, length_s));
+            .extend(checks::of_settings(plan, length_s));
         diagnosis
     }
 }

@@ -67,7 +67,7 @@ pub(super) struct Capture {
     pub datetime: Field,
 }
 
-/// A value of any type, so that a wrong one can be refused by its key, or overridden by a flag.
+/// A value of any type, so that a wrong one can be refused by its key, or overridden by an option.
 #[derive(Debug, Default, PartialEq)]
 pub(super) enum Field {
     #[default]

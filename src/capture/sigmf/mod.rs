@@ -6,7 +6,7 @@ mod write;
 
 pub(super) use json::text_of;
 pub(super) use read::Metadata;
-pub(super) use write::{annotation, document, replace_file};
+pub(super) use write::{Provenance, annotation, document, replace_file};
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};

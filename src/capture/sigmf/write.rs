@@ -3,20 +3,28 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use serde_json::{Value, json};
 
 use super::with_extension;
+use crate::capture::Annotation;
 use crate::capture::layout::{Run, sample_at};
-use crate::capture::{Annotation, WriteOptions};
 use crate::stream::StreamInfo;
+
+/// What the metadata says of where a recording came from.
+pub(crate) struct Provenance<'a> {
+    pub description: Option<&'a str>,
+    pub cell_config: Option<&'a str>,
+    pub hardware: Option<&'a str>,
+    pub started: Option<SystemTime>,
+}
 
 /// The whole metadata of a recording made of `runs`.
 pub(crate) fn document(
     datatype: &str,
     info: &StreamInfo,
-    options: &WriteOptions,
+    provenance: &Provenance,
     runs: &[Run],
 ) -> Value {
     let version = env!("CARGO_PKG_VERSION");
@@ -27,17 +35,17 @@ pub(crate) fn document(
         "core:sample_rate": info.sample_rate_hz,
         "core:num_channels": info.channels,
         "core:recorder": format!("utdd {version}"),
-        "core:description": options.description,
-        "core:hw": options.hardware,
-        "core:extensions": options.cell_config.as_ref().map(|_| extensions),
-        "utdd:cell_config": options.cell_config,
+        "core:description": provenance.description,
+        "core:hw": provenance.hardware,
+        "core:extensions": provenance.cell_config.as_ref().map(|_| extensions),
+        "utdd:cell_config": provenance.cell_config,
     });
     let origin = runs.first().map_or(0, |run| run.time);
     let captures = runs.iter().map(|run| {
         let elapsed = Duration::try_from_secs_f64(
             run.time.saturating_sub(origin) as f64 / info.sample_rate_hz,
         );
-        let time = options
+        let time = provenance
             .started
             .and_then(|started| started.checked_add(elapsed.ok()?));
         without_nulls(json!({

@@ -1,19 +1,19 @@
 //! System information and paging: from a cell to its messages, and from a SIB5 back to a cell.
 
 mod announce;
-mod draft;
+mod builder;
 mod formats;
 mod learn;
 mod midambles;
 mod network;
 mod paging;
+mod timing;
 
-pub use learn::{NO_FORMATS, Observed, learn};
-pub use network::Network;
-pub use paging::Page;
+pub use builder::Observed;
+pub use learn::{NO_FORMATS, learn};
 
 use super::document::{Checked, Diagnostic, Table};
-use super::{BchData, Cell};
+use super::{BchData, Cell, Network};
 use announce::Announcement;
 use paging::Paging;
 

@@ -1,8 +1,7 @@
 //! `[network]`: who the cell says it is, and the SIBs that say so.
 
-use std::fmt;
-
-use super::paging::Timing;
+use super::timing::PagingTiming;
+use crate::cell::Network;
 use crate::cell::document::{Checked, Diagnostic, Table, Value};
 use crate::rrc::identity::Plmn;
 use crate::rrc::per::{Int, List, Word};
@@ -15,36 +14,6 @@ use crate::rrc::sib5::Sib5;
 use crate::rrc::{Domain, Mode};
 
 const CELL_ID_BITS: u32 = 28;
-
-/// The identity that a cell broadcasts.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Network {
-    /// The country and network codes.
-    pub plmn: Plmn,
-    /// The location area code.
-    pub lac: u16,
-    /// The 28-bit cell identity.
-    pub cell_id: u32,
-    /// Whether terminals must keep away.
-    pub barred: bool,
-}
-
-impl fmt::Display for Network {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            plmn,
-            lac,
-            cell_id,
-            barred,
-        } = self;
-        let access = if *barred { "barred" } else { "not barred" };
-        write!(
-            f,
-            "PLMN {plmn}, LAC {lac}, cell identity {cell_id}, {access}"
-        )
-    }
-}
 
 impl Network {
     pub(super) fn read(root: &Table, warnings: &mut Vec<Diagnostic>) -> Checked<Self> {
@@ -70,7 +39,7 @@ impl Network {
         Ok(network)
     }
 
-    pub(super) fn system_information(&self, sib5: Sib5, timing: Timing) -> SystemInformation {
+    pub(super) fn system_information(&self, sib5: Sib5, timing: PagingTiming) -> SystemInformation {
         SystemInformation {
             plmn: self.plmn.clone(),
             sib1: self.sib1(timing),
@@ -80,7 +49,7 @@ impl Network {
         }
     }
 
-    fn sib1(&self, timing: Timing) -> Sib1 {
+    fn sib1(&self, timing: PagingTiming) -> Sib1 {
         let octets = |pair: [u8; 2]| List::of(pair.map(|octet| Word::truncated(octet.into())));
         let domain = |domain, core| DomainInfo {
             domain,

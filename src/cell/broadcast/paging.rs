@@ -1,12 +1,10 @@
 //! `[paging]`: whom the cell pages, and in which frames (TS 25.304 clause 8).
 
-use std::fmt;
-
-use super::Network;
 use super::announce::{Announcement, PagingChannels, pch};
+use super::timing::PagingTiming;
 use crate::air::Sfn;
 use crate::cell::document::{Checked, Table, Value};
-use crate::cell::{Cell, Channel, DataSource, Frames, Payload, limits};
+use crate::cell::{Cell, Channel, DataSource, Frames, Network, Page, Payload, limits};
 use crate::coding::TransportChannel;
 use crate::rrc::Domain;
 use crate::rrc::identity::{digits, is_test_country};
@@ -19,51 +17,9 @@ use crate::rrc::sib5::PagingGap;
 const SUBCHANNEL_FRAMES: usize = 2;
 const IMSIS_PER_DRX_INDEX: u64 = 8192;
 
-/// When the terminals of a cell listen for pages.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Timing {
-    /// The DRX cycle: a terminal wakes once in so many frames.
-    pub drx_frames: usize,
-    pub gap: PagingGap,
-    pub subchannels: Int<1, 8>,
-}
-
-/// Where one identity is paged, once in each DRX cycle.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Page {
-    /// The IMSI.
-    pub imsi: String,
-    /// The length of the cycle.
-    pub drx_frames: usize,
-    /// Its paging indicator.
-    pub indicator: u16,
-    /// The first frame, within the cycle, of the PICH block that has the indicator set.
-    pub indicator_frame: usize,
-    /// Its sub-channel of the PCH block that follows.
-    pub subchannel: usize,
-    /// The first frame of that sub-channel, within the cycle.
-    pub message_frame: usize,
-}
-
-impl fmt::Display for Page {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "IMSI {}: indicator {} from frame {}, sub-channel {} in frame {}, every {} frames",
-            self.imsi,
-            self.indicator,
-            self.indicator_frame,
-            self.subchannel,
-            self.message_frame,
-            self.drx_frames
-        )
-    }
-}
-
 /// The `[paging]` table.
 pub(super) struct Paging<'a> {
-    pub timing: Timing,
+    pub timing: PagingTiming,
     identities: Vec<Identity<'a>>,
 }
 
@@ -79,7 +35,7 @@ impl<'a> Paging<'a> {
     pub fn read(root: &Table<'a>, network: &Network) -> Checked<Self> {
         let keys = ["drx_frames", "gap_frames", "subchannels", "identity"];
         let table = root.section("paging", &keys)?;
-        let timing = Timing {
+        let timing = PagingTiming {
             drx_frames: table.read("drx_frames", 64, |value| {
                 value.numbered([64, 128, 256, 512], |frames| frames)
             })?,
@@ -139,7 +95,7 @@ impl<'a> Paging<'a> {
 
     /// The occasion of `identity` on `pich`, in a cell with `pchs` paging channels. Unconfirmed.
     fn page(&self, identity: &Identity, pchs: u64, pich: &Channel) -> Option<Page> {
-        let Timing {
+        let PagingTiming {
             drx_frames,
             gap,
             subchannels,
@@ -201,15 +157,15 @@ impl<'a> Paging<'a> {
             &mut cctrch.transports[index],
             &cctrch.multiplex.transports[index],
         );
-        let refusal = |message| table.diagnostic("name", format!("channel \"{name}\": {message}"));
+        let error = |message| table.diagnostic("name", format!("channel \"{name}\": {message}"));
         let tti_frames = coded.tti.frames();
         if pch.data != DataSource::Pn9 || pch.send != [coded.formats.len() - 1] {
-            return Err(refusal(
+            return Err(error(
                 "[[paging.identity]] fills its PCH; remove the PCH's `send` and `data`",
             ));
         }
         if tti_frames > SUBCHANNEL_FRAMES {
-            return Err(refusal(
+            return Err(error(
                 "a paging sub-channel lasts 20 ms; set the PCH's tti_ms = 20",
             ));
         }
@@ -220,12 +176,12 @@ impl<'a> Paging<'a> {
         pch.send = vec![idle_format(coded); ttis];
         for (identity, page) in pages {
             let (frame, tti) = (page.message_frame, page.message_frame / tti_frames);
-            let refusal = |cause| {
+            let error = |cause| {
                 let message = format!("this page falls in frame {frame} of \"{name}\", {cause}");
                 identity.table.diagnostic("imsi", message)
             };
             if !frame.is_multiple_of(tti_frames) {
-                return Err(refusal(
+                return Err(error(
                     "in the middle of a TTI; give the PICH's `frames` an even offset".to_owned(),
                 ));
             }
@@ -233,18 +189,18 @@ impl<'a> Paging<'a> {
                 frames.contains_tti(Sfn::wrapping((frame + later) as i64), longest_tti_frames)
             };
             if !(0..tti_frames).all(is_sent) {
-                return Err(refusal(
+                return Err(error(
                     "when that is not sent; change its `frames`, the PICH's, or `gap_frames`"
                         .into(),
                 ));
             }
             records[tti].push(identity.record.clone());
             messages[tti] = message(&records[tti]).ok_or_else(|| {
-                refusal("whose message already has its 8 records; choose another IMSI".into())
+                error("whose message already has its 8 records; choose another IMSI".into())
             })?;
             let (count, bits) = (records[tti].len(), messages[tti].len());
             pch.send[tti] = format_for(coded, bits).ok_or_else(|| {
-                refusal(format!(
+                error(format!(
                     "whose message of {count} record(s) then has {bits} bits; add a format such \
                      as \"1x{}\" to the PCH",
                     bits.next_multiple_of(80)

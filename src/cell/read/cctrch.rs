@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::channel::name;
 use super::files::Files;
+use super::name::name;
 use crate::air::{ChipRate, Command, ControlSymbols, Direction, Layout, Signalling};
 use crate::cell::document::{Checked, Diagnostic, Table, Value, alternatives};
 use crate::cell::{CODINGS, Cctrch, Channel, Control, DataSource, Kind, Role, Transport, limits};
@@ -249,8 +249,8 @@ fn transport(
 
 fn format_index(value: Value, transport: &TransportChannel) -> Checked<usize> {
     let last = transport.formats.len() - 1;
-    let refusal = |_| value.expected(format!("an index into `formats`, from 0 to {last}"));
-    value.integer(0..=last).map_err(refusal)
+    let error = |_| value.expected(format!("an index into `formats`, from 0 to {last}"));
+    value.integer(0..=last).map_err(error)
 }
 
 fn combinations(table: &Table, transports: &[TransportChannel]) -> Checked<Vec<Vec<usize>>> {

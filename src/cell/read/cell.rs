@@ -181,8 +181,8 @@ fn sch(table: &Table) -> Checked<SyncSignal> {
     })?;
     let slot = table.read("slot", 0, |value| {
         let (last, number) = (case.last_slot(), case.number());
-        let refusal = |_| value.expected(format!("from 0 to {last} in SCH case {number}"));
-        value.integer(0..=last).map_err(refusal)
+        let error = |_| value.expected(format!("from 0 to {last} in SCH case {number}"));
+        value.integer(0..=last).map_err(error)
     })?;
     let tstd = table.read("tstd", false, Value::boolean)?;
     Ok(SyncSignal::Sch { case, slot, tstd })

@@ -3,6 +3,7 @@
 use num_complex::Complex32;
 
 use super::files::Files;
+use super::name::name;
 use super::{cctrch, cell, placement};
 use crate::air::fpach::FpachAnswer;
 use crate::air::pich::PichFormat;
@@ -12,7 +13,6 @@ use crate::cell::{
     Allocation, Cell, Channel, Diversity, Frames, Kind, Pauses, Payload, Pich, Schedule, Selection,
     limits,
 };
-use crate::text::printable;
 
 pub(super) const KEYS: &[&str] = &[
     "name",
@@ -145,20 +145,6 @@ fn read_named(
     Ok(channel)
 }
 
-/// The `name` of a channel or a transport channel, which must not be `taken`.
-pub(super) fn name<'a>(table: &Table, mut taken: impl Iterator<Item = &'a str>) -> Checked<String> {
-    let value = table.require("name", "\"speech\"")?;
-    let name = value.text()?.trim();
-    let most = limits::NAME_CHARACTERS;
-    if !(1..=most).contains(&name.chars().count()) || printable(name) != name {
-        return Err(value.expected(format!("1 to {most} printable characters")));
-    }
-    if taken.any(|other| other == name) {
-        return Err(value.diagnostic(format!("the name \"{name}\" is used twice; choose another")));
-    }
-    Ok(name.to_owned())
-}
-
 fn kind(table: &Table, chip_rate: ChipRate) -> Checked<Kind> {
     let value = table.require("kind", "\"dpch\"")?;
     let kind = value.choice(&Kind::ALL.map(|kind| (kind.keyword(), kind)))?;
@@ -234,16 +220,16 @@ fn diversity(table: &Table, cell: &Cell, channel: &Channel) -> Checked<Diversity
 
 /// Two complex weights, scaled so that their powers sum to 1.
 fn weights(value: Value) -> Checked<[Complex32; 2]> {
-    let refusal =
+    let error =
         || value.expected("[real, imaginary] for two antennas, not all 0, as in [[1, 0], [0, 1]]");
     let pairs = value.list(2..=2, |pair| {
         let parts = pair.list(2..=2, |part| part.number(-1e3..=1e3))?;
         Ok(Complex32::new(parts[0] as f32, parts[1] as f32))
     });
-    let pairs = pairs.map_err(|_| refusal())?;
+    let pairs = pairs.map_err(|_| error())?;
     let norm = pairs[0].norm().hypot(pairs[1].norm());
     if norm < 1e-6 {
-        return Err(refusal());
+        return Err(error());
     }
     Ok([pairs[0] / norm, pairs[1] / norm])
 }

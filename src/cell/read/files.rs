@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::air::Sfn;
-use crate::cell::document::{Checked, Value};
-use crate::cell::source::{self, excerpt};
+use crate::cell::document::{Checked, Value, excerpt};
+use crate::cell::source;
 use crate::cell::{BchData, DataSource, limits};
 use crate::coding::{BCH_BLOCK_BITS, bits};
 

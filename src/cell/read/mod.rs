@@ -5,12 +5,13 @@ mod cell;
 mod channel;
 mod files;
 mod loops;
+mod name;
 mod placement;
 mod selection;
 
 use std::path::Path;
 
-use super::document::{Checked, Diagnostic, Table};
+use super::document::{Checked, Diagnostic, Table, excerpt};
 use super::{Cell, Channel, broadcast, limits, rules, source};
 use crate::error::{Error, Result};
 use crate::radio_settings::RadioSettings;
@@ -82,10 +83,10 @@ fn from_text(mut text: String, name: &str, folder: &Path) -> Result<Cell> {
     };
     let mut warnings = Vec::new();
     let mut files = Files::new(folder);
-    let cell = read(&text, &mut files, &mut warnings).map_err(|refusal| {
-        let (number, line) = source::line_at(&text, refusal.at);
-        let quoted = source::excerpt(line.replace('\t', " ").trim());
-        Error::Input(format!("{}\n  line {number}: {quoted}", located(&refusal)))
+    let cell = read(&text, &mut files, &mut warnings).map_err(|error| {
+        let (number, line) = source::line_at(&text, error.at);
+        let quoted = excerpt(line.replace('\t', " ").trim());
+        Error::Input(format!("{}\n  line {number}: {quoted}", located(&error)))
     })?;
     let warnings = warnings.iter().map(located).collect();
     Ok(Cell {

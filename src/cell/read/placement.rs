@@ -80,9 +80,9 @@ fn burst(table: &Table, chip_rate: ChipRate, channel: &Channel) -> Checked<Burst
     };
     table.read("burst", allowed[0], |value| {
         let burst = value.numbered(allowed.iter().copied(), |burst| burst.number().into());
-        burst.map_err(|mut refusal| {
-            refusal.message += rule;
-            refusal
+        burst.map_err(|mut error| {
+            error.message += rule;
+            error
         })
     })
 }

@@ -10,7 +10,7 @@ use crate::cell::{
 };
 
 /// A rule that two channels break if they are ever sent together.
-struct Clash {
+struct Conflict {
     /// The key of the later channel that is most likely wrong.
     key: &'static str,
     rule: String,
@@ -60,8 +60,8 @@ impl Cell {
     }
 }
 
-fn fatal(key: &'static str, rule: String) -> Option<Clash> {
-    Some(Clash {
+fn fatal(key: &'static str, rule: String) -> Option<Conflict> {
+    Some(Conflict {
         key,
         rule,
         is_fatal: true,
@@ -75,7 +75,7 @@ fn may_share_midambles(a: &Channel, b: &Channel) -> bool {
         || [a.allocation, b.allocation].contains(&Allocation::Unknown)
 }
 
-fn clash(cell: &Cell, a: &Channel, b: &Channel, judges_midambles: bool) -> Option<Clash> {
+fn clash(cell: &Cell, a: &Channel, b: &Channel, judges_midambles: bool) -> Option<Conflict> {
     if let Payload::Uppch { signature } = a.payload
         && a.payload == b.payload
     {
@@ -113,7 +113,7 @@ pub(super) fn share_a_code(cell: &Cell, a: &Channel, b: &Channel) -> bool {
     })
 }
 
-fn burst_clash(a: &Channel, b: &Channel, slot: usize) -> Option<Clash> {
+fn burst_clash(a: &Channel, b: &Channel, slot: usize) -> Option<Conflict> {
     if !a.burst.shares_slot_with(b.burst) {
         return fatal(
             "burst",
@@ -136,7 +136,7 @@ fn burst_clash(a: &Channel, b: &Channel, slot: usize) -> Option<Clash> {
     None
 }
 
-fn code_clash(cell: &Cell, of_a: &[PhysicalChannel], of_b: &[PhysicalChannel]) -> Option<Clash> {
+fn code_clash(cell: &Cell, of_a: &[PhysicalChannel], of_b: &[PhysicalChannel]) -> Option<Conflict> {
     let taken = |in_slot: &[PhysicalChannel]| -> Vec<Code> {
         let beacons = in_slot
             .iter()
@@ -165,7 +165,7 @@ fn midamble_clash(
     b: &Channel,
     of_a: &[PhysicalChannel],
     of_b: &[PhysicalChannel],
-) -> Option<Clash> {
+) -> Option<Conflict> {
     let shifts = |in_slot: &[PhysicalChannel]| -> Vec<Shift> {
         let ordinary = in_slot.iter().filter(|physical| physical.beacon.is_none());
         ordinary.map(|physical| physical.shift).collect()
@@ -197,7 +197,7 @@ fn midamble_clash(
     } else if a.diversity == b.diversity {
         None
     } else {
-        Some(Clash {
+        Some(Conflict {
             key: "codes",
             rule: format!("{shared} but use the antennas differently, so it fits neither; {fix}"),
             is_fatal: is_weighted(a) || is_weighted(b),

@@ -1,7 +1,7 @@
 //! Soft-decision Viterbi decoding, sixteen butterflies at a time.
 //!
 //! A state is the last eight bits, the newest lowest. Butterfly j leads from states j and j + 128
-//! to states 2j and 2j + 1. A path costs the sum of the soft bits where it sends a 1.
+//! to states 2j and 2j + 1. A path costs the sum of the LLRs where it sends a 1.
 
 use super::{HALF_RATE, MAX_BLOCK_BITS, Rate, TAIL_BITS, THIRD_RATE, outputs};
 use crate::coding::lanes::{self, Kernel, LANES, Lanes, Row};
@@ -46,7 +46,7 @@ impl Default for Viterbi {
 }
 
 impl Viterbi {
-    /// Writes the likeliest block, given the soft bits of its code word.
+    /// Writes the likeliest block, given the LLRs of its code word.
     /// Ties fall to 1, so that erasures do not read as zeros, which pass any CRC.
     pub fn decode(&mut self, rate: Rate, word: &[f32], block: &mut [u8]) {
         assert_eq!(word.len(), rate.word_bits(block.len()));

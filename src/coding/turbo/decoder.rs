@@ -110,7 +110,7 @@ impl Default for TurboDecoder {
 }
 
 impl TurboDecoder {
-    /// Writes the likeliest block, given the soft bits of its code word.
+    /// Writes the likeliest block, given the LLRs of its code word.
     /// Ties fall to 1, so that erasures do not read as zeros, which pass any CRC.
     pub fn decode(&mut self, code: &TurboCode, word: &[f32], stop: Stop, block: &mut [u8]) {
         code.assert_sizes(block.len(), word.len());

@@ -2,7 +2,7 @@
 //!
 //! Row t holds step t of each window. A state is the encoder's register, the newest bit highest.
 //! Butterfly m leads from states 2m and 2m + 1 to states m and m + 4; its branch from 2m to m
-//! sends the bit m mod 2 with the parity m div 2. A path gains the soft bits where it sends a 0.
+//! sends the bit m mod 2 with the parity m div 2. A path gains the LLRs where it sends a 0.
 
 use super::{Constituent, TAIL_BITS};
 use crate::coding::lanes::{LANES, Lanes, Row};
@@ -34,7 +34,7 @@ pub struct Trellis {
 }
 
 impl Trellis {
-    /// A fresh decoder, given the soft bits of its tail.
+    /// A fresh decoder, given the LLRs of its tail.
     pub fn new(tail: &[i16]) -> Self {
         let gain_from = |state: usize| {
             let sent: [u8; TAIL_BITS / 2] = Constituent(state as u8).tail();
@@ -148,7 +148,7 @@ impl<V: Lanes> States<V> {
     /// From the metrics before `step` to those after it.
     #[inline(always)]
     fn forward(self, step: usize, input: &Row, parity: &Row) -> Self {
-        let (gains, from) = (Gains::<V>::new(input, parity), self.0);
+        let (gains, from) = (BranchMetrics::<V>::new(input, parity), self.0);
         let [to0, to4] = gains.butterfly::<0>(from[0], from[1]);
         let [to1, to5] = gains.butterfly::<1>(from[2], from[3]);
         let [to2, to6] = gains.butterfly::<2>(from[4], from[5]);
@@ -159,7 +159,7 @@ impl<V: Lanes> States<V> {
     /// From the metrics after `step` to those before it.
     #[inline(always)]
     fn backward(self, step: usize, input: &Row, parity: &Row) -> Self {
-        let (gains, from) = (Gains::<V>::new(input, parity), self.0);
+        let (gains, from) = (BranchMetrics::<V>::new(input, parity), self.0);
         let [to0, to1] = gains.butterfly::<0>(from[0], from[4]);
         let [to2, to3] = gains.butterfly::<1>(from[1], from[5]);
         let [to4, to5] = gains.butterfly::<2>(from[2], from[6]);
@@ -196,9 +196,9 @@ impl<V: Lanes> States<V> {
 }
 
 /// The gain of a branch, by the bit + 2 parity that it sends.
-struct Gains<V>([V; 4]);
+struct BranchMetrics<V>([V; 4]);
 
-impl<V: Lanes> Gains<V> {
+impl<V: Lanes> BranchMetrics<V> {
     #[inline(always)]
     fn new(input: &Row, parity: &Row) -> Self {
         let (input, parity) = (V::load(input), V::load(parity));

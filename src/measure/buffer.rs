@@ -10,10 +10,10 @@ use crate::dsp::{Oscillator, Resampler};
 use crate::rx::resampler_for;
 
 /// A little more than the receiver may lag while it searches.
-const HELD_S: f64 = 0.45;
+const CAPACITY_S: f64 = 0.45;
 
 /// Samples at twice the highest chip rate that is looked for, with the nominal carrier at 0 Hz.
-pub struct Store {
+pub struct SampleBuffer {
     rate_hz: f64,
     offset_hz: f64,
     shift: Oscillator,
@@ -28,7 +28,7 @@ pub struct Store {
     resampled: Vec<Complex32>,
 }
 
-impl Store {
+impl SampleBuffer {
     pub fn new(input_rate_hz: f64, offset_hz: f64, widest: ChipRate) -> Self {
         let rate_hz = 2.0 * widest.hz();
         Self {
@@ -37,7 +37,7 @@ impl Store {
             shift: Oscillator::new(-offset_hz / input_rate_hz),
             resampler: resampler_for(widest, input_rate_hz),
             next_input: None,
-            samples: VecDeque::with_capacity((HELD_S * rate_hz) as usize),
+            samples: VecDeque::with_capacity((CAPACITY_S * rate_hz) as usize),
             end: 0,
             gaps: VecDeque::new(),
             shifted: Vec::new(),

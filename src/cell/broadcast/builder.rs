@@ -4,12 +4,11 @@
 use std::fmt::{Debug, Display};
 
 use super::midambles::Midambles;
-use crate::air::{BurstType, Code, Direction};
+use crate::air::sch::SchCase;
+use crate::air::{BurstType, CellParameter, ChipRate, Code, Direction};
 use crate::cell::{Allocation, CODINGS, Cell, Kind, SyncSignal};
 use crate::coding::TransportChannel;
 use crate::rrc::physical::FramePattern;
-
-use super::Observed;
 
 const PREAMBLE: &str = "\
 # The common channels that a cell lists in its SIB5, learnt by `utdd rx`.
@@ -20,11 +19,24 @@ const TEST_NETWORK: &str = "\n[network]\nplmn = \"001-01\"\nbarred = true\n";
 /// The keys that set the number of shifts, of the other bursts and of burst 2, and their defaults.
 const SHIFT_KEYS: [(&str, u8); 2] = [("midambles", 8), ("midambles_burst2", 3)];
 
+/// What a receiver knows of a cell from its beacon alone.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Observed {
+    /// The chip rate.
+    pub chip_rate: ChipRate,
+    /// The cell parameter of even frames.
+    pub parameter: CellParameter,
+    /// Whether odd frames use its partner, which SIB5 does not say.
+    pub cycling: bool,
+    /// The SCH case, at 3.84 Mcps.
+    pub sch_case: Option<SchCase>,
+}
+
 /// Lines of TOML.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub(super) struct Lines(String);
+pub(super) struct TomlLines(String);
 
-impl Lines {
+impl TomlLines {
     pub fn header(&mut self, header: &str) -> &mut Self {
         self.0 += &format!("\n{header}\n");
         self
@@ -83,26 +95,26 @@ pub(super) struct Entry {
     /// A 3.84 Mcps PRACH does not tell them.
     pub midambles: Option<Midambles>,
     /// Its other keys, and its transport channels.
-    pub rest: Lines,
+    pub rest: TomlLines,
 }
 
 /// A configuration, in the parts that a further channel changes.
 #[derive(Debug, Clone)]
-pub(super) struct Draft {
+pub(super) struct ConfigBuilder {
     /// `[cell]` up to its `slots`.
-    head: Lines,
+    head: TomlLines,
     slots: Vec<Option<Direction>>,
     /// The number of shifts that each slot has shown to use, for each of [`SHIFT_KEYS`].
     shifts: [Vec<Option<u8>>; 2],
     /// The tables between `[cell]` and `[network]`.
-    sections: Lines,
-    channels: Lines,
+    sections: TomlLines,
+    channels: TomlLines,
 }
 
-impl Draft {
+impl ConfigBuilder {
     /// A cell with nothing but its beacons.
     pub fn new(observed: Observed, sync: SyncSignal, sctd: bool) -> Self {
-        let (mut head, mut sections) = (Lines::default(), Lines::default());
+        let (mut head, mut sections) = (TomlLines::default(), TomlLines::default());
         head.header("[cell]")
             .key("chip_rate", observed.chip_rate.mcps())
             .key("parameter", observed.parameter.get())
@@ -128,20 +140,20 @@ impl Draft {
             slots,
             shifts: SHIFT_KEYS.map(|_| vec![None; observed.chip_rate.slots()]),
             sections,
-            channels: Lines::default(),
+            channels: TomlLines::default(),
         }
     }
 
-    pub fn add_section(&mut self, section: &Lines) {
+    pub fn add_section(&mut self, section: &TomlLines) {
         self.sections.append(section);
     }
 
-    /// This draft, whose cell is `cell`, with one more channel: the new cell and the new draft.
+    /// Adds a channel to this configuration of `cell`. Returns the new cell and the new builder.
     pub fn with(&self, cell: &Cell, entry: &Entry) -> Result<(Cell, Self), String> {
         let Entry { kind, slot, .. } = *entry;
-        let mut draft = self.clone();
+        let mut builder = self.clone();
         let chip_rate = cell.chip_rate;
-        let used = (draft.slots.get_mut(slot))
+        let used = (builder.slots.get_mut(slot))
             .ok_or_else(|| format!("there is no slot {slot} at {chip_rate}"))?;
         *used = used.or(kind.direction());
 
@@ -155,30 +167,30 @@ impl Draft {
             earlier => format!("{}-{}", kind.keyword(), earlier + 1),
         };
         let codes: Vec<_> = entry.codes.iter().map(Code::to_string).collect();
-        (draft.channels.header("[[channel]]"))
+        (builder.channels.header("[[channel]]"))
             .key("name", name)
             .key("kind", kind.keyword())
             .key("slots", [slot])
             .key("codes", codes);
         if let Some(midambles) = entry.midambles {
             if midambles.burst == BurstType::Type2 {
-                draft.channels.key("burst", 2);
+                builder.channels.key("burst", 2);
             }
             // The slot of the P-CCPCH has 8 shifts, whatever the cell uses elsewhere.
             let has_pccpch = slot == cell.pccpch_slot();
             match midambles.allocation {
-                Allocation::Default => &mut draft.channels,
-                Allocation::Unknown if has_pccpch => &mut draft.channels,
-                Allocation::Unknown => draft.channels.key("midamble", "unknown"),
-                Allocation::Common => draft.channels.key("midamble", "common"),
-                Allocation::Specific(shift) => draft.channels.key("midamble", shift),
+                Allocation::Default => &mut builder.channels,
+                Allocation::Unknown if has_pccpch => &mut builder.channels,
+                Allocation::Unknown => builder.channels.key("midamble", "unknown"),
+                Allocation::Common => builder.channels.key("midamble", "common"),
+                Allocation::Specific(shift) => builder.channels.key("midamble", shift),
             };
             if !has_pccpch {
-                draft.use_shifts(slot, midambles)?;
+                builder.use_shifts(slot, midambles)?;
             }
         }
-        draft.channels.append(&entry.rest);
-        Ok((draft.cell()?, draft))
+        builder.channels.append(&entry.rest);
+        Ok((builder.cell()?, builder))
     }
 
     fn use_shifts(
@@ -231,13 +243,13 @@ impl Draft {
             &self.channels.0,
         ]
         .concat();
-        Cell::parse(&text).map_err(|refusal| cause(&refusal.to_string()).to_owned())
+        Cell::parse(&text).map_err(|error| cause(&error.to_string()).to_owned())
     }
 }
 
 /// The middle of `file:line: channel "name": cause; fix`: there is no file here that could be fixed.
-fn cause(refusal: &str) -> &str {
-    let placed = refusal.split([';', '\n']).next().unwrap_or(refusal);
+fn cause(error: &str) -> &str {
+    let placed = error.split([';', '\n']).next().unwrap_or(error);
     let named = placed.split_once(": ").map_or(placed, |(_, rest)| rest);
     named.split_once("\": ").map_or(named, |(_, rest)| rest)
 }

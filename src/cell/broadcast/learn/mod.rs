@@ -1,20 +1,18 @@
 //! From a SIB5 to a cell. An entry that is incomplete or breaks a rule is reported and not followed.
 
+mod prach;
+mod sccpch;
+
+use self::prach::{lcr_prachs, prachs};
+use self::sccpch::sccpch;
 use super::Translated;
-use super::draft::{Draft, Entry, Lines};
-use super::formats::{TtiChoice, from_combination_set, from_format_set};
+use super::builder::{ConfigBuilder, Entry, Observed, TomlLines};
 use super::midambles::Midambles;
 use crate::air::sch::SchCase;
-use crate::air::{CellParameter, ChipRate, Code, Modulation};
-use crate::cell::{Allocation, Beacon, Cell, Kind, SyncSignal, limits};
-use crate::coding::{TfciCode, TransportChannel};
-use crate::rrc::physical::{
-    Code16, ControlSymbols, FramePattern, LcrModulation, LcrSlotFormat, PichRepetition, Repetition,
-    SecondInterleaving, TfciCoding,
-};
-use crate::rrc::random_access::{Fpach, LcrPrach, Prach, PrachCodes, PrachMidamble};
+use crate::air::{ChipRate, Code};
+use crate::cell::{Allocation, Beacon, Cell, Kind, SyncSignal};
+use crate::rrc::physical::{Code16, FramePattern, PichRepetition};
 use crate::rrc::sib5::{LcrSccpch, Sccpch, Sib5, SyncCase, TddSccpch};
-use crate::rrc::transport::FormatSet;
 
 /// How many channels of one SIB5 are looked at. Real cells have a few; each takes time to check.
 const MAX_CHANNELS: usize = 64;
@@ -22,19 +20,6 @@ const MAX_CHANNELS: usize = 64;
 pub const NO_FORMATS: &str =
     "it has no transport formats, which is how a cell says that it has none";
 const FOR_FDD: &str = "it is for FDD";
-
-/// What a receiver knows of a cell from its beacon alone.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Observed {
-    /// The chip rate.
-    pub chip_rate: ChipRate,
-    /// The cell parameter of even frames.
-    pub parameter: CellParameter,
-    /// Whether odd frames use its partner, which SIB5 does not say.
-    pub cycling: bool,
-    /// The SCH case, at 3.84 Mcps.
-    pub sch_case: Option<SchCase>,
-}
 
 /// What a SIB5 gives.
 #[derive(Debug, Clone, PartialEq)]
@@ -66,11 +51,11 @@ struct PichEntry {
     entry: Entry,
     frames: FramePattern,
     /// Its `[paging]`.
-    timing: Lines,
+    timing: TomlLines,
 }
 
 struct Learner {
-    draft: Draft,
+    builder: ConfigBuilder,
     cell: Cell,
     /// The PRACHs and FPACHs that are followed, which SIB5 may name again.
     access: Vec<Entry>,
@@ -103,10 +88,10 @@ impl Learner {
             (ChipRate::High, None, Some(SyncCase::Case2(slot))) => sch(SchCase::Two, slot.count())?,
             (ChipRate::High, None, None) => return Err("it does not tell the SCH's slot".into()),
         };
-        let draft = Draft::new(observed, sync, pccpch.is_some_and(|pccpch| pccpch.sctd));
+        let builder = ConfigBuilder::new(observed, sync, pccpch.is_some_and(|pccpch| pccpch.sctd));
         Ok(Self {
-            cell: draft.cell()?,
-            draft,
+            cell: builder.cell()?,
+            builder,
             access: Vec::new(),
             refused: Vec::new(),
             tried: 0,
@@ -154,7 +139,7 @@ impl Learner {
             Ok(sccpch) => sccpch,
             Err(reason) => return self.refuse(Kind::Sccpch, index, reason),
         };
-        let before = (self.cell.clone(), self.draft.clone());
+        let before = (self.cell.clone(), self.builder.clone());
         if !self.follow(index, &sccpch) {
             return;
         }
@@ -167,25 +152,25 @@ impl Learner {
             && (pich.entry.codes.iter()).any(|code| sccpch.codes.contains(code));
         // A PICH that cannot be read still takes its turns.
         if !self.follow_pich(index, &pich) && shares_a_code {
-            let mut keys = Lines::default();
+            let mut keys = TomlLines::default();
             keys.frames("silent_frames", pich.frames)
                 .append(&sccpch.rest);
             sccpch.rest = keys;
             if let Ok(accepted) = before.1.with(&before.0, &sccpch) {
-                (self.cell, self.draft) = accepted;
+                (self.cell, self.builder) = accepted;
             }
         }
     }
 
     fn follow_pich(&mut self, index: usize, pich: &PichEntry) -> bool {
-        let before = self.draft.clone();
+        let before = self.builder.clone();
         // A configuration has one `[paging]`, which is that of the first PICH.
         if (self.cell.channels.iter()).all(|channel| channel.kind != Kind::Pich) {
-            self.draft.add_section(&pich.timing);
+            self.builder.add_section(&pich.timing);
         }
         let is_followed = self.follow(index, &pich.entry);
         if !is_followed {
-            self.draft = before;
+            self.builder = before;
         }
         is_followed
     }
@@ -231,7 +216,7 @@ impl Learner {
             }
         };
         let slot = slot.unwrap_or(sccpch.timeslot.slot.count());
-        let (mut rest, mut timing) = (Lines::default(), Lines::default());
+        let (mut rest, mut timing) = (TomlLines::default(), TomlLines::default());
         // A beacon has the reference power, whatever the offset says.
         if !(self.cell.is_beacon_slot(slot) && codes == [Beacon::CODE]) {
             rest.key(
@@ -287,9 +272,9 @@ impl Learner {
         if self.tried > MAX_CHANNELS {
             return false;
         }
-        match self.draft.with(&self.cell, entry) {
+        match self.builder.with(&self.cell, entry) {
             Ok(accepted) => {
-                (self.cell, self.draft) = accepted;
+                (self.cell, self.builder) = accepted;
                 let added = self.cell.channels.last();
                 if let Some(added) = added.filter(|it| it.allocation == Allocation::Unknown) {
                     let caveat = format!(
@@ -335,177 +320,4 @@ fn leaves(codes: &[Code16]) -> Vec<Code> {
         .iter()
         .map(|code| Code::leaf(code.count() - 1))
         .collect()
-}
-
-fn sccpch(
-    entry: &Sccpch,
-    physical: &TddSccpch,
-    lcr: Option<&LcrSlotFormat>,
-    has_pch: bool,
-) -> Translated<Entry> {
-    let (names, transports) = transports(entry, has_pch)?;
-    let combinations = from_combination_set(entry.combinations.as_ref(), &transports)?;
-    let mut rest = Lines::default();
-    // SIB5 tells that the fields are there. The commands are only what the saved cell would send.
-    match lcr.map(|format| format.control_symbols) {
-        None | Some(ControlSymbols::Zero) => &mut rest,
-        Some(ControlSymbols::One) => rest.key("tpc", "UD"),
-        Some(ControlSymbols::SixteenOverSf) => {
-            rest.key("tpc", "UD").key("control_symbols", "16/sf")
-        }
-    };
-    let modulation = if lcr.is_some_and(|format| format.modulation == LcrModulation::Psk8) {
-        rest.key("modulation", "8psk");
-        Modulation::Psk8
-    } else {
-        Modulation::Qpsk
-    };
-    let common = &physical.common;
-    if let Some(frames) = common.frames.as_ref().and_then(Repetition::frames) {
-        rest.frames("frames", frames);
-    }
-    if physical.timeslot.has_tfci {
-        rest.key(
-            "tfci_bits",
-            tfci_bits(common.tfci, modulation, combinations.len()),
-        );
-    }
-    rest.key("puncturing_limit", common.puncturing_limit.share());
-    if common.interleaving == SecondInterleaving::Timeslot {
-        rest.key("interleaving", "slot");
-    }
-    rest.key("combinations", &combinations);
-    let send =
-        lightest(&combinations, &transports).ok_or("none of its combinations has any bits")?;
-    for ((name, transport), &format) in names.iter().zip(&transports).zip(send) {
-        rest.transport(name, transport, format);
-    }
-    Ok(Entry {
-        kind: Kind::Sccpch,
-        slot: physical.timeslot.slot.count(),
-        codes: leaves(&physical.codes),
-        midambles: Some(match lcr {
-            Some(format) => Midambles::from_lcr(&format.midamble),
-            None => Midambles::from_burst(&physical.timeslot.burst)?,
-        }),
-        rest,
-    })
-}
-
-/// The transport channels and their names, in the order of their identities.
-fn transports(entry: &Sccpch, has_pch: bool) -> Translated<(Vec<String>, Vec<TransportChannel>)> {
-    let mut listed: Vec<_> = entry
-        .transports
-        .as_ref()
-        .ok_or(NO_FORMATS)?
-        .iter()
-        .enumerate()
-        .collect();
-    listed.sort_by_key(|(_, transport)| transport.identity.get());
-    let named = listed.into_iter().map(|(place, transport)| {
-        let name = match place + usize::from(!has_pch) {
-            0 => "pch".to_owned(),
-            number => format!("fach{number}"),
-        };
-        Ok((name, from_format_set(&transport.formats)?))
-    });
-    named.collect()
-}
-
-/// Where SIB5 names no coding, it is the shortest that tells the combinations apart. Unconfirmed.
-fn tfci_bits(named: Option<TfciCoding>, modulation: Modulation, combinations: usize) -> usize {
-    let bits = |coding: TfciCoding| coding.symbols() * modulation.bits_per_symbol();
-    let suffices = |&coding: &TfciCoding| {
-        TfciCode::from_bits(bits(coding)).is_some_and(|code| code.capacity() >= combinations)
-    };
-    let shortest = TfciCoding::ALL
-        .into_iter()
-        .find(suffices)
-        .filter(|_| combinations > 1);
-    named.or(shortest).map_or(0, bits)
-}
-
-/// What the saved cell sends: of the combinations with any bits, the one that is surest to fit.
-fn lightest<'a>(
-    combinations: &'a [Vec<usize>],
-    transports: &[TransportChannel],
-) -> Option<&'a Vec<usize>> {
-    let weight = |formats: &&Vec<usize>| -> usize {
-        let pairs = transports.iter().zip(*formats);
-        pairs
-            .map(|(channel, &index)| {
-                channel.rate_matching * channel.frame_bits(channel.formats[index])
-            })
-            .sum()
-    };
-    combinations
-        .iter()
-        .filter(|formats| weight(formats) > 0)
-        .min_by_key(weight)
-}
-
-/// The keys of a PRACH. SIB5 sets no limit to its puncturing.
-fn rach<T: TtiChoice>(mut keys: Lines, formats: Option<&FormatSet<T>>) -> Translated<Lines> {
-    let rach = from_format_set(formats.ok_or(NO_FORMATS)?)?;
-    keys.key("puncturing_limit", limits::PUNCTURING.start())
-        .transport("rach", &rach, 0);
-    Ok(keys)
-}
-
-/// A channel for each code of the entry.
-fn prachs(entry: &Prach) -> Translated<Vec<Entry>> {
-    let physical = entry.physical.tdd().ok_or(FOR_FDD)?;
-    let mut keys = Lines::default();
-    if physical.midamble == PrachMidamble::DirectAndInverted {
-        keys.key("basic_midamble", "reversed");
-    }
-    let rest = rach(keys, entry.formats.as_ref())?;
-    let codes = match &physical.codes {
-        PrachCodes::Sf8(numbers) => numbers
-            .iter()
-            .filter_map(|k| Code::new(8, k.count()))
-            .collect(),
-        PrachCodes::Sf16(numbers) => leaves(numbers),
-    };
-    let channel = |code| Entry {
-        kind: Kind::Prach,
-        slot: physical.slot.count(),
-        codes: vec![code],
-        midambles: None,
-        rest: rest.clone(),
-    };
-    Ok(codes.into_iter().map(channel).collect())
-}
-
-/// A channel for each code of each definition, and one for the FPACH that answers there.
-fn lcr_prachs(entry: &LcrPrach) -> Translated<Vec<Entry>> {
-    let rest = rach(Lines::default(), entry.formats.as_ref())?;
-    let mut channels = Vec::new();
-    for definition in entry.definitions.iter() {
-        let codes = definition
-            .codes
-            .iter()
-            .filter_map(|code| Code::all().nth(code.count() - 1));
-        channels.extend(codes.map(|code| Entry {
-            kind: Kind::Prach,
-            slot: definition.slot.count(),
-            codes: vec![code],
-            midambles: Some(Midambles::from_lcr(&definition.midamble)),
-            rest: rest.clone(),
-        }));
-        let Fpach {
-            slot,
-            code,
-            midamble,
-            ..
-        } = &definition.fpach;
-        channels.push(Entry {
-            kind: Kind::Fpach,
-            slot: slot.count(),
-            codes: leaves(&[*code]),
-            midambles: Some(Midambles::from_lcr(midamble)),
-            rest: Lines::default(),
-        });
-    }
-    Ok(channels)
 }

@@ -5,9 +5,10 @@ use num_complex::Complex32;
 use super::Diagnosis;
 use super::format_fit::{better_format, is_text};
 use super::occupancy::{Occupancy, occupancy};
-use crate::capture::open::Plan;
+use crate::capture::plan::Plan;
 use crate::capture::{SampleFormat, convert};
 use crate::dsp::{Blanker, Blanking};
+use crate::option_name::OptionName;
 use crate::stream::{SampleBlock, StreamInfo};
 
 /// Each chip rate, and the lowest sample rate that holds its signal.
@@ -23,10 +24,9 @@ pub(super) fn of_settings(plan: &Plan, length_s: Option<f64>) -> Vec<String> {
         .rfind(|carrier| plan.sample_rate_hz.value < carrier.1);
     if let Some((chip_rate_hz, lowest_hz)) = too_wide {
         findings.push(format!(
-            "this sample rate is too low for a {} Mcps signal, which needs {} Msps; if that is what was sent, record faster or correct --rate",
+            "this sample rate is too low for a {} Mcps signal, which needs {} Msps; if that is what was sent, record faster or correct {rate_option}",
             chip_rate_hz / 1e6,
-            lowest_hz / 1e6
-        ));
+            lowest_hz / 1e6, rate_option = OptionName("sample_rate")));
     }
     if length_s.is_some_and(|seconds| seconds < MIN_USEFUL_S) {
         findings.push(
@@ -36,9 +36,10 @@ pub(super) fn of_settings(plan: &Plan, length_s: Option<f64>) -> Vec<String> {
     }
     if plan.read_channels.len() < plan.stored_channels {
         findings.push(format!(
-            "only {} of its {} channels were read; choose another with --channel",
+            "only {} of its {} channels were read; choose another with {channel_option}",
             plan.read_channels.len(),
-            plan.stored_channels
+            plan.stored_channels,
+            channel_option = OptionName("antenna")
         ));
     }
     findings
@@ -66,9 +67,8 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis)
         findings.extend(real_only(&samples, 1e-12));
     } else if zeroed * 10 > stored.len() {
         findings.push(format!(
-            "{}% of the samples are not numbers, so they are probably not {format}; check --format",
-            zeroed * 100 / stored.len()
-        ));
+            "{}% of the samples are not numbers, so they are probably not {format}; check {format_option}",
+            zeroed * 100 / stored.len(), format_option = OptionName("format")));
     } else if samples.iter().all(|sample| *sample == samples[0]) {
         findings.push("every sample is zero, or the same: the recorder got no signal".to_owned());
     } else if let Some(finding) = real_only(&samples, 1e-3) {
@@ -79,7 +79,8 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis)
                 "the spectrum is flat: there is only noise, or a signal wider than the sample rate; check the frequency, the antenna and the gain".to_owned(),
             ),
             Some(Occupancy::Weak) => findings.push(
-                "there is a signal, but too little above the noise to measure its bandwidth; check --rate, or record a stronger one".to_owned(),
+                format!("there is a signal, but too little above the noise to measure its bandwidth; check {rate_option}, or record a stronger one",
+                    rate_option = OptionName("sample_rate")),
             ),
             Some(Occupancy::Tone { centre }) => findings.push(format!(
                 "the strongest signal is a tone or narrow line at {:+.2} MHz, not a spread carrier",

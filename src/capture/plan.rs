@@ -1,0 +1,63 @@
+//! What the user asks of a recording, and how it is then read.
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use super::format::SampleFormat;
+use super::layout::Run;
+
+/// What the user says of a recording, which overrides all that it says itself, and what to read.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Overrides {
+    /// Samples a second.
+    pub sample_rate_hz: Option<f64>,
+    /// The centre of the first samples. Later retunes keep their distance from it.
+    pub frequency_hz: Option<f64>,
+    /// How the samples are stored.
+    pub format: Option<SampleFormat>,
+    /// How many channels are interleaved in the file.
+    pub channels: Option<usize>,
+    /// The only channel to read, from 0.
+    pub channel: Option<usize>,
+    /// The recording to read from an archive of several.
+    pub member: Option<String>,
+    /// Seconds of recorded samples to skip.
+    pub start_s: Option<f64>,
+    /// Seconds of recorded samples to read at most.
+    pub duration_s: Option<f64>,
+}
+
+/// A value that was settled, and what settled it, in words that follow "from".
+#[derive(Debug)]
+pub(super) struct Sourced<T> {
+    pub value: T,
+    pub source: String,
+}
+
+/// Everything that is needed to stream a recording.
+#[derive(Debug)]
+pub(super) struct Plan {
+    /// The name to print.
+    pub name: String,
+    /// The data file, then any metadata file.
+    pub files: Vec<PathBuf>,
+    pub first_index: u64,
+    pub format: Sourced<SampleFormat>,
+    pub sample_rate_hz: Sourced<f64>,
+    pub stored_channels: usize,
+    pub read_channels: Range<usize>,
+    /// Never empty.
+    pub runs: Vec<Run>,
+    pub total_samples: Option<u64>,
+    /// The end that a streamed WAV file claims.
+    pub wav_claim: Option<u64>,
+    pub description: Option<String>,
+    pub cell_config: Option<String>,
+}
+
+impl Plan {
+    /// The size of one sample of every channel.
+    pub(super) fn frame_bytes(&self) -> usize {
+        self.format.value.sample_bytes() * self.stored_channels
+    }
+}
