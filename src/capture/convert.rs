@@ -123,10 +123,13 @@ fn pack<const N: usize>(
     to_little: impl Fn(f32) -> [u8; N],
 ) -> u32 {
     /// The values from one prefetch to the next.
-    const STRETCH: usize = 256;
+    const PREFETCH_VALUES: usize = 256;
     let stored = bytes.as_chunks_mut::<N>().0;
     let mut largest = 0;
-    for (stored, values) in stored.chunks_mut(STRETCH).zip(values.chunks(STRETCH)) {
+    for (stored, values) in stored
+        .chunks_mut(PREFETCH_VALUES)
+        .zip(values.chunks(PREFETCH_VALUES))
+    {
         prefetch_past(values);
         for (stored, &value) in stored.iter_mut().zip(values) {
             *stored = to_little(value);

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 
 /// Packings that we do not open: their magic, their name, and what unpacks them.
-const FOREIGN: [(&[u8], &str, &str); 8] = [
+const UNSUPPORTED_CONTAINERS: [(&[u8], &str, &str); 8] = [
     (b"\xfd7zXZ\0", "compressed with xz", "`xz -dk`"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd", "`zstd -d`"),
     (b"BZh91AY&SY", "compressed with bzip2", "`bzip2 -dk`"),
@@ -181,7 +181,9 @@ fn by_content(path: &Path, overrides: &Overrides) -> Result<Located> {
         wav::layout(&mut stream)?
     } else if archive::is_archive(&head) {
         archive::layout(&mut stream, overrides.member.as_deref())?
-    } else if let Some((_, kind, tool)) = FOREIGN.iter().find(|(magic, ..)| head.starts_with(magic))
+    } else if let Some((_, kind, tool)) = UNSUPPORTED_CONTAINERS
+        .iter()
+        .find(|(magic, ..)| head.starts_with(magic))
     {
         return Err(stream.input_error(format_args!(
             "it is {kind}, which utdd does not open; unpack it first with {tool}"

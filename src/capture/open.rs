@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 
 /// The most antennas that anything downstream takes.
-const ANTENNAS: usize = 2;
+const MAX_ANTENNAS: usize = 2;
 
 /// Opens the recording at `path`, which may be either file or the stem of a SigMF pair, or `-`.
 pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
@@ -193,14 +193,14 @@ fn settle_channels(
             channel_option = OptionName("antenna")
         ))),
         None => {
-            if stored > ANTENNAS {
+            if stored > MAX_ANTENNAS {
                 tracing::warn!(
-                    "{}: reading the first {ANTENNAS} of {stored} channels; choose another with {channel_option}",
+                    "{}: reading the first {MAX_ANTENNAS} of {stored} channels; choose another with {channel_option}",
                     stream.name(),
                     channel_option = OptionName("antenna")
                 );
             }
-            Ok((stored, 0..stored.min(ANTENNAS)))
+            Ok((stored, 0..stored.min(MAX_ANTENNAS)))
         }
     }
 }

@@ -7,7 +7,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
 const BUFFERS: usize = 4;
 const BUFFER_BYTES: usize = 1 << 16;
-const PATIENCE: Duration = Duration::from_millis(50);
+const READ_TIMEOUT: Duration = Duration::from_millis(50);
 
 /// A buffer, and how much of it was filled.
 type Delivery = (Vec<u8>, usize);
@@ -55,7 +55,7 @@ impl Pipe {
 impl Read for Pipe {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         if self.consumed == self.current.1 {
-            let next = match self.filled.recv_timeout(PATIENCE) {
+            let next = match self.filled.recv_timeout(READ_TIMEOUT) {
                 Ok(delivery) => delivery?,
                 Err(RecvTimeoutError::Timeout) => return Err(ErrorKind::WouldBlock.into()),
                 Err(RecvTimeoutError::Disconnected) => return Ok(0),

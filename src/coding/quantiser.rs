@@ -54,9 +54,13 @@ fn scale(llrs: &[f32]) -> f32 {
 /// Finite even in sums; 0 for what is not a number.
 #[inline(always)]
 fn magnitude(llrs: f32) -> f32 {
-    const HUGE: f32 = 1e33;
+    const MAX_MAGNITUDE: f32 = 1e33;
     let magnitude = if llrs.abs() > 0.0 { llrs.abs() } else { 0.0 };
-    if magnitude < HUGE { magnitude } else { HUGE }
+    if magnitude < MAX_MAGNITUDE {
+        magnitude
+    } else {
+        MAX_MAGNITUDE
+    }
 }
 
 #[cfg(test)]

@@ -18,7 +18,7 @@ pub const MAX_SANE_VALUE: f32 = 1e15;
 /// Amid exact zeros, a size up to this may be a step or two of an 8-bit converter.
 const MAX_STEP: f32 = 1.0 / 64.0;
 /// The samples that are judged against one level.
-const STRETCH: usize = 512;
+const SEGMENT_SAMPLES: usize = 512;
 /// How far past a suspect its burst is looked for, in lengths of the longest glitch.
 const LOOKAHEAD_RUNS: usize = 8;
 /// Most samples of a burst lie within this factor of its peaks.
@@ -183,7 +183,7 @@ impl ImpulseDetector {
 
     /// Goes on up to the first stretch that has a suspect.
     fn pass_clean(&mut self, samples: &[Complex32]) {
-        for stretch in samples[self.ahead.min(samples.len())..].chunks(STRETCH) {
+        for stretch in samples[self.ahead.min(samples.len())..].chunks(SEGMENT_SAMPLES) {
             match peak(stretch) {
                 peak if peak <= self.limit() => self.pass(stretch.len(), peak),
                 _ => return,
@@ -195,7 +195,7 @@ impl ImpulseDetector {
     fn blank(&mut self, samples: &mut [Complex32], is_last: bool) {
         loop {
             self.pass_clean(samples);
-            let (start, end) = (self.ahead, samples.len().min(self.ahead + STRETCH));
+            let (start, end) = (self.ahead, samples.len().min(self.ahead + SEGMENT_SAMPLES));
             if start >= end {
                 return;
             }

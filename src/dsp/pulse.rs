@@ -10,11 +10,11 @@ pub const PULSE_HALF_SPAN_CHIPS: f64 = 13.0;
 
 /// The ideal root-raised-cosine pulse, `chips` from its centre. Its energy is 1.
 pub fn root_raised_cosine(chips: f64) -> f64 {
-    const NEAR: f64 = 1e-7;
+    const SINGULARITY_WIDTH: f64 = 1e-7;
     let scaled = 4.0 * ROLL_OFF * chips;
-    if chips.abs() < NEAR {
+    if chips.abs() < SINGULARITY_WIDTH {
         1.0 - ROLL_OFF + ROLL_OFF / FRAC_PI_4
-    } else if (scaled.abs() - 1.0).abs() < NEAR {
+    } else if (scaled.abs() - 1.0).abs() < SINGULARITY_WIDTH {
         let (sin, cos) = (FRAC_PI_4 / ROLL_OFF).sin_cos();
         ROLL_OFF / SQRT_2 * ((1.0 + 2.0 / PI) * sin + (1.0 - 2.0 / PI) * cos)
     } else {
@@ -42,8 +42,8 @@ pub fn raised_cosine(chips: f64) -> f64 {
 /// Cutting them off would leak into the next carrier. Leaving the middle alone keeps the error
 /// vector at a third of what a Kaiser window of equal leakage gives.
 pub fn tapered_pulse(chips: f64) -> f64 {
-    const UNTOUCHED_SHARE: f64 = 0.2;
-    let fade = (chips.abs() / PULSE_HALF_SPAN_CHIPS - UNTOUCHED_SHARE) / (1.0 - UNTOUCHED_SHARE);
+    const UNTAPERED_SHARE: f64 = 0.2;
+    let fade = (chips.abs() / PULSE_HALF_SPAN_CHIPS - UNTAPERED_SHARE) / (1.0 - UNTAPERED_SHARE);
     if fade >= 1.0 {
         return 0.0;
     }

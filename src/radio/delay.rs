@@ -15,7 +15,7 @@ const PROBE_INTERVAL_S: f64 = 0.01;
 /// -15 dBFS, about the level of a cell.
 const PROBE_GAIN: f32 = 0.18;
 /// How far before and after its time a probe is looked for.
-const REACH_S: f64 = 1e-3;
+const MAX_DELAY_S: f64 = 1e-3;
 /// A correlation peak must have this many times the mean power. Noise reaches about 12.
 const MIN_PEAK: f32 = 30.0;
 
@@ -45,7 +45,7 @@ pub fn measure_delay(settings: &RadioSettings, sample_rate_hz: f64) -> Result<De
     };
     let (mut source, mut sink) = duplex(&settings, signal)?;
     let probe = probe(sample_rate_hz);
-    let reach = (REACH_S * sample_rate_hz) as usize;
+    let reach = (MAX_DELAY_S * sample_rate_hz) as usize;
     let window = 2 * reach + probe.len();
     let interval = window.max((PROBE_INTERVAL_S * sample_rate_hz) as usize);
     let mut heard = vec![Complex32::ZERO; PROBES as usize * interval];

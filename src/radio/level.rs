@@ -9,7 +9,7 @@ const CLIPPING_LEVEL: f32 = 0.99;
 /// -45 dBFS: below this the peaks move only 4 bits of a 12-bit converter.
 const LOW_PEAK: f32 = 0.0056;
 /// Long enough to hold every slot of several frames.
-const JUDGED_AFTER_S: f64 = 0.08;
+const MIN_METERED_S: f64 = 0.08;
 
 /// Watches a radio's samples, and warns once of each fault.
 #[derive(Debug)]
@@ -24,7 +24,7 @@ impl LevelMeter {
     pub fn new(sample_rate_hz: f64) -> Self {
         Self {
             peak: 0.0,
-            samples_until_judged: Some((JUDGED_AFTER_S * sample_rate_hz) as usize),
+            samples_until_judged: Some((MIN_METERED_S * sample_rate_hz) as usize),
             has_clipped: false,
         }
     }

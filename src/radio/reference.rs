@@ -13,7 +13,7 @@ use crate::option_name::OptionName;
 /// The source of a radio that has no choice of them.
 const INTERNAL: &str = "internal";
 /// How long a reference may take to lock, and two pulses to come.
-const PATIENCE: Duration = Duration::from_millis(2500);
+const LOCK_TIMEOUT: Duration = Duration::from_millis(2500);
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 const SECOND_NS: i64 = 1_000_000_000;
 
@@ -115,7 +115,7 @@ fn watch_for_pulse(session: &Session) -> Result<i64> {
     };
     let (first_ns, began) = (last_pulse_ns()?, session.now()?);
     let mut now = began;
-    while now - began < session.samples(PATIENCE) {
+    while now - began < session.samples(LOCK_TIMEOUT) {
         now = session.wait_until(now + session.samples(POLL_INTERVAL))?;
         let pulse_ns = last_pulse_ns()?;
         if pulse_ns != first_ns {
@@ -131,7 +131,7 @@ fn watch_for_pulse(session: &Session) -> Result<i64> {
 fn comes_true(condition: impl Fn() -> Answer<bool>) -> Result<bool> {
     let began = Instant::now();
     while !condition().map_err(|error| Error::Io(format!("the radio failed: {error}")))? {
-        if began.elapsed() > PATIENCE {
+        if began.elapsed() > LOCK_TIMEOUT {
             return Ok(false);
         }
         thread::sleep(POLL_INTERVAL);

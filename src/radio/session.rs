@@ -8,14 +8,14 @@ use super::connect::Connection;
 use super::counters::Counters;
 use super::rx_stream::{READ_WAIT, RxClock, StreamReader};
 use super::timebase::Timebase;
-use super::watchdog::{PATIENCE, lost};
+use super::watchdog::{STALL_TIMEOUT, lost};
 use super::{RadioSettings, Signal};
 use crate::error::{Error, Result};
 
 /// How far the receive stream may trail the clock before it is read up, and how long one wait is.
 const STEP: Duration = Duration::from_millis(1);
 /// An unknown driver's time is believed if it is this near to its timestamps.
-const AGREEMENT: Duration = Duration::from_millis(5);
+const MAX_CLOCK_DIFFERENCE: Duration = Duration::from_millis(5);
 
 /// What the set-up has settled.
 pub struct Plan {
@@ -186,7 +186,7 @@ impl Session {
                 break;
             };
             let ahead = heard.timebase.position(time_ns) - heard.position;
-            if ahead.abs() <= self.samples(AGREEMENT) {
+            if ahead.abs() <= self.samples(MAX_CLOCK_DIFFERENCE) {
                 return Ok(true);
             }
             self.now_by_stamps()?;
@@ -212,7 +212,7 @@ impl Session {
                 .frozen_since
                 .get_or_insert_with(Instant::now)
                 .elapsed()
-                > 2 * PATIENCE
+                > 2 * STALL_TIMEOUT
             {
                 return Err(lost("the radio's clock has stalled"));
             }

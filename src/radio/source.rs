@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::stream::{SampleBlock, SampleSource, StreamInfo};
 
 /// What is discarded after a retune: samples on their way over USB, and the oscillator's settling.
-const SETTLING: Duration = Duration::from_millis(50);
+const SETTLING_TIME: Duration = Duration::from_millis(50);
 
 /// Receives samples. Sample 0 is the first that came, and a loss shows as a jump in time.
 pub struct RadioSource {
@@ -93,7 +93,7 @@ impl RadioSource {
             rx_stream.expects_loss = true;
             Ok(())
         })?;
-        let settled = session.now()? + session.samples(SETTLING);
+        let settled = session.now()? + session.samples(SETTLING_TIME);
         self.next_position = session.with_inlet(|rx_stream| {
             while rx_stream.heard().position < settled {
                 rx_stream.pump(READ_WAIT)?;

@@ -11,7 +11,7 @@ use super::counters::Count;
 use super::driver::{Direction, DriverError, MAX_CHANNELS, TxStream};
 use super::quirks::TAIL_SAMPLES;
 use super::session::Session;
-use super::watchdog::{PATIENCE, Watchdog};
+use super::watchdog::{STALL_TIMEOUT, Watchdog};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 
@@ -126,7 +126,7 @@ impl StreamWriter {
         } else {
             let length_s = (self.written_until - first) as f64 / self.session.plan.nominal_rate_hz;
             let left = Duration::from_secs_f64(length_s).saturating_sub(first_at.elapsed());
-            thread::sleep(left.min(PATIENCE) + MAX_BURST);
+            thread::sleep(left.min(STALL_TIMEOUT) + MAX_BURST);
         }
         self.read_reports();
         Ok(())

@@ -7,7 +7,7 @@ use super::driver::{Direction, DriverError, Stream};
 use crate::error::{Error, Result};
 
 /// How long a stream may move nothing. With the restarts, a run ends after three times this.
-pub const PATIENCE: Duration = Duration::from_secs(1);
+pub const STALL_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_RESTARTS: u32 = 2;
 /// Errors in a row that are as bad as a stall.
 const MAX_ERRORS: u32 = 3;
@@ -48,7 +48,7 @@ impl Watchdog {
             counters.add(Count::StreamErrors, 1);
         }
         let stuck_for = self.stuck_since.get_or_insert_with(Instant::now).elapsed();
-        if stuck_for < PATIENCE && self.errors < MAX_ERRORS {
+        if stuck_for < STALL_TIMEOUT && self.errors < MAX_ERRORS {
             return Ok(false);
         }
         let direction = self.direction;

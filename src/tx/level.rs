@@ -8,7 +8,7 @@ use crate::cell::{Cell, Kind, PhysicalChannel, SyncSignal, power_from_db};
 use crate::dsp::{PULSE_HALF_SPAN_CHIPS, tapered_pulse};
 
 /// Leaves room for rounding, and for the largest integer being one step short of full scale.
-const CEILING: f32 = 0.98;
+const MAX_PEAK: f32 = 0.98;
 
 /// The gain of the pulse shaper: a signal at the reference power has this RMS amplitude.
 ///
@@ -20,7 +20,7 @@ pub fn level(cell: &Cell, link: Link) -> f32 {
 
 /// The amplitude that chips may have if their shaped signal is never to reach full scale.
 pub fn largest_chip() -> f32 {
-    CEILING / pulse_overshoot()
+    MAX_PEAK / pulse_overshoot()
 }
 
 /// The largest amplitude that a chip can have, or 1 if nothing is sent.

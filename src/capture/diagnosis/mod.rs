@@ -17,7 +17,7 @@ use super::SampleFormat;
 use super::plan::Plan;
 
 /// Enough for several frames at the usual rates.
-const JUDGED_BYTES: usize = 2 << 20;
+const EXCERPT_BYTES: usize = 2 << 20;
 
 /// What was assumed of a recording, and what looks wrong with it. Shown as a few lines.
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -116,7 +116,7 @@ impl Examiner {
 
     /// Few enough of them to be judged in every run.
     fn first_bytes(&self) -> Vec<u8> {
-        let excerpt = self.seen().recorder.excerpt(&self.plan, JUDGED_BYTES);
+        let excerpt = self.seen().recorder.excerpt(&self.plan, EXCERPT_BYTES);
         excerpt.active_bytes(GUESS_BYTES)
     }
 
@@ -160,7 +160,7 @@ impl Examiner {
         };
         if seen.samples > 0 {
             let excerpt = seen.recorder.excerpt(plan, MAX_FILE_BYTES);
-            checks::of_samples(plan, &excerpt.active_bytes(JUDGED_BYTES), &mut diagnosis);
+            checks::of_samples(plan, &excerpt.active_bytes(EXCERPT_BYTES), &mut diagnosis);
         }
         diagnosis
             .findings
