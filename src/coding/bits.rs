@@ -31,8 +31,8 @@ pub fn write_number(mut number: u32, bits: &mut [u8]) {
 
 /// The likelier value of an LLR. An erasure reads as 1, because zeros pass any CRC.
 #[inline(always)]
-pub fn decide(llrs: f32) -> u8 {
-    if llrs > 0.0 { 0 } else { 1 }
+pub fn decide(llr: f32) -> u8 {
+    if llr > 0.0 { 0 } else { 1 }
 }
 
 /// One multiplication moves the low bit of each byte to its place in the top byte.

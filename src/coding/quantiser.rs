@@ -53,9 +53,9 @@ fn scale(llrs: &[f32]) -> f32 {
 
 /// Finite even in sums; 0 for what is not a number.
 #[inline(always)]
-fn magnitude(llrs: f32) -> f32 {
+fn magnitude(llr: f32) -> f32 {
     const MAX_MAGNITUDE: f32 = 1e33;
-    let magnitude = if llrs.abs() > 0.0 { llrs.abs() } else { 0.0 };
+    let magnitude = if llr.abs() > 0.0 { llr.abs() } else { 0.0 };
     if magnitude < MAX_MAGNITUDE {
         magnitude
     } else {

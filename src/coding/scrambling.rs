@@ -23,8 +23,8 @@ pub fn descramble(llrs: &mut [f32]) {
 
 /// The LLR of a bit xor `flip`.
 #[inline(always)]
-pub(super) fn flipped(llrs: f32, flip: u8) -> f32 {
-    f32::from_bits(llrs.to_bits() ^ u32::from(flip) << 31)
+pub(super) fn flipped(llr: f32, flip: u8) -> f32 {
+    f32::from_bits(llr.to_bits() ^ u32::from(flip) << 31)
 }
 
 #[cfg(test)]
