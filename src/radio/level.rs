@@ -2,12 +2,14 @@
 
 use num_complex::Complex32;
 
+use crate::option_name::OptionName;
+
 /// An 8-bit converter reaches 127/128.
 const CLIPPING_LEVEL: f32 = 0.99;
 /// -45 dBFS: below this the peaks move only 4 bits of a 12-bit converter.
 const LOW_PEAK: f32 = 0.0056;
 /// Long enough to hold every slot of several frames.
-const JUDGED_AFTER_S: f64 = 0.08;
+const MIN_METERED_S: f64 = 0.08;
 
 /// Watches a radio's samples, and warns once of each fault.
 #[derive(Debug)]
@@ -22,7 +24,7 @@ impl LevelMeter {
     pub fn new(sample_rate_hz: f64) -> Self {
         Self {
             peak: 0.0,
-            samples_until_judged: Some((JUDGED_AFTER_S * sample_rate_hz) as usize),
+            samples_until_judged: Some((MIN_METERED_S * sample_rate_hz) as usize),
             has_clipped: false,
         }
     }
@@ -50,15 +52,20 @@ impl LevelMeter {
         }
         if clipped > 0 && !self.has_clipped {
             self.has_clipped = true;
-            tracing::warn!("the receiver is clipping; lower --rx-gain, or add an attenuator");
+            tracing::warn!(
+                "the receiver is clipping; lower {rx_gain_option}, or add an attenuator",
+                rx_gain_option = OptionName("rx_gain")
+            );
         }
         if let Some(left) = self.samples_until_judged {
             self.samples_until_judged = left.checked_sub(channels[0].len());
             if self.samples_until_judged.is_none() && self.peak < LOW_PEAK {
                 tracing::warn!(
-                    "the received level is too low, with peaks at {:.0} dBFS; raise --rx-gain, \
-                     and check the cable and --rx-antenna",
-                    20.0 * self.peak.max(1e-6).log10()
+                    "the received level is too low, with peaks at {:.0} dBFS; raise {rx_gain_option}, \
+                     and check the cable and {rx_antenna_option}",
+                    20.0 * self.peak.max(1e-6).log10(),
+                    rx_gain_option = OptionName("rx_gain"),
+                    rx_antenna_option = OptionName("rx_antenna")
                 );
             }
         }
