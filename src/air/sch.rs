@@ -145,3 +145,10 @@ pub fn chips(group: CodeGroup, place: SchPlace, odd_frame: bool) -> [Complex32; 
             + secondary[copy] * f32::from(SECONDARY_INNER[within])
     })
 }
+
+/// The primary code, without its rotation.
+pub fn primary_code() -> [Complex32; CODE_CHIPS] {
+    std::array::from_fn(|chip| {
+        f32::from(PRIMARY_OUTER[chip / 16] * PRIMARY_INNER[chip % 16]).into()
+    })
+}

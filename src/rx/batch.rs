@@ -7,8 +7,9 @@ use num_complex::Complex32;
 
 use super::broadcast::Broadcast;
 use super::burst::Burst;
-use super::event::{Event, Frame, SearchProgress, SkipReason};
-use super::track::{DetectionStatistic, FrameLlrs};
+use super::event::{Event, SearchProgress, SkipReason};
+use super::frame::Frame;
+use super::llrs::{DetectionStatistic, FrameLlrs};
 use crate::air::ChipRate;
 use crate::cell::Cell;
 

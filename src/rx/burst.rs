@@ -1,6 +1,6 @@
 //! The report of one slot, which is all that a user has of a cell with no configuration.
 
-use super::event::Frame;
+use super::frame::Frame;
 use super::slot::Alphabet;
 use super::view::SlotView;
 use crate::air::{BasicMidamble, BurstType, Code};

@@ -7,11 +7,14 @@ mod batch;
 pub mod broadcast;
 mod burst;
 mod carrier;
+mod correlator;
 mod decode;
 mod demodulator;
 mod event;
+mod frame;
 mod front_end;
 mod history;
+mod llrs;
 mod preview;
 mod reading;
 mod sampler;
@@ -26,9 +29,10 @@ pub use burst::{Burst, BurstCode, BurstMidamble};
 pub use decode::Decoder;
 pub use demodulator::Demodulator;
 pub use event::{
-    Access, Block, Commands, Control, Event, FoundCell, Frame, Gap, Indicators, Loop,
-    SearchProgress, SkipReason, Skipped, Summary,
+    Access, Block, Commands, Control, Event, FoundCell, Gap, Indicators, Loop, SearchProgress,
+    SkipReason, Skipped, Summary,
 };
+pub use frame::Frame;
 pub(crate) use front_end::resampler_for;
 pub use front_end::{Baseband, FrontEnd};
 pub use preview::preview;

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::event::Frame;
+use super::frame::Frame;
 use super::slot::{Midamble, SlotReceiver};
 use crate::air::{CellParameter, MAX_SPREADING_FACTOR};
 use crate::cell::Cell;

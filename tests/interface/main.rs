@@ -12,6 +12,7 @@ mod common;
 mod driver;
 
 mod events;
+mod layers;
 mod library;
 mod names;
 mod readme;

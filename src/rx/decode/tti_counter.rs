@@ -8,7 +8,8 @@ use std::sync::Arc;
 use crate::air::Sfn;
 use crate::cell::{Cell, Frames};
 use crate::rx::batch::FrameEnd;
-use crate::rx::event::{BCH_NAMES, Event, Frame, SkipReason, Skipped};
+use crate::rx::event::{BCH_NAMES, Event, SkipReason, Skipped};
+use crate::rx::frame::Frame;
 use crate::rx::track::frames_in;
 
 /// The most frames of one gap that are counted, so that a false time stamp costs no time: an hour.
@@ -16,12 +17,12 @@ const MAX_GAP_FRAMES: i64 = 360_000;
 
 type Report<'a> = dyn FnMut(Event) + 'a;
 
-/// The books of one cell.
+/// The counts of one cell.
 pub struct TtiCounter {
     cell: Option<Arc<Cell>>,
     /// The BCH's, then those of each channel's transport channels.
-    accounts: Vec<Account>,
-    /// Where each channel's accounts begin, and where the last one's end.
+    counters: Vec<TransportCounter>,
+    /// Where each channel's counters begin, and where the last one's end.
     starts: Vec<usize>,
     /// The last frame, and its number: true, or else counted on.
     last: Option<(Frame, Sfn)>,
@@ -35,7 +36,7 @@ struct Marks {
     is_reported: bool,
 }
 
-struct Account {
+struct TransportCounter {
     names: (String, String),
     frames: Frames,
     tti_frames: usize,
@@ -58,37 +59,37 @@ impl TtiCounter {
     pub fn new() -> Self {
         Self {
             cell: None,
-            accounts: vec![Account::new(BCH_NAMES, Frames::ALWAYS, 20)],
+            counters: vec![TransportCounter::new(BCH_NAMES, Frames::ALWAYS, 20)],
             starts: Vec::new(),
             last: None,
         }
     }
 
-    /// Keeps the books of these channels from now on.
+    /// Counts these channels from now on.
     pub fn follow(&mut self, cell: &Arc<Cell>, report: &mut Report) {
         if self.cell.replace(cell.clone()).as_ref() == Some(cell) {
             return;
         }
-        for mut account in self.accounts.drain(1..) {
-            account.finish(report);
+        for mut counter in self.counters.drain(1..) {
+            counter.finish(report);
         }
         self.starts = vec![1];
         for channel in &cell.channels {
             if let Some(cctrch) = channel.cctrch() {
                 let pairs = (cctrch.transports.iter()).zip(&cctrch.multiplex.transports);
-                self.accounts.extend(pairs.map(|(transport, coded)| {
+                self.counters.extend(pairs.map(|(transport, coded)| {
                     let names = (channel.name.as_str(), transport.name.as_str());
-                    Account::new(names, channel.schedule.frames, coded.tti.ms())
+                    TransportCounter::new(names, channel.schedule.frames, coded.tti.ms())
                 }));
             }
-            self.starts.push(self.accounts.len());
+            self.starts.push(self.counters.len());
         }
     }
 
     /// Notes whether all of `channel` was received in the frame under way, and whether it was there.
     pub fn mark(&mut self, channel: usize, is_received: bool, is_heard: bool) {
         if let Some(&[start, end]) = self.starts.get(channel..channel + 2) {
-            for Account { frame, .. } in &mut self.accounts[start..end] {
+            for TransportCounter { frame, .. } in &mut self.counters[start..end] {
                 (frame.is_received, frame.is_heard) = (is_received, is_heard);
             }
         }
@@ -96,13 +97,13 @@ impl TtiCounter {
 
     /// Notes that the frame under way completed a block.
     pub fn mark_block(&mut self, channel: usize, transport: usize) {
-        self.accounts[self.starts[channel] + transport]
+        self.counters[self.starts[channel] + transport]
             .frame
             .is_reported = true;
     }
 
     pub fn end_frame(&mut self, end: &FrameEnd, report: &mut Report) {
-        self.accounts[0].frame = Marks {
+        self.counters[0].frame = Marks {
             is_received: end.is_bch_received,
             is_heard: end.is_bch_heard,
             is_reported: end.has_bch_block,
@@ -114,12 +115,12 @@ impl TtiCounter {
         let elapsed = frames_in(end.frame.time_s - last.time_s);
         if elapsed < 0.0 {
             // Frames in which the cell was not heard are being received again.
-            self.accounts.iter_mut().for_each(|it| it.unheard.clear());
+            self.counters.iter_mut().for_each(|it| it.unheard.clear());
         }
         for _ in 1..((elapsed + 0.1) as i64).min(MAX_GAP_FRAMES) {
             let reason = end.skip_reason.unwrap_or(SkipReason::Gap);
-            for account in &mut self.accounts {
-                account.enter(
+            for counter in &mut self.counters {
+                counter.enter(
                     (last, expected),
                     Marks::default(),
                     Some(reason),
@@ -132,29 +133,29 @@ impl TtiCounter {
         let sfn = end.frame.sfn.unwrap_or(expected);
         let is_unnumbered = end.frame.sfn.is_none();
         let skip_reason = (end.skip_reason).or(is_unnumbered.then_some(SkipReason::UnknownSfn));
-        for account in &mut self.accounts {
+        for counter in &mut self.counters {
             let mut cut = SkipReason::Start;
             if sfn != expected {
-                cut = match last.sfn.is_none() && end.skip_reason.is_none() && !account.was_heard {
+                cut = match last.sfn.is_none() && end.skip_reason.is_none() && !counter.was_heard {
                     true => SkipReason::UnknownSfn,
                     false => SkipReason::Jump,
                 };
-                account.close(Some(cut), report);
+                counter.close(Some(cut), report);
             }
-            let marks = std::mem::take(&mut account.frame);
-            account.enter((end.frame, sfn), marks, skip_reason, cut, report);
+            let marks = std::mem::take(&mut counter.frame);
+            counter.enter((end.frame, sfn), marks, skip_reason, cut, report);
         }
         self.last = Some((end.frame, sfn));
     }
 
-    /// Closes the books, because nothing follows.
+    /// Ends the count, because nothing follows.
     pub fn finish(&mut self, report: &mut Report) {
-        self.accounts.iter_mut().for_each(|it| it.finish(report));
+        self.counters.iter_mut().for_each(|it| it.finish(report));
         self.last = None;
     }
 }
 
-impl Account {
+impl TransportCounter {
     fn new((channel, transport): (&str, &str), frames: Frames, tti_ms: usize) -> Self {
         Self {
             names: (channel.into(), transport.into()),

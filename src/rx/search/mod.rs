@@ -3,15 +3,12 @@
 //! from the midamble. A fine acquisition then proves the `candidate`.
 
 mod candidate;
-mod correlator;
 mod dwpts;
 mod periods;
 mod sch;
 mod schedule;
 mod sweep;
 
-pub use correlator::{Correlator, fill_weights, peak};
-pub use sch::primary_code;
 pub use schedule::{Schedule, Tracking};
 
 use self::candidate::{Acquired, Candidate};
@@ -103,7 +100,7 @@ impl Search {
     /// A search that looks hardest for the group of the `configured` cell, if there is one.
     pub fn new(chip_rate: ChipRate, configured: Option<CellParameter>) -> Self {
         let codes = match chip_rate {
-            ChipRate::High => vec![primary_code().to_vec()],
+            ChipRate::High => vec![crate::air::sch::primary_code().to_vec()],
             ChipRate::Low => dwpts::codes(),
         };
         Self {

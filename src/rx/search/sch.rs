@@ -9,7 +9,7 @@ use num_complex::Complex32;
 use super::periods::{PeriodSampler, Segments, midamble};
 use super::{Candidate, MIDAMBLE_CFO_RANGE_HZ};
 use crate::air::midamble::BEACON_SHIFTS;
-use crate::air::sch::{self, SchCase, SchPlace};
+use crate::air::sch::{self, SchCase, SchPlace, primary_code};
 use crate::air::{CellParameter, ChipRate, CodeGroup};
 use crate::dsp::energy;
 use crate::rx::reading::Reading;
@@ -21,13 +21,6 @@ const RATE: ChipRate = ChipRate::High;
 /// The readings of the secondary codes that are checked against the midamble. Each has a twin with
 /// I and Q swapped, and close neighbours.
 const CHECKED_READINGS: usize = 6;
-
-/// The primary code, without its rotation.
-pub fn primary_code() -> [Complex32; sch::CODE_CHIPS] {
-    std::array::from_fn(|chip| {
-        f32::from(sch::PRIMARY_OUTER[chip / 16] * sch::PRIMARY_INNER[chip % 16]).into()
-    })
-}
 
 /// What the secondary codes may say of the first frame.
 #[derive(Debug, Clone, Copy)]

@@ -11,9 +11,9 @@ use std::f32::consts::TAU;
 use num_complex::Complex32;
 
 use super::FREQUENCY_RANGE_HZ;
-use super::correlator::{Correlator, fill_weights, peak};
 use crate::air::ChipRate;
 use crate::dsp::{correlate, multiply};
+use crate::rx::correlator::{Correlator, fill_weights, peak};
 use crate::rx::history::History;
 use crate::rx::sampler::{ChipTiming, Sampler};
 

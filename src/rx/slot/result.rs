@@ -96,6 +96,11 @@ impl SlotReceiver {
         &self.codes
     }
 
+    /// Those of the P-CCPCH, from either antenna.
+    pub fn pccpch_codes(&self) -> impl Iterator<Item = &ReceivedCode> {
+        (self.codes.iter()).filter(|code| matches!(code.user, User::Pccpch(_)))
+    }
+
     /// The power of all midambles, over all antennas. Full scale is 1.
     pub fn power(&self) -> f32 {
         self.midambles().iter().map(|midamble| midamble.power).sum()

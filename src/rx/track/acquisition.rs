@@ -10,7 +10,7 @@ use super::discriminators::symbol_times_s;
 use super::fourth_power::{FourthPowers, Qpsk};
 use super::scratch::Scratch;
 use super::sync_monitor::BeaconDetection;
-use super::sync_state::{Identity, SlotTime, SyncState, pccpch_codes};
+use super::sync_state::{Identity, SlotTime, SyncState};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{BurstType, ChipRate, Rotation, Sfn};
 use crate::rx::history::History;
@@ -57,7 +57,9 @@ struct BeaconPowers {
 impl BeaconPowers {
     fn add(&mut self, slot: &SlotReceiver) {
         let shift_of = |midamble: usize| slot.midambles()[midamble].shift;
-        let own = pccpch_codes(slot).filter(|code| shift_of(code.midamble) == BEACON_SHIFTS[0]);
+        let own = slot
+            .pccpch_codes()
+            .filter(|code| shift_of(code.midamble) == BEACON_SHIFTS[0]);
         self.codes += own.map(|code| code.power).sum::<f32>();
         for (sum, shift) in self.midambles.iter_mut().zip(BEACON_SHIFTS) {
             let own = slot.midambles().iter().filter(|it| it.shift == shift);
@@ -211,7 +213,7 @@ impl FineAcquisition {
                 continue;
             }
             anchored_beacons += 1;
-            for code in pccpch_codes(&scratch.slot) {
+            for code in scratch.slot.pccpch_codes() {
                 scratch.slot.all_symbols(code, &mut scratch.symbols);
                 fourth_powers.add(code, &scratch.symbols);
             }

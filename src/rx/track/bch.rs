@@ -2,12 +2,12 @@
 
 use num_complex::Complex32;
 
-use super::llrs::FrameLlrs;
 use super::sync_state::SyncState;
 use crate::air::{ChipRate, Modulation, Sfn};
 use crate::cell::bch_multiplex;
 use crate::coding::bits::read_number;
 use crate::coding::{DecodedBlock, Decoder, ReceivedFrame};
+use crate::rx::llrs::FrameLlrs;
 use crate::rx::slot::{ReceivedCode, SlotReceiver, User};
 
 /// The bits of a block that give its frame number, halved.

@@ -11,7 +11,6 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::sync_state::pccpch_codes;
 use crate::air::{BurstType, Field, MAX_SPREADING_FACTOR, MidambleSet};
 use crate::rx::slot::{MARGIN_CHIPS, Path, SlotReceiver, Taps};
 
@@ -149,7 +148,7 @@ pub fn symbol_times_s(
 /// decisions. `symbols` is scratch space.
 pub fn cfo(slot: &SlotReceiver, symbols: &mut Vec<Complex32>) -> Option<DiscriminatorOutput> {
     let (mut gradient, mut information) = (0.0, 0.0);
-    for code in pccpch_codes(slot).filter(|code| code.is_active()) {
+    for code in slot.pccpch_codes().filter(|code| code.is_active()) {
         slot.all_symbols(code, symbols);
         // Doubtful decisions tell less than known symbols would.
         let efficiency = 1.0 / (1.0 + DECISION_LOSS / code.snr().powi(2));

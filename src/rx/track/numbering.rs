@@ -5,7 +5,8 @@
 //! last block before the jump and the first after it.
 
 use crate::air::{ChipRate, Sfn};
-use crate::rx::event::{Frame, Loop};
+use crate::rx::event::Loop;
+use crate::rx::frame::Frame;
 
 const CYCLE: i64 = Sfn::CYCLE as i64;
 

@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use super::numbering::{Continuity, frames_in};
 use crate::air::Sfn;
 use crate::rx::batch::{Batch, FrameEnd};
-use crate::rx::event::{Frame, SkipReason};
+use crate::rx::event::SkipReason;
+use crate::rx::frame::Frame;
 
 /// How long a frame waits before its number is taken on trust: until a loss of sync has led to a search.
 pub const MAX_PENDING_FRAMES: usize = 16;

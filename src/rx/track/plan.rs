@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use super::llrs::FrameLlrs;
 use super::sync_state::SyncState;
 use crate::air::{BurstType, MidambleSet, Sfn};
 use crate::cell::{Cell, Channel, Selection};
 use crate::rx::batch::Batch;
-use crate::rx::event::Frame;
+use crate::rx::frame::Frame;
+use crate::rx::llrs::FrameLlrs;
 use crate::rx::slot::{ExpectedCode, ReceivedCode, SlotReceiver, User};
 
 pub struct ChannelPlan {

@@ -19,7 +19,7 @@ use crate::rx::history::History;
 use crate::rx::reading::{Anomalies, Reading};
 use crate::rx::sampler::ChipTiming;
 use crate::rx::slot::{
-    Codes, ExpectedCode, MARGIN_CHIPS, ReceivedCode, SlotPriors, SlotReceiver, SyncWaveform, User,
+    Codes, ExpectedCode, MARGIN_CHIPS, SlotPriors, SlotReceiver, SyncWaveform, User,
 };
 
 /// A beacon that is too faint to be sure of counts if those before it add up to this. Each keeps
@@ -328,7 +328,7 @@ impl SyncState {
     /// alone would not do: a neighbour's beacon has some on every code.
     fn copy_statistic(&self, slot: &SlotReceiver) -> f32 {
         let of_code = |physical: &PhysicalChannel| {
-            let find = |wanted| pccpch_codes(slot).find(|code| code.code == wanted);
+            let find = |wanted| slot.pccpch_codes().find(|code| code.code == wanted);
             let (first, copy) = (
                 find(physical.code)?,
                 find(physical.beacon?.second_antenna_code)?,
@@ -421,19 +421,10 @@ impl ExpectedCode {
     }
 }
 
-/// The P-CCPCH's codes in `slot`, from either antenna.
-pub fn pccpch_codes(slot: &SlotReceiver) -> impl Iterator<Item = &ReceivedCode> {
-    slot.codes()
-        .iter()
-        .filter(|code| matches!(code.user, User::Pccpch(_)))
-}
-
 fn sync_chips(identity: Identity, form: usize) -> Vec<Complex32> {
     let group = identity.parameter.group();
     match identity.sch_case {
-        Some(_) if identity.reading.unknown_secondaries => {
-            crate::rx::search::primary_code().to_vec()
-        }
+        Some(_) if identity.reading.unknown_secondaries => sch::primary_code().to_vec(),
         Some(case) => sch::chips(
             group,
             case.places()[form / 2 % case.places().len()],
