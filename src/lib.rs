@@ -29,24 +29,34 @@ mod api;
 pub mod cli;
 mod error;
 
+// Parts of the lower layers serve only the program. The default build finds what nothing uses.
+#[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 #[doc(hidden)]
 #[path = ""]
 mod internals {
+    #[cfg(feature = "cli")]
+    pub mod advice;
     pub mod air;
     pub mod capture;
     pub mod cell;
     pub mod coding;
     pub mod dsp;
+    #[cfg(feature = "cli")]
     pub mod link;
+    #[cfg(feature = "cli")]
     pub mod measure;
     pub mod option_name;
-    pub mod pcap;
+    #[cfg(feature = "cli")]
     pub mod pipeline;
     pub mod radio;
     pub mod radio_settings;
+    #[cfg(feature = "cli")]
+    pub mod report;
     pub mod rrc;
     pub mod rx;
+    #[cfg(feature = "cli")]
     pub mod scan;
+    #[cfg(feature = "cli")]
     pub mod sim;
     pub mod simd;
     pub mod stream;

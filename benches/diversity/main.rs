@@ -10,7 +10,7 @@ use std::sync::Arc;
 use clap::Parser;
 use utdd::air::ChipRate;
 use utdd::cell::Cell;
-use utdd::link::{News, Plan};
+use utdd::link::{LinkEvent, Plan};
 use utdd::rx::Event;
 use utdd::sim::channel::{FadingCase, Impairments, Propagation};
 use utdd::sim::duplex::{Scenario, Simulation};
@@ -106,7 +106,7 @@ fn error_rate(plan: &Arc<Plan>, snr_db: f64, args: &Args) -> f64 {
     let mut whole = 0.0;
     while simulation.time_s() < counted_s.end + 2.0 * TTI_S {
         simulation.step(&mut |_, news| {
-            if let News::Received(Event::Block(block)) = news
+            if let LinkEvent::Received(Event::Block(block)) = news
                 && (block.channel, block.crc_ok) == ("speech", Some(true))
                 && counted_s.contains(&block.frame.time_s)
             {

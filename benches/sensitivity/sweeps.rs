@@ -111,7 +111,7 @@ fn thresholds(
         serde_json::from_str(&line.expect("its output is text")).expect("each line is JSON")
     });
     let sweep = events.next().expect("the sweep begins");
-    let watched: Vec<_> = events
+    let swept: Vec<_> = events
         .filter(|event| {
             ["channel", "transport"]
                 .iter()
@@ -134,7 +134,7 @@ fn thresholds(
         let is_wanted = |it: &&Value| {
             it["event"] == "threshold" && it["receiver"] == receiver && it["bler"] == bler
         };
-        let found = watched.iter().find(is_wanted);
+        let found = swept.iter().find(is_wanted);
         let number = |key| found.and_then(|it| it[key].as_f64()).unwrap_or(f64::NAN);
         Threshold {
             db: number("ior_ioc_db"),

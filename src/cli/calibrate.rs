@@ -1,11 +1,12 @@
 use serde_json::json;
 
 use super::device_args::{DEFAULT_RATE_HZ, DeviceArgs, TransmitArgs};
-use super::{Outcome, output};
 use crate::error::Result;
 use crate::pipeline::Stop;
 use crate::radio::{RadioSettings, measure_delay};
 use crate::radio_settings::parse_width;
+use crate::report::words::Number;
+use crate::report::{Outcome, output};
 use crate::text::megahertz;
 
 /// Measure a radio's delay from transmit to receive, over a cable
@@ -46,11 +47,12 @@ pub fn run(args: Args) -> Result<Outcome> {
         format!(
             "Delay {:.2} us, or {samples:.1} samples at {} Msps ({} of {} probes heard, within \
              {:.2} us).\nCancel it with --tx-delay-us {0:.2}, or tx_delay_us = {0:.2} under [radio].\n",
-            delay.delay_us,
+            Number(delay.delay_us),
             megahertz(rate_hz),
             delay.heard,
             delay.sent,
-            delay.spread_us,
+            Number(delay.spread_us),
+            samples = Number(samples)
         )
     })?;
     Ok(Outcome::Done)

@@ -1,7 +1,5 @@
-use clap::CommandFactory;
-
-use super::{Cli, Outcome, output};
 use crate::error::Result;
+use crate::report::{Outcome, output};
 
 /// Print a script that completes utdd's commands and flags in a shell
 ///
@@ -13,9 +11,9 @@ pub struct Args {
     shell: clap_complete::Shell,
 }
 
-pub fn run(args: Args) -> Result<Outcome> {
+pub fn run(args: Args, mut program: clap::Command) -> Result<Outcome> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "utdd", &mut script);
+    clap_complete::generate(args.shell, &mut program, "utdd", &mut script);
     output::print(script)?;
     Ok(Outcome::Done)
 }

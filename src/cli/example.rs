@@ -1,8 +1,8 @@
 //! `utdd example`.
 
-use super::{Outcome, output};
 use crate::cell::examples::{self, EXAMPLES};
 use crate::error::{Error, Result};
+use crate::report::{Outcome, output};
 use crate::text::printable;
 
 /// List the example configurations, or print one

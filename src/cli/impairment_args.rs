@@ -2,8 +2,11 @@
 
 use std::ops::RangeInclusive;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+
 use crate::air::ChipRate;
 use crate::error::{Error, Result};
+use crate::report::words::Number;
 use crate::sim::channel::{FadingCase, Impairments, Path, Propagation};
 use crate::text::{parse_hz, printable};
 
@@ -27,7 +30,7 @@ pub struct ImpairmentArgs {
     #[arg(long, value_name = "NS:DB", value_parser = parse_echo)]
     pub echo: Vec<Echo>,
     /// Fade as in this case of TS 25.102 annex B
-    #[arg(long, value_name = "CASE", conflicts_with = "echo")]
+    #[arg(long, value_name = "CASE", conflicts_with = "echo", value_parser = fading_cases())]
     pub fading: Option<FadingCase>,
     /// I/Q imbalance: the gain of Q over that of I
     #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(-20.0..=20.0))]
@@ -95,11 +98,14 @@ impl ImpairmentArgs {
         let echo = |it: &Echo| format!("an echo of {} dB at {} ns", it.power_db, it.delay_ns);
         let single = [
             (self.fading).map(|case| format!("fading case {}", case as usize + 1)),
-            (self.frequency_error).map(|hz| format!("carrier {hz:+} Hz")),
-            self.clock_error.map(|ppm| format!("clock {ppm:+} ppm")),
+            (self.frequency_error).map(|hz| format!("carrier {hz:+} Hz", hz = Number(hz))),
+            self.clock_error
+                .map(|ppm| format!("clock {ppm:+} ppm", ppm = Number(ppm))),
             self.snr.map(|db| format!("SNR {db} dB")),
-            self.iq_gain.map(|db| format!("I/Q gain {db:+} dB")),
-            (self.iq_phase).map(|angle| format!("I/Q phase {angle:+} degrees")),
+            self.iq_gain
+                .map(|db| format!("I/Q gain {db:+} dB", db = Number(db))),
+            (self.iq_phase)
+                .map(|angle| format!("I/Q phase {angle:+} degrees", angle = Number(angle))),
             self.dc.map(|db| format!("DC at {db} dB")),
         ];
         (self.echo.iter().map(echo))
@@ -125,5 +131,19 @@ fn parse_echo(text: &str) -> Result<Echo, String> {
     Ok(Echo {
         delay_ns: within(0.0..=1e6)(delay)?,
         power_db: within(-100.0..=40.0)(power)?,
+    })
+}
+
+fn fading_cases() -> impl TypedValueParser<Value = FadingCase> {
+    let cases = [
+        ("1", "3 km/h, with one weak echo"),
+        ("2", "3 km/h, three equal paths over 12 us"),
+        ("3", "120 km/h, four close paths"),
+    ];
+    let values = cases.map(|(name, help)| PossibleValue::new(name).help(help));
+    PossibleValuesParser::new(values).map(|name| match name.as_str() {
+        "1" => FadingCase::One,
+        "2" => FadingCase::Two,
+        _ => FadingCase::Three,
     })
 }

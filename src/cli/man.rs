@@ -1,9 +1,7 @@
 use std::path::PathBuf;
 
-use clap::CommandFactory;
-
-use super::{Cli, Outcome, output};
 use crate::error::{Error, Result};
+use crate::report::{Outcome, output};
 use crate::text::printable;
 
 /// Print a manual page, or write them all into a folder
@@ -18,8 +16,8 @@ pub struct Args {
     out: Option<PathBuf>,
 }
 
-pub fn run(args: Args) -> Result<Outcome> {
-    let mut program = Cli::command().disable_help_subcommand(true);
+pub fn run(args: Args, program: clap::Command) -> Result<Outcome> {
+    let mut program = program.disable_help_subcommand(true);
     if let Some(folder) = args.out {
         std::fs::create_dir_all(&folder)
             .and_then(|()| clap_mangen::generate_to(program, &folder))
@@ -29,7 +27,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         return Ok(Outcome::Done);
     }
     program.build();
-    let subject = match &args.command {
+    let command = match &args.command {
         None => &program,
         Some(name) => program.find_subcommand(name).ok_or_else(|| {
             let name = printable(name);
@@ -39,7 +37,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         })?,
     };
     let mut page = Vec::new();
-    clap_mangen::Man::new(subject.clone())
+    clap_mangen::Man::new(command.clone())
         .render(&mut page)
         .map_err(|error| Error::Io(format!("cannot make the page: {error}")))?;
     output::print(page)?;

@@ -16,23 +16,21 @@ mod sim;
 mod tx;
 mod ue;
 
-mod advice;
 mod config_arg;
 mod device_args;
-mod events;
 mod impairment_args;
 mod link;
-mod live;
-mod logging;
-mod output;
+mod logging_args;
 mod recording_args;
-mod watched;
+mod report_args;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
+use crate::report::{Outcome, logging};
 
 /// Transmit, receive and measure 3GPP UTRA TDD: TD-CDMA (3.84 Mcps) and TD-SCDMA (1.28 Mcps).
 #[derive(Parser)]
@@ -41,7 +39,7 @@ struct Cli {
     #[command(subcommand)]
     command: Command,
     #[command(flatten)]
-    logging: logging::Args,
+    logging: logging_args::Args,
 }
 
 const AFTER_HELP: &str = "New here? Run `utdd loopback`.\n\n\
@@ -56,6 +54,7 @@ enum Command {
     Check(check::Args),
     Tx(tx::Args),
     Rx(rx::Args),
+    #[command(alias = "analyse")]
     Analyze(analyze::Args),
     Sim(sim::Args),
     Ue(ue::Args),
@@ -66,14 +65,6 @@ enum Command {
     Calibrate(calibrate::Args),
     Completions(completions::Args),
     Man(man::Args),
-}
-
-/// How a command that ran to its end turned out.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Outcome {
-    Done,
-    /// No cell was found, or a verdict that the user asked for was a failure.
-    Negative,
 }
 
 impl Command {
@@ -92,16 +83,25 @@ impl Command {
             Self::Record(args) => record::run(args),
             Self::Replay(args) => replay::run(args),
             Self::Calibrate(args) => calibrate::run(args),
-            Self::Completions(args) => completions::run(args),
-            Self::Man(args) => man::run(args),
+            Self::Completions(args) => completions::run(args, Cli::command()),
+            Self::Man(args) => man::run(args, Cli::command()),
         }
+    }
+}
+
+/// The flag that sets an option of the library.
+fn flag(option: OptionName) -> String {
+    match option.0 {
+        "sample_rate" => "--rate".into(),
+        name => format!("--{}", name.replace('_', "-")),
     }
 }
 
 /// Runs the `utdd` program.
 pub fn main() -> ExitCode {
+    OptionName::spell_with(flag);
     let cli = Cli::parse();
-    logging::start(&cli.logging);
+    logging::start(cli.logging.level());
     match cli.command.run() {
         Ok(Outcome::Done) => ExitCode::SUCCESS,
         Ok(Outcome::Negative) => ExitCode::from(1),

@@ -1,15 +1,15 @@
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use super::Outcome;
 use super::device_args::{DEFAULT_RATE_HZ, DeviceArgs};
 use super::recording_args::parse_duration;
-use super::watched::Watched;
 use crate::capture::{SampleFormat, WriteOptions, Writer};
 use crate::error::Result;
 use crate::pipeline::{Stop, copy_live};
 use crate::radio::{RadioSettings, RadioSource, Signal};
 use crate::radio_settings::parse_width;
+use crate::report::Outcome;
+use crate::report::progress::ProgressSink;
 use crate::stream::SampleSource;
 use crate::text::{megahertz, printable};
 
@@ -19,6 +19,7 @@ use crate::text::{megahertz, printable};
 /// Where the radio loses samples, a new capture segment begins.
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("destination").required(true))]
+#[command(mut_arg("tx_gain", |arg| arg.hide(true)))]
 pub struct Args {
     /// The same as --out
     #[arg(group = "destination")]
@@ -65,9 +66,9 @@ pub fn run(args: Args) -> Result<Outcome> {
         ..WriteOptions::default()
     };
     let mut writer = Writer::create(&path, &info, options)?;
-    let mut watched = Watched::new(&mut writer, &info, "recorded", source.counters());
-    copy_live(&mut source, &mut watched, &stop)?;
-    drop(watched);
+    let mut shown = ProgressSink::new(&mut writer, &info, "recorded", source.counters());
+    copy_live(&mut source, &mut shown, &stop)?;
+    drop(shown);
     tracing::info!(
         "Wrote {:.2} s to {}: {} at {} Msps",
         writer.samples_written() as f64 / info.sample_rate_hz,

@@ -25,9 +25,9 @@ pub struct RecordingArgs {
     /// Skip this many seconds of the recording
     #[arg(long, value_name = "S", value_parser = parse_seconds, help_heading = HEADING)]
     pub start: Option<f64>,
-    /// Read only this channel of a recording that has several, counting from 0
-    #[arg(long, value_name = "N", help_heading = HEADING)]
-    pub channel: Option<usize>,
+    /// Read only this antenna of a recording that has several, counting from 0
+    #[arg(long, visible_alias = "channel", value_name = "N", help_heading = HEADING)]
+    pub antenna: Option<usize>,
     /// The recording to read from a SigMF archive that holds several
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
     pub member: Option<String>,
@@ -40,8 +40,8 @@ impl RecordingArgs {
     pub fn check_for_radio(&self, radio: &RadioSettings) -> Result<()> {
         let refusal = if radio.device.is_none() {
             "name a recording, - for standard input, or a radio with --device ARGS"
-        } else if self.start.is_some() || self.channel.is_some() || self.member.is_some() {
-            "--start, --channel and --member select from a recording; leave them out with a radio"
+        } else if self.start.is_some() || self.antenna.is_some() || self.member.is_some() {
+            "--start, --antenna and --member select from a recording; leave them out with a radio"
         } else {
             return Ok(());
         };
@@ -55,7 +55,7 @@ impl RecordingArgs {
             frequency_hz,
             format: self.format,
             channels: self.channels,
-            channel: self.channel,
+            channel: self.antenna,
             member: self.member.clone(),
             start_s: self.start,
             duration_s: self.seconds,

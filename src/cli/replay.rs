@@ -2,14 +2,15 @@ use std::path::PathBuf;
 
 use super::device_args::{DeviceArgs, TransmitArgs};
 use super::recording_args::RecordingArgs;
-use super::watched::Watched;
-use super::{Outcome, advice};
 use crate::capture::Recording;
 use crate::dsp::{Blanker, Blanking};
 use crate::error::{Error, Result};
 use crate::pipeline::{Stop, copy};
 use crate::radio::{RadioSettings, RadioSink, Signal};
 use crate::radio_settings::parse_width;
+use crate::report::Outcome;
+use crate::report::events::warn_of_blanking;
+use crate::report::progress::ProgressSink;
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 
 /// A longer gap in a recording is cut to this, because Ctrl-C waits for a gap to pass.
@@ -58,13 +59,13 @@ pub fn run(mut args: Args) -> Result<Outcome> {
     let mut sink = RadioSink::open(&settings, signal)?;
     let counters = sink.counters();
     let mut sink = UntilStopped(&mut sink, &stop);
-    let mut watched = Watched::new(&mut sink, &info, "sent", counters);
+    let mut shown = ProgressSink::new(&mut sink, &info, "sent", counters);
     let mut blanked = Blanked {
-        sink: &mut watched,
+        sink: &mut shown,
         blanker: Blanker::new(&info, Blanking::WILD),
     };
     copy(&mut playback, &mut blanked, &stop)?;
-    advice::warn_of_blanking(blanked.blanker.blanked_samples());
+    warn_of_blanking(blanked.blanker.blanked_samples());
     Ok(Outcome::Done)
 }
 

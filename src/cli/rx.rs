@@ -4,17 +4,19 @@ use std::time::SystemTime;
 
 use serde_json::{Map, Value, json};
 
-use super::advice::{self, Adviser};
+use super::config_arg;
 use super::device_args::DeviceArgs;
-use super::events::readable::{counted, listed};
-use super::events::{Context, Report, ReportArgs};
 use super::recording_args::RecordingArgs;
-use super::{Outcome, config_arg, live};
+use super::report_args::ReportArgs;
+use crate::advice::{self, Adviser};
 use crate::air::ChipRate;
 use crate::capture::{Annotations, WriteOptions, Writer};
 use crate::error::{Error, Result};
-use crate::pipeline::{Intake, Reception, Stop};
+use crate::pipeline::{Reception, SampleInput, Stop};
 use crate::radio::{Counters, RadioSettings, RadioSource, Signal};
+use crate::report::events::{Context, Report, warn_of_blanking};
+use crate::report::words::{counted, listed};
+use crate::report::{Outcome, live};
 use crate::rx::{SearchProgress, Settings, preview};
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{parse_hz, printable};
@@ -24,6 +26,7 @@ use crate::text::{parse_hz, printable};
 /// It needs to be told nothing of a cell to read its broadcast, and through that its common
 /// channels. --config adds the dedicated and shared ones.
 #[derive(clap::Args)]
+#[command(mut_arg("tx_gain", |arg| arg.hide(true)))]
 pub struct Args {
     /// The recording: SigMF, WAV or raw samples; - for standard input
     #[arg(conflicts_with = "device")]
@@ -101,7 +104,7 @@ struct Origin {
     /// The counters of their radio, if they come from one.
     radio: Option<Arc<Counters>>,
     /// Their name, if they are to be watched with `--live`.
-    watched_as: Option<String>,
+    live_name: Option<String>,
 }
 
 impl Job {
@@ -129,7 +132,7 @@ impl Job {
                 ..self.write_options(recording.files())?
             },
             radio: None,
-            watched_as: args.live.then(|| {
+            live_name: args.live.then(|| {
                 path.file_name()
                     .unwrap_or_default()
                     .to_string_lossy()
@@ -175,7 +178,7 @@ impl Job {
                 ..options
             },
             radio: Some(counters.clone()),
-            watched_as: self.args.live.then(|| source.hardware()),
+            live_name: self.args.live.then(|| source.hardware()),
         };
         let (mut report, mut recorder) = self.create_outputs(info, &origin)?;
         let shown = counters.clone();
@@ -230,6 +233,7 @@ impl Job {
         let inputs = [sources, cell.map_or(&[], |cell| &cell.files)].concat();
         self.args
             .report
+            .options()
             .check(&inputs, self.args.record.as_deref(), cell)?;
         Ok(WriteOptions {
             overwrite: self.args.force,
@@ -260,7 +264,10 @@ impl Job {
             annotations: self.args.annotate.then(|| self.annotations.clone()),
             record,
         };
-        Ok((Report::start(&self.args.report, &context)?, recorder))
+        Ok((
+            Report::start(&self.args.report.options(), &context)?,
+            recorder,
+        ))
     }
 }
 
@@ -273,22 +280,16 @@ fn receive(
     stop: &Stop,
 ) -> Result<()> {
     let (progress, sample_rate_hz) = (report.progress(), source.info().sample_rate_hz);
-    let intake = Intake {
+    let input = SampleInput {
         source,
         is_live: origin.radio.is_some(),
         recorder: recorder.as_deref_mut().map(|it| it as &mut dyn SampleSink),
     };
-    match &origin.watched_as {
-        Some(name) => live::receive(
-            reception,
-            intake,
-            (name, origin.radio.clone()),
-            report,
-            stop,
-        )?,
+    match &origin.live_name {
+        Some(name) => live::receive(reception, input, (name, origin.radio.clone()), report, stop)?,
         None => reception
             .on_samples(move |block| progress.inc(block.len() as u64))
-            .run(intake, report, stop)?,
+            .run(input, report, stop)?,
     }
     if let Some(writer) = recorder {
         let seconds = writer.samples_written() as f64 / sample_rate_hz;
@@ -319,7 +320,7 @@ fn conclude(
     let blanked = report.tally().summary.map_or(0, |it| it.blanked_samples);
     more.insert("blanked_samples".into(), blanked.into());
     let finished = report.finish(&more, &readable);
-    advice::warn_of_blanking(blanked);
+    warn_of_blanking(blanked);
     let outcome = ending.and(finished)?;
     if let (Outcome::Negative, Some(summary)) = (outcome, report.tally().summary) {
         warn_of_no_cell(summary.search);

@@ -1,20 +1,18 @@
 use std::ops::RangeInclusive;
 
-use serde_json::{Value, json};
-
 use super::device_args::{DEFAULT_RATE_HZ, DeviceArgs};
-use super::output::{self, Paint};
 use super::recording_args::parse_duration;
 use super::rx::parse_chip_rate;
-use super::{Outcome, logging};
 use crate::air::ChipRate;
 use crate::air::band::{BANDS, Band, RASTER_HZ};
 use crate::error::{Error, Result};
 use crate::pipeline::Stop;
 use crate::radio::{RadioSettings, RadioSource, Signal};
 use crate::radio_settings::{parse_frequency, parse_width};
-use crate::scan::{Progress, Scan, Sighting};
-use crate::text::megahertz;
+use crate::report::output;
+use crate::report::scan::{as_json, as_table, describe};
+use crate::report::{Outcome, progress};
+use crate::scan::Scan;
 
 /// 20 GHz of raster: more than any radio has.
 const MAX_CARRIERS: f64 = 100_000.0;
@@ -24,6 +22,7 @@ const MAX_CARRIERS: f64 = 100_000.0;
 /// Every 200 kHz is tried, at both chip rates. Each cell is listed once, with the fields that were
 /// decoded. With --frequency or --uarfcn, only that carrier is tried. Nothing is sent.
 #[derive(clap::Args)]
+#[command(mut_arg("tx_gain", |arg| arg.hide(true)))]
 pub struct Args {
     /// A band of TS 25.102, a to f: a is 1900-1920 and 2010-2025 MHz
     #[arg(long, value_name = "LETTER", value_parser = parse_band, conflicts_with_all = ["from", "frequency", "uarfcn"])]
@@ -71,7 +70,7 @@ pub fn run(args: Args) -> Result<Outcome> {
     };
     let stop = Stop::on_signals()?;
     let mut source = RadioSource::open(&settings, signal)?;
-    let (counters, bar) = (source.counters(), logging::progress(Some(1)));
+    let (counters, bar) = (source.counters(), progress::bar(Some(1)));
     let mut found = Vec::new();
     let result = scan.run(&mut source, &mut found, &mut |progress| {
         bar.set_length(progress.total as u64);
@@ -135,91 +134,4 @@ fn parse_band(text: &str) -> Result<Band, String> {
         .into_iter()
         .find(|band| text.eq_ignore_ascii_case(&band.letter.to_string()));
     band.ok_or("the bands are a, b, c, d, e and f; for others give --from and --to".into())
-}
-
-fn describe(progress: Progress) -> String {
-    let place = megahertz(progress.frequency_hz);
-    match progress.is_surveying {
-        true => format!("surveying {place} MHz"),
-        false => format!("listening at {place} MHz, {} found", progress.cells),
-    }
-}
-
-fn as_json(sighting: &Sighting) -> Value {
-    let Sighting {
-        carrier_hz,
-        cell,
-        has_good_bch,
-        identity,
-    } = sighting;
-    let tenths = |value: f64| (value * 10.0).round() / 10.0;
-    let mut object = json!({
-        "event": "cell",
-        "frequency_hz": carrier_hz,
-        "uarfcn": (carrier_hz / RASTER_HZ).round() as u64,
-        "chip_rate": cell.frame.chip_rate.mcps(),
-        "parameter": cell.frame.parameter.get(),
-        "sch_case": cell.sch_case.map(|case| case.number()),
-        "frequency_offset_hz": tenths(cell.frequency_offset_hz),
-        "level_dbfs": tenths(cell.level_dbfs),
-        "snr_db": tenths(cell.snr_db),
-        "bch_ok": has_good_bch,
-        "plmn": identity.plmn.as_ref().map(ToString::to_string),
-        "lac": identity.lac,
-        "cell_id": identity.cell_id,
-        "barred": identity.barred,
-    });
-    if let Value::Object(fields) = &mut object {
-        fields.retain(|_, value| !value.is_null());
-    }
-    object
-}
-
-fn as_table(found: &[Sighting]) -> String {
-    fn known(field: Option<impl ToString>) -> String {
-        field.map_or("-".into(), |value| value.to_string())
-    }
-    let heading = [
-        "MHz",
-        "UARFCN",
-        "Mcps",
-        "cell",
-        "level dBFS",
-        "SNR dB",
-        "offset Hz",
-        "BCH",
-        "PLMN",
-        "LAC",
-        "cell id",
-        "barred",
-    ];
-    let mut rows = vec![heading.map(String::from).to_vec()];
-    rows.extend(found.iter().map(
-        |Sighting {
-             carrier_hz,
-             cell,
-             has_good_bch,
-             identity,
-         }| {
-            vec![
-                format!("{:.1}", carrier_hz / 1e6),
-                format!("{:.0}", carrier_hz / RASTER_HZ),
-                cell.frame.chip_rate.mcps().to_string(),
-                cell.frame.parameter.to_string(),
-                format!("{:.1}", cell.level_dbfs),
-                format!("{:.1}", cell.snr_db),
-                format!("{:+.0}", cell.frequency_offset_hz),
-                if *has_good_bch { "ok" } else { "fails" }.to_owned(),
-                known(identity.plmn.as_ref()),
-                known(identity.lac),
-                known(identity.cell_id),
-                known(
-                    identity
-                        .barred
-                        .map(|is_barred| if is_barred { "yes" } else { "no" }),
-                ),
-            ]
-        },
-    ));
-    output::table(Paint::of(&std::io::stdout()), 0, &rows)
 }

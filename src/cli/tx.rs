@@ -1,19 +1,23 @@
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use super::config_arg;
 use super::device_args::{DeviceArgs, TransmitArgs};
-use super::events::ReportArgs;
 use super::impairment_args::ImpairmentArgs;
-use super::link::{FileArgs, OnRadio, Role};
+use super::link::{FileArgs, OnRadio};
 use super::recording_args::parse_duration;
-use super::watched::Watched;
-use super::{Outcome, config_arg};
 use crate::air::{ChipRate, Direction};
 use crate::capture::{SampleFormat, WriteOptions, Writer, implied_format};
 use crate::cell::Cell;
 use crate::dsp::decibels;
 use crate::error::{Error, Result};
+use crate::link::Role;
 use crate::pipeline::{Shaping, Stop, Transmission, monitored};
 use crate::radio::{self, RadioSettings, RadioSink, Signal};
+use crate::report::Outcome;
+use crate::report::events::OutputOptions;
+use crate::report::progress::ProgressSink;
+use crate::report::words::Number;
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{megahertz, parse_hz, printable};
 use crate::tx::{Link, check_sample_rate};
@@ -76,14 +80,16 @@ pub fn run(args: Args) -> Result<Outcome> {
         .over(args.device.over(cell.radio.clone(), args.rate));
     let transmission = args.transmission(&cell, &radio)?;
     if args.listens(&cell, &radio)? {
-        let mut report = ReportArgs::default();
-        report.json = args.json;
+        let report = OutputOptions {
+            json: args.json,
+            ..OutputOptions::default()
+        };
         let frames_per_second = ChipRate::FRAMES_PER_SECOND as f64;
         let run = OnRadio {
             role: Role::Cell,
             seconds: (transmission.frames).map(|frames| frames as f64 / frames_per_second),
             radio,
-            files: &args.files,
+            files: args.files.files(),
             report: &report,
         };
         return run.run(cell);
@@ -110,7 +116,7 @@ impl Args {
             && self.link == Link::Down
             && self.impairments == ImpairmentArgs::default();
         let listens = self.listen || cell.loops.is_configured && is_plain;
-        if !listens && (self.json || self.files.is_given()) {
+        if !listens && (self.json || self.files.files().is_given()) {
             return Err(Error::Input(
                 "--json, --send and --receive are for a cell that listens on a radio; add --listen"
                     .into(),
@@ -131,7 +137,10 @@ impl Args {
             check_sample_rate(cell.chip_rate, sample_rate_hz)?;
             Ok(Shaping {
                 sample_rate_hz,
-                impairments: self.impairments.settle(cell.chip_rate, sample_rate_hz)?,
+                impairments: self
+                    .impairments
+                    .settle(cell.chip_rate, sample_rate_hz)?
+                    .map(|it| Arc::new(it) as _),
             })
         };
         // 0.07 s is a hair over 7 frames in binary.
@@ -199,7 +208,7 @@ fn to_file(
     let mut writer = Writer::create(path, &info, options)?;
     transmission.run(
         &mut (),
-        &mut Watched::new(&mut writer, &info, "written", None),
+        &mut ProgressSink::new(&mut writer, &info, "written", None),
         stop,
     )?;
 
@@ -217,7 +226,7 @@ fn to_file(
         cell.parameter,
         writer.format(),
         megahertz(info.sample_rate_hz),
-        decibels(transmission.level().powi(2)),
+        Number(decibels(transmission.level().powi(2)))
     );
     Ok(())
 }
@@ -245,13 +254,13 @@ fn to_radio(
         "Sending cell {}, {}, with the reference power at {:.1} dBFS; Ctrl-C stops it",
         cell.parameter,
         cell.chip_rate,
-        decibels(transmission.level().powi(2)),
+        Number(decibels(transmission.level().powi(2)))
     );
     let counters = sink.counters();
     let send = |sink: &mut dyn SampleSink, stop: &Stop| {
         transmission.run(
             &mut (),
-            &mut Watched::new(sink, &info, "sent", counters),
+            &mut ProgressSink::new(sink, &info, "sent", counters),
             stop,
         )
     };

@@ -1,11 +1,13 @@
 use std::path::PathBuf;
 
+use super::config_arg;
 use super::device_args::{DeviceArgs, TransmitArgs};
-use super::events::ReportArgs;
-use super::link::{FileArgs, OnRadio, Role};
+use super::link::{FileArgs, OnRadio};
 use super::recording_args::parse_duration;
-use super::{Outcome, config_arg};
+use super::report_args::ReportArgs;
 use crate::error::Result;
+use crate::link::Role;
+use crate::report::Outcome;
 use crate::text::parse_hz;
 
 /// Be the test terminal of a cell that `utdd tx --listen` runs
@@ -43,8 +45,8 @@ pub fn run(args: Args) -> Result<Outcome> {
             .transmit
             .over(args.device.over(cell.radio.clone(), args.rate)),
         seconds: args.seconds,
-        files: &args.files,
-        report: &args.report,
+        files: args.files.files(),
+        report: &args.report.options(),
     };
     run.run(cell)
 }

@@ -76,22 +76,22 @@ impl Fields {
     }
 
     /// Hands each of the `commands` that the channel called `name` brought in `frame` to its one of
-    /// `orders`. `due` says when a command of some period takes effect.
+    /// `pending_commands`. `due` says when a command of some period takes effect.
     pub fn deliver(
         &self,
         plan: &Plan,
         (name, frame): (&str, u64),
         commands: Commands,
         due: fn(&Plan, u64) -> u64,
-        orders: &mut [Orders],
+        pending_commands: &mut [PendingCommands],
     ) {
         let periods = commands
             .symbols
             .chunks(commands.symbols.len() / commands.majority.len());
         for (heard, period) in periods.zip(frame * plan.periods()..) {
-            for (symbol, target) in self.route(plan, period, orders.len()) {
+            for (symbol, target) in self.route(plan, period, pending_commands.len()) {
                 if plan.name(symbol.channel) == name {
-                    orders[target].hear(due(plan, period), heard[symbol.index]);
+                    pending_commands[target].hear(due(plan, period), heard[symbol.index]);
                 }
             }
         }
@@ -100,12 +100,12 @@ impl Fields {
 
 /// The commands that one loop has heard, until they are due. Those that are due together vote.
 #[derive(Debug, Clone)]
-pub(super) struct Orders {
+pub(super) struct PendingCommands {
     /// Each with its period, and its votes for down, up and nothing.
     waiting: VecDeque<(u64, [u32; 3])>,
 }
 
-impl Orders {
+impl PendingCommands {
     pub fn new() -> Self {
         Self {
             waiting: VecDeque::with_capacity(32),
@@ -145,7 +145,7 @@ mod tests {
 
     #[test]
     fn commands_that_are_due_together_make_one_step() {
-        let mut orders = Orders::new();
+        let mut pending_commands = PendingCommands::new();
         for (due, command) in [
             (7, Up),
             (6, Down),
@@ -155,10 +155,10 @@ mod tests {
             (8, Nothing),
             (9, Up),
         ] {
-            orders.hear(due, command);
+            pending_commands.hear(due, command);
         }
         assert_eq!(
-            [5, 6, 7, 8, 20].map(|period| orders.take_steps(period)),
+            [5, 6, 7, 8, 20].map(|period| pending_commands.take_steps(period)),
             [0.0, -1.0, 1.0, 0.0, 1.0]
         );
     }

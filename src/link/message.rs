@@ -6,10 +6,16 @@ use crate::coding::{CrcSize, bits};
 pub(super) const ADVANCE_STEP_CHIPS: f64 = 4.0;
 pub(super) const MAX_ADVANCE_STEPS: u8 = 63;
 
-/// The step of both power corrections: a grant's, and the FPACH's.
+/// The step of a grant's power correction.
 pub(super) const CORRECTION_STEP_DB: f64 = 0.5;
-/// The FPACH's power command that corrects nothing.
-pub(super) const NO_CORRECTION: f64 = 64.0;
+/// The FPACH gives a level in dBm, but the radios are not calibrated. So both ends take a received
+/// signal of full scale to have this power, which lets the command span -95 to -32 dBFS.
+const NOMINAL_FULL_SCALE_DBM: f64 = -25.0;
+/// The FPACH's power command v stands for -120.5 + v/2 dBm, from v = 1.
+const POWER_COMMAND_ORIGIN_DBM: f64 = -120.5;
+const POWER_COMMAND_STEP_DB: f64 = 0.5;
+pub(super) const MIN_POWER_COMMAND: u8 = 1;
+pub(super) const MAX_POWER_COMMAND: u8 = 127;
 /// The FPACH counts the arrival from so many chips before the UpPTS.
 pub(super) const ARRIVAL_ORIGIN_CHIPS: f64 = 128.0;
 /// The SNR that a SYNC-UL should have: just enough to be heard.
@@ -33,6 +39,18 @@ pub(super) const GRANTS_BITS: usize = 2 * GRANT_BITS;
 
 /// The check that ends a message on a configured transport channel, which may have none.
 pub(super) const SEAL: CrcSize = CrcSize::Bits16;
+
+/// The FPACH's command for a PRACH that should reach the cell at `level_dbfs`.
+pub(super) fn power_command(level_dbfs: f64) -> u8 {
+    let steps =
+        (level_dbfs + NOMINAL_FULL_SCALE_DBM - POWER_COMMAND_ORIGIN_DBM) / POWER_COMMAND_STEP_DB;
+    (steps.round() as u8).clamp(MIN_POWER_COMMAND, MAX_POWER_COMMAND)
+}
+
+/// The level at the cell that `command` asks for.
+pub(super) fn commanded_level_dbfs(command: u8) -> f64 {
+    POWER_COMMAND_ORIGIN_DBM + f64::from(command) * POWER_COMMAND_STEP_DB - NOMINAL_FULL_SCALE_DBM
+}
 
 /// What a terminal sends on the PRACH.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -5,21 +5,26 @@
 //! other comes through the samples. Neither knows of threads, radios or simulations.
 
 mod additions;
+mod budget;
 mod commands;
+mod controller;
+mod duplex;
+mod files;
+mod measurement;
 mod message;
 mod node_b;
 mod plan;
-mod regulator;
 mod report;
-mod sounding;
 mod terminal;
 mod transfer;
 
 use std::ops::Range;
 
+pub use duplex::{Duplex, LinkObserver, Role};
+pub use files::LinkFiles;
 pub use node_b::NodeB;
 pub use plan::Plan;
-pub use report::{Meters, News, Notice, SentBurst, Silence};
+pub use report::{LinkEvent, LinkStep, LoopMeasurements, SentBurst, Silence};
 pub use terminal::Terminal;
 pub use transfer::{MAX_FILE_BYTES, Transfer};
 
@@ -35,17 +40,22 @@ const COMMAND_DELAY_FRAMES: u64 = 3;
 /// One end of the link. What it receives and what it sends are on one timeline.
 pub trait End {
     /// Takes the next samples that came in.
-    fn receive(&mut self, block: &SampleBlock, tell: &mut dyn FnMut(News));
+    fn receive(&mut self, block: &SampleBlock, tell: &mut dyn FnMut(LinkEvent));
 
     /// Refills `block` with the samples that are still owed, up to about the end of `window`.
     /// The window starts at the present: what lies before it is too late, and is left out.
-    fn transmit(&mut self, window: Range<u64>, block: &mut SampleBlock, tell: &mut dyn FnMut(News));
+    fn transmit(
+        &mut self,
+        window: Range<u64>,
+        block: &mut SampleBlock,
+        tell: &mut dyn FnMut(LinkEvent),
+    );
 
     /// Tells what is left, and last the receiver's summary.
-    fn finish(&mut self, tell: &mut dyn FnMut(News));
+    fn finish(&mut self, tell: &mut dyn FnMut(LinkEvent));
 
     /// Fills in what this end knows of terminal number `terminal`.
-    fn read_meters(&self, terminal: usize, meters: &mut Meters);
+    fn read_measurements(&self, terminal: usize, measurements: &mut LoopMeasurements);
 
     /// The files that it sends and receives.
     fn transfer(&self) -> &Transfer;

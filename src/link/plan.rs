@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::COMMAND_DELAY_FRAMES;
 use super::additions::{Addition, free_access_channels};
 use super::commands::Fields;
-use super::regulator::Regulator;
+use super::controller::LoopController;
 use super::transfer::payload_bytes;
 use crate::air::{ChipRate, Direction, Sfn, pilot};
 use crate::cell::{
@@ -45,8 +45,8 @@ pub(super) struct TerminalPlan {
     /// The downlink channels that are its own.
     pub owned: Vec<usize>,
     /// What is steered in each direction, by slot and then by code.
-    pub uplink: Vec<Leg>,
-    pub downlink: Vec<Leg>,
+    pub uplink: Vec<SlotAllocation>,
+    pub downlink: Vec<SlotAllocation>,
     /// The commands that it gets, and those that it sends.
     pub down_fields: Fields,
     pub up_fields: Fields,
@@ -54,7 +54,7 @@ pub(super) struct TerminalPlan {
 
 /// One channel in one slot.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Leg {
+pub(super) struct SlotAllocation {
     pub channel: usize,
     pub slot: usize,
     /// The index of its first code among the channel's. That code is sent whenever any is.
@@ -120,8 +120,8 @@ impl Plan {
                 channel,
                 prach: prachs[number % prachs.len()],
                 signature: signatures[number % signatures.len()],
-                uplink: legs(&cell, [channel]),
-                downlink: legs(&cell, owned.iter().copied().filter(is_steered)),
+                uplink: allocations(&cell, [channel]),
+                downlink: allocations(&cell, owned.iter().copied().filter(is_steered)),
                 down_fields: Fields::of(&cell, &owned),
                 up_fields: Fields::of(&cell, &[channel]),
                 owned,
@@ -201,30 +201,33 @@ impl Plan {
         self.cell.loops.target_sir_db(&self.cell.channels[channel])
     }
 
-    /// The lowest SIR of `legs`, as the `regulators` of their loops last measured them.
+    /// The lowest SIR of `allocations`, as the `regulators` of their loops last measured them.
     pub(super) fn lowest_sir_db(
         &self,
-        legs: &[Leg],
-        regulators: &[Regulator],
+        allocations: &[SlotAllocation],
+        regulators: &[LoopController],
         period: u64,
     ) -> Option<f64> {
-        let sirs_db = legs.iter().enumerate().filter_map(|(index, leg)| {
-            Some(
-                regulators[self.loop_of(index)].error(index, period)?
-                    + self.target_sir_db(leg.channel),
-            )
-        });
+        let sirs_db = allocations
+            .iter()
+            .enumerate()
+            .filter_map(|(index, allocation)| {
+                Some(
+                    regulators[self.loop_of(index)].error(index, period)?
+                        + self.target_sir_db(allocation.channel),
+                )
+            });
         sirs_db.reduce(f64::min)
     }
 
-    pub(super) fn first_code(&self, leg: Leg) -> &PhysicalChannel {
-        &self.cell.channels[leg.channel].physical[leg.physical]
+    pub(super) fn first_code(&self, allocation: SlotAllocation) -> &PhysicalChannel {
+        &self.cell.channels[allocation.channel].physical[allocation.physical]
     }
 
-    /// The one leg of a PRACH.
-    pub(super) fn prach_leg(&self, channel: usize) -> Leg {
+    /// The one allocation of a PRACH.
+    pub(super) fn prach_allocation(&self, channel: usize) -> SlotAllocation {
         let physical = &self.cell.channels[channel].physical[0];
-        Leg {
+        SlotAllocation {
             channel,
             slot: physical.slot,
             physical: 0,
@@ -256,8 +259,8 @@ impl Plan {
         tfci.map_or(0, |tfci| self.codes_sent[channel][tfci])
     }
 
-    pub(super) fn sends(&self, leg: Leg, period: u64) -> bool {
-        leg.physical < self.codes_sent(leg.channel, period / self.periods())
+    pub(super) fn sends(&self, allocation: SlotAllocation, period: u64) -> bool {
+        allocation.physical < self.codes_sent(allocation.channel, period / self.periods())
     }
 
     /// The periods in a frame.
@@ -304,18 +307,19 @@ impl Plan {
         self.due(period + (last - number) as u64)
     }
 
-    /// How many loops so many legs have: one each at 1.28 Mcps, and one for all at 3.84 Mcps.
-    pub(super) fn loops(&self, legs: &[Leg]) -> usize {
-        legs.len()
+    /// How many loops so many allocations have: one each at 1.28 Mcps, and one for all at 3.84 Mcps.
+    pub(super) fn loops(&self, allocations: &[SlotAllocation]) -> usize {
+        allocations
+            .len()
             .checked_sub(1)
             .map_or(0, |last| self.loop_of(last) + 1)
     }
 
-    /// The loop of leg number `leg`.
-    pub(super) fn loop_of(&self, leg: usize) -> usize {
+    /// The loop of allocation number `allocation`.
+    pub(super) fn loop_of(&self, allocation: usize) -> usize {
         match self.cell.chip_rate {
             ChipRate::High => 0,
-            ChipRate::Low => leg,
+            ChipRate::Low => allocation,
         }
     }
 
@@ -450,8 +454,8 @@ fn signatures(cell: &Cell) -> Vec<u8> {
     }
 }
 
-fn legs(cell: &Cell, channels: impl IntoIterator<Item = usize>) -> Vec<Leg> {
-    let mut legs = Vec::new();
+fn allocations(cell: &Cell, channels: impl IntoIterator<Item = usize>) -> Vec<SlotAllocation> {
+    let mut allocations = Vec::new();
     for channel in channels {
         let mut physical = 0;
         for codes in cell.channels[channel]
@@ -459,7 +463,7 @@ fn legs(cell: &Cell, channels: impl IntoIterator<Item = usize>) -> Vec<Leg> {
             .chunk_by(|a, b| a.slot == b.slot)
         {
             let power = codes.iter().map(|code| code.power).sum();
-            legs.push(Leg {
+            allocations.push(SlotAllocation {
                 channel,
                 slot: codes[0].slot,
                 physical,
@@ -468,12 +472,12 @@ fn legs(cell: &Cell, channels: impl IntoIterator<Item = usize>) -> Vec<Leg> {
             physical += codes.len();
         }
     }
-    let first_leaf = |leg: &Leg| {
-        cell.channels[leg.channel].physical[leg.physical]
+    let first_leaf = |allocation: &SlotAllocation| {
+        cell.channels[allocation.channel].physical[allocation.physical]
             .code
             .leaves()
             .start
     };
-    legs.sort_by_key(|leg| (leg.slot, first_leaf(leg)));
-    legs
+    allocations.sort_by_key(|allocation| (allocation.slot, first_leaf(allocation)));
+    allocations
 }

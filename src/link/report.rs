@@ -9,11 +9,11 @@ use crate::rx::Event;
 
 /// One thing that happened at an end.
 #[derive(Debug, Clone, Copy)]
-pub enum News<'a> {
+pub enum LinkEvent<'a> {
     /// Its receiver's event.
     Received(Event<'a>),
     /// A step of the link, at so many seconds of the stream.
-    Notice(f64, Notice<'a>),
+    Step(f64, LinkStep<'a>),
     /// The terminal has put a burst of a DPCH or PUSCH among its samples.
     Sent(SentBurst),
     /// The whole file from the other end.
@@ -25,7 +25,7 @@ pub enum News<'a> {
 /// The names here are a promise to scripts: add to them, and never change one.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(tag = "step", rename_all = "snake_case")]
-pub enum Notice<'a> {
+pub enum LinkStep<'a> {
     /// The terminal may transmit to the cell.
     Permitted,
     /// It may not.
@@ -79,7 +79,7 @@ pub enum Notice<'a> {
     FileDelivered,
 }
 
-impl fmt::Display for Notice<'_> {
+impl fmt::Display for LinkStep<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Permitted => {
@@ -102,7 +102,8 @@ impl fmt::Display for Notice<'_> {
                 timing_advance_chips,
             } => write!(
                 f,
-                "{terminal}: sends a PRACH at {power_dbfs:.1} dBFS, {timing_advance_chips:.2} chips early"
+                "{terminal}: sends a PRACH at {power_dbfs:.1} dBFS, {}",
+                early_or_late(*timing_advance_chips)
             ),
             Self::Granted { terminal } => write!(f, "{terminal}: the cell grants access"),
             Self::Connected {
@@ -111,7 +112,8 @@ impl fmt::Display for Notice<'_> {
             } => {
                 write!(
                     f,
-                    "{terminal}: connected, {timing_advance_chips:.2} chips early"
+                    "{terminal}: connected, {}",
+                    early_or_late(*timing_advance_chips)
                 )
             }
             Self::Lost { terminal } => write!(f, "{terminal}: the cell no longer hears it"),
@@ -172,7 +174,7 @@ pub struct SentBurst {
 
 /// The state of one terminal's loops. Each end knows a part of it, and only while connected.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Meters {
+pub struct LoopMeasurements {
     /// How early the terminal sends.
     pub timing_advance_chips: Option<f64>,
     /// The power of its bursts.
@@ -192,4 +194,14 @@ pub(super) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let add = |(sum, count), value| (sum + value, count + 1.0);
     let (sum, count) = values.into_iter().fold((0.0, 0.0), add);
     (count > 0.0).then(|| sum / count)
+}
+
+/// A timing advance in words.
+fn early_or_late(advance_chips: f64) -> String {
+    let word = if advance_chips <= -0.005 {
+        "late"
+    } else {
+        "early"
+    };
+    format!("{:.2} chips {word}", advance_chips.abs())
 }

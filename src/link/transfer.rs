@@ -5,7 +5,7 @@
 
 use super::COMMAND_DELAY_FRAMES;
 use super::message::{SEAL, read_fields, write_fields};
-use super::report::{News, Notice};
+use super::report::{LinkEvent, LinkStep};
 use crate::coding::bits;
 use crate::rx::broadcast::is_pn9;
 
@@ -111,7 +111,7 @@ impl Transfer {
         block: &[u8],
         frame: u64,
         time_s: f64,
-        tell: &mut dyn FnMut(News),
+        tell: &mut dyn FnMut(LinkEvent),
     ) {
         let room = payload_bytes(block.len());
         if room == 0 || SEAL.check(block) != Some(true) || is_pn9(block) {
@@ -123,7 +123,7 @@ impl Transfer {
                 outgoing.confirm(reply as usize, frame);
             } else if reply == receipt(&outgoing.stream) {
                 outgoing.is_delivered = true;
-                tell(News::Notice(time_s, Notice::FileDelivered));
+                tell(LinkEvent::Step(time_s, LinkStep::FileDelivered));
             }
         }
         if let Some(incoming) = self
@@ -133,7 +133,7 @@ impl Transfer {
         {
             incoming.store(place as usize, &block[HEADER_BITS..][..8 * room]);
             if let Some(file) = incoming.complete() {
-                tell(News::File(file));
+                tell(LinkEvent::File(file));
             }
         }
     }
@@ -237,7 +237,7 @@ mod tests {
                     block[70] ^= u8::from(random.random_bool(0.1));
                     if random.random_bool(0.8) {
                         ends[1 - end].take(&block, frame, 0.0, &mut |news| {
-                            if let News::File(file) = news {
+                            if let LinkEvent::File(file) = news {
                                 assert!(arrived[end].replace(file.to_vec()).is_none());
                             }
                         });

@@ -4,9 +4,10 @@ use serde::Serialize;
 
 use super::{Analysis, CellFigures, SlotFigures};
 use crate::air::ChipRate;
+use crate::option_name::OptionName;
 
 /// A figure that has a limit.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Quantity {
     /// The composite EVM of the worst downlink slot, in percent.
@@ -114,7 +115,7 @@ impl Quantity {
             Self::Frequency => (analysis
                 .nominal_frequency_hz
                 .map(|hz| cell.frequency_error_hz / hz * 1e6))
-            .ok_or("needs the carrier: give --frequency".into()),
+            .ok_or_else(|| format!("needs the carrier: give {}", OptionName("frequency"))),
         }
     }
 }

@@ -1,6 +1,5 @@
 //! Threads, rings and shutdown. The stages themselves know nothing of these.
 
-mod duplex;
 mod monitor;
 mod parallel;
 mod receive;
@@ -10,12 +9,11 @@ mod stop;
 mod thread_group;
 mod transmit;
 
-pub use duplex::{Duplex, Watcher};
 pub use monitor::monitored;
 pub use parallel::in_order;
-pub use receive::{Intake, Listener, Reception};
+pub use receive::{Listener, Reception, SampleInput};
 pub use ring::{Consumer, Producer, ring};
 pub use samples::{copy, copy_live};
 pub use stop::Stop;
-pub use thread_group::ThreadGroup;
-pub use transmit::{Shaping, Transmission};
+pub use thread_group::{ThreadGroup, without_panic};
+pub use transmit::{ChannelModel, Shaping, Stage, Transmission};

@@ -1,6 +1,6 @@
 //! Recording a radio's receiver while the same radio transmits.
 
-use super::samples::{DISK_IS_SLOW, ELASTIC_BLOCKS, Patience, drain, finishing};
+use super::samples::{DISK_IS_SLOW, ELASTIC_BLOCKS, FullRingPolicy, drain, finishing};
 use super::{Producer, Stop, ThreadGroup, ring};
 use crate::error::Result;
 use crate::radio::{RadioSink, RadioSource};
@@ -21,7 +21,7 @@ pub fn monitored(
             finishing(recording, |file| drain(consumer, file))
         })?;
         let mut monitor = Monitor {
-            patience: Patience::live(&source, DISK_IS_SLOW),
+            policy: FullRingPolicy::live(&source, DISK_IS_SLOW),
             source,
             sink,
             ring: producer,
@@ -40,7 +40,7 @@ struct Monitor<'a> {
     source: RadioSource,
     sink: RadioSink,
     ring: Producer<SampleBlock>,
-    patience: Patience,
+    policy: FullRingPolicy,
     stop: &'a Stop,
     /// The radio's time for the stream's sample 0.
     origin: Option<u64>,
@@ -72,7 +72,7 @@ impl Monitor<'_> {
         while self.heard_until < sample && self.source.read(&mut self.heard)? {
             if !self.heard.is_empty() {
                 self.heard_until = self.heard.end_sample();
-                (self.patience).send(&mut self.ring, &mut self.heard, self.stop);
+                (self.policy).send(&mut self.ring, &mut self.heard, self.stop);
             }
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! The receiver on threads: source, recorder, front end, demodulator and decoder.
 
-use super::samples::{DISK_IS_SLOW, ELASTIC_BLOCKS, Patience, feed, finishing};
+use super::samples::{DISK_IS_SLOW, ELASTIC_BLOCKS, FullRingPolicy, feed, finishing};
 use super::{Consumer, Producer, Stop, ThreadGroup, ring};
 use crate::error::Result;
 use crate::rx::{Baseband, Batch, Decoder, Demodulator, Event, FrontEnd, Settings, SlotView};
@@ -24,7 +24,7 @@ pub trait Listener {
 }
 
 /// Where a receiver's samples come from, and where a copy goes.
-pub struct Intake<'a> {
+pub struct SampleInput<'a> {
     /// The samples.
     pub source: &'a mut dyn SampleSource,
     /// Whether they are lost if they are not taken in time, as a radio's are.
@@ -69,18 +69,18 @@ impl<'a> Reception<'a> {
 
     /// Receives until the source ends, `stop` is requested or the listener wants no more. The
     /// recorder is finished last, so that it can save what the listener has to say of it.
-    pub fn run(self, intake: Intake, listener: &mut dyn Listener, stop: &Stop) -> Result<()> {
-        let Intake {
+    pub fn run(self, input: SampleInput, listener: &mut dyn Listener, stop: &Stop) -> Result<()> {
+        let SampleInput {
             source,
             is_live,
             recorder,
-        } = intake;
+        } = input;
         // With no recording to protect, a radio that is kept waiting makes the gap itself.
-        let patience = |advice| match is_live && recorder.is_some() {
-            true => Patience::live(source, advice),
-            false => Patience::Endless,
+        let policy = |advice| match is_live && recorder.is_some() {
+            true => FullRingPolicy::live(source, advice),
+            false => FullRingPolicy::Wait,
         };
-        let (for_disk, for_receiver) = (patience(DISK_IS_SLOW), patience(RECEIVER_IS_SLOW));
+        let (for_disk, for_receiver) = (policy(DISK_IS_SLOW), policy(RECEIVER_IS_SLOW));
         let new_ring = |live_depth| {
             ring(vec![
                 SampleBlock::default();
@@ -205,13 +205,13 @@ fn record(
     mut input: Consumer<SampleBlock>,
     sink: &mut dyn SampleSink,
     mut output: Producer<SampleBlock>,
-    mut patience: Patience,
+    mut policy: FullRingPolicy,
     stop: &Stop,
 ) -> Result<()> {
     let mut block = SampleBlock::default();
     while input.receive(&mut block)
         && sink.write(&block)?
-        && patience.send(&mut output, &mut block, stop)
+        && policy.send(&mut output, &mut block, stop)
     {}
     Ok(())
 }

@@ -14,7 +14,7 @@ pub(super) const ELASTIC_BLOCKS: usize = 256;
 ///
 /// Each has a thread of its own, with a deep ring between them.
 pub fn copy(source: &mut dyn SampleSource, sink: &mut dyn SampleSink, stop: &Stop) -> Result<()> {
-    copy_with(Patience::Endless, source, sink, stop)
+    copy_with(FullRingPolicy::Wait, source, sink, stop)
 }
 
 /// As [`copy`], for a radio: if the sink falls a whole ring behind, it gets a gap.
@@ -23,11 +23,16 @@ pub fn copy_live(
     sink: &mut dyn SampleSink,
     stop: &Stop,
 ) -> Result<()> {
-    copy_with(Patience::live(source, DISK_IS_SLOW), source, sink, stop)
+    copy_with(
+        FullRingPolicy::live(source, DISK_IS_SLOW),
+        source,
+        sink,
+        stop,
+    )
 }
 
 fn copy_with(
-    patience: Patience,
+    policy: FullRingPolicy,
     source: &mut dyn SampleSource,
     sink: &mut dyn SampleSink,
     stop: &Stop,
@@ -35,7 +40,7 @@ fn copy_with(
     ThreadGroup::run(stop, |threads| {
         finishing(sink, |sink| {
             let (producer, consumer) = ring(vec![SampleBlock::default(); ELASTIC_BLOCKS]);
-            threads.spawn("source", move |stop| feed(source, producer, patience, stop))?;
+            threads.spawn("source", move |stop| feed(source, producer, policy, stop))?;
             drain(consumer, sink)
         })
     })
@@ -45,9 +50,9 @@ pub(super) const DISK_IS_SLOW: &str =
     "the disk was too slow; record in a smaller format, such as cs16, or at a lower rate";
 
 /// How long a thread waits at a full ring.
-pub(super) enum Patience {
+pub(super) enum FullRingPolicy {
     /// For as long as it takes: a file can wait.
-    Endless,
+    Wait,
     /// Until that would put it behind the stream's own clock. Then the block is dropped.
     Live {
         sample_rate_hz: f64,
@@ -58,7 +63,7 @@ pub(super) enum Patience {
     },
 }
 
-impl Patience {
+impl FullRingPolicy {
     pub fn live(source: &dyn SampleSource, advice: &'static str) -> Self {
         Self::Live {
             sample_rate_hz: source.info().sample_rate_hz,
@@ -93,7 +98,7 @@ impl Patience {
     }
 }
 
-impl Drop for Patience {
+impl Drop for FullRingPolicy {
     fn drop(&mut self) {
         if let Self::Live {
             dropped_samples: count @ 1..,
@@ -110,12 +115,12 @@ impl Drop for Patience {
 pub(super) fn feed(
     source: &mut dyn SampleSource,
     mut ring: Producer<SampleBlock>,
-    mut patience: Patience,
+    mut policy: FullRingPolicy,
     stop: &Stop,
 ) -> Result<()> {
     let mut block = SampleBlock::default();
     while !stop.is_requested() && source.read(&mut block)? {
-        if !block.is_empty() && !patience.send(&mut ring, &mut block, stop) {
+        if !block.is_empty() && !policy.send(&mut ring, &mut block, stop) {
             break;
         }
     }
@@ -148,22 +153,22 @@ mod tests {
     use crate::stream::StreamInfo;
 
     /// What a source or a sink does with its tenth block.
-    type Tenth = fn() -> Result<bool>;
-    const GOES_ON: Tenth = || Ok(true);
-    const ENDS: Tenth = || Ok(false);
-    const FAILS: Tenth = || Err(Error::Io("unplugged".into()));
-    const PANICS: Tenth = || panic!("unplugged");
+    type BlockAction = fn() -> Result<bool>;
+    const GOES_ON: BlockAction = || Ok(true);
+    const ENDS: BlockAction = || Ok(false);
+    const FAILS: BlockAction = || Err(Error::Io("unplugged".into()));
+    const PANICS: BlockAction = || panic!("unplugged");
 
     struct Scripted {
-        tenth: Tenth,
+        at_tenth_block: BlockAction,
         blocks: u64,
         finishes: usize,
     }
 
     impl Scripted {
-        fn new(tenth: Tenth) -> Self {
+        fn new(at_tenth_block: BlockAction) -> Self {
             Self {
-                tenth,
+                at_tenth_block,
                 blocks: 0,
                 finishes: 0,
             }
@@ -172,7 +177,7 @@ mod tests {
         fn step(&mut self) -> Result<bool> {
             self.blocks += 1;
             if self.blocks == 10 {
-                (self.tenth)()
+                (self.at_tenth_block)()
             } else {
                 Ok(true)
             }
@@ -206,8 +211,10 @@ mod tests {
 
     #[test]
     fn however_either_end_stops_the_sink_has_every_block_and_is_finished_once() {
-        for (tenth, is_fault) in [(ENDS, false), (FAILS, true), (PANICS, true)] {
-            for (source, sink, blocks) in [(tenth, GOES_ON, 9), (GOES_ON, tenth, 10)] {
+        for (at_tenth_block, is_fault) in [(ENDS, false), (FAILS, true), (PANICS, true)] {
+            for (source, sink, blocks) in
+                [(at_tenth_block, GOES_ON, 9), (GOES_ON, at_tenth_block, 10)]
+            {
                 let mut sink = Scripted::new(sink);
                 let result = copy(&mut Scripted::new(source), &mut sink, &Stop::default());
                 assert_eq!((sink.blocks, sink.finishes), (blocks, 1));
@@ -222,7 +229,7 @@ mod tests {
     #[test]
     fn a_live_stream_that_is_behind_its_clock_drops_what_a_full_ring_cannot_take() {
         let (mut producer, mut consumer) = ring([SampleBlock::default()]);
-        let mut patience = Patience::Live {
+        let mut policy = FullRingPolicy::Live {
             sample_rate_hz: 1e9,
             start: None,
             dropped_samples: 0,
@@ -232,11 +239,11 @@ mod tests {
         for time in 0..3 {
             block.restart(time, 1);
             block.channels[0].push(Complex32::ONE);
-            assert!(patience.send(&mut producer, &mut block, &Stop::default()));
+            assert!(policy.send(&mut producer, &mut block, &Stop::default()));
         }
         assert!(matches!(
-            patience,
-            Patience::Live {
+            policy,
+            FullRingPolicy::Live {
                 dropped_samples: 2,
                 ..
             }

@@ -76,7 +76,7 @@ impl<'scope, 'env> ThreadGroup<'scope, 'env> {
 }
 
 /// Runs `work`, and turns a panic into an error.
-pub(super) fn without_panic<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub fn without_panic<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let message = (panic.downcast_ref::<&str>().copied())
             .or(panic.downcast_ref::<String>().map(String::as_str))

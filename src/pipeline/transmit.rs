@@ -1,12 +1,14 @@
 //! The transmitter on threads: scheduler, burst builder, pulse shaper and, if asked for, a channel.
 
+use std::fmt::Debug;
+use std::sync::Arc;
+
 use super::samples::{drain, finishing};
 use super::{Consumer, Producer, Stop, ThreadGroup, ring};
 use crate::air::ChipRate;
 use crate::cell::Cell;
 use crate::dsp::PulseShaper;
 use crate::error::Result;
-use crate::sim::channel::{Channel, Impairments, Signal};
 use crate::stream::{SampleBlock, SampleSink, StreamInfo};
 use crate::tx::{self, BurstBuilder, Link, Period, Scheduler, Traffic};
 
@@ -32,7 +34,22 @@ pub struct Shaping {
     /// A rate that [`tx::check_sample_rate`] accepts.
     pub sample_rate_hz: f64,
     /// A channel after the shaper. The level is lowered to leave room for what it adds.
-    pub impairments: Option<Impairments>,
+    pub impairments: Option<Arc<dyn ChannelModel>>,
+}
+
+/// Describes a channel that samples can be sent through.
+pub trait ChannelModel: Debug + Send + Sync {
+    /// The antennas that come out, unless they are those that go in.
+    fn receive_antennas(&self) -> Option<usize>;
+
+    /// The channel for a signal in which 0 dB has the amplitude `level`, and the largest amplitude
+    /// that it gives out.
+    fn build(
+        &self,
+        chip_rate: ChipRate,
+        stream: StreamInfo,
+        level: f32,
+    ) -> (Box<dyn Stage<SampleBlock>>, f32);
 }
 
 impl Transmission<'_> {
@@ -41,7 +58,7 @@ impl Transmission<'_> {
         let chip_rate = self.cell.chip_rate;
         let shaping = self.shaping.as_ref();
         let sample_rate_hz = shaping.map_or(chip_rate.hz(), |it| it.sample_rate_hz);
-        let receivers = shaping.and_then(|it| it.impairments.as_ref()?.receive_antennas);
+        let receivers = shaping.and_then(|it| it.impairments.as_ref()?.receive_antennas());
         let frame_samples = sample_rate_hz / ChipRate::FRAMES_PER_SECOND as f64;
         StreamInfo {
             sample_rate_hz,
@@ -57,7 +74,7 @@ impl Transmission<'_> {
             return 1.0;
         };
         let level = tx::level(self.cell, self.link);
-        level / (self.channel(shaping, level)).map_or(1.0, |channel| channel.peak().max(1.0))
+        level / (self.channel(shaping, level)).map_or(1.0, |(_, peak)| peak.max(1.0))
     }
 
     /// Sends until the frames are done, `stop` is requested or the sink wants no more, and
@@ -113,7 +130,7 @@ impl Transmission<'_> {
             spare(),
         )?;
         match self.channel(shaping, level) {
-            Some(channel) => spawn_stage(threads, "channel", channel, samples, spare()),
+            Some((channel, _)) => spawn_stage(threads, "channel", channel, samples, spare()),
             None => Ok(samples),
         }
     }
@@ -122,14 +139,14 @@ impl Transmission<'_> {
         self.link.antennas(self.cell)
     }
 
-    fn channel(&self, shaping: &Shaping, level: f32) -> Option<Channel> {
-        let signal = Signal {
-            chip_rate: self.cell.chip_rate,
-            sample_rate_hz: shaping.sample_rate_hz,
-            antennas: self.antennas(),
-            reference_power: level * level,
-        };
-        Some(Channel::new(shaping.impairments.as_ref()?, signal))
+    fn channel(&self, shaping: &Shaping, level: f32) -> Option<(Box<dyn Stage<SampleBlock>>, f32)> {
+        let stream = StreamInfo::new(shaping.sample_rate_hz, self.antennas());
+        Some(
+            shaping
+                .impairments
+                .as_ref()?
+                .build(self.cell.chip_rate, stream, level),
+        )
     }
 }
 
@@ -149,7 +166,8 @@ fn schedule(
 }
 
 /// A stage that refills a block for each input, and once more with what it held back.
-trait Stage<Input>: Send {
+pub trait Stage<Input>: Send {
+    /// Refills `output`. There is no `input` at the end of the stream.
     fn step(&mut self, input: Option<&Input>, output: &mut SampleBlock);
 }
 
@@ -203,11 +221,8 @@ impl Stage<SampleBlock> for Vec<PulseShaper> {
     }
 }
 
-impl Stage<SampleBlock> for Channel {
+impl Stage<SampleBlock> for Box<dyn Stage<SampleBlock>> {
     fn step(&mut self, input: Option<&SampleBlock>, output: &mut SampleBlock) {
-        match input {
-            Some(input) => self.process(input, output),
-            None => self.flush(output),
-        }
+        (**self).step(input, output);
     }
 }

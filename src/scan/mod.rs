@@ -36,7 +36,7 @@ pub struct Scan {
 
 /// A cell that a scan has found.
 #[derive(Debug, Clone)]
-pub struct Sighting {
+pub struct ScannedCell {
     /// The raster carrier nearest to it.
     pub carrier_hz: f64,
     /// Its frequency offset is from that carrier.
@@ -56,7 +56,7 @@ struct Candidate {
     score: f32,
 }
 
-impl Sighting {
+impl ScannedCell {
     /// A strong cell is still heard with the radio a whole chip rate off its carrier.
     fn is_same_cell(&self, other: &Self) -> bool {
         let reach_hz = self.cell.frame.chip_rate.bandwidth_hz();
@@ -108,7 +108,7 @@ impl Scan {
     pub fn run(
         &self,
         source: &mut RadioSource,
-        found: &mut Vec<Sighting>,
+        found: &mut Vec<ScannedCell>,
         goes_on: &mut dyn FnMut(Progress) -> bool,
     ) -> Result<()> {
         (self.carriers_hz.iter()).try_for_each(|&hz| source.check_frequency(hz))?;
@@ -143,13 +143,13 @@ impl Scan {
             if !goes_on(progress) {
                 break;
             }
-            for sighting in self.listen(source, frequency_hz, &mut || goes_on(progress))? {
-                let is_beaten = |known: &Sighting| {
-                    known.is_same_cell(&sighting) && known.merit() >= sighting.merit()
+            for scanned in self.listen(source, frequency_hz, &mut || goes_on(progress))? {
+                let is_beaten = |known: &ScannedCell| {
+                    known.is_same_cell(&scanned) && known.merit() >= scanned.merit()
                 };
                 if !found.iter().any(is_beaten) {
-                    found.retain(|known| !known.is_same_cell(&sighting));
-                    found.push(sighting);
+                    found.retain(|known| !known.is_same_cell(&scanned));
+                    found.push(scanned);
                 }
             }
         }
@@ -223,14 +223,14 @@ impl Scan {
         source: &mut RadioSource,
         tuned_hz: f64,
         goes_on: &mut dyn FnMut() -> bool,
-    ) -> Result<Vec<Sighting>> {
+    ) -> Result<Vec<ScannedCell>> {
         tracing::debug!("listening at {tuned_hz} Hz");
         let mut receiver = self.receiver(source)?;
         source.retune(tuned_hz)?;
         let rate_hz = source.info().sample_rate_hz;
-        let (mut block, mut sightings) = (SampleBlock::default(), Vec::new());
+        let (mut block, mut scanned_cells) = (SampleBlock::default(), Vec::new());
         let (mut origin, mut heard_samples) = (None, 0);
-        while (heard_samples as f64) < self.patience_s(&sightings) * rate_hz
+        while (heard_samples as f64) < self.patience_s(&scanned_cells) * rate_hz
             && goes_on()
             && source.read(&mut block)?
         {
@@ -238,29 +238,29 @@ impl Scan {
                 block.first_sample -= *origin.get_or_insert(block.first_sample);
                 block.retuned_to_hz = None;
                 heard_samples += block.len();
-                receiver.process(&block, |event| note(event, tuned_hz, &mut sightings));
+                receiver.process(&block, |event| note(event, tuned_hz, &mut scanned_cells));
             }
         }
-        receiver.finish(|event| note(event, tuned_hz, &mut sightings));
-        Ok(sightings)
+        receiver.finish(|event| note(event, tuned_hz, &mut scanned_cells));
+        Ok(scanned_cells)
     }
 
-    fn patience_s(&self, sightings: &[Sighting]) -> f64 {
-        let has_more_to_say = |cell: &Sighting| cell.has_good_bch && !cell.is_identified();
-        match sightings {
+    fn patience_s(&self, scanned_cells: &[ScannedCell]) -> f64 {
+        let has_more_to_say = |cell: &ScannedCell| cell.has_good_bch && !cell.is_identified();
+        match scanned_cells {
             [] => SEARCH_S,
-            _ if sightings.iter().any(has_more_to_say) => self.dwell_s,
+            _ if scanned_cells.iter().any(has_more_to_say) => self.dwell_s,
             _ => COMPANY_S.min(self.dwell_s),
         }
     }
 }
 
-fn note(event: Event, tuned_hz: f64, sightings: &mut Vec<Sighting>) {
+fn note(event: Event, tuned_hz: f64, scanned_cells: &mut Vec<ScannedCell>) {
     match event {
         Event::Cell(mut cell) => {
             let steps_hz = (cell.frequency_offset_hz / RASTER_HZ).round() * RASTER_HZ;
             cell.frequency_offset_hz -= steps_hz;
-            sightings.push(Sighting {
+            scanned_cells.push(ScannedCell {
                 carrier_hz: tuned_hz + steps_hz,
                 cell,
                 has_good_bch: false,
@@ -268,11 +268,13 @@ fn note(event: Event, tuned_hz: f64, sightings: &mut Vec<Sighting>) {
             });
         }
         Event::Bch(block) if block.crc_ok == Some(true) => {
-            let senders = sightings.iter_mut().filter(|it| it.has_sent(block.frame));
+            let senders = scanned_cells
+                .iter_mut()
+                .filter(|it| it.has_sent(block.frame));
             senders.for_each(|sender| sender.has_good_bch = true);
         }
         Event::Broadcast(frame, Broadcast::Identity(identity)) => {
-            let senders = sightings.iter_mut().filter(|it| it.has_sent(frame));
+            let senders = scanned_cells.iter_mut().filter(|it| it.has_sent(frame));
             senders.for_each(|sender| sender.identity.clone_from(identity));
         }
         _ => {}

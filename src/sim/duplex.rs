@@ -7,7 +7,8 @@ use super::channel::{Channel, Impairments, Signal};
 use crate::cell::power_from_db;
 use crate::dsp::{decibels, raised_cosine};
 use crate::error::Result;
-use crate::link::{End, LEAD_MS, News, NodeB, Plan, SentBurst, Terminal, Transfer};
+use crate::link::{End, LEAD_MS, LinkEvent, NodeB, Plan, Role, SentBurst, Terminal, Transfer};
+use crate::pipeline::Stop;
 use crate::stream::SampleBlock;
 
 /// The blocks that make up the lead: each end hears the other no sooner than a radio would let it.
@@ -49,7 +50,7 @@ impl Scenario {
 
 /// How a terminal's bursts truly reached the cell, as the channel's own paths and noise say.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Truth {
+pub struct TrueUplink {
     /// By how much the first path was late.
     pub late_chips: f64,
     /// The SIR, less the target.
@@ -68,17 +69,17 @@ pub struct Simulation {
     scenario: Scenario,
     sample_rate_hz: f64,
     steps: u64,
-    down: Way,
-    up: Way,
+    down: OneWayChannel,
+    up: OneWayChannel,
     /// The time up to which the terminal has received, on its own clock.
     terminal_now: u64,
     sent: SampleBlock,
     /// The recent bursts of each terminal, each with its time.
-    truths: Vec<VecDeque<(f64, Truth)>>,
+    truths: Vec<VecDeque<(f64, TrueUplink)>>,
 }
 
 /// One direction: its channel, and the blocks that have been sent and are not yet due.
-struct Way {
+struct OneWayChannel {
     channel: Channel,
     under_way: VecDeque<SampleBlock>,
 }
@@ -109,7 +110,7 @@ impl Simulation {
                 clock_error_ppm: impairments.clock_error_ppm - 1e6 * scenario.drift,
                 ..impairments
             };
-            Way {
+            OneWayChannel {
                 channel: Channel::new(&impairments, signal),
                 under_way: vec![SampleBlock::default(); BLOCKS_A_LEAD].into(),
             }
@@ -148,25 +149,25 @@ impl Simulation {
     }
 
     /// Moves both ends on. `tell` gets what the cell has to say, and what the terminal has.
-    pub fn step(&mut self, tell: &mut dyn FnMut(Side, News)) {
+    pub fn step(&mut self, tell: &mut dyn FnMut(Role, LinkEvent)) {
         let gain = self.scenario.power_gain(Self::seconds(self.steps));
         let samples = |steps| (Self::seconds(steps) * self.sample_rate_hz) as u64;
         let (until, lead) = (samples(self.steps + 1), samples(BLOCKS_A_LEAD as u64));
         self.steps += 1;
 
-        let mut of_cell = |news: News| tell(Side::Cell, news);
+        let mut of_cell = |news: LinkEvent| tell(Role::Cell, news);
         self.node_b.receive(&self.up.under_way[0], &mut of_cell);
         self.node_b.transmit(0..until, &mut self.sent, &mut of_cell);
 
         let arrived = &self.down.under_way[0];
         self.terminal_now = self.terminal_now.max(arrived.end_sample());
         self.terminal
-            .receive(arrived, &mut |news| tell(Side::Terminal, news));
+            .receive(arrived, &mut |news| tell(Role::Terminal, news));
         self.down.carry(&mut self.sent, gain);
 
         let (uplink, truths) = (&self.up.channel, &mut self.truths);
-        let mut of_terminal = |news: News| match news {
-            News::Sent(burst) => {
+        let mut of_terminal = |news: LinkEvent| match news {
+            LinkEvent::Sent(burst) => {
                 let (time_s, truth) = judge(
                     &burst,
                     &self.plan,
@@ -179,7 +180,7 @@ impl Simulation {
                     .drain(..recent.partition_point(|(earlier_s, _)| *earlier_s < time_s - KEPT_S));
                 recent.push_back((time_s, truth));
             }
-            news => tell(Side::Terminal, news),
+            news => tell(Role::Terminal, news),
         };
         self.terminal.transmit(
             self.terminal_now..self.terminal_now + lead,
@@ -190,17 +191,17 @@ impl Simulation {
     }
 
     /// The mean over the last `seconds`, 1 at most, of terminal number `terminal`, if it sent any.
-    pub fn truth(&self, terminal: usize, seconds: f64) -> Option<Truth> {
+    pub fn truth(&self, terminal: usize, seconds: f64) -> Option<TrueUplink> {
         let recent = || {
             self.truths[terminal]
                 .iter()
                 .filter(|(time_s, _)| *time_s >= self.time_s() - seconds)
         };
         let count = recent().count();
-        let mean = |part: fn(&Truth) -> f64| {
+        let mean = |part: fn(&TrueUplink) -> f64| {
             recent().map(|(_, truth)| part(truth)).sum::<f64>() / count as f64
         };
-        (count > 0).then(|| Truth {
+        (count > 0).then(|| TrueUplink {
             late_chips: mean(|truth| truth.late_chips),
             sir_error_db: mean(|truth| truth.sir_error_db),
             advance_chips: mean(|truth| truth.advance_chips),
@@ -208,16 +209,7 @@ impl Simulation {
     }
 }
 
-/// Which end is meant.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Side {
-    /// The cell.
-    Cell,
-    /// The terminal.
-    Terminal,
-}
-
-impl Way {
+impl OneWayChannel {
     /// Sends `sent` on its way, in the place of the block that has just been received.
     fn carry(&mut self, sent: &mut SampleBlock, power_gain: f32) {
         let gain = power_gain.sqrt();
@@ -238,7 +230,7 @@ fn judge(
     scenario: &Scenario,
     uplink: &Channel,
     sample_rate_hz: f64,
-) -> (f64, Truth) {
+) -> (f64, TrueUplink) {
     let chip_rate_hz = plan.cell.chip_rate.hz();
     let due_s = burst.chip as f64 / chip_rate_hz;
     let paths = |antenna| uplink.paths_at((due_s * sample_rate_hz) as u64, 0, antenna);
@@ -257,7 +249,7 @@ fn judge(
     let delay_s = paths(0)
         .map(|path| path.delay_s)
         .fold(f64::INFINITY, f64::min);
-    let truth = Truth {
+    let truth = TrueUplink {
         late_chips: (burst.start_s + delay_s - due_s) * chip_rate_hz,
         sir_error_db: decibels(burst.symbol_energy * gain / noise)
             - plan
@@ -267,4 +259,52 @@ fn judge(
         advance_chips: burst.advance_chips,
     };
     (due_s, truth)
+}
+
+/// A run that waits for its files gives up when they have not moved for this long.
+const STALLED_S: f64 = 5.0;
+
+/// Is told how a simulation goes.
+pub trait SimulationObserver {
+    /// Takes in what one end reports at about `now_s`.
+    fn hear(&mut self, role: Role, news: LinkEvent, now_s: f64);
+
+    /// Called after each step. Returns `false` to end the run.
+    fn pause(&mut self, simulation: &Simulation) -> Result<bool>;
+}
+
+impl Simulation {
+    /// Runs for `seconds` and, if it `waits_for_files`, for as long after that as they move.
+    pub fn run(
+        &mut self,
+        seconds: f64,
+        waits_for_files: bool,
+        observer: &mut dyn SimulationObserver,
+        stop: &Stop,
+    ) -> Result<()> {
+        let (mut moved_s, mut received_bytes) = (0.0, 0);
+        let mut goes_on = Ok(true);
+        while goes_on == Ok(true) && !stop.is_requested() {
+            let now_s = self.time_s();
+            let transfers = [self.node_b.transfer(), self.terminal.transfer()];
+            let bytes = transfers.iter().map(|it| it.received_bytes()).sum();
+            if bytes > received_bytes {
+                (moved_s, received_bytes) = (now_s, bytes);
+            }
+            let waits = waits_for_files
+                && transfers.iter().any(|it| it.is_sending())
+                && now_s < moved_s + STALLED_S;
+            if now_s >= seconds && !waits {
+                break;
+            }
+            self.step(&mut |role, news| observer.hear(role, news, now_s));
+            goes_on = observer.pause(self);
+        }
+        let now_s = self.time_s();
+        self.node_b
+            .finish(&mut |news| observer.hear(Role::Cell, news, now_s));
+        self.terminal
+            .finish(&mut |news| observer.hear(Role::Terminal, news, now_s));
+        goes_on.map(drop)
+    }
 }

@@ -2,4 +2,6 @@
 
 pub mod channel;
 pub mod duplex;
+pub mod score;
+mod stage;
 pub mod sweep;

@@ -25,7 +25,8 @@ use crate::air::Direction;
 use crate::cell::Cell;
 
 /// Which of a cell's signals are sent.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub enum Link {
     /// What the cell sends.
     #[default]

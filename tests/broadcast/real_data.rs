@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::Duration;
 
-use utdd::pcap::{GsmtapWriter, Reception};
+use utdd::report::pcap::{GsmtapWriter, Reception};
 use utdd::rrc::bch::SibType;
 use utdd::rrc::mib::Mib;
 use utdd::rrc::per::Per;

@@ -6,6 +6,7 @@ mod common;
 mod counts;
 mod endings;
 mod loopback;
+mod messages;
 mod quality;
 mod receive;
 mod saving;

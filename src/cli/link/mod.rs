@@ -1,10 +1,9 @@
 //! What `ue`, `tx --listen` and `loopback --terminal` share.
 
-mod files;
-mod journal;
+mod file_args;
 mod on_radio;
 mod simulated;
 
-pub use files::FileArgs;
-pub use on_radio::{OnRadio, Role};
+pub use file_args::FileArgs;
+pub use on_radio::OnRadio;
 pub use simulated::{Simulated, TerminalArgs};

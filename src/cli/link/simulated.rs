@@ -3,31 +3,25 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use serde_json::{Map, json};
-
-use super::FileArgs;
-use super::journal::{Figures, Journal, rounded};
-use crate::air::{ChipRate, Direction};
+use crate::air::ChipRate;
 use crate::cell::Cell;
-use crate::cli::Outcome;
-use crate::cli::events::ReportArgs;
-use crate::cli::events::readable::listed;
 use crate::cli::impairment_args::{ImpairmentArgs, within};
 use crate::error::{Error, Result};
-use crate::link::{End, Meters, Plan, Transfer};
+use crate::link::{End, LinkFiles, Plan, Transfer};
 use crate::pipeline::Stop;
-use crate::sim::duplex::{Scenario, Side, Simulation, Truth};
+use crate::report::Outcome;
+use crate::report::events::OutputOptions;
+use crate::report::link::LinkReport;
+use crate::report::link::simulated::{SimulationReport, conclude};
+use crate::report::words::listed;
+use crate::sim::duplex::{Scenario, Simulation};
 use crate::stream::StreamInfo;
 
 /// Four seconds to settle, and one to be judged.
 const USUAL_FRAMES: u64 = 500;
-const JUDGED_S: f64 = 1.0;
 
 /// The beacon's SNR with no path loss, unless `--snr` sets the noise.
 const LOSSLESS_SNR_DB: f64 = 65.0;
-
-/// A run that waits for its files gives up when they have not moved for this long.
-const STALLED_S: f64 = 5.0;
 
 /// The terminal, and the channel between it and the cell.
 #[derive(clap::Args, Debug, Clone)]
@@ -73,12 +67,12 @@ pub struct TerminalArgs {
 
 impl TerminalArgs {
     /// The cell's, and the terminal's.
-    fn files(&self) -> [FileArgs; 2] {
+    fn files(&self) -> [LinkFiles; 2] {
         [
             (&self.send_down, &self.receive_up),
             (&self.send_up, &self.receive_down),
         ]
-        .map(|(send, receive)| FileArgs {
+        .map(|(send, receive)| LinkFiles {
             send: send.clone(),
             receive: receive.clone(),
             force: self.force,
@@ -103,7 +97,7 @@ pub struct Simulated<'a> {
     pub impairments: ImpairmentArgs,
     pub sample_rate_hz: f64,
     pub frames: Option<u64>,
-    pub report: &'a ReportArgs,
+    pub report: &'a OutputOptions,
 }
 
 impl Simulated<'_> {
@@ -128,49 +122,20 @@ impl Simulated<'_> {
             total_samples: Some((seconds * self.sample_rate_hz) as u64),
             ..StreamInfo::new(self.sample_rate_hz, 1)
         };
-        let mut journal = Journal::start(&plan, self.report, stream, &inputs)?;
+        let mut link_report = LinkReport::start(&plan, self.report, stream, &inputs)?;
         let channel = [self.terminal.describe(), self.impairments.describe()].concat();
-        journal.say(&format!(
+        link_report.say(&format!(
             "Channel, which neither end is told: {}.\n\n",
             listed(channel)
         ));
 
-        let end_of = |side| match side {
-            Side::Cell => (&files[0], Direction::Up),
-            Side::Terminal => (&files[1], Direction::Down),
+        let mut report = SimulationReport {
+            link_report,
+            files: &files,
+            sample_rate_hz: self.sample_rate_hz,
         };
-        let (mut moved_s, mut received_bytes) = (0.0, 0);
-        let mut goes_on = Ok(true);
-        while goes_on == Ok(true) && !stop.is_requested() {
-            let now_s = simulation.time_s();
-            let transfers = [simulation.node_b.transfer(), simulation.terminal.transfer()];
-            let bytes = transfers.iter().map(|it| it.received_bytes()).sum();
-            if bytes > received_bytes {
-                (moved_s, received_bytes) = (now_s, bytes);
-            }
-            let waits = self.frames.is_none()
-                && transfers.iter().any(|it| it.is_sending())
-                && now_s < moved_s + STALLED_S;
-            if now_s >= seconds && !waits {
-                break;
-            }
-            simulation.step(&mut |side, news| journal.hear(news, end_of(side), now_s));
-            journal
-                .report
-                .progress()
-                .set_position((now_s * self.sample_rate_hz) as u64);
-            goes_on = journal.pause(simulation.time_s(), |terminal, seconds| {
-                figures(&simulation, terminal, seconds)
-            });
-        }
-        let now_s = simulation.time_s();
-        simulation
-            .node_b
-            .finish(&mut |news| journal.hear(news, end_of(Side::Cell), now_s));
-        simulation
-            .terminal
-            .finish(&mut |news| journal.hear(news, end_of(Side::Terminal), now_s));
-        let outcome = goes_on.and(conclude(&plan, &simulation, journal))?;
+        let ending = simulation.run(seconds, self.frames.is_none(), &mut report, &stop);
+        let outcome = ending.and(conclude(&plan, &simulation, report.link_report))?;
         if outcome == Outcome::Negative {
             tracing::warn!(
                 "the terminal found no cell; try more --frames, or a lower --path-loss-db"
@@ -211,7 +176,7 @@ impl Simulated<'_> {
     fn transfers(
         &self,
         plan: &Plan,
-        files: &[FileArgs; 2],
+        files: &[LinkFiles; 2],
         inputs: &[PathBuf],
     ) -> Result<[Transfer; 2]> {
         let outputs = files.each_ref().map(|it| {
@@ -236,47 +201,4 @@ impl Simulated<'_> {
             Transfer::new(up.as_deref(), down.is_some()),
         ])
     }
-}
-
-fn figures(simulation: &Simulation, terminal: usize, seconds: f64) -> Figures {
-    let mut meters = Meters::default();
-    simulation.node_b.read_meters(terminal, &mut meters);
-    simulation.terminal.read_meters(terminal, &mut meters);
-    Figures::new(meters, simulation.truth(terminal, seconds))
-}
-
-/// Judges the last second. There is no verdict if a terminal that had something to send was silent.
-fn conclude(plan: &Plan, simulation: &Simulation, journal: Journal) -> Result<Outcome> {
-    let frame = |time_s: f64| (time_s * ChipRate::FRAMES_PER_SECOND as f64).round() as u64;
-    let frames = frame(simulation.time_s() - JUDGED_S)..frame(simulation.time_s());
-    let terminals = 0..plan.terminals().len();
-    let active = terminals
-        .clone()
-        .filter(|&it| frames.clone().any(|frame| plan.terminal_sends(it, frame)));
-    let truths: Option<Vec<_>> = active
-        .map(|terminal| simulation.truth(terminal, JUDGED_S))
-        .collect();
-    let truths = truths.unwrap_or_default();
-    let worst = |part: fn(&Truth) -> f64| truths.iter().map(|it| part(it).abs()).reduce(f64::max);
-    let (timing_chips, sir_db) = (worst(|it| it.late_chips), worst(|it| it.sir_error_db));
-    let advance_chips = truths
-        .iter()
-        .map(|it| it.advance_chips / truths.len() as f64)
-        .reduce(|sum, it| sum + it);
-    let more = [
-        ("uplink_timing_error_chips", timing_chips),
-        ("uplink_sir_error_db", sir_db),
-        ("timing_advance_chips", advance_chips),
-    ];
-    let more = Map::from_iter(more.map(|(key, value)| (key.to_owned(), json!(value.map(rounded)))));
-    let verdict = match timing_chips.zip(sir_db) {
-        Some((timing_chips, sir_db)) => format!(
-            "\nOver the last second, every uplink was within {timing_chips:.2} chips and {sir_db:.1} dB of its target.\n"
-        ),
-        None => "\nNot every terminal sent its channel in the last second, so the loops cannot be judged.\n".into(),
-    };
-    let figures: Vec<_> = terminals
-        .map(|terminal| figures(simulation, terminal, JUDGED_S))
-        .collect();
-    journal.finish(&figures, more, &verdict)
 }

@@ -4,12 +4,11 @@ use std::collections::VecDeque;
 
 use crate::air::fpach::FpachAnswer;
 use crate::link::Plan;
-use crate::link::message::{
-    ARRIVAL_ORIGIN_CHIPS, CORRECTION_STEP_DB, FPACH_WAIT_SUBFRAMES, NO_CORRECTION, SYNC_UL_SNR_DB,
-};
-use crate::link::plan::Leg;
+use crate::link::budget::PowerBudget;
+use crate::link::measurement::BurstMeasurement;
+use crate::link::message::{ARRIVAL_ORIGIN_CHIPS, FPACH_WAIT_SUBFRAMES, power_command};
+use crate::link::plan::SlotAllocation;
 use crate::link::report::mean;
-use crate::link::sounding::Sounding;
 use crate::rx::{self, SlotView};
 
 /// The bursts that are remembered of each PRACH: those of the longest TTI, twice over.
@@ -25,7 +24,9 @@ pub struct Arrival {
 }
 
 pub struct Access {
-    prachs: Vec<(Leg, VecDeque<Arrival>)>,
+    prachs: Vec<(SlotAllocation, VecDeque<Arrival>)>,
+    /// For each signature, the power over the noise that its PRACH needs.
+    needed_db: Vec<(u8, f64)>,
     /// The answers that wait for the FPACH, each with the sub-frame of its SYNC-UL.
     answers: VecDeque<(u64, FpachAnswer)>,
 }
@@ -39,18 +40,33 @@ impl Access {
             .collect();
         prachs.sort_unstable();
         prachs.dedup();
-        let watch = |prach| (plan.prach_leg(prach), VecDeque::with_capacity(KEPT_BURSTS));
+        let watch = |prach| {
+            (
+                plan.prach_allocation(prach),
+                VecDeque::with_capacity(KEPT_BURSTS),
+            )
+        };
         Self {
             prachs: prachs.into_iter().map(watch).collect(),
+            needed_db: plan
+                .terminals
+                .iter()
+                .map(|it| {
+                    (
+                        it.signature,
+                        PowerBudget::of(plan, plan.prach_allocation(it.prach)).needed_db,
+                    )
+                })
+                .collect(),
             answers: VecDeque::with_capacity(64),
         }
     }
 
     pub fn observe(&mut self, view: &SlotView, period: u64) {
-        for (leg, arrivals) in &mut self.prachs {
-            if let Some(Sounding {
+        for (allocation, arrivals) in &mut self.prachs {
+            if let Some(BurstMeasurement {
                 late_chips, sir_db, ..
-            }) = Sounding::of_uplink(view, *leg)
+            }) = BurstMeasurement::of_uplink(view, *allocation)
             {
                 arrivals.truncate(KEPT_BURSTS - 1);
                 arrivals.push_front(Arrival {
@@ -65,7 +81,10 @@ impl Access {
     /// How the TTI of `prach` came in that began in `period`.
     pub fn arrival(&self, plan: &Plan, prach: usize, period: u64) -> Option<Arrival> {
         let tti = period..period + plan.tti_periods(prach);
-        let (_, arrivals) = self.prachs.iter().find(|(leg, _)| leg.channel == prach)?;
+        let (_, arrivals) = self
+            .prachs
+            .iter()
+            .find(|(allocation, _)| allocation.channel == prach)?;
         let bursts = || {
             arrivals
                 .iter()
@@ -79,12 +98,14 @@ impl Access {
     }
 
     pub fn hear_sync_ul(&mut self, heard: &rx::Access, subframe: u64) {
-        let correction = (SYNC_UL_SNR_DB - heard.snr_db) / CORRECTION_STEP_DB;
+        let noise_dbfs = heard.level_dbfs - heard.snr_db;
+        let owner = self.needed_db.iter().find(|it| it.0 == heard.signature);
+        let needed_db = owner.or(self.needed_db.first()).map_or(0.0, |it| it.1);
         let answer = FpachAnswer {
             signature: heard.signature,
             relative_subframe: (subframe % FPACH_WAIT_SUBFRAMES) as u8,
             arrival_eighths: (8.0 * (ARRIVAL_ORIGIN_CHIPS + heard.arrival_chips)).round() as u16,
-            power_command: (NO_CORRECTION + correction).round().clamp(0.0, 127.0) as u8,
+            power_command: power_command(noise_dbfs + needed_db),
         };
         self.answers.push_back((subframe, answer));
     }

@@ -3,7 +3,7 @@
 mod access;
 mod beam;
 mod downlink;
-mod peer;
+mod ue_context;
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -11,9 +11,9 @@ use std::sync::Arc;
 
 use self::access::Access;
 use self::downlink::Downlink;
-use self::peer::Peer;
+use self::ue_context::UeContext;
 use super::message::{GRANT_BITS, Request};
-use super::{End, Meters, News, Notice, Plan, Transfer};
+use super::{End, LinkEvent, LinkStep, LoopMeasurements, Plan, Transfer};
 use crate::air::{ChipRate, Direction};
 use crate::cell::{Cell, Diversity};
 use crate::error::Result;
@@ -32,7 +32,7 @@ pub struct NodeB {
 struct Control {
     plan: Arc<Plan>,
     first_frame_s: f64,
-    peers: Vec<Peer>,
+    ue_contexts: Vec<UeContext>,
     access: Access,
     /// Each channel whose weights are steered, and the terminal whose uplink gives them.
     beams: Vec<(usize, usize)>,
@@ -69,8 +69,8 @@ impl NodeB {
             downlink: Downlink::new(&plan, sample_rate_hz, first_sample),
             control: Control {
                 first_frame_s,
-                peers: (0..plan.terminals.len())
-                    .map(|number| Peer::new(plan.clone(), number))
+                ue_contexts: (0..plan.terminals.len())
+                    .map(|number| UeContext::new(plan.clone(), number))
                     .collect(),
                 access: Access::new(&plan),
                 beams: beams(&plan),
@@ -83,7 +83,7 @@ impl NodeB {
 }
 
 impl End for NodeB {
-    fn receive(&mut self, block: &SampleBlock, tell: &mut dyn FnMut(News)) {
+    fn receive(&mut self, block: &SampleBlock, tell: &mut dyn FnMut(LinkEvent)) {
         if block.end_sample() <= self.downlink.first_sample {
             return;
         }
@@ -103,14 +103,14 @@ impl End for NodeB {
         &mut self,
         window: Range<u64>,
         block: &mut SampleBlock,
-        tell: &mut dyn FnMut(News),
+        tell: &mut dyn FnMut(LinkEvent),
     ) {
         while self.downlink.end_sample() < window.end {
             let (period, is_late) = (
                 self.downlink.next_period,
                 self.downlink.end_sample() < window.start,
             );
-            let mut traffic = Answering {
+            let mut traffic = DownlinkTraffic {
                 control: &mut self.control,
                 period,
                 is_late,
@@ -123,16 +123,17 @@ impl End for NodeB {
         self.downlink.take(window, block);
     }
 
-    fn finish(&mut self, tell: &mut dyn FnMut(News)) {
+    fn finish(&mut self, tell: &mut dyn FnMut(LinkEvent)) {
         self.receiver.finish(|event| {
             if matches!(event, Event::Summary(_)) {
-                tell(News::Received(event));
+                tell(LinkEvent::Received(event));
             }
         });
     }
 
-    fn read_meters(&self, terminal: usize, meters: &mut Meters) {
-        self.control.peers[terminal].read_meters(self.downlink.next_period, meters);
+    fn read_measurements(&self, terminal: usize, measurements: &mut LoopMeasurements) {
+        self.control.ue_contexts[terminal]
+            .read_measurements(self.downlink.next_period, measurements);
     }
 
     fn transfer(&self) -> &Transfer {
@@ -150,7 +151,7 @@ impl Control {
         self.first_frame_s + period as f64 / self.plan.periods_in_ms(1000) as f64
     }
 
-    fn observe(&mut self, view: &SlotView, tell: &mut dyn FnMut(News)) {
+    fn observe(&mut self, view: &SlotView, tell: &mut dyn FnMut(LinkEvent)) {
         let Some(period) = self
             .frame_of(view.frame)
             .and_then(|frame| self.plan.period_of(view, frame))
@@ -158,12 +159,12 @@ impl Control {
             return;
         };
         self.access.observe(view, period);
-        for peer in &mut self.peers {
-            peer.observe(view, period, tell);
+        for ue_context in &mut self.ue_contexts {
+            ue_context.observe(view, period, tell);
         }
     }
 
-    fn hear(&mut self, event: Event, tell: &mut dyn FnMut(News)) {
+    fn hear(&mut self, event: Event, tell: &mut dyn FnMut(LinkEvent)) {
         let frame = match event {
             // It knows itself.
             Event::Cell(_) => return,
@@ -172,7 +173,7 @@ impl Control {
             Event::Block(it) => self.frame_of(it.frame),
             _ => None,
         };
-        tell(News::Received(event));
+        tell(LinkEvent::Received(event));
         let (Some(frame), plan) = (frame, &*self.plan) else {
             return;
         };
@@ -181,9 +182,9 @@ impl Control {
                 .access
                 .hear_sync_ul(&it, frame * plan.periods() + it.subframe as u64),
             Event::Control(it) => self
-                .peers
+                .ue_contexts
                 .iter_mut()
-                .for_each(|peer| peer.hear_commands(&it, frame)),
+                .for_each(|ue_context| ue_context.hear_commands(&it, frame)),
             Event::Block(it) if plan.is_of_file(Direction::Up, &it) => {
                 self.transfer.take(it.bits, frame, it.frame.time_s, tell);
             }
@@ -194,7 +195,7 @@ impl Control {
                     && plan.name(terminal.prach) == it.channel
                     && let Some(arrival) = self.access.arrival(plan, terminal.prach, period)
                 {
-                    self.peers[request.terminal].hear_request(request, arrival);
+                    self.ue_contexts[request.terminal].hear_request(request, arrival);
                 }
             }
             _ => {}
@@ -203,34 +204,34 @@ impl Control {
 }
 
 /// The making of one period.
-struct Answering<'a> {
+struct DownlinkTraffic<'a> {
     control: &'a mut Control,
     period: u64,
     /// Whether its time has already come, so that the radio will drop it.
     is_late: bool,
-    tell: &'a mut dyn FnMut(News),
+    tell: &'a mut dyn FnMut(LinkEvent),
 }
 
-impl Answering<'_> {
+impl DownlinkTraffic<'_> {
     fn steer(&mut self, sent: &mut Period) {
         let time_s = self.control.time_s(self.period);
         let Control {
             plan,
-            peers,
+            ue_contexts,
             access,
             beams,
             ..
         } = &mut *self.control;
-        for peer in &mut *peers {
-            peer.steer(self.period, sent);
+        for ue_context in &mut *ue_contexts {
+            ue_context.steer(self.period, sent);
         }
         for &(channel, terminal) in &*beams {
             let weights = &mut sent.channels[channel].weights;
-            *weights = peers[terminal].beam.weights().unwrap_or(*weights);
+            *weights = ue_contexts[terminal].beam.weights().unwrap_or(*weights);
         }
         if let Some(fpach) = plan.fpach {
             for _ in 0..access.drop_overdue(self.period) {
-                (self.tell)(News::Notice(time_s, Notice::LateAnswer));
+                (self.tell)(LinkEvent::Step(time_s, LinkStep::LateAnswer));
             }
             sent.channels[fpach].codes = 0;
             if !self.is_late
@@ -244,34 +245,35 @@ impl Answering<'_> {
     /// New grants go first; the rest of the block repeats the others in turn.
     fn write_grants(&mut self, block: &mut [u8]) {
         let (time_s, control) = (self.control.time_s(self.period), &mut *self.control);
-        for peer in &mut control.peers {
-            if peer.drop_overdue(self.period) {
-                (self.tell)(News::Notice(time_s, Notice::LateAnswer));
+        for ue_context in &mut control.ue_contexts {
+            if ue_context.drop_overdue(self.period) {
+                (self.tell)(LinkEvent::Step(time_s, LinkStep::LateAnswer));
             }
         }
         for bits in block.chunks_exact_mut(GRANT_BITS) {
             let waiting = control
-                .peers
+                .ue_contexts
                 .iter()
-                .position(Peer::is_waiting)
+                .position(UeContext::is_waiting)
                 .filter(|_| !self.is_late);
-            let peer = &mut control.peers[waiting.unwrap_or(control.turn)];
+            let ue_context = &mut control.ue_contexts[waiting.unwrap_or(control.turn)];
             if waiting.is_some() {
-                peer.admit(self.period);
-                (self.tell)(News::Notice(
+                ue_context.admit(self.period);
+                (self.tell)(LinkEvent::Step(
                     time_s,
-                    Notice::Granted {
-                        terminal: peer.name(),
+                    LinkStep::Granted {
+                        terminal: ue_context.name(),
                     },
                 ));
             }
-            peer.grant(self.period).write(bits);
-            control.turn = (control.turn + usize::from(waiting.is_none())) % control.peers.len();
+            ue_context.grant(self.period).write(bits);
+            control.turn =
+                (control.turn + usize::from(waiting.is_none())) % control.ue_contexts.len();
         }
     }
 }
 
-impl Traffic for Answering<'_> {
+impl Traffic for DownlinkTraffic<'_> {
     fn block(&mut self, id: BlockId, bits: &mut [u8]) {
         let plan = &*self.control.plan;
         if id.channel == plan.control {

@@ -1,18 +1,19 @@
 //! One terminal's random access: SYNC-UL and the FPACH's answer at 1.28 Mcps, then the PRACH.
 
-use super::budget::Budget;
-use super::clock::Clock;
+use super::clock::DownlinkSync;
 use crate::air::ChipRate;
 use crate::air::fpach::FpachAnswer;
 use crate::link::Plan;
+use crate::link::budget::PowerBudget;
 use crate::link::message::{
-    ADVANCE_STEP_CHIPS, ARRIVAL_ORIGIN_CHIPS, CORRECTION_STEP_DB, FPACH_WAIT_SUBFRAMES,
-    GRANT_WAIT_FRAMES, MAX_ADVANCE_STEPS, NO_CORRECTION, Request, SYNC_UL_SNR_DB, TAGS,
+    ADVANCE_STEP_CHIPS, ARRIVAL_ORIGIN_CHIPS, FPACH_WAIT_SUBFRAMES, GRANT_WAIT_FRAMES,
+    MAX_ADVANCE_STEPS, MAX_POWER_COMMAND, MIN_POWER_COMMAND, Request, SYNC_UL_SNR_DB, TAGS,
+    commanded_level_dbfs,
 };
 use crate::link::plan::TerminalPlan;
 
 /// The first try is this much weaker than the open loop says, which is only a guess.
-const CAUTION_DB: f64 = 6.0;
+const INITIAL_BACK_OFF_DB: f64 = 6.0;
 /// The pause after a ramp that reached full power unanswered.
 const BACK_OFF_MS: u64 = 200;
 /// A SYNC-UL goes this early, in the middle of the guard: a round trip of up to 56 us is heard.
@@ -25,7 +26,7 @@ enum Stage {
     /// The next try may begin in this period.
     Idle(u64),
     /// A SYNC-UL went out in this sub-frame.
-    Probing(u64),
+    AwaitingFpach(u64),
     /// The FPACH has answered.
     Cleared,
     /// The PRACH's TTI began in this period.
@@ -44,8 +45,8 @@ pub struct Access {
     pub power_dbfs: f64,
     pub advance_chips: f64,
     is_at_full_power: bool,
-    sync_ul: Budget,
-    prach: Budget,
+    sync_ul: PowerBudget,
+    prach: PowerBudget,
     tti_periods: u64,
     /// At 3.84 Mcps, each power is tried with so many advances, so many chips apart.
     advances: usize,
@@ -54,8 +55,8 @@ pub struct Access {
 
 impl Access {
     pub fn new(plan: &Plan, own: &TerminalPlan) -> Self {
-        let (leg, cell) = (plan.prach_leg(own.prach), &*plan.cell);
-        let window_chips = plan.first_code(leg).midambles.window_chips();
+        let (allocation, cell) = (plan.prach_allocation(own.prach), &*plan.cell);
+        let window_chips = plan.first_code(allocation).midambles.window_chips();
         let stride_chips = (window_chips.saturating_sub(8) / 4 * 4).clamp(4, MAX_STRIDE_CHIPS);
         let round_trip_chips =
             (2e-6 * cell.loops.max_delay_us * cell.chip_rate.hz()).round() as usize;
@@ -67,8 +68,8 @@ impl Access {
             power_dbfs: 0.0,
             advance_chips: 0.0,
             is_at_full_power: false,
-            sync_ul: Budget::of_sync_ul(plan, SYNC_UL_SNR_DB),
-            prach: Budget::of(plan, leg),
+            sync_ul: PowerBudget::of_sync_ul(plan, SYNC_UL_SNR_DB),
+            prach: PowerBudget::of(plan, allocation),
             tti_periods: plan.tti_periods(own.prach),
             advances: match cell.chip_rate {
                 ChipRate::High => round_trip_chips.div_ceil(stride_chips).max(1),
@@ -85,7 +86,7 @@ impl Access {
     /// Gives up a try whose answer would have been heard by `period`.
     pub fn expire(&mut self, plan: &Plan, period: u64) {
         let last_answer = match self.stage {
-            Stage::Probing(sent) => sent + FPACH_WAIT_SUBFRAMES,
+            Stage::AwaitingFpach(sent) => sent + FPACH_WAIT_SUBFRAMES,
             Stage::Requesting(began) => {
                 began + self.tti_periods + GRANT_WAIT_FRAMES * plan.periods()
             }
@@ -113,8 +114,8 @@ impl Access {
     }
 
     /// Whether it waits for the FPACH.
-    pub fn is_probing(&self) -> bool {
-        matches!(self.stage, Stage::Probing(_))
+    pub fn awaits_fpach(&self) -> bool {
+        matches!(self.stage, Stage::AwaitingFpach(_))
     }
 
     /// Whether it waits for its grant.
@@ -123,20 +124,20 @@ impl Access {
     }
 
     pub fn sends_sync_ul(&self, period: u64) -> bool {
-        self.stage == Stage::Probing(period)
+        self.stage == Stage::AwaitingFpach(period)
     }
 
     pub fn sends_prach(&self, period: u64) -> bool {
         matches!(self.stage, Stage::Requesting(began) if (began..began + self.tti_periods).contains(&period))
     }
 
-    pub fn begin_sync_ul(&mut self, plan: &Plan, clock: &Clock, period: u64) {
+    pub fn begin_sync_ul(&mut self, plan: &Plan, clock: &DownlinkSync, period: u64) {
         self.ramp(plan, clock);
         self.set_power(self.sync_ul, clock);
-        (self.stage, self.advance_chips) = (Stage::Probing(period), SYNC_UL_ADVANCE_CHIPS);
+        (self.stage, self.advance_chips) = (Stage::AwaitingFpach(period), SYNC_UL_ADVANCE_CHIPS);
     }
 
-    pub fn begin_prach(&mut self, plan: &Plan, clock: &Clock, period: u64) {
+    pub fn begin_prach(&mut self, plan: &Plan, clock: &DownlinkSync, period: u64) {
         if self.stage != Stage::Cleared {
             let chips = (self.tries % self.advances * self.stride_chips) as f64;
             self.advance_chips = chips.min(f64::from(MAX_ADVANCE_STEPS) * ADVANCE_STEP_CHIPS);
@@ -148,15 +149,31 @@ impl Access {
 
     /// Takes in what the FPACH said in `subframe` to this terminal's signature.
     pub fn hear_answer(&mut self, answer: FpachAnswer, subframe: u64) {
-        if let Stage::Probing(sent) = self.stage
+        if let Stage::AwaitingFpach(sent) = self.stage
             && (sent + 1..=sent + FPACH_WAIT_SUBFRAMES).contains(&subframe)
             && sent % FPACH_WAIT_SUBFRAMES == u64::from(answer.relative_subframe)
         {
             self.advance_chips += f64::from(answer.arrival_eighths) / 8.0 - ARRIVAL_ORIGIN_CHIPS;
-            self.floor_dbfs +=
-                (f64::from(answer.power_command) - NO_CORRECTION) * CORRECTION_STEP_DB;
+            self.obey(answer.power_command);
             self.stage = Stage::Cleared;
         }
+    }
+
+    /// Aims the PRACH at the level that the cell wants, through the path loss of the beacon.
+    fn obey(&mut self, power_command: u8) {
+        let floor_dbfs = commanded_level_dbfs(power_command) - self.prach.needed_db;
+        self.floor_dbfs = if power_command <= MIN_POWER_COMMAND && self.tries == 1 {
+            // The ends of the scale are only bounds.
+            self.floor_dbfs.min(floor_dbfs)
+        } else if power_command <= MIN_POWER_COMMAND {
+            self.floor_dbfs
+        } else if power_command == MAX_POWER_COMMAND || self.tries > 1 {
+            // What the ramp has gained is kept: between unlike radios, the uplink may lose more
+            // than the beacon shows.
+            self.floor_dbfs.max(floor_dbfs)
+        } else {
+            floor_dbfs
+        };
     }
 
     pub fn request(&self, terminal: usize) -> Request {
@@ -168,9 +185,9 @@ impl Access {
     }
 
     /// The open loop takes the cell to be as noisy as the terminal, and the radios to be alike.
-    fn ramp(&mut self, plan: &Plan, clock: &Clock) {
+    fn ramp(&mut self, plan: &Plan, clock: &DownlinkSync) {
         if self.tries == 0 {
-            self.floor_dbfs = clock.noise_dbfs - CAUTION_DB;
+            self.floor_dbfs = clock.noise_dbfs - INITIAL_BACK_OFF_DB;
         } else if self.tries.is_multiple_of(self.advances) {
             self.floor_dbfs += plan.cell.loops.ramp_step_db;
         }
@@ -178,7 +195,7 @@ impl Access {
     }
 
     /// The cell's corrections are to the power that was sent, not the one that was wanted.
-    fn set_power(&mut self, budget: Budget, clock: &Clock) {
+    fn set_power(&mut self, budget: PowerBudget, clock: &DownlinkSync) {
         self.power_dbfs = budget.power_dbfs(clock.loss_db + self.floor_dbfs);
         self.floor_dbfs = self.power_dbfs - budget.needed_db - clock.loss_db;
         self.is_at_full_power = self.power_dbfs >= budget.highest_dbfs;

@@ -17,7 +17,7 @@ const MAX_DRIFT_CHIPS: f64 = 0.6;
 const NOISE_SHARE: f64 = 0.1;
 
 #[derive(Debug, Clone, Copy)]
-pub struct Clock {
+pub struct DownlinkSync {
     chip_rate: ChipRate,
     /// The latest beacon: its period, its first chip in the run, and when that came.
     pub period: u64,
@@ -33,7 +33,7 @@ pub struct Clock {
     pub noise_dbfs: f64,
 }
 
-impl Clock {
+impl DownlinkSync {
     /// The clock of a first beacon. Nothing tells how often the SFN has come round, so the run is
     /// taken to be in its first cycle.
     pub fn new(plan: &Plan, view: &SlotView, sfn: Sfn) -> Self {

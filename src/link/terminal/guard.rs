@@ -19,7 +19,7 @@ const SFN_BITS: usize = 11;
 
 const TEST_COUNTRY: &str = "001-";
 
-pub struct Guard {
+pub struct TransmitInterlock {
     observed: Observed,
     configured: Option<Plmn>,
     /// The blocks of the configuration's BCH file, unless they name a network.
@@ -32,7 +32,7 @@ pub struct Guard {
     verdict: Result<f64, Silence>,
 }
 
-impl Guard {
+impl TransmitInterlock {
     pub fn new(cell: &Cell) -> Self {
         let observed = Observed {
             chip_rate: cell.chip_rate,

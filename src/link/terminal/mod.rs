@@ -1,23 +1,22 @@
 //! The test terminal: it finds its cell, locks to it, and sends the uplink channels.
 
 mod access;
-mod budget;
 mod clock;
 mod guard;
-mod member;
 mod sender;
+mod ue;
 mod uplink;
 
 use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::clock::Clock;
-use self::guard::Guard;
-use self::member::Member;
+use self::clock::DownlinkSync;
+use self::guard::TransmitInterlock;
 use self::sender::Sender;
+use self::ue::Ue;
 use super::message::{GRANT_BITS, Grant};
-use super::{End, Meters, News, Notice, Plan, Silence, Transfer};
+use super::{End, LinkEvent, LinkStep, LoopMeasurements, Plan, Silence, Transfer};
 use crate::air::Direction;
 use crate::error::Result;
 use crate::rx::{Event, Frame, Receiver, Settings, SlotView};
@@ -28,19 +27,19 @@ pub struct Terminal {
     sample_rate_hz: f64,
     receiver: Receiver,
     sender: Sender,
-    camp: Camp,
+    serving_cell: ServingCell,
     /// Why it was last said to be silent.
     told: Option<Silence>,
 }
 
 /// All that the terminals know of their cell.
-struct Camp {
+struct ServingCell {
     plan: Arc<Plan>,
-    guard: Guard,
-    clock: Option<Clock>,
+    guard: TransmitInterlock,
+    clock: Option<DownlinkSync>,
     /// The next period to be sent, once there is a count of them that holds.
     next_period: Option<u64>,
-    members: Vec<Member>,
+    ues: Vec<Ue>,
     transfer: Transfer,
 }
 
@@ -60,12 +59,12 @@ impl Terminal {
             receiver: Receiver::new(&StreamInfo::new(sample_rate_hz, 1), &settings)?,
             sender: Sender::new(&plan, sample_rate_hz),
             told: Some(Silence::NoBroadcast),
-            camp: Camp {
-                guard: Guard::new(&plan.cell),
+            serving_cell: ServingCell {
+                guard: TransmitInterlock::new(&plan.cell),
                 clock: None,
                 next_period: None,
-                members: (0..plan.terminals.len())
-                    .map(|number| Member::new(plan.clone(), number))
+                ues: (0..plan.terminals.len())
+                    .map(|number| Ue::new(plan.clone(), number))
                     .collect(),
                 transfer,
                 plan,
@@ -75,13 +74,13 @@ impl Terminal {
 }
 
 impl End for Terminal {
-    fn receive(&mut self, block: &SampleBlock, tell: &mut dyn FnMut(News)) {
-        let camp = RefCell::new(&mut self.camp);
-        let mut observe = |view: &SlotView| camp.borrow_mut().observe(view);
+    fn receive(&mut self, block: &SampleBlock, tell: &mut dyn FnMut(LinkEvent)) {
+        let serving_cell = RefCell::new(&mut self.serving_cell);
+        let mut observe = |view: &SlotView| serving_cell.borrow_mut().observe(view);
         self.receiver
             .process_observed(block, &mut observe, |event| {
-                tell(News::Received(event));
-                camp.borrow_mut().hear(event, tell);
+                tell(LinkEvent::Received(event));
+                serving_cell.borrow_mut().hear(event, tell);
             });
     }
 
@@ -89,45 +88,46 @@ impl End for Terminal {
         &mut self,
         window: Range<u64>,
         block: &mut SampleBlock,
-        tell: &mut dyn FnMut(News),
+        tell: &mut dyn FnMut(LinkEvent),
     ) {
         let [now_s, end_s] =
             [window.start, window.end].map(|sample| sample as f64 / self.sample_rate_hz);
-        let objection = self.camp.guard.objection(end_s);
+        let objection = self.serving_cell.guard.objection(end_s);
         if objection != self.told.as_ref() {
             self.told = objection.cloned();
-            tell(News::Notice(
+            tell(LinkEvent::Step(
                 end_s,
-                objection.map_or(Notice::Permitted, |reason| Notice::Silent { reason }),
+                objection.map_or(LinkStep::Permitted, |reason| LinkStep::Silent { reason }),
             ));
         }
         self.sender.uplink.skip_to(window.start);
-        self.sender.send_periods(&mut self.camp, now_s..end_s, tell);
+        self.sender
+            .send_periods(&mut self.serving_cell, now_s..end_s, tell);
         self.sender
             .uplink
-            .take(window, self.camp.clock.as_ref(), block);
+            .take(window, self.serving_cell.clock.as_ref(), block);
     }
 
-    fn finish(&mut self, tell: &mut dyn FnMut(News)) {
+    fn finish(&mut self, tell: &mut dyn FnMut(LinkEvent)) {
         self.receiver.finish(|event| {
             if matches!(event, Event::Summary(_) | Event::Cell(_)) {
-                tell(News::Received(event));
+                tell(LinkEvent::Received(event));
             }
         });
     }
 
-    fn read_meters(&self, terminal: usize, meters: &mut Meters) {
-        if let (Some(clock), None) = (&self.camp.clock, &self.told) {
-            self.camp.members[terminal].read_meters(clock, meters);
+    fn read_measurements(&self, terminal: usize, measurements: &mut LoopMeasurements) {
+        if let (Some(clock), None) = (&self.serving_cell.clock, &self.told) {
+            self.serving_cell.ues[terminal].read_measurements(clock, measurements);
         }
     }
 
     fn transfer(&self) -> &Transfer {
-        &self.camp.transfer
+        &self.serving_cell.transfer
     }
 }
 
-impl Camp {
+impl ServingCell {
     fn is_own(&self, frame: Frame) -> bool {
         frame.parameter == self.plan.cell.parameter
     }
@@ -141,7 +141,7 @@ impl Camp {
 
     fn forget_cell(&mut self) {
         (self.clock, self.next_period) = (None, None);
-        self.members.iter_mut().for_each(Member::release);
+        self.ues.iter_mut().for_each(Ue::release);
     }
 
     fn observe(&mut self, view: &SlotView) {
@@ -153,36 +153,34 @@ impl Camp {
             if followed.is_none() {
                 self.forget_cell();
             }
-            self.clock = followed.or_else(|| Some(Clock::new(&self.plan, view, sfn)));
+            self.clock = followed.or_else(|| Some(DownlinkSync::new(&self.plan, view, sfn)));
         }
         if let Some(period) = self
             .frame_of(view.frame)
             .and_then(|frame| self.plan.period_of(view, frame))
         {
-            self.members
-                .iter_mut()
-                .for_each(|member| member.observe(view, period));
+            self.ues.iter_mut().for_each(|ue| ue.observe(view, period));
         }
     }
 
-    fn hear(&mut self, event: Event, tell: &mut dyn FnMut(News)) -> Option<()> {
+    fn hear(&mut self, event: Event, tell: &mut dyn FnMut(LinkEvent)) -> Option<()> {
         let periods = self.plan.periods();
         match event {
             Event::Lost(frame) if self.is_own(frame) => self.forget_cell(),
             Event::Bch(block) if self.is_own(block.frame) => self.guard.hear(&block),
             Event::Control(control) => {
                 let frame = self.frame_of(control.frame)?;
-                self.members
+                self.ues
                     .iter_mut()
-                    .for_each(|member| member.hear_commands(&control, frame));
+                    .for_each(|ue| ue.hear_commands(&control, frame));
             }
             Event::Fpach(heard) => {
                 let subframe = self.frame_of(heard.frame)? * periods + heard.subframe as u64;
                 let addressed = self
-                    .members
+                    .ues
                     .iter_mut()
                     .filter(|it| it.own().signature == heard.answer.signature);
-                addressed.for_each(|member| member.access.hear_answer(heard.answer, subframe));
+                addressed.for_each(|ue| ue.access.hear_answer(heard.answer, subframe));
             }
             Event::Block(block) if self.plan.is_of_file(Direction::Down, &block) => {
                 self.transfer.take(
@@ -198,9 +196,7 @@ impl Camp {
             {
                 let period = self.frame_of(block.frame)? * periods;
                 for grant in block.bits.chunks_exact(GRANT_BITS).map(Grant::read) {
-                    self.members
-                        .get_mut(grant.terminal)?
-                        .hear_grant(grant, period);
+                    self.ues.get_mut(grant.terminal)?.hear_grant(grant, period);
                 }
             }
             _ => {}

@@ -4,15 +4,15 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::Camp;
-use super::budget::symbol_energy;
-use super::clock::Clock;
-use super::member::{MAX_ADVANCE_CHIPS, Member};
+use super::ServingCell;
+use super::clock::DownlinkSync;
+use super::ue::{MAX_ADVANCE_CHIPS, Ue};
 use super::uplink::{REACH_CHIPS, Uplink};
 use crate::air::{Direction, Rotation, pilot};
 use crate::cell::power_from_db;
-use crate::link::plan::Leg;
-use crate::link::{News, Notice, Plan, SentBurst};
+use crate::link::budget::symbol_energy;
+use crate::link::plan::SlotAllocation;
+use crate::link::{LinkEvent, LinkStep, Plan, SentBurst};
 use crate::tx::{BlockId, BurstBuilder, Link, Period, Scheduler, Traffic};
 
 pub struct Sender {
@@ -24,7 +24,7 @@ pub struct Sender {
 }
 
 /// Where and how strongly a burst is sent.
-struct Placing {
+struct BurstPlacement {
     /// Its first chip in the run.
     chip: u64,
     advance_chips: f64,
@@ -47,62 +47,69 @@ impl Sender {
     /// Makes every period of which something may fall in `window_s`.
     pub fn send_periods(
         &mut self,
-        camp: &mut Camp,
+        serving_cell: &mut ServingCell,
         window_s: Range<f64>,
-        tell: &mut dyn FnMut(News),
+        tell: &mut dyn FnMut(LinkEvent),
     ) {
-        let (Some(clock), chip_rate) = (camp.clock, camp.plan.cell.chip_rate) else {
+        let (Some(clock), chip_rate) = (serving_cell.clock, serving_cell.plan.cell.chip_rate)
+        else {
             return;
         };
         let present = clock.frame_at(window_s.start);
-        let mut period = camp
+        let mut period = serving_cell
             .next_period
-            .filter(|next| next / camp.plan.periods() >= present)
+            .filter(|next| next / serving_cell.plan.periods() >= present)
             .unwrap_or_else(|| {
-                camp.members
-                    .iter_mut()
-                    .for_each(|member| member.is_on = false);
+                serving_cell.ues.iter_mut().for_each(|ue| ue.is_on = false);
                 self.scheduler.seek(present + 1);
-                (present + 1) * camp.plan.periods()
+                (present + 1) * serving_cell.plan.periods()
             });
         let ahead_s = (MAX_ADVANCE_CHIPS + clock.slip_chips.abs() + 2.0 * REACH_CHIPS as f64)
             / chip_rate.hz();
         let start_s = |period: u64| clock.time_s(period * chip_rate.period_chips() as u64);
         while start_s(period) - ahead_s < window_s.end {
-            let mut notify = |notice: Notice| tell(News::Notice(start_s(period), notice));
-            for member in &mut camp.members {
-                member.begin_period(&clock, period).map(&mut notify);
+            let mut notify = |notice: LinkStep| tell(LinkEvent::Step(start_s(period), notice));
+            for ue in &mut serving_cell.ues {
+                ue.begin_period(&clock, period).map(&mut notify);
             }
-            if camp.guard.objection(start_s(period + 1)).is_none() {
-                begin_access(camp, &clock, period, &mut notify);
+            if serving_cell.guard.objection(start_s(period + 1)).is_none() {
+                begin_access(serving_cell, &clock, period, &mut notify);
             }
-            self.scheduler
-                .schedule_with(&mut self.period, &mut Sending { camp, period });
-            self.send_bursts(camp, &clock, period, tell);
+            self.scheduler.schedule_with(
+                &mut self.period,
+                &mut UplinkTraffic {
+                    serving_cell,
+                    period,
+                },
+            );
+            self.send_bursts(serving_cell, &clock, period, tell);
             period += 1;
         }
-        camp.next_period = Some(period);
+        serving_cell.next_period = Some(period);
     }
 
     fn send_bursts(
         &mut self,
-        camp: &mut Camp,
-        clock: &Clock,
+        serving_cell: &mut ServingCell,
+        clock: &DownlinkSync,
         period: u64,
-        tell: &mut dyn FnMut(News),
+        tell: &mut dyn FnMut(LinkEvent),
     ) {
-        let (plan, chip_rate) = (camp.plan.clone(), camp.plan.cell.chip_rate);
+        let (plan, chip_rate) = (serving_cell.plan.clone(), serving_cell.plan.cell.chip_rate);
         let first_chip = period * chip_rate.period_chips() as u64;
-        let placing = |leg: Leg, power_dbfs, advance_chips| Placing {
-            chip: first_chip + chip_rate.slot_start(leg.slot) as u64,
+        let placement = |allocation: SlotAllocation, power_dbfs, advance_chips| BurstPlacement {
+            chip: first_chip + chip_rate.slot_start(allocation.slot) as u64,
             advance_chips,
-            gain: power_from_db(power_dbfs) / leg.power,
+            gain: power_from_db(power_dbfs) / allocation.power,
         };
         for (terminal, own) in plan.terminals.iter().enumerate() {
-            if camp.members[terminal].is_on {
-                camp.members[terminal].steer(period, &mut self.period.channels[own.channel]);
+            if serving_cell.ues[terminal].is_on {
+                serving_cell.ues[terminal].steer(period, &mut self.period.channels[own.channel]);
             }
-            let (member, access) = (&camp.members[terminal], &camp.members[terminal].access);
+            let (ue, access) = (
+                &serving_cell.ues[terminal],
+                &serving_cell.ues[terminal].access,
+            );
             if access.sends_sync_ul(period) {
                 self.chips.clear();
                 self.chips.extend(pilot::sync_ul(
@@ -113,9 +120,9 @@ impl Sender {
                 let chip = first_chip + pilot::SYNC_UL_START as u64;
                 let gain = power_from_db(access.power_dbfs);
                 self.place(
-                    camp,
+                    serving_cell,
                     clock,
-                    &Placing {
+                    &BurstPlacement {
                         chip,
                         advance_chips: access.advance_chips,
                         gain,
@@ -123,77 +130,96 @@ impl Sender {
                 );
             }
             if access.sends_prach(period) {
-                let leg = plan.prach_leg(own.prach);
+                let allocation = plan.prach_allocation(own.prach);
                 self.send_leg(
-                    camp,
+                    serving_cell,
                     clock,
-                    leg,
-                    &placing(leg, access.power_dbfs, access.advance_chips),
+                    allocation,
+                    &placement(allocation, access.power_dbfs, access.advance_chips),
                 );
             }
-            for (index, &leg) in own.uplink.iter().enumerate().filter(|_| member.is_on) {
-                let placing = placing(leg, member.power_dbfs(index), member.advance_chips(index));
-                if let Some(start_s) = self.send_leg(camp, clock, leg, &placing) {
-                    tell(News::Sent(SentBurst {
+            for (index, &allocation) in own.uplink.iter().enumerate().filter(|_| ue.is_on) {
+                let placement =
+                    placement(allocation, ue.power_dbfs(index), ue.advance_chips(index));
+                if let Some(start_s) = self.send_leg(serving_cell, clock, allocation, &placement) {
+                    tell(LinkEvent::Sent(SentBurst {
                         terminal,
-                        chip: placing.chip,
+                        chip: placement.chip,
                         start_s,
-                        advance_chips: placing.advance_chips + clock.slip_chips,
-                        symbol_energy: (placing.gain * symbol_energy(&plan, leg)).into(),
+                        advance_chips: placement.advance_chips + clock.slip_chips,
+                        symbol_energy: (placement.gain * symbol_energy(&plan, allocation)).into(),
                     }));
                 }
             }
         }
     }
 
-    fn send_leg(&mut self, camp: &Camp, clock: &Clock, leg: Leg, placing: &Placing) -> Option<f64> {
-        if leg.physical >= self.period.channels[leg.channel].codes {
+    fn send_leg(
+        &mut self,
+        serving_cell: &ServingCell,
+        clock: &DownlinkSync,
+        allocation: SlotAllocation,
+        placement: &BurstPlacement,
+    ) -> Option<f64> {
+        if allocation.physical >= self.period.channels[allocation.channel].codes {
             return None;
         }
-        self.builder
-            .build_burst(&self.period, (leg.channel, leg.slot), &mut self.chips);
-        self.place(camp, clock, placing)
+        self.builder.build_burst(
+            &self.period,
+            (allocation.channel, allocation.slot),
+            &mut self.chips,
+        );
+        self.place(serving_cell, clock, placement)
     }
 
     /// The one way to the air. Returns when the chips start, unless they are late or not allowed.
-    fn place(&mut self, camp: &Camp, clock: &Clock, placing: &Placing) -> Option<f64> {
-        let seconds = |chips: f64| chips / camp.plan.cell.chip_rate.hz();
+    fn place(
+        &mut self,
+        serving_cell: &ServingCell,
+        clock: &DownlinkSync,
+        placement: &BurstPlacement,
+    ) -> Option<f64> {
+        let seconds = |chips: f64| chips / serving_cell.plan.cell.chip_rate.hz();
         // Within a burst the chips keep the terminal's own rate, so its middle is what is on time.
         let half = self.chips.len() as u64 / 2;
-        let start_s = clock.time_s(placing.chip + half)
-            - seconds(half as f64 + placing.advance_chips + clock.slip_chips);
+        let start_s = clock.time_s(placement.chip + half)
+            - seconds(half as f64 + placement.advance_chips + clock.slip_chips);
         let end_s = start_s + seconds((self.chips.len() + REACH_CHIPS) as f64);
-        let is_sent = camp.guard.objection(end_s).is_none()
-            && self.uplink.add(&self.chips, placing.gain.sqrt(), start_s);
+        let is_sent = serving_cell.guard.objection(end_s).is_none()
+            && self.uplink.add(&self.chips, placement.gain.sqrt(), start_s);
         is_sent.then_some(start_s)
     }
 }
 
 /// The terminals take turns, so that they never collide: one SYNC-UL a sub-frame, one that waits
 /// on each signature, and one request on each PRACH.
-fn begin_access(camp: &mut Camp, clock: &Clock, period: u64, notify: &mut dyn FnMut(Notice)) {
-    let (plan, members) = (&*camp.plan, &mut camp.members);
+fn begin_access(
+    serving_cell: &mut ServingCell,
+    clock: &DownlinkSync,
+    period: u64,
+    notify: &mut dyn FnMut(LinkStep),
+) {
+    let (plan, ues) = (&*serving_cell.plan, &mut serving_cell.ues);
     for (index, own) in plan.terminals.iter().enumerate() {
         let (terminal, signature) = (plan.name(own.channel), own.signature);
-        let has_uppts = |other: &Member| {
+        let has_uppts = |other: &Ue| {
             other.access.sends_sync_ul(period)
-                || other.access.is_probing() && other.own().signature == signature
+                || other.access.awaits_fpach() && other.own().signature == signature
         };
         let has_prach =
-            |other: &Member| other.access.sends_prach(period) && other.own().prach == own.prach;
-        if members[index].access.wants_sync_ul(plan, period) && !members.iter().any(has_uppts) {
-            let access = &mut members[index].access;
+            |other: &Ue| other.access.sends_prach(period) && other.own().prach == own.prach;
+        if ues[index].access.wants_sync_ul(plan, period) && !ues.iter().any(has_uppts) {
+            let access = &mut ues[index].access;
             access.begin_sync_ul(plan, clock, period);
-            notify(Notice::SyncUl {
+            notify(LinkStep::SyncUl {
                 terminal,
                 signature,
                 power_dbfs: access.power_dbfs,
             });
-        } else if members[index].access.wants_prach(plan, period) && !members.iter().any(has_prach)
-        {
-            let access = &mut members[index].access;
+        } else if ues[index].access.wants_prach(plan, period) && !ues.iter().any(has_prach) {
+            let access = &mut ues[index].access;
             access.begin_prach(plan, clock, period);
-            notify(Notice::Prach {
+            notify(LinkStep::Prach {
                 terminal,
                 power_dbfs: access.power_dbfs,
                 timing_advance_chips: access.advance_chips,
@@ -203,34 +229,34 @@ fn begin_access(camp: &mut Camp, clock: &Clock, period: u64, notify: &mut dyn Fn
 }
 
 /// What the terminals put on their channels in one period.
-struct Sending<'a> {
-    camp: &'a mut Camp,
+struct UplinkTraffic<'a> {
+    serving_cell: &'a mut ServingCell,
     period: u64,
 }
 
-impl Sending<'_> {
+impl UplinkTraffic<'_> {
     /// The terminal that has the PRACH `channel`.
     fn requester(&self, channel: usize) -> Option<usize> {
-        (self.camp.members.iter())
+        (self.serving_cell.ues.iter())
             .position(|it| it.own().prach == channel && it.access.sends_prach(self.period))
     }
 }
 
-impl Traffic for Sending<'_> {
+impl Traffic for UplinkTraffic<'_> {
     fn allocated(&mut self, channel: usize, _: u64, planned: bool) -> bool {
-        let is_on = |member: &Member| member.own().channel == channel && member.is_on;
-        planned && (self.camp.members.iter().any(is_on) || self.requester(channel).is_some())
+        let is_on = |ue: &Ue| ue.own().channel == channel && ue.is_on;
+        planned && (self.serving_cell.ues.iter().any(is_on) || self.requester(channel).is_some())
     }
 
     fn block(&mut self, id: BlockId, bits: &mut [u8]) {
-        let plan = &*self.camp.plan;
+        let plan = &*self.serving_cell.plan;
         if let Some(terminal) = self.requester(id.channel) {
-            self.camp.members[terminal]
+            self.serving_cell.ues[terminal]
                 .access
                 .request(terminal)
                 .write(bits);
         } else if plan.is_for_file(Direction::Up, id) {
-            self.camp.transfer.fill(
+            self.serving_cell.transfer.fill(
                 bits,
                 self.period / plan.periods() + plan.tti_frames(id.channel),
             );

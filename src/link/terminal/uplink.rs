@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::clock::Clock;
+use super::clock::DownlinkSync;
 use crate::air::ChipRate;
 use crate::dsp::{Oscillator, PULSE_HALF_SPAN_CHIPS, Resampler, fir, tapered_pulse};
 use crate::stream::SampleBlock;
@@ -103,7 +103,12 @@ impl Uplink {
     }
 
     /// Refills `block` with the rest of `window`, on the cell's carrier.
-    pub fn take(&mut self, window: Range<u64>, clock: Option<&Clock>, block: &mut SampleBlock) {
+    pub fn take(
+        &mut self,
+        window: Range<u64>,
+        clock: Option<&DownlinkSync>,
+        block: &mut SampleBlock,
+    ) {
         let end = (window.end as f64 * self.ratio) as u64;
         let length = end.saturating_sub(self.canvas.first_sample) as usize;
         let canvas = &mut self.canvas.channels[0];

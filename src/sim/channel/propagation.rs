@@ -27,16 +27,13 @@ impl Path {
 }
 
 /// The multipath fading conditions of TS 25.102 annex B.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum FadingCase {
     /// 3 km/h, with one weak echo
-    #[value(name = "1")]
     One,
     /// 3 km/h, three equal paths over 12 us
-    #[value(name = "2")]
     Two,
     /// 120 km/h, four close paths
-    #[value(name = "3")]
     Three,
 }
 

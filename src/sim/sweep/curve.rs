@@ -53,7 +53,7 @@ mod tests {
     #[test]
     fn a_threshold_lies_between_its_points_and_never_beyond_the_sweep() {
         let point = |db, errors| {
-            let blocks = Tally::of_stretch(errors, 10_000, 10_000);
+            let blocks = Tally::of_batch(errors, 10_000, 10_000);
             (
                 db,
                 Score {

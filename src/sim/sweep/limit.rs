@@ -1,6 +1,6 @@
 //! What TS 25.102 8.2.1 asks of a receiver in noise, and the reference channels it asks it of.
 
-use super::Subject;
+use super::MeasuredTrch;
 use crate::air::{ChipRate, Direction};
 use crate::cell::Cell;
 use crate::coding::{Coding, Tti};
@@ -23,10 +23,10 @@ const TESTS: [(Coding, usize, usize, f64, f64); 4] = [
 ];
 
 impl Limit {
-    /// The limit for `subject`, if it is made like the DTCH of a reference channel.
-    pub(super) fn of(cell: &Cell, subject: &Subject) -> Option<Self> {
-        let channel = cell.channels.get(subject.place.0)?;
-        let transport = &channel.cctrch()?.multiplex.transports[subject.place.1];
+    /// The limit for `trch`, if it is made like the DTCH of a reference channel.
+    pub(super) fn of(cell: &Cell, trch: &MeasuredTrch) -> Option<Self> {
+        let channel = cell.channels.get(trch.place.0)?;
+        let transport = &channel.cctrch()?.multiplex.transports[trch.place.1];
         let is_candidate = (cell.chip_rate, cell.antennas()) == (ChipRate::High, 1)
             && (channel.direction, transport.tti) == (Direction::Down, Tti::Ms20)
             && channel.codes().all(|code| code.spreading_factor() == 16);
@@ -40,7 +40,7 @@ impl Limit {
             .find(|&(coding, bits, codes, share_db, _)| {
                 is_candidate
                     && make == (coding, bits, codes)
-                    && (subject.share_db - share_db).abs() < 0.1
+                    && (trch.share_db - share_db).abs() < 0.1
             })?;
         Some(Self {
             ior_ioc_db,

@@ -6,21 +6,16 @@
 mod curve;
 mod limit;
 mod reception;
-mod score;
-mod subject;
-mod tally;
 
 use std::sync::Arc;
 
 pub use curve::{Curve, Threshold};
 pub use limit::Limit;
 pub use reception::Reception;
-pub use score::Score;
-pub use subject::Subject;
-pub use tally::{Estimate, Tally};
 
-use self::score::Delivered;
 use super::channel::Impairments;
+use super::score::{Delivered, survey};
+pub use super::score::{Estimate, MeasuredTrch, Score, Tally};
 use crate::cell::Cell;
 use crate::error::{Error, Result};
 use crate::rx::{Receiver, Settings};
@@ -28,14 +23,14 @@ use crate::stream::SampleBlock;
 
 /// What a receiver is told beside the configuration.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Knowledge {
+pub enum ReceiverKind {
     /// Nothing: it finds timing, frequency and channel by itself.
     Real,
     /// The true timing, frequency and channel.
     Ideal,
 }
 
-impl Knowledge {
+impl ReceiverKind {
     /// The name of such a receiver.
     pub const fn name(self) -> &'static str {
         match self {
@@ -49,9 +44,9 @@ impl Knowledge {
 pub struct Experiment {
     cell: Arc<Cell>,
     impairments: Impairments,
-    receivers: Vec<Knowledge>,
+    receivers: Vec<ReceiverKind>,
     run_frames: u64,
-    subjects: Vec<Subject>,
+    trchs: Vec<MeasuredTrch>,
 }
 
 /// What has been measured at one level of noise.
@@ -59,7 +54,7 @@ pub struct Experiment {
 pub struct Point {
     /// The reference power over the noise in one chip rate of bandwidth.
     pub snr_db: f64,
-    /// By receiver, then by subject.
+    /// By receiver, then by transport channel.
     pub scores: Vec<Vec<Score>>,
 }
 
@@ -82,11 +77,11 @@ impl Experiment {
     pub fn new(
         cell: Cell,
         mut impairments: Impairments,
-        receivers: &[Knowledge],
+        receivers: &[ReceiverKind],
         run_frames: u64,
     ) -> Result<Self> {
         let receive_antennas = *impairments.receive_antennas.get_or_insert(1);
-        if receivers.contains(&Knowledge::Ideal) && cell.antennas().max(receive_antennas) > 1 {
+        if receivers.contains(&ReceiverKind::Ideal) && cell.antennas().max(receive_antennas) > 1 {
             return Err(Error::Input(
                 "the ideal receiver knows the channel between one pair of antennas only; measure \
                  transmit diversity and two receive antennas with the real receiver"
@@ -97,7 +92,7 @@ impl Experiment {
             .clamp(1, Self::MAX_RUN_FRAMES)
             .next_multiple_of(8);
         Ok(Self {
-            subjects: subject::survey(&cell, run_frames),
+            trchs: survey(&cell, run_frames),
             cell: Arc::new(cell),
             impairments,
             receivers: receivers.to_vec(),
@@ -111,13 +106,13 @@ impl Experiment {
     }
 
     /// The receivers, in the order of a point's scores.
-    pub fn receivers(&self) -> &[Knowledge] {
+    pub fn receivers(&self) -> &[ReceiverKind] {
         &self.receivers
     }
 
     /// Every transport channel that sends a block in a run, the BCH last.
-    pub fn subjects(&self) -> &[Subject] {
-        &self.subjects
+    pub fn trchs(&self) -> &[MeasuredTrch] {
+        &self.trchs
     }
 
     /// The frames of a run.
@@ -132,17 +127,17 @@ impl Experiment {
             ..self.impairments.clone()
         };
         let mut reception = Reception::new(&self.cell, impairments, self.run_frames, run)?;
-        let listener = |&knowledge: &Knowledge| {
+        let listener = |&knowledge: &ReceiverKind| {
             let settings = Settings {
                 cell: Some(self.cell.clone()),
                 role: match knowledge {
-                    Knowledge::Ideal => crate::rx::Role::Ideal(reception.truth()),
+                    ReceiverKind::Ideal => crate::rx::Role::Ideal(reception.truth()),
                     _ => crate::rx::Role::Monitor,
                 },
                 ..Settings::default()
             };
             let receiver = Receiver::new(&reception.info(), &settings)?;
-            Ok((receiver, Delivered::new(&self.cell, &self.subjects)))
+            Ok((receiver, Delivered::new(&self.cell, &self.trchs)))
         };
         let mut listeners = self
             .receivers
@@ -166,28 +161,23 @@ impl Experiment {
         })
     }
 
-    /// What one receiver made of one subject, over `points` that ascend.
-    pub fn curve(&self, points: &[Point], receiver: usize, subject: usize) -> Curve {
-        let slot_power_db = self.subjects[subject].slot_power_db;
-        let entry = |point: &Point| {
-            (
-                point.snr_db + slot_power_db,
-                point.scores[receiver][subject],
-            )
-        };
+    /// What one receiver made of one transport channel, over `points` that ascend.
+    pub fn curve(&self, points: &[Point], receiver: usize, trch: usize) -> Curve {
+        let slot_power_db = self.trchs[trch].slot_power_db;
+        let entry = |point: &Point| (point.snr_db + slot_power_db, point.scores[receiver][trch]);
         Curve {
             points: points.iter().map(entry).collect(),
         }
     }
 
-    /// What the standard asks of a subject, if it is a reference channel and there is only noise.
-    pub fn limit(&self, subject: usize) -> Option<Limit> {
+    /// What the standard asks of a transport channel, if it is a reference channel and there is only noise.
+    pub fn limit(&self, trch: usize) -> Option<Limit> {
         let Impairments {
             propagation,
             receive_antennas,
             ..
         } = &self.impairments;
         let is_static = *propagation == Default::default() && *receive_antennas == Some(1);
-        Limit::of(&self.cell, &self.subjects[subject]).filter(|_| is_static)
+        Limit::of(&self.cell, &self.trchs[trch]).filter(|_| is_static)
     }
 }

@@ -1,0 +1,42 @@
+//! The flags of every command that reports a receiver's events.
+
+use std::path::PathBuf;
+
+use crate::report::events::{DataRequest, OutputOptions};
+
+/// What to print and to save.
+#[derive(clap::Args, Debug, Clone, Default)]
+#[command(next_help_heading = "Output")]
+pub struct ReportArgs {
+    /// Print every event as a line of JSON
+    #[arg(long)]
+    pub json: bool,
+    /// List every block with all its bits, and every TFCI, TPC and page, not just the first
+    #[arg(long)]
+    pub blocks: bool,
+    /// Take every slot apart: its burst type, midambles, codes, powers, delays and bits
+    #[arg(long)]
+    pub bursts: bool,
+    /// Write the broadcast and paging messages for Wireshark; - for standard output
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
+    /// Write the common channels that SIB5 describes, as a configuration
+    #[arg(long, value_name = "FILE")]
+    save_config: Option<PathBuf>,
+    /// Write a transport channel's data, as in speech/dtch=out.bin; may be repeated
+    #[arg(long, value_name = "CHANNEL=FILE", value_parser = DataRequest::parse)]
+    save_data: Vec<DataRequest>,
+}
+
+impl ReportArgs {
+    pub fn options(&self) -> OutputOptions {
+        OutputOptions {
+            json: self.json,
+            blocks: self.blocks,
+            bursts: self.bursts,
+            pcap: self.pcap.clone(),
+            save_config: self.save_config.clone(),
+            save_data: self.save_data.clone(),
+        }
+    }
+}

@@ -1,0 +1,354 @@
+use std::fs::{self, OpenOptions};
+use std::num::NonZeroUsize;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use clap::value_parser;
+
+use super::config_arg;
+use super::impairment_args::{ImpairmentArgs, within};
+use crate::air::Direction;
+use crate::capture::refuse_overwrite;
+use crate::error::{Error, Result};
+use crate::pipeline::{Stop, in_order};
+use crate::report::sweep::{Format, Report, percent, plot};
+use crate::report::words::Number;
+use crate::report::{Outcome, output, progress};
+use crate::sim::sweep::{Experiment, MeasuredTrch, Point, ReceiverKind, Reception, Tally};
+use crate::text::printable;
+
+/// Without `--to`, a sweep that meets an error floor ends so far above its start.
+const MAX_SWEEP_DB: f64 = 30.0;
+
+/// Measure block and bit error rates against Ior/Ioc
+///
+/// utdd sim rmc-12k2 --plot bler.svg sends a reference channel through noise to the receiver, which
+/// finds timing, frequency and channel by itself. Ior/Ioc is all that is sent in a channel's slots,
+/// over the noise in one chip rate of bandwidth. Ctrl-C ends the sweep and shows what it has.
+#[derive(clap::Args)]
+#[command(mut_arg("snr", |snr| snr.hide(true)))]
+pub struct Args {
+    /// The cell's configuration: a file, or a name that `utdd example` lists
+    config: PathBuf,
+    /// The first Ior/Ioc [default: where hardly a block gets through]
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(-40.0..=100.0))]
+    from: Option<f64>,
+    /// The last Ior/Ioc [default: as --until says]
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(-40.0..=100.0))]
+    to: Option<f64>,
+    /// End the sweep at the first point where less than this share of the blocks is lost
+    #[arg(long, value_name = "PERCENT", default_value_t = 0.3, conflicts_with = "to", value_parser = within(1e-6..=100.0))]
+    until: f64,
+    /// The distance between points [default: 0.5, or 2 with --fading]
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(0.01..=100.0))]
+    step: Option<f64>,
+    /// The channel whose Ior/Ioc is swept and whose blocks are counted [default: the first downlink one]
+    #[arg(long, value_name = "NAME")]
+    channel: Option<String>,
+    /// Which of its transport channels [default: the first]
+    #[arg(long, value_name = "NAME")]
+    transport: Option<String>,
+    /// End a point once so many blocks are lost
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = value_parser!(u64).range(1..))]
+    errors: u64,
+    /// End a point once so many blocks are sent
+    #[arg(long, value_name = "N", default_value_t = 4000, value_parser = value_parser!(u64).range(1..))]
+    blocks: u64,
+    /// The 10 ms frames of each run. A point is made of whole runs, each with a new receiver
+    #[arg(long, value_name = "N", default_value_t = 400, value_parser = value_parser!(u64).range(8..=Experiment::MAX_RUN_FRAMES))]
+    run_frames: u64,
+    /// Hand the receiver the true timing, frequency and channel
+    #[arg(long)]
+    ideal: bool,
+    /// Run the real and the ideal receiver on the same samples, to show what estimation costs
+    #[arg(long, conflicts_with = "ideal")]
+    compare: bool,
+    /// The number of threads, which changes no result [default: one a core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    /// Print comma-separated values
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+    /// Draw the channel's error rates into this file
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+    #[command(flatten)]
+    impairments: ImpairmentArgs,
+}
+
+pub fn run(args: Args) -> Result<Outcome> {
+    let experiment = args.experiment()?;
+    let swept = args.swept(&experiment)?;
+    let levels = args.levels_db(&experiment.trchs()[swept])?;
+    if let Some(path) = &args.plot {
+        check_plot(path, &experiment.cell().files)?;
+    }
+    let report = args.report(&experiment, swept);
+    let sweep = Sweep {
+        args: &args,
+        experiment: &experiment,
+        swept,
+        stop: Stop::on_signals()?,
+    };
+
+    let (mut points, mut is_read) = (Vec::new(), output::print(report.opening())?);
+    for ior_ioc_db in levels {
+        if !is_read && args.plot.is_none() {
+            break;
+        }
+        let Some(point) = sweep.measure(ior_ioc_db)? else {
+            break;
+        };
+        if report.format == Format::Table {
+            tracing::info!("{}", sweep.status(ior_ioc_db, &point));
+        }
+        is_read = output::print(report.point(&point))?;
+        let is_low = sweep
+            .tallies(&point)
+            .all(|it| 100.0 * it.rate().value < args.until);
+        points.push(point);
+        if is_low && args.to.is_none() {
+            break;
+        }
+    }
+    if sweep.stop.is_requested() {
+        tracing::warn!("the sweep was interrupted, so its last point may have fewer blocks");
+    }
+    output::print(report.closing(&points))?;
+    if let Some(path) = &args.plot {
+        fs::write(path, plot::draw(&report, &points)?)
+            .map_err(|error| Error::Io(cannot_write(path, &error)))?;
+    }
+    Ok(Outcome::Done)
+}
+
+impl Args {
+    fn report<'a>(&self, experiment: &'a Experiment, swept: usize) -> Report<'a> {
+        let name = printable(
+            &self
+                .config
+                .file_stem()
+                .unwrap_or_default()
+                .to_string_lossy(),
+        );
+        let mut conditions = vec!["white noise".to_owned()];
+        conditions.extend(self.impairments.describe());
+        if self.impairments.receive_antennas == Some(2) {
+            conditions.push("two receive antennas".to_owned());
+        }
+        let format = match (self.json, self.csv) {
+            (true, _) => Format::Json,
+            (_, true) => Format::Csv,
+            _ => Format::Table,
+        };
+        let title = format!("{name}: {}", conditions.join(", "));
+        Report::new(
+            format,
+            title,
+            self.impairments.seed.unwrap_or(0),
+            experiment,
+            swept,
+        )
+    }
+
+    fn experiment(&self) -> Result<Experiment> {
+        if self.impairments.snr.is_some() {
+            return Err(Error::Input(
+                "the sweep sets the noise, so --snr has no place; give --from and --to".into(),
+            ));
+        }
+        let cell = config_arg::load(&self.config)?;
+        let sample_rate_hz = Reception::sample_rate_hz(cell.chip_rate);
+        let room_hz = (sample_rate_hz - cell.chip_rate.bandwidth_hz()) / 2.0;
+        if self
+            .impairments
+            .frequency_error
+            .is_some_and(|hz| hz.abs() > room_hz)
+        {
+            return Err(Error::Input(format!(
+                "--frequency-error moves the signal out of the samples; keep it within {:.0}k",
+                (room_hz / 1e3).floor()
+            )));
+        }
+        let impairments = self.impairments.settle(cell.chip_rate, sample_rate_hz)?;
+        let receivers: &[_] = match (self.compare, self.ideal) {
+            (true, _) => &[ReceiverKind::Real, ReceiverKind::Ideal],
+            (false, true) => &[ReceiverKind::Ideal],
+            (false, false) => &[ReceiverKind::Real],
+        };
+        let experiment = Experiment::new(
+            cell,
+            impairments.unwrap_or_default(),
+            receivers,
+            self.run_frames,
+        )?;
+        warn_of_silence(&experiment);
+        Ok(experiment)
+    }
+
+    /// The index of the transport channel that the flags name.
+    fn swept(&self, experiment: &Experiment) -> Result<usize> {
+        let trchs = experiment.trchs();
+        let fits =
+            |wanted: &Option<String>, name: &str| wanted.as_ref().is_none_or(|it| it == name);
+        let named = trchs.iter().enumerate().filter(|(_, trch)| {
+            fits(&self.channel, &trch.channel) && fits(&self.transport, &trch.transport)
+        });
+        // The BCH is last, and chosen only if there is nothing else.
+        let best = named
+            .min_by_key(|(index, it)| (index + 1 == trchs.len(), it.direction == Direction::Up));
+        best.map(|(index, _)| index).ok_or_else(|| {
+            let flags = |it: &MeasuredTrch| {
+                format!("\n  --channel {} --transport {}", it.channel, it.transport)
+            };
+            let choices: String = trchs.iter().map(flags).collect();
+            Error::Input(format!(
+                "no transport channel of that name sends a block; choose one of:{choices}"
+            ))
+        })
+    }
+
+    fn levels_db(&self, swept: &MeasuredTrch) -> Result<Vec<f64>> {
+        let lowest_db = swept.min_useful_db.floor().min(self.to.unwrap_or(f64::MAX));
+        let from_db = self.from.unwrap_or(lowest_db.max(-40.0));
+        let to_db = self.to.unwrap_or(from_db + MAX_SWEEP_DB);
+        if to_db < from_db {
+            return Err(Error::Input(format!(
+                "--to {to_db} is below --from {from_db}; a sweep goes upwards, so swap them"
+            )));
+        }
+        let step_db = self.step.unwrap_or(if self.impairments.fading.is_some() {
+            2.0
+        } else {
+            0.5
+        });
+        // 0.3 is a hair under 3 steps of 0.1 in binary.
+        let steps = ((to_db - from_db) / step_db + 1e-6) as u32;
+        Ok((0..=steps)
+            .map(|step| from_db + f64::from(step) * step_db)
+            .collect())
+    }
+}
+
+fn warn_of_silence(experiment: &Experiment) {
+    let channels = experiment.cell().channels.iter();
+    for channel in channels.filter(|channel| channel.cctrch().is_some()) {
+        if !experiment
+            .trchs()
+            .iter()
+            .any(|it| it.channel == channel.name)
+        {
+            tracing::warn!(
+                "`{}` sends no block in a run of {} frames, and is not measured; if it starts later, raise --run-frames",
+                channel.name,
+                experiment.run_frames()
+            );
+        }
+    }
+}
+
+/// Finds out before the sweep, and not after it, whether its plot can be kept.
+fn check_plot(path: &Path, inputs: &[PathBuf]) -> Result<()> {
+    refuse_overwrite(path, inputs)?;
+    if !path
+        .extension()
+        .is_some_and(|it| it.eq_ignore_ascii_case("svg"))
+    {
+        return Err(Error::Input(
+            "the plot is drawn as SVG; give --plot a name that ends in .svg".into(),
+        ));
+    }
+    let opened = OpenOptions::new().append(true).create(true).open(path);
+    opened
+        .map(drop)
+        .map_err(|error| Error::Input(cannot_write(path, &error)))
+}
+
+fn cannot_write(path: &Path, error: &std::io::Error) -> String {
+    format!(
+        "cannot write {}: {error}; give --plot another place",
+        printable(&path.to_string_lossy())
+    )
+}
+
+/// Measures points.
+struct Sweep<'a> {
+    args: &'a Args,
+    experiment: &'a Experiment,
+    /// The transport channel whose Ior/Ioc is set, and whose blocks end a point.
+    swept: usize,
+    stop: Stop,
+}
+
+impl Sweep<'_> {
+    /// Adds up runs until there are enough errors or blocks. `None` if stopped before the first.
+    fn measure(&self, ior_ioc_db: f64) -> Result<Option<Point>> {
+        const BAR_STEPS: u64 = 1000;
+        let (experiment, args) = (self.experiment, self.args);
+        let trch = &experiment.trchs()[self.swept];
+        let snr_db = ior_ioc_db - trch.slot_power_db;
+        let cores = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+        let bar = progress::bar(Some(BAR_STEPS));
+        bar.set_message(format!(
+            "Ior/Ioc {ior_ioc_db:.2} dB",
+            ior_ioc_db = Number(ior_ioc_db)
+        ));
+
+        let mut total: Option<Point> = None;
+        let take = |run: Point| {
+            let point = match &mut total {
+                Some(point) => {
+                    point.add(&run);
+                    point
+                }
+                None => total.insert(run),
+            };
+            let part = |it: &Tally| {
+                f64::max(
+                    it.errors as f64 / args.errors as f64,
+                    it.trials as f64 / args.blocks as f64,
+                )
+            };
+            let done = self.tallies(point).map(part).fold(1.0, f64::min);
+            bar.set_position((done * BAR_STEPS as f64) as u64);
+            bar.set_message(self.status(ior_ioc_db, point));
+            if done < 1.0 {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        };
+        let work = |run, stop: &Stop| experiment.run(snr_db, run, || stop.is_requested());
+        let runs = args.blocks.div_ceil(trch.run_blocks);
+        in_order(runs, args.threads.unwrap_or(cores), &self.stop, work, take)?;
+        Ok(total)
+    }
+
+    /// The swept blocks of each receiver.
+    fn tallies<'p>(&self, point: &'p Point) -> impl Iterator<Item = &'p Tally> {
+        point.scores.iter().map(|scores| &scores[self.swept].blocks)
+    }
+
+    fn status(&self, ior_ioc_db: f64, point: &Point) -> String {
+        let describe = |(tally, receiver): (&Tally, &ReceiverKind)| {
+            let (name, share) = (receiver.name(), percent(tally.rate().value));
+            format!(
+                "the {name} receiver lost {} of {} blocks ({share} %)",
+                tally.errors, tally.trials
+            )
+        };
+        let parts: Vec<_> = self
+            .tallies(point)
+            .zip(self.experiment.receivers())
+            .map(describe)
+            .collect();
+        format!(
+            "Ior/Ioc {ior_ioc_db:.2} dB: {}",
+            parts.join(", "),
+            ior_ioc_db = Number(ior_ioc_db)
+        )
+    }
+}

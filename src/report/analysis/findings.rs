@@ -1,0 +1,68 @@
+//! What the analyser measured, and how its levels are scaled.
+
+use crate::measure::{Analysis, Standing, Verdict};
+use crate::report::events::tally::{CellTally, Tally};
+use crate::report::words::Number;
+
+/// All that there is to show.
+pub struct Findings {
+    pub source: Source,
+    pub analysis: Analysis,
+    pub verdicts: Vec<Verdict>,
+    pub tally: Tally,
+    pub scale: Scale,
+}
+
+/// Where the samples came from. Both texts are others' words.
+pub struct Source {
+    pub name: String,
+    pub description: Option<String>,
+    /// Those of a recording that were not numbers.
+    pub zeroed_samples: u64,
+}
+
+/// The power of full scale in dBm, if the user has calibrated it.
+#[derive(Clone, Copy)]
+pub struct Scale(pub Option<f64>);
+
+impl Scale {
+    pub fn level(self, dbfs: f64) -> f64 {
+        dbfs + self.0.unwrap_or(0.0)
+    }
+
+    pub fn unit(self) -> &'static str {
+        self.0.map_or("dBFS", |_| "dBm")
+    }
+
+    pub fn show(self, dbfs: f64) -> String {
+        format!("{:.1} {}", Number(self.level(dbfs)), self.unit())
+    }
+}
+
+impl Findings {
+    /// What the receiver made of the cell that was measured.
+    pub fn decoded(&self) -> Option<&CellTally> {
+        self.tally.cells.iter().find(|cell| self.is_measured(cell))
+    }
+
+    pub fn is_measured(&self, cell: &CellTally) -> bool {
+        let frame = cell.found.frame;
+        (self.analysis.cell.as_ref())
+            .is_some_and(|it| (it.chip_rate, it.parameter) == (frame.chip_rate, frame.parameter))
+    }
+
+    pub fn count(&self, standing: Standing) -> usize {
+        self.verdicts
+            .iter()
+            .filter(|it| it.standing == standing)
+            .count()
+    }
+
+    pub fn passes(&self) -> bool {
+        let is_owed =
+            |it: &Verdict| it.standing == Standing::NotMeasured && it.grade == Verdict::USER;
+        self.analysis.cell.is_some()
+            && self.count(Standing::Fail) == 0
+            && !self.verdicts.iter().any(is_owed)
+    }
+}

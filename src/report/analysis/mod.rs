@@ -1,0 +1,10 @@
+//! The analyser's measurements as text, as JSON and as a page.
+
+mod findings;
+pub mod json;
+pub mod page;
+mod plots;
+mod tables;
+pub mod text;
+
+pub use findings::{Findings, Scale, Source};

@@ -1,0 +1,167 @@
+//! The findings as one HTML page. It has no script and loads nothing, and `maud` escapes every
+//! text. Only the style and the plots, which hold none of others' words, go in as they are.
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::findings::Findings;
+use super::plots;
+use super::tables::{self, Facts, Table, VerdictText, quoted};
+use crate::error::Result;
+use crate::measure::{CellFigures, Quantity, Standing, Verdict};
+
+const STYLE: &str = include_str!("page.css");
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+
+pub fn write(findings: &Findings) -> Result<String> {
+    let (title, source) = (tables::title(findings), quoted(&findings.source.name));
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                link rel="icon" href="data:,";
+                title { (title) ": " (source) }
+                style { (PreEscaped(STYLE)) }
+            }
+            body {
+                header {
+                    div {
+                        h1 { (title) }
+                        p #source { (source) }
+                    }
+                    @if findings.analysis.cell.is_some() {
+                        @let (class, word) = if findings.passes() { ("pass", "Pass") } else { ("fail", "Fail") };
+                        p #conclusion .(class) { strong { (word) } (tables::conclusion(findings)) }
+                    }
+                }
+                main {
+                    section #verdicts { @for verdict in &findings.verdicts { (card(verdict)) } }
+                    @for note in tables::verdict_notes(findings) { p.note { (note) } }
+                    section #identity { (list(&identity(findings))) }
+                    section.plots {
+                        (spectrum(findings)?)
+                        @if let Some(cell) = &findings.analysis.cell { (cell_plots(findings, cell)?) }
+                        @if let Some(channels) = tables::channels(findings) { (table(&channels)) }
+                    }
+                    section #figures {
+                        @for (title, facts) in tables::figures(findings) { div { h2 { (title) } (list(&facts)) } }
+                    }
+                    @for details in tables::details(findings) { (table(&details)) }
+                }
+                footer.note { "Measured by utdd " (env!("CARGO_PKG_VERSION")) ". Its docs/measurements.md defines each figure." }
+            }
+        }
+    };
+    Ok(page.into_string())
+}
+
+fn identity(findings: &Findings) -> Facts {
+    let mut facts = tables::identity(findings);
+    facts.extend(
+        findings
+            .source
+            .description
+            .as_deref()
+            .map(|text| ("Description", quoted(text))),
+    );
+    facts
+}
+
+fn card(verdict: &Verdict) -> Markup {
+    let VerdictText {
+        name,
+        result,
+        value,
+        limit,
+        grade,
+    } = VerdictText::of(verdict);
+    let class = match verdict.standing {
+        Standing::Pass => "pass",
+        Standing::Fail => "fail",
+        Standing::NotMeasured => "open",
+    };
+    html! {
+        div.card.(class) {
+            h3 { (name) }
+            p.value { @if verdict.value.is_some() { (value) " " } span.result { (result) } }
+            @if let Some(reason) = &verdict.left_out { p { (reason) } }
+            p { (limit) " (" (grade) ")" }
+        }
+    }
+}
+
+fn list(facts: &Facts) -> Markup {
+    html! { dl { @for (label, words) in facts { div { dt { (label) } dd { (words) } } } } }
+}
+
+fn table(table: &Table) -> Markup {
+    html! {
+        section.table {
+            h2 { (table.title) }
+            div.scroll { table {
+                @for heading in &table.rows[..1] {
+                    thead { tr { @for (column, cell) in heading.iter().enumerate() { th.text[column < table.text_columns] { (cell) } } } }
+                }
+                tbody { @for row in &table.rows[1..] {
+                    tr { @for (column, cell) in row.iter().enumerate() { td.text[column < table.text_columns] { (cell) } } }
+                } }
+            } }
+            @for note in &table.notes { p.note { (note) } }
+        }
+    }
+}
+
+fn figure(id: &str, title: &str, svg: &str, caption: &str) -> Markup {
+    html! { figure id=(id) { h2 { (title) } (PreEscaped(svg)) figcaption.note { (caption) } } }
+}
+
+fn spectrum(findings: &Findings) -> Result<Markup> {
+    let resolution_khz = findings.analysis.spectrum.resolution_hz / 1e3;
+    let mut caption = format!("Mean power in {resolution_khz:.1} kHz.");
+    if findings.analysis.cell.is_some() {
+        caption += " Shaded: the carrier, and each neighbour with its ACLR.";
+    }
+    Ok(figure(
+        "spectrum",
+        "Spectrum",
+        &plots::spectrum(&findings.analysis, findings.scale)?,
+        &caption,
+    ))
+}
+
+fn cell_plots(findings: &Findings, cell: &CellFigures) -> Result<Markup> {
+    let limit = findings
+        .verdicts
+        .iter()
+        .find(|it| it.quantity == Quantity::Evm)
+        .map(|it| it.limit);
+    let legend = format!(
+        "Bars: all bursts. Marks: the worst burst. The limit, in red if it is near, is {} %.",
+        limit.unwrap_or_default()
+    );
+    let notes = [legend].into_iter().chain(tables::left_out(cell));
+    let relative = if cell.slots_are_relative {
+        " Slots count from the P-CCPCH's."
+    } else {
+        ""
+    };
+    Ok(html! {
+        (figure("power", "Power against time", &plots::power(cell, findings.scale)?, &format!("Through the matched filter. Dark: the mean of all frames. Light: the highest.{relative}")))
+        (figure("codes", "Code domain power", &plots::codes(cell)?, "Each code's power in dB against the beacon. A lower spreading factor is wider."))
+        figure #constellations {
+            h2 { "Constellations" }
+            div.multiples.few[cell.slots.len() <= 2].many[cell.slots.len() > 6] {
+                @for slot in &cell.slots { (PreEscaped(plots::constellation(slot)?)) }
+            }
+            figcaption.note {
+                "I across and Q up, with every code scaled to a power of 1."
+                @if cell.slots.iter().any(|it| it.symbols_are_equalised) { " * Equalised, because of echoes or a foreign modulation." }
+            }
+        }
+        (figure("delays", "Delay profile", &plots::delays(cell)?, "Each midamble against its own strongest tap. Blue: the beacon. Orange: the uplink. Grey: the rest."))
+        (figure("evm", "EVM by slot", &plots::evm(cell, limit)?, &notes.collect::<Vec<String>>().join(" ")))
+        (figure("ccdf", "Power distribution (CCDF)", &plots::ccdf(cell)?, "Blue: the bursts. Grey: Gaussian noise."))
+    })
+}

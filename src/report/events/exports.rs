@@ -1,0 +1,236 @@
+//! The files that events go into: a pcap, a learnt configuration, transport data and annotations.
+
+use std::fs::File;
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use super::options::{Context, DataRequest, OutputOptions};
+use super::readable::slot_name;
+use super::tally::is_same_cell;
+use crate::air::band::hz_to_uarfcn;
+use crate::capture::{Annotation, Annotations};
+use crate::coding::bits::pack;
+use crate::error::{Error, Result};
+use crate::report::pcap::{GsmtapWriter, Reception};
+use crate::report::words::{Number, counted, listed};
+use crate::rx::broadcast::Broadcast;
+use crate::rx::{Block, Burst, Event, Frame};
+use crate::text::printable;
+
+/// The open files of a run.
+pub(super) struct Exports {
+    pcap: Option<GsmtapWriter>,
+    config_path: Option<PathBuf>,
+    /// The cell whose configuration was saved.
+    saved_cell: Option<Frame>,
+    data: Vec<DataFile>,
+    annotations: Option<Annotations>,
+    /// The Unix time of the first sample, or zero.
+    epoch: Duration,
+    sample_rate_hz: f64,
+    centre_hz: Option<f64>,
+    /// Where the latest cell's carrier lies in the samples.
+    offset_hz: f64,
+}
+
+impl Exports {
+    pub fn create(options: &OutputOptions, context: &Context) -> Result<Self> {
+        let epoch = context
+            .started
+            .map(|time| time.duration_since(SystemTime::UNIX_EPOCH));
+        Ok(Self {
+            pcap: options
+                .pcap
+                .as_deref()
+                .map(GsmtapWriter::create)
+                .transpose()?,
+            config_path: options.save_config.clone(),
+            saved_cell: None,
+            data: options
+                .save_data
+                .iter()
+                .map(DataFile::create)
+                .collect::<Result<_>>()?,
+            annotations: context.annotations.clone(),
+            epoch: epoch.and_then(Result::ok).unwrap_or_default(),
+            sample_rate_hz: context.stream.sample_rate_hz,
+            centre_hz: context.stream.frequency_hz,
+            offset_hz: 0.0,
+        })
+    }
+
+    /// Writes what `event` adds to the files. Returns `false` if the reader of one has gone.
+    pub fn write(&mut self, event: Event) -> Result<bool> {
+        match event {
+            Event::Cell(cell) => self.offset_hz = cell.frequency_offset_hz,
+            Event::Broadcast(frame, Broadcast::Message(message)) => {
+                let reception = self.reception(frame);
+                return (self.pcap.as_mut())
+                    .map_or(Ok(true), |pcap| pcap.write(message, reception));
+            }
+            Event::Broadcast(frame, Broadcast::Channels(cell)) => {
+                if let Some(path) = &self.config_path
+                    && is_same_cell(*self.saved_cell.get_or_insert(frame), frame)
+                {
+                    return written(path, create(path)?.write_all(cell.text.as_bytes()));
+                }
+            }
+            Event::Block(block) => {
+                for file in &mut self.data {
+                    if !file.write(&block)? {
+                        return Ok(false);
+                    }
+                }
+            }
+            Event::Burst(burst) => {
+                if let Some(annotations) = &self.annotations {
+                    annotations.add(self.annotation(burst));
+                }
+            }
+            _ => {}
+        }
+        Ok(true)
+    }
+
+    /// Completes the files, and says what they hold.
+    pub fn finish(&mut self) -> Result<()> {
+        match (&self.config_path, self.saved_cell) {
+            (Some(path), Some(cell)) => {
+                tracing::info!(
+                    "Saved the channels of cell {} in {}",
+                    cell.parameter,
+                    shown(path)
+                );
+            }
+            (Some(path), None) => tracing::warn!(
+                "{} was not written, because no SIB5 was received; that can take 1.4 s of a cell that broadcasts it",
+                shown(path)
+            ),
+            (None, _) => {}
+        }
+        self.data.iter_mut().try_for_each(DataFile::finish)
+    }
+
+    fn reception(&self, frame: Frame) -> Reception {
+        Reception {
+            time: self.epoch + Duration::try_from_secs_f64(frame.time_s).unwrap_or_default(),
+            sfn: frame.sfn.unwrap_or_default().get(),
+            parameter: frame.parameter.get(),
+            uarfcn: self.centre_hz.map(|hz| hz_to_uarfcn(hz + self.offset_hz)),
+        }
+    }
+
+    fn annotation(&self, burst: &Burst) -> Annotation {
+        let Frame {
+            chip_rate,
+            parameter,
+            sfn,
+            ..
+        } = burst.frame;
+        let sample_at = |time_s: f64| (time_s * self.sample_rate_hz).round() as u64;
+        let end_s = burst.time_s + burst.burst.active_chips() as f64 / chip_rate.hz();
+        let half_width_hz = chip_rate.bandwidth_hz() / 2.0;
+        let sfn = sfn.map_or(String::new(), |sfn| format!(", SFN {sfn}"));
+        let codes = listed(burst.codes.iter().map(|it| it.code));
+        Annotation {
+            first_sample: sample_at(burst.time_s),
+            samples: sample_at(end_s) - sample_at(burst.time_s),
+            band_hz: Some((
+                self.offset_hz - half_width_hz,
+                self.offset_hz + half_width_hz,
+            )),
+            label: slot_name(burst),
+            comment: format!(
+                "cell {parameter}{sfn}, SNR {:.1} dB, codes {codes}",
+                Number(burst.snr_db)
+            ),
+        }
+    }
+}
+
+/// The bits of one transport channel, block after block, as `data = "file"` reads them.
+struct DataFile {
+    request: DataRequest,
+    output: BufWriter<Box<dyn Write>>,
+    /// The cell, channel and transport channel that fitted first. No other gets in.
+    owner: Option<(Frame, String, String)>,
+    /// Between blocks, the few bits that do not fill a byte.
+    pending: Vec<u8>,
+    blocks: u64,
+    failed: u64,
+}
+
+impl DataFile {
+    fn create(request: &DataRequest) -> Result<Self> {
+        Ok(Self {
+            request: request.clone(),
+            output: BufWriter::new(create(&request.path)?),
+            owner: None,
+            pending: Vec::new(),
+            blocks: 0,
+            failed: 0,
+        })
+    }
+
+    fn write(&mut self, block: &Block) -> Result<bool> {
+        if !self.request.fits(block.channel, block.transport) {
+            return Ok(true);
+        }
+        let own = || (block.frame, block.channel.into(), block.transport.into());
+        let (cell, channel, transport) = self.owner.get_or_insert_with(own);
+        if !is_same_cell(*cell, block.frame)
+            || channel != block.channel
+            || transport != block.transport
+        {
+            return Ok(true);
+        }
+        self.blocks += 1;
+        self.failed += u64::from(block.crc_ok == Some(false));
+        self.pending.extend_from_slice(block.bits);
+        self.put(self.pending.len() / 8 * 8)
+    }
+
+    fn put(&mut self, bits: usize) -> Result<bool> {
+        let result =
+            pack(&self.pending[..bits]).try_for_each(|byte| self.output.write_all(&[byte]));
+        self.pending.drain(..bits);
+        written(&self.request.path, result)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.put(self.pending.len())?;
+        written(&self.request.path, self.output.flush())?;
+        let (name, path) = (printable(&self.request.name), shown(&self.request.path));
+        let blocks = counted(self.blocks, "block");
+        match (self.blocks, self.failed) {
+            (0, _) => tracing::warn!("no block of `{name}` was received, so {path} is empty"),
+            (_, 0) => tracing::info!("Saved {blocks} of `{name}` in {path}"),
+            (_, failed) => tracing::warn!(
+                "{path} holds {blocks} of `{name}`, of which {failed} failed the CRC and are as they were received"
+            ),
+        }
+        Ok(())
+    }
+}
+
+fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+fn create(path: &Path) -> Result<Box<dyn Write>> {
+    if path == Path::new("-") {
+        return Ok(Box::new(io::stdout()));
+    }
+    let failure = |cause| Error::Io(format!("cannot create {}: {cause}", shown(path)));
+    Ok(Box::new(File::create(path).map_err(failure)?))
+}
+
+/// Whether the reader of `path` is still there, if nothing worse went wrong.
+fn written(path: &Path, result: io::Result<()>) -> Result<bool> {
+    match result {
+        Ok(()) => Ok(true),
+        Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(false),
+        Err(cause) => Err(Error::Io(format!("cannot write {}: {cause}", shown(path)))),
+    }
+}

@@ -1,0 +1,446 @@
+//! Events as JSON lines. Writing one allocates nothing.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Display, Write};
+
+use serde::{Serialize, Serializer};
+use serde_json::{Map, Value};
+
+use crate::air::{Command, Sfn};
+use crate::report::words::Hex;
+use crate::rrc::identity::Plmn;
+use crate::rx::broadcast::Broadcast;
+use crate::rx::{self, Commands, Event, Frame, Reading, SkipReason, Summary};
+
+/// The names here are a promise to scripts: add to them, and never change one.
+#[derive(Serialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+enum Line<'a> {
+    Cell {
+        chip_rate: f64,
+        parameter: u8,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        sch_case: Option<u8>,
+        frequency_offset_hz: Rounded<1>,
+        clock_ppm: Rounded<2>,
+        snr_db: Rounded<1>,
+        level_dbfs: Rounded<1>,
+        cycling: bool,
+        sctd: bool,
+        inverted: bool,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        reading: Option<Text<Reading>>,
+        time_s: Rounded<9>,
+    },
+    Lost(Moment),
+    Regained(Moment),
+    Bch {
+        #[serde(flatten)]
+        at: At<'a>,
+        crc_ok: Option<bool>,
+        data: Text<Hex<'a>>,
+    },
+    Block {
+        #[serde(flatten)]
+        at: At<'a>,
+        transport: &'a str,
+        index: usize,
+        crc_ok: Option<bool>,
+        bits: usize,
+        data: Text<Hex<'a>>,
+    },
+    SystemInformation {
+        parameter: u8,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        plmn: Option<Text<&'a Plmn>>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        cell_id: Option<u32>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        lac: Option<u16>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        barred: Option<bool>,
+    },
+    CommonChannels {
+        parameter: u8,
+        pccpch_slot: usize,
+        channels: Vec<CommonChannel<'a>>,
+    },
+    Paging {
+        #[serde(flatten)]
+        at: At<'a>,
+        indicators: &'a [u16],
+    },
+    PagingMessage {
+        #[serde(flatten)]
+        at: At<'a>,
+        records: usize,
+        causes: &'a [&'static str],
+        system_information_changes: bool,
+    },
+    Control {
+        #[serde(flatten)]
+        at: At<'a>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        tfci: Option<usize>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        tpc: Option<Text<Letters<'a>>>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        ss: Option<Text<Letters<'a>>>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        tpc_symbols: Option<Text<Letters<'a>>>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        ss_symbols: Option<Text<Letters<'a>>>,
+    },
+    Access {
+        #[serde(flatten)]
+        at: At<'a>,
+        signature: u8,
+        arrival_chips: f64,
+        level_dbfs: Rounded<1>,
+        snr_db: Rounded<1>,
+    },
+    Fpach {
+        #[serde(flatten)]
+        at: At<'a>,
+        signature: u8,
+        relative_subframe: u8,
+        arrival_eighths: u16,
+        power_command: u8,
+    },
+    Burst {
+        #[serde(flatten)]
+        at: At<'a>,
+        slot: usize,
+        slot_is_relative: bool,
+        time_s: Rounded<9>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        burst: Option<u8>,
+        power_db: Rounded<1>,
+        snr_db: Rounded<1>,
+        midamble_shifts: u8,
+        midambles: Vec<Midamble>,
+        codes: Vec<Code<'a>>,
+    },
+    Gap {
+        sample: u64,
+        lost: u64,
+    },
+    Loop {
+        #[serde(flatten)]
+        at: Moment,
+        frames: u64,
+        period_s: Rounded<9>,
+    },
+    Skipped {
+        #[serde(flatten)]
+        at: At<'a>,
+        transport: &'a str,
+        ttis: u64,
+        reason: &'static str,
+    },
+    Summary {
+        blocks_ok: u64,
+        blocks_failed: u64,
+        blocks_unchecked: u64,
+        ttis_skipped: u64,
+        skipped: BTreeMap<&'static str, u64>,
+        cells: u64,
+        malformed_messages: u64,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        search: Option<Text<rx::SearchProgress>>,
+        #[serde(flatten)]
+        more: &'a Map<String, Value>,
+    },
+}
+
+/// Where an event belongs.
+#[derive(Serialize)]
+struct At<'a> {
+    parameter: u8,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    channel: Option<&'a str>,
+    sfn: Option<u16>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    subframe: Option<usize>,
+}
+
+impl<'a> At<'a> {
+    fn new(frame: Frame, channel: Option<&'a str>, subframe: Option<usize>) -> Self {
+        Self {
+            parameter: frame.parameter.get(),
+            channel,
+            sfn: frame.sfn.map(Sfn::get),
+            subframe,
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Moment {
+    parameter: u8,
+    time_s: Rounded<9>,
+}
+
+impl From<Frame> for Moment {
+    fn from(frame: Frame) -> Self {
+        Self {
+            parameter: frame.parameter.get(),
+            time_s: Rounded(frame.time_s),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct CommonChannel<'a> {
+    name: &'a str,
+    kind: &'static str,
+    slots: Vec<usize>,
+    codes: Vec<Text<crate::air::Code>>,
+}
+
+#[derive(Serialize)]
+struct Midamble {
+    shift: u8,
+    reversed: bool,
+    power_db: Rounded<1>,
+    delay_chips: Rounded<2>,
+    snr_db: Rounded<1>,
+}
+
+#[derive(Serialize)]
+struct Code<'a> {
+    code: Text<crate::air::Code>,
+    midamble: u8,
+    power_db: Rounded<1>,
+    snr_db: Rounded<1>,
+    modulation: Text<rx::Alphabet>,
+    bits: usize,
+    data: Option<Text<Hex<'a>>>,
+}
+
+/// A number with no more decimals than mean something.
+struct Rounded<const DECIMALS: i32>(f64);
+
+impl<const DECIMALS: i32> Serialize for Rounded<DECIMALS> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let scale = 10f64.powi(DECIMALS);
+        // Adding zero turns -0 into 0.
+        serializer.serialize_f64((self.0 * scale).round() / scale + 0.0)
+    }
+}
+
+/// A value that is written as the string that it displays.
+struct Text<T>(T);
+
+impl<T: Display> Serialize for Text<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&self.0)
+    }
+}
+
+/// Commands, a letter each.
+pub(super) struct Letters<'a>(pub &'a [Command]);
+
+impl Display for Letters<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|it| f.write_char(it.letter()))
+    }
+}
+
+/// Appends the line of `event`, if it has one.
+pub(super) fn write(event: Event, text: &mut Vec<u8>) {
+    if let Some(line) = line_of(event) {
+        append(&line, text);
+    }
+}
+
+/// Appends the last line, with the fields that a command has `more`.
+pub(super) fn write_summary(
+    summary: &Summary,
+    skipped: &BTreeMap<SkipReason, u64>,
+    more: &Map<String, Value>,
+    text: &mut Vec<u8>,
+) {
+    let line = Line::Summary {
+        blocks_ok: summary.blocks_ok,
+        blocks_failed: summary.blocks_failed,
+        blocks_unchecked: summary.blocks_unchecked,
+        ttis_skipped: summary.ttis_skipped,
+        skipped: skipped
+            .iter()
+            .map(|(&reason, &ttis)| (keyword(reason), ttis))
+            .collect(),
+        cells: summary.cells,
+        malformed_messages: summary.malformed_messages,
+        search: (summary.cells == 0).then_some(Text(summary.search)),
+        more,
+    };
+    append(&line, text);
+}
+
+fn keyword(reason: SkipReason) -> &'static str {
+    match reason {
+        SkipReason::Start => "start",
+        SkipReason::End => "end",
+        SkipReason::Gap => "gap",
+        SkipReason::Jump => "jump",
+        SkipReason::UnknownSfn => "unknown_sfn",
+        SkipReason::NoBeacon => "no_beacon",
+    }
+}
+
+fn append(line: &Line, text: &mut Vec<u8>) {
+    serde_json::to_writer(&mut *text, line).expect("every key is a string, and memory takes all");
+    text.push(b'\n');
+}
+
+fn line_of(event: Event<'_>) -> Option<Line<'_>> {
+    Some(match event {
+        Event::Cell(cell) => cell_line(cell),
+        Event::Lost(frame) => Line::Lost(frame.into()),
+        Event::Regained(frame) => Line::Regained(frame.into()),
+        Event::Bch(block) => Line::Bch {
+            at: At::new(block.frame, None, None),
+            crc_ok: block.crc_ok,
+            data: Text(Hex(block.bits)),
+        },
+        Event::Block(block) => Line::Block {
+            at: At::new(block.frame, Some(block.channel), block.subframe),
+            transport: block.transport,
+            index: block.index,
+            crc_ok: block.crc_ok,
+            bits: block.bits.len(),
+            data: Text(Hex(block.bits)),
+        },
+        Event::Broadcast(frame, broadcast) => broadcast_line(frame, broadcast)?,
+        Event::Paging(paging) => Line::Paging {
+            at: At::new(paging.frame, Some(paging.channel), None),
+            indicators: paging.indicators,
+        },
+        Event::Control(control) => control_line(control),
+        Event::Access(access) => Line::Access {
+            at: At::new(access.frame, None, Some(access.subframe)),
+            signature: access.signature,
+            arrival_chips: access.arrival_chips,
+            level_dbfs: Rounded(access.level_dbfs),
+            snr_db: Rounded(access.snr_db),
+        },
+        Event::Fpach(fpach) => Line::Fpach {
+            at: At::new(fpach.frame, Some(fpach.channel), Some(fpach.subframe)),
+            signature: fpach.answer.signature,
+            relative_subframe: fpach.answer.relative_subframe,
+            arrival_eighths: fpach.answer.arrival_eighths,
+            power_command: fpach.answer.power_command,
+        },
+        Event::Burst(burst) => burst_line(burst),
+        Event::Gap(rx::Gap { sample, lost }) => Line::Gap { sample, lost },
+        Event::Loop(it) => Line::Loop {
+            at: it.frame.into(),
+            frames: it.frames,
+            period_s: Rounded(it.period_s),
+        },
+        Event::Skipped(it) => Line::Skipped {
+            at: At::new(it.frame, Some(it.channel), None),
+            transport: it.transport,
+            ttis: it.ttis,
+            reason: keyword(it.reason),
+        },
+        Event::Summary(_) => return None,
+    })
+}
+
+fn cell_line(cell: rx::FoundCell) -> Line<'static> {
+    Line::Cell {
+        chip_rate: cell.frame.chip_rate.mcps(),
+        parameter: cell.frame.parameter.get(),
+        sch_case: cell.sch_case.map(|case| case.number()),
+        frequency_offset_hz: Rounded(cell.frequency_offset_hz),
+        clock_ppm: Rounded(cell.clock_ppm),
+        snr_db: Rounded(cell.snr_db),
+        level_dbfs: Rounded(cell.level_dbfs),
+        cycling: cell.cycling,
+        sctd: cell.sctd,
+        inverted: cell.inverted,
+        reading: (cell.reading != Reading::default()).then_some(Text(cell.reading)),
+        time_s: Rounded(cell.frame.time_s),
+    }
+}
+
+fn broadcast_line(frame: Frame, broadcast: &Broadcast) -> Option<Line<'_>> {
+    let parameter = frame.parameter.get();
+    match broadcast {
+        Broadcast::Identity(identity) => Some(Line::SystemInformation {
+            parameter,
+            plmn: identity.plmn.as_ref().map(Text),
+            cell_id: identity.cell_id,
+            lac: identity.lac,
+            barred: identity.barred,
+        }),
+        Broadcast::Channels(cell) => Some(Line::CommonChannels {
+            parameter,
+            pccpch_slot: cell.pccpch_slot(),
+            channels: (cell.channels.iter())
+                .map(|channel| CommonChannel {
+                    name: &channel.name,
+                    kind: channel.kind.keyword(),
+                    slots: channel.slots().collect(),
+                    codes: channel.codes().map(Text).collect(),
+                })
+                .collect(),
+        }),
+        Broadcast::Paging(paging) => Some(Line::PagingMessage {
+            at: At::new(frame, None, None),
+            records: paging.causes.len(),
+            causes: &paging.causes,
+            system_information_changes: paging.system_information_changes,
+        }),
+        Broadcast::Message(_) | Broadcast::Refused(_) => None,
+    }
+}
+
+fn control_line<'a>(control: rx::Control<'a>) -> Line<'a> {
+    let majority = |commands: Commands<'a>| Text(Letters(commands.majority));
+    let symbols = |commands: Commands<'a>| {
+        (!commands.are_unanimous()).then_some(Text(Letters(commands.symbols)))
+    };
+    Line::Control {
+        at: At::new(control.frame, Some(control.channel), None),
+        tfci: control.tfci,
+        tpc: control.tpc.map(majority),
+        ss: control.ss.map(majority),
+        tpc_symbols: control.tpc.and_then(symbols),
+        ss_symbols: control.ss.and_then(symbols),
+    }
+}
+
+fn burst_line(burst: &rx::Burst) -> Line<'_> {
+    let has_subframes = burst.frame.chip_rate.periods() > 1;
+    let midambles = burst.midambles.iter().map(|midamble| Midamble {
+        shift: midamble.shift,
+        reversed: midamble.reversed,
+        power_db: Rounded(midamble.power_db),
+        delay_chips: Rounded(midamble.delay_chips),
+        snr_db: Rounded(midamble.snr_db),
+    });
+    let codes = burst.codes.iter().map(|code| Code {
+        code: Text(code.code),
+        midamble: code.midamble,
+        power_db: Rounded(code.power_db),
+        snr_db: Rounded(code.snr_db),
+        modulation: Text(code.modulation),
+        bits: code.bits.as_ref().map_or(0, Vec::len),
+        data: code.bits.as_deref().map(|bits| Text(Hex(bits))),
+    });
+    Line::Burst {
+        at: At::new(burst.frame, None, has_subframes.then_some(burst.subframe)),
+        slot: burst.slot,
+        slot_is_relative: burst.slot_is_relative,
+        time_s: Rounded(burst.time_s),
+        burst: (!has_subframes).then(|| burst.burst.number()),
+        power_db: Rounded(burst.power_db),
+        snr_db: Rounded(burst.snr_db),
+        midamble_shifts: burst.midamble_shifts,
+        midambles: midambles.collect(),
+        codes: codes.collect(),
+    }
+}

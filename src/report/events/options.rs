@@ -1,0 +1,135 @@
+//! What a report is to print and to save, and what it knows of its run.
+
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use crate::capture::{Annotations, refuse_overwrite};
+use crate::cell::Cell;
+use crate::error::{Error, Result};
+use crate::report::words::listed;
+use crate::rx::Settings;
+use crate::stream::StreamInfo;
+use crate::text::printable;
+
+/// What to print and to save. Each field is the flag of that name.
+#[derive(Debug, Clone, Default)]
+pub struct OutputOptions {
+    pub json: bool,
+    pub blocks: bool,
+    pub bursts: bool,
+    pub pcap: Option<PathBuf>,
+    pub save_config: Option<PathBuf>,
+    pub save_data: Vec<DataRequest>,
+}
+
+/// What a report knows of its run.
+pub struct Context<'a> {
+    pub stream: StreamInfo,
+    pub settings: &'a Settings,
+    /// When the first sample was taken, if that is known.
+    pub started: Option<SystemTime>,
+    /// Where the bursts are noted, if they are to be.
+    pub annotations: Option<Annotations>,
+    /// Where the command writes samples itself.
+    pub record: Option<&'a Path>,
+}
+
+impl OutputOptions {
+    /// Fails if a file would overwrite one of `inputs` or another of the run, which has `record`
+    /// too, or if a channel is named that `cell` lacks. To be called before any file is created.
+    pub fn check(
+        &self,
+        inputs: &[PathBuf],
+        record: Option<&Path>,
+        cell: Option<&Cell>,
+    ) -> Result<()> {
+        let outputs: Vec<_> = self.paths().chain(record).collect();
+        let whole = |path: &Path| {
+            path.canonicalize()
+                .or_else(|_| std::path::absolute(path))
+                .ok()
+        };
+        for (index, &path) in outputs.iter().enumerate() {
+            refuse_overwrite(path, inputs)?;
+            if self.json && path == Path::new("-") {
+                return Err(Error::Input(
+                    "--json needs standard output; give the other output a file name in place of -"
+                        .into(),
+                ));
+            }
+            if outputs[..index]
+                .iter()
+                .any(|other| whole(other) == whole(path))
+            {
+                return Err(Error::Input(format!(
+                    "two outputs are named {}; give each a name of its own",
+                    printable(&path.to_string_lossy())
+                )));
+            }
+        }
+        let mut requests = self.save_data.iter();
+        cell.map_or(Ok(()), |cell| requests.try_for_each(|it| it.check(cell)))
+    }
+
+    pub(super) fn paths(&self) -> impl Iterator<Item = &Path> {
+        let data = self.save_data.iter().map(|request| &request.path);
+        let all = self.pcap.iter().chain(&self.save_config).chain(data);
+        all.map(PathBuf::as_path)
+    }
+}
+
+/// `--save-data`: whose blocks go into which file.
+#[derive(Debug, Clone)]
+pub struct DataRequest {
+    pub(super) name: String,
+    pub path: PathBuf,
+}
+
+impl DataRequest {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let parts = text
+            .split_once('=')
+            .filter(|(name, path)| !name.is_empty() && !path.is_empty());
+        let (name, path) = parts.ok_or("give a channel and a file, as in speech/dtch=out.bin")?;
+        Ok(Self {
+            name: name.into(),
+            path: path.into(),
+        })
+    }
+
+    pub(super) fn fits(&self, channel: &str, transport: &str) -> bool {
+        let after_channel = self.name.strip_prefix(channel);
+        self.name == channel
+            || self.name == transport
+            || after_channel.and_then(|rest| rest.strip_prefix('/')) == Some(transport)
+    }
+
+    /// Fails unless the name is that of exactly one of `cell`'s transport channels.
+    pub fn check(&self, cell: &Cell) -> Result<()> {
+        let all = cell.channels.iter().flat_map(|channel| {
+            let transports = channel.cctrch().into_iter().flat_map(|it| &it.transports);
+            transports.map(|transport| (channel.name.as_str(), transport.name.as_str()))
+        });
+        let all: Vec<_> = all.collect();
+        let cause = match all
+            .iter()
+            .filter(|(one, other)| self.fits(one, other))
+            .count()
+        {
+            1 => return Ok(()),
+            0 => "no transport channel",
+            _ => "several transport channels",
+        };
+        let choices = match all.is_empty() {
+            true => "none".into(),
+            false => listed(
+                all.iter()
+                    .map(|(channel, transport)| format!("{channel}/{transport}")),
+            ),
+        };
+        Err(Error::Input(format!(
+            "--save-data: `{}` names {cause}; the configuration has {choices}",
+            printable(&self.name)
+        )))
+    }
+}

@@ -1,0 +1,401 @@
+//! Events for people: a line for each as it happens, and a table of each cell at the end.
+
+use std::fmt::Write;
+
+use super::json::Letters;
+use super::tally::{CellTally, Tally, TransportTally};
+use super::timeline::Timeline;
+use crate::cell::Cell;
+use crate::report::output::{Paint, table};
+use crate::report::words::{Hex, Number, counted, listed, or_blank};
+use crate::rx::broadcast::{Broadcast, Identity, Paging};
+use crate::rx::{Block, Burst, Control, Event, FoundCell, Frame, Loop};
+
+/// The bits of a block that are shown, unless all are asked for.
+const PREVIEW_BITS: usize = 96;
+
+/// Puts events into words.
+pub(super) struct EventText {
+    pub paint: Paint,
+    pub sample_rate_hz: f64,
+    pub shows_all_bits: bool,
+}
+
+impl EventText {
+    /// Adds the lines of `event`, if it has any.
+    pub fn write(&mut self, event: Event, timeline: &mut Timeline) {
+        let (time_s, frame, words) = match event {
+            Event::Gap(gap) => {
+                let words = format!(
+                    "gap: {} samples are missing from sample {}",
+                    gap.lost, gap.sample
+                );
+                let time_s = gap.sample as f64 / self.sample_rate_hz;
+                (time_s, None, self.paint.styled(Paint::BAD, words))
+            }
+            _ => match self.describe(event) {
+                Some((frame, words)) => (frame.time_s, Some(frame), words),
+                None => return,
+            },
+        };
+        timeline.add(time_s, frame, words);
+    }
+
+    fn describe(&self, event: Event) -> Option<(Frame, String)> {
+        Some(match event {
+            Event::Cell(cell) => {
+                let found = format!("found a {} cell", cell.frame.chip_rate);
+                let found = self.paint.styled(Paint::HEADING, found);
+                (
+                    cell.frame,
+                    format!(
+                        "{found}, carrier {:+.0} Hz",
+                        Number(cell.frequency_offset_hz)
+                    ),
+                )
+            }
+            Event::Lost(frame) => (frame, self.paint.styled(Paint::BAD, "lost the cell")),
+            Event::Regained(frame) => (frame, "found the cell again".into()),
+            Event::Loop(it) => (it.frame, format!("the signal loops {}", period(it))),
+            Event::Skipped(it) => {
+                let ttis = counted(it.ttis, "TTI");
+                (
+                    it.frame,
+                    format!(
+                        "{}/{}: skipped {ttis} {}",
+                        it.channel, it.transport, it.reason
+                    ),
+                )
+            }
+            Event::Bch(block) => (block.frame, self.block("BCH", &block)),
+            Event::Block(block) => {
+                let name = format!("{}/{} #{}", block.channel, block.transport, block.index);
+                (block.frame, self.block(&name, &block))
+            }
+            Event::Broadcast(frame, Broadcast::Identity(it)) => (frame, identity(it)),
+            Event::Broadcast(frame, Broadcast::Channels(it)) => (frame, common_channels(it)),
+            Event::Broadcast(frame, Broadcast::Paging(it)) => (frame, paging(it)),
+            Event::Paging(it) if it.indicators.is_empty() => {
+                (it.frame, format!("{}: no paging indicator", it.channel))
+            }
+            Event::Paging(it) => (
+                it.frame,
+                format!(
+                    "{}: paging indicators {}",
+                    it.channel,
+                    listed(it.indicators)
+                ),
+            ),
+            Event::Control(it) => (it.frame, control(&it)),
+            Event::Access(it) => {
+                let words = format!(
+                    "SYNC-UL {} in sub-frame {}, {} chips {}, SNR {:.1} dB",
+                    it.signature,
+                    it.subframe,
+                    it.arrival_chips.abs(),
+                    if it.arrival_chips < 0.0 {
+                        "early"
+                    } else {
+                        "late"
+                    },
+                    Number(it.snr_db)
+                );
+                (it.frame, words)
+            }
+            Event::Fpach(it) => {
+                let words = format!(
+                    "{}: answers SYNC-UL {}, arrival {} chips, power command {}",
+                    it.channel,
+                    it.answer.signature,
+                    f64::from(it.answer.arrival_eighths) / 8.0,
+                    it.answer.power_command
+                );
+                (it.frame, words)
+            }
+            Event::Burst(burst) => (
+                Frame {
+                    time_s: burst.time_s,
+                    ..burst.frame
+                },
+                self.burst(burst),
+            ),
+            Event::Broadcast(..) | Event::Gap(_) | Event::Summary(_) => return None,
+        })
+    }
+
+    fn block(&self, name: &str, block: &Block) -> String {
+        let verdict = match block.crc_ok {
+            Some(true) => self.paint.styled(Paint::GOOD, "CRC ok"),
+            Some(false) => self.paint.styled(Paint::BAD, "CRC failed"),
+            None => "no CRC".into(),
+        };
+        format!("{name}: {verdict}, {}", self.bits(block.bits))
+    }
+
+    fn bits(&self, bits: &[u8]) -> String {
+        let is_cut = !self.shows_all_bits && bits.len() > PREVIEW_BITS;
+        let (shown, more) = if is_cut {
+            (&bits[..PREVIEW_BITS], "...")
+        } else {
+            (bits, "")
+        };
+        let hex = self
+            .paint
+            .styled(Paint::FAINT, format_args!("{}{more}", Hex(shown)));
+        format!("{} bits {hex}", bits.len())
+    }
+
+    fn burst(&self, burst: &Burst) -> String {
+        let mut words = self.paint.styled(Paint::HEADING, slot_name(burst));
+        write!(
+            words,
+            ": {}, {:.1} dB, SNR {:.1} dB",
+            burst.burst,
+            Number(burst.power_db),
+            Number(burst.snr_db)
+        )
+        .ok();
+        for it in &burst.midambles {
+            let shift = format!("{} of {}", it.shift, burst.midamble_shifts);
+            let reversed = if it.reversed { ", reversed" } else { "" };
+            write!(
+                words,
+                "\nmidamble {shift:<8} {:5.1} dB  SNR {:4.1} dB  delay {:.2} chips{reversed}",
+                Number(it.power_db),
+                Number(it.snr_db),
+                Number(it.delay_chips)
+            )
+            .ok();
+        }
+        for it in &burst.codes {
+            let bits = it
+                .bits
+                .as_ref()
+                .map_or("no bits".into(), |bits| self.bits(bits));
+            write!(
+                words,
+                "\ncode {:<12} {:5.1} dB  SNR {:4.1} dB  midamble {}, {}, {bits}",
+                it.code.to_string(),
+                Number(it.power_db),
+                Number(it.snr_db),
+                it.midamble,
+                it.modulation
+            )
+            .ok();
+        }
+        words
+    }
+}
+
+/// `slot 3`, or `slot P-CCPCH+3` where true numbers are unknown.
+pub fn slot_name(burst: &Burst) -> String {
+    let origin = if burst.slot_is_relative {
+        "P-CCPCH+"
+    } else {
+        ""
+    };
+    match burst.frame.chip_rate.periods() {
+        1 => format!("slot {origin}{}", burst.slot),
+        _ => format!(
+            "slot {origin}{} of sub-frame {}",
+            burst.slot, burst.subframe
+        ),
+    }
+}
+
+/// What is known of who a cell is, in words.
+pub fn identity(identity: &Identity) -> String {
+    let fields = [
+        identity.plmn.as_ref().map(|plmn| format!("PLMN {plmn}")),
+        identity.lac.map(|lac| format!("LAC {lac}")),
+        identity.cell_id.map(|id| format!("cell identity {id}")),
+        (identity.barred).map(|barred| if barred { "barred" } else { "not barred" }.into()),
+    ];
+    listed(fields.into_iter().flatten())
+}
+
+fn common_channels(cell: &Cell) -> String {
+    let mut words = format!("SIB5: the P-CCPCH is in slot {}", cell.pccpch_slot());
+    if cell.channels.is_empty() {
+        words += ", and there is no other common channel";
+    }
+    for channel in &cell.channels {
+        write!(words, "\n{}: {}", channel.name, channel.kind).ok();
+        if !channel.physical.is_empty() {
+            write!(
+                words,
+                ", slot {}, code {}",
+                listed(channel.slots()),
+                listed(channel.codes())
+            )
+            .ok();
+        }
+    }
+    words
+}
+
+fn period(repeats: Loop) -> String {
+    format!(
+        "after {} frames ({:.1} ms)",
+        repeats.frames,
+        repeats.period_s * 1e3
+    )
+}
+
+fn paging(paging: &Paging) -> String {
+    let change = paging
+        .system_information_changes
+        .then_some("system information changes");
+    let causes = listed(paging.causes.iter().copied().chain(change));
+    format!(
+        "paging message for {}: {causes}",
+        counted(paging.causes.len() as u64, "terminal")
+    )
+}
+
+fn control(control: &Control) -> String {
+    let fields = [
+        control.tfci.map(|tfci| format!("TFCI {tfci}")),
+        control
+            .tpc
+            .map(|it| format!("TPC {}", Letters(it.majority))),
+        control.ss.map(|it| format!("SS {}", Letters(it.majority))),
+    ];
+    format!(
+        "{}: {}",
+        control.channel,
+        listed(fields.into_iter().flatten())
+    )
+}
+
+/// The tables that end a run. `centre_hz` is the radio frequency of the samples' centre.
+pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, paint: Paint) -> String {
+    let mut text = String::new();
+    for cell in &tally.cells {
+        let Frame {
+            parameter,
+            chip_rate,
+            ..
+        } = cell.found.frame;
+        let title = paint.styled(
+            Paint::HEADING,
+            format_args!("Cell {parameter}, {chip_rate}"),
+        );
+        writeln!(text, "\n{title}").ok();
+        for (label, words) in facts(cell, centre_hz) {
+            if !words.is_empty() {
+                writeln!(text, "  {label:<9} {words}").ok();
+            }
+        }
+        if !cell.transports.is_empty() {
+            write!(text, "\n{}", table(paint, 3, &block_rows(&cell.transports))).ok();
+        }
+    }
+    if tally.gaps > 0 {
+        writeln!(
+            text,
+            "\n{}, with {} samples missing",
+            counted(tally.gaps, "gap"),
+            tally.lost_samples
+        )
+        .ok();
+    }
+    if let Some(malformed @ 1..) = tally.summary.map(|summary| summary.malformed_messages) {
+        writeln!(
+            text,
+            "\n{} could not be read as RRC",
+            counted(malformed, "message")
+        )
+        .ok();
+    }
+    text
+}
+
+fn facts(cell: &CellTally, centre_hz: Option<f64>) -> [(&'static str, String); 7] {
+    let FoundCell {
+        frequency_offset_hz,
+        clock_ppm,
+        level_dbfs,
+        snr_db,
+        ..
+    } = cell.found;
+    let beacon = [
+        cell.found
+            .sch_case
+            .map(|case| format!("SCH case {}", case.number())),
+        cell.found.cycling.then(|| "parameter cycling".into()),
+        cell.found.sctd.then(|| "SCTD".into()),
+        Some(format!(
+            "{level_dbfs:.1} dBFS, SNR {snr_db:.1} dB",
+            level_dbfs = Number(level_dbfs),
+            snr_db = Number(snr_db)
+        )),
+    ];
+    let carrier = centre_hz.map(|hz| format!("{:.4} MHz, ", (hz + frequency_offset_hz) / 1e6));
+    let carrier = format!(
+        "{}{frequency_offset_hz:+.0} Hz from the centre; chip clock {clock_ppm:+.1} ppm",
+        or_blank(carrier),
+        frequency_offset_hz = Number(frequency_offset_hz),
+        clock_ppm = Number(clock_ppm)
+    );
+    let skipped =
+        (cell.skipped.iter()).map(|(reason, &ttis)| format!("{} {reason}", counted(ttis, "TTI")));
+    let counts = |counts: [(u64, &str); 2]| {
+        let seen = counts.into_iter().filter(|(count, _)| *count > 0);
+        listed(seen.map(|(count, noun)| counted(count, noun)))
+    };
+    [
+        ("network", identity(&cell.identity)),
+        ("beacon", listed(beacon.into_iter().flatten())),
+        ("carrier", carrier),
+        (
+            "paging",
+            counts([
+                (cell.indicators, "indicator"),
+                (cell.paging_records, "record"),
+            ]),
+        ),
+        (
+            "access",
+            counts([
+                (cell.accesses, "SYNC-UL"),
+                (cell.fpach_answers, "FPACH answer"),
+            ]),
+        ),
+        ("repeats", or_blank(cell.repeats.map(period))),
+        ("skipped", listed(skipped)),
+    ]
+}
+
+/// The table of blocks: a heading, then a row for each transport channel.
+pub fn block_rows(transports: &[TransportTally]) -> Vec<Vec<String>> {
+    let has_unchecked = transports.iter().any(|it| it.unchecked > 0);
+    let has_skipped = transports.iter().any(|it| it.skipped > 0);
+    let mut heading = vec![
+        "channel",
+        "transport",
+        "SFN",
+        "CRC ok",
+        "failed",
+        "error rate",
+    ];
+    heading.extend(has_unchecked.then_some("no CRC"));
+    heading.extend(has_skipped.then_some("TTIs skipped"));
+    let mut rows = vec![heading.into_iter().map(String::from).collect()];
+    for it in transports {
+        let checked = it.good + it.failed;
+        let percent = (checked > 0).then(|| 100.0 * it.failed as f64 / checked as f64);
+        let mut row = vec![
+            it.channel.clone(),
+            it.transport.clone(),
+            or_blank(it.sfns.map(|(first, last)| format!("{first} to {last}"))),
+            it.good.to_string(),
+            it.failed.to_string(),
+            or_blank(percent.map(|percent| format!("{percent:.1} %"))),
+        ];
+        row.extend(has_unchecked.then(|| it.unchecked.to_string()));
+        row.extend(has_skipped.then(|| it.skipped.to_string()));
+        rows.push(row);
+    }
+    rows
+}

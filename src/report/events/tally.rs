@@ -1,0 +1,226 @@
+//! What each cell gave over a whole run.
+
+use std::collections::BTreeMap;
+
+use crate::air::Sfn;
+use crate::cell::{Cell, Payload};
+use crate::rx::broadcast::{Broadcast, Identity};
+use crate::rx::{Block, Event, FoundCell, Frame, Loop, SkipReason, Summary};
+use crate::sim::score::BCH;
+
+/// The totals of a run.
+#[derive(Debug, Default)]
+pub struct Tally {
+    /// In the order in which they were found.
+    pub cells: Vec<CellTally>,
+    /// The receiver's own totals, once the stream has ended.
+    pub summary: Option<Summary>,
+    pub gaps: u64,
+    pub lost_samples: u64,
+}
+
+#[derive(Debug)]
+pub struct CellTally {
+    pub found: FoundCell,
+    pub identity: Identity,
+    pub transports: Vec<TransportTally>,
+    pub indicators: u64,
+    pub paging_records: u64,
+    pub accesses: u64,
+    pub fpach_answers: u64,
+    pub repeats: Option<Loop>,
+    /// The TTIs that were skipped, by reason.
+    pub skipped: BTreeMap<SkipReason, u64>,
+    /// The channels that gave signalling: a TFCI, commands, indicators or answers.
+    signalling: Vec<String>,
+}
+
+#[derive(Debug, Default)]
+pub struct TransportTally {
+    pub channel: String,
+    pub transport: String,
+    pub good: u64,
+    pub failed: u64,
+    /// Blocks with no CRC.
+    pub unchecked: u64,
+    /// TTIs that gave no block.
+    pub skipped: u64,
+    /// The first and the latest frame with a block that did not fail.
+    pub sfns: Option<(Sfn, Sfn)>,
+}
+
+impl Tally {
+    /// Counts `event`. Returns whether it is news: no mere repetition of its kind on its channel.
+    pub fn count(&mut self, event: Event) -> bool {
+        match event {
+            Event::Control(it) => self.note_signalling(it.frame, it.channel),
+            Event::Paging(it) => self.note_signalling(it.frame, it.channel),
+            Event::Fpach(it) => self.note_signalling(it.frame, it.channel),
+            _ => {}
+        }
+        let mut add = |frame, amount: usize, counter: fn(&mut CellTally) -> &mut u64| {
+            self.cell(frame).map(counter).is_some_and(|count| {
+                *count += amount as u64;
+                amount > 0 && *count == amount as u64
+            })
+        };
+        match event {
+            Event::Paging(it) => add(it.frame, it.indicators.len(), |cell| &mut cell.indicators),
+            Event::Broadcast(frame, Broadcast::Paging(it)) => {
+                add(frame, it.causes.len(), |cell| &mut cell.paging_records)
+            }
+            Event::Access(it) => add(it.frame, 1, |cell| &mut cell.accesses),
+            Event::Fpach(it) => add(it.frame, 1, |cell| &mut cell.fpach_answers),
+            Event::Bch(block) => self.count_block(&block, BCH),
+            Event::Block(block) => self.count_block(&block, (block.channel, block.transport)),
+            Event::Control(_) => false,
+            Event::Skipped(it) => {
+                let is_bch = it.channel.eq_ignore_ascii_case(BCH.0);
+                let names = if is_bch {
+                    BCH
+                } else {
+                    (it.channel, it.transport)
+                };
+                if let Some(cell) = self.cell(it.frame) {
+                    *cell.skipped.entry(it.reason).or_default() += it.ttis;
+                    cell.transport(names).skipped += it.ttis;
+                }
+                false
+            }
+            _ => {
+                self.note(event);
+                true
+            }
+        }
+    }
+
+    fn note(&mut self, event: Event) {
+        match event {
+            Event::Cell(found) => self.cells.push(CellTally {
+                found,
+                identity: Identity::default(),
+                transports: Vec::new(),
+                indicators: 0,
+                paging_records: 0,
+                accesses: 0,
+                fpach_answers: 0,
+                repeats: None,
+                skipped: BTreeMap::new(),
+                signalling: Vec::new(),
+            }),
+            Event::Loop(repeats) => {
+                if let Some(cell) = self.cell(repeats.frame) {
+                    cell.repeats = Some(repeats);
+                }
+            }
+            Event::Broadcast(frame, Broadcast::Identity(identity)) => {
+                if let Some(cell) = self.cell(frame) {
+                    cell.identity.clone_from(identity);
+                }
+            }
+            Event::Gap(gap) => {
+                self.gaps += 1;
+                self.lost_samples += gap.lost;
+            }
+            Event::Summary(summary) => self.summary = Some(summary),
+            _ => {}
+        }
+    }
+
+    fn note_signalling(&mut self, frame: Frame, channel: &str) {
+        if let Some(CellTally { signalling, .. }) = self.cell(frame)
+            && !signalling.iter().any(|known| known == channel)
+        {
+            signalling.push(channel.into());
+        }
+    }
+
+    /// The channels of `configured` that were never heard, and as `channel/transport` the
+    /// transport channels of the others that gave nothing.
+    pub fn unheard(&self, configured: &Cell) -> Vec<String> {
+        let cells = || self.cells.iter().filter(|cell| cell.found.configured);
+        let rows = || cells().flat_map(|cell| &cell.transports);
+        let mut unheard = Vec::new();
+        for channel in &configured.channels {
+            let name = &channel.name;
+            let is_uppch = matches!(channel.payload, Payload::Uppch { .. });
+            let signals =
+                |cell: &CellTally| cell.signalling.contains(name) || is_uppch && cell.accesses > 0;
+            if !cells().any(signals) && !rows().any(|row| row.channel == *name) {
+                unheard.push(name.clone());
+            } else if let Some(cctrch) = channel.cctrch() {
+                let transports = cctrch.transports.iter().map(|it| it.name.as_str());
+                let silent =
+                    transports.filter(|&it| !rows().any(|row| row.names() == (name.as_str(), it)));
+                unheard.extend(silent.map(|transport| format!("{name}/{transport}")));
+            }
+        }
+        unheard
+    }
+
+    /// The TTIs that were skipped in all cells, by reason.
+    pub fn skipped(&self) -> BTreeMap<SkipReason, u64> {
+        let mut sums = BTreeMap::new();
+        for (&reason, ttis) in self.cells.iter().flat_map(|cell| &cell.skipped) {
+            *sums.entry(reason).or_default() += ttis;
+        }
+        sums
+    }
+
+    /// The blocks so far whose CRC holds, and those whose CRC fails.
+    pub fn blocks(&self) -> (u64, u64) {
+        let transports = self.cells.iter().flat_map(|cell| &cell.transports);
+        transports.fold((0, 0), |(good, failed), it| {
+            (good + it.good, failed + it.failed)
+        })
+    }
+
+    fn cell(&mut self, frame: Frame) -> Option<&mut CellTally> {
+        let mut latest_first = self.cells.iter_mut().rev();
+        latest_first.find(|cell| is_same_cell(cell.found.frame, frame))
+    }
+
+    fn count_block(&mut self, block: &Block, names: (&str, &str)) -> bool {
+        let Some(tally) = self.cell(block.frame).map(|cell| cell.transport(names)) else {
+            return false;
+        };
+        let counter = match block.crc_ok {
+            Some(true) => &mut tally.good,
+            Some(false) => &mut tally.failed,
+            None => &mut tally.unchecked,
+        };
+        *counter += 1;
+        let is_first = *counter == 1;
+        if let Some(sfn) = block.frame.sfn.filter(|_| block.crc_ok != Some(false)) {
+            tally.sfns = Some((tally.sfns.map_or(sfn, |(first, _)| first), sfn));
+        }
+        is_first
+    }
+}
+
+impl CellTally {
+    fn transport(&mut self, names: (&str, &str)) -> &mut TransportTally {
+        let known = self.transports.iter().position(|it| it.names() == names);
+        let index = known.unwrap_or_else(|| {
+            self.transports.push(TransportTally {
+                channel: names.0.into(),
+                transport: names.1.into(),
+                ..TransportTally::default()
+            });
+            self.transports.len() - 1
+        });
+        &mut self.transports[index]
+    }
+}
+
+impl TransportTally {
+    /// Of its physical and its transport channel.
+    pub fn names(&self) -> (&str, &str) {
+        (&self.channel, &self.transport)
+    }
+}
+
+/// Whether two frames are of one cell.
+pub fn is_same_cell(one: Frame, other: Frame) -> bool {
+    one.is_of_same_cell(other)
+}

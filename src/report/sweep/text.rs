@@ -1,0 +1,373 @@
+//! A sweep as text. JSON and CSV come a point at a time, and tables at the end.
+
+use std::fmt::Write;
+use std::io;
+
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::report::output::{Paint, table};
+use crate::report::words::Number;
+use crate::sim::sweep::{
+    Curve, Estimate, Experiment, MeasuredTrch, Point, ReceiverKind, Score, Threshold,
+};
+
+/// The block error rates whose Ior/Ioc is worked out.
+const THRESHOLDS: [f64; 2] = [0.1, 0.01];
+
+const CSV_COLUMNS: [&str; 17] = [
+    "receiver",
+    "channel",
+    "transport",
+    "ior_ioc_db",
+    "snr_db",
+    "blocks",
+    "block_errors",
+    "missed",
+    "undetected",
+    "bler",
+    "bler_low",
+    "bler_high",
+    "bits",
+    "bit_errors",
+    "ber",
+    "ber_low",
+    "ber_high",
+];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    Table,
+    Json,
+    Csv,
+}
+
+pub struct Report<'a> {
+    pub format: Format,
+    pub experiment: &'a Experiment,
+    /// The index of the transport channel that the sweep is about.
+    pub swept: usize,
+    /// The configuration's name, and the conditions.
+    pub title: String,
+    seed: u64,
+    paint: Paint,
+}
+
+/// One line of JSON.
+#[derive(Serialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+enum Line<'a> {
+    Sweep {
+        title: &'a str,
+        channel: &'a str,
+        transport: &'a str,
+        seed: u64,
+        run_frames: u64,
+    },
+    Point {
+        #[serde(flatten)]
+        names: Names<'a>,
+        ior_ioc_db: f64,
+        snr_db: f64,
+        blocks: u64,
+        block_errors: u64,
+        missed: u64,
+        undetected: u64,
+        bler: f64,
+        bler_low: f64,
+        bler_high: f64,
+        bits: u64,
+        bit_errors: u64,
+        ber: f64,
+        ber_low: f64,
+        ber_high: f64,
+    },
+    Threshold {
+        #[serde(flatten)]
+        names: Names<'a>,
+        bler: f64,
+        ior_ioc_db: f64,
+        low_db: Option<f64>,
+        high_db: Option<f64>,
+        limit_db: Option<f64>,
+    },
+}
+
+#[derive(Serialize)]
+struct Names<'a> {
+    receiver: &'a str,
+    channel: &'a str,
+    transport: &'a str,
+}
+
+impl<'a> Report<'a> {
+    pub fn new(
+        format: Format,
+        title: String,
+        seed: u64,
+        experiment: &'a Experiment,
+        swept: usize,
+    ) -> Self {
+        Self {
+            format,
+            experiment,
+            swept,
+            title,
+            seed,
+            paint: Paint::of(&io::stdout()),
+        }
+    }
+
+    /// What comes before the first point.
+    pub fn opening(&self) -> String {
+        let (
+            MeasuredTrch {
+                channel, transport, ..
+            },
+            seed,
+        ) = (&self.experiment.trchs()[self.swept], self.seed);
+        let (title, run_frames) = (&self.title, self.experiment.run_frames());
+        match self.format {
+            Format::Table => format!("{title}; seed {seed}; counting {channel} / {transport}\n"),
+            Format::Json => Line::Sweep {
+                title,
+                channel,
+                transport,
+                seed,
+                run_frames,
+            }
+            .json(),
+            Format::Csv => CSV_COLUMNS.join(",") + "\n",
+        }
+    }
+
+    /// What follows each point.
+    pub fn point(&self, point: &Point) -> String {
+        let lines = self.pairs().map(|(receiver, trch)| {
+            let Score {
+                blocks,
+                bits,
+                missed,
+                undetected,
+            } = point.scores[receiver][trch];
+            let (bler, ber) = (blocks.rate(), bits.rate());
+            Line::Point {
+                names: self.names(receiver, trch),
+                ior_ioc_db: rounded(point.snr_db + self.experiment.trchs()[trch].slot_power_db),
+                snr_db: rounded(point.snr_db),
+                blocks: blocks.trials,
+                block_errors: blocks.errors,
+                missed,
+                undetected,
+                bler: bler.value,
+                bler_low: bler.low,
+                bler_high: bler.high,
+                bits: bits.trials,
+                bit_errors: bits.errors,
+                ber: ber.value,
+                ber_low: ber.low,
+                ber_high: ber.high,
+            }
+        });
+        match self.format {
+            Format::Table => String::new(),
+            Format::Json => lines.map(|line| line.json()).collect(),
+            Format::Csv => lines.map(|line| line.csv()).collect(),
+        }
+    }
+
+    /// What follows the last point.
+    pub fn closing(&self, points: &[Point]) -> String {
+        match self.format {
+            Format::Table if !points.is_empty() => self.tables(points) + &self.conclusion(points),
+            Format::Json => self.threshold_lines(points),
+            _ => String::new(),
+        }
+    }
+
+    /// The indices of every receiver and transport channel, by transport channel.
+    pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
+        let receivers = self.experiment.receivers().len();
+        let trchs = 0..self.experiment.trchs().len();
+        trchs.flat_map(move |trch| (0..receivers).map(move |receiver| (receiver, trch)))
+    }
+
+    fn names(&self, receiver: usize, trch: usize) -> Names<'a> {
+        let MeasuredTrch {
+            channel, transport, ..
+        } = &self.experiment.trchs()[trch];
+        Names {
+            receiver: self.experiment.receivers()[receiver].name(),
+            channel,
+            transport,
+        }
+    }
+
+    fn limit_db(&self, trch: usize, bler: f64) -> Option<f64> {
+        let limit = self.experiment.limit(trch)?;
+        (limit.block_error_rate == bler).then_some(limit.ior_ioc_db)
+    }
+
+    fn threshold_lines(&self, points: &[Point]) -> String {
+        let mut text = String::new();
+        for (receiver, trch) in self.pairs() {
+            let curve = self.experiment.curve(points, receiver, trch);
+            for bler in THRESHOLDS {
+                let line = |threshold: Threshold| Line::Threshold {
+                    names: self.names(receiver, trch),
+                    bler,
+                    ior_ioc_db: rounded(threshold.ior_ioc_db),
+                    low_db: threshold.low_db.map(rounded),
+                    high_db: threshold.high_db.map(rounded),
+                    limit_db: self.limit_db(trch, bler),
+                };
+                text.extend(curve.threshold(bler).map(|it| line(it).json()));
+            }
+        }
+        text
+    }
+
+    /// One table a curve. Those of the swept transport channel come last, where a terminal leaves them in view.
+    fn tables(&self, points: &[Point]) -> String {
+        let mut pairs: Vec<_> = self.pairs().collect();
+        pairs.sort_by_key(|&(_, trch)| trch == self.swept);
+        let one = |(receiver, trch)| {
+            let curve = self.experiment.curve(points, receiver, trch);
+            let Names {
+                receiver,
+                channel,
+                transport,
+            } = self.names(receiver, trch);
+            let heading = format!("{channel} / {transport}, {receiver} receiver");
+            format!(
+                "\n{}\n{}",
+                self.paint.styled(Paint::HEADING, heading),
+                table(self.paint, 0, &rows(&curve))
+            )
+        };
+        pairs.into_iter().map(one).collect()
+    }
+
+    /// The thresholds of the swept transport channel, in words.
+    fn conclusion(&self, points: &[Point]) -> String {
+        let mut text = String::new();
+        for bler in THRESHOLDS {
+            let threshold = |receiver| {
+                self.experiment
+                    .curve(points, receiver, self.swept)
+                    .threshold(bler)
+            };
+            let receivers = self.experiment.receivers().iter().enumerate();
+            let found: Vec<_> = receivers
+                .filter_map(|(index, &it)| Some((it, threshold(index)?)))
+                .collect();
+            for (receiver, threshold) in &found {
+                let (share, name, db) = (100.0 * bler, receiver.name(), threshold.ior_ioc_db);
+                let _ = write!(
+                    text,
+                    "\nThe {name} receiver loses {share} % of the blocks at {db:.2} dB",
+                    db = Number(db)
+                );
+                if let (Some(low), Some(high)) = (threshold.low_db, threshold.high_db) {
+                    let _ = write!(
+                        text,
+                        " ({low:.2} to {high:.2})",
+                        low = Number(low),
+                        high = Number(high)
+                    );
+                }
+                text.push('.');
+            }
+            if let [(ReceiverKind::Real, real), (ReceiverKind::Ideal, ideal)] = found[..] {
+                let _ = write!(
+                    text,
+                    " Estimation costs {:.2} dB.",
+                    Number(real.ior_ioc_db - ideal.ior_ioc_db)
+                );
+            }
+            if let Some(limit_db) = self.limit_db(self.swept, bler) {
+                let _ = write!(
+                    text,
+                    "\nTS 25.102 asks for {} % at {limit_db:.1} dB.",
+                    100.0 * bler,
+                    limit_db = Number(limit_db)
+                );
+            }
+        }
+        if text.is_empty() { text } else { text + "\n" }
+    }
+}
+
+impl Line<'_> {
+    fn json(&self) -> String {
+        serde_json::to_string(self).expect("a line is plain data") + "\n"
+    }
+
+    fn csv(&self) -> String {
+        let fields = serde_json::to_value(self).expect("a line is plain data");
+        let cell = |column| match &fields[column] {
+            Value::String(text) if text.contains([',', '"']) => {
+                format!("\"{}\"", text.replace('"', "\"\""))
+            }
+            Value::String(text) => text.clone(),
+            number => number.to_string(),
+        };
+        CSV_COLUMNS.map(cell).join(",") + "\n"
+    }
+}
+
+fn rows(curve: &Curve) -> Vec<Vec<String>> {
+    let heading = [
+        "Ior/Ioc dB",
+        "blocks",
+        "lost",
+        "BLER %",
+        "95 % interval",
+        "BER",
+        "95 % interval",
+    ];
+    let cells = |Estimate { value, low, high }, show: fn(f64) -> String| {
+        [show(value), format!("{} to {}", show(low), show(high))]
+    };
+    let scientific = |rate: f64| {
+        if rate == 0.0 {
+            "0".to_owned()
+        } else {
+            format!("{rate:.1e}")
+        }
+    };
+    let row = |(db, Score { blocks, bits, .. }): &(f64, Score)| {
+        let counts = [
+            format!("{:.2}", Number(rounded(*db))),
+            blocks.trials.to_string(),
+            blocks.errors.to_string(),
+        ];
+        [
+            &counts[..],
+            &cells(blocks.rate(), percent),
+            &cells(bits.rate(), scientific),
+        ]
+        .concat()
+    };
+    let heading = heading.map(String::from).to_vec();
+    [heading]
+        .into_iter()
+        .chain(curve.points.iter().map(row))
+        .collect()
+}
+
+/// A share in per cent, to at least two digits.
+pub fn percent(share: f64) -> String {
+    let percent = 100.0 * share;
+    let decimals = if percent > 0.0 {
+        (1.0 - percent.log10().floor()).max(1.0)
+    } else {
+        0.0
+    };
+    format!("{percent:.0$}", decimals as usize)
+}
+
+/// To a thousandth of a decibel, and never -0.
+fn rounded(db: f64) -> f64 {
+    (db * 1e3).round() / 1e3 + 0.0
+}

@@ -1,0 +1,54 @@
+//! Lists, counts and numbers as people read them.
+
+use std::fmt::{self, Display};
+
+use crate::coding::bits::pack;
+
+/// The value, or nothing.
+pub fn or_blank(value: Option<impl Display>) -> String {
+    value.map_or(String::new(), |value| value.to_string())
+}
+
+/// The items, with commas between.
+pub fn listed(items: impl IntoIterator<Item = impl Display>) -> String {
+    let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
+    items.join(", ")
+}
+
+/// `1 cell`, `2 cells`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A number that takes a format's sign, width and precision, but has no minus if it rounds to 0.
+pub struct Number<T>(pub T);
+
+impl<T: Display> Display for Number<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let text = match f.precision() {
+            Some(decimals) => format!("{:.decimals$}", self.0),
+            None => self.0.to_string(),
+        };
+        let digits = text.trim_start_matches('-');
+        let is_zero = digits.bytes().all(|digit| matches!(digit, b'0' | b'.'));
+        f.pad_integral(is_zero || !text.starts_with('-'), "", digits)
+    }
+}
+
+/// Bits in hex, the first highest, padded with zeros to whole bytes.
+pub struct Hex<'a>(pub &'a [u8]);
+
+impl fmt::Display for Hex<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const DIGITS: &[u8; 16] = b"0123456789abcdef";
+        let mut pairs = [[0; 2]; 128];
+        for bits in self.0.chunks(8 * pairs.len()) {
+            for (pair, byte) in pairs.iter_mut().zip(pack(bits)) {
+                *pair = [byte >> 4, byte & 15].map(|digit| DIGITS[usize::from(digit)]);
+            }
+            let digits = pairs[..bits.len().div_ceil(8)].as_flattened();
+            f.write_str(std::str::from_utf8(digits).map_err(|_| fmt::Error)?)?;
+        }
+        Ok(())
+    }
+}

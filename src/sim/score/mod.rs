@@ -1,0 +1,19 @@
+//! Compares the blocks that a receiver reports with those that were sent.
+//!
+//! `block` has the one rule for what became of a block. A [`BlockChecker`] counts by it during a
+//! run of any length. A sweep's short runs are counted afterwards, bit by bit and in `batches`,
+//! which give the confidence intervals.
+
+mod batches;
+mod block;
+mod checker;
+mod tally;
+mod trch;
+
+pub(super) use batches::Delivered;
+pub use batches::Score;
+pub use block::BCH;
+pub use checker::{BlockChecker, BlockCounts, BlockTotals};
+pub use tally::{Estimate, Tally};
+pub use trch::MeasuredTrch;
+pub(super) use trch::survey;
