@@ -6,7 +6,7 @@
 use std::time::{Duration, Instant};
 
 use crate::air::ChipRate;
-use crate::capture::{Band, Diagnosis, Examiner, Excerpt, Recording, SampleFormat};
+use crate::capture::{Band, Diagnosis, Excerpt, Recording, RecordingMonitor, SampleFormat};
 use crate::error::Error;
 use crate::option_name::OptionName;
 use crate::rx::{Event, Frame, Receiver, SearchProgress, Settings};
@@ -61,7 +61,7 @@ struct Trial {
 
 /// Advises on a recording, after it has been read.
 pub struct Adviser<'a> {
-    examiner: Examiner,
+    recording_monitor: RecordingMonitor,
     settings: &'a Settings,
     /// How it was read.
     given: Trial,
@@ -70,7 +70,7 @@ pub struct Adviser<'a> {
 impl<'a> Adviser<'a> {
     pub fn new(recording: &Recording, settings: &'a Settings) -> Self {
         Self {
-            examiner: recording.examiner(),
+            recording_monitor: recording.recording_monitor(),
             settings,
             given: Trial {
                 format: recording.format(),
@@ -82,7 +82,7 @@ impl<'a> Adviser<'a> {
 
     /// Completes the `cause` for which a receiver refused `recording`.
     pub fn refusal(&self, cause: &Error, recording: &mut Recording) -> Error {
-        let assumed = self.examiner.diagnose().assumed;
+        let assumed = self.recording_monitor.diagnose().assumed;
         let mut remedy = None;
         let configured = self.settings.cell.as_ref().map(|cell| cell.chip_rate);
         let is_at_odds = (configured.zip(self.settings.chip_rate)).is_some_and(|(a, b)| a != b);
@@ -92,7 +92,7 @@ impl<'a> Adviser<'a> {
                 && started.elapsed() < MAX_READ_TIME
                 && recording.read(&mut block).unwrap_or(false)
             {}
-            remedy = self.remedy(&self.examiner.excerpt(), self.given);
+            remedy = self.remedy(&self.recording_monitor.excerpt(), self.given);
         }
         Error::Input(match remedy {
             Some(remedy) => format!("{remedy}\n{assumed}"),
@@ -104,12 +104,12 @@ impl<'a> Adviser<'a> {
     /// are enough for a cell, so a wrong format may give one, with wrong figures.
     pub fn warn_of_misreading(&self) {
         let assumed = self.given.format;
-        if let Some(format) = self.examiner.better_format() {
+        if let Some(format) = self.recording_monitor.better_format() {
             let trial = Trial {
                 format,
                 ..self.given
             };
-            let advice = match first_cell(&self.examiner.excerpt(), trial, None) {
+            let advice = match first_cell(&self.recording_monitor.excerpt(), trial, None) {
                 Some(_) => format!("try {FORMAT} {format}"),
                 None => "check the format and the rate".to_owned(),
             };
@@ -117,7 +117,7 @@ impl<'a> Adviser<'a> {
                 "the samples fit {format} better than {assumed}: unless they are heavily clipped, \
                  they were misread and the results are wrong; {advice}"
             );
-        } else if self.examiner.exceeds_full_scale() {
+        } else if self.recording_monitor.exceeds_full_scale() {
             tracing::warn!(
                 "many samples lie beyond the full scale of {assumed}, so the levels are wrong; check {FORMAT}"
             );
@@ -126,11 +126,11 @@ impl<'a> Adviser<'a> {
 
     /// Says why the recording gave no cell.
     pub fn warn_of_no_cell(&self, search: SearchProgress) {
-        let mut diagnosis = self.examiner.diagnose();
+        let mut diagnosis = self.recording_monitor.diagnose();
         if OTHER_SYSTEMS.contains(&search) {
             return tracing::warn!("no cell found: {search}\n{}", diagnosis.assumed);
         }
-        let excerpt = self.examiner.excerpt();
+        let excerpt = self.recording_monitor.excerpt();
         let mut trials = self.trials(&diagnosis).into_iter();
         if let Some(remedy) = trials.find_map(|trial| self.remedy(&excerpt, trial)) {
             return tracing::warn!("no cell found: {remedy}\n{}", diagnosis.assumed);

@@ -25,7 +25,7 @@ mod writer;
 
 pub use annotate::{Annotations, Annotator};
 pub use annotation::Annotation;
-pub use diagnosis::{Band, Diagnosis, Examiner, Excerpt};
+pub use diagnosis::{Band, Diagnosis, Excerpt, RecordingMonitor};
 pub use format::SampleFormat;
 pub use guard::refuse_overwrite;
 pub use name::implied_format;

@@ -9,7 +9,7 @@ use num_complex::Complex32;
 use super::bytes::{ByteStream, read_error};
 use super::pipe::Pipe;
 use super::plan::Plan;
-use super::{Annotator, Examiner, SampleFormat, convert, sigmf, wav};
+use super::{Annotator, RecordingMonitor, SampleFormat, convert, sigmf, wav};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 use crate::stream::{SampleBlock, SampleSource, StreamInfo};
@@ -34,7 +34,7 @@ pub struct Recording {
     held: usize,
     /// Every stored channel in turn, where there are several.
     interleaved: Vec<Complex32>,
-    examiner: Examiner,
+    recording_monitor: RecordingMonitor,
 }
 
 enum Input {
@@ -86,7 +86,7 @@ impl Recording {
             bytes: vec![0; block_samples * plan.frame_bytes()],
             held: 0,
             interleaved: vec![Complex32::ZERO; block_samples * plan.stored_channels],
-            examiner: Examiner::new(Arc::clone(&plan), is_pipe),
+            recording_monitor: RecordingMonitor::new(Arc::clone(&plan), is_pipe),
             plan,
         })
     }
@@ -112,8 +112,8 @@ impl Recording {
     }
 
     /// A handle that can say what looks wrong, after the recording has been read elsewhere.
-    pub fn examiner(&self) -> Examiner {
-        self.examiner.clone()
+    pub fn recording_monitor(&self) -> RecordingMonitor {
+        self.recording_monitor.clone()
     }
 
     /// A handle that adds annotations to the metadata. Only a SigMF pair can take them.
@@ -152,7 +152,7 @@ impl Recording {
         self.input = Input::new(ByteStream::open(&self.plan.files[0])?, &self.plan)?;
         (self.position, self.run_index, self.run_progress, self.held) = (0, 0, 0, 0);
         self.frequency_hz = self.plan.runs[0].frequency_hz;
-        self.examiner.restart();
+        self.recording_monitor.restart();
         Ok(())
     }
 
@@ -225,7 +225,7 @@ impl Recording {
             zeroed
         };
         let position = self.position - self.held as u64;
-        self.examiner.observe(position, bytes, zeroed);
+        self.recording_monitor.observe(position, bytes, zeroed);
         let used = bytes.len();
         self.bytes.copy_within(used..self.held, 0);
         self.held -= used;
@@ -237,7 +237,7 @@ impl Recording {
         if std::mem::take(&mut self.held) > 0 {
             warn_of_partial_sample(&self.plan);
         }
-        if self.examiner.samples() == 0 {
+        if self.recording_monitor.samples() == 0 {
             let selected = if self.plan.runs[0].first_sample > 0 {
                 format!(
                     "{start_option} is past its end",
@@ -248,7 +248,7 @@ impl Recording {
             };
             return Err(Error::Input(format!("{}: {selected}", self.plan.name)));
         }
-        self.examiner.warn_of_damage();
+        self.recording_monitor.warn_of_damage();
         Ok(false)
     }
 }
@@ -298,6 +298,6 @@ impl SampleSource for Recording {
 impl Drop for Recording {
     /// A run that was stopped early still learns of the damage that it met.
     fn drop(&mut self) {
-        self.examiner.warn_of_damage();
+        self.recording_monitor.warn_of_damage();
     }
 }

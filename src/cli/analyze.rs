@@ -119,7 +119,7 @@ impl Args {
                 .to_string_lossy()
                 .into_owned(),
             description: recording.description().map(String::from),
-            zeroed_samples: recording.examiner().zeroed_samples(),
+            zeroed_samples: recording.recording_monitor().zeroed_samples(),
         };
         let findings = self.conclude(sink, source, |search| adviser.warn_of_no_cell(search));
         if !findings.tally.cells.is_empty() {

@@ -115,7 +115,7 @@ impl Job {
         let annotator = annotates_in_place
             .then(|| recording.annotator())
             .transpose()?;
-        let examiner = recording.examiner();
+        let recording_monitor = recording.recording_monitor();
         let stop = Stop::on_signals()?;
         let mut settings = self.settings.clone();
         if settings.cell.is_none() && recording.can_rewind() && !recording.files().is_empty() {
@@ -149,7 +149,10 @@ impl Job {
             &stop,
         );
 
-        let more = Map::from_iter([("zeroed_samples".into(), examiner.zeroed_samples().into())]);
+        let more = Map::from_iter([(
+            "zeroed_samples".into(),
+            recording_monitor.zeroed_samples().into(),
+        )]);
         let outcome = conclude(ending, &mut report, &self.settings, more, |search| {
             adviser.warn_of_no_cell(search)
         })?;

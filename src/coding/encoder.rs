@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::bits::pack_byte;
 use super::channel_code::ChannelCode;
-use super::multiplex::{Misfit, Multiplex};
+use super::multiplex::{CombinationError, Multiplex};
 use super::routes::{Route, Router};
 use crate::simd::kernel;
 
@@ -58,7 +58,7 @@ impl Encoder {
         frame: u32,
         formats: &[usize],
         mut fill: impl FnMut(usize, &mut [u8]),
-    ) -> Result<&[u8], Misfit> {
+    ) -> Result<&[u8], CombinationError> {
         let routes = self.router.routes(frame, formats)?;
         for (index, (transport, &format)) in self.transports.iter_mut().zip(formats).enumerate() {
             let tti = transport.code.channel.tti;

@@ -31,7 +31,7 @@ pub use bch::BCH_BLOCK_BITS;
 pub use crc::CrcSize;
 pub use decoder::{DecodedBlock, Decoder, ReceivedFrame};
 pub use encoder::Encoder;
-pub use multiplex::{Interleaving, Misfit, Multiplex, PhysicalChannel, Share};
+pub use multiplex::{CombinationError, Interleaving, Multiplex, PhysicalChannel, Share};
 pub use pn9::Pn9;
 pub use scrambling::{descramble, scramble};
 pub use tfci::{TfciCode, TfciDecision};

@@ -68,7 +68,7 @@ impl Share {
 
 /// Why a combination of formats cannot be sent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-pub enum Misfit {
+pub enum CombinationError {
     /// The combination does not name one existing format of each transport channel.
     #[error("it does not name one format of each transport channel")]
     UnknownFormat,
@@ -98,7 +98,7 @@ impl Multiplex {
     }
 
     /// Shares out a frame, given the index of each transport channel's format.
-    pub fn fit(&self, formats: &[usize]) -> Result<FrameAllocation, Misfit> {
+    pub fn fit(&self, formats: &[usize]) -> Result<FrameAllocation, CombinationError> {
         let mut fit = FrameAllocation::default();
         self.fit_into(formats, &mut fit).map(|()| fit)
     }
@@ -108,14 +108,17 @@ impl Multiplex {
         &self,
         formats: &[usize],
         fit: &mut FrameAllocation,
-    ) -> Result<(), Misfit> {
+    ) -> Result<(), CombinationError> {
         if formats.len() != self.transports.len() {
-            return Err(Misfit::UnknownFormat);
+            return Err(CombinationError::UnknownFormat);
         }
         fit.shares.clear();
         let mut total_weight = 0;
         for (transport, &format) in self.transports.iter().zip(formats) {
-            let format = transport.formats.get(format).ok_or(Misfit::UnknownFormat)?;
+            let format = transport
+                .formats
+                .get(format)
+                .ok_or(CombinationError::UnknownFormat)?;
             let coded_bits = transport.frame_bits(*format);
             total_weight += weight(transport, coded_bits);
             fit.shares.push(Share {
@@ -134,7 +137,7 @@ impl Multiplex {
             let parity_bits = share.coded_bits / 3 * 2;
             if transport.coding == Coding::Turbo && share.sent_bits + parity_bits < share.coded_bits
             {
-                return Err(Misfit::ParityExhausted { transport: index });
+                return Err(CombinationError::ParityExhausted { transport: index });
             }
         }
         Ok(())
@@ -153,7 +156,7 @@ impl Multiplex {
 
     /// How many physical channels keep to the puncturing limit, and their data bits.
     /// The inequality is unconfirmed [R].
-    fn fewest_channels(&self, total_weight: u128) -> Result<(usize, usize), Misfit> {
+    fn fewest_channels(&self, total_weight: u128) -> Result<(usize, usize), CombinationError> {
         // A decimal limit is inexact in binary, which must not turn an exact fit away.
         const ROUNDING: f64 = 1.0 - 1e-12;
         let attributes = self
@@ -166,7 +169,7 @@ impl Multiplex {
 
         let (mut channels, mut available_bits) = (0, 0);
         while available_bits < needed_bits {
-            let too_large = Misfit::TooLarge {
+            let too_large = CombinationError::TooLarge {
                 needed_bits,
                 available_bits,
             };

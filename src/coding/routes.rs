@@ -7,7 +7,9 @@
 use std::ops::Range;
 
 use super::interleaving::{first_column, second_order};
-use super::multiplex::{FrameAllocation, Interleaving, Misfit, Multiplex, PhysicalChannel};
+use super::multiplex::{
+    CombinationError, FrameAllocation, Interleaving, Multiplex, PhysicalChannel,
+};
 use super::{mapping, rate_matching, scrambling};
 
 /// The tables of one multiplex are kept up to this size and number; then the oldest is rebuilt.
@@ -108,7 +110,7 @@ impl Router {
     }
 
     /// The route of each bit of the physical channels that `frame` uses.
-    pub fn routes(&mut self, frame: u32, formats: &[usize]) -> Result<&[Route], Misfit> {
+    pub fn routes(&mut self, frame: u32, formats: &[usize]) -> Result<&[Route], CombinationError> {
         let phase = frame as usize % self.longest_tti_frames;
         let mut built = self.tables.iter().take(self.tables_built);
         let index = match built.position(|table| table.phase == phase && table.formats == formats) {
@@ -119,7 +121,7 @@ impl Router {
     }
 
     /// Replaces the oldest table, and returns its index.
-    fn build(&mut self, phase: usize, formats: &[usize]) -> Result<usize, Misfit> {
+    fn build(&mut self, phase: usize, formats: &[usize]) -> Result<usize, CombinationError> {
         self.multiplex.fit_into(formats, &mut self.fit)?;
         let index = self.tables_built % self.tables.len();
         self.tables_built += 1;

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::Plan;
+use super::plan::{Plan, SlotAllocation};
 use super::report::mean;
 use crate::air::Command;
 
@@ -196,6 +196,27 @@ impl LoopController {
             .iter_mut()
             .flatten()
             .for_each(|estimate| estimate.error += moved);
+    }
+}
+
+impl Plan {
+    /// The lowest SIR of `allocations`, as the `controllers` of their loops last measured them.
+    pub(super) fn lowest_sir_db(
+        &self,
+        allocations: &[SlotAllocation],
+        controllers: &[LoopController],
+        period: u64,
+    ) -> Option<f64> {
+        let sirs_db = allocations
+            .iter()
+            .enumerate()
+            .filter_map(|(index, allocation)| {
+                Some(
+                    controllers[self.loop_of(index)].error(index, period)?
+                        + self.target_sir_db(allocation.channel),
+                )
+            });
+        sirs_db.reduce(f64::min)
     }
 }
 

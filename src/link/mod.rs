@@ -15,6 +15,7 @@ mod message;
 mod node_b;
 mod plan;
 mod report;
+mod routing;
 mod terminal;
 mod transfer;
 

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use super::COMMAND_DELAY_FRAMES;
 use super::additions::{Addition, free_access_channels};
 use super::commands::Fields;
-use super::controller::LoopController;
 use super::transfer::payload_bytes;
 use crate::air::{ChipRate, Direction, Sfn, pilot};
 use crate::cell::{
@@ -199,25 +198,6 @@ impl Plan {
 
     pub(super) fn target_sir_db(&self, channel: usize) -> f64 {
         self.cell.loops.target_sir_db(&self.cell.channels[channel])
-    }
-
-    /// The lowest SIR of `allocations`, as the `regulators` of their loops last measured them.
-    pub(super) fn lowest_sir_db(
-        &self,
-        allocations: &[SlotAllocation],
-        regulators: &[LoopController],
-        period: u64,
-    ) -> Option<f64> {
-        let sirs_db = allocations
-            .iter()
-            .enumerate()
-            .filter_map(|(index, allocation)| {
-                Some(
-                    regulators[self.loop_of(index)].error(index, period)?
-                        + self.target_sir_db(allocation.channel),
-                )
-            });
-        sirs_db.reduce(f64::min)
     }
 
     pub(super) fn first_code(&self, allocation: SlotAllocation) -> &PhysicalChannel {

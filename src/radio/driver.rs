@@ -142,13 +142,13 @@ pub struct Description {
     /// Its sources of a pulse per second.
     pub time_sources: Vec<String>,
     /// Its receive channels.
-    pub receive: Vec<Abilities>,
+    pub receive: Vec<Capabilities>,
     /// Its transmit channels.
-    pub transmit: Vec<Abilities>,
+    pub transmit: Vec<Capabilities>,
 }
 
 impl Description {
-    pub(super) fn channels(&self, direction: Direction) -> &[Abilities] {
+    pub(super) fn channels(&self, direction: Direction) -> &[Capabilities] {
         match direction {
             Direction::Receive => &self.receive,
             Direction::Transmit => &self.transmit,
@@ -158,7 +158,7 @@ impl Description {
 
 /// What one direction of one channel can do.
 #[derive(Debug, Clone, Default)]
-pub struct Abilities {
+pub struct Capabilities {
     /// Its carriers.
     pub frequency_hz: Ranges,
     /// Its sample rates.

@@ -37,7 +37,7 @@ pub use crate::radio_settings::RadioSettings;
 pub use connect::{Listing, list};
 pub use counters::Counters;
 pub use delay::measure_delay;
-pub use driver::{Abilities, Description, Ranges};
+pub use driver::{Capabilities, Description, Ranges};
 pub use sink::RadioSink;
 pub use source::RadioSource;
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::connect::{Connection, connect, require_library};
 use super::counters::Counters;
 use super::driver::{
-    Abilities, Choice, Direction, DriverError, MAX_CHANNELS, Port, Quantity, TxStream,
+    Capabilities, Choice, Direction, DriverError, MAX_CHANNELS, Port, Quantity, TxStream,
 };
 use super::quirks::{AUTOMATIC_ANTENNA, default_antenna};
 use super::rx_stream::{RxConfig, StreamReader};
@@ -60,7 +60,7 @@ pub fn transmitter(
 /// Fails if the receiver cannot reach `frequency_hz`.
 pub fn check_receive_frequency(session: &Session, frequency_hz: f64) -> Result<()> {
     let port = receive_ports(session)[0];
-    tuning::check(abilities(&session.connection, port), port, frequency_hz)
+    tuning::check(capabilities(&session.connection, port), port, frequency_hz)
 }
 
 /// Moves the receiver, and returns how far above the centre of its samples the carrier lies.
@@ -270,7 +270,7 @@ fn ports(settings: &RadioSettings, direction: Direction, count: usize) -> Vec<Po
         .collect()
 }
 
-fn abilities(connection: &Connection, port: Port) -> &Abilities {
+fn capabilities(connection: &Connection, port: Port) -> &Capabilities {
     &connection.description.channels(port.direction)[port.channel]
 }
 
@@ -285,7 +285,7 @@ fn asked_gain_db(settings: &RadioSettings, port: Port) -> Option<f64> {
 fn check_port(connection: &Connection, settings: &RadioSettings, port: Port) -> Result<()> {
     let Port { direction, channel } = port;
     let channels = connection.description.channels(direction);
-    let Some(abilities) = channels.get(channel) else {
+    let Some(capabilities) = channels.get(channel) else {
         return Err(Error::Input(match channels.len() {
             0 => format!("this radio cannot {direction}; `utdd devices` shows what each can do"),
             count => format!(
@@ -295,8 +295,8 @@ fn check_port(connection: &Connection, settings: &RadioSettings, port: Port) -> 
             ),
         }));
     };
-    let gain_db = asked_gain_db(settings, port).filter(|&db| abilities.gain_db.excludes(db));
-    if let (Some(gain_db), Some(range)) = (gain_db, abilities.gain_db.span()) {
+    let gain_db = asked_gain_db(settings, port).filter(|&db| capabilities.gain_db.excludes(db));
+    if let (Some(gain_db), Some(range)) = (gain_db, capabilities.gain_db.span()) {
         return Err(Error::Input(format!(
             "the radio has no {direction} gain of {gain_db} dB; its range is {} to {} dB",
             range.start(),
@@ -308,13 +308,13 @@ fn check_port(connection: &Connection, settings: &RadioSettings, port: Port) -> 
             "rate",
             "Msps",
             settings.sample_rate_hz,
-            &abilities.sample_rate_hz,
+            &capabilities.sample_rate_hz,
         ),
         (
             "bandwidth",
             "MHz",
             settings.bandwidth_hz,
-            &abilities.bandwidth_hz,
+            &capabilities.bandwidth_hz,
         ),
     ] {
         let asked_hz = asked_hz.filter(|&hz| ranges.excludes(hz));
@@ -341,7 +341,7 @@ fn set_rate(
     wanted_hz: f64,
 ) -> Result<(f64, f64)> {
     let radio = &connection.radio;
-    let asked_hz = (abilities(connection, ports[0]).sample_rate_hz).at_least(wanted_hz);
+    let asked_hz = (capabilities(connection, ports[0]).sample_rate_hz).at_least(wanted_hz);
     let failed = |cause: String| {
         let which = if settings.sample_rate_hz.is_some() {
             "another"
@@ -405,11 +405,11 @@ fn set_port(connection: &Connection, plan: &mut Plan, port: Port, frequency_hz: 
     *planned_offset_hz = offset_hz;
     set_antenna(connection, port, antenna.as_deref(), frequency_hz);
 
-    let Abilities {
+    let Capabilities {
         bandwidth_hz,
         gain_db,
         ..
-    } = abilities(connection, port);
+    } = capabilities(connection, port);
     // The analogue filter is centred on the oscillator, not on the carrier.
     let needed_hz = plan.nominal_rate_hz + 2.0 * settings.lo_offset_hz.unwrap_or(0.0).abs();
     let default_hz = bandwidth_hz
@@ -454,7 +454,7 @@ fn set_or_warn(
 }
 
 fn set_antenna(connection: &Connection, port: Port, asked: Option<&str>, frequency_hz: f64) {
-    let listed = &abilities(connection, port).antennas;
+    let listed = &capabilities(connection, port).antennas;
     let Some(name) = asked.or(default_antenna(port.direction, frequency_hz, listed)) else {
         return;
     };

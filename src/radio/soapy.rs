@@ -8,8 +8,8 @@ use soapysdr::{Args, Device, ErrorCode};
 
 use super::Arguments;
 use super::driver::{
-    Abilities, Answer, Choice, Description, Direction, DriverError, Port, Quantity, Radio, Ranges,
-    RxStream, Stream, TxStream,
+    Answer, Capabilities, Choice, Description, Direction, DriverError, Port, Quantity, Radio,
+    Ranges, RxStream, Stream, TxStream,
 };
 
 use crate::text::printable;
@@ -79,10 +79,10 @@ fn ranges(listed: Result<Vec<soapysdr::Range>, soapysdr::Error>) -> Ranges {
     Ranges((listed.filter(|range| !range.is_empty() && *range != (0.0..=0.0))).collect())
 }
 
-fn abilities(device: &Device, direction: soapysdr::Direction) -> Vec<Abilities> {
+fn capabilities(device: &Device, direction: soapysdr::Direction) -> Vec<Capabilities> {
     let of_channel = |channel| {
         let oscillators = names(device.list_frequencies(direction, channel));
-        Abilities {
+        Capabilities {
             frequency_hz: ranges(device.frequency_range(direction, channel)),
             sample_rate_hz: ranges(device.get_sample_rate_range(direction, channel)),
             bandwidth_hz: ranges(device.bandwidth_range(direction, channel)),
@@ -106,8 +106,8 @@ impl Radio for Device {
             is_full_duplex: (self.full_duplex(soapysdr::Direction::Tx, 0)).unwrap_or(true),
             clock_sources: names(self.list_clock_sources()),
             time_sources: names(self.list_time_sources()),
-            receive: abilities(self, soapysdr::Direction::Rx),
-            transmit: abilities(self, soapysdr::Direction::Tx),
+            receive: capabilities(self, soapysdr::Direction::Rx),
+            transmit: capabilities(self, soapysdr::Direction::Tx),
         }
     }
 

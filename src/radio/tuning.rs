@@ -1,7 +1,7 @@
 //! Tuning one port to a carrier, with the oscillator beside it if that is asked for.
 
 use super::connect::Connection;
-use super::driver::{Abilities, Answer, Port, Quantity};
+use super::driver::{Answer, Capabilities, Port, Quantity};
 use super::session::Plan;
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
@@ -12,24 +12,26 @@ const TOLERANCE: f64 = 0.05e-6;
 /// The share of its rate that a signal of unknown width is taken to need beside an offset.
 const ASSUMED_WIDTH: f64 = 0.61;
 
-/// Fails if a port with these abilities cannot reach `frequency_hz`.
-pub fn check(abilities: &Abilities, port: Port, frequency_hz: f64) -> Result<()> {
-    match abilities.frequency_hz.in_megahertz() {
-        Some(range) if abilities.frequency_hz.excludes(frequency_hz) => Err(Error::Input(format!(
-            "the radio cannot {} at {} MHz; its range is {range} MHz",
-            port.direction,
-            megahertz(frequency_hz)
-        ))),
+/// Fails if a port with these capabilities cannot reach `frequency_hz`.
+pub fn check(capabilities: &Capabilities, port: Port, frequency_hz: f64) -> Result<()> {
+    match capabilities.frequency_hz.in_megahertz() {
+        Some(range) if capabilities.frequency_hz.excludes(frequency_hz) => {
+            Err(Error::Input(format!(
+                "the radio cannot {} at {} MHz; its range is {range} MHz",
+                port.direction,
+                megahertz(frequency_hz)
+            )))
+        }
         _ => Ok(()),
     }
 }
 
 /// Tunes `port`, and returns how far above the centre of its samples the carrier then lies.
 pub fn tune(connection: &Connection, plan: &Plan, port: Port, frequency_hz: f64) -> Result<f64> {
-    let abilities = &connection.description.channels(port.direction)[port.channel];
+    let capabilities = &connection.description.channels(port.direction)[port.channel];
     let lo_offset_hz = plan.settings.lo_offset_hz.unwrap_or(0.0);
-    check(abilities, port, frequency_hz)?;
-    check(abilities, port, frequency_hz + lo_offset_hz)?;
+    check(capabilities, port, frequency_hz)?;
+    check(capabilities, port, frequency_hz + lo_offset_hz)?;
     let ratio = plan.settings.clock_ratio();
     let centre_hz =
         set_oscillators(connection, port, frequency_hz / ratio, lo_offset_hz).map_err(|error| {
@@ -69,11 +71,11 @@ fn set_oscillators(
     lo_offset_hz: f64,
 ) -> Answer<f64> {
     let radio = &connection.radio;
-    let abilities = &connection.description.channels(port.direction)[port.channel];
+    let capabilities = &connection.description.channels(port.direction)[port.channel];
     let plain = Quantity::Frequency { lo_offset_hz: 0.0 };
     if lo_offset_hz == 0.0 || connection.family.takes_offset_argument() {
         radio.set(port, Quantity::Frequency { lo_offset_hz }, carrier_hz)?;
-    } else if abilities.has_two_oscillators {
+    } else if capabilities.has_two_oscillators {
         radio.set(port, Quantity::RfFrequency, carrier_hz + lo_offset_hz)?;
         let rf_hz = radio.get(port, Quantity::RfFrequency)?;
         radio.set(port, Quantity::BasebandFrequency, carrier_hz - rf_hz)?;

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use serde_json::{Value, json};
 
 use super::output::{self, Paint};
-use crate::radio::{Abilities, Description, Listing, Ranges};
+use crate::radio::{Capabilities, Description, Listing, Ranges};
 
 pub fn as_text(radio: &Listing, paint: Paint) -> String {
     let model = radio.description.as_ref().ok().map(|it| &it.hardware);
@@ -17,13 +17,13 @@ pub fn as_text(radio: &Listing, paint: Paint) -> String {
     let heading = paint.styled(Paint::HEADING, name);
     let mut text = format!("{heading}\n  --device {}\n", radio.arguments);
     match &radio.description {
-        Ok(description) => text += &abilities_as_text(description, paint),
+        Ok(description) => text += &capabilities_as_text(description, paint),
         Err(error) => text += &format!("  {}\n", paint.styled(Paint::BAD, error)),
     }
     text + "\n"
 }
 
-fn abilities_as_text(radio: &Description, paint: Paint) -> String {
+fn capabilities_as_text(radio: &Description, paint: Paint) -> String {
     let or_dash = |text: Option<String>| text.filter(|text| !text.is_empty()).unwrap_or("-".into());
     let heading = [
         "channel",
@@ -88,7 +88,7 @@ pub fn as_json(radio: &Listing) -> Value {
     object
 }
 
-fn channel_as_json(channel: &Abilities) -> Value {
+fn channel_as_json(channel: &Capabilities) -> Value {
     let span = |ranges: &Ranges| ranges.span().map(|span| span.into_inner());
     json!({
         "frequency_hz": span(&channel.frequency_hz),

@@ -3,7 +3,7 @@
 //! A [`Transmitter`] joins them with the pulse shaper, without threads.
 
 mod builder;
-mod feed;
+mod encoders;
 mod level;
 mod midambles;
 mod period;

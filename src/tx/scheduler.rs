@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::feed::{BchEncoder, CctrchEncoder, encode_pich};
+use super::encoders::{BchEncoder, CctrchEncoder, encode_pich};
 use super::{Bursts, Link, Period, Traffic};
 use crate::air::Direction;
 use crate::cell::{Cctrch, Cell, Channel, Diversity, Payload, PhysicalChannel};
@@ -20,7 +20,7 @@ pub struct Scheduler {
 
 /// What a channel keeps from one period to the next.
 struct ChannelState {
-    feed: Option<CctrchEncoder>,
+    encoder: Option<CctrchEncoder>,
     /// The coded bits of the current frame: none if it is silent.
     frame_bits: Vec<u8>,
     tfci: usize,
@@ -32,7 +32,7 @@ impl Scheduler {
         let pccpch = PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot());
         let bch_bits = pccpch.iter().map(|code| code.layout.data_bits()).sum();
         let state = |channel: &Channel| ChannelState {
-            feed: channel
+            encoder: channel
                 .cctrch()
                 .filter(|_| link.includes(channel.direction))
                 .map(CctrchEncoder::new),
@@ -117,8 +117,9 @@ impl ChannelState {
                 encode_pich(pich, channel.schedule.frames, sfn, &mut self.frame_bits);
             }
             Payload::Transport(cctrch) => {
-                if let Some(feed) = self.feed.as_mut().filter(|_| starts)
-                    && let Some((tfci, bits)) = feed.encode(cell, index, (frame, subframe), traffic)
+                if let Some(encoder) = self.encoder.as_mut().filter(|_| starts)
+                    && let Some((tfci, bits)) =
+                        encoder.encode(cell, index, (frame, subframe), traffic)
                 {
                     self.tfci = tfci;
                     self.frame_bits.extend_from_slice(bits);

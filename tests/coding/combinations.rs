@@ -1,6 +1,6 @@
 //! How a frame is shared out, and when it cannot be.
 
-use utdd::coding::{Coding, Encoder, Misfit, Multiplex, Tti};
+use utdd::coding::{Coding, CombinationError, Encoder, Multiplex, Tti};
 
 use crate::link::{multiplex, transport};
 
@@ -31,12 +31,12 @@ fn the_fewest_codes_within_the_puncturing_limit_are_used() {
     assert_eq!([codes(0), codes(1), codes(2)], [Ok(0), Ok(1), Ok(2)]);
     assert_eq!(
         codes(3),
-        Err(Misfit::TooLarge {
+        Err(CombinationError::TooLarge {
             needed_bits: 165,
             available_bits: 110
         })
     );
-    assert_eq!(codes(4), Err(Misfit::UnknownFormat));
+    assert_eq!(codes(4), Err(CombinationError::UnknownFormat));
 }
 
 #[test]
@@ -56,7 +56,7 @@ fn systematic_turbo_bits_are_never_punctured() {
     );
     assert_eq!(
         multiplex.fit(&[0]),
-        Err(Misfit::ParityExhausted { transport: 0 })
+        Err(CombinationError::ParityExhausted { transport: 0 })
     );
 }
 
@@ -71,7 +71,7 @@ fn an_absurd_format_is_refused_and_takes_no_memory() {
     let mut encoder = Encoder::new(&multiplex);
     assert!(matches!(
         encoder.encode(0, &[1], |_, _| ()),
-        Err(Misfit::TooLarge { .. })
+        Err(CombinationError::TooLarge { .. })
     ));
     assert_eq!(encoder.encode(0, &[0], |_, _| ()).map(<[u8]>::len), Ok(244));
 }

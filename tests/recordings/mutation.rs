@@ -210,7 +210,7 @@ fn read_and_diagnose(path: &std::path::Path) -> Result<String> {
         );
         time = block.end_sample();
     }
-    let diagnosis = recording.examiner().diagnose();
+    let diagnosis = recording.recording_monitor().diagnose();
     Ok(diagnosis.assumed + &diagnosis.findings.concat())
 }
 

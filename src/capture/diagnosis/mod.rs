@@ -43,7 +43,7 @@ impl fmt::Display for Diagnosis {
 
 /// Watches a recording as it is read, on whatever thread, and diagnoses it afterwards.
 #[derive(Clone)]
-pub struct Examiner {
+pub struct RecordingMonitor {
     plan: Arc<Plan>,
     seen: Arc<Mutex<Statistics>>,
 }
@@ -55,7 +55,7 @@ struct Statistics {
     recorder: ExcerptRecorder,
 }
 
-impl Examiner {
+impl RecordingMonitor {
     pub(super) fn new(plan: Arc<Plan>, is_pipe: bool) -> Self {
         let seen = Statistics {
             samples: 0,

@@ -4,7 +4,7 @@ use super::activity::Activity;
 use crate::air::{Direction, Sfn};
 use crate::cell::document::{Checked, Diagnostic, Table};
 use crate::cell::{Cctrch, Cell, Channel, Kind, Selection, limits};
-use crate::coding::Misfit;
+use crate::coding::CombinationError;
 
 /// Holds each combination that `send` reaches to its channel's codes. `tables` are those that the
 /// channels came from.
@@ -26,7 +26,7 @@ pub(crate) fn check_loads(
             .filter_map(|(formats, _)| Some((formats, cctrch.multiplex.fit(formats).err()?)));
         // The largest is named, so that its fix serves for all.
         let largest = misfits.max_by_key(|(_, misfit)| match misfit {
-            Misfit::TooLarge { needed_bits, .. } => *needed_bits,
+            CombinationError::TooLarge { needed_bits, .. } => *needed_bits,
             _ => 0,
         });
         if let Some((formats, misfit)) = largest {
@@ -102,8 +102,8 @@ fn is_announced_mid_tti(cell: &Cell, pdsch: &Channel, tti_frames: usize) -> bool
 }
 
 /// How many codes would do, and which puncturing limit.
-fn remedy(channel: &Channel, cctrch: &Cctrch, misfit: Misfit) -> String {
-    let Misfit::TooLarge {
+fn remedy(channel: &Channel, cctrch: &Cctrch, misfit: CombinationError) -> String {
+    let CombinationError::TooLarge {
         needed_bits,
         available_bits,
     } = misfit

@@ -22,6 +22,10 @@ const MIN_SIGNIFICANCE: f32 = 4.4;
 const TURN_TOLERANCE_DEGREES: f32 = 8.0;
 const TURN_TOLERANCE_DEVIATIONS: f32 = 3.5;
 
+/// Below this coherence, an SINR of about 13 dB, a neighbour's midamble may have turned the channel
+/// estimate by as much. The turn is then taken for the nearer of the two.
+const MIN_COHERENCE_FOR_ANY_TURN: f32 = 0.8;
+
 /// The fourth powers of a beacon's symbols, summed over bursts for each place in the burst.
 pub struct FourthPowers {
     sums: Vec<Complex32>,
@@ -77,21 +81,23 @@ impl FourthPowers {
             .map(|hz| (spectrum(hz), hz))
             .max_by(|a, b| a.0.norm_sqr().total_cmp(&b.0.norm_sqr()))?;
         let significance = peak.norm() / self.variance.sqrt();
+        let coherence = peak.norm() / self.total_weight;
         (significance > MIN_SIGNIFICANCE).then(|| Qpsk {
             cfo_hz,
-            turn_degrees: turn_degrees(peak.arg(), significance.recip()),
-            coherence: peak.norm() / self.total_weight,
+            turn_degrees: turn_degrees(peak.arg(), significance.recip(), coherence),
+            coherence,
         })
     }
 }
 
 /// θ, from 4θ and its standard deviation in radians.
-fn turn_degrees(phase: f32, deviation: f32) -> u16 {
+fn turn_degrees(phase: f32, deviation: f32, coherence: f32) -> u16 {
     let tolerance =
         (4.0 * TURN_TOLERANCE_DEGREES.to_radians()).max(TURN_TOLERANCE_DEVIATIONS * deviation);
     match phase.abs() {
         off if off < tolerance => 0,
         off if PI - off < tolerance => 45,
+        off if coherence < MIN_COHERENCE_FOR_ANY_TURN => 45 * u16::from(off > PI / 2.0),
         _ => (phase.rem_euclid(TAU).to_degrees() / 4.0).round() as u16,
     }
 }
