@@ -63,13 +63,11 @@ def check_schedule(config, packets, mib):
             due |= {sfn: (name, index) for sfn in range(frame, 4096, period)}
     due |= {sfn: ("masterInformationBlock", 0) for sfn in range(0, 4096, 8)}
 
-    first_sfn, sch_slot = config["cell"].get("first_sfn", 0), config.get("sch", {}).get("slot", 0)
+    first_sfn = config["cell"].get("first_sfn", 0)
     assert len(packets[BCH]) >= 68
     for seconds, sfn, block in packets[BCH]:
         same(2 * block["message"]["sfn-Prime"], sfn)
-        # Until SIB5 tells the slot of the P-CCPCH, a frame is taken to start there.
-        late = sch_slot / 1500 if seconds <= packets[SIB5][0][0] else 0
-        assert abs(seconds - late - (sfn - first_sfn) % 4096 / 100) < 1e-5
+        assert abs(seconds - (sfn - first_sfn) % 4096 / 100) < 1e-5
         form, segment = block["message"]["payload"]
         segment = segment[0] if form == "completeSIB-List" else segment
         held = None if form == "noSegment" else (segment["sib-Type"], segment.get("segmentIndex", 0))

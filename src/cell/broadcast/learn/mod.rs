@@ -8,8 +8,9 @@ use self::sccpch::sccpch;
 use super::Translated;
 use super::builder::{ConfigBuilder, Entry, Observed, TomlLines};
 use super::midambles::Midambles;
+use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::sch::SchCase;
-use crate::air::{ChipRate, Code};
+use crate::air::{ChipRate, Code, MidambleSet};
 use crate::cell::{Allocation, Beacon, Cell, Kind, SyncSignal};
 use crate::rrc::physical::{Code16, FramePattern, PichRepetition};
 use crate::rrc::sib5::{LcrSccpch, Sccpch, Sib5, SyncCase, TddSccpch};
@@ -137,6 +138,10 @@ impl Learner {
         let format = lcr.map(|lcr| &lcr.format);
         let mut sccpch = match sccpch(entry, physical, format, pich.is_some()) {
             Ok(sccpch) => sccpch,
+            Err(NO_FORMATS) if self.is_on_beacon_codes(physical) => {
+                let reason = "it has no transport formats, and lies on a code that is reserved for the beacon";
+                return self.refuse(Kind::Sccpch, index, reason);
+            }
             Err(reason) => return self.refuse(Kind::Sccpch, index, reason),
         };
         let before = (self.cell.clone(), self.builder.clone());
@@ -160,6 +165,16 @@ impl Learner {
                 (self.cell, self.builder) = accepted;
             }
         }
+    }
+
+    /// Whether it has a code whose default midamble is one of the beacon's (TS 25.221).
+    fn is_on_beacon_codes(&self, sccpch: &TddSccpch) -> bool {
+        let set = MidambleSet::pccpch(self.cell.chip_rate);
+        let mut shifts = leaves(&sccpch.codes)
+            .into_iter()
+            .filter_map(|code| set.default_shift(code));
+        sccpch.timeslot.slot.count() == self.cell.pccpch_slot()
+            && shifts.any(|shift| BEACON_SHIFTS.contains(&shift))
     }
 
     fn follow_pich(&mut self, index: usize, pich: &PichEntry) -> bool {
