@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::bits::pack_byte;
 use super::channel_code::ChannelCode;
-use super::multiplex::{Misfit, Multiplex};
+use super::multiplex::{CombinationError, Multiplex};
 use super::routes::{Route, Router};
 use crate::simd::kernel;
 
@@ -58,7 +58,7 @@ impl Encoder {
         frame: u32,
         formats: &[usize],
         mut fill: impl FnMut(usize, &mut [u8]),
-    ) -> Result<&[u8], Misfit> {
+    ) -> Result<&[u8], CombinationError> {
         let routes = self.router.routes(frame, formats)?;
         for (index, (transport, &format)) in self.transports.iter_mut().zip(formats).enumerate() {
             let tti = transport.code.channel.tti;
@@ -98,6 +98,36 @@ kernel! {
             // No route leads past the end, but a bounds check would keep this from vectorising.
             let word = packed[(route.source() / WORD_BITS).min(last)];
             *bit = (word << (route.source() % WORD_BITS) >> (WORD_BITS - 1)) as u8 ^ route.flip();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coding::testing::random_bits;
+    use crate::simd::Level;
+
+    #[test]
+    fn every_vector_level_gathers_the_bits_that_the_routes_name() {
+        const WORDS: usize = 37;
+        let coded = random_bits(WORDS * WORD_BITS, 1);
+        let mut packed = [0; WORDS];
+        repack(&coded, &(0..coded.len()), &mut packed);
+        // The stride is coprime to the length, so the longest case visits every bit.
+        let source = |index: usize| index * 101 % coded.len();
+        for length in (0..=130).chain([coded.len()]) {
+            let flips = random_bits(length, 2);
+            let (routes, expected): (Vec<_>, Vec<_>) = (flips.iter().enumerate())
+                .map(|(index, &flip)| {
+                    (Route::new(source(index), flip), coded[source(index)] ^ flip)
+                })
+                .unzip();
+            for level in Level::available() {
+                let mut bits = vec![2; length];
+                gather::at(level, &routes, &packed, &mut bits);
+                assert_eq!(bits, expected, "{length} bits at {level:?}");
+            }
         }
     }
 }

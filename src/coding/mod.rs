@@ -1,6 +1,6 @@
 //! Channel coding and multiplexing (TS 25.222): one file a step, each with its inverse.
 //!
-//! A hard bit is a `u8`, 0 or 1. A soft bit is an `f32` log-likelihood ratio of any scale,
+//! A hard bit is a `u8`, 0 or 1. A log-likelihood ratio (LLR) is an `f32` of any scale,
 //! positive for a 0; 0.0 is an erasure.
 
 mod bch;
@@ -31,7 +31,7 @@ pub use bch::BCH_BLOCK_BITS;
 pub use crc::CrcSize;
 pub use decoder::{DecodedBlock, Decoder, ReceivedFrame};
 pub use encoder::Encoder;
-pub use multiplex::{Interleaving, Misfit, Multiplex, PhysicalChannel, Share};
+pub use multiplex::{CombinationError, Interleaving, Multiplex, PhysicalChannel, Share};
 pub use pn9::Pn9;
 pub use scrambling::{descramble, scramble};
 pub use tfci::{TfciCode, TfciDecision};

@@ -2,12 +2,14 @@
 //!
 //! Interleaving, rate matching, multiplexing, scrambling and mapping only move and invert bits.
 //! So each bit of a frame has a route: the coded bit that it carries, and whether it is inverted.
-//! The encoder gathers along the routes, and the decoder adds its soft bits back along them.
+//! The encoder gathers along the routes, and the decoder adds its LLRs back along them.
 
 use std::ops::Range;
 
 use super::interleaving::{first_column, second_order};
-use super::multiplex::{Fit, Interleaving, Misfit, Multiplex, PhysicalChannel};
+use super::multiplex::{
+    CombinationError, FrameAllocation, Interleaving, Multiplex, PhysicalChannel,
+};
 use super::{mapping, rate_matching, scrambling};
 
 /// The tables of one multiplex are kept up to this size and number; then the oldest is rebuilt.
@@ -19,6 +21,11 @@ const CACHE_TABLES: usize = 64;
 pub struct Route(u32);
 
 impl Route {
+    #[cfg(test)]
+    pub fn new(source: usize, flip: u8) -> Self {
+        Self((source as u32) << 1 | u32::from(flip))
+    }
+
     /// The bit's position in the coded bits of all transport channels.
     #[inline]
     pub fn source(self) -> usize {
@@ -46,7 +53,7 @@ pub struct Router {
     longest_tti_frames: usize,
     tables: Vec<Table>,
     tables_built: usize,
-    fit: Fit,
+    fit: FrameAllocation,
     scrambling: Vec<u8>,
     interleaved: Vec<Route>,
 }
@@ -83,9 +90,9 @@ impl Router {
                 .map(table)
                 .collect(),
             tables_built: 0,
-            fit: Fit {
+            fit: FrameAllocation {
                 shares: Vec::with_capacity(transports.len()),
-                ..Fit::default()
+                ..FrameAllocation::default()
             },
             scrambling: scrambling::sequence().take(capacity).collect(),
             interleaved: Vec::with_capacity(capacity),
@@ -103,7 +110,7 @@ impl Router {
     }
 
     /// The route of each bit of the physical channels that `frame` uses.
-    pub fn routes(&mut self, frame: u32, formats: &[usize]) -> Result<&[Route], Misfit> {
+    pub fn routes(&mut self, frame: u32, formats: &[usize]) -> Result<&[Route], CombinationError> {
         let phase = frame as usize % self.longest_tti_frames;
         let mut built = self.tables.iter().take(self.tables_built);
         let index = match built.position(|table| table.phase == phase && table.formats == formats) {
@@ -114,7 +121,7 @@ impl Router {
     }
 
     /// Replaces the oldest table, and returns its index.
-    fn build(&mut self, phase: usize, formats: &[usize]) -> Result<usize, Misfit> {
+    fn build(&mut self, phase: usize, formats: &[usize]) -> Result<usize, CombinationError> {
         self.multiplex.fit_into(formats, &mut self.fit)?;
         let index = self.tables_built % self.tables.len();
         self.tables_built += 1;
@@ -142,7 +149,7 @@ impl Router {
 /// Each transport channel's column of the first interleaver, rate-matched, one after another.
 fn multiplex_transports(
     multiplex: &Multiplex,
-    fit: &Fit,
+    fit: &FrameAllocation,
     regions: &[Range<usize>],
     phase: usize,
     routes: &mut Vec<Route>,

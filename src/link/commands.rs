@@ -1,17 +1,14 @@
-//! TPC and SS symbols: which loop each belongs to, and how an end obeys them.
+//! TPC and SS symbols: where they lie, and how an end obeys them.
 
 use std::cmp::Reverse;
 use std::collections::VecDeque;
 
-use super::Plan;
-use crate::air::control::Association;
 use crate::air::{Command, Content};
 use crate::cell::Cell;
-use crate::rx::Commands;
 
 /// A terminal's command symbols in one direction, by slot, then code, then time.
 #[derive(Debug)]
-pub(super) struct Fields(Vec<Symbol>);
+pub(super) struct Fields(pub Vec<Symbol>);
 
 /// A TPC symbol, and the SS symbol that goes with it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -19,7 +16,7 @@ pub(super) struct Symbol {
     pub channel: usize,
     /// Its place among the channel's in a period.
     pub index: usize,
-    physical: usize,
+    pub physical: usize,
 }
 
 impl Fields {
@@ -51,61 +48,16 @@ impl Fields {
         });
         Self(symbols)
     }
-
-    /// Each symbol that is sent in `period`, with the one of `loops` that it steers.
-    pub fn route(
-        &self,
-        plan: &Plan,
-        period: u64,
-        loops: usize,
-    ) -> impl Iterator<Item = (Symbol, usize)> {
-        let (frame, number) = (period / plan.periods(), plan.period_number(period));
-        let fields = self
-            .0
-            .chunk_by(|a, b| (a.channel, a.physical) == (b.channel, b.physical));
-        let sent = fields
-            .filter(move |it| it[0].physical < plan.codes_sent(it[0].channel, frame))
-            .flatten();
-        let association = Association {
-            commands: sent.clone().count(),
-            targets: loops,
-        };
-        (sent.enumerate()).filter_map(move |(command, &symbol)| {
-            Some((symbol, association.target(number, command)?))
-        })
-    }
-
-    /// Hands each of the `commands` that the channel called `name` brought in `frame` to its one of
-    /// `orders`. `due` says when a command of some period takes effect.
-    pub fn deliver(
-        &self,
-        plan: &Plan,
-        (name, frame): (&str, u64),
-        commands: Commands,
-        due: fn(&Plan, u64) -> u64,
-        orders: &mut [Orders],
-    ) {
-        let periods = commands
-            .symbols
-            .chunks(commands.symbols.len() / commands.majority.len());
-        for (heard, period) in periods.zip(frame * plan.periods()..) {
-            for (symbol, target) in self.route(plan, period, orders.len()) {
-                if plan.name(symbol.channel) == name {
-                    orders[target].hear(due(plan, period), heard[symbol.index]);
-                }
-            }
-        }
-    }
 }
 
 /// The commands that one loop has heard, until they are due. Those that are due together vote.
 #[derive(Debug, Clone)]
-pub(super) struct Orders {
+pub(super) struct PendingCommands {
     /// Each with its period, and its votes for down, up and nothing.
     waiting: VecDeque<(u64, [u32; 3])>,
 }
 
-impl Orders {
+impl PendingCommands {
     pub fn new() -> Self {
         Self {
             waiting: VecDeque::with_capacity(32),
@@ -145,7 +97,7 @@ mod tests {
 
     #[test]
     fn commands_that_are_due_together_make_one_step() {
-        let mut orders = Orders::new();
+        let mut pending_commands = PendingCommands::new();
         for (due, command) in [
             (7, Up),
             (6, Down),
@@ -155,10 +107,10 @@ mod tests {
             (8, Nothing),
             (9, Up),
         ] {
-            orders.hear(due, command);
+            pending_commands.hear(due, command);
         }
         assert_eq!(
-            [5, 6, 7, 8, 20].map(|period| orders.take_steps(period)),
+            [5, 6, 7, 8, 20].map(|period| pending_commands.take_steps(period)),
             [0.0, -1.0, 1.0, 0.0, 1.0]
         );
     }

@@ -8,7 +8,6 @@ use num_complex::Complex32;
 
 use super::discriminators::symbol_times_s;
 use super::fourth_power::FourthPowers;
-use super::sync_state::pccpch_codes;
 use crate::rx::slot::SlotReceiver;
 
 /// Beacons are summed until a locked loop would show this significance.
@@ -48,7 +47,7 @@ impl CfoLockDetector {
         carrier_hz: impl Fn(f32) -> f64,
         symbols: &mut Vec<Complex32>,
     ) -> Option<f64> {
-        for code in pccpch_codes(slot).filter(|code| code.is_active()) {
+        for code in slot.pccpch_codes().filter(|code| code.is_active()) {
             slot.all_symbols(code, symbols);
             self.fourth_powers.add(code, symbols);
         }
