@@ -15,6 +15,8 @@ pub struct ReceiverOptions {
     pub chip_rate: Option<ChipRate>,
     /// The channels to decode in the cell that has this one's parameter.
     pub cell: Option<Cell>,
+    /// The same for further cells of the carrier.
+    pub other_cells: Vec<Cell>,
     /// Where the carrier lies in the samples, to within 150 kHz.
     pub offset_hz: f64,
     /// Whether to take every slot apart, and report each as an [`Event::Burst`].
@@ -33,6 +35,11 @@ impl Receiver {
         let settings = Settings {
             chip_rate: options.chip_rate,
             cell: options.cell.as_ref().map(|cell| cell.0.clone()),
+            other_cells: options
+                .other_cells
+                .iter()
+                .map(|cell| cell.0.clone())
+                .collect(),
             offset_hz: options.offset_hz,
             bursts: options.bursts,
             ..Settings::default()

@@ -47,6 +47,8 @@ pub const EXAMPLES: &[Example] = examples![
     "lcr-8psk",
     "lcr-access",
     "lcr-terminal",
+    "lcr-rmc-12k2",
+    "lcr-three-cells",
 ];
 
 /// The example of this name, in any letter case and with or without `.toml`.

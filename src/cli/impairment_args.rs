@@ -7,7 +7,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use crate::air::ChipRate;
 use crate::error::{Error, Result};
 use crate::report::words::Number;
-use crate::sim::channel::{FadingCase, Impairments, Path, Propagation};
+use crate::sim::channel::{FadingCase, Impairments, Interferers, Motion, Path, Propagation};
 use crate::text::{parse_hz, printable};
 
 const MAX_ECHOES: usize = 32;
@@ -23,6 +23,15 @@ pub struct ImpairmentArgs {
     /// Move the carrier by this much, such as -8.2k
     #[arg(long, value_name = "HZ", allow_hyphen_values = true, value_parser = parse_hz)]
     pub frequency_error: Option<f64>,
+    /// Let the carrier drift by so many hertz a second
+    #[arg(long, value_name = "HZ_PER_S", allow_hyphen_values = true, value_parser = within(-1e5..=1e5))]
+    pub frequency_drift: Option<f64>,
+    /// Let the carrier jump at this time, by this much, such as 0.5:3k
+    #[arg(long, value_name = "S:HZ", value_parser = parse_step)]
+    pub frequency_step: Option<(f64, f64)>,
+    /// Give the carrier the Doppler shift of the high-speed train of TS 25.102
+    #[arg(long)]
+    pub train: bool,
     /// Make the chips come this many parts per million too fast
     #[arg(long, value_name = "PPM", allow_negative_numbers = true, value_parser = within(-1000.0..=1000.0))]
     pub clock_error: Option<f64>,
@@ -32,6 +41,9 @@ pub struct ImpairmentArgs {
     /// Fade as in this case of TS 25.102 annex B
     #[arg(long, value_name = "CASE", conflicts_with = "echo", value_parser = fading_cases())]
     pub fading: Option<FadingCase>,
+    /// The greatest Doppler shift of --fading [default: that of the case's speed at 2 GHz]
+    #[arg(long, value_name = "HZ", requires = "fading", value_parser = within(0.1..=2000.0))]
+    pub doppler: Option<f64>,
     /// I/Q imbalance: the gain of Q over that of I
     #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(-20.0..=20.0))]
     pub iq_gain: Option<f64>,
@@ -41,6 +53,15 @@ pub struct ImpairmentArgs {
     /// Add a DC spike of this power against the reference
     #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(-200.0..=40.0))]
     pub dc: Option<f64>,
+    /// Let this share of the DC swing at 50 Hz
+    #[arg(long, value_name = "PERCENT", requires = "dc", value_parser = within(0.0..=100.0))]
+    pub hum: Option<f64>,
+    /// Add a tone, by its frequency and its power against the reference, such as 200k:15; may be repeated
+    #[arg(long, value_name = "HZ:DB", allow_hyphen_values = true, value_parser = parse_tone)]
+    pub tone: Vec<(f64, f64)>,
+    /// Hit so many samples a second, with this mean power against the reference, such as 500:35
+    #[arg(long, value_name = "PER_S:DB", value_parser = parse_impulses)]
+    pub impulses: Option<(f64, f64)>,
     /// Give what 1 or 2 antennas would hear of all the transmitting ones
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=2))]
     pub receive_antennas: Option<u8>,
@@ -73,18 +94,39 @@ impl ImpairmentArgs {
         if self.echo.len() > MAX_ECHOES {
             return Err(Error::Input(format!("give at most {MAX_ECHOES} echoes")));
         }
+        if let Some((hz, _)) = (self.tone.iter()).find(|(hz, _)| 2.0 * hz.abs() >= sample_rate_hz) {
+            return Err(Error::Input(format!(
+                "a tone at {hz} Hz lies outside the samples; keep it within {} Hz",
+                sample_rate_hz / 2.0
+            )));
+        }
         let echoes = self
             .echo
             .iter()
             .map(|it| Path::new(it.delay_ns, it.power_db));
         Ok(Some(Impairments {
             propagation: match self.fading {
-                Some(case) => Propagation::fading(case, chip_rate),
+                Some(case) => {
+                    let fading = Propagation::fading(case, chip_rate);
+                    self.doppler
+                        .into_iter()
+                        .fold(fading, Propagation::with_doppler)
+                }
                 None => Propagation::fixed([Path::new(0.0, 0.0)].into_iter().chain(echoes)),
             },
             receive_antennas: self.receive_antennas.map(usize::from),
             snr_db: self.snr,
             frequency_error_hz,
+            motion: Motion {
+                drift_hz_per_s: self.frequency_drift.unwrap_or(0.0),
+                step: self.frequency_step,
+                is_on_train: self.train,
+            },
+            interferers: Interferers {
+                tones: self.tone.clone(),
+                impulses: self.impulses,
+                hum_share: self.hum.unwrap_or(0.0) / 100.0,
+            },
             clock_error_ppm: self.clock_error.unwrap_or(0.0),
             iq_gain_db: self.iq_gain.unwrap_or(0.0),
             iq_phase_degrees: self.iq_phase.unwrap_or(0.0),
@@ -107,9 +149,23 @@ impl ImpairmentArgs {
             (self.iq_phase)
                 .map(|angle| format!("I/Q phase {angle:+} degrees", angle = Number(angle))),
             self.dc.map(|db| format!("DC at {db} dB")),
+            self.hum.map(|percent| format!("{percent} % of hum")),
+            self.doppler.map(|hz| format!("Doppler {hz} Hz")),
+            self.frequency_drift
+                .map(|hz| format!("a drift of {hz} Hz a second")),
+            self.frequency_step
+                .map(|(s, hz)| format!("a step of {hz} Hz at {s} s")),
+            self.train.then(|| "a high-speed train".into()),
+            self.impulses
+                .map(|(per_s, db)| format!("{per_s} impulses a second at {db} dB")),
         ];
         (self.echo.iter().map(echo))
             .chain(single.into_iter().flatten())
+            .chain(
+                self.tone
+                    .iter()
+                    .map(|(hz, db)| format!("a tone of {db} dB at {hz} Hz")),
+            )
             .collect()
     }
 }
@@ -132,6 +188,24 @@ fn parse_echo(text: &str) -> Result<Echo, String> {
         delay_ns: within(0.0..=1e6)(delay)?,
         power_db: within(-100.0..=40.0)(power)?,
     })
+}
+
+fn parse_step(text: &str) -> Result<(f64, f64), String> {
+    let (time, step) = (text.split_once(':'))
+        .ok_or("give the time in seconds and the step in hertz, as in 0.5:3k")?;
+    Ok((within(0.0..=1e6)(time)?, parse_hz(step)?))
+}
+
+fn parse_tone(text: &str) -> Result<(f64, f64), String> {
+    let (frequency, power) = (text.split_once(':'))
+        .ok_or("give the frequency and the power in decibels, as in 200k:15")?;
+    Ok((parse_hz(frequency)?, within(-100.0..=60.0)(power)?))
+}
+
+fn parse_impulses(text: &str) -> Result<(f64, f64), String> {
+    let (count, power) = (text.split_once(':'))
+        .ok_or("give their number a second and their power in decibels, as in 500:35")?;
+    Ok((within(0.01..=1e6)(count)?, within(-100.0..=80.0)(power)?))
 }
 
 fn fading_cases() -> impl TypedValueParser<Value = FadingCase> {

@@ -31,9 +31,9 @@ pub struct Args {
     /// The recording: SigMF, WAV or raw samples; - for standard input
     #[arg(conflicts_with = "device")]
     file: Option<PathBuf>,
-    /// Decode this configuration's channels too: a file, or a name that `utdd example` lists
+    /// Decode this configuration's channels too: a file, or a name that `utdd example` lists; once for each cell
     #[arg(short, long, value_name = "CONFIG")]
-    config: Option<PathBuf>,
+    config: Vec<PathBuf>,
     /// Look only for cells of 3.84 or of 1.28 Mcps [default: each that the samples can hold]
     #[arg(long, value_name = "MCPS", value_parser = parse_chip_rate)]
     chip_rate: Option<ChipRate>,
@@ -71,10 +71,14 @@ pub fn run(args: Args) -> Result<Outcome> {
     if args.live {
         live::check_terminal()?;
     }
-    let cell = args.config.as_deref().map(config_arg::load).transpose()?;
+    let mut cells = args
+        .config
+        .iter()
+        .map(|path| config_arg::load(path).map(Arc::new));
     let settings = Settings {
         chip_rate: args.chip_rate,
-        cell: cell.map(Arc::new),
+        cell: cells.next().transpose()?,
+        other_cells: cells.collect::<Result<_>>()?,
         offset_hz: args.offset.unwrap_or(0.0),
         bursts: args.report.bursts || args.annotate,
         every_slot: args.live,
@@ -233,7 +237,8 @@ impl Job {
     /// The options of `--record`, if no output would overwrite `sources` or the configuration.
     fn write_options(&self, sources: &[PathBuf]) -> Result<WriteOptions> {
         let cell = self.settings.cell.as_deref();
-        let inputs = [sources, cell.map_or(&[], |cell| &cell.files)].concat();
+        let configurations = self.settings.cells().flat_map(|cell| &cell.files);
+        let inputs: Vec<_> = sources.iter().chain(configurations).cloned().collect();
         self.args
             .report
             .options()
@@ -313,8 +318,8 @@ fn conclude(
     warn_of_no_cell: impl FnOnce(SearchProgress),
 ) -> Result<Outcome> {
     let mut readable = report.totals();
-    if let Some(cell) = &settings.cell {
-        let unheard = report.tally().unheard(cell);
+    if settings.cell.is_some() {
+        let unheard = report.tally().unheard(settings.cells().map(Arc::as_ref));
         if !unheard.is_empty() && !report.tally().cells.is_empty() {
             readable += &format!("\nConfigured, but never heard: {}\n", listed(&unheard));
         }

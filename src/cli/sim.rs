@@ -7,14 +7,16 @@ use clap::value_parser;
 
 use super::config_arg;
 use super::impairment_args::{ImpairmentArgs, within};
-use crate::air::Direction;
+use crate::air::{CellParameter, Direction};
 use crate::capture::refuse_overwrite;
 use crate::error::{Error, Result};
 use crate::pipeline::{Stop, in_order};
 use crate::report::sweep::{Format, Report, percent, plot};
 use crate::report::words::Number;
 use crate::report::{Outcome, output, progress};
-use crate::sim::sweep::{Experiment, MeasuredTrch, Point, ReceiverKind, Reception, Tally};
+use crate::sim::sweep::{
+    Experiment, MeasuredTrch, Neighbour, Point, ReceiverKind, Reception, Tally,
+};
 use crate::text::printable;
 
 /// Without `--to`, a sweep that meets an error floor ends so far above its start.
@@ -57,6 +59,9 @@ pub struct Args {
     /// The 10 ms frames of each run. A point is made of whole runs, each with a new receiver
     #[arg(long, value_name = "N", default_value_t = 400, value_parser = value_parser!(u64).range(8..=Experiment::MAX_RUN_FRAMES))]
     run_frames: u64,
+    /// Add a synchronous cell with so many codes in the downlink's slots, each so far over the noise, such as 58:2:10; may be repeated
+    #[arg(long, value_name = "PARAMETER:CODES:DB", value_parser = parse_neighbour)]
+    neighbour: Vec<Neighbour>,
     /// Hand the receiver the true timing, frequency and channel
     #[arg(long)]
     ideal: bool,
@@ -136,6 +141,7 @@ impl Args {
         );
         let mut conditions = vec!["white noise".to_owned()];
         conditions.extend(self.impairments.describe());
+        conditions.extend(self.neighbour.iter().map(Neighbour::to_string));
         if self.impairments.receive_antennas == Some(2) {
             conditions.push("two receive antennas".to_owned());
         }
@@ -184,7 +190,8 @@ impl Args {
             impairments.unwrap_or_default(),
             receivers,
             self.run_frames,
-        )?;
+        )?
+        .beside(&self.neighbour)?;
         warn_of_silence(&experiment);
         Ok(experiment)
     }
@@ -351,4 +358,21 @@ impl Sweep<'_> {
             ior_ioc_db = Number(ior_ioc_db)
         )
     }
+}
+
+fn parse_neighbour(text: &str) -> Result<Neighbour, String> {
+    let fields: Vec<_> = text.split(':').map(str::trim).collect();
+    let [parameter, codes, power] = fields[..] else {
+        return Err(
+            "give the cell parameter, the number of codes and each one's decibels, as in 58:2:10"
+                .into(),
+        );
+    };
+    Ok(Neighbour {
+        parameter: (parameter.parse().ok().and_then(CellParameter::new))
+            .ok_or("a cell parameter is 0 to 127")?,
+        codes: (codes.parse().ok().filter(|codes| (1..=16).contains(codes)))
+            .ok_or("a slot has 1 to 16 codes")?,
+        code_power_db: within(-40.0..=60.0)(power)?,
+    })
 }

@@ -19,6 +19,8 @@ pub const MAX_SANE_VALUE: f32 = 1e15;
 const MAX_STEP: f32 = 1.0 / 64.0;
 /// The samples that are judged against one level.
 const SEGMENT_SAMPLES: usize = 512;
+/// By how much the level may rise in a segment that has no suspect.
+const MAX_RISE: f32 = 1.1;
 /// How far past a suspect its burst is looked for, in lengths of the longest glitch.
 const LOOKAHEAD_RUNS: usize = 8;
 /// Most samples of a burst lie within this factor of its peaks.
@@ -76,6 +78,12 @@ impl Blanker {
     /// How many samples were set to zero so far, on all channels together.
     pub fn blanked_samples(&self) -> u64 {
         self.detectors.iter().map(|detector| detector.blanked).sum()
+    }
+
+    /// The largest I or Q that was let through lately, on any channel.
+    pub fn level(&self) -> f32 {
+        let peaks = self.detectors.iter().flat_map(|it| it.level.peaks);
+        peaks.fold(0.0, f32::max)
     }
 
     /// Whether samples are held that `input` does not continue, after a gap or a retune.
@@ -181,11 +189,17 @@ impl ImpulseDetector {
         }
     }
 
+    /// The same for samples below the limit. An impulse may be among them, so the level follows slowly:
+    /// else each such impulse would let a larger one through.
+    fn pass_unsuspected(&mut self, count: usize, peak: f32) {
+        self.pass(count, peak.min(MAX_RISE * self.limit() / self.ratio));
+    }
+
     /// Goes on up to the first stretch that has a suspect.
     fn pass_clean(&mut self, samples: &[Complex32]) {
         for stretch in samples[self.ahead.min(samples.len())..].chunks(SEGMENT_SAMPLES) {
             match peak(stretch) {
-                peak if peak <= self.limit() => self.pass(stretch.len(), peak),
+                peak if peak <= self.limit() => self.pass_unsuspected(stretch.len(), peak),
                 _ => return,
             }
         }
@@ -203,12 +217,12 @@ impl ImpulseDetector {
             let limit = self.limit();
             let clean = (samples[start..end].iter()).take_while(|&&sample| size(sample) <= limit);
             let first = start + clean.count();
-            self.pass(first - start, peak(&samples[start..first]));
+            self.pass_unsuspected(first - start, peak(&samples[start..first]));
             let mut limit = self.limit();
             for index in first..end {
                 let suspect = size(samples[index]);
                 if suspect <= limit {
-                    self.pass(1, suspect);
+                    self.pass(1, suspect.min(limit / self.ratio));
                     continue;
                 }
                 match self.is_glitch(&samples[index..], is_last) {

@@ -42,6 +42,11 @@ impl DcRemover {
         subtract(self.mean, samples);
     }
 
+    /// Subtracts the mean as it is, for a caller that follows the DC more closely.
+    pub fn hold(&self, samples: &mut [Complex32]) {
+        subtract(self.mean, samples);
+    }
+
     /// Whether the mean lies far above every sample. Then it is what a loud disturbance left
     /// behind, and would drown the signal for many time constants. Exact zeros say nothing.
     fn is_absent_from(&self, samples: &[Complex32]) -> bool {

@@ -4,6 +4,7 @@ mod blanker;
 mod dc;
 mod filter;
 mod lanes;
+mod notch;
 mod oscillator;
 mod polyphase;
 mod pulse;
@@ -17,6 +18,7 @@ mod vector;
 pub use blanker::{Blanker, Blanking, MAX_SANE_VALUE};
 pub use dc::DcRemover;
 pub use filter::{fir, fir_accumulate};
+pub use notch::{FoundTone, MAX_TONES, MIN_SPACING_HZ, Notch};
 pub use oscillator::Oscillator;
 pub use pulse::{
     Interpolant, PULSE_HALF_SPAN_CHIPS, ROLL_OFF, raised_cosine, root_raised_cosine, tapered_pulse,

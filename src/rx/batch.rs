@@ -10,6 +10,7 @@ use super::burst::Burst;
 use super::event::{Event, SearchProgress, SkipReason};
 use super::frame::Frame;
 use super::llrs::{DetectionStatistic, FrameLlrs};
+use super::measurement::Measurement;
 use crate::air::ChipRate;
 use crate::cell::Cell;
 
@@ -26,6 +27,7 @@ pub struct Batch {
 pub(super) enum Item {
     Event(Event<'static>),
     Burst(Burst),
+    Measurement(Measurement),
     Broadcast(Frame, Broadcast),
     /// So many more broadcast messages could not be read.
     Malformed(u64),

@@ -51,6 +51,9 @@ impl Demodulator {
         if let Some(gap) = input.gap {
             batch.push(Item::Event(Event::Gap(gap)));
         }
+        for &interference in &input.interference {
+            batch.push(Item::Event(Event::Interference(interference)));
+        }
         if input.blanked > 0 {
             batch.push(Item::Blanked(input.blanked));
         }

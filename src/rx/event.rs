@@ -5,6 +5,8 @@ use std::fmt;
 use super::broadcast::Broadcast;
 use super::burst::Burst;
 use super::frame::Frame;
+use super::interference::Interference;
+use super::measurement::Measurement;
 use super::reading::Reading;
 use crate::air::Command;
 use crate::air::fpach::FpachAnswer;
@@ -49,6 +51,10 @@ pub enum Event<'a> {
     Loop(Loop),
     /// TTIs were on the air, and gave no block.
     Skipped(Skipped<'a>),
+    /// The levels of a cell, five times a second.
+    Measurement(&'a Measurement),
+    /// A tone or a moving DC was found, and is cancelled.
+    Interference(Interference),
 }
 
 /// A cell, as its sync signal and its beacon show it.

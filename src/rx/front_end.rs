@@ -1,20 +1,29 @@
-//! From any stream to two samples a chip, with the carrier near the centre, no DC spike and no wild sample.
+//! From any stream to two samples a chip, with the carrier near the centre.
+//!
+//! On the way, impulses are blanked, the DC is removed, and tones are cancelled.
 
 use num_complex::Complex32;
 
 use super::event::Gap;
 use super::history::SAMPLES_PER_CHIP;
+use super::interference::Interference;
 use super::search::FREQUENCY_RANGE_HZ;
 use super::settings::Settings;
 use super::slot::MAX_ANTENNAS;
 use crate::air::ChipRate;
-use crate::dsp::{Blanker, Blanking, DcRemover, Oscillator, Resampler};
+use crate::dsp::{
+    Blanker, Blanking, DcRemover, FoundTone, MAX_TONES, MIN_SPACING_HZ, Notch, Oscillator,
+    Resampler, decibels,
+};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 use crate::stream::{SampleBlock, StreamInfo};
 
 /// Long enough that the notch takes nothing from the signal.
 const DC_TIME_CONSTANT_S: f64 = 0.1;
+
+/// The tones that are remembered, so that one which comes and goes is reported once.
+const MAX_REPORTED_TONES: usize = 4 * MAX_TONES;
 
 /// Beyond this the resampler's filter would fill the memory.
 const MAX_RATE_HZ: f64 = 1e9;
@@ -26,6 +35,8 @@ pub struct Baseband {
     pub(super) gap: Option<Gap>,
     /// How many more wild samples were set to zero.
     pub(super) blanked: u64,
+    /// The interferers that were found in these samples.
+    pub(super) interference: Vec<Interference>,
 }
 
 /// The receiver's first stage.
@@ -41,10 +52,14 @@ struct Converter {
     shift: Option<Oscillator>,
     scratch: Vec<Complex32>,
     next_input: Option<u64>,
+    sample_rate_hz: f64,
+    /// The frequencies of the tones that have been reported.
+    reported_hz: Vec<f64>,
 }
 
 struct Antenna {
     dc: DcRemover,
+    notch: Notch,
     resampler: Option<Resampler>,
 }
 
@@ -67,8 +82,14 @@ impl FrontEnd {
     /// A front end for a stream, or the reason why that stream can hold no cell.
     pub fn new(stream: &StreamInfo, settings: &Settings) -> Result<Self> {
         let rate_hz = stream.sample_rate_hz;
+        settings.check_cells()?;
         let chip_rates = chip_rates_within(rate_hz, settings)?;
+        let reach_hz = chip_rates[0].bandwidth_hz() / 2.0 + FREQUENCY_RANGE_HZ;
         let antenna = |_| Antenna {
+            notch: Notch::new(
+                rate_hz,
+                settings.offset_hz - reach_hz..settings.offset_hz + reach_hz,
+            ),
             dc: DcRemover::new(DC_TIME_CONSTANT_S * rate_hz),
             resampler: resampler_for(chip_rates[0], rate_hz),
         };
@@ -81,6 +102,8 @@ impl FrontEnd {
                     .then(|| Oscillator::new(-settings.offset_hz / rate_hz)),
                 scratch: Vec::new(),
                 next_input: None,
+                sample_rate_hz: rate_hz,
+                reported_hz: Vec::with_capacity(MAX_REPORTED_TONES),
             },
             chip_rates,
         })
@@ -99,14 +122,16 @@ impl FrontEnd {
     /// Refills `output` with the samples that `input` completes.
     pub fn process(&mut self, input: &SampleBlock, output: &mut Baseband) {
         let blanked = self.blanker.blanked_samples();
-        self.converter.process(self.blanker.process(input), output);
+        let earlier_peak = self.blanker.level();
+        (self.converter).process(self.blanker.process(input), earlier_peak, output);
         output.blanked = self.blanker.blanked_samples() - blanked;
     }
 
     /// Refills `output` with the last samples of the stream.
     pub fn finish(&mut self, output: &mut Baseband) {
         let blanked = self.blanker.blanked_samples();
-        self.converter.process(self.blanker.flush(), output);
+        let earlier_peak = self.blanker.level();
+        (self.converter).process(self.blanker.flush(), earlier_peak, output);
         output.blanked = self.blanker.blanked_samples() - blanked;
         for (resampler, output) in self
             .converter
@@ -119,7 +144,9 @@ impl FrontEnd {
 }
 
 impl Converter {
-    fn process(&mut self, input: &SampleBlock, output: &mut Baseband) {
+    /// `earlier_peak` is the largest I or Q of the last frame or two before `input`.
+    fn process(&mut self, input: &SampleBlock, earlier_peak: f32, output: &mut Baseband) {
+        output.interference.clear();
         let expected = self.next_input.unwrap_or(input.first_sample);
         let first = if input.is_empty() {
             expected
@@ -134,6 +161,12 @@ impl Converter {
             self.resamplers()
                 .for_each(|resampler| resampler.restart(first));
         }
+        if self.next_input != Some(first) || input.retuned_to_hz.is_some() {
+            (self.antennas.iter_mut()).for_each(|antenna| antenna.notch.restart(first));
+        }
+        if input.retuned_to_hz.is_some() {
+            self.reported_hz.clear();
+        }
         self.restart(output, first);
         output.samples.retuned_to_hz = input.retuned_to_hz;
         if input.is_empty() {
@@ -141,6 +174,21 @@ impl Converter {
         }
         self.next_input = Some(first + input.len() as u64);
 
+        let mut report = |tone: FoundTone| {
+            let is_new =
+                (self.reported_hz.iter()).all(|hz| (hz - tone.frequency_hz).abs() > MIN_SPACING_HZ);
+            if is_new {
+                if self.reported_hz.len() == MAX_REPORTED_TONES {
+                    self.reported_hz.remove(0);
+                }
+                self.reported_hz.push(tone.frequency_hz);
+                output.interference.push(Interference {
+                    frequency_hz: Some(tone.frequency_hz).filter(|&hz| hz != 0.0),
+                    level_dbfs: decibels(tone.power),
+                    time_s: tone.first_sample as f64 / self.sample_rate_hz,
+                });
+            }
+        };
         let lists = input.channels.iter().zip(&mut output.samples.channels);
         for (antenna, (input, output)) in self.antennas.iter_mut().zip(lists) {
             let samples = if antenna.resampler.is_some() {
@@ -150,7 +198,13 @@ impl Converter {
             };
             samples.clear();
             samples.extend_from_slice(input);
-            antenna.dc.process(samples);
+            match antenna.notch.follows_dc() {
+                true => antenna.dc.hold(samples),
+                false => antenna.dc.process(samples),
+            }
+            antenna
+                .notch
+                .process(first, samples, earlier_peak, &mut report);
             if let Some(shift) = &mut self.shift {
                 shift.seek(first);
                 shift.mix(samples);
@@ -177,7 +231,7 @@ impl Converter {
 }
 
 fn chip_rates_within(rate_hz: f64, settings: &Settings) -> Result<Vec<ChipRate>> {
-    let configured = settings.cell.as_ref().map(|cell| cell.chip_rate);
+    let configured = settings.cells().next().map(|cell| cell.chip_rate);
     if let (Some(asked), Some(configured)) = (settings.chip_rate, configured)
         && asked != configured
     {

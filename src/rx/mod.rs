@@ -14,7 +14,9 @@ mod event;
 mod frame;
 mod front_end;
 mod history;
+mod interference;
 mod llrs;
+mod measurement;
 mod preview;
 mod reading;
 mod sampler;
@@ -35,6 +37,8 @@ pub use event::{
 pub use frame::Frame;
 pub(crate) use front_end::resampler_for;
 pub use front_end::{Baseband, FrontEnd};
+pub use interference::Interference;
+pub use measurement::{Measurement, SlotLevels};
 pub use preview::preview;
 pub use reading::Reading;
 pub use settings::{Known, Role, Settings, TrueChannel};

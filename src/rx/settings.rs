@@ -7,6 +7,7 @@ use num_complex::Complex32;
 
 use crate::air::{ChipRate, Direction};
 use crate::cell::Cell;
+use crate::error::{Error, Result};
 
 /// The choices of a receiver. The default finds any cell at the centre of the samples.
 #[derive(Debug, Clone, Default)]
@@ -16,6 +17,8 @@ pub struct Settings {
     pub chip_rate: Option<ChipRate>,
     /// The channels to decode in the cell that has this one's parameter.
     pub cell: Option<Arc<Cell>>,
+    /// The same for further cells of the carrier.
+    pub other_cells: Vec<Arc<Cell>>,
     /// What the SIB5 of these cells will say, from a [`preview`](super::preview) of the stream.
     pub announced: Vec<Arc<Cell>>,
     /// Where the carrier lies in the samples, to within 150 kHz.
@@ -65,6 +68,32 @@ impl Role {
 }
 
 impl Settings {
+    /// Every configured cell.
+    pub fn cells(&self) -> impl Iterator<Item = &Arc<Cell>> + Clone {
+        self.cell.iter().chain(&self.other_cells)
+    }
+
+    /// Refuses configurations that cannot all be of one carrier.
+    pub(super) fn check_cells(&self) -> Result<()> {
+        for (index, cell) in self.cells().enumerate() {
+            for other in self.cells().take(index) {
+                if other.chip_rate != cell.chip_rate {
+                    return Err(Error::Input(format!(
+                        "cell {} is configured at {} and cell {} at {}, but a carrier has one chip rate: leave one out",
+                        other.parameter, other.chip_rate, cell.parameter, cell.chip_rate
+                    )));
+                }
+                if other.parameter == cell.parameter {
+                    return Err(Error::Input(format!(
+                        "two configurations are of cell {}: put all its channels into one",
+                        cell.parameter
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// The settings that read the broadcast of the same cells soonest, and little else.
     pub(super) fn for_broadcast(&self) -> Self {
         Self {

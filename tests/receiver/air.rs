@@ -6,7 +6,9 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use utdd::cell::Cell;
 use utdd::dsp::PulseShaper;
-use utdd::rx::{Access, Burst, Event, FoundCell, Gap, Receiver, Settings, Summary};
+use utdd::rx::{
+    Access, Burst, Event, FoundCell, Gap, Interference, Measurement, Receiver, Settings, Summary,
+};
 use utdd::sim::channel::{Channel, Impairments, Path, Propagation, Signal};
 use utdd::stream::{SampleBlock, StreamInfo};
 use utdd::tx::{Link, SentLog, Transmitter};
@@ -235,6 +237,7 @@ impl Air {
     #[track_caller]
     pub fn gives_everything(&self, settings: &Settings) -> Heard {
         let heard = self.receive(settings);
+        assert_eq!(heard.interference, []);
         let label = |block: &Block| format!("{} {} {} sfn {}", block.0, block.1, block.2, block.3);
         let missing: Vec<_> = self.sent.difference(&heard.blocks).map(label).collect();
         let extra: Vec<_> = heard.blocks.difference(&self.sent).map(label).collect();
@@ -261,6 +264,8 @@ pub struct Heard {
     pub accesses: Vec<Access>,
     pub gaps: Vec<Gap>,
     pub losses: usize,
+    pub measurements: Vec<Measurement>,
+    pub interference: Vec<Interference>,
     pub summary: Summary,
 }
 
@@ -283,6 +288,8 @@ impl Heard {
             Event::Burst(burst) => self.bursts.push(burst.clone()),
             Event::Access(access) => self.accesses.push(access),
             Event::Gap(gap) => self.gaps.push(gap),
+            Event::Measurement(it) => self.measurements.push(*it),
+            Event::Interference(it) => self.interference.push(it),
             Event::Lost(_) => self.losses += 1,
             Event::Summary(summary) => self.summary = summary,
             _ => {}

@@ -1,7 +1,7 @@
 //! Recordings from a separate implementation, with the events that they must give.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
@@ -31,25 +31,26 @@ fn matches(expected: &Value, event: &Value) -> bool {
 
 fn gives_its_events(name: &str, is_configured: bool) {
     let Some(path) = capture(name) else { return };
-    let mut arguments: Vec<OsString> = vec!["rx".into(), "--json".into(), path.clone().into()];
-    if is_configured {
-        arguments.extend([
-            "--config".into(),
-            project_file(format!("tests/data/{name}.toml")).into(),
-        ]);
+    let config = is_configured.then(|| project_file(format!("tests/data/{name}.toml")));
+    gives_its_share(&path, config, 1.0);
+}
+
+fn gives_its_share(path: &Path, config: Option<PathBuf>, share: f64) {
+    let name = path.display();
+    let mut arguments: Vec<OsString> = vec!["rx".into(), "--json".into(), path.into()];
+    if let Some(config) = config {
+        arguments.extend(["--config".into(), config.into()]);
     }
     let events = utdd(arguments).succeeds().json();
     let expected =
         json_lines(&std::fs::read_to_string(path.with_extension("expected.jsonl")).unwrap());
-    for required in expected
-        .iter()
-        .filter(|expected| expected["required"] == true)
-    {
-        assert!(
-            events.iter().any(|event| matches(required, event)),
-            "{name} lacks {required}"
-        );
-    }
+    let required = || expected.iter().filter(|it| it["required"] == true);
+    let is_missing = |required: &&Value| !events.iter().any(|event| matches(required, event));
+    let missing: Vec<_> = required().filter(is_missing).collect();
+    assert!(
+        missing.len() as f64 <= (1.0 - share) * required().count() as f64,
+        "{name} lacks {missing:?}"
+    );
     for event in &events {
         let is_claim = event["crc_ok"] == true
             || ["cell", "paging", "access"]
@@ -86,6 +87,25 @@ fn configured_cells_give_their_events() {
         "lcr-dedicated",
     ] {
         gives_its_events(name, true);
+    }
+}
+
+#[test]
+fn the_field_recordings_give_their_shares() {
+    for (name, share) in [
+        ("drift", 0.99),
+        ("step", 0.85),
+        ("tone", 0.97),
+        ("impulses", 0.99),
+        ("moving-dc", 0.99),
+        ("three-cells-1", 0.95),
+        ("three-cells-2", 0.95),
+        ("six-cells", 0.95),
+    ] {
+        if let Some(path) = shared(format!("field/{name}.sigmf-data")) {
+            let config = Some(path.with_extension("toml")).filter(|it| it.exists());
+            gives_its_share(&path, config, share);
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use rand::seq::index::sample;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use utdd::cell::Cell;
-use utdd::sim::channel::{FadingCase, Impairments, Propagation};
+use utdd::sim::channel::{FadingCase, Impairments, Interferers, Propagation};
 
 use crate::air::{Air, Heard, beacon, configured, noise, vector};
 
@@ -229,4 +229,105 @@ fn an_unknown_interferer_from_one_direction_is_nulled() {
         air.antennas[1][index] += interference * Complex32::I;
     }
     assert_eq!(share(&air, &air.receive(&configured(&cell)), |_| true), 1.0);
+}
+
+#[test]
+fn tones_impulses_and_a_moving_dc_are_removed_and_named() {
+    for seed in 0..draws(2) {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let cell = vector(["rmc-64k", "lcr-dedicated"][seed as usize % 2]);
+        let mut tone = |db| (rng.random_range(-0.5..0.5) * cell.chip_rate.hz(), db);
+        let (first, second) = (tone(20.0), tone(5.0));
+        let faults = [
+            (vec![first, second], None, None),
+            (vec![], Some((1000.0, 35.0)), None),
+            (vec![], None, Some(15.0)),
+        ];
+        for (tones, impulses, dc_db) in faults {
+            let interferers = Interferers {
+                tones: tones.clone(),
+                impulses,
+                hum_share: 0.3,
+            };
+            let air = Air::of(&cell, 16).through(Impairments {
+                interferers,
+                dc_db,
+                seed,
+                ..noise(15.0)
+            });
+            let heard = air.receive(&configured(&cell));
+            let case = format!(
+                "seed {seed}: {tones:?}, {impulses:?}, {:?}",
+                heard.interference
+            );
+            assert!(share(&air, &heard, |_| true) > 0.97, "{case}");
+            assert_eq!(
+                heard.summary.blanked_samples > 100,
+                impulses.is_some(),
+                "{case}"
+            );
+            assert_eq!(
+                heard.interference.len(),
+                tones.len() + usize::from(dc_db.is_some()),
+                "{case}"
+            );
+            assert_eq!(
+                heard
+                    .interference
+                    .iter()
+                    .any(|it| it.frequency_hz.is_none()),
+                dc_db.is_some()
+            );
+            for (found, (hz, db)) in heard.interference.iter().zip(tones) {
+                assert!((found.frequency_hz.unwrap() - hz).abs() < 100.0, "{case}");
+                assert!((found.level_dbfs - db).abs() < 1.0, "{case}");
+            }
+        }
+    }
+}
+
+#[test]
+fn levels_and_timing_are_measured_to_a_decibel() {
+    let decibels = |power: f64| 10.0 * power.log10();
+    for (chip_rate, delay_ns) in [(1.28, 2000.0), (3.84, 1400.0)] {
+        // Slot 4 has 0.5 of the first cell, and 0.25 x 2 of the second. The noise is 0.05.
+        let cells = [
+            loaded(chip_rate, 19, 2, -6.02),
+            loaded(chip_rate, 58, 6, -4.77),
+        ];
+        let second = Air::of(&cells[1], 22).along(delay_ns, -6.02);
+        let air = Air::of(&cells[0], 22).plus(second).through(noise(13.01));
+        let mut settings = configured(&cells[0]);
+        settings.other_cells.push(cells[1].clone().into());
+        let heard = air.gives_everything(&settings);
+        for (parameter, rscp, other_beacon) in [(19, 1.0, 0.25), (58, 0.25, 1.0)] {
+            let mut all = heard.measurements.iter();
+            let it = all
+                .find(|it| it.frame.parameter.get() == parameter)
+                .unwrap();
+            let slots: Vec<_> = it.slots().collect();
+            assert_eq!(slots.len(), cells[0].chip_rate.slots());
+            let timing_chips = if parameter == 58 {
+                delay_ns * chip_rate / 1e3
+            } else {
+                0.0
+            };
+            assert!((it.timing_chips - timing_chips).abs() < 0.1, "{it:?}");
+            for (measured_db, truth) in [
+                (it.rscp_dbfs, rscp),
+                // Joint detection removes the other cell, at the price of a little noise.
+                (it.sir_db, 0.9 * 16.0 * rscp / 0.05),
+                (slots[0].iscp_dbfs, other_beacon + 0.05),
+                (slots[4].iscp_dbfs, 0.55),
+                (slots[4].rssi_dbfs, 1.05),
+                (slots[5].iscp_dbfs, 0.05),
+                (slots[5].rssi_dbfs, 0.05),
+            ] {
+                assert!(
+                    (measured_db - decibels(truth)).abs() < 1.0,
+                    "{measured_db} for {truth}: {it:?}"
+                );
+            }
+        }
+    }
 }

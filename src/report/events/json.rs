@@ -138,6 +138,24 @@ enum Line<'a> {
         ttis: u64,
         reason: &'static str,
     },
+    Measurement {
+        #[serde(flatten)]
+        at: At<'a>,
+        time_s: Rounded<9>,
+        rscp_dbfs: Rounded<1>,
+        sir_db: Rounded<1>,
+        timing_chips: Rounded<2>,
+        slots_are_relative: bool,
+        #[serde(serialize_with = "slot_levels")]
+        slots: &'a rx::Measurement,
+    },
+    Interference {
+        kind: &'static str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        frequency_hz: Option<Rounded<0>>,
+        level_dbfs: Rounded<1>,
+        time_s: Rounded<9>,
+    },
     Summary {
         blocks_ok: u64,
         blocks_failed: u64,
@@ -216,6 +234,24 @@ struct Code<'a> {
     modulation: Text<rx::Alphabet>,
     bits: usize,
     data: Option<Text<Hex<'a>>>,
+}
+
+#[derive(Serialize)]
+struct SlotLevels {
+    slot: usize,
+    iscp_dbfs: Rounded<1>,
+    rssi_dbfs: Rounded<1>,
+}
+
+fn slot_levels<S: Serializer>(
+    measurement: &rx::Measurement,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(measurement.slots().map(|it| SlotLevels {
+        slot: it.slot,
+        iscp_dbfs: Rounded(it.iscp_dbfs),
+        rssi_dbfs: Rounded(it.rssi_dbfs),
+    }))
 }
 
 /// A number with no more decimals than mean something.
@@ -344,6 +380,21 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
             transport: it.transport,
             ttis: it.ttis,
             reason: keyword(it.reason),
+        },
+        Event::Measurement(it) => Line::Measurement {
+            at: At::new(it.frame, None, None),
+            time_s: Rounded(it.frame.time_s),
+            rscp_dbfs: Rounded(it.rscp_dbfs),
+            sir_db: Rounded(it.sir_db),
+            timing_chips: Rounded(it.timing_chips),
+            slots_are_relative: it.slots_are_relative,
+            slots: it,
+        },
+        Event::Interference(it) => Line::Interference {
+            kind: it.frequency_hz.map_or("moving_dc", |_| "tone"),
+            frequency_hz: it.frequency_hz.map(Rounded),
+            level_dbfs: Rounded(it.level_dbfs),
+            time_s: Rounded(it.time_s),
         },
         Event::Summary(_) => return None,
     })

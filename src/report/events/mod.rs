@@ -23,6 +23,7 @@ use super::outcome::Outcome;
 use super::output::{self, Paint};
 use super::progress;
 use super::words::counted;
+use crate::air::CellParameter;
 use crate::cell::broadcast::NO_FORMATS;
 use crate::error::Result;
 use crate::pipeline::Listener;
@@ -47,7 +48,7 @@ pub struct Report {
     /// `false` once a reader has gone, or the first failure to write.
     goes_on: Result<bool>,
     centre_hz: Option<f64>,
-    configured: Option<String>,
+    configured: Vec<CellParameter>,
     progress: ProgressBar,
     status: Box<dyn Fn() -> String>,
     status_shown: Instant,
@@ -64,7 +65,6 @@ impl Report {
             true => Paint::of(&io::stderr()),
             false => Paint::of(&io::stdout()),
         };
-        let cell = context.settings.cell.as_ref();
         Ok(Self {
             options: options.clone(),
             tally: Tally::default(),
@@ -80,7 +80,11 @@ impl Report {
             is_silent: false,
             goes_on: Ok(true),
             centre_hz: context.stream.frequency_hz,
-            configured: cell.map(|cell| cell.parameter.to_string()),
+            configured: context
+                .settings
+                .cells()
+                .map(|cell| cell.parameter)
+                .collect(),
             progress: progress::bar(context.stream.total_samples),
             status: Box::new(String::new),
             status_shown: Instant::now(),
@@ -166,9 +170,8 @@ impl Report {
         if self.tally.summary.is_none() || cells.is_empty() {
             return;
         }
-        if let Some(parameter) = &self.configured
-            && !cells.iter().any(|cell| cell.found.configured)
-        {
+        let is_found = |parameter| cells.iter().any(|it| it.found.frame.parameter == parameter);
+        for parameter in self.configured.iter().filter(|&&it| !is_found(it)) {
             tracing::warn!(
                 "the configuration is of cell {parameter}, which was not found, so its channels were not decoded; check `parameter` in it"
             );

@@ -9,7 +9,7 @@ use crate::cell::Cell;
 use crate::report::output::{Paint, table};
 use crate::report::words::{Hex, Number, counted, listed, or_blank};
 use crate::rx::broadcast::{Broadcast, Identity, Paging};
-use crate::rx::{Block, Burst, Control, Event, FoundCell, Frame, Loop};
+use crate::rx::{Block, Burst, Control, Event, FoundCell, Frame, Loop, Measurement, SlotLevels};
 
 /// The bits of a block that are shown, unless all are asked for.
 const PREVIEW_BITS: usize = 96;
@@ -33,6 +33,7 @@ impl EventText {
                 let time_s = gap.sample as f64 / self.sample_rate_hz;
                 (time_s, None, self.paint.styled(Paint::BAD, words))
             }
+            Event::Interference(it) => (it.time_s, None, format!("cancelling {it}")),
             _ => match self.describe(event) {
                 Some((frame, words)) => (frame.time_s, Some(frame), words),
                 None => return,
@@ -119,7 +120,10 @@ impl EventText {
                 },
                 self.burst(burst),
             ),
-            Event::Broadcast(..) | Event::Gap(_) | Event::Summary(_) => return None,
+            Event::Measurement(it) => (it.frame, measurement_lines(it).join("\n")),
+            Event::Broadcast(..) | Event::Gap(_) | Event::Interference(_) | Event::Summary(_) => {
+                return None;
+            }
         })
     }
 
@@ -214,6 +218,40 @@ pub fn identity(identity: &Identity) -> String {
     listed(fields.into_iter().flatten())
 }
 
+/// The P-CCPCH's figures, then each slot's ISCP, then its RSSI.
+pub fn measurement_lines(it: &Measurement) -> [String; 3] {
+    let mut pccpch = format!(
+        "RSCP {:.1} dBFS, SIR {:.1} dB",
+        Number(it.rscp_dbfs),
+        Number(it.sir_db)
+    );
+    if it.timing_chips != 0.0 {
+        let side = if it.timing_chips < 0.0 {
+            "before"
+        } else {
+            "after"
+        };
+        write!(
+            pccpch,
+            ", {:.1} chips {side} the strongest cell",
+            it.timing_chips.abs()
+        )
+        .ok();
+    }
+    let by_slot = |name: &str, level: fn(SlotLevels) -> f64| {
+        let levels = (0..it.frame.chip_rate.slots()).map(|slot| {
+            let measured = it.slots().find(|levels| levels.slot == slot);
+            measured.map_or("    -".into(), |it| format!("{:5.0}", Number(level(it))))
+        });
+        format!("{name} by slot{}", levels.collect::<String>())
+    };
+    [
+        pccpch,
+        by_slot("ISCP", |it| it.iscp_dbfs),
+        by_slot("RSSI", |it| it.rssi_dbfs),
+    ]
+}
+
 fn common_channels(cell: &Cell) -> String {
     let mut words = format!("SIB5: the P-CCPCH is in slot {}", cell.pccpch_slot());
     if cell.channels.is_empty() {
@@ -287,9 +325,16 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, paint: Paint) -> Str
                 writeln!(text, "  {label:<9} {words}").ok();
             }
         }
+        let lines = cell.measurement.iter().flat_map(measurement_lines);
+        for (label, words) in ["last", "", ""].into_iter().zip(lines) {
+            writeln!(text, "  {label:<9} {words}").ok();
+        }
         if !cell.transports.is_empty() {
             write!(text, "\n{}", table(paint, 3, &block_rows(&cell.transports))).ok();
         }
+    }
+    if !tally.interference.is_empty() {
+        writeln!(text, "\nCancelled {}", listed(&tally.interference)).ok();
     }
     if tally.gaps > 0 {
         writeln!(

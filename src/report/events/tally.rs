@@ -5,8 +5,15 @@ use std::collections::BTreeMap;
 use crate::air::Sfn;
 use crate::cell::{Cell, Payload};
 use crate::rx::broadcast::{Broadcast, Identity};
-use crate::rx::{Block, Event, FoundCell, Frame, Loop, SkipReason, Summary};
+use crate::rx::{
+    Block, Event, FoundCell, Frame, Interference, Loop, Measurement, SkipReason, Summary,
+};
 use crate::sim::score::BCH;
+
+/// One measurement a second is news.
+const MEASUREMENT_NEWS_S: f64 = 0.95;
+
+const MAX_LISTED_INTERFERERS: usize = 32;
 
 /// The totals of a run.
 #[derive(Debug, Default)]
@@ -15,6 +22,7 @@ pub struct Tally {
     pub cells: Vec<CellTally>,
     /// The receiver's own totals, once the stream has ended.
     pub summary: Option<Summary>,
+    pub interference: Vec<Interference>,
     pub gaps: u64,
     pub lost_samples: u64,
 }
@@ -29,6 +37,9 @@ pub struct CellTally {
     pub accesses: u64,
     pub fpach_answers: u64,
     pub repeats: Option<Loop>,
+    /// The latest measurement, and when the last was that counted as news.
+    pub measurement: Option<Measurement>,
+    measurement_shown_s: f64,
     /// The TTIs that were skipped, by reason.
     pub skipped: BTreeMap<SkipReason, u64>,
     /// The channels that gave signalling: a TFCI, commands, indicators or answers.
@@ -74,6 +85,14 @@ impl Tally {
             Event::Bch(block) => self.count_block(&block, BCH),
             Event::Block(block) => self.count_block(&block, (block.channel, block.transport)),
             Event::Control(_) => false,
+            Event::Measurement(it) => self.cell(it.frame).is_some_and(|cell| {
+                cell.measurement = Some(*it);
+                let is_due = it.frame.time_s - cell.measurement_shown_s > MEASUREMENT_NEWS_S;
+                if is_due {
+                    cell.measurement_shown_s = it.frame.time_s;
+                }
+                is_due
+            }),
             Event::Skipped(it) => {
                 let is_bch = it.channel.eq_ignore_ascii_case(BCH.0);
                 let names = if is_bch {
@@ -105,6 +124,8 @@ impl Tally {
                 accesses: 0,
                 fpach_answers: 0,
                 repeats: None,
+                measurement: None,
+                measurement_shown_s: found.frame.time_s,
                 skipped: BTreeMap::new(),
                 signalling: Vec::new(),
             }),
@@ -117,6 +138,9 @@ impl Tally {
                 if let Some(cell) = self.cell(frame) {
                     cell.identity.clone_from(identity);
                 }
+            }
+            Event::Interference(it) if self.interference.len() < MAX_LISTED_INTERFERERS => {
+                self.interference.push(it)
             }
             Event::Gap(gap) => {
                 self.gaps += 1;
@@ -137,8 +161,25 @@ impl Tally {
 
     /// The channels of `configured` that were never heard, and as `channel/transport` the
     /// transport channels of the others that gave nothing.
-    pub fn unheard(&self, configured: &Cell) -> Vec<String> {
-        let cells = || self.cells.iter().filter(|cell| cell.found.configured);
+    /// With several cells, each name begins with its cell's parameter and a colon.
+    pub fn unheard<'a>(&self, configured: impl Iterator<Item = &'a Cell> + Clone) -> Vec<String> {
+        let is_alone = configured.clone().count() == 1;
+        let of_cell = |cell: &'a Cell| {
+            let prefix = if is_alone {
+                String::new()
+            } else {
+                format!("{}:", cell.parameter)
+            };
+            self.unheard_in(cell)
+                .into_iter()
+                .map(move |name| format!("{prefix}{name}"))
+        };
+        configured.flat_map(of_cell).collect()
+    }
+
+    fn unheard_in(&self, configured: &Cell) -> Vec<String> {
+        let is_its = |cell: &&CellTally| cell.found.frame.parameter == configured.parameter;
+        let cells = || self.cells.iter().filter(is_its);
         let rows = || cells().flat_map(|cell| &cell.transports);
         let mut unheard = Vec::new();
         for channel in &configured.channels {

@@ -44,16 +44,33 @@ impl Choice {
 
 pub fn draw(frame: &mut Frame, state: &ViewState, choice: Choice) {
     let cell_rows = 1 + state.cell_views.len().max(1) as u16;
+    let decoded = choice
+        .cell_view(state)
+        .and_then(|it| state.decoded_cell(it));
+    let levels = decoded
+        .and_then(|it| it.levels.as_ref())
+        .map_or(&[][..], |lines| lines);
+    // They take only rows that the panels can spare.
+    let spare_rows = (frame.area().height).saturating_sub(cell_rows + 2 + LOW_MAP + MIN_PLOT);
+    let level_rows = if spare_rows < levels.len() as u16 {
+        spare_rows.min(1)
+    } else {
+        levels.len() as u16
+    };
     let rows = [
         Length(1),
         Length(cell_rows),
+        Length(level_rows),
         Fill(1),
         Length(state.message.is_some().into()),
         Length(1),
     ];
-    let [top, cells_area, body, message, bottom] = Layout::vertical(rows).areas(frame.area());
+    let [top, cells_area, levels_area, body, message, bottom] =
+        Layout::vertical(rows).areas(frame.area());
     ends(frame, top, heading(state), status(state, choice));
     cells(frame, cells_area, state, choice);
+    let lines = levels.iter().map(|line| Line::from(format!(" {line}")));
+    frame.render_widget(Text::from_iter(lines), levels_area);
     frame.render_widget(or_blank(state.message.as_deref()).yellow(), message);
     ends(frame, bottom, faults(state), keys(state, bottom.width));
 

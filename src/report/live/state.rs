@@ -52,6 +52,8 @@ pub struct CellView {
 pub struct DecodedCell {
     pub parameter: CellParameter,
     pub network: String,
+    /// The lines of its latest measurement.
+    pub levels: Option<[String; 3]>,
     pub transports: Vec<Blocks>,
 }
 

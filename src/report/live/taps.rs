@@ -233,6 +233,7 @@ pub fn decoded_cells(tally: &Tally, before: &[DecodedCell]) -> Vec<DecodedCell> 
         DecodedCell {
             parameter: cell.found.frame.parameter,
             network: readable::identity(&cell.identity),
+            levels: cell.measurement.as_ref().map(readable::measurement_lines),
             transports: transports.collect(),
         }
     });

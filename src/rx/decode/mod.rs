@@ -95,6 +95,7 @@ impl Decoder {
                 }
                 Item::Event(event) => tell(*event),
                 Item::Burst(burst) => tell(Event::Burst(burst)),
+                Item::Measurement(it) => tell(Event::Measurement(it)),
                 Item::Broadcast(frame, broadcast) => tell(Event::Broadcast(*frame, broadcast)),
                 Item::Blanked(count) => summary.blanked_samples += count,
                 Item::Malformed(count) => summary.malformed_messages += count,

@@ -50,6 +50,7 @@ use crate::air::{
     Modulation,
 };
 use crate::cell::Shift;
+use crate::dsp::energy;
 
 /// The codes at spreading factor 16.
 const LEAVES: usize = MAX_SPREADING_FACTOR;
@@ -117,6 +118,8 @@ pub struct SlotReceiver {
     spare_symbols: Vec<Complex32>,
     estimator: JointEstimator,
     set_is_known: bool,
+    /// The mean power of the chips as they came, on one antenna.
+    rssi: f32,
     sync_gains: [Complex32; 2],
     joint: JointDetector,
     /// The cell's own, as they were detected last.
@@ -134,6 +137,7 @@ impl SlotReceiver {
             spare_symbols: Vec::with_capacity(2 * BurstType::MAX_FIELD_CHIPS),
             estimator: JointEstimator::new(chip_rate, antennas),
             set_is_known: true,
+            rssi: 0.0,
             sync_gains: [Complex32::ZERO; 2],
             joint: JointDetector::new(chip_rate, antennas),
             leaves: [None; LEAVES],
@@ -151,8 +155,11 @@ impl SlotReceiver {
         self.codes.clear();
         self.sync_gains = [Complex32::ZERO; 2];
         self.set_is_known = priors.set.is_some();
+        let burst = MARGIN_CHIPS..MARGIN_CHIPS + BurstType::beacon(self.chip_rate).active_chips();
+        let energies = self.chips.iter().map(|chips| energy(&chips[burst.clone()]));
+        self.rssi = energies.sum::<f32>() / (burst.len() * self.chips.len()) as f32;
         (self.estimator).estimate(&mut self.chips, codes, priors, neighbours);
-        if self.midambles().is_empty() {
+        if self.midambles().is_empty() || priors.expected.is_empty() && !priors.wants_unknown {
             return;
         }
         self.subtract_known_signals(codes, priors, neighbours);

@@ -112,6 +112,11 @@ impl SlotReceiver {
             / self.estimator.own.taps.antennas() as f32
     }
 
+    /// All that the slot held, on one antenna.
+    pub fn rssi(&self) -> f32 {
+        self.rssi
+    }
+
     /// The power of the midambles of the other cells that were detected with it, likewise.
     pub fn neighbour_power(&self) -> f32 {
         self.estimator.others().map(|it| it.midambles.power()).sum()

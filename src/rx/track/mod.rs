@@ -46,6 +46,7 @@ use super::broadcast::BroadcastReader;
 use super::event::{FoundCell, SkipReason};
 use super::frame::Frame;
 use super::history::{History, SAMPLES_PER_CHIP};
+use super::measurement::Meter;
 use super::reading::Reading;
 use super::sampler::REACH_CHIPS;
 use super::settings::{Role, Settings};
@@ -104,6 +105,8 @@ pub struct CellTracker {
     pending: Pending,
     /// While there is one, the tracker waits.
     lookahead: Option<Box<Lookahead>>,
+    /// Only a monitor measures.
+    meter: Option<Meter>,
     bch: Bch,
     reader: BroadcastReader,
     plan: Option<ChannelPlan>,
@@ -142,11 +145,7 @@ impl CellTracker {
             sch_case,
             ..
         } = state.identity;
-        let configured = context
-            .settings
-            .cell
-            .as_ref()
-            .filter(|cell| cell.parameter == parameter);
+        let configured = (context.settings.cells()).find(|cell| cell.parameter == parameter);
         let announced = (context.settings.announced.iter())
             .find(|cell| (cell.chip_rate, cell.parameter) == (chip_rate, parameter));
         let mut tracker = Self {
@@ -160,6 +159,7 @@ impl CellTracker {
             numbering: Numbering::new(),
             pending: Pending::default(),
             lookahead: None,
+            meter: matches!(context.settings.role, Role::Monitor).then(Meter::default),
             bch: Bch::new(&state),
             reader: BroadcastReader::new(Observed {
                 chip_rate,
@@ -332,6 +332,9 @@ impl CellTracker {
             self.place += 1;
             if self.place == chip_rate.slots() * chip_rate.periods() {
                 self.finish_frame(context);
+                if self.meter.as_mut().is_some_and(Meter::end_frame) {
+                    self.report_measurement(context);
+                }
                 self.start_frame(self.frame + 1);
             }
         }
@@ -340,6 +343,7 @@ impl CellTracker {
                 self.finish_frame(context);
             }
             self.pending.release(0, context.batch);
+            self.report_measurement(context);
         }
     }
 

@@ -65,6 +65,24 @@ impl SyncState {
             && cfo_hz.abs() < MAX_SYNCHRONOUS_CFO_HZ
     }
 
+    /// By how many chips its `beacon` follows the nearest of the strongest cell, which may be itself.
+    pub fn delay_to_strongest(&self, beacon: SlotTime, peers: &Peers) -> f64 {
+        let stronger = peers
+            .iter()
+            .flatten()
+            .filter(|it| it.mean_power > self.mean_power);
+        let Some(strongest) = stronger.max_by(|a, b| a.mean_power.total_cmp(&b.mean_power)) else {
+            return 0.0;
+        };
+        let (own_chips, period) = (
+            self.timing(beacon).start_chips,
+            self.identity.chip_rate.period_chips() as i64,
+        );
+        let nearest =
+            (strongest.clock.chip_near(own_chips) + period / 2).div_euclid(period) * period;
+        own_chips - strongest.clock.timing(nearest).start_chips
+    }
+
     /// Those `peers` that have a slot where its own is taken, `late_chips` after its time.
     pub fn neighbours<'a>(
         &self,

@@ -11,8 +11,9 @@ use crate::rx::batch::Item;
 use crate::rx::burst::Burst;
 use crate::rx::event::{Access, Event};
 use crate::rx::history::SAMPLES_PER_CHIP;
+use crate::rx::measurement::Meter;
 use crate::rx::settings::Settings;
-use crate::rx::slot::{ExpectedCode, SlotPriors, User};
+use crate::rx::slot::{ExpectedCode, SlotPriors, SlotReceiver, User};
 use crate::rx::view::SlotView;
 
 /// A beacon with this share of the last one's power has not faded, nor is it another code's trace.
@@ -68,6 +69,10 @@ impl CellTracker {
             wants_unknown: cancels || *bursts || *every_slot,
         };
         if self.expected.is_empty() && !slot.wants_unknown {
+            if self.meter.as_ref().is_some_and(Meter::wants_every_slot) {
+                self.detect_expected(slot, context);
+                self.measure(slot_time, None, &context.scratch.slot);
+            }
             return;
         }
 
@@ -77,6 +82,7 @@ impl CellTracker {
         }
         let slot_time = slot.time;
         let beacon = (slot_time.has_pccpch()).then(|| self.observe_beacon(slot, context));
+        self.measure(slot_time, beacon, &context.scratch.slot);
         // Tracking moves the timing, needs the symbols as the midamble's CIR gives them, and needs
         // samples that still hold the cell.
         let timing = self.state.timing(slot_time).later(-(advance_chips as f64));
@@ -218,6 +224,38 @@ impl CellTracker {
                 .push(Item::Event(Event::Regained(self.frame())));
         }
         self.state.observe(&context.scratch.slot, slot.time)
+    }
+
+    fn measure(
+        &mut self,
+        slot_time: SlotTime,
+        beacon: Option<BeaconDetection>,
+        content: &SlotReceiver,
+    ) {
+        let place = slot_time.slot.rem_euclid(self.chip_rate().slots() as i64) as usize;
+        let Some(meter) = &mut self.meter else { return };
+        meter.add_slot(place, content);
+        match beacon {
+            Some(BeaconDetection::Absent) => meter.add_beacon(content, 0.0),
+            Some(_) => meter.add_beacon(content, self.state.beacon_power),
+            None => {}
+        }
+    }
+
+    /// Reports the measurements since the last.
+    pub(super) fn report_measurement(&mut self, context: &mut Context) {
+        let is_known = self.plan.is_some() || self.chip_rate() == ChipRate::Low;
+        let (frame, pccpch_slot) = (self.frame(), is_known.then(|| self.pccpch_slot() as usize));
+        let beacon = SlotTime {
+            frame: self.frame,
+            period: 0,
+            slot: 0,
+        };
+        let timing_chips = self.state.delay_to_strongest(beacon, &context.peers);
+        let taken = (self.meter.as_mut()).and_then(|it| it.take(frame, pccpch_slot, timing_chips));
+        if let Some(measurement) = taken.filter(|_| self.monitor.is_heard()) {
+            context.batch.push(Item::Measurement(measurement));
+        }
     }
 
     fn collect_llrs(&mut self, slot: PlannedSlot, scratch: &mut Scratch) {

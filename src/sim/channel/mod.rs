@@ -1,7 +1,8 @@
 //! A radio channel on sampled waveforms: seeded, streaming, and able to say what it truly did.
 //!
-//! In order: clock error, paths, frequency error, noise, I/Q imbalance, DC.
+//! In order: clock error, paths, frequency error, noise, I/Q imbalance, DC, interferers.
 
+mod faults;
 mod multipath;
 mod noise;
 mod propagation;
@@ -14,6 +15,8 @@ use num_complex::Complex32;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use self::faults::InterferenceSource;
+pub use self::faults::{Interferers, Motion};
 use self::multipath::Multipath;
 use self::noise::Noise;
 pub use self::propagation::{FadingCase, Path, Propagation};
@@ -33,6 +36,8 @@ pub struct Impairments {
     pub snr_db: Option<f64>,
     /// Where the carrier lies in the output.
     pub frequency_error_hz: f64,
+    /// How it moves from there.
+    pub motion: Motion,
     /// How much too fast the chips come in the output.
     pub clock_error_ppm: f64,
     /// The gain of Q over that of I.
@@ -41,6 +46,8 @@ pub struct Impairments {
     pub iq_phase_degrees: f64,
     /// A constant added at 45 degrees, against the reference power.
     pub dc_db: Option<f64>,
+    /// Tones, impulses and hum.
+    pub interferers: Interferers,
     /// The same seed gives the same noise and fades, and the fades do not depend on the SNR.
     pub seed: u64,
 }
@@ -78,6 +85,10 @@ pub struct Channel {
     /// Where a unit of Q ends up.
     q_axis: Complex32,
     dc: Complex32,
+    motion: Motion,
+    motion_oscillator: Oscillator,
+    /// One for each receiving antenna.
+    interferers: Vec<InterferenceSource>,
 }
 
 impl Channel {
@@ -98,6 +109,8 @@ impl Channel {
         let oversampling = (rate_hz / signal.chip_rate.hz()) as f32;
         let (lean, upright) = (impairments.iq_phase_degrees.to_radians() as f32).sin_cos();
         let turns_per_sample = impairments.frequency_error_hz / rate_hz;
+        let dc = Complex32::new(1.0, 1.0)
+            * (impairments.dc_db).map_or(0.0, |db| (power_at(db) / 2.0).sqrt());
         Self {
             sample_rate_hz: rate_hz,
             clock_error,
@@ -116,10 +129,19 @@ impl Channel {
             noise_sources: (0..receivers).map(|_| Noise::new(&mut random)).collect(),
             q_axis: Complex32::new(lean, upright)
                 * 10f32.powf(impairments.iq_gain_db as f32 / 20.0),
-            dc: Complex32::new(1.0, 1.0)
-                * impairments
-                    .dc_db
-                    .map_or(0.0, |db| (power_at(db) / 2.0).sqrt()),
+            dc,
+            motion: impairments.motion,
+            motion_oscillator: Oscillator::new(0.0),
+            interferers: (0..receivers)
+                .map(|_| {
+                    InterferenceSource::new(
+                        &impairments.interferers,
+                        dc,
+                        (rate_hz, signal.reference_power),
+                        &mut random,
+                    )
+                })
+                .collect(),
         }
     }
 
@@ -138,7 +160,7 @@ impl Channel {
         const NOISE_DEVIATIONS: f32 = 6.0;
         let noise = NOISE_DEVIATIONS * (self.noise_power / 2.0).sqrt();
         let imbalance = (1.0 + self.q_axis.re.abs()).max(self.q_axis.im);
-        (self.peak_gain + noise) * imbalance + self.dc.re
+        (self.peak_gain + noise) * imbalance + self.dc.re + self.interferers[0].peak()
     }
 
     /// The true paths from antenna `transmitter` to antenna `receiver` at output `sample`.
@@ -151,9 +173,9 @@ impl Channel {
         transmitter: usize,
         receiver: usize,
     ) -> impl Iterator<Item = Path> {
-        let carrier =
-            Complex32::cis((TAU * (self.turns_per_sample * sample as f64).fract()) as f32);
         let time_s = sample as f64 / self.sample_rate_hz;
+        let turns = self.turns_per_sample * sample as f64 + self.motion.turns(time_s);
+        let carrier = Complex32::cis((TAU * turns.fract()) as f32);
         let paths = self.multipath.paths_at(sample, transmitter, receiver);
         paths.map(move |path| Path {
             delay_s: path.delay_s - (time_s - path.delay_s) * self.clock_error,
@@ -201,7 +223,16 @@ impl Channel {
 
     /// What a receiving radio adds.
     fn receive(&mut self, block: &mut SampleBlock) {
-        for (samples, noise) in block.channels.iter_mut().zip(&mut self.noise_sources) {
+        let sources = self.noise_sources.iter_mut().zip(&mut self.interferers);
+        for (samples, (noise, interferers)) in block.channels.iter_mut().zip(sources) {
+            if self.motion != Motion::default() {
+                (self.motion).apply(
+                    block.first_sample,
+                    self.sample_rate_hz,
+                    &mut self.motion_oscillator,
+                    samples,
+                );
+            }
             if self.turns_per_sample != 0.0 {
                 self.oscillator.seek(block.first_sample);
                 self.oscillator.mix(samples);
@@ -210,10 +241,11 @@ impl Channel {
                 noise.add(self.noise_power.sqrt(), samples);
             }
             if self.q_axis != Complex32::I || self.dc != Complex32::ZERO {
-                for sample in samples {
+                for sample in &mut *samples {
                     *sample = self.q_axis * sample.im + sample.re + self.dc;
                 }
             }
+            interferers.add(block.first_sample, samples);
         }
     }
 }

@@ -37,6 +37,9 @@ pub enum FadingCase {
     Three,
 }
 
+/// That of a carrier of 2 GHz.
+pub(super) const WAVELENGTH_M: f64 = 299_792_458.0 / 2e9;
+
 /// A set of paths whose mean powers add up to 1, so that an SNR holds at the receiver.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Propagation {
@@ -68,7 +71,6 @@ impl Propagation {
 
     /// A fading case, on a carrier of 2 GHz. The delays and powers are unconfirmed.
     pub fn fading(case: FadingCase, chip_rate: ChipRate) -> Self {
-        const WAVELENGTH_M: f64 = 299_792_458.0 / 2e9;
         let (echo_ns, [first_ns, second_ns, third_ns]) = match chip_rate {
             ChipRate::High => (976.0, [260.0, 521.0, 781.0]),
             ChipRate::Low => (2928.0, [781.0, 1563.0, 2344.0]),

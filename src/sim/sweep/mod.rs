@@ -5,12 +5,14 @@
 
 mod curve;
 mod limit;
+mod neighbour;
 mod reception;
 
 use std::sync::Arc;
 
 pub use curve::{Curve, Threshold};
 pub use limit::Limit;
+pub use neighbour::Neighbour;
 pub use reception::Reception;
 
 use super::channel::Impairments;
@@ -44,6 +46,7 @@ impl ReceiverKind {
 pub struct Experiment {
     cell: Arc<Cell>,
     impairments: Impairments,
+    neighbours: Vec<(Neighbour, Cell)>,
     receivers: Vec<ReceiverKind>,
     run_frames: u64,
     trchs: Vec<MeasuredTrch>,
@@ -95,9 +98,35 @@ impl Experiment {
             trchs: survey(&cell, run_frames),
             cell: Arc::new(cell),
             impairments,
+            neighbours: Vec::new(),
             receivers: receivers.to_vec(),
             run_frames,
         })
+    }
+
+    /// The same experiment with `neighbours`, which the receivers must find for themselves.
+    pub fn beside(mut self, neighbours: &[Neighbour]) -> Result<Self> {
+        if !neighbours.is_empty() && self.receivers.contains(&ReceiverKind::Ideal) {
+            return Err(Error::Input(
+                "the ideal receiver knows one cell only; measure neighbours with the real receiver"
+                    .into(),
+            ));
+        }
+        for neighbour in neighbours {
+            if self
+                .neighbours
+                .iter()
+                .any(|it| it.0.parameter == neighbour.parameter)
+            {
+                return Err(Error::Input(format!(
+                    "neighbour {} is given twice",
+                    neighbour.parameter
+                )));
+            }
+            self.neighbours
+                .push((*neighbour, neighbour.cell(&self.cell)?));
+        }
+        Ok(self)
     }
 
     /// The cell that is sent.
@@ -126,7 +155,8 @@ impl Experiment {
             snr_db: Some(snr_db),
             ..self.impairments.clone()
         };
-        let mut reception = Reception::new(&self.cell, impairments, self.run_frames, run)?;
+        let mut reception = Reception::new(&self.cell, impairments, self.run_frames, run)?
+            .beside(&self.neighbours)?;
         let listener = |&knowledge: &ReceiverKind| {
             let settings = Settings {
                 cell: Some(self.cell.clone()),
@@ -170,14 +200,19 @@ impl Experiment {
         }
     }
 
-    /// What the standard asks of a transport channel, if it is a reference channel and there is only noise.
+    /// What the standard asks of a transport channel, if the experiment is one of its tests.
     pub fn limit(&self, trch: usize) -> Option<Limit> {
         let Impairments {
             propagation,
             receive_antennas,
+            motion,
+            interferers,
             ..
         } = &self.impairments;
-        let is_static = *propagation == Default::default() && *receive_antennas == Some(1);
-        Limit::of(&self.cell, &self.trchs[trch]).filter(|_| is_static)
+        let is_plain = *propagation == Default::default()
+            && *receive_antennas == Some(1)
+            && *interferers == Default::default();
+        let neighbours: Vec<_> = self.neighbours.iter().map(|it| it.0).collect();
+        Limit::of(&self.cell, &self.trchs[trch], *motion, &neighbours).filter(|_| is_plain)
     }
 }

@@ -8,6 +8,7 @@ use num_complex::Complex32;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::neighbour::{Neighbour, NeighbourSource};
 use crate::air::ChipRate;
 use crate::cell::Cell;
 use crate::error::Result;
@@ -22,6 +23,7 @@ use crate::tx::{Link, SentLog, Transmitter};
 pub struct Reception {
     transmitter: Transmitter,
     channel: Channel,
+    neighbours: Vec<NeighbourSource>,
     impairments: Impairments,
     signal: Signal,
     /// The fraction of a sample by which every path is late.
@@ -59,6 +61,7 @@ impl Reception {
         let skippable_chips = cell.chip_rate.frame_chips() - cell.chip_rate.slot_chips();
         Ok(Self {
             transmitter,
+            neighbours: Vec::new(),
             channel: Channel::new(&impairments, signal),
             impairments,
             signal,
@@ -69,6 +72,21 @@ impl Reception {
             clean: SampleBlock::default(),
             sent: SentLog::default(),
         })
+    }
+
+    /// Adds `neighbours`, each with its configuration, before the first samples are read.
+    pub(super) fn beside(mut self, neighbours: &[(Neighbour, Cell)]) -> Result<Self> {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(!self.impairments.seed);
+        for (neighbour, cell) in neighbours {
+            let source = NeighbourSource::new(
+                (neighbour, cell),
+                &self.impairments,
+                self.signal,
+                &mut random,
+            )?;
+            self.neighbours.push(source);
+        }
+        Ok(self)
     }
 
     /// The rate at which a cell is simulated.
@@ -105,6 +123,7 @@ impl Reception {
             }
             self.channel.process(&self.clean, block);
         }
+        self.neighbours.iter_mut().for_each(|it| it.add_to(block));
         let unheard = (self.skipped.saturating_sub(block.first_sample) as usize).min(block.len());
         for samples in &mut block.channels {
             samples.drain(..unheard);
