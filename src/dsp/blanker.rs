@@ -25,12 +25,16 @@ const MAX_RISE: f32 = 1.1;
 const LOOKAHEAD_RUNS: usize = 8;
 /// Most samples of a burst lie within this factor of its peaks.
 const CREST_FACTOR: f32 = 2.0;
+/// So many segments with a glitch, in the memory, are impulse noise.
+const MIN_GLITCHES: usize = 2;
 
 /// What a [`Blanker`] takes for a glitch.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Blanking {
     /// How many times the level a sample must exceed.
     pub ratio: f32,
+    /// The same while glitches keep coming. Smaller ones are then among them.
+    pub ratio_amid_glitches: f32,
     /// What lasts longer than this is a signal.
     pub max_run_s: f64,
     /// A peak counts towards the level for this long at least, and twice as long at most.
@@ -42,8 +46,15 @@ impl Blanking {
     /// chips at 1.28 Mcps, and the memory holds every slot of a frame.
     pub const WILD: Self = Self {
         ratio: 4.0,
+        ratio_amid_glitches: 4.0,
         max_run_s: 25e-6,
         memory_s: 0.01,
+    };
+
+    /// Impulse noise too, at the price of a signal's rare peak while that noise lasts.
+    pub const IMPULSES: Self = Self {
+        ratio_amid_glitches: 1.25,
+        ..Self::WILD
     };
 }
 
@@ -62,6 +73,7 @@ impl Blanker {
         let samples = |seconds: f64| ((seconds * stream.sample_rate_hz) as usize).max(1);
         let detector = ImpulseDetector {
             ratio: blanking.ratio,
+            ratio_amid_glitches: blanking.ratio_amid_glitches,
             max_run: samples(blanking.max_run_s),
             memory: samples(blanking.memory_s),
             level: Level::default(),
@@ -82,8 +94,7 @@ impl Blanker {
 
     /// The largest I or Q that was let through lately, on any channel.
     pub fn level(&self) -> f32 {
-        let peaks = self.detectors.iter().flat_map(|it| it.level.peaks);
-        peaks.fold(0.0, f32::max)
+        (self.detectors.iter().map(ImpulseDetector::level)).fold(0.0, f32::max)
     }
 
     /// Whether samples are held that `input` does not continue, after a gap or a retune.
@@ -156,6 +167,8 @@ impl Blanker {
 struct Level {
     /// In the span of memory that is being filled, and in the one before.
     peaks: [f32; 2],
+    /// The segments with a glitch beyond the usual ratio, likewise.
+    glitches: [usize; 2],
     /// The samples in the first of those.
     filled: usize,
     is_settled: bool,
@@ -165,6 +178,7 @@ struct Level {
 #[derive(Debug, Clone)]
 struct ImpulseDetector {
     ratio: f32,
+    ratio_amid_glitches: f32,
     max_run: usize,
     memory: usize,
     level: Level,
@@ -174,8 +188,16 @@ struct ImpulseDetector {
 }
 
 impl ImpulseDetector {
+    fn level(&self) -> f32 {
+        self.level.peaks[0].max(self.level.peaks[1])
+    }
+
     fn limit(&self) -> f32 {
-        (self.ratio * self.level.peaks[0].max(self.level.peaks[1])).min(MAX_SANE_VALUE)
+        let ratio = match self.level.glitches.iter().sum() {
+            MIN_GLITCHES.. => self.ratio_amid_glitches,
+            _ => self.ratio,
+        };
+        (ratio * self.level()).min(MAX_SANE_VALUE)
     }
 
     /// Lets `count` more samples through, the largest of which has the size `peak`.
@@ -186,13 +208,14 @@ impl ImpulseDetector {
         level.peaks[0] = level.peaks[0].max(peak);
         if level.filled >= self.memory {
             (level.peaks, level.filled, level.is_settled) = ([0.0, level.peaks[0]], 0, true);
+            level.glitches = [0, level.glitches[0]];
         }
     }
 
     /// The same for samples below the limit. An impulse may be among them, so the level follows slowly:
     /// else each such impulse would let a larger one through.
     fn pass_unsuspected(&mut self, count: usize, peak: f32) {
-        self.pass(count, peak.min(MAX_RISE * self.limit() / self.ratio));
+        self.pass(count, peak.min(MAX_RISE * self.level()));
     }
 
     /// Goes on up to the first stretch that has a suspect.
@@ -218,17 +241,21 @@ impl ImpulseDetector {
             let clean = (samples[start..end].iter()).take_while(|&&sample| size(sample) <= limit);
             let first = start + clean.count();
             self.pass_unsuspected(first - start, peak(&samples[start..first]));
-            let mut limit = self.limit();
+            let (mut limit, mut has_glitch) = (self.limit(), false);
             for index in first..end {
                 let suspect = size(samples[index]);
                 if suspect <= limit {
-                    self.pass(1, suspect.min(limit / self.ratio));
+                    self.pass(1, suspect.min(self.level()));
                     continue;
                 }
                 match self.is_glitch(&samples[index..], is_last) {
                     Some(true) => {
                         samples[index] = Complex32::ZERO;
                         self.blanked += 1;
+                        if !has_glitch && suspect > self.ratio * self.level() {
+                            (self.level.glitches[0], has_glitch) =
+                                (self.level.glitches[0] + 1, true);
+                        }
                         self.pass(1, 0.0);
                     }
                     Some(false) => {
@@ -254,7 +281,8 @@ impl ImpulseDetector {
         };
         let reach = LOOKAHEAD_RUNS * self.max_run + unsettled;
         let window = &samples[..reach.min(samples.len())];
-        let similar = suspect / (self.ratio * CREST_FACTOR);
+        // A burst that is already there does not make a burst of what hits it.
+        let similar = (suspect / (self.ratio * CREST_FACTOR)).max(self.level());
         let peers = (window.iter().map(|&sample| size(sample)))
             .filter(|size| (similar..=MAX_SANE_VALUE).contains(size));
         if peers.take(self.max_run + 1).count() > self.max_run {

@@ -95,7 +95,7 @@ impl FrontEnd {
         };
         let antennas = stream.channels.clamp(1, MAX_ANTENNAS);
         Ok(Self {
-            blanker: Blanker::new(&StreamInfo::new(rate_hz, antennas), Blanking::WILD),
+            blanker: Blanker::new(&StreamInfo::new(rate_hz, antennas), Blanking::IMPULSES),
             converter: Converter {
                 antennas: (0..antennas).map(antenna).collect(),
                 shift: (settings.offset_hz != 0.0)

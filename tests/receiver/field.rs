@@ -47,19 +47,29 @@ fn placed(air: Air, power_db: f32, rng: &mut Xoshiro256PlusPlus) -> Air {
 
 /// A cell with so many codes of this power in slot 4, which carry the 12.2 kbit/s channel if two do.
 fn loaded(chip_rate: f64, parameter: u8, codes: usize, power_db: f64) -> Cell {
-    let codes: Vec<_> = (1..=codes).map(|code| format!("\"16/{code}\"")).collect();
-    let text = format!(
-        "[[channel]]\nname = \"call\"\nkind = \"dpch\"\nslots = [4]\ncodes = [{}]\npower_db = {power_db}\n\
-         tfci_bits = 16\npuncturing_limit = 0.64\n\
-         [[channel.transport]]\nname = \"dtch\"\ntti_ms = 20\ncoding = \"conv-1/3\"\nformats = [\"1x{}\"]\n\
-         [[channel.transport]]\nname = \"dcch\"\ntti_ms = 40\ncrc_bits = 12\ncoding = \"conv-1/3\"\nformats = [\"1x100\"]\n",
-        codes.join(","),
-        if codes.len() == 2 {
-            244
-        } else {
-            180 * codes.len() * if chip_rate > 2.0 { 3 } else { 2 } / 3
-        },
-    );
+    let channel = |name: &str, codes: &str, bits: usize| {
+        format!(
+            "[[channel]]\nname = \"{name}\"\nkind = \"dpch\"\nslots = [4]\ncodes = [{codes}]\n\
+             power_db = {power_db}\ntfci_bits = 16\npuncturing_limit = 0.64\n\
+             [[channel.transport]]\nname = \"dtch\"\ntti_ms = 20\ncoding = \"conv-1/3\"\nformats = [\"1x{bits}\"]\n"
+        )
+    };
+    let text = if codes == 2 {
+        channel("call", r#""16/1", "16/2""#, 244)
+            + "[[channel.transport]]\nname = \"dcch\"\ntti_ms = 40\ncrc_bits = 12\n\
+               coding = \"conv-1/3\"\nformats = [\"1x100\"]\n"
+    } else {
+        let bits = |code| 40 + (usize::from(parameter) / 4 + 2 * code) % 37;
+        (1..=codes)
+            .map(|code| {
+                channel(
+                    &format!("load-{code}"),
+                    &format!("\"16/{code}\""),
+                    bits(code),
+                )
+            })
+            .collect()
+    };
     beacon(chip_rate, parameter, &text)
 }
 

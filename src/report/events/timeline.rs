@@ -15,6 +15,8 @@ use crate::rx::Frame;
 const HOLD_S: f64 = 0.5;
 /// How long lines wait if nothing tells that the signal moves on, as when the cell is lost.
 const MAX_IDLE: Duration = Duration::from_secs(1);
+/// Two estimates of one frame's start differ by less than this.
+const SAME_TIME_S: f64 = 20e-6;
 /// The width of the columns for time, cell and SFN.
 const INDENT: usize = 22;
 
@@ -81,8 +83,9 @@ impl Timeline {
             self.advanced = Instant::now();
         }
         self.advance(time_s);
-        let place = self.held.partition_point(|(held_s, _)| *held_s <= time_s);
-        self.held.insert(place, (time_s, line));
+        let place = (self.held).partition_point(|(held_s, _)| *held_s <= time_s + SAME_TIME_S);
+        let above_s = place.checked_sub(1).map_or(0.0, |above| self.held[above].0);
+        self.held.insert(place, (time_s.max(above_s), line));
     }
 
     fn release(&mut self, until_s: f64, text: &mut Vec<u8>) {

@@ -30,6 +30,9 @@ const STRONG_COHERENCE: f32 = 0.35;
 /// Each pass over the frames may move the timing to an earlier path.
 const MAX_SETTLING_PASSES: usize = 3;
 
+/// How far a carrier that drifts at 3 kHz a second is from its mean, at the ends of the acquisition.
+const MAX_CFO_CHANGE_HZ: f64 = 120.0;
+
 /// So many frames hold two whole BCH blocks.
 const TWO_BLOCKS_FRAMES: usize = 5;
 
@@ -122,6 +125,8 @@ impl FineAcquisition {
         acquisition.state.clock.reset_variance();
         let mut bch = Bch::new(&acquisition.state);
         let mut llrs = Vec::new();
+        let chip_of = |frame: i64| frame * identity.chip_rate.frame_chips() as i64;
+        let mut mean_cfo_hz = 0.0;
         for frame in frames {
             let mut is_heard = false;
             bch.frame_llrs.clear();
@@ -140,6 +145,13 @@ impl FineAcquisition {
             }
             acquisition.heard_frames += usize::from(is_heard);
             llrs.push((frame, bch.frame_llrs.llrs.clone()));
+            let cfo_hz = acquisition.state.clock.frequency_hz(chip_of(frame));
+            mean_cfo_hz += cfo_hz / ACQUISITION_FRAMES as f64;
+        }
+        // Tracking starts again at the first frame, and a fade's passing slope does not reach so far.
+        let clock = &mut acquisition.state.clock;
+        if (clock.frequency_hz(chip_of(first_frame)) - mean_cfo_hz).abs() > MAX_CFO_CHANGE_HZ {
+            clock.restart_cfo(chip_of(first_frame), mean_cfo_hz);
         }
         acquisition.read_bch(&mut bch, &llrs);
         acquisition.state.anomalies = acquisition.anomalies();

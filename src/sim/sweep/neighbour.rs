@@ -52,15 +52,18 @@ impl Neighbour {
         if measured.chip_rate.periods() == 1 {
             text += &format!("[sch]\nslot = {}\n", measured.pccpch_slot());
         }
-        if !slots.is_empty() {
-            let codes: Vec<_> = (1..=self.codes).map(|code| format!("16/{code}")).collect();
-            // Each parameter gives another block size, and so other data.
-            let bits = 30 + usize::from(self.parameter.get()) / 4;
+        // One channel for all codes would leave those silent that its rate matching does not need.
+        for (slot, code) in slots
+            .iter()
+            .flat_map(|slot| (1..=self.codes).map(move |it| (slot, it)))
+        {
+            // Another block size gives other data.
+            let bits = 20 + (usize::from(self.parameter.get()) / 4 + 2 * code) % 37;
             text += &format!(
-                "[[channel]]\nname = \"load\"\nkind = \"dpch\"\nslots = {slots:?}\ncodes = {codes:?}\npower_db = {}\n\
-                 [[channel.transport]]\nname = \"load\"\ntti_ms = 10\ncoding = \"conv-1/2\"\nformats = [\"{}x{bits}\"]\n",
-                -self.codes_db(),
-                self.codes * slots.len()
+                "[[channel]]\nname = \"load-{slot}-{code}\"\nkind = \"dpch\"\nslots = [{slot}]\n\
+                 codes = [\"16/{code}\"]\npower_db = {}\n[[channel.transport]]\nname = \"load\"\n\
+                 tti_ms = 10\ncoding = \"conv-1/2\"\nformats = [\"1x{bits}\"]\n",
+                -self.codes_db()
             );
         }
         Cell::parse(&text)
