@@ -14,6 +14,8 @@ static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 pub const RUNS: usize = 3;
 /// Where a timed transmitter writes.
 pub const SENT_FILE: &str = "sent.cs16";
+/// Where, in its folder, a child finds the virtual radio.
+pub const MODULES_FOLDER: &str = "modules";
 /// Set in the environment of a child.
 const MARK: &str = "UTDD_BENCH_CHILD";
 
@@ -48,6 +50,7 @@ pub fn run(folder: &Path, line: &str) -> Usage {
     let mut command = Command::new(std::env::current_exe().unwrap());
     command
         .env(MARK, "")
+        .env("SOAPY_SDR_PLUGIN_PATH", folder.join(MODULES_FOLDER))
         .current_dir(folder)
         .args(line.split_whitespace());
     let mut child = command

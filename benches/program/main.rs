@@ -3,6 +3,11 @@
 //! `cargo bench --bench program [-- WORD]` runs the cases whose names hold the word.
 
 mod child;
+#[cfg(feature = "soapy")]
+#[allow(dead_code)]
+#[path = "../../tests/radio/driver/mod.rs"]
+mod driver;
+mod memory;
 mod stages;
 
 use std::path::Path;
@@ -61,6 +66,9 @@ fn main() {
     }
     if is_chosen("search") {
         search(folder.path());
+    }
+    if is_chosen("memory") {
+        memory::largest_cases(folder.path());
     }
     // Last, because a child's peak memory starts from its parent's.
     if is_chosen("stages") {

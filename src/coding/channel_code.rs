@@ -61,6 +61,11 @@ impl ChannelCode {
         }
     }
 
+    /// About how much memory it holds. A turbo code has four tables with an entry for each bit.
+    pub fn bytes(&self) -> usize {
+        self.plain.len() + size_of::<[u16; 4]>() * self.turbo_codes.keys().sum::<usize>()
+    }
+
     /// Codes the blocks that `fill` writes, and pads them to whole frames.
     pub fn encode(&mut self, format: usize, mut fill: impl FnMut(&mut [u8]), coded: &mut [u8]) {
         let (cut, crc) = (self.cut(format), self.channel.crc);

@@ -48,6 +48,18 @@ impl Encoder {
         }
     }
 
+    /// About how much memory it holds.
+    pub fn bytes(&self) -> usize {
+        let codes = self.transports.iter().map(|it| it.code.bytes());
+        let buffers = self.coded.len() + size_of_val(&self.packed[..]) + self.frame_bits.capacity();
+        self.router.bytes() + codes.sum::<usize>() + buffers
+    }
+
+    /// Forgets the TTIs that it has begun, so that it can serve another channel.
+    pub fn restart(&mut self) {
+        self.transports.iter_mut().for_each(|it| it.latest = None);
+    }
+
     /// The bits of frame number `frame`, given the index of each transport channel's format: those
     /// of each physical channel in use, one channel after another, in the order they are sent.
     ///

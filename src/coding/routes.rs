@@ -104,6 +104,11 @@ impl Router {
         &self.regions
     }
 
+    /// About how much memory it holds.
+    pub fn bytes(&self) -> usize {
+        self.scrambling.len() * (1 + size_of::<Route>() * (self.tables.len() + 1))
+    }
+
     /// How many sources there are.
     pub fn sources(&self) -> usize {
         self.regions.last().map_or(0, |region| region.end)

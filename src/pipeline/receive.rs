@@ -1,6 +1,6 @@
 //! The receiver on threads: source, recorder, front end, demodulator and decoder.
 
-use super::samples::{DISK_IS_SLOW, ELASTIC_BLOCKS, FullRingPolicy, feed, finishing};
+use super::samples::{DISK_IS_SLOW, FullRingPolicy, feed, finishing};
 use super::{Consumer, Producer, Stop, ThreadGroup, ring};
 use crate::error::Result;
 use crate::rx::{Baseband, Batch, Decoder, Demodulator, Event, FrontEnd, Settings, SlotView};
@@ -11,6 +11,10 @@ const DEPTH: usize = 8;
 
 /// A radio's blocks that may wait for the receiver: enough to ride out a search.
 const LIVE_DEPTH: usize = 128;
+
+/// With a recorder there are two rings, one before it and one after. Each then holds a quarter of a
+/// second, which at 7.68 Msps is 16 MB.
+const RECORDING_DEPTH: usize = 64;
 
 const RECEIVER_IS_SLOW: &str = "the receiver fell behind; the recording has them, so decode that";
 
@@ -97,13 +101,13 @@ impl<'a> Reception<'a> {
                     return self.decode_from(read, listener, threads);
                 }
                 let (reads, mut samples) = new_ring(if recorder.is_some() {
-                    ELASTIC_BLOCKS
+                    RECORDING_DEPTH
                 } else {
                     LIVE_DEPTH
                 });
                 threads.spawn("source", move |stop| feed(source, reads, for_disk, stop))?;
                 if let Some(sink) = recorder {
-                    let (output, recorded) = new_ring(LIVE_DEPTH);
+                    let (output, recorded) = new_ring(RECORDING_DEPTH);
                     let input = std::mem::replace(&mut samples, recorded);
                     threads.spawn("recorder", move |stop| {
                         record(input, sink, output, for_receiver, stop)

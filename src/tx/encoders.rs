@@ -1,5 +1,6 @@
 //! From a channel's configured data to the coded bits of each frame.
 
+use super::encoder_pool::EncoderPool;
 use super::{BlockId, Traffic};
 use crate::air::Sfn;
 use crate::cell::{BchData, Cctrch, Cell, DataSource, Frames, Pich, bch_multiplex};
@@ -41,7 +42,6 @@ impl BchEncoder {
 
 /// Codes one CCTrCH.
 pub(super) struct CctrchEncoder {
-    encoder: Encoder,
     formats: Vec<usize>,
     cursors: Vec<Cursor>,
 }
@@ -59,7 +59,6 @@ impl CctrchEncoder {
     pub fn new(cctrch: &Cctrch) -> Self {
         let transports = cctrch.transports.len();
         Self {
-            encoder: Encoder::new(&cctrch.multiplex),
             formats: vec![0; transports],
             cursors: vec![Cursor::default(); transports],
         }
@@ -67,13 +66,14 @@ impl CctrchEncoder {
 
     /// The TFCI and the bits of the run's frame `frame`, or of its sub-frame if that is a TTI.
     /// `None` is DTX: the formats are not an allowed combination (TS 25.222 4.2.14).
-    pub fn encode(
+    pub fn encode<'a>(
         &mut self,
+        pool: &'a mut EncoderPool,
         cell: &Cell,
         channel: usize,
         (frame, subframe): (u64, usize),
         traffic: &mut impl Traffic,
-    ) -> Option<(usize, &[u8])> {
+    ) -> Option<(usize, &'a [u8])> {
         let (cctrch, sfn) = (cell.channels[channel].cctrch()?, cell.sfn(frame));
         self.formats.clear();
         self.formats.extend(cctrch.formats_at(sfn));
@@ -100,7 +100,8 @@ impl CctrchEncoder {
         };
         // The run's count, unlike the SFN, does not come round to an old TTI. A frame that is asked
         // for twice is coded anew, which a 5 ms TTI needs.
-        let bits = self.encoder.encode(frame as u32, &self.formats, fill);
+        let encoder = pool.get(cctrch, channel, frame);
+        let bits = encoder.encode(frame as u32, &self.formats, fill);
         Some((tfci, bits.ok()?))
     }
 }

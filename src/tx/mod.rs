@@ -3,6 +3,7 @@
 //! A [`Transmitter`] joins them with the pulse shaper, without threads.
 
 mod builder;
+mod encoder_pool;
 mod encoders;
 mod level;
 mod midambles;

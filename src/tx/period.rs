@@ -4,8 +4,22 @@ use num_complex::Complex32;
 
 use crate::air::fpach::FpachAnswer;
 use crate::air::{ChipRate, Command, Content, Sfn};
-use crate::cell::{Cell, PhysicalChannel};
+use crate::cell::{Cell, Channel, PhysicalChannel};
 use crate::coding::fpach;
+
+/// The room that the channels of a cell share equally for their bits while they are silent.
+const KEPT_BITS: usize = 2 << 20;
+
+/// A channel with more bits than this has room for them only while it sends.
+pub(super) fn kept_bits(cell: &Cell) -> usize {
+    KEPT_BITS / cell.channels.len().max(1)
+}
+
+pub(super) fn release_if_over(bits: &mut Vec<u8>, kept_bits: usize) {
+    if bits.capacity() > kept_bits {
+        *bits = Vec::new();
+    }
+}
 
 /// The coded bursts of a frame at 3.84 Mcps, or of a sub-frame at 1.28 Mcps.
 #[derive(Debug, Clone, PartialEq)]
@@ -23,27 +37,29 @@ pub struct Period {
 }
 
 impl Period {
-    /// A silent period, with room for all that `cell` can send.
+    /// A silent period of `cell`.
     pub fn new(cell: &Cell) -> Self {
-        let channels = cell.channels.iter();
+        let bursts = |channel: &Channel| {
+            let mut bursts = Bursts::new(&channel.physical);
+            release_if_over(&mut bursts.bits, kept_bits(cell));
+            bursts
+        };
         Self {
             frame: 0,
             index: 0,
             sfn: cell.first_sfn,
             pccpch: Bursts::new(&PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot())),
-            channels: channels
-                .map(|channel| Bursts::new(&channel.physical))
-                .collect(),
+            channels: cell.channels.iter().map(bursts).collect(),
         }
     }
 }
 
-/// One channel's bursts in a period. Its lists keep the lengths that they are made with.
+/// One channel's bursts in a period.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Bursts {
     /// How many of the channel's first physical channels are sent: 0 for silence, 1 for a SYNC-UL.
     pub codes: usize,
-    /// The period's data bits of each physical channel in turn.
+    /// The period's data bits of each physical channel in turn. A silent channel may have none.
     pub bits: Vec<u8>,
     /// The number of the combination of formats.
     pub tfci: usize,
@@ -118,6 +134,7 @@ impl Bursts {
             let Some(bursts) = frame_bits.get(start * periods..(start + length) * periods) else {
                 return;
             };
+            self.bits.resize(self.bits.len().max(start + length), 0);
             self.bits[start..][..length]
                 .copy_from_slice(&bursts[index % periods * length..][..length]);
             start += length;

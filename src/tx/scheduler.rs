@@ -2,12 +2,15 @@
 
 use num_complex::Complex32;
 
+use super::encoder_pool::EncoderPool;
 use super::encoders::{BchEncoder, CctrchEncoder, encode_pich};
+use super::period::{kept_bits, release_if_over};
 use super::{Bursts, Link, Period, Traffic};
 use crate::air::Direction;
 use crate::cell::{Cctrch, Cell, Channel, Diversity, Payload, PhysicalChannel};
 
-/// Turns a cell into one [`Period`] after another. It allocates only when made.
+/// Turns a cell into one [`Period`] after another. It allocates only when made, unless the
+/// cell has so many large channels that they must take turns at the memory.
 pub struct Scheduler {
     cell: Cell,
     link: Link,
@@ -16,6 +19,7 @@ pub struct Scheduler {
     bch: BchEncoder,
     bch_bits: Vec<u8>,
     states: Vec<ChannelState>,
+    encoders: EncoderPool,
 }
 
 /// What a channel keeps from one period to the next.
@@ -36,7 +40,7 @@ impl Scheduler {
                 .cctrch()
                 .filter(|_| link.includes(channel.direction))
                 .map(CctrchEncoder::new),
-            frame_bits: Vec::with_capacity(channel.data_bits()),
+            frame_bits: Vec::with_capacity(channel.data_bits().min(kept_bits(cell))),
             tfci: 0,
         };
         Self {
@@ -47,6 +51,7 @@ impl Scheduler {
             bch: BchEncoder::new(cell),
             bch_bits: Vec::with_capacity(bch_bits),
             states: cell.channels.iter().map(state).collect(),
+            encoders: EncoderPool::new(cell, link),
         }
     }
 
@@ -85,7 +90,11 @@ impl Scheduler {
             bursts.weights = weights(channel.diversity, period.index);
             bursts.advance_chips = channel.timing_advance_chips as i32;
             if self.link.includes(channel.direction) {
-                state.fill(&self.cell, index, time, bursts, traffic);
+                state.fill(&mut self.encoders, &self.cell, index, time, bursts, traffic);
+            }
+            if bursts.codes == 0 && state.frame_bits.is_empty() {
+                release_if_over(&mut bursts.bits, kept_bits(&self.cell));
+                release_if_over(&mut state.frame_bits, kept_bits(&self.cell));
             }
         }
     }
@@ -94,6 +103,7 @@ impl Scheduler {
 impl ChannelState {
     fn fill(
         &mut self,
+        pool: &mut EncoderPool,
         cell: &Cell,
         index: usize,
         (frame, subframe): (u64, usize),
@@ -119,7 +129,7 @@ impl ChannelState {
             Payload::Transport(cctrch) => {
                 if let Some(encoder) = self.encoder.as_mut().filter(|_| starts)
                     && let Some((tfci, bits)) =
-                        encoder.encode(cell, index, (frame, subframe), traffic)
+                        encoder.encode(pool, cell, index, (frame, subframe), traffic)
                 {
                     self.tfci = tfci;
                     self.frame_bits.extend_from_slice(bits);
