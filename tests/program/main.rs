@@ -5,7 +5,9 @@ mod common;
 
 mod counts;
 mod endings;
+mod install;
 mod loopback;
+mod many_channels;
 mod messages;
 mod quality;
 mod receive;
