@@ -57,6 +57,8 @@ mod internals {
     #[cfg(feature = "cli")]
     pub mod scan;
     #[cfg(feature = "cli")]
+    pub mod selftest;
+    #[cfg(feature = "cli")]
     pub mod sim;
     pub mod simd;
     pub mod stream;

@@ -12,6 +12,7 @@ mod record;
 mod replay;
 mod rx;
 mod scan;
+mod selftest;
 mod sim;
 mod tx;
 mod ue;
@@ -43,7 +44,7 @@ struct Cli {
 }
 
 const AFTER_HELP: &str = "New here? Run `utdd loopback`.\n\n\
-    Exit status: 0 done; 1 ran and found no cell; 2 bad usage, configuration or file; \
+    Exit status: 0 done; 1 ran and found no cell, or a check failed; 2 bad usage, configuration or file; \
     3 radio or I/O failure.";
 
 /// The help text of each command is the comment on its `Args`.
@@ -59,6 +60,7 @@ enum Command {
     Sim(sim::Args),
     Ue(ue::Args),
     Devices(devices::Args),
+    Selftest(selftest::Args),
     Scan(scan::Args),
     Record(record::Args),
     Replay(replay::Args),
@@ -79,6 +81,7 @@ impl Command {
             Self::Sim(args) => sim::run(args),
             Self::Ue(args) => ue::run(args),
             Self::Devices(args) => devices::run(args),
+            Self::Selftest(args) => selftest::run(args),
             Self::Scan(args) => scan::run(args),
             Self::Record(args) => record::run(args),
             Self::Replay(args) => replay::run(args),

@@ -13,6 +13,7 @@ pub mod pcap;
 pub mod plan;
 pub mod progress;
 pub mod scan;
+pub mod selftest;
 pub mod sweep;
 pub mod words;
 

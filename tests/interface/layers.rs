@@ -17,7 +17,7 @@ const LAYERS: &[&[&str]] = &[
     &["capture", "radio"],
     &["pipeline"],
     &["link", "measure", "scan", "sim"],
-    &["advice"],
+    &["advice", "selftest"],
     &["report"],
     &["api", "cli"],
 ];
