@@ -95,7 +95,8 @@ fn check_delay(settings: &RadioSettings, mode: Mode, checks: &mut Checks) {
     };
     let finding = format!(
         "{:.2} us, which {} cancels; {} of {} probes heard, within {:.2} us",
-        delay.delay_us,
+        // Adding zero drops the minus of a negative zero.
+        (delay.delay_us * 100.0).round() / 100.0 + 0.0,
         OptionName("tx_delay_us"),
         delay.heard,
         delay.sent,
