@@ -1,6 +1,7 @@
 //! Where each symbol of a physical channel lies. Transmitter and receiver both read this.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::{BurstType, ChipRate, Code, ControlSymbols, Direction, Field, Modulation};
 
@@ -51,7 +52,8 @@ pub struct Signalling {
 /// The runs of one physical channel in each period of a frame.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Layout {
-    periods: Vec<Vec<Run>>,
+    /// Shared, because each stage has a copy of the cell, which may have 50,000 of these.
+    periods: Arc<[Vec<Run>]>,
     data_bits: usize,
 }
 
@@ -132,6 +134,7 @@ impl Layout {
                 Content::Data(take(&mut data_bits, second)),
             );
         }
+        let periods = periods.into();
         Self { periods, data_bits }
     }
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, Write};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use anstyle::{AnsiColor, Style};
 use tracing::{Event, Level, Subscriber};
@@ -44,6 +44,14 @@ pub fn start(level: Level) {
 /// Shows the error that ended the program.
 pub fn show_error(error: &Error) {
     tracing::error!("{error}");
+}
+
+type Rewrite = Box<dyn Fn(&str) -> String + Send + Sync>;
+static REWRITE: OnceLock<Rewrite> = OnceLock::new();
+
+/// Passes every later message through `rewrite` before it is shown.
+pub fn rewrite_with(rewrite: impl Fn(&str) -> String + Send + Sync + 'static) {
+    REWRITE.get_or_init(|| Box::new(rewrite));
 }
 
 /// Keeps messages off standard error while it lives, and then shows the last of them.
@@ -90,8 +98,10 @@ impl Write for Stderr {
             messages.drain(..messages.len().saturating_sub(HeldMessages::MAX_MESSAGES));
             return Ok(bytes.len());
         }
+        let rewritten = (REWRITE.get()).map(|rewrite| rewrite(&String::from_utf8_lossy(bytes)));
+        let shown = rewritten.as_ref().map_or(bytes, String::as_bytes);
         // If the terminal has hung up there is nobody left to tell.
-        let _ = above_progress(|| io::stderr().write_all(bytes));
+        let _ = above_progress(|| io::stderr().write_all(shown));
         Ok(bytes.len())
     }
 

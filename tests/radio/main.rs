@@ -15,6 +15,8 @@ mod duplex;
 #[cfg(feature = "soapy")]
 mod receiving;
 #[cfg(feature = "soapy")]
+mod selftest;
+#[cfg(feature = "soapy")]
 mod setup;
 #[cfg(feature = "soapy")]
 mod transmitting;
@@ -22,7 +24,7 @@ mod transmitting;
 #[cfg(not(feature = "soapy"))]
 #[test]
 fn without_the_feature_a_device_says_how_to_get_it() {
-    for command in ["rx", "tx beacon", "devices"] {
+    for command in ["rx", "tx beacon", "devices", "selftest"] {
         let line = format!("{command} --device driver=virtual");
         common::utdd(line.split(' '))
             .exits(2)
