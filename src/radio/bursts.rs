@@ -3,7 +3,8 @@
 use num_complex::Complex32;
 
 use super::level::peak;
-use super::quirks::{LIME_PACKET_SAMPLES, TAIL_SAMPLES};
+use super::profile::LIME_PACKET_SAMPLES;
+use super::quirks::TAIL_SAMPLES;
 use crate::error::Result;
 use crate::stream::SampleBlock;
 
@@ -35,8 +36,14 @@ pub struct BurstCutter {
 }
 
 impl BurstCutter {
-    /// A continuous cutter takes zeros for signal.
-    pub fn new(sample_rate_hz: f64, channels: usize, is_continuous: bool) -> Self {
+    /// A continuous cutter takes zeros for signal. The driver may add up to `padding_samples` to a
+    /// burst, so a silence that they could outlast ends none.
+    pub fn new(
+        sample_rate_hz: f64,
+        channels: usize,
+        is_continuous: bool,
+        padding_samples: usize,
+    ) -> Self {
         let pause_s = if is_continuous {
             CONTINUOUS_PAUSE_S
         } else {
@@ -45,7 +52,8 @@ impl BurstCutter {
         };
         Self {
             is_continuous,
-            pause_samples: ((pause_s * sample_rate_hz) as u64).max(TAIL_SAMPLES as u64),
+            pause_samples: ((pause_s * sample_rate_hz) as u64)
+                .max((padding_samples + 2 * TAIL_SAMPLES) as u64),
             segment: SampleBlock::with_capacity(channels, (0.011 * sample_rate_hz) as usize),
             is_open: false,
             begins_burst: false,
@@ -171,7 +179,7 @@ mod tests {
 
     /// The start and length of each burst of two antennas, when cut from blocks of `length`.
     fn bursts(stream: &[Vec<Complex32>; 2], length: usize) -> Vec<(u64, usize)> {
-        let mut cutter = BurstCutter::new(7.68e6, 2, false);
+        let mut cutter = BurstCutter::new(7.68e6, 2, false, 0);
         let (mut bursts, mut is_open) = (Vec::new(), false);
         let mut send = |segment: BurstSegment| {
             let (first, length) = (segment.samples.first_sample, segment.samples.len());

@@ -1,7 +1,11 @@
 //! Finding and opening a radio, and saying what to do if that fails.
 
-use super::driver::{Description, DriverError, Radio};
-use super::quirks::{self, Family};
+use std::sync::Arc;
+
+use super::driver::{Description, DriverError, Radio, Ranges};
+use super::health::OpenRadio;
+use super::profile::{Profile, Rates};
+use super::quirks;
 #[cfg(feature = "soapy")]
 use super::soapy as library;
 use super::{Arguments, usb};
@@ -37,12 +41,36 @@ pub fn require_library() -> Result<()> {
 
 /// An open radio, and what is known of it.
 pub struct Connection {
-    pub radio: Box<dyn Radio>,
+    pub radio: Arc<dyn Radio>,
     pub description: Description,
-    pub family: Family,
+    pub profile: Profile,
+    _open: OpenRadio,
 }
 
 impl Connection {
+    /// `radio` was opened with `arguments`, by the SoapySDR module of that name.
+    fn new(radio: Box<dyn Radio>, module: Option<&str>, arguments: &Arguments) -> Self {
+        let mut description = radio.describe();
+        let mut profile = Profile::of(module, &description);
+        if let Rates::MovingClock { max_hz } = profile.rates {
+            if arguments.get("master_clock_rate").is_some() {
+                profile.rates = Rates::Divided;
+            } else {
+                for channel in (description.receive.iter_mut()).chain(&mut description.transmit) {
+                    let listed = channel.sample_rate_hz.span();
+                    channel.sample_rate_hz =
+                        Ranges(Vec::from_iter(listed.map(|hz| *hz.start()..=max_hz)));
+                }
+            }
+        }
+        Self {
+            radio: radio.into(),
+            description,
+            profile,
+            _open: OpenRadio::new(),
+        }
+    }
+
     /// The model, or failing that the driver.
     pub fn name(&self) -> String {
         let names = [&self.description.hardware, &self.description.driver];
@@ -67,13 +95,8 @@ pub fn connect(arguments: &Arguments, sample_rate_hz: f64) -> Result<Connection>
     quirks::suggest_arguments(&mut completed, first, sample_rate_hz);
     let radio = library::open(&completed)
         .map_err(|error| cannot_open(arguments, &error, !found.is_empty()))?;
-    let description = radio.describe();
     let module = first.get("driver").or(arguments.get("driver"));
-    Ok(Connection {
-        family: Family::of(module, &description),
-        radio,
-        description,
-    })
+    Ok(Connection::new(radio, module, &completed))
 }
 
 /// A radio that a driver has found.
@@ -104,10 +127,12 @@ pub fn list(filter: &Arguments) -> Result<Vec<Listing>> {
             }
         }
         let radio = library::open(&arguments);
+        let module = arguments.get("driver");
         Listing {
             label: found.get("label").map(printable),
-            description: (radio.map(|radio| radio.describe()))
-                .map_err(|error| cannot_open(&arguments, &error, true)),
+            description: (radio
+                .map(|radio| Connection::new(radio, module, &arguments).description))
+            .map_err(|error| cannot_open(&arguments, &error, true)),
             arguments,
         }
     };

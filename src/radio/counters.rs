@@ -24,10 +24,12 @@ pub(super) enum Count {
     SequenceErrors,
     StreamErrors,
     Restarts,
+    CalibrationFailures,
+    LockLosses,
 }
 
 /// In the order of [`Count`].
-const NAMES: [&str; 13] = [
+const NAMES: [&str; 15] = [
     "bursts_sent",
     "late_bursts",
     "late_reports",
@@ -41,6 +43,8 @@ const NAMES: [&str; 13] = [
     "sequence_errors",
     "stream_errors",
     "restarts",
+    "calibration_failures",
+    "lock_losses",
 ];
 
 /// The counts of one radio's run, readable from any thread. Shown, they leave out the zeros.
@@ -70,6 +74,18 @@ impl Counters {
         self.add(Count::LostSamples, lost_samples);
     }
 
+    /// Notes that the run has ended in an error, so that it is never said to have had no faults.
+    pub(super) fn note_failure(&self) {
+        if self.has_no_faults() {
+            self.counts[Count::StreamErrors as usize].fetch_add(1, Ordering::Relaxed);
+        }
+    }
+
+    fn has_no_faults(&self) -> bool {
+        // All but the first are faults.
+        self.named().skip(1).all(|(_, count)| count == 0)
+    }
+
     fn is_report_due(&self) -> bool {
         let mut reported_at = (self.reported_at.lock()).unwrap_or_else(PoisonError::into_inner);
         let is_due = reported_at.is_none_or(|at| at.elapsed() >= REPORT_INTERVAL);
@@ -87,8 +103,7 @@ impl fmt::Display for Counters {
             write!(out, "{separator}{name} {count}")?;
             separator = ", ";
         }
-        // All but the first are faults.
-        if self.named().skip(1).all(|(_, count)| count == 0) {
+        if self.has_no_faults() {
             write!(out, "{separator}no faults")?;
         }
         Ok(())

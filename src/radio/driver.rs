@@ -20,6 +20,8 @@ pub trait Radio: Send + Sync {
     fn get(&self, port: Port, quantity: Quantity) -> Answer<f64>;
     fn select(&self, choice: Choice, name: &str) -> Answer<()>;
     fn selected(&self, choice: Choice) -> Answer<String>;
+    /// The clock that its rates are divided from, if it tells.
+    fn master_clock_hz(&self) -> Option<f64>;
     /// Whether it is locked to its frequency reference, if it has a sensor for that.
     fn is_locked(&self) -> Answer<Option<bool>>;
     fn time_ns(&self) -> Answer<i64>;
@@ -35,7 +37,8 @@ pub trait Radio: Send + Sync {
 pub trait Stream: Send {
     /// The most samples that the driver moves at a time.
     fn mtu(&self) -> Option<usize>;
-    fn start(&mut self) -> Answer<()>;
+    /// Starts at `time_ns` on the radio's clock, or at once.
+    fn start(&mut self, time_ns: Option<i64>) -> Answer<()>;
     fn stop(&mut self) -> Answer<()>;
 }
 

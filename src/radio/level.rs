@@ -10,66 +10,98 @@ const CLIPPING_LEVEL: f32 = 0.99;
 const LOW_PEAK: f32 = 0.0056;
 /// Long enough to hold every slot of several frames.
 const MIN_METERED_S: f64 = 0.08;
+/// What lasts no longer than this may be a glitch, and says nothing of the level.
+const MAX_GLITCH_S: f64 = 25e-6;
 
 /// Watches a radio's samples, and warns once of each fault.
 #[derive(Debug)]
 pub struct LevelMeter {
-    peak: f32,
-    /// `None` once the level has been judged.
-    samples_until_judged: Option<usize>,
+    window_samples: usize,
+    glitch_samples: usize,
+    window: Window,
+    /// The level is judged once, by the first window.
+    may_be_low: bool,
     has_clipped: bool,
+}
+
+/// Counts of samples, each on the channel that had the most.
+#[derive(Debug, Default)]
+struct Window {
+    all: usize,
+    loud_enough: usize,
+    clipped: usize,
+    /// The peak of the samples that were not loud enough.
+    low_peak: f32,
 }
 
 impl LevelMeter {
     pub fn new(sample_rate_hz: f64) -> Self {
         Self {
-            peak: 0.0,
-            samples_until_judged: Some((MIN_METERED_S * sample_rate_hz) as usize),
+            window_samples: (MIN_METERED_S * sample_rate_hz) as usize,
+            glitch_samples: ((MAX_GLITCH_S * sample_rate_hz) as usize).max(1),
+            window: Window::default(),
+            may_be_low: true,
             has_clipped: false,
         }
     }
 
     /// A quiet carrier is no fault from now on.
     pub fn expect_silence(&mut self) {
-        self.samples_until_judged = None;
+        self.may_be_low = false;
     }
 
     /// Returns how many samples were clipped. Those that are not numbers become zeros.
     pub fn watch(&mut self, channels: &mut [Vec<Complex32>]) -> u64 {
-        let mut clipped = 0;
+        let (mut total_clipped, mut most_clipped, mut most_loud) = (0, 0, 0);
         for samples in channels.iter_mut() {
-            let peak = peak(samples);
-            self.peak = self.peak.max(peak);
-            if peak < CLIPPING_LEVEL {
+            if !self.may_be_low && peak(samples) < CLIPPING_LEVEL {
                 continue;
             }
+            let (mut clipped, mut loud) = (0, 0);
             for sample in samples {
                 if !sample.is_finite() {
                     *sample = Complex32::ZERO;
                 }
-                clipped += u64::from(sample.re.abs().max(sample.im.abs()) >= CLIPPING_LEVEL);
+                let size = sample.re.abs().max(sample.im.abs());
+                clipped += usize::from(size >= CLIPPING_LEVEL);
+                if size >= LOW_PEAK {
+                    loud += 1;
+                } else {
+                    self.window.low_peak = self.window.low_peak.max(size);
+                }
             }
+            total_clipped += clipped as u64;
+            (most_clipped, most_loud) = (most_clipped.max(clipped), most_loud.max(loud));
         }
-        if clipped > 0 && !self.has_clipped {
+        self.window.all += channels[0].len();
+        self.window.clipped += most_clipped;
+        self.window.loud_enough += most_loud;
+        self.judge();
+        total_clipped
+    }
+
+    fn judge(&mut self) {
+        if self.window.clipped > self.glitch_samples && !self.has_clipped {
             self.has_clipped = true;
             tracing::warn!(
                 "the receiver is clipping; lower {rx_gain_option}, or add an attenuator",
                 rx_gain_option = OptionName("rx_gain")
             );
         }
-        if let Some(left) = self.samples_until_judged {
-            self.samples_until_judged = left.checked_sub(channels[0].len());
-            if self.samples_until_judged.is_none() && self.peak < LOW_PEAK {
-                tracing::warn!(
-                    "the received level is too low, with peaks at {:.0} dBFS; raise {rx_gain_option}, \
-                     and check the cable and {rx_antenna_option}",
-                    20.0 * self.peak.max(1e-6).log10(),
-                    rx_gain_option = OptionName("rx_gain"),
-                    rx_antenna_option = OptionName("rx_antenna")
-                );
-            }
+        self.may_be_low &= self.window.loud_enough <= self.glitch_samples;
+        if self.window.all <= self.window_samples {
+            return;
         }
-        clipped
+        let window = std::mem::take(&mut self.window);
+        if std::mem::take(&mut self.may_be_low) {
+            tracing::warn!(
+                "the received level is too low, with peaks at {:.0} dBFS; raise {rx_gain_option}, \
+                 and check the cable and {rx_antenna_option}",
+                20.0 * window.low_peak.max(1e-6).log10(),
+                rx_gain_option = OptionName("rx_gain"),
+                rx_antenna_option = OptionName("rx_antenna")
+            );
+        }
     }
 }
 

@@ -1,10 +1,10 @@
 //! Radios: set-up, and streaming on the radio's clock.
 //!
-//! `driver` is the one trait, with SoapySDR behind it, and `quirks` says how drivers differ.
+//! `driver` is the one trait, with SoapySDR behind it, and `profile` says how drivers differ.
 //! `setup`, `tuning` and `reference` make a `Session` of the settings. [`RadioSource`] reads it
-//! through an `StreamReader`, and [`RadioSink`] writes to it through a `BurstCutter` and an `StreamWriter`.
+//! through a `StreamReader`, and [`RadioSink`] writes to it through a `BurstCutter` and a `StreamWriter`.
 //!
-//! There are no threads here. Whichever end has to wait does so by reading the receive stream,
+//! No thread here moves samples. Whichever end has to wait does so by reading the receive stream,
 //! which is the only clock that a LimeSDR has.
 #![cfg_attr(not(feature = "soapy"), allow(dead_code))]
 
@@ -14,7 +14,9 @@ mod convert;
 mod counters;
 mod delay;
 mod driver;
+pub mod health;
 mod level;
+mod profile;
 mod quirks;
 mod reference;
 mod rx_stream;
@@ -25,12 +27,15 @@ mod sink;
 mod soapy;
 mod source;
 mod timebase;
+mod timed_start;
 mod tuning;
+mod tx_guard;
 mod tx_stream;
 mod usb;
+mod wall_clock;
 mod watchdog;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 
 pub use crate::radio_settings::Arguments;
 pub use crate::radio_settings::RadioSettings;
@@ -40,6 +45,7 @@ pub use delay::measure_delay;
 pub use driver::{Capabilities, Description, Ranges};
 pub use sink::RadioSink;
 pub use source::RadioSource;
+pub use tx_guard::silence_all;
 
 use crate::error::Result;
 
@@ -66,4 +72,18 @@ pub fn duplex(settings: &RadioSettings, signal: Signal) -> Result<(RadioSource, 
         RadioSource::on(Arc::clone(&session)),
         RadioSink::on(session, stream),
     ))
+}
+
+/// A panic on another thread must not keep this one from silencing the radio.
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// As [`locked`], unless another thread has it.
+fn try_locked<T>(mutex: &Mutex<T>) -> Option<MutexGuard<'_, T>> {
+    match mutex.try_lock() {
+        Ok(guard) => Some(guard),
+        Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
+        Err(TryLockError::WouldBlock) => None,
+    }
 }

@@ -1,87 +1,10 @@
-//! How drivers differ. No other file knows a radio by its name.
+//! What particular radios need to be found, opened and connected: ids, arguments and ports.
 
 use super::Arguments;
-use super::driver::{Description, Direction};
-
-/// The drivers whose source has been read. Any other is held to have the faults of both.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Family {
-    Usrp,
-    Lime,
-    Unknown,
-}
-
-impl Family {
-    /// `module` is the `driver` of the device arguments. A driver's own key varies by model.
-    pub fn of(module: Option<&str>, description: &Description) -> Self {
-        let key = description.driver.to_lowercase();
-        let names = [module.unwrap_or(""), &key];
-        let is_any = |known: &[&str]| names.iter().any(|name| known.contains(name));
-        if is_any(&["lime"]) || description.hardware.starts_with("LimeSDR") {
-            Self::Lime
-        } else if is_any(&["uhd", "b200", "x300"]) {
-            Self::Usrp
-        } else {
-            Self::Unknown
-        }
-    }
-
-    /// A LimeSDR's clock stands still, and its reports stop, unless it receives.
-    pub fn must_receive_to_transmit(self) -> bool {
-        self != Self::Usrp
-    }
-
-    /// Whether the time that can be read is known to be that of the streams.
-    pub fn time_matches_streams(self) -> bool {
-        self != Self::Unknown
-    }
-
-    /// Setting a LimeSDR's time moves what is read back, but not the streams.
-    pub fn can_set_time(self) -> bool {
-        self == Self::Usrp
-    }
-
-    /// A LimeSDR has no input for a pulse per second, whatever it answers.
-    pub fn may_have_pps(self) -> bool {
-        self != Self::Lime
-    }
-
-    /// A LimeSDR reports an underflow whenever it has been idle for 100 ms.
-    pub fn reports_true_underflows(self) -> bool {
-        self == Self::Usrp
-    }
-
-    /// A LimeSDR ignores the tuning argument `OFFSET`.
-    pub fn takes_offset_argument(self) -> bool {
-        self == Self::Usrp
-    }
-
-    /// Whether `rx_antenna` is cut off for as long as a burst is open: a B2xx then listens on RX2.
-    pub fn is_deaf_in_bursts(self, rx_antenna: &str) -> bool {
-        self == Self::Usrp && rx_antenna == "TX/RX"
-    }
-
-    /// How many samples to read at a time. A LimeSDR hides a loss that falls within one read, and
-    /// loses whole packets, so it is read a packet at a time.
-    pub fn read_samples(self, mtu: Option<usize>, channels: usize, stream: &Arguments) -> usize {
-        let packet = match stream.get("linkFormat") {
-            Some("CS12") => LIME_PACKET_BYTES / 3,
-            _ => LIME_PACKET_SAMPLES,
-        } / channels;
-        match (self, mtu) {
-            (Self::Usrp, Some(mtu)) => mtu.min(MAX_READ_SAMPLES),
-            _ => packet.min(mtu.unwrap_or(packet)),
-        }
-    }
-}
-
-const LIME_PACKET_BYTES: usize = 4080;
-/// With one channel and the 16-bit link. The last packet of a burst may be filled up to this.
-pub const LIME_PACKET_SAMPLES: usize = LIME_PACKET_BYTES / 4;
-const MAX_READ_SAMPLES: usize = 16_384;
+use super::driver::Direction;
 
 /// The zeros that end a burst. A LimeSDR has been seen to hold its last sample as a carrier, and
-/// both drivers mistreat an end with no samples.
+/// drivers mistreat an end with no samples.
 pub const TAIL_SAMPLES: usize = 16;
 
 /// Adds the device arguments that a radio needs for `sample_rate_hz`, unless the user gave them.

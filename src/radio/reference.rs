@@ -30,7 +30,7 @@ pub fn select_sources(connection: &Connection, settings: &RadioSettings) -> Resu
             )));
         }
     }
-    if settings.pps && !connection.family.may_have_pps() {
+    if settings.pps && !connection.profile.may_have_pps {
         return Err(no_pps_input());
     }
     let has_external = (connection.description.time_sources.iter()).any(|name| name == "external");
@@ -43,6 +43,12 @@ pub fn select_sources(connection: &Connection, settings: &RadioSettings) -> Resu
         Some(name) => select(connection, Choice::TimeSource, name),
         None => Ok(()),
     }
+}
+
+/// Whether the radio follows a reference from outside, however that was chosen.
+pub fn is_external(connection: &Connection) -> bool {
+    let source = connection.radio.selected(Choice::ClockSource);
+    source.is_ok_and(|name| !name.is_empty() && name != INTERNAL)
 }
 
 fn select(connection: &Connection, choice: Choice, name: &str) -> Result<()> {
@@ -76,7 +82,7 @@ fn select(connection: &Connection, choice: Choice, name: &str) -> Result<()> {
 
 /// Gives a pulse per second a known time, where the radio's time may be set. No stream may run yet.
 pub fn set_time_at_pulse(connection: &Connection) -> Result<Option<i64>> {
-    if !connection.family.can_set_time() {
+    if !connection.profile.can_set_time {
         return Ok(None);
     }
     let radio = &connection.radio;

@@ -9,6 +9,7 @@ use num_complex::Complex32;
 use super::counters::{Count, Counters};
 use super::driver::{Direction, DriverError, MAX_CHANNELS, RxStream};
 use super::timebase::Timebase;
+use super::wall_clock::RxLag;
 use super::watchdog::Watchdog;
 use crate::error::{Error, Result};
 use crate::stream::SampleBlock;
@@ -27,6 +28,10 @@ pub struct RxConfig {
     pub is_rate_inexact: bool,
     pub channels: usize,
     pub packet_samples: usize,
+    /// The most samples that the driver gathers before it hands any on.
+    pub buffer_samples: usize,
+    /// How many such buffers can wait, if only the computer's clock can show that more did.
+    pub silent_loss_buffers: Option<usize>,
     /// `None` if the stream only serves as a clock.
     pub block_samples: Option<usize>,
 }
@@ -64,6 +69,7 @@ pub struct StreamReader {
     /// The newest packet's stamp, and when it came.
     newest: Option<(i64, Instant)>,
     has_overflowed: bool,
+    lag: Option<RxLag>,
     /// Whether a loss now is no fault, as when samples are being discarded.
     pub expects_loss: bool,
     packet: [Vec<Complex32>; MAX_CHANNELS],
@@ -84,6 +90,8 @@ impl StreamReader {
             heard: RxClock::nothing(config.sample_rate_hz),
             newest: None,
             has_overflowed: false,
+            lag: (config.silent_loss_buffers)
+                .map(|buffers| RxLag::new(buffers * config.buffer_samples, config.sample_rate_hz)),
             expects_loss: config.block_samples.is_none(),
             packet: std::array::from_fn(|_| vec![Complex32::ZERO; config.packet_samples]),
             packet_left: config.packet_samples,
@@ -95,7 +103,7 @@ impl StreamReader {
 
     /// Starts the stream, and reads the two packets that show whether it is stamped.
     pub fn start(&mut self) -> Result<()> {
-        (self.stream.start())
+        (self.stream.start(None))
             .map_err(|error| Error::Io(format!("cannot start receiving: {error}")))?;
         for _ in 0..2 {
             while !self.pump(READ_WAIT)? {}
@@ -105,6 +113,14 @@ impl StreamReader {
 
     pub fn heard(&self) -> RxClock {
         self.heard
+    }
+
+    /// How many samples may be in the driver although its time does not show them.
+    pub fn unseen_samples(&self) -> i64 {
+        match self.heard.is_stamped {
+            true => 0,
+            false => self.config.buffer_samples as i64,
+        }
     }
 
     /// Reads one packet. Returns `false` if none came within `wait`.
@@ -153,7 +169,13 @@ impl StreamReader {
 
     fn accept(&mut self, count: usize, stamp_ns: i64) {
         let position = self.locate(stamp_ns);
-        self.newest = Some((stamp_ns, Instant::now()));
+        let now = Instant::now();
+        // Where in the stream such a loss lies is not known, so it makes no gap.
+        let lag = self.lag.as_mut().filter(|_| !self.heard.is_stamped);
+        if lag.is_some_and(|lag| lag.add((position - self.heard.position) as usize + count, now)) {
+            (self.counters).add(Count::Overflows, u64::from(!self.expects_loss));
+        }
+        self.newest = Some((stamp_ns, now));
         self.heard.position = position + count as i64;
         self.packet_left -= count;
         if self.packet_left == 0 {
@@ -214,5 +236,11 @@ impl StreamReader {
             self.ready.push_back(full);
         }
         self.filling.restart(position as u64, self.config.channels);
+    }
+}
+
+impl Drop for StreamReader {
+    fn drop(&mut self) {
+        self.stream.stop().ok();
     }
 }

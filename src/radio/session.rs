@@ -1,21 +1,27 @@
 //! A radio that is set up: what its source and its sink share, and above all its clock.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, TryLockError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::connect::Connection;
-use super::counters::Counters;
+use super::counters::{Count, Counters};
+use super::health::{take_failed_calibrations, watched};
 use super::rx_stream::{READ_WAIT, RxClock, StreamReader};
 use super::timebase::Timebase;
 use super::watchdog::{STALL_TIMEOUT, lost};
-use super::{RadioSettings, Signal};
+use super::{RadioSettings, Signal, locked, reference, try_locked};
 use crate::error::{Error, Result};
+use crate::radio_settings::SAFE_LEAD_MS;
 
 /// How far the receive stream may trail the clock before it is read up, and how long one wait is.
 const STEP: Duration = Duration::from_millis(1);
 /// An unknown driver's time is believed if it is this near to its timestamps.
 const MAX_CLOCK_DIFFERENCE: Duration = Duration::from_millis(5);
+/// How often an external reference's lock is checked.
+const LOCK_INTERVAL: Duration = Duration::from_millis(100);
+/// The transmit lead of a radio that answers what it hears.
+const DUPLEX_LEAD_MS: f64 = 10.0;
 
 /// What the set-up has settled.
 pub struct Plan {
@@ -32,6 +38,17 @@ pub struct Plan {
     pub is_duplex: bool,
     /// The time of some pulse per second, if frames are to begin on one and it is known already.
     pub pulse_ns: Option<i64>,
+}
+
+impl Plan {
+    /// How long before their time samples are written.
+    pub fn lead(&self) -> Duration {
+        let default_ms = match self.is_duplex {
+            true => DUPLEX_LEAD_MS,
+            false => SAFE_LEAD_MS,
+        };
+        Duration::from_secs_f64(self.settings.tx_lead_ms.unwrap_or(default_ms) / 1e3)
+    }
 }
 
 /// Where the time comes from.
@@ -52,15 +69,27 @@ struct Clock {
     frozen_since: Option<Instant>,
 }
 
-/// The radio is released when its source and its sink are both gone.
+/// The last look at an external reference.
+struct Lock {
+    position: i64,
+    is_locked: bool,
+}
+
+/// The radio is released when its source and its sink are both gone. The fields are dropped in
+/// their order, so that this is done before the summary is logged, which may block.
 pub struct Session {
+    rx_stream: Option<Mutex<StreamReader>>,
     pub connection: Connection,
     pub plan: Plan,
     pub counters: Arc<Counters>,
-    rx_stream: Option<Mutex<StreamReader>>,
     clock: Mutex<Clock>,
+    lock: Option<Mutex<Lock>>,
     started: OnceLock<Result<ClockKind>>,
+    summary: Summary,
 }
+
+/// Logs the counters, if it has any, when it is dropped.
+struct Summary(Option<Arc<Counters>>);
 
 impl Session {
     pub fn new(
@@ -75,6 +104,11 @@ impl Session {
                 learnt: (0, Instant::now()),
                 frozen_since: None,
             }),
+            lock: reference::is_external(&connection).then_some(Mutex::new(Lock {
+                position: 0,
+                is_locked: true,
+            })),
+            summary: Summary(None),
             connection,
             plan,
             counters,
@@ -91,6 +125,33 @@ impl Session {
     /// Starts receiving, the first time. Returns whether the radio has a clock.
     pub fn start(&self) -> Result<bool> {
         Ok(self.clock_kind()? != ClockKind::None)
+    }
+
+    /// Counts the faults that no stream shows. `position` is about the radio's time.
+    pub fn check_health(&self, position: i64) {
+        (self.counters).add(Count::CalibrationFailures, take_failed_calibrations());
+        let Some(mut lock) = self.lock.as_ref().and_then(try_locked) else {
+            return;
+        };
+        if position < lock.position + self.samples(LOCK_INTERVAL) {
+            return;
+        }
+        let is_locked = watched(|| self.connection.radio.is_locked()) != Ok(Some(false));
+        let was_locked = std::mem::replace(
+            &mut *lock,
+            Lock {
+                position,
+                is_locked,
+            },
+        )
+        .is_locked;
+        if was_locked && !is_locked {
+            tracing::warn!(
+                "the radio has lost the lock to its reference, so its carrier and timing drift; \
+                 check that 10 MHz reaches it"
+            );
+            self.counters.add(Count::LockLosses, 1);
+        }
     }
 
     /// Runs `work` on the receive stream, if there is one.
@@ -150,13 +211,17 @@ impl Session {
     }
 
     fn clock_kind(&self) -> Result<ClockKind> {
-        self.started.get_or_init(|| self.find_clock()).clone()
+        let find = || {
+            self.find_clock()
+                .inspect_err(|_| self.counters.note_failure())
+        };
+        self.started.get_or_init(find).clone()
     }
 
     fn find_clock(&self) -> Result<ClockKind> {
         let Connection {
             description,
-            family,
+            profile,
             ..
         } = &self.connection;
         if self.rx_stream.is_none() {
@@ -172,7 +237,7 @@ impl Session {
         if !self.heard().is_stamped {
             return Ok(ClockKind::None);
         }
-        if description.has_time && (family.time_matches_streams() || self.clocks_agree()?) {
+        if description.has_time && (profile.time_matches_streams || self.clocks_agree()?) {
             return Ok(ClockKind::Readable);
         }
         Ok(ClockKind::Stamps)
@@ -200,7 +265,7 @@ impl Session {
     }
 
     fn read_clock(&self) -> Result<i64> {
-        let time_ns = self.time_ns()?;
+        let time_ns = watched(|| self.time_ns())?;
         let mut clock = locked(&self.clock);
         let now = clock.heard.timebase.position(time_ns);
         // With a receive stream, its watchdog and its stamps see to these faults.
@@ -225,18 +290,22 @@ impl Session {
         let (then, then_at) = locked(&self.clock).learnt;
         let asked_at = Instant::now();
         self.read_up_to(then + self.samples(asked_at - then_at), Duration::ZERO)?;
-        let now = self.heard().position;
-        locked(&self.clock).learnt = (now, asked_at);
-        Ok(now)
+        let heard = self.heard();
+        // Without stamps, what was lost would be waited for again at every call.
+        let at = if heard.is_stamped {
+            asked_at
+        } else {
+            Instant::now()
+        };
+        locked(&self.clock).learnt = (heard.position, at);
+        Ok(heard.position)
     }
 
     /// Reads until `position`, or until a read has waited in vain. Leaves the stream to another
     /// thread that is reading it already. Returns whether anything was read.
     fn read_up_to(&self, position: i64, wait: Duration) -> Result<bool> {
-        let rx_stream = match self.rx_stream.as_ref().map(Mutex::try_lock) {
-            Some(Ok(rx_stream)) => rx_stream,
-            Some(Err(TryLockError::Poisoned(poisoned))) => poisoned.into_inner(),
-            Some(Err(TryLockError::WouldBlock)) | None => return Ok(false),
+        let Some(rx_stream) = self.rx_stream.as_ref().and_then(try_locked) else {
+            return Ok(false);
         };
         self.work_on(rx_stream, |rx_stream| {
             let before = rx_stream.heard().position;
@@ -259,12 +328,16 @@ impl Session {
 impl Drop for Session {
     fn drop(&mut self) {
         if self.started.get().is_some() {
-            tracing::info!("radio: {}", self.counters);
+            self.check_health(i64::MAX);
+            self.summary.0 = Some(Arc::clone(&self.counters));
         }
     }
 }
 
-/// A panic on another thread must not keep this one from silencing the radio.
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+impl Drop for Summary {
+    fn drop(&mut self) {
+        if let Some(counters) = &self.0 {
+            tracing::info!("radio: {counters}");
+        }
+    }
 }

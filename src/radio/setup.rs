@@ -7,10 +7,12 @@ use super::counters::Counters;
 use super::driver::{
     Capabilities, Choice, Direction, DriverError, MAX_CHANNELS, Port, Quantity, TxStream,
 };
+use super::profile::{DEFAULT_BUFFER_SAMPLES, Rates, even_rate_hz};
 use super::quirks::{AUTOMATIC_ANTENNA, default_antenna};
 use super::rx_stream::{RxConfig, StreamReader};
 use super::session::{Plan, Session};
-use super::{RadioSettings, Signal, reference, tuning};
+use super::timed_start::TimedStart;
+use super::{Arguments, RadioSettings, Signal, reference, tuning};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 use crate::text::megahertz;
@@ -50,7 +52,7 @@ pub fn transmitter(
     role: Role,
 ) -> Result<(Session, Box<dyn TxStream>)> {
     let session = configure(settings, signal, role)?.into_session()?;
-    let arguments = settings.tx_stream_args.clone().unwrap_or_default();
+    let arguments = stream_arguments(&session.connection, &session.plan, Direction::Transmit);
     let channels = channels(settings, signal.channels);
     let stream = (session.connection.radio.transmitter(&channels, &arguments))
         .map_err(|error| no_stream(Direction::Transmit, &error))?;
@@ -152,10 +154,19 @@ impl Configured {
         let counters = Arc::new(Counters::default());
         let mut rx_stream = None;
         if self.rx_channels > 0 {
-            let arguments = plan.settings.rx_stream_args.clone().unwrap_or_default();
+            let arguments = stream_arguments(connection, plan, Direction::Receive);
             let channels = channels(&plan.settings, self.rx_channels);
-            let stream = (connection.radio.receiver(&channels, &arguments))
+            let mut stream = (connection.radio.receiver(&channels, &arguments))
                 .map_err(|error| no_stream(Direction::Receive, &error))?;
+            let profile = &connection.profile;
+            if self.rx_channels > 1 && connection.description.has_time {
+                stream = Box::new(TimedStart {
+                    stream,
+                    radio: Arc::clone(&connection.radio),
+                    needs_time: profile.needs_timed_start,
+                });
+            }
+            let buffer_samples = stream.mtu().unwrap_or(DEFAULT_BUFFER_SAMPLES);
             let block_s = match self.role {
                 Role::Receive => Some(RECEIVE_BLOCK_S),
                 Role::Duplex => Some(DUPLEX_BLOCK_S),
@@ -165,11 +176,10 @@ impl Configured {
                 sample_rate_hz: plan.nominal_rate_hz,
                 is_rate_inexact: self.is_rate_inexact,
                 channels: self.rx_channels,
-                packet_samples: (connection.family).read_samples(
-                    stream.mtu(),
-                    self.rx_channels,
-                    &arguments,
-                ),
+                packet_samples: profile.read_samples(stream.mtu(), self.rx_channels, &arguments),
+                buffer_samples,
+                silent_loss_buffers: (profile.silent_loss_buffers)
+                    .filter(|_| !connection.description.has_time),
                 block_samples: block_s.map(|seconds| (seconds * plan.nominal_rate_hz) as usize),
             };
             rx_stream = Some(StreamReader::new(stream, config, Arc::clone(&counters)));
@@ -181,6 +191,18 @@ impl Configured {
             rx_stream,
         ))
     }
+}
+
+fn stream_arguments(connection: &Connection, plan: &Plan, direction: Direction) -> Arguments {
+    let given = match direction {
+        Direction::Receive => &plan.settings.rx_stream_args,
+        Direction::Transmit => &plan.settings.tx_stream_args,
+    };
+    let mut arguments = given.clone().unwrap_or_default();
+    let samples_per_s = plan.nominal_rate_hz * plan.signal.channels as f64;
+    let lead_s = plan.lead().as_secs_f64();
+    (connection.profile).size_queue(&mut arguments, direction, samples_per_s, lead_s);
+    arguments
 }
 
 fn no_stream(direction: Direction, error: &DriverError) -> Error {
@@ -230,7 +252,7 @@ fn receive_channels(
 ) -> Result<usize> {
     let Connection {
         description,
-        family,
+        profile,
         ..
     } = connection;
     let antenna = settings.rx_antenna.as_deref().unwrap_or_default();
@@ -239,13 +261,13 @@ fn receive_channels(
             let can_receive = description.is_full_duplex
                 && settings.first_channel.unwrap_or(0) < description.receive.len();
             Ok(usize::from(
-                can_receive && family.must_receive_to_transmit(),
+                can_receive && description.has_time && profile.clock_needs_receiver,
             ))
         }
         Role::Duplex if !description.is_full_duplex => Err(Error::Input(
             "this radio cannot receive while it transmits; use a full-duplex one".into(),
         )),
-        Role::Duplex if settings.continuous && family.is_deaf_in_bursts(antenna) => {
+        Role::Duplex if settings.continuous && profile.deaf_antenna == Some(antenna) => {
             Err(Error::Input(format!(
                 "{antenna} hears nothing while the radio sends continuously; choose another \
              {rx_antenna_option}, or leave out {continuous_option}",
@@ -341,7 +363,15 @@ fn set_rate(
     wanted_hz: f64,
 ) -> Result<(f64, f64)> {
     let radio = &connection.radio;
-    let asked_hz = (capabilities(connection, ports[0]).sample_rate_hz).at_least(wanted_hz);
+    let listed = &capabilities(connection, ports[0]).sample_rate_hz;
+    let clock_hz = match connection.profile.rates {
+        Rates::Divided => radio.master_clock_hz(),
+        Rates::FixedClock { hz } => Some(hz),
+        Rates::Listed | Rates::MovingClock { .. } => None,
+    };
+    let even_hz = clock_hz.map(|clock_hz| even_rate_hz(clock_hz, wanted_hz));
+    let asked_hz =
+        (even_hz.filter(|&hz| !listed.excludes(hz))).unwrap_or(listed.at_least(wanted_hz));
     let failed = |cause: String| {
         let which = if settings.sample_rate_hz.is_some() {
             "another"

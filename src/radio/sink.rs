@@ -1,28 +1,25 @@
 //! A radio as a sink of samples.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::bursts::{BurstCutter, BurstSegment, clamp};
 use super::convert::Converter;
 use super::counters::{Count, Counters};
 use super::driver::{Direction, TxStream};
 use super::session::Session;
+use super::tx_guard::GuardedWriter;
 use super::tx_stream::{StreamWriter, Timing, needs_clock};
 use super::{RadioSettings, Signal, reference, setup};
 use crate::error::{Error, Result};
-use crate::radio_settings::SAFE_LEAD_MS;
 use crate::stream::{SampleBlock, SampleSink};
-
-/// For a radio that answers what it hears.
-const DUPLEX_LEAD_MS: f64 = 10.0;
 
 /// Sends samples on the radio's clock.
 ///
 /// It takes the blocks that a file would, cuts them into bursts at runs of zeros, and waits until
 /// each is due. A burst that is late is dropped; those after it keep their times.
 pub struct RadioSink {
-    tx_stream: StreamWriter,
+    tx_stream: GuardedWriter,
+    lead: i64,
     session: Arc<Session>,
     converter: Converter,
     cutter: BurstCutter,
@@ -44,26 +41,24 @@ impl RadioSink {
 
     pub(super) fn on(session: Arc<Session>, stream: Box<dyn TxStream>) -> Self {
         let plan = &session.plan;
-        let default_ms = if plan.is_duplex {
-            DUPLEX_LEAD_MS
-        } else {
-            SAFE_LEAD_MS
-        };
-        let lead = Duration::from_secs_f64(plan.settings.tx_lead_ms.unwrap_or(default_ms) / 1e3);
         let timing = Timing {
             is_stamped: true,
             is_continuous: plan.settings.continuous,
-            lead: session.samples(lead),
+            lead: session.samples(plan.lead()),
         };
         let mut converter = Converter::new(Direction::Transmit, plan.signal, plan.true_rate_hz);
         converter.set_carrier_offset(plan.tx_offset_hz);
+        let writer = StreamWriter::new(stream, Arc::clone(&session), timing);
+        let padding_samples = writer.padding_samples();
         Self {
-            tx_stream: StreamWriter::new(stream, Arc::clone(&session), timing),
+            tx_stream: GuardedWriter::new(writer),
+            lead: timing.lead,
             converter,
             cutter: BurstCutter::new(
                 plan.true_rate_hz,
                 plan.signal.channels,
                 timing.is_continuous,
+                padding_samples,
             ),
             converted: SampleBlock::with_capacity(plan.signal.channels, 0),
             origin: None,
@@ -81,20 +76,24 @@ impl RadioSink {
     /// How many samples before their time blocks are written. On one thread with the source, write
     /// a block once the source has come this near to it.
     pub fn lead_samples(&self) -> u64 {
-        self.at_callers_rate(self.tx_stream.timing.lead)
+        self.at_callers_rate(self.lead)
     }
 
     /// The time for the first block of a [`duplex`](super::duplex) radio: one lead from now, or
     /// the next pulse per second after that if the settings ask for one.
     pub fn first_free_sample(&mut self) -> Result<u64> {
-        let origin = self.start(0)?;
-        Ok(self.at_callers_rate(self.first_free_position()? - origin))
+        let position = self
+            .start(0)
+            .and_then(|origin| Ok(self.first_free_position()? - origin));
+        Ok(self.at_callers_rate(self.noting_failure(position)?))
     }
 
     /// The time of the sample that a [`duplex`](super::duplex) radio is sending now.
     pub fn present_sample(&mut self) -> Result<u64> {
-        let origin = self.start(0)?;
-        Ok(self.at_callers_rate(self.session.now()? - origin))
+        let position = self
+            .start(0)
+            .and_then(|origin| Ok(self.session.now()? - origin));
+        Ok(self.at_callers_rate(self.noting_failure(position)?))
     }
 
     /// Ends the burst of the last block now. Without this it stays open for the next block,
@@ -104,7 +103,11 @@ impl RadioSink {
             return Ok(());
         };
         self.flush(origin)?;
-        self.cutter.end(&mut sender(&mut self.tx_stream, origin))
+        self.cutter.end(&mut sender(&self.tx_stream, origin))
+    }
+
+    fn noting_failure<T>(&self, result: Result<T>) -> Result<T> {
+        result.inspect_err(|_| self.session.counters.note_failure())
     }
 
     fn at_callers_rate(&self, radio_samples: i64) -> u64 {
@@ -118,7 +121,7 @@ impl RadioSink {
     }
 
     fn first_free_position(&self) -> Result<i64> {
-        let position = self.session.now()? + self.tx_stream.timing.lead;
+        let position = self.session.now()? + self.lead;
         if !self.session.plan.settings.pps {
             return Ok(position);
         }
@@ -134,6 +137,7 @@ impl RadioSink {
         let plan = &self.session.plan;
         if !self.session.start()? {
             if plan.is_duplex || plan.settings.pps {
+                self.session.counters.note_failure();
                 return Err(needs_clock());
             }
             if !plan.settings.continuous {
@@ -141,11 +145,13 @@ impl RadioSink {
                     "this radio has no clock for timed bursts, so it sends continuously"
                 );
             }
-            self.tx_stream.timing.is_stamped = false;
-            self.tx_stream.timing.is_continuous = true;
-            self.cutter = BurstCutter::new(plan.true_rate_hz, plan.signal.channels, true);
+            let timing = &mut self.tx_stream.lock().timing;
+            (timing.is_stamped, timing.is_continuous) = (false, true);
+            self.cutter = BurstCutter::new(plan.true_rate_hz, plan.signal.channels, true, 0);
         }
-        self.tx_stream.start()?;
+        self.tx_stream.lock().start()?;
+        (self.tx_stream.start_guard())
+            .map_err(|error| Error::Io(format!("cannot start a thread: {error}")))?;
         let origin = if plan.is_duplex {
             -self.delay_samples()
         } else {
@@ -176,7 +182,9 @@ impl RadioSink {
         self.send_converted(origin)?;
         if !self.cutter.is_open() {
             // Silence takes its time too.
-            (self.tx_stream).wait_for(origin + self.converted.first_sample as i64)?;
+            self.tx_stream
+                .lock()
+                .wait_for(origin + self.converted.first_sample as i64)?;
         }
         Ok(())
     }
@@ -191,18 +199,23 @@ impl RadioSink {
         let channels = self.converted.channels.iter_mut();
         let clamped = channels.map(|samples| clamp(samples)).sum();
         self.session.counters.add(Count::ClampedSamples, clamped);
-        (self.cutter).cut(&self.converted, &mut sender(&mut self.tx_stream, origin))
+        (self.cutter).cut(&self.converted, &mut sender(&self.tx_stream, origin))
     }
 }
 
-fn sender(tx_stream: &mut StreamWriter, origin: i64) -> impl FnMut(BurstSegment) -> Result<()> {
-    move |segment| tx_stream.send(origin + segment.samples.first_sample as i64, &segment)
+fn sender(tx_stream: &GuardedWriter, origin: i64) -> impl FnMut(BurstSegment) -> Result<()> {
+    move |segment| {
+        tx_stream
+            .lock()
+            .send(origin + segment.samples.first_sample as i64, &segment)
+    }
 }
 
 impl SampleSink for RadioSink {
     fn write(&mut self, block: &SampleBlock) -> Result<bool> {
         if !block.is_empty() {
-            self.send(block).inspect_err(|_| self.has_failed = true)?;
+            let sent = self.send(block).inspect_err(|_| self.has_failed = true);
+            self.noting_failure(sent)?;
         }
         Ok(true)
     }
@@ -211,8 +224,10 @@ impl SampleSink for RadioSink {
         let drained = if self.has_failed {
             Ok(())
         } else {
-            self.end_burst().and_then(|()| self.tx_stream.drain())
+            self.end_burst()
+                .and_then(|()| self.tx_stream.lock().drain())
         };
-        drained.and(self.tx_stream.silence())
+        let silenced = self.tx_stream.lock().silence();
+        self.noting_failure(drained.and(silenced))
     }
 }

@@ -11,7 +11,7 @@ use super::driver::{
     Answer, Capabilities, Choice, Description, Direction, DriverError, Port, Quantity, Radio,
     Ranges, RxStream, Stream, TxStream,
 };
-
+use super::health::watched;
 use crate::text::printable;
 
 const LOCK_SENSOR: &str = "ref_locked";
@@ -162,6 +162,10 @@ impl Radio for Device {
         }?))
     }
 
+    fn master_clock_hz(&self) -> Option<f64> {
+        self.get_master_clock_rate().ok().filter(|&hz| hz > 0.0)
+    }
+
     fn is_locked(&self) -> Answer<Option<bool>> {
         if !self.list_sensors()?.iter().any(|name| name == LOCK_SENSOR) {
             return Ok(None);
@@ -202,14 +206,13 @@ macro_rules! stream {
                 <$stream>::mtu(self).ok().filter(|&samples| samples > 0)
             }
 
-            /// Never at a given time: a start that comes late leaves a LimeSDR silent.
-            fn start(&mut self) -> Answer<()> {
-                Ok(self.activate(None)?)
+            fn start(&mut self, time_ns: Option<i64>) -> Answer<()> {
+                Ok(self.activate(time_ns)?)
             }
 
             fn stop(&mut self) -> Answer<()> {
                 if self.active() {
-                    self.deactivate(None)?;
+                    watched(|| self.deactivate(None))?;
                 }
                 Ok(())
             }
@@ -222,7 +225,7 @@ stream!(soapysdr::TxStream<Complex32>);
 
 impl RxStream for soapysdr::RxStream<Complex32> {
     fn read(&mut self, buffers: &mut [&mut [Complex32]], wait: Duration) -> Answer<(usize, i64)> {
-        match Self::read(self, buffers, wait.as_micros() as i64)? {
+        match watched(|| Self::read(self, buffers, wait.as_micros() as i64))? {
             0 => Err(DriverError::Timeout),
             count => Ok((count.min(buffers[0].len()), self.time_ns())),
         }
@@ -237,14 +240,15 @@ impl TxStream for soapysdr::TxStream<Complex32> {
         ends_burst: bool,
         wait: Duration,
     ) -> Answer<usize> {
-        match Self::write(self, buffers, time_ns, ends_burst, wait.as_micros() as i64)? {
+        let wait_us = wait.as_micros() as i64;
+        match watched(|| Self::write(self, buffers, time_ns, ends_burst, wait_us))? {
             0 => Err(DriverError::Timeout),
             count => Ok(count.min(buffers[0].len())),
         }
     }
 
     fn status(&mut self) -> Answer<()> {
-        self.read_status(&mut 0, &mut 0, &mut 0, 0)?;
+        watched(|| self.read_status(&mut 0, &mut 0, &mut 0, 0))?;
         Ok(())
     }
 }

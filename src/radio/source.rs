@@ -67,6 +67,11 @@ impl RadioSource {
         self.session.connection.name()
     }
 
+    /// The rate at which the radio itself runs. Its samples are resampled if that is not the stream's.
+    pub fn radio_rate_hz(&self) -> f64 {
+        self.session.plan.nominal_rate_hz
+    }
+
     /// The radio's counts of faults.
     pub fn counters(&self) -> Arc<Counters> {
         Arc::clone(&self.session.counters)
@@ -95,7 +100,7 @@ impl RadioSource {
         })?;
         let settled = session.now()? + session.samples(SETTLING_TIME);
         self.next_position = session.with_inlet(|rx_stream| {
-            while rx_stream.heard().position < settled {
+            while rx_stream.heard().position < settled + rx_stream.unseen_samples() {
                 rx_stream.pump(READ_WAIT)?;
                 rx_stream.discard();
             }
@@ -139,7 +144,10 @@ impl SampleSource for RadioSource {
         if self.next_sample >= total_samples {
             return Ok(false);
         }
-        if !self.fetch()? {
+        if !self
+            .fetch()
+            .inspect_err(|_| self.session.counters.note_failure())?
+        {
             return Ok(true);
         }
         let counters = &self.session.counters;
@@ -147,6 +155,7 @@ impl SampleSource for RadioSource {
             counters.add_gap(self.raw.first_sample - self.next_position);
         }
         self.next_position = self.raw.end_sample();
+        self.session.check_health(self.next_position as i64);
         counters.add(
             Count::ClippedSamples,
             self.meter.watch(&mut self.raw.channels),

@@ -73,12 +73,14 @@ fn set_oscillators(
     let radio = &connection.radio;
     let capabilities = &connection.description.channels(port.direction)[port.channel];
     let plain = Quantity::Frequency { lo_offset_hz: 0.0 };
-    if lo_offset_hz == 0.0 || connection.family.takes_offset_argument() {
+    if lo_offset_hz == 0.0 || connection.profile.takes_offset_argument {
         radio.set(port, Quantity::Frequency { lo_offset_hz }, carrier_hz)?;
     } else if capabilities.has_two_oscillators {
         radio.set(port, Quantity::RfFrequency, carrier_hz + lo_offset_hz)?;
         let rf_hz = radio.get(port, Quantity::RfFrequency)?;
         radio.set(port, Quantity::BasebandFrequency, carrier_hz - rf_hz)?;
+        // A LimeSDR that is tuned in parts reads the whole back as its analogue part alone.
+        return Ok(rf_hz + radio.get(port, Quantity::BasebandFrequency)?);
     } else {
         radio.set(port, plain, carrier_hz + lo_offset_hz)?;
     }

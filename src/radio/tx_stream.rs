@@ -9,9 +9,11 @@ use num_complex::Complex32;
 use super::bursts::BurstSegment;
 use super::counters::Count;
 use super::driver::{Direction, DriverError, MAX_CHANNELS, TxStream};
+use super::profile::{DEFAULT_BUFFER_SAMPLES, Padding};
 use super::quirks::TAIL_SAMPLES;
 use super::session::Session;
-use super::watchdog::{STALL_TIMEOUT, Watchdog};
+use super::wall_clock::TxQueue;
+use super::watchdog::Watchdog;
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 
@@ -25,6 +27,11 @@ const MAX_BURST: Duration = Duration::from_micros(9500);
 /// Ends the polling of a driver that always has something to report.
 const MAX_REPORTS: usize = 64;
 const CLOSING_TRIES: usize = 20;
+/// How long before its samples run out an unfed burst is ended, unless the lead is short.
+const STARVING_MARGIN: Duration = Duration::from_millis(10);
+/// A write that may not be repeated waits no longer than this.
+const MAX_WRITE_WAIT: Duration = Duration::from_secs(1);
+static ZEROS: [Complex32; DEFAULT_BUFFER_SAMPLES] = [Complex32::ZERO; DEFAULT_BUFFER_SAMPLES];
 
 /// How writes are timed.
 #[derive(Debug, Clone, Copy)]
@@ -57,27 +64,46 @@ pub struct StreamWriter {
     watchdog: Watchdog,
     burst: Burst,
     has_reports: bool,
-    /// The position of the first sample written, and when that was.
-    first_written: Option<(i64, Instant)>,
-    written_until: i64,
+    /// The driver's MTU.
+    buffer_samples: usize,
+    /// Stands in for the radio's clock while writes are not stamped.
+    queue: TxQueue,
+    /// Whether the queue has run dry since the reports were last read.
+    ran_dry: bool,
+    /// The position just after the last sample written.
+    written_until: Option<i64>,
+    /// The radio's time when it was last read, and when that was.
+    last_time: (i64, Instant),
 }
 
 impl StreamWriter {
     pub fn new(stream: Box<dyn TxStream>, session: Arc<Session>, timing: Timing) -> Self {
+        let buffer_samples = stream.mtu().unwrap_or(DEFAULT_BUFFER_SAMPLES);
         Self {
+            buffer_samples,
+            queue: TxQueue::new(buffer_samples, session.plan.nominal_rate_hz),
+            ran_dry: false,
             stream,
             session,
             timing,
             watchdog: Watchdog::new(Direction::Transmit),
             burst: Burst::Closed,
             has_reports: true,
-            first_written: None,
-            written_until: 0,
+            written_until: None,
+            last_time: (0, Instant::now()),
+        }
+    }
+
+    /// The most zeros that the driver adds to a burst, beyond a packet's worth.
+    pub fn padding_samples(&self) -> usize {
+        match self.session.connection.profile.padding {
+            Padding::Packet => 0,
+            Padding::Buffer { max_samples } => self.buffer_samples.min(max_samples),
         }
     }
 
     pub fn start(&mut self) -> Result<()> {
-        (self.stream.start())
+        (self.stream.start(None))
             .map_err(|error| Error::Io(format!("cannot start transmitting: {error}")))
     }
 
@@ -106,30 +132,76 @@ impl StreamWriter {
                 (self.wait_for(position)?, margin)
             }
         };
+        self.last_time = (now, Instant::now());
+        // A radio that sends as soon as it is started has had nothing to send so far.
+        let has_begun = self.timing.is_stamped || self.queue.has_begun();
         if self.is_late(position, now + margin) || !self.write_whole(position, segment)? {
-            self.close_burst();
-            self.burst = Burst::Dropped { at: position };
-            self.session.counters.add(Count::LateBursts, 1);
+            self.drop_burst(position);
         } else if segment.ends_burst {
             self.session.counters.add(Count::BurstsSent, 1);
         }
+        self.read_reports(has_begun);
+        self.session.check_health(position);
         Ok(())
+    }
+
+    /// Ends the open burst if the radio is about to run out of its samples.
+    pub fn end_burst_if_starved(&mut self) {
+        let Burst::Open { next, .. } = self.burst else {
+            return;
+        };
+        let margin = (self.session.samples(STARVING_MARGIN)).min(self.timing.lead / 4);
+        // The radio is asked only once the computer's clock gives cause.
+        let (then, then_at) = self.last_time;
+        if !self.is_late(
+            next,
+            then + self.session.samples(then_at.elapsed()) + margin,
+        ) {
+            return;
+        }
+        let now = self.session.now().unwrap_or(next);
+        self.last_time = (now, Instant::now());
+        if self.is_late(next, now + margin) {
+            self.drop_burst(next);
+        }
     }
 
     /// Waits until all that was written has gone out.
     pub fn drain(&mut self) -> Result<()> {
-        let Some((first, first_at)) = self.first_written else {
+        let Some(written_until) = self.written_until else {
             return Ok(());
         };
-        if self.timing.is_stamped {
-            (self.session).wait_until(self.written_until + self.session.samples(MARGIN))?;
-        } else {
-            let length_s = (self.written_until - first) as f64 / self.session.plan.nominal_rate_hz;
-            let left = Duration::from_secs_f64(length_s).saturating_sub(first_at.elapsed());
-            thread::sleep(left.min(STALL_TIMEOUT) + MAX_BURST);
+        if !self.timing.is_stamped {
+            return self.flush_with_zeros(written_until);
         }
-        self.read_reports();
+        // The driver may hold the last buffer back until its padding is due too.
+        let margin = self.session.samples(MARGIN) + self.padding_samples() as i64;
+        self.session.wait_until(written_until + margin)?;
+        self.read_reports(true);
         Ok(())
+    }
+
+    /// A driver without a clock may send only whole buffers, and drop its queue when it is stopped.
+    fn flush_with_zeros(&mut self, position: i64) -> Result<()> {
+        let sent_at = self.queue.sent_at(Instant::now());
+        let mut left = self.session.connection.profile.flush_buffers * self.buffer_samples;
+        while left > 0 {
+            let zeros = [&ZEROS[..left.min(ZEROS.len())]; MAX_CHANNELS];
+            let zeros = &zeros[..self.session.plan.signal.channels];
+            let Some(count) = self.write(position, zeros, left <= ZEROS.len())? else {
+                // The stream was restarted, and what it had queued is lost.
+                return Ok(());
+            };
+            left -= count;
+        }
+        thread::sleep(sent_at.saturating_duration_since(Instant::now()));
+        Ok(())
+    }
+
+    fn drop_burst(&mut self, at: i64) {
+        self.close_burst();
+        self.burst = Burst::Dropped { at };
+        self.session.counters.add(Count::LateBursts, 1);
     }
 
     /// Ends the open burst and stops the stream.
@@ -161,14 +233,14 @@ impl StreamWriter {
                 return Ok(false);
             };
             written += count;
-            self.read_reports();
             // Even a write that took all is late if it returned after its samples' time.
             let slack = if written == length {
                 self.session.samples(MARGIN)
             } else {
                 0
             };
-            if self.is_late(from + count as i64 + slack, self.session.now()?) {
+            self.last_time = (self.session.now()?, Instant::now());
+            if self.is_late(from + count as i64 + slack, self.last_time.0) {
                 return Ok(false);
             }
         }
@@ -182,10 +254,8 @@ impl StreamWriter {
         samples: &[&[Complex32]],
         ends: bool,
     ) -> Result<Option<usize>> {
-        let error = match self
-            .stream
-            .write(samples, self.stamp(position), ends, WRITE_WAIT)
-        {
+        let wait = self.write_wait(position);
+        let error = match self.stream.write(samples, self.stamp(position), ends, wait) {
             Ok(count) => {
                 self.watchdog.feed();
                 self.note_written(position, count, ends && count == samples[0].len());
@@ -193,6 +263,11 @@ impl StreamWriter {
             }
             Err(error) => error,
         };
+        let may_have_taken = error == DriverError::Timeout && !self.can_repeat_write();
+        if may_have_taken {
+            // The burst is to be ended behind whatever was taken.
+            self.note_written(position, samples[0].len().min(self.buffer_samples), false);
+        }
         let counters = &self.session.counters;
         match error {
             DriverError::Unsupported if self.timing.is_stamped => return self.do_without_stamps(),
@@ -200,7 +275,21 @@ impl StreamWriter {
             _ => {}
         }
         let was_restarted = (self.watchdog).starve(&error, self.stream.as_mut(), counters)?;
-        Ok((!was_restarted && error != DriverError::Late).then_some(0))
+        Ok((!was_restarted && !may_have_taken && error != DriverError::Late).then_some(0))
+    }
+
+    fn can_repeat_write(&self) -> bool {
+        !self.timing.is_stamped || self.session.connection.profile.can_repeat_write
+    }
+
+    /// A write that has only one try waits for as long as its samples can be on time.
+    fn write_wait(&self, position: i64) -> Duration {
+        if self.can_repeat_write() {
+            return WRITE_WAIT;
+        }
+        let left_s =
+            (position - self.last_time.0).max(0) as f64 / self.session.plan.nominal_rate_hz;
+        (Duration::from_secs_f64(left_s).saturating_sub(MARGIN)).clamp(WRITE_WAIT, MAX_WRITE_WAIT)
     }
 
     fn do_without_stamps(&mut self) -> Result<Option<usize>> {
@@ -219,10 +308,11 @@ impl StreamWriter {
     }
 
     fn note_written(&mut self, position: i64, count: usize, has_ended: bool) {
-        self.first_written
-            .get_or_insert_with(|| (position, Instant::now()));
+        if !self.timing.is_stamped {
+            self.ran_dry |= self.queue.add(count, Instant::now());
+        }
         let next = position + count as i64;
-        self.written_until = next;
+        self.written_until = Some(next);
         self.burst = match self.burst {
             _ if has_ended => Burst::Closed,
             Burst::Open { began, .. } => Burst::Open { began, next },
@@ -243,43 +333,50 @@ impl StreamWriter {
         let Burst::Open { mut next, .. } = std::mem::replace(&mut self.burst, Burst::Closed) else {
             return;
         };
-        let mut zeros = &[Complex32::ZERO; TAIL_SAMPLES][..];
+        let mut zeros = &ZEROS[..TAIL_SAMPLES];
         for _ in 0..CLOSING_TRIES {
             let samples = &[zeros; MAX_CHANNELS][..self.session.plan.signal.channels];
-            match self
-                .stream
-                .write(samples, self.stamp(next), true, WRITE_WAIT)
-            {
+            let wait = self.write_wait(next);
+            match self.stream.write(samples, self.stamp(next), true, wait) {
                 Ok(count) if count < zeros.len() => {
                     (zeros, next) = (&zeros[count..], next + count as i64);
                 }
-                Err(DriverError::Timeout) => {}
+                Err(DriverError::Timeout) if self.can_repeat_write() => {}
                 Ok(_) | Err(_) => return,
             }
         }
     }
 
     /// Reports are only counted, because they may be missing or false.
-    fn read_reports(&mut self) {
-        let is_underflow_true =
-            self.timing.is_continuous || self.session.connection.family.reports_true_underflows();
+    fn read_reports(&mut self, has_begun: bool) {
+        let is_underflow_true = has_begun
+            && (self.timing.is_continuous
+                || self.session.connection.profile.reports_true_underflows);
+        let mut underflows = 0;
         for _ in 0..MAX_REPORTS * usize::from(self.has_reports) {
             let fault = match self.stream.status() {
-                Err(DriverError::Timeout) => return,
+                Err(DriverError::Timeout) => break,
                 Err(DriverError::Unsupported) => {
                     self.has_reports = false;
-                    return;
+                    break;
                 }
                 Err(DriverError::Late) => Count::LateReports,
-                Err(DriverError::Underflow) if is_underflow_true => Count::Underflows,
+                Err(DriverError::Underflow) => {
+                    underflows += u64::from(is_underflow_true);
+                    continue;
+                }
                 Err(DriverError::Corruption) => Count::SequenceErrors,
                 Err(DriverError::Failed(_)) => {
-                    return self.session.counters.add(Count::StreamErrors, 1);
+                    self.session.counters.add(Count::StreamErrors, 1);
+                    break;
                 }
-                Ok(()) | Err(DriverError::Underflow | DriverError::Overflow) => continue,
+                Ok(()) | Err(DriverError::Overflow) => continue,
             };
             self.session.counters.add(fault, 1);
         }
+        // The driver and the computer's clock may both tell of the same one.
+        let ran_dry = std::mem::take(&mut self.ran_dry);
+        (self.session.counters).add(Count::Underflows, underflows.max(ran_dry.into()));
     }
 }
 

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::counters::{Count, Counters};
 use super::driver::{Direction, DriverError, Stream};
+use super::health::watched;
 use crate::error::{Error, Result};
 
 /// How long a stream may move nothing. With the restarts, a run ends after three times this.
@@ -60,7 +61,7 @@ impl Watchdog {
             return Err(lost(&format!("{what}, and restarting it did not help")));
         }
         tracing::warn!("{what}; restarting it");
-        (stream.stop().and_then(|()| stream.start()))
+        watched(|| stream.stop().and_then(|()| stream.start(None)))
             .map_err(|error| lost(&format!("{what}, and cannot be restarted ({error})")))?;
         counters.add(Count::Restarts, 1);
         (self.stuck_since, self.errors) = (None, 0);

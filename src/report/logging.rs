@@ -3,9 +3,12 @@
 use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, Write};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::thread;
+use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
+use tracing::field::Field;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::Writer;
@@ -17,6 +20,11 @@ use tracing_subscriber::util::SubscriberInitExt;
 use super::output::Paint;
 use super::progress::{self, above_progress};
 use crate::error::Error;
+use crate::radio::health;
+use crate::text::printable;
+
+/// The target of the messages of a radio's driver.
+const DRIVER: &str = "soapysdr";
 
 /// Sends `tracing` and `log` messages to standard error. A `level` without notes hides progress too.
 pub fn start(level: Level) {
@@ -31,7 +39,7 @@ pub fn start(level: Level) {
     };
     let filter = Targets::new()
         .with_default(level)
-        .with_target("soapysdr", driver_level);
+        .with_target(DRIVER, driver_level);
     tracing_subscriber::fmt()
         .with_max_level(level)
         .with_writer(|| Stderr)
@@ -90,14 +98,107 @@ impl Write for Stderr {
             messages.drain(..messages.len().saturating_sub(HeldMessages::MAX_MESSAGES));
             return Ok(bytes.len());
         }
-        // If the terminal has hung up there is nobody left to tell.
-        let _ = above_progress(|| io::stderr().write_all(bytes));
+        Backlog::show(bytes);
         Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+fn write_now(bytes: &[u8]) {
+    // If the terminal has hung up there is nobody left to tell.
+    let _ = above_progress(|| io::stderr().write_all(bytes));
+}
+
+/// Messages that wait for a thread of their own to write them. While a radio is open, a standard
+/// error that nobody reads must not hold up the thread that would silence it.
+struct Backlog {
+    /// The first is the one that is being written.
+    messages: VecDeque<Vec<u8>>,
+    left_out: u64,
+}
+
+static BACKLOG: Mutex<Backlog> = Mutex::new(Backlog {
+    messages: VecDeque::new(),
+    left_out: 0,
+});
+static BACKLOG_CHANGED: Condvar = Condvar::new();
+
+impl Backlog {
+    const MAX_MESSAGES: usize = 1000;
+    /// Long enough to keep a message in order with standard output.
+    const MAX_WAIT: Duration = Duration::from_millis(2);
+
+    fn lock() -> MutexGuard<'static, Self> {
+        BACKLOG.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn show(bytes: &[u8]) {
+        static HAS_THREAD: OnceLock<bool> = OnceLock::new();
+        let spawn = || {
+            thread::Builder::new()
+                .name("messages".into())
+                .spawn(Self::write_all)
+                .is_ok()
+        };
+        if !health::is_any_open() || !*HAS_THREAD.get_or_init(spawn) {
+            drop(BACKLOG_CHANGED.wait_while(Self::lock(), |it| !it.messages.is_empty()));
+            return write_now(bytes);
+        }
+        let mut backlog = Self::lock();
+        if backlog.messages.len() == Self::MAX_MESSAGES {
+            backlog.left_out += 1;
+            return;
+        }
+        backlog.messages.push_back(bytes.to_vec());
+        BACKLOG_CHANGED.notify_all();
+        drop(
+            BACKLOG_CHANGED
+                .wait_timeout_while(backlog, Self::MAX_WAIT, |it| it.messages.len() == 1),
+        );
+    }
+
+    fn write_all() {
+        loop {
+            let mut backlog = (BACKLOG_CHANGED
+                .wait_while(Self::lock(), |it| it.messages.is_empty()))
+            .unwrap_or_else(PoisonError::into_inner);
+            let mut message = std::mem::take(&mut backlog.messages[0]);
+            if let count @ 1.. = std::mem::take(&mut backlog.left_out) {
+                let _ = writeln!(message, "warning: {count} messages were left out");
+            }
+            drop(backlog);
+            write_now(&message);
+            Self::lock().messages.pop_front();
+            BACKLOG_CHANGED.notify_all();
+        }
+    }
+}
+
+/// Gives the messages that are still waiting a moment to be written, before the program exits.
+pub fn flush() {
+    let is_waiting = |backlog: &mut Backlog| !backlog.messages.is_empty();
+    drop(BACKLOG_CHANGED.wait_timeout_while(Backlog::lock(), Duration::from_secs(1), is_waiting));
+}
+
+/// What to say of `event`, if it is a driver's warning or error. Neither ends the run, so both
+/// are warnings of ours.
+fn driver_warning(event: &Event<'_>) -> Option<String> {
+    let level = *event.metadata().level();
+    let (mut target, mut message) = (String::new(), String::new());
+    event.record(
+        &mut |field: &Field, value: &dyn fmt::Debug| match field.name() {
+            "log.target" => target = format!("{value:?}"),
+            "message" => message = format!("{value:?}"),
+            _ => {}
+        },
+    );
+    (level <= Level::WARN && target.trim_matches('"') == DRIVER).then(|| {
+        let message = printable(message.replace('\n', " ").trim());
+        health::explain_driver_message(&message, level == Level::ERROR)
+    })
 }
 
 /// `warning: text`, as compilers write it. Notes have no label.
@@ -114,7 +215,12 @@ where
         mut writer: Writer<'_>,
         event: &Event<'_>,
     ) -> fmt::Result {
-        let label = match *event.metadata().level() {
+        let from_driver = driver_warning(event);
+        let level = match from_driver {
+            Some(_) => Level::WARN,
+            None => *event.metadata().level(),
+        };
+        let label = match level {
             Level::ERROR => Some(("error:", AnsiColor::Red.on_default().bold())),
             Level::WARN => Some(("warning:", AnsiColor::Yellow.on_default().bold())),
             Level::INFO => None,
@@ -123,7 +229,10 @@ where
         if let Some((label, style)) = label {
             write!(writer, "{} ", self.0.styled(style, label))?;
         }
-        context.format_fields(writer.by_ref(), event)?;
+        match from_driver {
+            Some(warning) => writer.write_str(&warning)?,
+            None => context.format_fields(writer.by_ref(), event)?,
+        }
         writeln!(writer)
     }
 }

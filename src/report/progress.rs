@@ -1,9 +1,12 @@
 //! The progress line on standard error, which other output must not garble.
 
+use std::fmt::Write;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+use indicatif::{
+    MultiProgress, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressState, ProgressStyle,
+};
 
 use crate::error::Result;
 use crate::radio::Counters;
@@ -34,46 +37,49 @@ pub fn bar(total: Option<u64>) -> ProgressBar {
 
 /// Runs `print` with the progress line out of its way.
 pub fn above_progress<T>(print: impl FnOnce() -> T) -> T {
-    PROGRESS.suspend(print)
+    // Suspending takes a lock that every progress line needs, and `print` may block.
+    match PROGRESS.is_hidden() {
+        true => print(),
+        false => PROGRESS.suspend(print),
+    }
 }
 
 /// Passes blocks on to a sink, and shows their time and the counters of any radio.
 pub struct ProgressSink<'a> {
     sink: &'a mut dyn SampleSink,
-    sample_rate_hz: f64,
-    /// What happens to the samples, such as "sent".
-    verb: &'static str,
-    counters: Option<Arc<Counters>>,
     progress: ProgressBar,
+    is_shown: bool,
 }
 
 impl<'a> ProgressSink<'a> {
+    /// `verb` is what happens to the samples, such as "sent".
     pub fn new(
         sink: &'a mut dyn SampleSink,
         info: &StreamInfo,
         verb: &'static str,
         counters: impl Into<Option<Arc<Counters>>>,
     ) -> Self {
+        let (sample_rate_hz, counters) = (info.sample_rate_hz, counters.into());
+        // The line writes its own message, so that a terminal that is held holds up no samples.
+        let message = move |state: &ProgressState, out: &mut dyn Write| {
+            let seconds = state.pos() as f64 / sample_rate_hz;
+            let counters = counters.as_ref().map_or(String::new(), |it| it.to_string());
+            write!(out, "{seconds:.1} s {verb}  {counters}").ok();
+        };
+        let progress = bar(info.total_samples);
+        progress.set_style(progress.style().with_key("wide_msg", message));
         Self {
             sink,
-            sample_rate_hz: info.sample_rate_hz,
-            verb,
-            counters: counters.into(),
-            progress: bar(info.total_samples),
+            is_shown: !progress.is_hidden(),
+            progress,
         }
     }
 }
 
 impl SampleSink for ProgressSink<'_> {
     fn write(&mut self, block: &SampleBlock) -> Result<bool> {
-        if !self.progress.is_hidden() {
-            let seconds = block.end_sample() as f64 / self.sample_rate_hz;
+        if self.is_shown {
             self.progress.set_position(block.end_sample());
-            let counters = self
-                .counters
-                .as_ref()
-                .map_or(String::new(), |it| it.to_string());
-            (self.progress).set_message(format!("{seconds:.1} s {}  {counters}", self.verb));
         }
         self.sink.write(block)
     }
