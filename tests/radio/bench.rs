@@ -10,7 +10,7 @@ use num_complex::Complex32;
 use crate::common::{Run, program};
 use crate::driver::{Log, MODULES};
 
-/// Both personalities, and both again as drivers that the program does not know.
+/// A B2xx and a LimeSDR, and both again as drivers that the program does not know.
 pub const RADIOS: [&str; 4] = [
     USRP,
     LIME,
@@ -19,6 +19,10 @@ pub const RADIOS: [&str; 4] = [
 ];
 pub const USRP: &str = "personality=usrp";
 pub const LIME: &str = "personality=lime";
+pub const N210: &str = "personality=n210";
+pub const BLADERF: &str = "personality=bladerf";
+pub const PLUTO: &str = "personality=pluto";
+pub const HACKRF: &str = "personality=hackrf";
 pub const CARRIER: &str = "--frequency 1912.4M";
 /// The samples in a frame at 7.68 Msps.
 pub const FRAME: usize = 76_800;

@@ -10,7 +10,7 @@ use crate::common::{Run, spawn};
 
 /// Asserts that `run` found the one cell `parameter`, and decoded its broadcast without a fault.
 #[track_caller]
-fn assert_decoded(run: &Run, parameter: u8, least_blocks: u64) -> Value {
+pub fn assert_decoded(run: &Run, parameter: u8, least_blocks: u64) -> Value {
     let [cell] = &run.events("cell")[..] else {
         panic!("not one cell:\n{}", run.text())
     };

@@ -13,6 +13,10 @@ mod driver;
 #[cfg(feature = "soapy")]
 mod duplex;
 #[cfg(feature = "soapy")]
+mod mishaps;
+#[cfg(feature = "soapy")]
+mod personalities;
+#[cfg(feature = "soapy")]
 mod receiving;
 #[cfg(feature = "soapy")]
 mod setup;

@@ -10,7 +10,7 @@ use crate::common::{Run, signal, spawn};
 
 /// Asserts that the air is the file, and that every burst was stamped, whole and ended in zeros.
 #[track_caller]
-fn assert_air_is(bench: &Bench, file: &[Complex32], channels: usize) {
+pub fn assert_air_is(bench: &Bench, file: &[Complex32], channels: usize) {
     assert!(
         trimmed(&bench.air(channels)) == trimmed(file),
         "the air differs from the file"
@@ -173,7 +173,10 @@ fn reports_are_counted_and_change_nothing() {
 fn an_idle_limesdr_is_not_believed_to_underflow() {
     let bench = Bench::new();
     let mut file = vec![Complex32::ZERO; 200_000];
-    [file[0], file[199_999]] = [Complex32::new(0.5, 0.0); 2];
+    // Anything briefer would be blanked as a glitch.
+    for start in [0, 199_900] {
+        file[start..][..100].fill(Complex32::new(0.5, 0.0));
+    }
     bench.write("rare.cf32", &file);
     bench
         .send(LIME, "replay rare.cf32 --rate 1M")
@@ -322,6 +325,7 @@ fn every_signal_leaves_the_radio_silent_and_released() {
         (USRP, Signal::SIGINT),
         (LIME, Signal::SIGTERM),
         (USRP, Signal::SIGHUP),
+        (LIME, Signal::SIGQUIT),
     ] {
         let bench = Bench::new();
         let line = format!("tx lcr-beacon --continuous {CARRIER} --tx-gain 20");

@@ -161,3 +161,51 @@ fn an_answer_that_would_be_late_is_dropped_and_counted_and_the_terminal_tries_ag
     assert_eq!(steps(&terminal, "sync_ul").len(), answered.len() + 1);
     assert_eq!(steps(&terminal, "connected").len(), 1);
 }
+
+#[test]
+fn an_n210_and_a_bladerf_serve_as_either_end() {
+    for [cell, terminal] in [
+        ["personality=n210", "personality=bladerf"],
+        ["personality=bladerf", "personality=n210"],
+    ] {
+        let ends = [
+            (cell, "tx cell.toml --seconds 0.55"),
+            (terminal, "ue cell.toml --seconds 0.55"),
+        ];
+        let ends = converse(&folder_with(&config("lcr-terminal")), ends).map(Run::succeeds);
+        assert_eq!(steps(&ends[1], "connected").len(), 1);
+        for end in ends {
+            end.says("no faults");
+        }
+    }
+}
+
+#[test]
+fn a_terminal_finds_its_cell_on_the_wall_clock() {
+    // A busy computer drops bursts. The run must then say so, and a later one may do better.
+    for _ in 0..3 {
+        let ends = [
+            ("personality=usrp,clock=wall", "tx cell.toml --seconds 1"),
+            ("personality=lime,clock=wall", "ue cell.toml --seconds 1"),
+        ];
+        let [cell, terminal] = converse(&folder_with(&config("lcr-terminal")), ends);
+        let cell = cell.succeeds();
+        assert!(
+            matches!(terminal.status, Some(0 | 1)),
+            "{}",
+            terminal.stderr
+        );
+        if !steps(&terminal, "connected").is_empty() {
+            return;
+        }
+        let was_late = |end: &Run| {
+            let summary = summary(end);
+            summary["radio"]["late_bursts"] != 0 || summary["late_answers"].as_u64() > Some(0)
+        };
+        assert!(
+            was_late(&cell) || was_late(&terminal),
+            "{}",
+            terminal.text()
+        );
+    }
+}

@@ -1,4 +1,4 @@
-// A SoapySDR module whose streams and clock behave as a USRP's or a LimeSDR's. See README.md.
+// A SoapySDR module whose streams and clock behave as those of real drivers do. See README.md.
 
 #include "front.hpp"
 #include "scene.hpp"
@@ -14,7 +14,9 @@
 namespace {
 
 constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
-constexpr Ticks USRP_PACKET = 2040, LIME_PACKET = 1020, LIME_FIFO = 4 << 20;
+constexpr Ticks LIME_PACKET = 1020, LIME_FIFO = 4 << 20;
+// A HackRF's driver queues 15 buffers, behind 4 that USB has taken.
+constexpr Ticks HACKRF_QUEUED = 15, HACKRF_IN_FLIGHT = 4, PLUTO_QUEUED = 4;
 // A packet must reach the radio this long before its time.
 constexpr double LATENCY_SECONDS = 100e-6;
 // The first pulse per second comes this long after the first stream starts.
@@ -46,18 +48,28 @@ public:
         if (format != "CF32") throw std::runtime_error("only CF32 is offered");
         log.note(event(way, "setup"), SoapySDR::KwargsToString(args));
         streams[way].channels = channels.size();
+        streams[way].buffers = Options(args).number("buffers", 32);
         return reinterpret_cast<SoapySDR::Stream *>(&streams[way]);
     }
 
     void closeStream(SoapySDR::Stream *stream) override { log.note(event(wayOf(stream), "close")); }
 
-    size_t getStreamMTU(SoapySDR::Stream *) const override {
-        return !isLime ? USRP_PACKET : rate() < 3e6 ? 2040 : rate() < 10e6 ? 4080 : 8160;
+    size_t getStreamMTU(SoapySDR::Stream *stream) const override {
+        if (isLime) return rate() < 3e6 ? 2040 : rate() < 10e6 ? 4080 : 8160;
+        return wayOf(stream) == RX ? rxBuffer() : model.txBuffer;
     }
 
-    int activateStream(SoapySDR::Stream *stream, int, long long, size_t) override {
+    std::string readSensor(const std::string &) const override {
+        return options.has("unlocked", seconds()) ? "false" : "true";
+    }
+
+    int activateStream(SoapySDR::Stream *stream, int flags, long long ns, size_t) override {
         const Lock lock = enter();
         const int way = wayOf(stream);
+        const bool isTimed = flags & SOAPY_SDR_HAS_TIME;
+        if (isTimed && !model.hasTime) return SOAPY_SDR_NOT_SUPPORTED;
+        if (isUsrp && way == RX && streams[RX].channels > 1 && !isTimed)
+            throw std::runtime_error("Invalid recv stream command - stream now on multiple channels");
         if (!hasBegun) begin();
         if (isLime && !streams[TX].isActive && !streams[RX].isActive) {
             offset = startTicks() - now;
@@ -68,9 +80,13 @@ public:
         streams[way].isActive = true;
         streams[way].isStalled = false;
         if (way == RX) {
-            nextRead = now;
+            nextRead = isTimed ? SoapySDR::timeNsToTicks(ns, rate()) - offset : now;
+            streams[RX].isStalled = nextRead < now;
+            rxBegan = nextRead;
             gapAt = -1;
             if (cable) cable->listen(true);
+        } else if (is(Driver::HackRf)) {
+            reports.push_back(SOAPY_SDR_UNDERFLOW);
         }
         return 0;
     }
@@ -80,7 +96,7 @@ public:
         const int way = wayOf(stream);
         if (way == TX) {
             if (isBurstOpen) log.note("left_open");
-            if (queued > 0) log.note("cut_off", queued);
+            if (hasSignal(filling) || std::any_of(queue.begin(), queue.end(), hasSignal)) log.note("cut_off", queued);
             queue.clear();
             filling = Packet();
             queued = 0;
@@ -94,7 +110,7 @@ public:
     }
 
     bool hasHardwareTime(const std::string &what) const override {
-        return what.empty() ? isUsrp || isLime : isUsrp && what == "PPS";
+        return what.empty() ? model.hasTime : isUsrp && what == "PPS";
     }
 
     long long getHardwareTime(const std::string &what) const override {
@@ -121,18 +137,23 @@ public:
                    long timeoutUs) override {
         Lock lock = enter();
         if (isStalled(RX, "rx_stall", "rx_dead")) return timeOut(lock, timeoutUs);
+        while (options.has("rx_hang", seconds())) pause(lock, 100000);
         if (options.take("rx_error", seconds())) return SOAPY_SDR_STREAM_ERROR;
         if (options.take("clock_reset", seconds())) offset = -nextRead;
         noticeLoss();
         if (!isLime && nextRead == gapAt) {
             skipGap();
-            return SOAPY_SDR_OVERFLOW;
+            if (!is(Driver::Pluto)) return SOAPY_SDR_OVERFLOW;
         }
-        Ticks count = isLime ? wanted : std::min<Ticks>(wanted, USRP_PACKET);
+        Ticks count = isLime ? wanted : std::min<Ticks>(wanted, rxBuffer());
+        // These drivers hand on nothing of a buffer until it is full.
+        const Ticks bufferLeft = rxBuffer() - (nextRead - rxBegan) % rxBuffer();
+        if (sendsWholeBuffers()) count = std::min(count, bufferLeft);
         if (!isLime && gapAt >= 0) count = std::min(count, gapAt - nextRead);
         const bool spansGap = gapAt >= 0 && gapAt < nextRead + count;
-        const Ticks end = nextRead + count + (spansGap ? gapLength : 0);
-        if (end > now && !canWait(timeoutUs)) return SOAPY_SDR_TIMEOUT;
+        const Ticks end = nextRead + (sendsWholeBuffers() ? bufferLeft : count) + (spansGap ? gapLength : 0);
+        const bool ignoresTimeout = is(Driver::Pluto) || is(Driver::BladeRf);
+        if (end > now && !ignoresTimeout && !canWait(timeoutUs)) return SOAPY_SDR_TIMEOUT;
         waitUntil(lock, end);
         while (cable && !cable->isSettled(end)) pause(lock, 100);
 
@@ -162,15 +183,16 @@ public:
         if (isTimed && isLime && ns <= 0) return SOAPY_SDR_TIME_ERROR;
         if (!isTimed) log.note("unstamped");
         if (count == 0) log.note("empty_write");
+        if (sendsWholeBuffers()) return writeBuffers(lock, buffers, count, flags, ns, timeoutUs);
 
-        const Ticks capacity = isLime ? LIME_FIFO : Ticks(options.number("num_send_frames", 16)) * USRP_PACKET;
+        const Ticks capacity = txCapacity();
         if (queued + Ticks(count) > capacity && canWait(timeoutUs)) waitUntil(lock, now + timeoutUs * 1e-6 * rate());
         const Ticks room = std::min<Ticks>(capacity - queued, options.number("short", count));
         const Ticks taken = std::min<Ticks>(count, room);
         if (taken <= 0) return SOAPY_SDR_TIMEOUT;
 
         const Ticks tick = SoapySDR::timeNsToTicks(ns, isLime ? sides[RX].rateHz : rate()) - offset;
-        const Ticks packetSize = isLime ? LIME_PACKET / streams[TX].channels : USRP_PACKET;
+        const Ticks packetSize = isLime ? LIME_PACKET / streams[TX].channels : model.txBuffer;
         for (Ticks done = 0; done < taken;) {
             const Ticks run = std::min(taken - done, packetSize - filling.size());
             // As in LimeSuite, the newest write decides the time of all that the packet holds.
@@ -190,7 +212,7 @@ public:
 
     int readStreamStatus(SoapySDR::Stream *, size_t &, int &flags, long long &, long timeoutUs) override {
         Lock lock = enter();
-        if (!hasHardwareTime("")) return SOAPY_SDR_NOT_SUPPORTED;
+        if (!model.hasTime && !is(Driver::HackRf)) return SOAPY_SDR_NOT_SUPPORTED;
         if (options.take("false_late", seconds())) return SOAPY_SDR_TIME_ERROR;
         if (options.take("corrupt", seconds())) return SOAPY_SDR_CORRUPTION;
         if (options.has("no_status")) reports.clear();
@@ -206,6 +228,7 @@ private:
 
     struct Stream {
         size_t channels = 0;
+        Ticks buffers = 0;
         bool isActive = false, isStalled = false;
     };
 
@@ -216,6 +239,72 @@ private:
     Ticks latency() const { return LATENCY_SECONDS * rate(); }
     bool canWait(long timeoutUs) const { return timeoutUs >= (isLime ? 1000 : 1); }
 
+    bool sendsWholeBuffers() const { return is(Driver::BladeRf) || is(Driver::Pluto) || is(Driver::HackRf); }
+
+    static bool hasSignal(const Packet &packet) {
+        return std::any_of(packet.channels[0].begin(), packet.channels[0].end(), [](Sample x) { return x != 0.0f; });
+    }
+
+    // A Pluto's is the power of two that lasts a sixtieth of a second or more.
+    Ticks rxBuffer() const { return is(Driver::Pluto) ? 1 << int(std::ceil(std::log2(rate() / 60))) : model.txBuffer; }
+
+    Ticks capacity(int way, Ticks buffer, const char *framesArgument) const {
+        if (isLime) return LIME_FIFO;
+        if (is(Driver::BladeRf)) return streams[way].buffers * buffer / streams[way].channels;
+        if (is(Driver::Pluto)) return PLUTO_QUEUED * buffer;
+        if (is(Driver::HackRf)) return (HACKRF_QUEUED + (way == TX ? HACKRF_IN_FLIGHT : 0)) * buffer;
+        // An N210 has a megabyte of its own to send from, and a socket's buffer to receive into.
+        return personality == "n210" ? 1 << 18 : Ticks(options.number(framesArgument, 16)) * buffer;
+    }
+    Ticks txCapacity() const { return capacity(TX, model.txBuffer, "num_send_frames"); }
+
+    // Returns whether the queue has room for another buffer by `deadline`.
+    bool waitForRoom(Lock &lock, Ticks buffer, Ticks deadline) {
+        while (queued + buffer > txCapacity()) {
+            if (now >= deadline) return false;
+            waitUntil(lock, std::min(deadline, queue.front().tick - latency() + 1));
+        }
+        return true;
+    }
+
+    // A write to a bladeRF, a Pluto or a HackRF. None of them sends part of a buffer.
+    int writeBuffers(Lock &lock, const void *const *buffers, size_t offered, int flags, long long ns, long timeoutUs) {
+        const size_t channels = streams[TX].channels;
+        const Ticks buffer = model.txBuffer / channels, count = std::min<Ticks>(offered, model.txBuffer);
+        const bool isTimed = (flags & SOAPY_SDR_HAS_TIME) && model.hasTime;
+        const bool ends = (flags & SOAPY_SDR_END_BURST) && count == Ticks(offered) && !is(Driver::HackRf);
+        const Ticks deadline = now + (is(Driver::Pluto) ? 5 : timeoutUs * 1e-6) * rate();
+        const Ticks tick = isTimed ? SoapySDR::timeNsToTicks(ns, rate()) - offset : filledUntil;
+        if (tick < filledUntil) {
+            log.note("refused", tick);
+            return SOAPY_SDR_TIME_ERROR;
+        }
+        if (filling.size() == 0) filledUntil = tick;
+        // Zeros lead up to a later stamp, and fill up the last buffer of a burst.
+        for (Ticks done = filledUntil - tick; done < count || (ends && filling.size() > 0);) {
+            if (filling.size() == 0) {
+                // What a bladeRF has taken by now stays taken, though it answers with no count.
+                if (!waitForRoom(lock, buffer, deadline))
+                    return done > 0 && !is(Driver::BladeRf) ? done : SOAPY_SDR_TIMEOUT;
+                filling.tick = filledUntil;
+                filling.isTimed = isTimed;
+            }
+            const bool isSignal = done >= 0 && done < count;
+            const Ticks run = std::min(buffer - filling.size(), done < 0 ? -done : isSignal ? count - done : buffer);
+            for (size_t channel = 0; channel < channels; channel++) {
+                auto &to = filling.channels[channel];
+                to.resize(to.size() + run);
+                if (isSignal) std::copy_n(static_cast<const Sample *>(buffers[channel]) + done, run, to.end() - run);
+            }
+            done += run;
+            filledUntil += run;
+            filling.endsBurst = ends && done >= count;
+            isBurstOpen = model.hasTime && !filling.endsBurst;
+            if (filling.size() == buffer) submit();
+        }
+        return count;
+    }
+
     Ticks lastPulse() const {
         const Ticks second = rate(), first = FIRST_PULSE_SECONDS * rate();
         return (now - first + second) / second * second + first - second;
@@ -224,7 +313,7 @@ private:
     void begin() {
         hasBegun = true;
         offset = startTicks();
-        beganAt = cable ? cable->join(rate() * ratio, getFrequency(TX, 0) * ratio) : wallSeconds();
+        beganAt = cable ? cable->join(rate() * ratio, carrierHz(TX) * ratio) : wallSeconds();
         log.note("first_pulse", Ticks(FIRST_PULSE_SECONDS * rate()));
     }
 
@@ -275,7 +364,7 @@ private:
 
     void noticeLoss() {
         if (gapAt >= 0) return;
-        const Ticks capacity = isLime ? LIME_FIFO : Ticks(options.number("num_recv_frames", 16)) * USRP_PACKET;
+        const Ticks capacity = this->capacity(RX, rxBuffer(), "num_recv_frames");
         if (const Ticks lost = options.take("lose", nextRead / rate())) {
             gapAt = nextRead + LIME_PACKET;
             gapLength = lost;
@@ -293,7 +382,7 @@ private:
 
     void hear(Sample *samples, Ticks count) {
         // Samples that were taken before a retune, and a few after it, are of the old carrier.
-        const double tunedHz = getFrequency(RX, 0) * ratio;
+        const double tunedHz = carrierHz(RX) * ratio;
         if (tunedHz != comingHz) {
             comingHz = tunedHz;
             retunedAt = hearingHz == 0 ? 0 : now + Ticks(0.02 * rate());
@@ -308,9 +397,10 @@ private:
         Packet packet = std::exchange(filling, Packet());
         const Ticks earliest = std::max(now + latency(), queuedUntil);
         if (!packet.isTimed) packet.tick = earliest;
+        if (is(Driver::HackRf) && queuedUntil < now) packet.tick += HACKRF_IN_FLIGHT * packet.size();
         if (packet.tick < earliest) {
             log.note("late", packet.size());
-            if (isUsrp || streams[RX].isActive) reports.push_back(SOAPY_SDR_TIME_ERROR);
+            if (isUsrp || (isLime && streams[RX].isActive)) reports.push_back(SOAPY_SDR_TIME_ERROR);
             return;
         }
         if (isLime && queue.empty() && packet.tick - queuedUntil > 0.1 * rate())
@@ -327,7 +417,8 @@ private:
         if (isOnAir && airUntil < now + latency()) {
             isOnAir = false;
             log.note("underflow");
-            if (isUsrp) reports.push_back(SOAPY_SDR_UNDERFLOW);
+            if (isLime && lastSample != 0.0f) log.note("carrier_held");
+            if (isUsrp || is(Driver::HackRf)) reports.push_back(SOAPY_SDR_UNDERFLOW);
         }
         if (cable) cable->send(now + latency(), nullptr, 0);
     }
@@ -341,6 +432,7 @@ private:
                     x = Sample(std::remainder(x.real(), 2.0f), std::remainder(x.imag(), 2.0f));
         if (!isOnAir) log.note("burst", packet.tick);
         isOnAir = !packet.endsBurst;
+        lastSample = packet.channels[0].back();
         airUntil = packet.tick + packet.size();
         if (packet.endsBurst && isUsrp) reports.push_back(0);
         if (cable) cable->send(packet.tick, packet.channels[0].data(), packet.size());
@@ -364,13 +456,14 @@ private:
     Ticks now = 0, offset = 0, getterOffset = 0, newestPacket = 0;
     int clockReads = 0;
 
-    Ticks nextRead = 0, gapAt = -1, gapLength = 0, retunedAt = 0;
+    Ticks nextRead = 0, rxBegan = 0, gapAt = -1, gapLength = 0, retunedAt = 0;
     double hearingHz = 0, comingHz = 0;
 
     Packet filling;
     std::deque<Packet> queue;
     std::deque<int> reports;
-    Ticks queued = 0, queuedUntil = 0, airUntil = 0, longestLead = 0;
+    Sample lastSample = 0;
+    Ticks filledUntil = 0, queued = 0, queuedUntil = 0, airUntil = 0, longestLead = 0;
     bool isBurstOpen = false, isOnAir = false;
 };
 
