@@ -135,6 +135,9 @@ impl StreamWriter {
         self.last_time = (now, Instant::now());
         // A radio that sends as soon as it is started has had nothing to send so far.
         let has_begun = self.timing.is_stamped || self.queue.has_begun();
+        if !self.timing.is_stamped && self.written_until.is_none() {
+            self.lead_in(position)?;
+        }
         if self.is_late(position, now + margin) || !self.write_whole(position, segment)? {
             self.drop_burst(position);
         } else if segment.ends_burst {
@@ -184,17 +187,28 @@ impl StreamWriter {
     /// A driver without a clock may send only whole buffers, and drop its queue when it is stopped.
     fn flush_with_zeros(&mut self, position: i64) -> Result<()> {
         let sent_at = self.queue.sent_at(Instant::now());
-        let mut left = self.session.connection.profile.flush_buffers * self.buffer_samples;
+        let count = self.session.connection.profile.flush_buffers * self.buffer_samples;
+        self.write_zeros(position, count, true)?;
+        thread::sleep(sent_at.saturating_duration_since(Instant::now()));
+        Ok(())
+    }
+
+    /// Gives a stream without stamps its lead, as far as the driver's queue is known to hold it.
+    fn lead_in(&mut self, position: i64) -> Result<()> {
+        let known = (self.session.connection.profile.flush_buffers - 1) * self.buffer_samples;
+        self.write_zeros(position, known.min(self.timing.lead as usize), false)
+    }
+
+    /// For a stream without stamps. It gives up if the stream is restarted, which is counted.
+    fn write_zeros(&mut self, position: i64, mut left: usize, ends: bool) -> Result<()> {
         while left > 0 {
             let zeros = [&ZEROS[..left.min(ZEROS.len())]; MAX_CHANNELS];
             let zeros = &zeros[..self.session.plan.signal.channels];
-            let Some(count) = self.write(position, zeros, left <= ZEROS.len())? else {
-                // The stream was restarted, and what it had queued is lost.
-                return Ok(());
-            };
-            left -= count;
+            match self.write(position, zeros, ends && left <= ZEROS.len())? {
+                Some(count) => left -= count,
+                None => break,
+            }
         }
-        thread::sleep(sent_at.saturating_duration_since(Instant::now()));
         Ok(())
     }
 

@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 /// The radio's crystal is taken to be 200 ppm slow, so that drift never looks like a fault.
 const SLOWEST_CLOCK: f64 = 1.0 + 200e-6;
 /// How late a radio may begin, and a call may return, without a fault.
-const MIN_SLACK: Duration = Duration::from_millis(5);
+const MIN_SLACK: Duration = Duration::from_millis(1);
+const DRAIN_MARGIN: Duration = Duration::from_millis(10);
 /// No transmit queue is taken to be longer than the greater of these.
 const MAX_QUEUE: Duration = Duration::from_millis(100);
 const MAX_QUEUE_BUFFERS: u32 = 20;
@@ -57,7 +58,7 @@ impl TxQueue {
 
     /// When all that was taken will be out, if its last buffer is filled up at `now`.
     pub fn sent_at(&self, now: Instant) -> Instant {
-        self.empty_at.unwrap_or(now).max(now) + self.buffer * (1 + LATENCY_BUFFERS) + 2 * MIN_SLACK
+        self.empty_at.unwrap_or(now).max(now) + self.buffer * (1 + LATENCY_BUFFERS) + DRAIN_MARGIN
     }
 }
 

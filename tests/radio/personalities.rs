@@ -58,8 +58,8 @@ fn every_radio_sends_a_cell_and_a_recording_to_their_ends() {
             for fault in ["cut_off", "late", "refused"] {
                 assert!(log.values(fault).is_empty(), "{fault}");
             }
-            let mut air = bench.air(1);
-            air.resize((0.13 * rate_hz) as usize, Complex32::ZERO);
+            let mut air = trimmed(&bench.air(1)).to_vec();
+            air.extend([Complex32::ZERO; 30_000]);
             assert!(trimmed(&air).len() as f64 > 0.115 * rate_hz);
             bench.write("air.cf32", &air);
             let line = format!("rx air.cf32 --rate {rate_hz} --json");
