@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::driver::{Description, DriverError, Radio, Ranges};
+use super::driver::{Choice, Description, DriverError, INTERNAL, Radio, Ranges};
 use super::health::OpenRadio;
 use super::profile::{Profile, Rates};
 use super::quirks;
@@ -69,6 +69,12 @@ impl Connection {
             profile,
             _open: OpenRadio::new(),
         }
+    }
+
+    /// Whether the radio follows a reference from outside, however that was chosen.
+    pub fn has_external_reference(&self) -> bool {
+        let source = self.radio.selected(Choice::ClockSource);
+        source.is_ok_and(|name| !name.is_empty() && name != INTERNAL)
     }
 
     /// The model, or failing that the driver.

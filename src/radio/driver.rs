@@ -11,6 +11,8 @@ use crate::text::megahertz;
 
 /// The most channels that a stream may have.
 pub const MAX_CHANNELS: usize = 2;
+/// The clock source of a radio that runs on its own crystal, or has no choice.
+pub const INTERNAL: &str = "internal";
 
 /// An open radio.
 pub trait Radio: Send + Sync {

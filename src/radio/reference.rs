@@ -5,13 +5,11 @@ use std::time::{Duration, Instant};
 
 use super::RadioSettings;
 use super::connect::Connection;
-use super::driver::{Answer, Choice};
+use super::driver::{Answer, Choice, INTERNAL};
 use super::session::Session;
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 
-/// The source of a radio that has no choice of them.
-const INTERNAL: &str = "internal";
 /// How long a reference may take to lock, and two pulses to come.
 const LOCK_TIMEOUT: Duration = Duration::from_millis(2500);
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
@@ -43,12 +41,6 @@ pub fn select_sources(connection: &Connection, settings: &RadioSettings) -> Resu
         Some(name) => select(connection, Choice::TimeSource, name),
         None => Ok(()),
     }
-}
-
-/// Whether the radio follows a reference from outside, however that was chosen.
-pub fn is_external(connection: &Connection) -> bool {
-    let source = connection.radio.selected(Choice::ClockSource);
-    source.is_ok_and(|name| !name.is_empty() && name != INTERNAL)
 }
 
 fn select(connection: &Connection, choice: Choice, name: &str) -> Result<()> {

@@ -10,7 +10,7 @@ use super::health::{take_failed_calibrations, watched};
 use super::rx_stream::{READ_WAIT, RxClock, StreamReader};
 use super::timebase::Timebase;
 use super::watchdog::{STALL_TIMEOUT, lost};
-use super::{RadioSettings, Signal, locked, reference, try_locked};
+use super::{RadioSettings, Signal, locked, try_locked};
 use crate::error::{Error, Result};
 use crate::radio_settings::SAFE_LEAD_MS;
 
@@ -104,10 +104,12 @@ impl Session {
                 learnt: (0, Instant::now()),
                 frozen_since: None,
             }),
-            lock: reference::is_external(&connection).then_some(Mutex::new(Lock {
-                position: 0,
-                is_locked: true,
-            })),
+            lock: connection
+                .has_external_reference()
+                .then_some(Mutex::new(Lock {
+                    position: 0,
+                    is_locked: true,
+                })),
             summary: Summary(None),
             connection,
             plan,
