@@ -105,7 +105,9 @@ pub fn main() -> ExitCode {
     OptionName::spell_with(flag);
     let cli = Cli::parse();
     logging::start(cli.logging.level());
-    match cli.command.run() {
+    let outcome = cli.command.run();
+    logging::flush();
+    match outcome {
         Ok(Outcome::Done) => ExitCode::SUCCESS,
         Ok(Outcome::Negative) => ExitCode::from(1),
         Err(error) => {

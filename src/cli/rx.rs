@@ -200,7 +200,7 @@ impl Job {
             let hint = format!(
                 "the radio was at {} MHz and {} Msps; check the antenna port and --rx-gain, or search a band with `utdd scan`",
                 info.frequency_hz.unwrap_or(0.0) / 1e6,
-                info.sample_rate_hz / 1e6
+                crate::text::megahertz(source.radio_rate_hz())
             );
             advice::warn_of_no_cell_on_radio(search, &self.settings, &hint);
         })

@@ -5,13 +5,11 @@ use std::time::{Duration, Instant};
 
 use super::RadioSettings;
 use super::connect::Connection;
-use super::driver::{Answer, Choice};
+use super::driver::{Answer, Choice, INTERNAL};
 use super::session::Session;
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 
-/// The source of a radio that has no choice of them.
-const INTERNAL: &str = "internal";
 /// How long a reference may take to lock, and two pulses to come.
 const LOCK_TIMEOUT: Duration = Duration::from_millis(2500);
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
@@ -30,7 +28,7 @@ pub fn select_sources(connection: &Connection, settings: &RadioSettings) -> Resu
             )));
         }
     }
-    if settings.pps && !connection.family.may_have_pps() {
+    if settings.pps && !connection.profile.may_have_pps {
         return Err(no_pps_input());
     }
     let has_external = (connection.description.time_sources.iter()).any(|name| name == "external");
@@ -76,7 +74,7 @@ fn select(connection: &Connection, choice: Choice, name: &str) -> Result<()> {
 
 /// Gives a pulse per second a known time, where the radio's time may be set. No stream may run yet.
 pub fn set_time_at_pulse(connection: &Connection) -> Result<Option<i64>> {
-    if !connection.family.can_set_time() {
+    if !connection.profile.can_set_time {
         return Ok(None);
     }
     let radio = &connection.radio;
