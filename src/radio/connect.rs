@@ -32,9 +32,9 @@ pub fn require_library() -> Result<()> {
         return Ok(());
     }
     Err(Error::Input(
-        "this utdd was built without radios; install the SoapySDR library (on Debian: `sudo \
-         apt-get install --no-install-recommends libsoapysdr-dev pkg-config`), then repeat \
-         `cargo install` with `--features soapy`"
+        "this utdd was built without radios; run `scripts/install` in its source folder, or \
+         install the SoapySDR library (on Debian: `sudo apt-get install --no-install-recommends \
+         libsoapysdr-dev pkg-config`) and repeat `cargo install` with `--features soapy`"
             .into(),
     ))
 }
@@ -168,9 +168,8 @@ fn how_to_find(driver: Option<&str>) -> String {
     if !hints.is_empty() {
         return hints.join("; ");
     }
-    let package = printable(&quirks::package(driver.unwrap_or("NAME")));
+    let install = printable(&quirks::how_to_install(driver.unwrap_or("NAME")));
     format!(
-        "check that the radio is plugged in and that its driver module is installed (on Debian: \
-         `sudo apt-get install --no-install-recommends {package}`)"
+        "check that the radio is plugged in and that its driver module is installed ({install})"
     )
 }

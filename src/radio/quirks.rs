@@ -83,10 +83,16 @@ pub const USB_RADIOS: [UsbRadio; 7] = {
     ]
 };
 
-/// The Debian package of a SoapySDR module.
-pub fn package(driver: &str) -> String {
-    let module = if driver == "lime" { "lms7" } else { driver };
-    format!("soapysdr-module-{module}")
+/// How to get the SoapySDR module of `driver`.
+pub fn how_to_install(driver: &str) -> String {
+    let module = match driver {
+        "plutosdr" => {
+            return "build SoapyPlutoSDR from its source: Debian 12 has no package".into();
+        }
+        "lime" => "lms7",
+        other => other,
+    };
+    format!("on Debian: `sudo apt-get install --no-install-recommends soapysdr-module-{module}`")
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::ErrorKind;
 use std::path::Path;
 
-use super::quirks::{USB_RADIOS, package};
+use super::quirks::{USB_RADIOS, how_to_install};
 
 /// The fix for a radio that may not be opened.
 pub const PERMISSION_FIX: &str = "copy udev/60-utdd.rules to /etc/udev/rules.d/, run \
@@ -48,10 +48,10 @@ fn hint(root: &Path, device: &Path, driver: Option<&str>) -> Option<String> {
             radio.name
         ),
         _ => format!(
-            "a {} is plugged in; it needs the package {} and driver={}",
+            "a {} is plugged in; it needs driver={} and that driver's module ({})",
             radio.name,
-            package(radio.driver),
-            radio.driver
+            radio.driver,
+            how_to_install(radio.driver)
         ),
     })
 }

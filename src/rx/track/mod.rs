@@ -150,7 +150,7 @@ impl CellTracker {
             frame_zero,
             entry: None,
             is_finished: false,
-            numbering: Numbering::new(),
+            numbering: Numbering::default(),
             pending: Pending::default(),
             lookahead: None,
             bch: Bch::new(&state),

@@ -82,15 +82,17 @@ impl LoopPeriod {
     }
 }
 
-impl Numbering {
-    pub fn new() -> Self {
+impl Default for Numbering {
+    fn default() -> Self {
         Self {
             anchor: None,
             lap: None,
-            digests: vec![None; Sfn::CYCLE as usize / 2],
+            digests: vec![None; Sfn::CYCLE / 2],
         }
     }
+}
 
+impl Numbering {
     /// The number to expect of the frame that would be `sfn` if the signal did not loop.
     pub fn predict(&self, sfn: Sfn) -> Sfn {
         let lap = self.lap.filter(|lap| lap.is_whole);
