@@ -13,7 +13,13 @@ mod driver;
 #[cfg(feature = "soapy")]
 mod duplex;
 #[cfg(feature = "soapy")]
+mod mishaps;
+#[cfg(feature = "soapy")]
+mod personalities;
+#[cfg(feature = "soapy")]
 mod receiving;
+#[cfg(feature = "soapy")]
+mod selftest;
 #[cfg(feature = "soapy")]
 mod setup;
 #[cfg(feature = "soapy")]
@@ -22,7 +28,7 @@ mod transmitting;
 #[cfg(not(feature = "soapy"))]
 #[test]
 fn without_the_feature_a_device_says_how_to_get_it() {
-    for command in ["rx", "tx beacon", "devices"] {
+    for command in ["rx", "tx beacon", "devices", "selftest"] {
         let line = format!("{command} --device driver=virtual");
         common::utdd(line.split(' '))
             .exits(2)

@@ -156,7 +156,7 @@ impl CellTracker {
             frame_zero,
             entry: None,
             is_finished: false,
-            numbering: Numbering::new(),
+            numbering: Numbering::default(),
             pending: Pending::default(),
             lookahead: None,
             meter: matches!(context.settings.role, Role::Monitor).then(Meter::default),
