@@ -37,6 +37,9 @@ pub enum FadingCase {
     Three,
 }
 
+/// That of a carrier of 2 GHz.
+pub(super) const WAVELENGTH_M: f64 = 299_792_458.0 / 2e9;
+
 /// A set of paths whose mean powers add up to 1, so that an SNR holds at the receiver.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Propagation {
@@ -68,7 +71,6 @@ impl Propagation {
 
     /// A fading case, on a carrier of 2 GHz. The delays and powers are unconfirmed.
     pub fn fading(case: FadingCase, chip_rate: ChipRate) -> Self {
-        const WAVELENGTH_M: f64 = 299_792_458.0 / 2e9;
         let (echo_ns, [first_ns, second_ns, third_ns]) = match chip_rate {
             ChipRate::High => (976.0, [260.0, 521.0, 781.0]),
             ChipRate::Low => (2928.0, [781.0, 1563.0, 2344.0]),
@@ -86,6 +88,13 @@ impl Propagation {
             doppler_hz: Some(speed_km_h / 3.6 / WAVELENGTH_M),
             ..Self::fixed(paths.map(|&(delay_ns, power_db)| Path::new(delay_ns, power_db)))
         }
+    }
+
+    /// The same paths, each with Rayleigh fading of this greatest Doppler shift.
+    #[must_use]
+    pub fn with_doppler(mut self, doppler_hz: f64) -> Self {
+        self.doppler_hz = Some(doppler_hz);
+        self
     }
 
     /// The same paths, all `delay_s` later.
