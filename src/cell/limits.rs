@@ -7,6 +7,10 @@ pub const CONFIGURATION_BYTES: usize = 1 << 20;
 pub const DATA_BYTES: usize = 64 << 20;
 /// The `[[channel]]` tables.
 pub const CHANNELS: usize = 256;
+/// The carriers of a cell, the primary among them: the standard's limit.
+pub const CARRIERS: usize = 12;
+/// The distance of a secondary carrier from the primary.
+pub const CARRIER_OFFSET_HZ: f64 = 200e6;
 /// The transport channels of one channel.
 pub const TRANSPORTS: usize = 32;
 /// The formats of one transport channel.

@@ -22,7 +22,7 @@ pub use loops::Loops;
 pub use network::Network;
 pub use page::Page;
 pub use physical::{Beacon, PhysicalChannel, Shift};
-pub use plan::{BchData, Cell, SyncSignal, bch_multiplex};
+pub use plan::{BchData, Cell, Secondary, SyncSignal, bch_multiplex};
 pub use schedule::{Frames, Pauses, Schedule};
 
 /// The power ratio that `db` decibels stand for.

@@ -1,6 +1,7 @@
 //! The validated plan of a whole cell, which transmitter and receiver both follow.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::{Beacon, Channel, Diversity, Loops, Network, Page, PhysicalChannel, Selection};
 use crate::air::sch::{SchCase, SchPlace};
@@ -38,8 +39,12 @@ pub struct Cell {
     pub network: Option<Network>,
     /// Where each `[[paging.identity]]` is paged.
     pub pages: Vec<Page>,
-    /// Every `[[channel]]`, in the order of the file.
+    /// Every `[[channel]]` of this carrier, in the order of the file.
     pub channels: Vec<Channel>,
+    /// Every `[[carrier]]`, in the order of the file.
+    pub secondaries: Vec<Secondary>,
+    /// Whether this is the plan of a [`Secondary`], which sends neither `sync` nor `bch`.
+    pub is_secondary: bool,
     /// The `[terminal]` table.
     pub loops: Loops,
     /// The `[radio]` table.
@@ -50,6 +55,16 @@ pub struct Cell {
     pub text: String,
     /// Every file that it was read from, so that no output overwrites one.
     pub files: Vec<PathBuf>,
+}
+
+/// A further carrier of a 1.28 Mcps cell. That it shares the primary's scrambling code and frame
+/// timing, and has no DwPTS and no P-CCPCH, is unconfirmed.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Secondary {
+    /// Its frequency less the primary's.
+    pub offset_hz: f64,
+    /// Its own slots and channels, with the primary's parameter, cycling, midambles and first SFN.
+    pub cell: Arc<Cell>,
 }
 
 /// The signal by which a cell is found.
@@ -104,7 +119,26 @@ impl Cell {
         }
     }
 
-    /// The slot of the P-CCPCH.
+    /// Each carrier's offset in Hz and its plan, by the number that `carrier` gives it.
+    pub fn carriers(&self) -> impl Iterator<Item = (f64, &Self)> + Clone {
+        let secondaries = self.secondaries.iter();
+        std::iter::once((0.0, self)).chain(secondaries.map(|it| (it.offset_hz, &*it.cell)))
+    }
+
+    /// Whether this carrier has the P-CCPCH in `slot`.
+    pub fn has_pccpch_in(&self, slot: usize) -> bool {
+        !self.is_secondary && slot == self.pccpch_slot()
+    }
+
+    /// The codes of the P-CCPCH: none on a secondary carrier.
+    pub fn pccpch(&self) -> Vec<PhysicalChannel> {
+        if self.is_secondary {
+            return Vec::new();
+        }
+        PhysicalChannel::pccpch(self.chip_rate, self.pccpch_slot())
+    }
+
+    /// The slot of the P-CCPCH, on the primary carrier.
     pub fn pccpch_slot(&self) -> usize {
         match self.sync {
             SyncSignal::Sch { slot, .. } => slot,
@@ -126,7 +160,7 @@ impl Cell {
 
     /// Whether `slot` has a beacon.
     pub fn is_beacon_slot(&self, slot: usize) -> bool {
-        slot == self.pccpch_slot() || Some(slot) == self.second_beacon_slot()
+        self.has_pccpch_in(slot) || Some(slot) == self.second_beacon_slot()
     }
 
     /// The beacon of slot k + 8, as it is sent in frames where no channel is on its code.
@@ -143,7 +177,7 @@ impl Cell {
             || self.is_beacon_slot(slot) && burst != beacon.burst()
         {
             None
-        } else if slot == self.pccpch_slot() {
+        } else if self.has_pccpch_in(slot) {
             Some(beacon)
         } else if burst == BurstType::Type2 {
             MidambleSet::new(burst, *self.midambles_burst2.get(slot)?)

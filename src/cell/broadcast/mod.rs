@@ -13,7 +13,7 @@ pub use builder::Observed;
 pub use learn::{NO_FORMATS, learn};
 
 use super::document::{Checked, Diagnostic, Table};
-use super::{BchData, Cell, Network};
+use super::{BchData, Cell, Kind, Network};
 use announce::Announcement;
 use paging::Paging;
 
@@ -54,4 +54,22 @@ pub(super) fn fill(
     cell.bch = BchData::Blocks(blocks);
     cell.network = Some(network);
     Ok(())
+}
+
+/// Warns of each common channel of a secondary carrier, whose channels came from `tables`.
+pub(super) fn warn_of_unannounced(
+    secondary: &Cell,
+    tables: &[Table],
+    warnings: &mut Vec<Diagnostic>,
+) {
+    for (channel, table) in secondary.channels.iter().zip(tables) {
+        if matches!(channel.kind, Kind::Sccpch | Kind::Pich | Kind::Prach) {
+            let message = format!(
+                "channel \"{}\": SIB5 and paging know only the primary carrier, so it is sent but \
+                 not announced; remove `carrier` to announce it",
+                channel.name
+            );
+            warnings.push(table.diagnostic("carrier", message));
+        }
+    }
 }

@@ -29,7 +29,11 @@ pub(super) fn read(root: &Table) -> Checked<Cell> {
     let chip_rate = chip_rate(table.require("chip_rate", "3.84")?)?;
     let parameter = table.require("parameter", "0")?;
     let parameter = CellParameter::new(parameter.integer(0..=CellParameter::COUNT - 1)?);
-    let slots = slots(table.require("slots", usual_slots(chip_rate))?, chip_rate)?;
+    let slots = slots(
+        table.require("slots", usual_slots(chip_rate))?,
+        chip_rate,
+        false,
+    )?;
     let (sync, sync_table) = match chip_rate {
         ChipRate::High => {
             root.forbid(
@@ -71,6 +75,8 @@ pub(super) fn read(root: &Table) -> Checked<Cell> {
         network: None,
         pages: Vec::new(),
         channels: Vec::new(),
+        secondaries: Vec::new(),
+        is_secondary: false,
         loops: Loops::default(),
         radio: RadioSettings::default(),
         warnings: Vec::new(),
@@ -144,7 +150,12 @@ const fn usual_slots(chip_rate: ChipRate) -> &'static str {
     }
 }
 
-fn slots(value: Value, chip_rate: ChipRate) -> Checked<Vec<Option<Direction>>> {
+/// Slot letters. A secondary carrier has no beacon, so it may leave slot 0 unused.
+pub(super) fn slots(
+    value: Value,
+    chip_rate: ChipRate,
+    is_secondary: bool,
+) -> Checked<Vec<Option<Direction>>> {
     let (count, example) = (chip_rate.slots(), usual_slots(chip_rate));
     let direction = |letter: char| match letter.to_ascii_uppercase() {
         'D' => Some(Some(Direction::Down)),
@@ -163,7 +174,7 @@ fn slots(value: Value, chip_rate: ChipRate) -> Checked<Vec<Option<Direction>>> {
         .iter()
         .flatten()
         .map(|&used| used == Direction::Down);
-    let switches_legally = slots[0] == Some(Direction::Down)
+    let switches_legally = slots[0].map_or(is_secondary, |used| used == Direction::Down)
         && slots[1] != Some(Direction::Down)
         && is_down.is_sorted();
     if chip_rate == ChipRate::Low && !switches_legally {

@@ -17,6 +17,7 @@ use crate::cell::{
 pub(super) const KEYS: &[&str] = &[
     "name",
     "kind",
+    "carrier",
     "slots",
     "codes",
     "burst",

@@ -65,7 +65,7 @@ fn owners(tables: &[Table], cell: &Cell) -> Checked<Vec<(usize, usize)>> {
             let name = value.text()?.trim();
             let is_named = |it: &Channel| it.name == name && it.is_terminal();
             let owner = cell.channels.iter().position(is_named);
-            let error = || value.expected("the name of an uplink DPCH or PUSCH");
+            let error = || value.expected("the name of an uplink DPCH or PUSCH on its carrier");
             owners.push((index, owner.ok_or_else(error)?));
         }
     }

@@ -1,5 +1,6 @@
 //! Reads a configuration, table by table, and holds it to the rules.
 
+mod carrier;
 mod cctrch;
 mod cell;
 mod channel;
@@ -10,16 +11,17 @@ mod placement;
 mod selection;
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::document::{Checked, Diagnostic, Table, excerpt};
-use super::{Cell, Channel, broadcast, limits, rules, source};
+use super::{Cell, Channel, Secondary, broadcast, limits, rules, source};
 use crate::error::{Error, Result};
 use crate::radio_settings::RadioSettings;
 use crate::text::printable;
 use files::Files;
 
 const SECTIONS: &[&str] = &[
-    "cell", "sch", "dwpts", "bch", "network", "paging", "terminal", "radio", "channel",
+    "cell", "sch", "dwpts", "bch", "network", "paging", "terminal", "radio", "carrier", "channel",
 ];
 
 impl Cell {
@@ -101,31 +103,66 @@ fn read(text: &str, files: &mut Files, warnings: &mut Vec<Diagnostic>) -> Checke
     let document = source::parse(text)?;
     let root = Table::root(document.get_ref(), SECTIONS)?;
     let mut cell = cell::read(&root)?;
+    let secondaries = carrier::read(&root, &cell)?;
     cell.radio = radio(&root)?;
     let bch = root.section("bch", &["data"])?;
     let other_data = bch.read("data", None, |data| files.bch_data(data))?;
     let sends_system_information = other_data.is_none();
     cell.bch = other_data.unwrap_or(cell.bch);
-    let tables = root.sections("channel", channel::KEYS, limits::CHANNELS)?;
-    for table in &tables {
-        let channel = channel::read(table, &cell, files, warnings)?;
-        cell.channels.push(channel);
-    }
-    for (index, table) in tables.iter().enumerate() {
-        cell.channels[index].selection = selection::read(table, &cell, &cell.channels[index])?;
-    }
-    cell.loops = loops::read(&root, &tables, &cell)?;
-    rules::yield_to_pichs(&mut cell, &tables, warnings);
-    rules::check_sharing(&cell, &tables, warnings)?;
+    let tables = channel_tables(&root, secondaries.len())?;
+    read_channels(&root, &tables[0], &mut cell, files, warnings)?;
     broadcast::fill(
         &root,
-        &tables,
+        &tables[0],
         sends_system_information,
         &mut cell,
         warnings,
     )?;
-    rules::check_loads(&cell, &tables, warnings)?;
+    rules::check_loads(&cell, &tables[0], warnings)?;
+    for ((offset_hz, mut secondary), tables) in secondaries.into_iter().zip(&tables[1..]) {
+        read_channels(&root, tables, &mut secondary, files, warnings)?;
+        rules::check_loads(&secondary, tables, warnings)?;
+        if sends_system_information {
+            broadcast::warn_of_unannounced(&secondary, tables, warnings);
+        }
+        let secondary = Arc::new(secondary);
+        cell.secondaries.push(Secondary {
+            offset_hz,
+            cell: secondary,
+        });
+    }
     Ok(cell)
+}
+
+/// The `[[channel]]` tables of each carrier. No name is used twice among them all.
+fn channel_tables<'a>(root: &Table<'a>, secondaries: usize) -> Checked<Vec<Vec<Table<'a>>>> {
+    let mut by_carrier = vec![Vec::new(); 1 + secondaries];
+    let mut names = Vec::new();
+    for table in root.sections("channel", channel::KEYS, limits::CHANNELS)? {
+        names.push(name::name(&table, names.iter().map(String::as_str))?);
+        by_carrier[carrier::number(&table, secondaries)?].push(table);
+    }
+    Ok(by_carrier)
+}
+
+/// Gives one carrier its channels, and holds them to the rules of sharing it.
+fn read_channels(
+    root: &Table,
+    tables: &[Table],
+    cell: &mut Cell,
+    files: &mut Files,
+    warnings: &mut Vec<Diagnostic>,
+) -> Checked<()> {
+    for table in tables {
+        let channel = channel::read(table, cell, files, warnings)?;
+        cell.channels.push(channel);
+    }
+    for (index, table) in tables.iter().enumerate() {
+        cell.channels[index].selection = selection::read(table, cell, &cell.channels[index])?;
+    }
+    cell.loops = loops::read(root, tables, cell)?;
+    rules::yield_to_pichs(cell, tables, warnings);
+    rules::check_sharing(cell, tables, warnings)
 }
 
 fn radio(root: &Table) -> Checked<RadioSettings> {

@@ -64,9 +64,14 @@ fn slots(value: Value, cell: &Cell, kind: Kind) -> Checked<(Vec<usize>, Directio
     } else {
         format!("use slot {fitting}, or ")
     };
+    let section = if cell.is_secondary {
+        "its [[carrier]]"
+    } else {
+        "[cell]"
+    };
     Err(value.diagnostic(format!(
         "slot {wrong} is {found}, the wrong direction for this {direction} {kind}; {choice}change \
-         [cell] `slots`"
+         {section} `slots`"
     )))
 }
 
@@ -233,7 +238,7 @@ fn beacon(
     let is_beacon = Some(slot) == cell.second_beacon_slot() && code == Beacon::CODE;
     if !is_beacon {
         let reserved = match slot {
-            _ if slot == cell.pccpch_slot() => PhysicalChannel::pccpch(cell.chip_rate, slot),
+            _ if cell.has_pccpch_in(slot) => cell.pccpch(),
             _ => Vec::from_iter(cell.idle_beacon().filter(|beacon| beacon.slot == slot)),
         };
         if let Some(taken) = reserved.iter().find(|taken| taken.code.overlaps(code)) {
@@ -285,7 +290,7 @@ fn shift(
     code: Code,
     midambles: MidambleSet,
 ) -> Checked<Shift> {
-    if slot == cell.pccpch_slot() && channel.allocation != Allocation::Default {
+    if cell.has_pccpch_in(slot) && channel.allocation != Allocation::Default {
         return Err(table.diagnostic("midamble", format!(
             "slot {slot} has the P-CCPCH, so only the default midamble allocation applies there; \
              remove `midamble`, or use another slot"

@@ -38,8 +38,9 @@ fn associated(value: Value, cell: &Cell) -> Checked<Selection> {
             dpch.name == name && dpch.kind == Kind::Dpch && dpch.direction == Direction::Down;
         fits.then_some((index, cctrch.combinations.len()))
     });
-    let (channel, combinations) =
-        found.ok_or_else(|| named.expected("the name of a downlink DPCH that has a TFCI"))?;
+    let (channel, combinations) = found.ok_or_else(|| {
+        named.expected("the name of a downlink DPCH that has a TFCI, on its carrier")
+    })?;
     let values = table.require("tfci", "[1]")?;
     let values = values.list(1..=limits::COMBINATIONS, |tfci| {
         tfci.integer(0..=combinations - 1)

@@ -1,0 +1,82 @@
+//! `[[carrier]]`, and the `carrier` key of a channel.
+
+use super::cell::slots;
+use crate::air::ChipRate;
+use crate::cell::document::{Checked, Table, Value};
+use crate::cell::{Cell, limits};
+use crate::text::parse_hz;
+
+/// Each secondary carrier of `primary`, which has no channels yet: its offset and its empty plan.
+pub(super) fn read(root: &Table, primary: &Cell) -> Checked<Vec<(f64, Cell)>> {
+    if primary.chip_rate == ChipRate::High {
+        root.forbid(
+            &["carrier"],
+            "is for 1.28 Mcps: a 3.84 Mcps cell has one carrier",
+        )?;
+    }
+    let tables = root.sections("carrier", &["offset", "slots"], usize::MAX)?;
+    if let Some(table) = tables.get(limits::CARRIERS - 1) {
+        let (most, secondaries) = (limits::CARRIERS, limits::CARRIERS - 1);
+        return Err(table.diagnostic(
+            "offset",
+            format!(
+                "a cell has at most {most} carriers, the primary among them; keep {secondaries} \
+                 [[carrier]] tables"
+            ),
+        ));
+    }
+    let mut carriers: Vec<(f64, Cell)> = Vec::new();
+    for table in &tables {
+        let taken_hz = [0.0].into_iter().chain(carriers.iter().map(|it| it.0));
+        let offset_hz = offset_hz(table.require("offset", "1.6e6")?, taken_hz)?;
+        let cell = Cell {
+            is_secondary: true,
+            sctd: false,
+            slots: table.read("slots", primary.slots.clone(), |value| {
+                slots(value, primary.chip_rate, true)
+            })?,
+            ..primary.clone()
+        };
+        carriers.push((offset_hz, cell));
+    }
+    Ok(carriers)
+}
+
+/// An offset at which the carrier overlaps none of those at `taken_hz`.
+fn offset_hz(value: Value, taken_hz: impl Iterator<Item = f64>) -> Checked<f64> {
+    let signed = |word: String| match word.strip_prefix('-') {
+        Some(size) => parse_hz(size).ok().map(|hz| -hz),
+        None => parse_hz(&word).ok(),
+    };
+    let offset_hz = (value.word().and_then(signed))
+        .filter(|hz| hz.abs() <= limits::CARRIER_OFFSET_HZ)
+        .ok_or_else(|| {
+            value.expected(format!(
+                "the distance from the primary carrier in Hz, as in 1.6e6 or \"-3.2M\", and at \
+                 most {} MHz",
+                limits::CARRIER_OFFSET_HZ / 1e6
+            ))
+        })?;
+    let width_hz = ChipRate::Low.bandwidth_hz().round();
+    let mut taken_hz = taken_hz.enumerate();
+    match taken_hz.find(|(_, hz)| (hz - offset_hz).abs() < width_hz) {
+        None => Ok(offset_hz),
+        Some((number, hz)) => Err(value.diagnostic(format!(
+            "a carrier at {offset_hz} Hz overlaps carrier {number} at {hz} Hz, as each is {} MHz \
+             wide; `offset` is in Hz, so give it a free multiple of 1.6e6",
+            width_hz / 1e6
+        ))),
+    }
+}
+
+/// The carrier of the channel in `table`: 0 is the primary.
+pub(super) fn number(table: &Table, secondaries: usize) -> Checked<usize> {
+    table.read("carrier", 0, |value| {
+        value.integer(0..=secondaries).map_err(|_| {
+            value.expected(match secondaries {
+                0 => "0, the primary, until a [[carrier]] table adds another".into(),
+                last => format!("from 0, the primary, to {last}, the last [[carrier]]"),
+            })
+        })
+    })
+}
