@@ -19,6 +19,8 @@ pub struct ReceiverOptions {
     pub other_cells: Vec<Cell>,
     /// Where the carrier lies in the samples, to within 150 kHz.
     pub offset_hz: f64,
+    /// Whether to find and decode every carrier that the samples hold. The offset must then be 0.
+    pub whole_band: bool,
     /// Whether to take every slot apart, and report each as an [`Event::Burst`].
     pub bursts: bool,
 }
@@ -41,6 +43,11 @@ impl Receiver {
                 .map(|cell| cell.0.clone())
                 .collect(),
             offset_hz: options.offset_hz,
+            span: if options.whole_band {
+                rx::Span::Band
+            } else {
+                rx::Span::Carrier
+            },
             bursts: options.bursts,
             ..Settings::default()
         };

@@ -17,7 +17,7 @@ use crate::radio::{Counters, RadioSettings, RadioSource, Signal};
 use crate::report::events::{Context, Report, warn_of_blanking};
 use crate::report::words::{counted, listed};
 use crate::report::{Outcome, live};
-use crate::rx::{SearchProgress, Settings, preview};
+use crate::rx::{SearchProgress, Settings, Span, preview};
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{parse_hz, printable};
 
@@ -37,7 +37,7 @@ pub struct Args {
     /// Look only for cells of 3.84 or of 1.28 Mcps [default: each that the samples can hold]
     #[arg(long, value_name = "MCPS", value_parser = parse_chip_rate)]
     chip_rate: Option<ChipRate>,
-    /// Where the carrier lies from the centre of the samples, to within 150 kHz, such as -5M
+    /// Keep to the carrier that lies so far from the centre, to within 150 kHz, such as -5M [default: all that the samples hold]
     #[arg(long, value_name = "HZ", value_parser = parse_hz, allow_hyphen_values = true)]
     offset: Option<f64>,
     #[command(flatten)]
@@ -80,6 +80,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         cell: cells.next().transpose()?,
         other_cells: cells.collect::<Result<_>>()?,
         offset_hz: args.offset.unwrap_or(0.0),
+        span: args.offset.map_or(Span::Band, |_| Span::Carrier),
         bursts: args.report.bursts || args.annotate,
         every_slot: args.live,
         ..Settings::default()

@@ -1,6 +1,7 @@
 //! Signal processing that knows nothing of the standard: filters, rate changes and oscillators.
 
 mod blanker;
+mod channeliser;
 mod dc;
 mod filter;
 mod lanes;
@@ -16,6 +17,7 @@ mod transform;
 mod vector;
 
 pub use blanker::{Blanker, Blanking, MAX_SANE_VALUE};
+pub use channeliser::{Channeliser, Subband};
 pub use dc::DcRemover;
 pub use filter::{fir, fir_accumulate};
 pub use notch::{FoundTone, MAX_TONES, MIN_SPACING_HZ, Notch};

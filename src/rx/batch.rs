@@ -21,6 +21,9 @@ pub struct Batch {
     pub(super) llrs: Vec<f32>,
     pub(super) symbols: Vec<Complex32>,
     pub(super) bits: Vec<u8>,
+    /// The batches of other carriers that its items point to, and then spare ones.
+    pub(super) sides: Vec<Batch>,
+    sides_used: usize,
 }
 
 #[derive(Debug)]
@@ -42,6 +45,13 @@ pub(super) enum Item {
     Channels(Arc<Cell>),
     Channel(ChannelFrame),
     FrameEnd(FrameEnd),
+    /// What the side with this number received is the batch at this index.
+    Side {
+        number: usize,
+        index: usize,
+    },
+    /// That side has ended.
+    SideEnd(usize),
     End(SearchProgress),
 }
 
@@ -84,10 +94,38 @@ impl Batch {
         self.llrs.clear();
         self.symbols.clear();
         self.bits.clear();
+        self.sides_used = 0;
     }
 
     pub(super) fn push(&mut self, item: Item) {
         self.items.push(item);
+    }
+
+    pub(super) fn push_event(&mut self, event: Event<'static>) {
+        self.push(Item::Event(event));
+    }
+
+    pub(super) fn has_new_cell(&self) -> bool {
+        (self.items.iter()).any(|item| matches!(item, Item::Event(Event::Cell(_))))
+    }
+
+    /// Takes all that is in `side`, and leaves it empty.
+    pub(super) fn push_side(&mut self, number: usize, side: &mut Self) {
+        if side.is_empty() {
+            return;
+        }
+        let index = self.sides_used;
+        if index == self.sides.len() {
+            self.sides.push(Self::default());
+        }
+        std::mem::swap(&mut self.sides[index], side);
+        side.clear();
+        self.sides_used += 1;
+        self.push(Item::Side { number, index });
+    }
+
+    pub(super) fn close_side(&mut self, number: usize) {
+        self.push(Item::SideEnd(number));
     }
 
     pub(super) fn push_bch(&mut self, frame: Frame, crc_ok: bool, bits: &[u8]) {

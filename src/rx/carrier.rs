@@ -15,7 +15,7 @@ use super::settings::{Role, Settings};
 use super::slot::MAX_CELLS;
 use super::track::{
     ACQUISITION_FRAMES, Bounds, CellTracker, Context, FineAcquisition, NO_PEERS, Peers, Scratch,
-    Surroundings, peers_of,
+    SecondaryTracker, Surroundings, peers_of,
 };
 use super::view::Observer;
 use crate::air::{CellParameter, ChipRate, Rotation};
@@ -59,6 +59,8 @@ pub struct Carrier {
     search: Search,
     /// The strongest first.
     trackers: Vec<CellTracker>,
+    /// While this is a cell's secondary carrier, it is not searched.
+    pub secondary: Option<SecondaryTracker>,
     reported: Vec<CellParameter>,
     /// Which way SYNC-DL turns in the samples, once a cell has shown it.
     pilot_rotation: Option<Rotation>,
@@ -74,13 +76,50 @@ impl Carrier {
             scratch: Scratch::new(chip_rate, antennas),
             search: Search::new(chip_rate, settings.cell.as_ref().map(|cell| cell.parameter)),
             trackers: Vec::with_capacity(MAX_CELLS),
+            secondary: None,
             reported: Vec::new(),
             pilot_rotation: None,
         }
     }
 
     pub fn has_cells(&self) -> bool {
-        !self.trackers.is_empty()
+        !self.trackers.is_empty() || self.secondary.is_some()
+    }
+
+    pub fn chip_rate(&self) -> ChipRate {
+        self.chip_rate
+    }
+
+    pub fn trackers(&self) -> &[CellTracker] {
+        &self.trackers
+    }
+
+    /// Whether its last frames are those of the secondary carrier that is guessed.
+    pub fn holds(
+        &mut self,
+        guess: &SecondaryTracker,
+        primary: &CellTracker,
+        tuned_hz: f64,
+    ) -> bool {
+        // A cell of its own would have been found by the first search.
+        self.search.progress > SearchProgress::TooShort
+            && guess.is_in(primary, tuned_hz, &self.history, &mut self.scratch)
+    }
+
+    pub fn receive_secondary(
+        &mut self,
+        primary: &CellTracker,
+        peers: Peers,
+        is_final: bool,
+        output: &mut Output,
+    ) {
+        if let Some(secondary) = &mut self.secondary {
+            secondary.run(
+                primary,
+                is_final,
+                &mut output.context(&mut self.history, &mut self.scratch, peers),
+            );
+        }
     }
 
     pub fn progress(&self) -> SearchProgress {
@@ -116,6 +155,7 @@ impl Carrier {
     /// Forgets the cells, as after a retune.
     pub fn forget(&mut self) {
         self.trackers.clear();
+        self.secondary = None;
         self.reported.clear();
         (self.state, self.pilot_rotation) = (State::Idle, None);
     }
@@ -155,6 +195,7 @@ impl Carrier {
     fn advance(&mut self, is_final: bool, output: &mut Output) {
         match self.state {
             State::Idle => {}
+            _ if self.secondary.is_some() => {}
             State::Told => _ = self.track(is_final, output),
             State::Searching(mut schedule) => {
                 self.track_and_search(&mut schedule, is_final, output);
@@ -293,7 +334,12 @@ impl Carrier {
             }
             return false;
         }
-        if self.trackers.len() == MAX_CELLS {
+        let Settings {
+            span, offset_hz, ..
+        } = output.settings;
+        let clock = found.state().clock;
+        let cfo_hz = clock.frequency_hz(clock.chip_near((start / SAMPLES_PER_CHIP as i64) as f64));
+        if self.trackers.len() == MAX_CELLS || !span.includes(offset_hz + cfo_hz) {
             return false;
         }
         self.pilot_rotation = Some(found.pilot_rotation_in_samples());
@@ -323,7 +369,7 @@ impl Carrier {
             Event::Regained(tracker.frame())
         } else {
             self.reported.push(parameter);
-            Event::Cell(tracker.describe(output.settings))
+            Event::Cell(tracker.describe())
         };
         output.batch.push(Item::Event(event));
         self.trackers.push(tracker);

@@ -8,6 +8,7 @@ use super::frame::Frame;
 use super::interference::Interference;
 use super::measurement::Measurement;
 use super::reading::Reading;
+use super::survey::FoundCarrier;
 use crate::air::Command;
 use crate::air::fpach::FpachAnswer;
 use crate::air::sch::SchCase;
@@ -55,6 +56,15 @@ pub enum Event<'a> {
     Measurement(&'a Measurement),
     /// A tone or a moving DC was found, and is cancelled.
     Interference(Interference),
+    /// The spectrum shows a carrier, which is searched for cells.
+    #[doc(hidden)]
+    Carrier(FoundCarrier),
+}
+
+impl From<Interference> for Event<'_> {
+    fn from(interference: Interference) -> Self {
+        Self::Interference(interference)
+    }
 }
 
 /// A cell, as its sync signal and its beacon show it.

@@ -14,12 +14,22 @@ pub struct Frame {
     pub sfn: Option<Sfn>,
     /// When the frame begins, in seconds of the stream; negative if the stream began within it.
     pub time_s: f64,
+    /// Where the carrier lay in the samples when it was found. It tells the carriers of a band apart.
+    pub frequency_offset_hz: f64,
+    /// The same for the cell's primary carrier.
+    pub(crate) primary_offset_hz: f64,
 }
 
 impl Frame {
     /// Whether `other` is a frame of the same cell.
     pub(crate) fn is_of_same_cell(self, other: Self) -> bool {
         (self.chip_rate, self.parameter) == (other.chip_rate, other.parameter)
+            && is_same_carrier(self.primary_offset_hz, other.primary_offset_hz)
+    }
+
+    /// Whether it is on a secondary carrier of its cell.
+    pub(crate) fn is_secondary(self) -> bool {
+        !is_same_carrier(self.frequency_offset_hz, self.primary_offset_hz)
     }
 
     /// The frame `frames` earlier.
@@ -30,4 +40,9 @@ impl Frame {
             ..self
         }
     }
+}
+
+/// Whether two frequencies are nearer than two carriers can be.
+pub(crate) fn is_same_carrier(one_hz: f64, other_hz: f64) -> bool {
+    (one_hz - other_hz).abs() < ChipRate::Low.hz() / 2.0
 }

@@ -8,7 +8,7 @@ use super::event::Gap;
 use super::history::SAMPLES_PER_CHIP;
 use super::interference::Interference;
 use super::search::FREQUENCY_RANGE_HZ;
-use super::settings::Settings;
+use super::settings::{Settings, Span};
 use super::slot::MAX_ANTENNAS;
 use crate::air::ChipRate;
 use crate::dsp::{
@@ -25,6 +25,9 @@ const DC_TIME_CONSTANT_S: f64 = 0.1;
 /// The tones that are remembered, so that one which comes and goes is reported once.
 const MAX_REPORTED_TONES: usize = 4 * MAX_TONES;
 
+/// Beyond this the samples of a survey would fill the memory, and only the centre is searched.
+const MAX_BAND_RATE_HZ: f64 = 250e6;
+
 /// Beyond this the resampler's filter would fill the memory.
 const MAX_RATE_HZ: f64 = 1e9;
 
@@ -32,11 +35,20 @@ const MAX_RATE_HZ: f64 = 1e9;
 #[derive(Debug, Clone, Default)]
 pub struct Baseband {
     pub(super) samples: SampleBlock,
+    /// The whole band at the stream's own rate, if that is wanted and `samples` have another.
+    wide: Option<SampleBlock>,
     pub(super) gap: Option<Gap>,
     /// How many more wild samples were set to zero.
     pub(super) blanked: u64,
     /// The interferers that were found in these samples.
     pub(super) interference: Vec<Interference>,
+}
+
+impl Baseband {
+    /// The whole band, at the stream's own rate.
+    pub(super) fn wide(&self) -> &SampleBlock {
+        self.wide.as_ref().unwrap_or(&self.samples)
+    }
 }
 
 /// The receiver's first stage.
@@ -53,6 +65,7 @@ struct Converter {
     scratch: Vec<Complex32>,
     next_input: Option<u64>,
     sample_rate_hz: f64,
+    keeps_band: bool,
     /// The frequencies of the tones that have been reported.
     reported_hz: Vec<f64>,
 }
@@ -103,6 +116,10 @@ impl FrontEnd {
                 scratch: Vec::new(),
                 next_input: None,
                 sample_rate_hz: rate_hz,
+                keeps_band: settings.span == Span::Band
+                    && settings.offset_hz == 0.0
+                    && (ChipRate::Low.bandwidth_hz() + 2.0 * FREQUENCY_RANGE_HZ..=MAX_BAND_RATE_HZ)
+                        .contains(&rate_hz),
                 reported_hz: Vec::with_capacity(MAX_REPORTED_TONES),
             },
             chip_rates,
@@ -112,6 +129,12 @@ impl FrontEnd {
     /// The chip rates that will be searched, the higher first.
     pub fn chip_rates(&self) -> &[ChipRate] {
         &self.chip_rates
+    }
+
+    /// The stream of the whole band, if that is searched.
+    pub(super) fn band(&self) -> Option<StreamInfo> {
+        (self.converter.keeps_band)
+            .then(|| StreamInfo::new(self.converter.sample_rate_hz, self.antennas()))
     }
 
     /// How many of the stream's channels are used: the first one or two.
@@ -169,6 +192,9 @@ impl Converter {
         }
         self.restart(output, first);
         output.samples.retuned_to_hz = input.retuned_to_hz;
+        if self.keeps_band && self.antennas[0].resampler.is_some() {
+            (output.wide.get_or_insert_default()).restart(first, self.antennas.len());
+        }
         if input.is_empty() {
             return;
         }
@@ -190,6 +216,7 @@ impl Converter {
             }
         };
         let lists = input.channels.iter().zip(&mut output.samples.channels);
+        let mut wide = output.wide.iter_mut().flat_map(|it| &mut it.channels);
         for (antenna, (input, output)) in self.antennas.iter_mut().zip(lists) {
             let samples = if antenna.resampler.is_some() {
                 &mut self.scratch
@@ -211,6 +238,9 @@ impl Converter {
             }
             if let Some(resampler) = &mut antenna.resampler {
                 resampler.process(&self.scratch, output);
+                if let Some(wide) = wide.next() {
+                    std::mem::swap(wide, &mut self.scratch);
+                }
             }
         }
     }

@@ -3,6 +3,7 @@
 //! Each stage refills a block for the next and knows nothing of threads. [`Receiver`] joins them in
 //! one. `docs/receiver.md` explains the methods.
 
+mod band;
 mod batch;
 pub mod broadcast;
 mod burst;
@@ -23,7 +24,9 @@ mod sampler;
 mod search;
 mod settings;
 pub mod slot;
+mod survey;
 mod track;
+mod tuner;
 mod view;
 
 pub use batch::Batch;
@@ -35,14 +38,16 @@ pub use event::{
     SkipReason, Skipped, Summary,
 };
 pub use frame::Frame;
+pub(crate) use frame::is_same_carrier;
 pub(crate) use front_end::resampler_for;
 pub use front_end::{Baseband, FrontEnd};
 pub use interference::Interference;
 pub use measurement::{Measurement, SlotLevels};
 pub use preview::preview;
 pub use reading::Reading;
-pub use settings::{Known, Role, Settings, TrueChannel};
+pub use settings::{Known, Role, Settings, Span, TrueChannel};
 pub use slot::Alphabet;
+pub use survey::FoundCarrier;
 pub use view::{Observer, SlotView};
 
 use crate::error::Result;

@@ -20,7 +20,7 @@ pub fn preview(
     source: &mut dyn SampleSource,
     settings: &Settings,
     goes_on: impl Fn() -> bool,
-) -> Vec<Arc<Cell>> {
+) -> Vec<(Frame, Arc<Cell>)> {
     let info = source.info();
     let Ok(mut receiver) = Receiver::new(&info, &settings.for_broadcast()) else {
         return Vec::new();
@@ -45,7 +45,7 @@ struct Findings {
     has_cell: bool,
     /// The cells whose SIB5 may yet come, and when each last gave reason to think so.
     awaited: Vec<(Frame, f64)>,
-    announced: Vec<Arc<Cell>>,
+    announced: Vec<(Frame, Arc<Cell>)>,
 }
 
 impl Findings {
@@ -60,7 +60,7 @@ impl Findings {
                 return self.awaited.push((cell.frame, time_s));
             }
             Event::Broadcast(frame, Broadcast::Channels(cell)) => place(frame).inspect(|_| {
-                self.announced.push(Arc::new(Cell::clone(cell)));
+                self.announced.push((frame, Arc::new(Cell::clone(cell))));
             }),
             Event::Broadcast(frame, Broadcast::Message(_)) => {
                 if let Some(index) = place(frame) {

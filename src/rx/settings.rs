@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
+use super::frame::Frame;
 use crate::air::{ChipRate, Direction};
 use crate::cell::Cell;
 use crate::error::{Error, Result};
@@ -20,9 +21,11 @@ pub struct Settings {
     /// The same for further cells of the carrier.
     pub other_cells: Vec<Arc<Cell>>,
     /// What the SIB5 of these cells will say, from a [`preview`](super::preview) of the stream.
-    pub announced: Vec<Arc<Cell>>,
+    pub announced: Vec<(Frame, Arc<Cell>)>,
     /// Where the carrier lies in the samples, to within 150 kHz.
     pub offset_hz: f64,
+    /// Whether other carriers are searched for too.
+    pub span: Span,
     /// Whether to take every slot apart, and report what each holds.
     pub bursts: bool,
     /// Whether to take every slot apart for the observer alone.
@@ -31,6 +34,31 @@ pub struct Settings {
     /// Whose receiver this is.
     #[doc(hidden)]
     pub role: Role,
+}
+
+/// Which carriers a receiver takes.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Span {
+    /// The one at [`Settings::offset_hz`].
+    #[default]
+    Carrier,
+    /// All that the samples hold. The offset must be 0.
+    Band,
+    /// One of those, which is not the centre's.
+    Side,
+}
+
+impl Span {
+    /// Whether a cell at this frequency is its own. Where two searches reach a cell, one takes it.
+    pub(super) fn includes(self, frequency_offset_hz: f64) -> bool {
+        /// Between two of the frequencies that people choose.
+        const CENTRE_HZ: f64 = 153.7e3;
+        match self {
+            Self::Carrier => true,
+            Self::Band => frequency_offset_hz.abs() <= CENTRE_HZ,
+            Self::Side => frequency_offset_hz.abs() > CENTRE_HZ,
+        }
+    }
 }
 
 /// Whose receiver it is. That decides what it may leave out, and what it is told.
@@ -99,6 +127,7 @@ impl Settings {
         Self {
             chip_rate: (self.chip_rate).or(self.cell.as_ref().map(|cell| cell.chip_rate)),
             offset_hz: self.offset_hz,
+            span: self.span,
             role: Role::Terminal,
             ..Self::default()
         }

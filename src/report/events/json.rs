@@ -396,7 +396,7 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
             level_dbfs: Rounded(it.level_dbfs),
             time_s: Rounded(it.time_s),
         },
-        Event::Summary(_) => return None,
+        Event::Summary(_) | Event::Carrier(_) => return None,
     })
 }
 

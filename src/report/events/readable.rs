@@ -121,7 +121,11 @@ impl EventText {
                 self.burst(burst),
             ),
             Event::Measurement(it) => (it.frame, measurement_lines(it).join("\n")),
-            Event::Broadcast(..) | Event::Gap(_) | Event::Interference(_) | Event::Summary(_) => {
+            Event::Broadcast(..)
+            | Event::Gap(_)
+            | Event::Interference(_)
+            | Event::Carrier(_)
+            | Event::Summary(_) => {
                 return None;
             }
         })

@@ -5,6 +5,7 @@ mod indicators;
 mod transport;
 mod tti_counter;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use self::indicators::IndicatorDecoder;
@@ -24,15 +25,22 @@ use crate::coding::fpach;
 /// Decodes the channels of every cell, and keeps the totals.
 #[derive(Default)]
 pub struct Decoder {
-    cells: Vec<CellDecoder>,
-    ledgers: Ledgers,
+    centre: CarrierDecoder,
     summary: Summary,
 }
 
+/// The decoders of one carrier's cells, and those of the carriers beside it by their numbers.
 #[derive(Default)]
-struct Ledgers(Vec<((ChipRate, CellParameter), TtiCounter)>);
+struct CarrierDecoder {
+    cells: Vec<CellDecoder>,
+    tti_counters: TtiCounters,
+    sides: BTreeMap<usize, CarrierDecoder>,
+}
 
-impl Ledgers {
+#[derive(Default)]
+struct TtiCounters(Vec<((ChipRate, CellParameter), TtiCounter)>);
+
+impl TtiCounters {
     fn of(&mut self, chip_rate: ChipRate, parameter: CellParameter) -> &mut TtiCounter {
         let known = self.0.iter().position(|it| it.0 == (chip_rate, parameter));
         let index = known.unwrap_or_else(|| {
@@ -80,15 +88,25 @@ impl Received<'_> {
 impl Decoder {
     /// Reports all that `batch` completes.
     pub fn process(&mut self, batch: &Batch, mut report: impl FnMut(Event)) {
+        self.centre.process(batch, &mut self.summary, &mut report);
+    }
+}
+
+impl CarrierDecoder {
+    /// Counts the TTIs that the end cuts.
+    fn finish(&mut self, report: &mut dyn FnMut(Event)) {
+        (self.tti_counters.0.iter_mut()).for_each(|(_, counter)| counter.finish(report));
+    }
+
+    fn process(&mut self, batch: &Batch, summary: &mut Summary, report: &mut dyn FnMut(Event)) {
         for item in &batch.items {
-            let summary = &mut self.summary;
             let mut tell = |event: Event| {
                 summary.count(&event);
                 report(event);
             };
             match item {
                 Item::Event(event @ Event::Lost(frame)) => {
-                    self.ledgers
+                    self.tti_counters
                         .of(frame.chip_rate, frame.parameter)
                         .finish(&mut tell);
                     tell(*event);
@@ -113,7 +131,7 @@ impl Decoder {
                     bits: &batch.bits[bits.clone()],
                 })),
                 Item::Channels(cell) => {
-                    self.ledgers
+                    self.tti_counters
                         .of(cell.chip_rate, cell.parameter)
                         .follow(cell, &mut tell);
                     self.cells.retain(|known| {
@@ -136,20 +154,28 @@ impl Decoder {
                         cell.decode(
                             item,
                             batch,
-                            self.ledgers.of(chip_rate, parameter),
+                            self.tti_counters.of(chip_rate, parameter),
                             &mut tell,
                         );
                         summary.malformed_messages += cell.paging.malformed() - malformed;
                     }
                 }
                 Item::FrameEnd(end) => self
-                    .ledgers
+                    .tti_counters
                     .of(end.frame.chip_rate, end.frame.parameter)
                     .end_frame(end, &mut tell),
-                Item::End(search) => {
-                    for (_, tti_counter) in &mut self.ledgers.0 {
-                        tti_counter.finish(&mut tell);
+                Item::Side { number, index } => (self.sides.entry(*number).or_default()).process(
+                    &batch.sides[*index],
+                    summary,
+                    report,
+                ),
+                Item::SideEnd(number) => {
+                    if let Some(mut side) = self.sides.remove(number) {
+                        side.finish(&mut tell);
                     }
+                }
+                Item::End(search) => {
+                    self.finish(&mut tell);
                     report(Event::Summary(Summary {
                         search: *search,
                         ..*summary

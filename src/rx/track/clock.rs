@@ -83,6 +83,12 @@ impl Clock {
             .at_most_ahead(self.seconds(chip), MAX_CFO_PREDICTION_S)
     }
 
+    /// How far apart two carriers lie in the samples, if the cell sends them `offset_hz` apart. One
+    /// oscillator gives it both that distance and its chip rate.
+    pub fn offset_in_samples_hz(&self, offset_hz: f64) -> f64 {
+        offset_hz * (1.0 + self.error_ppm() * 1e-6) * if self.inverted { -1.0 } else { 1.0 }
+    }
+
     /// By how much the chips come faster than the stream's rate says.
     pub fn error_ppm(&self) -> f64 {
         (-self.timing.rate_per_s() / self.chip_rate.hz()).clamp(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR)

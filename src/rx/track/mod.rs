@@ -19,6 +19,7 @@ mod peers;
 mod pending;
 mod plan;
 mod scratch;
+mod secondary;
 mod slots;
 mod sync_monitor;
 mod sync_state;
@@ -30,6 +31,7 @@ pub use clock::Clock;
 pub use numbering::frames_in;
 pub use peers::{NO_PEERS, Peers, peers_of};
 pub use scratch::Scratch;
+pub use secondary::SecondaryTracker;
 pub use sync_monitor::SyncMonitor;
 pub use sync_state::{Identity, SyncState};
 
@@ -91,6 +93,9 @@ pub struct Bounds {
 pub struct CellTracker {
     state: SyncState,
     pub monitor: SyncMonitor,
+    /// Where its samples are tuned, and where its carrier lay when it was found.
+    tuned_hz: f64,
+    carrier_hz: f64,
     /// The next slot: its frame, and its place among that frame's.
     frame: i64,
     place: usize,
@@ -146,10 +151,14 @@ impl CellTracker {
             ..
         } = state.identity;
         let configured = (context.settings.cells()).find(|cell| cell.parameter == parameter);
-        let announced = (context.settings.announced.iter())
-            .find(|cell| (cell.chip_rate, cell.parameter) == (chip_rate, parameter));
+        let first_chip = state
+            .clock
+            .chip_near((start / SAMPLES_PER_CHIP as i64) as f64);
+        let carrier_hz = context.settings.offset_hz + state.clock.frequency_hz(first_chip);
         let mut tracker = Self {
             monitor: SyncMonitor::new(chip_rate, start),
+            tuned_hz: context.settings.offset_hz,
+            carrier_hz,
             frame: 0,
             place: 0,
             not_before: start,
@@ -176,7 +185,9 @@ impl CellTracker {
             busy_slots: [0; 2],
             state,
         };
-        if let Some(cell) = configured.or(announced) {
+        let announced =
+            (context.settings.announced.iter()).find(|it| it.0.is_of_same_cell(tracker.frame()));
+        if let Some(cell) = configured.or(announced.map(|it| &it.1)) {
             tracker.follow(cell.clone(), context.batch);
         }
         tracker.go_to(start, SkipReason::Start);
@@ -235,6 +246,20 @@ impl CellTracker {
         (self.lookahead.as_ref()).map_or(&self.state, |lookahead| lookahead.state())
     }
 
+    /// Where its carrier lay in the samples when it was found.
+    pub fn carrier_hz(&self) -> f64 {
+        self.carrier_hz
+    }
+
+    /// Where a carrier lies in the samples that the cell sends `offset_hz` from this one.
+    pub fn secondary_hz(&self, offset_hz: f64) -> f64 {
+        self.carrier_hz + self.state.clock.offset_in_samples_hz(offset_hz)
+    }
+
+    pub fn configured_cell(&self) -> Option<&Cell> {
+        Some(&*self.plan.as_ref().filter(|_| self.is_configured)?.cell)
+    }
+
     /// The beacon's mean power.
     pub fn power(&self) -> f32 {
         self.state.mean_power
@@ -262,10 +287,12 @@ impl CellTracker {
             parameter: self.state.identity.parameter,
             sfn: self.frame_zero.map(|sfn| sfn.plus(self.frame)),
             time_s: self.state.clock.time_s(first.chip(self.chip_rate())),
+            frequency_offset_hz: self.carrier_hz,
+            primary_offset_hz: self.carrier_hz,
         }
     }
 
-    pub fn describe(&self, settings: &Settings) -> FoundCell {
+    pub fn describe(&self) -> FoundCell {
         let SyncState {
             identity,
             clock,
@@ -278,8 +305,7 @@ impl CellTracker {
             sch_case: identity.sch_case,
             cycling: identity.cycling,
             sctd: self.state.has_sctd(),
-            frequency_offset_hz: settings.offset_hz
-                + clock.frequency_hz(self.slot_time().chip(identity.chip_rate)),
+            frequency_offset_hz: self.carrier_hz,
             clock_ppm: clock.error_ppm(),
             snr_db: decibels(mean_power / mean_noise),
             level_dbfs: decibels(*mean_power),

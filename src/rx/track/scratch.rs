@@ -4,8 +4,11 @@ use num_complex::Complex32;
 
 use super::cancel::Canceller;
 use crate::air::{BurstType, ChipRate};
-use crate::rx::sampler::Sampler;
-use crate::rx::slot::{DopplerTracker, JointEstimator, LAGS, Path, SlotReceiver, Taps, span_chips};
+use crate::rx::history::History;
+use crate::rx::sampler::{ChipTiming, Sampler};
+use crate::rx::slot::{
+    DopplerTracker, JointEstimator, LAGS, MARGIN_CHIPS, Path, SlotReceiver, Taps, span_chips,
+};
 
 pub struct Scratch {
     pub sampler: Sampler,
@@ -33,6 +36,18 @@ impl Scratch {
             half_paths: Vec::with_capacity(LAGS),
             doppler: DopplerTracker::new(chip_rate),
             symbols: Vec::with_capacity(2 * BurstType::MAX_FIELD_CHIPS + 16),
+        }
+    }
+
+    /// Fills the chips of `slot`, whose first lies at `timing`.
+    pub fn sample_slot(&mut self, history: &History, timing: ChipTiming) {
+        for (antenna, chips) in self.slot.chips_mut().iter_mut().enumerate() {
+            (self.sampler).sample(
+                history,
+                antenna,
+                timing.later(-(MARGIN_CHIPS as f64)),
+                chips,
+            );
         }
     }
 }

@@ -278,11 +278,10 @@ impl SyncState {
         priors: &SlotPriors,
         peers: &Peers,
     ) {
-        let timing = self.clock.timing(slot_time.chip(self.identity.chip_rate));
-        let timing = timing.later(-((MARGIN_CHIPS + advance_chips) as f64));
-        for (antenna, chips) in scratch.slot.chips_mut().iter_mut().enumerate() {
-            scratch.sampler.sample(history, antenna, timing, chips);
-        }
+        scratch.sample_slot(
+            history,
+            self.timing(slot_time).later(-(advance_chips as f64)),
+        );
         let neighbours = self.neighbours(slot_time, -(advance_chips as f64), peers);
         scratch
             .slot
