@@ -67,6 +67,9 @@ fn main() {
     if is_chosen("search") {
         search(folder.path());
     }
+    if is_chosen("three-cells") {
+        three_cells(folder.path());
+    }
     if is_chosen("memory") {
         memory::largest_cases(folder.path());
     }
@@ -125,4 +128,34 @@ fn search(folder: &Path) {
             usage.cpu_s, usage.peak_mb, summary["cells"]
         );
     }
+}
+
+/// Three cells at 1.28 Mcps, each with 8 codes in three slots and its own configuration.
+fn three_cells(folder: &Path) {
+    const SECONDS: f64 = 4.0;
+    let mut sum: Vec<f32> = Vec::new();
+    for (parameter, gain, channel) in [
+        (19, 0.5, "--snr 25"),
+        (58, 0.35, "--frequency-error 40"),
+        (85, 0.25, "--frequency-error -30"),
+    ] {
+        let config = include_str!("lcr-loaded-cell.toml")
+            .replace("parameter = 19", &format!("parameter = {parameter}"))
+            .replace("1x1281", &format!("1x{}", 1262 + parameter));
+        std::fs::write(folder.join(format!("{parameter}.toml")), config).unwrap();
+        let line = format!("tx {parameter}.toml --seconds {SECONDS} {channel} --out one.cf32");
+        child::run(folder, &line);
+        let values: Vec<f32> =
+            bytemuck::pod_collect_to_vec(&std::fs::read(folder.join("one.cf32")).unwrap());
+        sum.resize(values.len(), 0.0);
+        (sum.iter_mut().zip(values)).for_each(|(sum, value)| *sum += gain * value);
+    }
+    std::fs::write(folder.join("sum.cf32"), bytemuck::cast_slice(&sum)).unwrap();
+    let configs = "--config 19.toml --config 58.toml --config 85.toml";
+    let usage = least_of(
+        folder,
+        &format!("rx sum.cf32 --rate 2.56M --json {configs}"),
+    );
+    println!("\nthree-cells: {:.1} s a CPU second", SECONDS / usage.cpu_s);
+    println!("  {}", usage.last_line);
 }

@@ -22,6 +22,29 @@ const IDEAL_TOLERANCE_DB: f64 = 0.2;
 const FADING: [&str; 3] = ["rmc-12k2", "rmc-144k", "lcr-dedicated"];
 const MAX_FADING_COST_DB: f64 = 1.0;
 
+/// Tests of TS 25.102 at 1.28 Mcps: the example, what it is received with, and the limit for 1 %.
+const FIELD: [(&str, &str, &str, f64); 4] = [
+    (
+        "three-cells-1",
+        "lcr-three-cells",
+        "--neighbour 58:2:10 --neighbour 85:2:4",
+        -0.3,
+    ),
+    (
+        "three-cells-2",
+        "lcr-three-cells",
+        "--neighbour 58:6:5 --neighbour 85:6:-1",
+        2.8,
+    ),
+    (
+        "three-cells-3",
+        "lcr-three-cells",
+        "--neighbour 58:14:0 --neighbour 85:14:-6",
+        8.7,
+    ),
+    ("train", "lcr-rmc-12k2", "--train", 8.5),
+];
+
 pub fn measurements() -> impl Iterator<Item = Measurement> {
     let noise = NOISE.map(|(config, ideal_db, aim_db)| Measurement {
         name: format!("noise {config}"),
@@ -33,14 +56,35 @@ pub fn measurements() -> impl Iterator<Item = Measurement> {
             measure: Box::new(move |args| in_fading(args, config, case)),
         })
     });
-    noise.into_iter().chain(fading)
+    let field = FIELD.map(|test| Measurement {
+        name: format!("field {}", test.0),
+        measure: Box::new(move |args| in_the_field(args, test)),
+    });
+    noise.into_iter().chain(fading).chain(field)
+}
+
+fn in_the_field(args: &Args, (name, example, flags, limit_db): (&str, &str, &str, f64)) -> Finding {
+    let (from_db, errors, blocks) = (limit_db - 8.0, args.scaled(50), args.scaled(2000));
+    let line = format!(
+        "{example} {flags} --from {from_db:.1} --step 1 --until 0.5 --errors {errors} --blocks {blocks}"
+    );
+    let [real, _] = thresholds(args, &line, name, 0.01);
+    Finding {
+        text: format!("1 % lost at {real}, limit {limit_db:.1}"),
+        is_met: real.db <= limit_db,
+    }
+}
+
+fn compared(args: &Args, config: &str, conditions: &str, flags: &str, bler: f64) -> [Threshold; 2] {
+    let line = format!("tests/data/{config}.toml --compare {flags}");
+    thresholds(args, &line, &format!("{config}-{conditions}"), bler)
 }
 
 fn in_noise(args: &Args, config: &str, ideal_db: f64, aim_db: f64) -> Finding {
     let (from_db, errors, blocks) = (ideal_db - 1.0, args.scaled(100), args.scaled(8000));
     let flags =
         format!("--from {from_db:.1} --step 0.25 --until 0.5 --errors {errors} --blocks {blocks}");
-    let [real, ideal] = thresholds(args, config, "noise", &flags, 0.01);
+    let [real, ideal] = compared(args, config, "noise", &flags, 0.01);
     Finding {
         text: format!("1 % lost at {real}, aim {aim_db:.1}; ideal {ideal}, IT++ {ideal_db:.1}"),
         is_met: real.db <= aim_db && (ideal.db - ideal_db).abs() <= IDEAL_TOLERANCE_DB,
@@ -54,7 +98,7 @@ fn in_fading(args: &Args, config: &str, case: u8) -> Finding {
     let flags = format!(
         "--fading {case} --from -2 --step {step_db} --until 6 --errors {errors} --blocks {blocks}"
     );
-    let [real, ideal] = thresholds(args, config, &format!("case-{case}"), &flags, 0.1);
+    let [real, ideal] = compared(args, config, &format!("case-{case}"), &flags, 0.1);
     let cost_db = real.db - ideal.db;
     Finding {
         text: format!(
@@ -81,28 +125,18 @@ impl fmt::Display for Threshold {
     }
 }
 
-/// Where the real and the ideal receiver lose `bler` of the blocks.
-fn thresholds(
-    args: &Args,
-    config: &str,
-    conditions: &str,
-    flags: &str,
-    bler: f64,
-) -> [Threshold; 2] {
+/// Where the real and the ideal receiver lose `bler` of the blocks, in `utdd sim` with `arguments`.
+fn thresholds(args: &Args, arguments: &str, plot: &str, bler: f64) -> [Threshold; 2] {
     std::fs::create_dir_all(&args.images).expect("the folder for the plots can be made");
     let (seed, threads) = (args.seed, args.threads());
-    let line =
-        format!("sim tests/data/{config}.toml --compare {flags} --seed {seed} --threads {threads}");
+    let line = format!("sim {arguments} --seed {seed} --threads {threads}");
     if args.verbose {
         println!("utdd {line}");
     }
     let mut program = Command::new(env!("CARGO_BIN_EXE_utdd"))
         .args(line.split(' '))
         .args(["--json", "--plot"])
-        .arg(
-            args.images
-                .join(format!("sensitivity-{config}-{conditions}.svg")),
-        )
+        .arg(args.images.join(format!("sensitivity-{plot}.svg")))
         .stdout(Stdio::piped())
         .spawn()
         .expect("the program starts");

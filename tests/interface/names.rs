@@ -150,6 +150,7 @@ fn json_fields_stay() {
         "loopback lcr-paging --frames 200 --blind",
         "loopback lcr-access --frames 16",
         "loopback lcr-speech --frames 8",
+        "loopback lcr-beacon --frames 24 --tone 200k:15",
         "loopback lcr-terminal --terminal --frames 160",
         "rx wide --bursts",
         "analyze wide",

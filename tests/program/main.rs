@@ -5,6 +5,7 @@ mod common;
 
 mod counts;
 mod endings;
+mod field;
 mod install;
 mod loopback;
 mod many_channels;

@@ -150,3 +150,23 @@ fn mistakes_are_named_before_anything_is_measured() {
         assert_eq!(run.text(), "");
     }
 }
+
+#[test]
+fn neighbours_interfere_and_bring_the_limit_of_their_test() {
+    let line = "lcr-three-cells --from 2.8 --to 2.8 --run-frames 24 --blocks 1";
+    let beside = format!("{line} --neighbour 58:6:5 --neighbour 85:6:-1");
+    assert!(sim(&beside).succeeds().text().contains("TS 25.102"));
+    let lost = |line: &str| {
+        let run = sim(&format!("{line} --json")).succeeds();
+        number(&watched_points(&run)[0], "bler")
+    };
+    assert_eq!(lost(&beside), 0.0);
+    assert_eq!(lost(&format!("{line} --neighbour 58:14:60")), 1.0);
+    for (flags, words) in [
+        ("--neighbour 18:2:0", "has the sync code of cell 19"),
+        ("--neighbour 58:2:0 --neighbour 58:4:0", "given twice"),
+        ("--neighbour 58:2:0 --ideal", "knows one cell only"),
+    ] {
+        sim(&format!("{line} {flags}")).exits(2).says(words);
+    }
+}
