@@ -1,7 +1,7 @@
 //! Blanking of samples that stand far above the signal, and too briefly to be a signal themselves.
 //!
-//! The size of a sample is the larger of |I| and |Q|, and the level is the largest size that was
-//! let through lately. A sample above `ratio` times the level is a suspect. It is let through as
+//! The size of a sample is the larger of |I| and |Q|, and the level is the largest size that a
+//! signal had lately. A sample above `ratio` times the level is a suspect. It is let through as
 //! soon as more samples of about its size follow than a glitch may have: then a burst has begun,
 //! however loud. If they do not come, it is set to zero.
 //!
@@ -19,8 +19,8 @@ pub const MAX_SANE_VALUE: f32 = 1e15;
 const MAX_STEP: f32 = 1.0 / 64.0;
 /// The samples that are judged against one level.
 const SEGMENT_SAMPLES: usize = 512;
-/// By how much the level may rise in a segment that has no suspect.
-const MAX_RISE: f32 = 1.1;
+/// A signal's peak is hardly more than this times the peak that three quarters of a segment reach.
+const MAX_LONE_PEAK: f32 = 1.6;
 /// How far past a suspect its burst is looked for, in lengths of the longest glitch.
 const LOOKAHEAD_RUNS: usize = 8;
 /// Most samples of a burst lie within this factor of its peaks.
@@ -212,17 +212,11 @@ impl ImpulseDetector {
         }
     }
 
-    /// The same for samples below the limit. An impulse may be among them, so the level follows slowly:
-    /// else each such impulse would let a larger one through.
-    fn pass_unsuspected(&mut self, count: usize, peak: f32) {
-        self.pass(count, peak.min(MAX_RISE * self.level()));
-    }
-
-    /// Goes on up to the first stretch that has a suspect.
+    /// Goes on up to the first segment that has a suspect.
     fn pass_clean(&mut self, samples: &[Complex32]) {
-        for stretch in samples[self.ahead.min(samples.len())..].chunks(SEGMENT_SAMPLES) {
-            match peak(stretch) {
-                peak if peak <= self.limit() => self.pass_unsuspected(stretch.len(), peak),
+        for segment in samples[self.ahead.min(samples.len())..].chunks(SEGMENT_SAMPLES) {
+            match peaks(segment) {
+                (peak, sustained) if peak <= self.limit() => self.pass(segment.len(), sustained),
                 _ => return,
             }
         }
@@ -236,35 +230,32 @@ impl ImpulseDetector {
             if start >= end {
                 return;
             }
-            // The samples before the first suspect count towards the level that it is held to.
-            let limit = self.limit();
-            let clean = (samples[start..end].iter()).take_while(|&&sample| size(sample) <= limit);
-            let first = start + clean.count();
-            self.pass_unsuspected(first - start, peak(&samples[start..first]));
             let (mut limit, mut has_glitch) = (self.limit(), false);
-            for index in first..end {
+            for index in start..end {
                 let suspect = size(samples[index]);
                 if suspect <= limit {
-                    self.pass(1, suspect.min(self.level()));
+                    self.pass(1, 0.0);
                     continue;
                 }
                 match self.is_glitch(&samples[index..], is_last) {
                     Some(true) => {
                         samples[index] = Complex32::ZERO;
                         self.blanked += 1;
-                        if !has_glitch && suspect > self.ratio * self.level() {
-                            (self.level.glitches[0], has_glitch) =
-                                (self.level.glitches[0] + 1, true);
-                        }
                         self.pass(1, 0.0);
+                        if !has_glitch && suspect > self.ratio * self.level() {
+                            self.level.glitches[0] += 1;
+                            has_glitch = true;
+                        }
                     }
                     Some(false) => {
-                        self.pass(1, suspect);
+                        // It may be an impulse that came with a burst, so it counts for little.
+                        self.pass(1, suspect / self.ratio);
                         limit = self.limit();
                     }
                     None => return,
                 }
             }
+            self.pass(0, peaks(&samples[start..end]).1);
         }
     }
 
@@ -294,6 +285,16 @@ impl ImpulseDetector {
         };
         (is_last || window.len() == reach).then(|| !is_step())
     }
+}
+
+/// A segment's peak, and what it counts towards the level. An impulse that is let through must not
+/// count: each would let a larger one through.
+fn peaks(segment: &[Complex32]) -> (f32, f32) {
+    let mut quarters = [0.0; 4];
+    let parts = segment.chunks(segment.len().div_ceil(quarters.len()));
+    (quarters.iter_mut().zip(parts)).for_each(|(quarter, part)| *quarter = peak(part));
+    quarters.sort_unstable_by(f32::total_cmp);
+    (quarters[3], quarters[3].min(MAX_LONE_PEAK * quarters[1]))
 }
 
 /// Not a number if I or Q is not: without its sign a float sorts as its bits do, NaN last.
