@@ -104,7 +104,9 @@ impl<'a> Adviser<'a> {
     /// are enough for a cell, so a wrong format may give one, with wrong figures.
     pub fn warn_of_misreading(&self) {
         let assumed = self.given.format;
-        if let Some(format) = self.recording_monitor.better_format() {
+        if let Some(finding) = self.recording_monitor.unknown_header() {
+            tracing::warn!("{finding}");
+        } else if let Some(format) = self.recording_monitor.better_format() {
             let trial = Trial {
                 format,
                 ..self.given

@@ -1,11 +1,10 @@
-//! The bytes of a file or a pipe, gunzipped if need be, with a look ahead.
+//! The bytes of a file or a pipe, decompressed if need be, with a look ahead.
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use flate2::read::MultiGzDecoder;
-
+use super::compression::Compression;
 use super::{is_standard_stream, shown};
 use crate::error::{Error, Result};
 
@@ -23,6 +22,7 @@ pub(super) struct ByteStream {
     position: u64,
     is_pipe: bool,
     name: String,
+    path: PathBuf,
 }
 
 impl ByteStream {
@@ -38,26 +38,53 @@ impl ByteStream {
             (shown(path), input)
         };
         let is_pipe = matches!(input, Input::Stream(_));
-        let mut stream = Self::new(input, is_pipe, name);
-        // Magic, method and reserved flags: 27 bits, which samples do not hit by chance.
-        if matches!(stream.peek(4)?, [0x1f, 0x8b, 8, 0..0x20]) {
-            let name = stream.name.clone();
-            let gunzip = Gunzip {
-                decoder: MultiGzDecoder::new(stream),
-                cut_name: Some(name.clone()),
-            };
-            stream = Self::new(Input::Stream(Box::new(gunzip)), is_pipe, name);
-        }
-        Ok(stream)
-    }
-
-    fn new(input: Input, is_pipe: bool, name: String) -> Self {
-        Self {
+        let mut stream = Self {
             input,
             ahead: Vec::new(),
             position: 0,
             is_pipe,
             name,
+            path: path.to_owned(),
+        };
+        Ok(
+            match Compression::of(stream.peek(Compression::MAGIC_BYTES)?) {
+                Some(compression) => compression.expand(stream),
+                None => stream,
+            },
+        )
+    }
+
+    /// The bytes that a reader makes of these, counted from 0.
+    pub(super) fn through<R: Read + Send + 'static>(self, reader: impl FnOnce(Self) -> R) -> Self {
+        Self {
+            ahead: Vec::new(),
+            position: 0,
+            is_pipe: self.is_pipe,
+            name: self.name.clone(),
+            path: self.path.clone(),
+            input: Input::Stream(Box::new(reader(self))),
+        }
+    }
+
+    /// Fails if the bytes can be had only once.
+    pub(super) fn require_file(&self) -> Result<()> {
+        if self.is_pipe {
+            return Err(self.input_error("its samples are not stored in order, so it cannot be read from a pipe; give its file name"));
+        }
+        Ok(())
+    }
+
+    /// A second stream of the same file, from its start.
+    pub(super) fn reopen(&self) -> Result<Self> {
+        self.require_file()?;
+        Self::open(&self.path)
+    }
+
+    /// The file, if the bytes are its own.
+    pub(super) fn file(&self) -> Option<&File> {
+        match &self.input {
+            Input::File(file, _) => Some(file),
+            Input::Stream(_) => None,
         }
     }
 
@@ -105,17 +132,20 @@ impl ByteStream {
 
     /// Moves to `position`, or to the end if that comes first. Only a file can go back.
     pub(super) fn go_to(&mut self, position: u64) -> Result<()> {
-        let moved = if let Input::File(file, length) = &mut self.input {
+        self.skip_to(position)
+            .map_err(|error| read_error(&self.name, &error))
+    }
+
+    /// [`go_to`](Self::go_to), for use within a reader.
+    pub(super) fn skip_to(&mut self, position: u64) -> io::Result<()> {
+        if let Input::File(file, length) = &mut self.input {
             self.ahead.clear();
             self.position = position.min(*length);
-            file.seek(SeekFrom::Start(self.position))
+            file.seek(SeekFrom::Start(self.position)).map(drop)
         } else {
             let distance = position.saturating_sub(self.position);
-            io::copy(&mut self.by_ref().take(distance), &mut io::sink())
-        };
-        moved
-            .map(drop)
-            .map_err(|error| read_error(&self.name, &error))
+            io::copy(&mut self.by_ref().take(distance), &mut io::sink()).map(drop)
+        }
     }
 
     /// An error that starts with the file's name.
@@ -138,12 +168,17 @@ fn open_file(path: &Path) -> io::Result<Input> {
     }
 }
 
+/// What a reader fails with when the fault is the file's.
+pub(super) fn damage(reason: impl Into<String>) -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, reason.into())
+}
+
 /// Tells a damaged file from a failing disk.
 pub(super) fn read_error(name: &str, error: &io::Error) -> Error {
     match error.kind() {
-        ErrorKind::InvalidInput | ErrorKind::InvalidData => Error::Input(format!(
-            "{name}: the gzip data is damaged ({error}); `gzip -dc` recovers what comes before the damage"
-        )),
+        ErrorKind::InvalidInput | ErrorKind::InvalidData => {
+            Error::Input(format!("{name}: {error}"))
+        }
         _ => Error::Io(format!("cannot read {name}: {error}")),
     }
 }
@@ -168,27 +203,6 @@ impl Read for ByteStream {
         };
         self.position += count as u64;
         Ok(count)
-    }
-}
-
-/// A gzip decoder that takes a file cut short for an early end, as a raw file would be taken.
-struct Gunzip {
-    decoder: MultiGzDecoder<ByteStream>,
-    /// The name to warn with, once.
-    cut_name: Option<String>,
-}
-
-impl Read for Gunzip {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.decoder.read(buffer) {
-            Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
-                if let Some(name) = self.cut_name.take() {
-                    tracing::warn!("{name}: the gzip data is cut short; reading what there is");
-                }
-                Ok(0)
-            }
-            other => other,
-        }
     }
 }
 

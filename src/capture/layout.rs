@@ -1,8 +1,11 @@
 //! What a container says of its samples, and where they lie.
 
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::format::SampleFormat;
+use super::limits;
+use super::unpack::Unpacker;
 
 /// A value from a header, or why the header gives none. An option can settle either.
 pub(super) type Stated<T> = Result<T, String>;
@@ -14,7 +17,13 @@ pub(super) struct Layout {
     pub format: Stated<Option<SampleFormat>>,
     pub sample_rate_hz: Stated<Option<f64>>,
     pub channels: Stated<usize>,
-    /// The position of the first byte in the (gunzipped) file.
+    /// Whether each sample is one value of the format's type, and not two.
+    pub is_real: bool,
+    /// The power of a sample that is stored as the number 1, if the file is calibrated.
+    pub unit_dbm: Option<f64>,
+    /// The steps from the file to the stream in which the positions below count.
+    pub unpackers: Vec<Arc<dyn Unpacker>>,
+    /// The position of the first byte.
     pub data_start: u64,
     pub data_end: DataEnd,
     /// Never empty, and in order; the first starts at sample 0.
@@ -43,6 +52,8 @@ pub(super) struct Capture {
     pub global_index: Option<u64>,
     pub time: Option<SystemTime>,
     pub frequency_hz: Option<f64>,
+    /// Where captures have rates of their own.
+    pub sample_rate_hz: Option<f64>,
 }
 
 impl Layout {
@@ -52,12 +63,30 @@ impl Layout {
             format: Ok(None),
             sample_rate_hz: Ok(None),
             channels: Ok(1),
+            is_real: false,
+            unit_dbm: None,
+            unpackers: Vec::new(),
             data_start,
             data_end: DataEnd::EndOfFile,
             captures: vec![Capture::default()],
             description: None,
             cell_config: None,
         }
+    }
+
+    /// The samples that `unpacker` works out.
+    pub(super) fn computed_by(unpacker: Arc<dyn Unpacker>) -> Self {
+        Self {
+            format: Ok(Some(SampleFormat::CF32)),
+            unpackers: vec![unpacker],
+            ..Self::raw(0)
+        }
+    }
+
+    /// Ends the samples after `bytes`, if the header gives their length.
+    pub(super) fn end_after(&mut self, bytes: Option<u64>) {
+        let end = |bytes: u64| DataEnd::At(self.data_start + bytes.min(limits::COUNT));
+        self.data_end = bytes.map_or(DataEnd::EndOfFile, end);
     }
 }
 

@@ -3,34 +3,31 @@
 use std::path::{Path, PathBuf};
 
 use super::bytes::ByteStream;
+use super::formats::{self, SIDE_FILES};
 use super::layout::{DataEnd, Layout};
 use super::sigmf::{self, Metadata, with_extension};
-use super::{Overrides, archive, is_standard_stream, name, sdriq, shown, wav};
-use crate::error::{Error, Result};
+use super::{Overrides, compression, is_standard_stream, name, shown};
+use crate::error::Result;
 use crate::option_name::OptionName;
-
-/// Packings that we do not open: their magic, their name, and what unpacks them.
-const UNSUPPORTED_CONTAINERS: [(&[u8], &str, &str); 8] = [
-    (b"\xfd7zXZ\0", "compressed with xz", "`xz -dk`"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd", "`zstd -d`"),
-    (b"BZh91AY&SY", "compressed with bzip2", "`bzip2 -dk`"),
-    (b"PK\x03\x04", "a zip archive", "`unzip`"),
-    (b"7z\xbc\xaf\x27\x1c", "a 7z archive", "`7z x`"),
-    (b"fLaC\0", "compressed with FLAC", "`flac -d`"),
-    (b"RIFX", "a big-endian WAV file", "`sox IN OUT.wav`"),
-    (b"riff\x2e\x91\xcf\x11", "a Wave64 file", "`sox IN OUT.wav`"),
-];
 
 /// A recording that was found, with its stream at or before the first sample.
 pub(super) struct Located {
     pub data_path: PathBuf,
     pub stream: ByteStream,
     pub layout: Layout,
-    /// The metadata file of a SigMF pair, and the index by which it calls the first sample.
+    /// The file that describes the samples, and the index by which it calls the first sample.
     pub pair: Option<(PathBuf, u64)>,
 }
 
 pub(super) fn locate(path: &Path, overrides: &Overrides) -> Result<Located> {
+    if let Some(bytes) = overrides.skip_bytes {
+        return Ok(Located {
+            data_path: path.to_owned(),
+            stream: ByteStream::open(path)?,
+            layout: Layout::raw(bytes.min(super::limits::COUNT)),
+            pair: None,
+        });
+    }
     if is_standard_stream(path) {
         return by_content(path, overrides);
     }
@@ -51,7 +48,10 @@ pub(super) fn locate(path: &Path, overrides: &Overrides) -> Result<Located> {
         },
         _ => match metadata_naming(path) {
             Some(meta_path) => pair(&meta_path, Some(path), overrides),
-            None => by_content(path, overrides),
+            None => match named_side_file(path)? {
+                Some(located) => Ok(located),
+                None => by_content(path, overrides),
+            },
         },
     }
 }
@@ -73,10 +73,12 @@ fn completed(path: &Path) -> PathBuf {
 }
 
 fn stem(path: &Path) -> PathBuf {
-    let is_gzip = path
-        .extension()
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-    if is_gzip {
+    let is_compressed = path.extension().is_some_and(|found| {
+        compression::EXTENSIONS
+            .iter()
+            .any(|it| found.eq_ignore_ascii_case(it))
+    });
+    if is_compressed {
         path.with_extension("").with_extension("")
     } else {
         path.with_extension("")
@@ -84,14 +86,12 @@ fn stem(path: &Path) -> PathBuf {
 }
 
 fn existing(stem: &Path, extension: &str) -> Option<PathBuf> {
-    [
-        extension.to_owned(),
-        extension.to_ascii_uppercase(),
-        format!("{extension}.gz"),
-    ]
-    .iter()
-    .map(|extension| with_extension(stem, extension))
-    .find(|path| path.exists())
+    let compressed = compression::EXTENSIONS.map(|last| format!("{extension}.{last}"));
+    [extension.to_owned(), extension.to_ascii_uppercase()]
+        .iter()
+        .chain(&compressed)
+        .map(|extension| with_extension(stem, extension))
+        .find(|path| path.exists())
 }
 
 /// A metadata file beside `path` whose `core:dataset` is `path`.
@@ -170,55 +170,67 @@ fn pair(meta_path: &Path, named_data: Option<&Path>, overrides: &Overrides) -> R
     })
 }
 
-/// A file that stands alone. Its first bytes count for more than its name.
+/// A file that is no part of a SigMF pair. Its first bytes count for more than its name or a side file.
 fn by_content(path: &Path, overrides: &Overrides) -> Result<Located> {
     let mut stream = ByteStream::open(path)?;
-    let head = stream.peek(archive::BLOCK_BYTES)?.to_vec();
-    let extension = name::extension(path);
-    let layout = if head.is_empty() {
-        return Err(stream.input_error("it is empty, so there are no samples to read"));
-    } else if wav::is_wav(&head) {
-        wav::layout(&mut stream)?
-    } else if archive::is_archive(&head) {
-        archive::layout(&mut stream, overrides.member.as_deref())?
-    } else if let Some((_, kind, tool)) = UNSUPPORTED_CONTAINERS
-        .iter()
-        .find(|(magic, ..)| head.starts_with(magic))
-    {
-        return Err(stream.input_error(format_args!(
-            "it is {kind}, which utdd does not open; unpack it first with {tool}"
-        )));
-    } else if head.starts_with(b"version https://git-lfs") {
-        return Err(stream.input_error(
-            "it is a Git LFS pointer, not the samples; fetch them with `git lfs pull`",
-        ));
-    } else if sdriq::is_intact(&head) || extension == "sdriq" {
-        sdriq::layout(&head)
-    } else {
-        let mut layout = Layout::raw(0);
-        match extension.as_str() {
-            "wav" | "rf64" => {
-                layout.format = Err("it has no WAV header, despite its name".to_owned())
-            }
-            "sigmf" | "tar" => {
-                layout.format =
-                    Err("it is no SigMF archive (a tar file), despite its name".to_owned())
-            }
-            _ => {}
-        }
-        layout
+    let (layout, pair) = match formats::layout(&mut stream, &name::extension(path), overrides)? {
+        Some(layout) => (layout, None),
+        None => match side_file_of(path)? {
+            Some((layout, side_path)) => (layout, Some((side_path, 0))),
+            None => (Layout::raw(0), None),
+        },
     };
-    if overrides.member.is_some() && !archive::is_archive(&head) {
-        return Err(Error::Input(format!(
-            "{member_option} chooses within a SigMF archive, and {} is not one",
-            stream.name(),
-            member_option = OptionName("member")
-        )));
-    }
     Ok(Located {
         data_path: path.to_owned(),
         stream,
         layout,
-        pair: None,
+        pair,
     })
+}
+
+/// What a file beside the samples at `path` says of them, and its path.
+fn side_file_of(path: &Path) -> Result<Option<(Layout, PathBuf)>> {
+    for side in SIDE_FILES {
+        let side_path = match side.data_extensions {
+            [] => existing(path, side.extension),
+            known if known.contains(&name::extension(path).as_str()) => {
+                existing(&stem(path), side.extension)
+            }
+            _ => None,
+        };
+        if let Some(side_path) = side_path.filter(|path| path.is_file())
+            && let Some(layout) = (side.layout)(&mut ByteStream::open(&side_path)?)?
+        {
+            return Ok(Some((layout, side_path)));
+        }
+    }
+    Ok(None)
+}
+
+/// The samples that `path` describes, if it is a side file.
+fn named_side_file(path: &Path) -> Result<Option<Located>> {
+    let Some(side) = SIDE_FILES
+        .iter()
+        .find(|side| side.extension == name::extension(path) && path.is_file())
+    else {
+        return Ok(None);
+    };
+    let data_path = match side.data_extensions {
+        [] => Some(stem(path)).filter(|path| path.is_file()),
+        known => known
+            .iter()
+            .find_map(|extension| existing(&stem(path), extension)),
+    };
+    let Some(data_path) = data_path else {
+        return Ok(None);
+    };
+    let Some(layout) = (side.layout)(&mut ByteStream::open(path)?)? else {
+        return Ok(None);
+    };
+    Ok(Some(Located {
+        stream: ByteStream::open(&data_path)?,
+        data_path,
+        layout,
+        pair: Some((path.to_owned(), 0)),
+    }))
 }

@@ -1,15 +1,17 @@
 //! Recordings: one streaming reader for the forms that users bring, and the writer.
 //!
-//! A container (`sigmf`, `archive`, `wav`, `sdriq`) only says where its samples lie, as a
-//! `Layout`. `open` settles that against the options and the file's name, and `Recording` streams it.
+//! A format (`sigmf`, and each in `formats`) only says where its samples lie, as a `Layout`, with
+//! an `Unpacker` if they do not lie there as I and Q in turn.
+//! `open` settles that against the options and the file's name, and `Recording` streams it.
 
 mod annotate;
 mod annotation;
-mod archive;
 mod bytes;
+mod compression;
 mod convert;
 mod diagnosis;
 mod format;
+mod formats;
 mod guard;
 mod layout;
 mod locate;
@@ -18,9 +20,9 @@ mod open;
 mod pipe;
 mod plan;
 mod reader;
-mod sdriq;
+mod resample;
 mod sigmf;
-mod wav;
+mod unpack;
 mod writer;
 
 pub use annotate::{Annotations, Annotator};
@@ -46,7 +48,21 @@ mod limits {
     pub const CAPTURES: usize = 100_000;
     pub const ANNOTATIONS: usize = 100_000;
     pub const CHANNELS: usize = 64;
-    /// Members of an archive, or chunks of a WAV file.
+    /// Each may need a decompressor of its own.
+    pub const ARRAY_CHANNELS: usize = 8;
+    /// A header or side file in text or XML.
+    pub const HEADER_BYTES: u64 = 4 << 20;
+    pub const LINE_BYTES: usize = 1 << 16;
+    /// Of XML elements.
+    pub const NESTING: usize = 64;
+    /// Of MATLAB's structures.
+    pub const STRUCTURE_NESTING: usize = 4;
+    /// The history that zstd or xz may ask for; `xz -9` needs 65 MiB.
+    pub const WINDOW_BYTES: u64 = 128 << 20;
+    pub const RATE_CHANGES: usize = 100;
+    /// Of the highest rate in a recording to the lowest.
+    pub const RATE_RATIO: f64 = 64.0;
+    /// Members of an archive, chunks, tags, variables or fields.
     pub const ENTRIES: usize = 10_000;
     pub const SAMPLE_RATE_HZ: RangeInclusive<f64> = 1e3..=1e9;
     pub const FREQUENCY_HZ: f64 = 1e12;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::format::SampleFormat;
-use super::limits;
+use super::{compression, limits};
 use crate::text::parse_hz;
 
 /// No carrier of ours lies below this, and no recorder that writes `20M` for a rate goes above it.
@@ -17,14 +17,17 @@ pub(super) struct Hints {
     pub frequency_hz: Option<f64>,
 }
 
-/// The file's name in lower case, without `.gz`.
+/// The file's name in lower case, without a compressor's extension.
 pub(super) fn plain_name(path: &Path) -> String {
     let name = path
         .file_name()
         .unwrap_or_default()
         .to_string_lossy()
         .to_ascii_lowercase();
-    name.strip_suffix(".gz").unwrap_or(&name).to_owned()
+    match name.rsplit_once('.') {
+        Some((plain, last)) if compression::EXTENSIONS.contains(&last) => plain.to_owned(),
+        _ => name,
+    }
 }
 
 /// The last extension of [`plain_name`], or nothing.

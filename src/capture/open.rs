@@ -9,6 +9,9 @@ use super::layout::{DataEnd, Layout, Run};
 use super::locate::{Located, locate};
 use super::name::{self, Hints};
 use super::plan::{Overrides, Plan, Sourced};
+use super::reader::warn_of_early_end;
+use super::resample::{Stored, to_one_rate};
+use super::unpack::unpack;
 use super::{Recording, diagnosis, limits};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
@@ -21,13 +24,29 @@ pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
     let Located {
         data_path,
         mut stream,
-        layout,
+        mut layout,
         pair,
     } = locate(path, overrides)?;
-    if stream.position() > layout.data_start {
-        stream = ByteStream::open(&data_path)?;
+    let is_unpacked = !layout.unpackers.is_empty();
+    let start = if is_unpacked { 0 } else { layout.data_start };
+    if stream.position() > start && !(is_unpacked && stream.is_pipe()) {
+        stream = stream.reopen()?;
     }
-    stream.go_to(layout.data_start)?;
+    stream.go_to(start)?;
+    let is_computed = layout.unpackers.iter().any(|step| step.computes_samples());
+    if is_computed && (overrides.format.is_some() || overrides.channels.is_some()) {
+        tracing::warn!(
+            "{}: the file itself says how its samples are stored, so {} and {} are ignored",
+            stream.name(),
+            OptionName("format"),
+            OptionName("channels")
+        );
+    }
+    let overrides = &Overrides {
+        format: overrides.format.filter(|_| !is_computed),
+        channels: overrides.channels.filter(|_| !is_computed),
+        ..overrides.clone()
+    };
     let hints = name::hints(&data_path);
     let header = if pair.is_some() {
         "the metadata"
@@ -36,7 +55,7 @@ pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
     };
     let format = settle_format(&layout, overrides, &data_path, header);
     let rate = settle_rate(&layout, overrides, hints, header);
-    let (format, sample_rate_hz) = match (format, rate) {
+    let (mut format, mut sample_rate_hz) = match (format, rate) {
         (Ok(format), Ok(rate)) => (format, rate),
         (Ok(_), Err(reason)) => {
             return Err(stream.input_error(format_args!("{reason}; {}", rate_advice())));
@@ -44,7 +63,44 @@ pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
         (Err(reason), rate) => return Err(unknown_format(&mut stream, &reason, rate.is_err())),
     };
     let (stored_channels, read_channels) = settle_channels(&layout, overrides, &stream)?;
+    let is_bare = layout.format == Ok(None) && overrides.skip_bytes.is_none();
+    let full_scale = f64::from(format.value.scalar.full_scale().unwrap_or(1.0));
+    let full_scale_dbm = layout.unit_dbm.map(|dbm| dbm + 20.0 * full_scale.log10());
+    let length = stream.length().filter(|_| !is_unpacked);
+    if let (DataEnd::At(end), Some(length)) = (layout.data_end, length)
+        && end > length
+    {
+        warn_of_early_end(stream.name());
+    }
+    let stored = Stored {
+        format: format.value,
+        channels: stored_channels,
+        is_real: layout.is_real && overrides.format.is_none(),
+    };
+    if let Some(factor) =
+        to_one_rate(&mut layout, stored, length).map_err(|reason| stream.input_error(reason))?
+    {
+        let cause = match stored.is_real {
+            true => "real samples, taken about a quarter of their rate",
+            false => "captures of several rates",
+        };
+        sample_rate_hz.value *= factor;
+        sample_rate_hz.source += ", after resampling";
+        format = Sourced {
+            value: SampleFormat::CF32,
+            source: "resampling".to_owned(),
+        };
+        tracing::info!(
+            "{}: it holds {cause}, and is read as I and Q at {} Msps",
+            stream.name(),
+            sample_rate_hz.value / 1e6
+        );
+    }
+    let stream = unpack(stream, &layout.unpackers)?;
     let mut plan = Plan {
+        unpackers: layout.unpackers.clone(),
+        is_bare,
+        full_scale_dbm: full_scale_dbm.filter(|dbm| dbm.is_finite()),
         name: stream.name().to_owned(),
         first_index: pair.as_ref().map_or(0, |pair| pair.1),
         files: [data_path]
@@ -109,7 +165,16 @@ fn settle_format(
 fn unknown_format(stream: &mut ByteStream, reason: &str, lacks_rate: bool) -> Error {
     let head = stream.peek(diagnosis::GUESS_BYTES).unwrap_or_default();
     if diagnosis::is_text(head) {
-        return stream.input_error("it holds text, not samples; name a recording, such as a .sigmf-meta, .wav or .cs16 file");
+        return stream.input_error("it holds text, but no rows of I and Q; name a recording, such as a .sigmf-meta, .wav or .cs16 file");
+    }
+    if !reason.contains("real samples") && diagnosis::starts_with_header(head) {
+        return stream.input_error(format_args!(
+            "{reason}, and it seems to start with a header that utdd does not know. Export it as SigMF or WAV; \
+             or, if you know its layout, give the header's length with {}, and {} and {}",
+            OptionName("skip_bytes"),
+            OptionName("format"),
+            OptionName("sample_rate")
+        ));
     }
     let advice = match diagnosis::likeliest_format(head) {
         _ if reason.contains("real samples") => {

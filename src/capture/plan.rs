@@ -2,9 +2,13 @@
 
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::Arc;
 
+use super::bytes::ByteStream;
 use super::format::SampleFormat;
 use super::layout::Run;
+use super::unpack::{Unpacker, unpack};
+use crate::error::Result;
 
 /// What the user says of a recording, which overrides all that it says itself, and what to read.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -19,8 +23,10 @@ pub struct Overrides {
     pub channels: Option<usize>,
     /// The only channel to read, from 0.
     pub channel: Option<usize>,
-    /// The recording to read from an archive of several.
+    /// The recording to read from an archive of several, or the array from a file of several.
     pub member: Option<String>,
+    /// The length of a header to pass over unread. What follows it is taken for raw samples.
+    pub skip_bytes: Option<u64>,
     /// Seconds of recorded samples to skip.
     pub start_s: Option<f64>,
     /// Seconds of recorded samples to read at most.
@@ -42,6 +48,10 @@ pub(super) struct Plan {
     /// The data file, then any metadata file.
     pub files: Vec<PathBuf>,
     pub first_index: u64,
+    pub unpackers: Vec<Arc<dyn Unpacker>>,
+    /// Whether the samples are read from the first byte of a file with no known header.
+    pub is_bare: bool,
+    pub full_scale_dbm: Option<f64>,
     pub format: Sourced<SampleFormat>,
     pub sample_rate_hz: Sourced<f64>,
     pub stored_channels: usize,
@@ -56,6 +66,16 @@ pub(super) struct Plan {
 }
 
 impl Plan {
+    /// The stream in which the runs lie, from its start.
+    pub(super) fn reopen(&self) -> Result<ByteStream> {
+        unpack(ByteStream::open(&self.files[0])?, &self.unpackers)
+    }
+
+    /// Whether the samples are worked out, so that their format is not the file's.
+    pub(super) fn is_computed(&self) -> bool {
+        self.unpackers.iter().any(|step| step.computes_samples())
+    }
+
     /// The size of one sample of every channel.
     pub(super) fn frame_bytes(&self) -> usize {
         self.format.value.sample_bytes() * self.stored_channels

@@ -7,9 +7,10 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use super::bytes::{ByteStream, read_error};
+use super::formats::wav;
 use super::pipe::Pipe;
 use super::plan::Plan;
-use super::{Annotator, RecordingMonitor, SampleFormat, convert, sigmf, wav};
+use super::{Annotator, RecordingMonitor, SampleFormat, convert, sigmf};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 use crate::stream::{SampleBlock, SampleSource, StreamInfo};
@@ -101,6 +102,11 @@ impl Recording {
         self.plan.format.value
     }
 
+    /// The power of a full-scale tone, if the file is calibrated.
+    pub fn full_scale_dbm(&self) -> Option<f64> {
+        self.plan.full_scale_dbm
+    }
+
     /// The metadata's description, as it stands there: escape it before showing it.
     pub fn description(&self) -> Option<&str> {
         self.plan.description.as_deref()
@@ -123,6 +129,11 @@ impl Recording {
                 .is_some_and(|it| it.eq_ignore_ascii_case(sigmf::META))
         };
         match self.plan.files.get(1).filter(is_plain) {
+            Some(_) if self.plan.is_computed() => Err(Error::Input(format!(
+                "{}: it is resampled as it is read, so it cannot be annotated; add {record_option} NAME to get an annotated copy",
+                self.plan.name,
+                record_option = OptionName("record")
+            ))),
             Some(meta_path) => Ok(Annotator {
                 meta_path: meta_path.clone(),
                 first_index: self.plan.first_index,
@@ -149,7 +160,7 @@ impl Recording {
                 self.plan.name
             )));
         }
-        self.input = Input::new(ByteStream::open(&self.plan.files[0])?, &self.plan)?;
+        self.input = Input::new(self.plan.reopen()?, &self.plan)?;
         (self.position, self.run_index, self.run_progress, self.held) = (0, 0, 0, 0);
         self.frequency_hz = self.plan.runs[0].frequency_hz;
         self.recording_monitor.restart();
@@ -233,9 +244,12 @@ impl Recording {
     }
 
     fn end(&mut self) -> Result<bool> {
+        let is_early = self.run_index < self.plan.runs.len() && self.plan.total_samples.is_some();
         self.run_index = self.plan.runs.len();
         if std::mem::take(&mut self.held) > 0 {
             warn_of_partial_sample(&self.plan);
+        } else if is_early {
+            warn_of_early_end(&self.plan.name);
         }
         if self.recording_monitor.samples() == 0 {
             let selected = if self.plan.runs[0].first_sample > 0 {
@@ -251,6 +265,12 @@ impl Recording {
         self.recording_monitor.warn_of_damage();
         Ok(false)
     }
+}
+
+pub(super) fn warn_of_early_end(name: &str) {
+    tracing::warn!(
+        "{name}: the file is cut short, and has fewer samples than it claims; reading what there is"
+    );
 }
 
 pub(super) fn warn_of_partial_sample(plan: &Plan) {

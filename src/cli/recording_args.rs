@@ -28,9 +28,12 @@ pub struct RecordingArgs {
     /// Read only this antenna of a recording that has several, counting from 0
     #[arg(long, visible_alias = "channel", value_name = "N", help_heading = HEADING)]
     pub antenna: Option<usize>,
-    /// The recording to read from a SigMF archive that holds several
+    /// The recording to read from an archive, or the array from a .mat or .npz file, that holds several
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
     pub member: Option<String>,
+    /// Pass over a header of this many bytes, and read what follows as raw samples
+    #[arg(long, value_name = "N", help_heading = HEADING)]
+    pub skip_bytes: Option<u64>,
 }
 
 const HEADING: &str = "Recording";
@@ -42,6 +45,8 @@ impl RecordingArgs {
             "name a recording, - for standard input, or a radio with --device ARGS"
         } else if self.start.is_some() || self.antenna.is_some() || self.member.is_some() {
             "--start, --antenna and --member select from a recording; leave them out with a radio"
+        } else if self.skip_bytes.is_some() {
+            "--skip-bytes passes over a file's header; leave it out with a radio"
         } else {
             return Ok(());
         };
@@ -57,6 +62,7 @@ impl RecordingArgs {
             channels: self.channels,
             channel: self.antenna,
             member: self.member.clone(),
+            skip_bytes: self.skip_bytes,
             start_s: self.start,
             duration_s: self.seconds,
         };

@@ -27,6 +27,7 @@ fn open(path: &Path, flags: &[&str]) -> Recording {
         channels: number("--channels").map(|count| count as usize),
         channel: number("--channel").map(|index| index as usize),
         member: flag("--member").map(String::from),
+        skip_bytes: number("--skip-bytes").map(|bytes| bytes as u64),
         start_s: number("--start"),
         duration_s: number("--seconds"),
     };

@@ -4,6 +4,7 @@ use num_complex::Complex32;
 
 use super::Diagnosis;
 use super::format_fit::{better_format, is_text};
+use super::header::{header_finding, starts_with_words};
 use super::occupancy::{Occupancy, occupancy};
 use crate::capture::plan::Plan;
 use crate::capture::{SampleFormat, convert};
@@ -48,6 +49,9 @@ pub(super) fn of_settings(plan: &Plan, length_s: Option<f64>) -> Vec<String> {
 /// Adds what is wrong with `excerpt`, the first stored samples that were not silent.
 pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis) {
     let (format, findings) = (plan.format.value, &mut diagnosis.findings);
+    if plan.is_bare && starts_with_words(excerpt) {
+        return findings.push(header_finding());
+    }
     if is_text(excerpt) {
         return findings.push(
             "it holds text, not binary samples; export the recording as raw I/Q, WAV or SigMF"
@@ -61,7 +65,7 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis)
         .skip(plan.read_channels.start)
         .step_by(plan.stored_channels);
     let samples = without_wild(channel.copied().collect(), plan.sample_rate_hz.value);
-    diagnosis.better_format = better_format(excerpt, format);
+    diagnosis.better_format = better_format(excerpt, format).filter(|_| !plan.is_computed());
     if diagnosis.better_format.is_some() {
         // Real samples with exact zeros between them also pass for a wider format.
         findings.extend(real_only(&samples, 1e-12));

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use crate::capture::bytes::ByteStream;
 use crate::capture::convert;
 use crate::capture::format::SampleFormat;
 use crate::capture::plan::Plan;
@@ -54,7 +53,7 @@ impl ExcerptRecorder {
     /// Empty if the file can no longer be read.
     pub(super) fn excerpt(&self, plan: &Arc<Plan>, max_bytes: usize) -> Excerpt {
         let reread = || {
-            let mut stream = ByteStream::open(plan.files.first()?).ok()?;
+            let mut stream = plan.reopen().ok()?;
             stream.go_to(self.span.start).ok()?;
             let length = self.span.end - self.span.start;
             stream.take_bytes(length.min(max_bytes as u64)).ok()

@@ -13,7 +13,7 @@ pub(crate) const GUESS_BYTES: usize = 1 << 18;
 /// A whole number of samples in every format.
 const WINDOW_BYTES: usize = 384;
 /// By how much, as a share of the stored bits, one fit must beat another to be believed.
-const MARGIN: f64 = 0.025;
+pub(super) const MARGIN: f64 = 0.025;
 
 const CANDIDATES: [Scalar; 8] = [
     Scalar::F32,
@@ -43,6 +43,13 @@ pub(crate) fn likeliest_format(bytes: &[u8]) -> Option<SampleFormat> {
 /// A format that `bytes` fit clearly better than the `assumed` one.
 pub(super) fn better_format(bytes: &[u8], assumed: SampleFormat) -> Option<SampleFormat> {
     best_fit(bytes, cost(bytes, assumed)?.min(1.0))
+}
+
+/// The [`cost`] of `bytes` in the format that they fit best.
+pub(super) fn best_cost(bytes: &[u8]) -> f64 {
+    likeliest_format(bytes)
+        .and_then(|format| cost(bytes, format))
+        .unwrap_or(1.0)
 }
 
 fn best_fit(bytes: &[u8], cost_to_beat: f64) -> Option<SampleFormat> {

@@ -3,10 +3,12 @@
 mod checks;
 mod excerpt;
 mod format_fit;
+mod header;
 mod occupancy;
 
 pub use excerpt::Excerpt;
 pub(super) use format_fit::{GUESS_BYTES, is_text, likeliest_format};
+pub(super) use header::starts_with_header;
 pub use occupancy::Band;
 
 use std::fmt;
@@ -123,6 +125,13 @@ impl RecordingMonitor {
     /// A format that those samples fit clearly better than the one that they were read in.
     pub fn better_format(&self) -> Option<SampleFormat> {
         format_fit::better_format(&self.first_bytes(), self.plan.format.value)
+            .filter(|_| !self.plan.is_computed())
+    }
+
+    /// What to say if a file that was read as raw samples starts with a header.
+    pub fn unknown_header(&self) -> Option<String> {
+        (self.plan.is_bare && header::starts_with_words(&self.first_bytes()))
+            .then(header::header_finding)
     }
 
     /// Whether many of them use the bits that their format leaves spare.

@@ -50,6 +50,8 @@ pub(super) struct Global {
     pub description: Field,
     #[serde(rename = "utdd:cell_config")]
     pub cell_config: Field,
+    #[serde(rename = "sdrangel:rx_bits")]
+    pub rx_bits: Field,
 }
 
 #[derive(Deserialize, Default)]
@@ -65,6 +67,8 @@ pub(super) struct Capture {
     pub frequency: Field,
     #[serde(rename = "core:datetime")]
     pub datetime: Field,
+    #[serde(rename = "sdrangel:sample_rate")]
+    pub sample_rate: Field,
 }
 
 /// A value of any type, so that a wrong one can be refused by its key, or overridden by an option.

@@ -2,7 +2,7 @@
 
 use super::json::{self, Field};
 use crate::capture::bytes::ByteStream;
-use crate::capture::format::{SampleFormat, is_real_type};
+use crate::capture::format::{SampleFormat, Scalar, is_real_type};
 use crate::capture::layout::{Capture, Layout, Stated};
 use crate::capture::{limits, quoted};
 use crate::error::Result;
@@ -45,8 +45,20 @@ impl Metadata {
         let offset = index(&global.offset, "core:offset")?.unwrap_or(0);
         let (captures, first_index) = ordered_captures(&captures, offset)?;
         let layout = Layout {
-            format: datatype(&global.datatype).map(Some),
-            sample_rate_hz: hertz(&global.sample_rate, "core:sample_rate"),
+            format: datatype(&global.datatype).map(|format| {
+                match (format.scalar, &global.rx_bits) {
+                    (Scalar::I32, Field::Count(24)) => Some(SampleFormat {
+                        scalar: Scalar::Q23,
+                        ..format
+                    }),
+                    _ => Some(format),
+                }
+            }),
+            is_real: matches!(&global.datatype, Field::Text(name) if is_real_type(name)),
+            sample_rate_hz: match captures.iter().find_map(|capture| capture.sample_rate_hz) {
+                Some(first) => Ok(Some(first)),
+                None => hertz(&global.sample_rate, "core:sample_rate"),
+            },
             channels: count(&global.num_channels, "core:num_channels")
                 .map(|channels| usize::try_from(channels.unwrap_or(1)).unwrap_or(usize::MAX)),
             captures,
@@ -117,17 +129,13 @@ impl Field {
 }
 
 fn datatype(field: &Field) -> Stated<SampleFormat> {
-    let misfit = || {
-        field.misfit(
-            "core:datatype",
-            "a complex type such as cf32_le, ci16_le or cu8",
-        )
-    };
+    let misfit = || field.misfit("core:datatype", "a type such as cf32_le, ci16_le or cu8");
     match field {
-        Field::Text(name) if is_real_type(name) => Err(format!(
-            "core:datatype is {}: the recording holds real samples only, and I and Q are needed",
-            quoted(name)
-        )),
+        Field::Text(name) if is_real_type(name) => {
+            format!("c{}", name.trim_start_matches(['r', 'R']))
+                .parse()
+                .map_err(|_| misfit())
+        }
         Field::Text(name) => name.parse().map_err(|_| misfit()),
         _ => Err(misfit()),
     }
@@ -250,5 +258,6 @@ fn capture(stated: &json::Capture) -> Stated<Capture> {
         },
         // The samples decode without it, so a bad one is dropped later, with a warning.
         frequency_hz: hertz(&stated.frequency, "core:frequency").unwrap_or(Some(f64::NAN)),
+        sample_rate_hz: hertz(&stated.sample_rate, "sdrangel:sample_rate")?.filter(|&hz| hz > 0.0),
     })
 }

@@ -21,7 +21,7 @@ pub struct Source {
     pub zeroed_samples: u64,
 }
 
-/// The power of full scale in dBm, if the user has calibrated it.
+/// The power of full scale in dBm, if the user or the file has calibrated it.
 #[derive(Clone, Copy)]
 pub struct Scale(pub Option<f64>);
 

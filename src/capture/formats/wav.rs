@@ -2,10 +2,11 @@
 
 use std::io::{self, Read};
 
-use super::bytes::{ByteStream, little_endian};
-use super::format::{SampleFormat, Scalar};
-use super::layout::{DataEnd, Layout, Stated};
-use super::limits;
+use super::Format;
+use crate::capture::bytes::{ByteStream, little_endian};
+use crate::capture::format::{SampleFormat, Scalar};
+use crate::capture::layout::{DataEnd, Layout, Stated};
+use crate::capture::limits;
 use crate::error::Result;
 use crate::text::parse_hz;
 
@@ -15,12 +16,18 @@ const WRAP_BYTES: u64 = 1 << 32;
 const KEPT_CHUNK_BYTES: u64 = 1 << 16;
 const CHUNK_HEADER_BYTES: usize = 8;
 
-pub(super) fn is_wav(head: &[u8]) -> bool {
+pub(super) const FORMAT: Format = Format {
+    is_recognised: is_wav,
+    layout: |stream, _| layout(stream),
+    has_members: false,
+};
+
+fn is_wav(head: &[u8]) -> bool {
     matches!(head.get(..4), Some(b"RIFF" | b"RF64" | b"BW64")) && head.get(8..12) == Some(b"WAVE")
 }
 
 /// Walks the chunks: all of them in a file, and those before the samples in a stream.
-pub(super) fn layout(stream: &mut ByteStream) -> Result<Layout> {
+fn layout(stream: &mut ByteStream) -> Result<Layout> {
     let mut layout = Layout::raw(0);
     layout.format = Err("the WAV file has no `fmt ` chunk before its samples".to_owned());
     let mut rf64_bytes = None;
@@ -184,7 +191,7 @@ fn auxi_frequency_hz(chunk: &[u8]) -> Option<f64> {
 }
 
 /// The samples of a WAV stream of unknown length, ended by the rule of [`true_end`].
-pub(super) struct StreamedData {
+pub(crate) struct StreamedData {
     pub stream: ByteStream,
     pub claimed_end: u64,
 }

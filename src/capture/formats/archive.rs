@@ -1,19 +1,34 @@
-//! SigMF archives: tar files with a recording's two files in any order and any folder.
+//! SigMF archives and `.iq.tar`: tar files with a recording's two files in any order and any folder.
 
 use tar::{EntryType, Header, PaxExtensions};
 
-use super::bytes::ByteStream;
-use super::layout::{DataEnd, Layout};
-use super::{limits, quoted, sigmf};
+use super::fields::header_text;
+use super::{Format, iq_tar};
+use crate::capture::bytes::ByteStream;
+use crate::capture::layout::{DataEnd, Layout};
+use crate::capture::{limits, quoted, sigmf};
 use crate::error::Result;
 use crate::option_name::OptionName;
 
-pub(super) const BLOCK_BYTES: usize = 512;
+const BLOCK_BYTES: usize = 512;
 /// The limit on a long name, or on one member's PAX records.
 const EXTENSION_BYTES: u64 = 1 << 13;
 
-pub(super) fn is_archive(head: &[u8]) -> bool {
-    head.get(257..262) == Some(b"ustar")
+pub(super) const FORMAT: Format = Format {
+    // Analysers write the oldest form of tar, which has only its checksum to be known by.
+    is_recognised: |head| {
+        head.get(257..262) == Some(b"ustar")
+            || head.get(..BLOCK_BYTES).and_then(intact_header).is_some()
+    },
+    layout: |stream, overrides| layout(stream, overrides.member.as_deref()),
+    has_members: true,
+};
+
+fn intact_header(block: &[u8]) -> Option<Header> {
+    let mut header = Header::from_byte_slice(block).clone();
+    let stored_sum = header.cksum().ok()?;
+    header.set_cksum();
+    (header.cksum().ok()? == stored_sum).then_some(header)
 }
 
 struct Member {
@@ -37,7 +52,7 @@ fn base_name(path: &str) -> &str {
 }
 
 /// Finds the only recording, or the one called `wanted`. A pipe is left at its first sample.
-pub(super) fn layout(stream: &mut ByteStream, wanted: Option<&str>) -> Result<Layout> {
+fn layout(stream: &mut ByteStream, wanted: Option<&str>) -> Result<Layout> {
     let is_wanted = |member: &Member, stem: &str| {
         wanted.is_none_or(|wanted| {
             [stem, base_name(stem), &member.path, base_name(&member.path)].contains(&wanted)
@@ -51,6 +66,12 @@ pub(super) fn layout(stream: &mut ByteStream, wanted: Option<&str>) -> Result<La
         headers: 0,
     };
     while let Some(member) = walk.next_member(stream)? {
+        if member.stem("xml").is_some() && chosen.is_none() {
+            let description = iq_tar::Description::parse(&header_text(stream, member.bytes)?);
+            if let Some(description) = description.map_err(|reason| stream.input_error(reason))? {
+                return iq_tar_layout(stream, &description, members, walk);
+            }
+        }
         if let Some(stem) = member
             .stem(sigmf::META)
             .filter(|stem| is_wanted(&member, stem))
@@ -88,17 +109,39 @@ pub(super) fn layout(stream: &mut ByteStream, wanted: Option<&str>) -> Result<La
         ));
     }
     let end = data.start + data.bytes;
-    if stream.length().is_some_and(|length| length < end) {
-        tracing::warn!(
-            "{}: the archive is cut short; reading what there is",
-            stream.name()
-        );
-    }
     Ok(Layout {
         data_start: data.start,
         data_end: DataEnd::At(end.saturating_sub(metadata.trailing_bytes)),
         ..metadata.layout
     })
+}
+
+/// Finds the samples of an `.iq.tar` among the members that were `passed`, or else further on.
+fn iq_tar_layout(
+    stream: &mut ByteStream,
+    description: &iq_tar::Description,
+    passed: Vec<Member>,
+    mut walk: HeaderReader,
+) -> Result<Layout> {
+    let name = description.data_name();
+    let mut passed = passed.into_iter();
+    while let Some(member) = passed
+        .next()
+        .map_or_else(|| walk.next_member(stream), |member| Ok(Some(member)))?
+    {
+        if base_name(&member.path).eq_ignore_ascii_case(base_name(name)) {
+            if member.start < stream.position() {
+                stream.require_file()?;
+            }
+            return description
+                .layout(member.start, member.bytes)
+                .map_err(|reason| stream.input_error(reason));
+        }
+    }
+    Err(stream.input_error(format_args!(
+        "the archive lacks {}, the samples that its XML file names; it may have been cut short",
+        quoted(name)
+    )))
 }
 
 fn holds_samples(member: &Member, stem: &str, metadata: &sigmf::Metadata) -> bool {
@@ -125,7 +168,7 @@ fn no_single_recording(members: &[Member], wanted: Option<&str>, matches: usize)
                  format_option = OptionName("format"),
                  rate_option = OptionName("sample_rate"))
         }
-        _ => "the archive holds no SigMF recording (no .sigmf-meta file); unpack it with `tar xf` and name the recording"
+        _ => "the archive holds no SigMF recording (no .sigmf-meta file) and is no .iq.tar; unpack it with `tar xf` and name the recording"
             .to_owned(),
     }
 }
@@ -190,11 +233,8 @@ impl HeaderReader {
                 limits::ENTRIES
             )));
         }
-        let mut header = Header::from_byte_slice(&block).clone();
-        let stored_sum = header.cksum().ok();
-        header.set_cksum();
-        match header.entry_size() {
-            Ok(size) if stored_sum == header.cksum().ok() => Ok(Some((header, size))),
+        match intact_header(&block).map(|header| (header.entry_size(), header)) {
+            Some((Ok(size), header)) => Ok(Some((header, size))),
             _ => Err(stream.input_error(format_args!(
                 "the archive's header at byte {} is damaged; `tar xf` may recover its files",
                 self.next

@@ -1,0 +1,244 @@
+//! Text and CSV: lines that may name the rate and the columns, then one sample a row.
+
+mod cells;
+mod rows;
+
+use std::sync::Arc;
+
+use self::cells::{Cell, SEPARATORS, is_row};
+use self::rows::Table;
+use super::arrays::quadrature_keys;
+use super::fields::{Fields, key_of};
+use crate::capture::bytes::ByteStream;
+use crate::capture::layout::{Layout, Stated};
+use crate::capture::{Overrides, limits, quoted};
+use crate::error::Result;
+
+/// The header and the first rows, by which the columns are judged, must lie within this.
+const JUDGED_BYTES: usize = 1 << 18;
+
+/// `bytes` without a byte-order mark, and without the zeros that UTF-16 puts between ASCII letters.
+fn narrowed(bytes: &[u8]) -> Vec<u8> {
+    let marks: [&[u8]; 3] = [b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"];
+    let bytes = marks
+        .iter()
+        .find_map(|mark| bytes.strip_prefix(*mark))
+        .unwrap_or(bytes);
+    bytes.iter().copied().filter(|&byte| byte != 0).collect()
+}
+
+pub(super) fn is_recognised(head: &[u8]) -> bool {
+    let text = narrowed(head);
+    let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+    let ascii = text.iter().filter(|byte| byte.is_ascii()).count();
+    ascii * 3 > head.len() && !text.iter().any(is_control)
+}
+
+/// `None` if the text has no rows of numbers.
+pub(super) fn layout(stream: &mut ByteStream, overrides: &Overrides) -> Result<Option<Layout>> {
+    let head = stream.peek(JUDGED_BYTES)?;
+    let text = String::from_utf8_lossy(&narrowed(head)).replace("\r\n", "\n");
+    let mut lines = Vec::from_iter(text.split(['\n', '\r']));
+    if head.len() == JUDGED_BYTES {
+        lines.pop();
+    }
+    described(&lines, overrides.channel.unwrap_or(0)).map_err(|reason| stream.input_error(reason))
+}
+
+fn is_comment(line: &str) -> bool {
+    line.trim_start().starts_with(['#', '%', '/', '!'])
+}
+
+/// The rows among `lines`, each with the index of its line.
+fn rows_of(lines: &[&str], separator: char) -> Vec<(usize, Vec<Cell>)> {
+    let mut cells = Vec::new();
+    let row = |(index, line): (usize, &&str)| {
+        cells::parse(line, separator, &mut cells);
+        (is_row(&cells) && !is_comment(line)).then(|| (index, cells.clone()))
+    };
+    lines.iter().enumerate().filter_map(row).collect()
+}
+
+fn described(lines: &[&str], channel: usize) -> Stated<Option<Layout>> {
+    // The separator that makes the most rows with no text in them; of equals, the first.
+    let score = |rows: &[(usize, Vec<Cell>)]| {
+        (
+            rows.iter()
+                .filter(|row| !row.1.contains(&Cell::Text))
+                .count(),
+            rows.len(),
+        )
+    };
+    let tried = SEPARATORS
+        .into_iter()
+        .rev()
+        .map(|separator| (separator, rows_of(lines, separator)));
+    let Some((separator, mut rows)) = tried
+        .max_by_key(|it| score(&it.1))
+        .filter(|it| !it.1.is_empty())
+    else {
+        return Ok(None);
+    };
+    // A header line may have numbers in it, but not where the rows have theirs.
+    let pattern = |cells: &[Cell]| Vec::from_iter(cells.iter().map(|&cell| cell == Cell::Text));
+    let usual = pattern(&rows[rows.len() / 2].1);
+    rows.drain(
+        ..rows
+            .iter()
+            .position(|row| pattern(&row.1) == usual)
+            .unwrap_or(0),
+    );
+    let (header, body) = lines.split_at(rows[0].0);
+    if rows.len() * 2
+        < body
+            .iter()
+            .filter(|line| line.contains(char::is_alphanumeric) && !is_comment(line))
+            .count()
+    {
+        return Ok(None);
+    }
+    let first = &rows[0].1;
+    let names = header
+        .iter()
+        .rfind(|line| line.contains(char::is_alphanumeric));
+    let mut names = Vec::from_iter(
+        names
+            .iter()
+            .flat_map(|line| cells::split(line.trim_start_matches(['#', '%']), separator))
+            .map(key_of),
+    );
+    names.resize(first.len(), String::new());
+    let column =
+        |index: usize| Vec::from_iter(rows.iter().filter_map(|row| row.1.get(index)?.number()));
+    let is_axis = |index: &usize| {
+        let values = column(*index);
+        TIME_NAMES.contains(&names[*index].as_str())
+            || values.len() >= 32 && values.is_sorted() && values[0] < values[values.len() / 2]
+    };
+    let numeric = Vec::from_iter((0..first.len()).filter(|&index| first[index].number().is_some()));
+    if numeric.len() > 2 * limits::CHANNELS + 2 {
+        return Err(format!(
+            "its rows have {} numbers; save one sample a row, as I and Q",
+            numeric.len()
+        ));
+    }
+    let named = |&i: &usize| {
+        let keys = quadrature_keys(&names[i]);
+        Some([i, *numeric.iter().find(|&&q| keys.contains(&names[q]))?])
+    };
+    let mut columns = Vec::from_iter(numeric.iter().filter_map(named).flatten());
+    let fields = Fields::of_lines(header.iter().copied());
+    if columns.is_empty() {
+        columns.extend(numeric.iter().copied().skip_while(is_axis));
+        let is_phase = |&index: &usize| {
+            ["phase", "angle"]
+                .iter()
+                .any(|word| names[index].starts_with(word))
+        };
+        if columns.is_empty() || columns.len() % 2 == 1 || columns.iter().any(is_phase) {
+            return Err(format!(
+                "its columns do not pair into I and Q (line {}: {}); keep those two, or name them I and Q in the line above",
+                header.len() + 1,
+                quoted(body[0])
+            ));
+        }
+    }
+    check_marks(
+        &rows.iter().map(|row| lines[row.0]).collect::<Vec<_>>(),
+        separator,
+    )?;
+    let channels = columns.len() / 2;
+    let table = Table {
+        header_lines: header.len() as u64,
+        separator,
+        width: first
+            .iter()
+            .rposition(|&cell| cell != Cell::Empty)
+            .map_or(0, |last| last + 1),
+        columns,
+        lead_channel: channel.min(channels - 1),
+        is_polar: fields
+            .text("Format")
+            .is_some_and(|format| format.eq_ignore_ascii_case("polar")),
+    };
+    let mut layout = Layout {
+        channels: Ok(channels),
+        ..Layout::computed_by(Arc::new(table))
+    };
+    fields.describe(&mut layout, channel.min(channels - 1));
+    if layout.sample_rate_hz == Ok(None) {
+        let times = numeric
+            .iter()
+            .find(|&&index| TIME_NAMES.contains(&names[index].as_str()));
+        layout.sample_rate_hz = Ok(times.and_then(|&index| rate_of_times(&column(index))));
+    }
+    Ok(Some(layout))
+}
+
+/// The names of a column of seconds.
+const TIME_NAMES: [&str; 6] = ["t", "ts", "time", "times", "timesec", "seconds"];
+
+/// The rate of `times` that are evenly spaced, and exact enough to give it to a few ppm.
+fn rate_of_times(times: &[f64]) -> Option<f64> {
+    let step_s = (times.last()? - times.first()?) / (times.len() - 1) as f64;
+    let tolerance_s = step_s * (5e-6 * times.len() as f64).min(0.1);
+    let is_even = times
+        .windows(2)
+        .all(|pair| (pair[1] - pair[0] - step_s).abs() <= tolerance_s);
+    Some(step_s.recip().round()).filter(|hz| is_even && limits::SAMPLE_RATE_HZ.contains(hz))
+}
+
+/// Refuses rows in which a comma or a point can be read in two ways.
+fn check_marks(rows: &[&str], separator: char) -> Stated<()> {
+    let pieces = || {
+        rows.iter()
+            .flat_map(|row| cells::split(row, separator))
+            .filter(|piece| !piece.is_empty())
+    };
+    let is_whole = |piece: &str| {
+        piece
+            .trim_start_matches(['-', '+'])
+            .bytes()
+            .all(|byte| byte.is_ascii_digit())
+    };
+    // "-0,5,0,25": whole parts with a sign, between fractions that never have one.
+    let is_split = separator == ','
+        && cells::split(rows[0], separator).count() >= 4
+        && pieces().step_by(2).all(is_whole)
+        && pieces().step_by(2).any(|piece| piece.starts_with('-'))
+        && !pieces()
+            .skip(1)
+            .step_by(2)
+            .any(|piece| piece.starts_with('-') || piece.contains(['.', ',']));
+    if is_split {
+        return Err(format!(
+            "commas seem to mark both its decimals and its columns, as in {}; save it with semicolons or decimal points",
+            quoted(rows[0])
+        ));
+    }
+    // "1,234" beside "567": always three digits after the mark, and no mark in the small numbers.
+    let is_grouped = |piece: &str| {
+        let digits = piece.trim_start_matches(['-', '+']);
+        !digits.starts_with('0')
+            && digits
+                .split([',', '.'])
+                .skip(1)
+                .all(|group| group.len() == 3 && is_whole(group))
+    };
+    let mut marked = pieces()
+        .filter(|piece| piece.contains([',', '.']))
+        .peekable();
+    match marked.peek().copied() {
+        Some(example)
+            if marked.all(is_grouped)
+                && pieces()
+                    .any(|piece| is_whole(piece) && piece.trim_start_matches('-').len() == 3) =>
+        {
+            Err(format!(
+                "{} may have a thousands separator or a decimal mark; save it with no thousands separators",
+                quoted(example)
+            ))
+        }
+        _ => Ok(()),
+    }
+}
