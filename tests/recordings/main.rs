@@ -7,6 +7,7 @@ mod decoding;
 mod diagnosis;
 mod files;
 mod forms;
+mod instruments;
 mod manual;
 mod mutation;
 mod reading;

@@ -17,6 +17,7 @@ use utdd::stream::{SampleBlock, SampleSource};
 use utdd::{Error, Result};
 
 use crate::files::*;
+use crate::instruments::{forms, with_rate};
 use crate::pattern;
 
 /// Values at which sizes and counts tend to break, as binary, octal and JSON.
@@ -153,13 +154,22 @@ fn mutated_metadata() -> impl Strategy<Value = Vec<u8>> {
 
 /// Opens `name` in `folder` with each content that `contents` draws, and reads it to its end.
 fn survive(folder: &Folder, name: &str, contents: impl Strategy<Value = Vec<u8>>) {
+    survive_cases(folder, name, 1500, contents);
+}
+
+fn survive_cases(
+    folder: &Folder,
+    name: &str,
+    cases: u32,
+    contents: impl Strategy<Value = Vec<u8>>,
+) {
     let long_run = std::env::var("UTDD_MUTATION_CASES")
         .ok()
         .map(|cases| cases.parse().unwrap());
     if long_run.is_some() {
         setrlimit(Resource::RLIMIT_DATA, 200_000_000, 200_000_000).unwrap();
     }
-    let cases = long_run.unwrap_or(1500);
+    let cases = long_run.unwrap_or(cases);
     let config = Config {
         cases,
         rng_seed: RngSeed::Fixed(7),
@@ -197,7 +207,8 @@ fn survive(folder: &Folder, name: &str, contents: impl Strategy<Value = Vec<u8>>
 }
 
 fn read_and_diagnose(path: &std::path::Path) -> Result<String> {
-    let mut recording = capture::open(path, &Overrides::default())?;
+    let mut recording = capture::open(path, &Overrides::default())
+        .or_else(|_| capture::open(path, &with_rate(Some(2.56e6))))?;
     let (mut block, mut time) = (SampleBlock::default(), 0);
     while recording.read(&mut block)? {
         assert!(
@@ -250,6 +261,22 @@ fn wav_and_sdriq_headers() {
     ];
     let mutated = (select(valid), edits(4)).prop_map(|(bytes, edits)| edited(bytes, &edits));
     survive(&Folder::new(), "x.wav", sometimes_gzipped(mutated));
+}
+
+#[test]
+fn the_files_of_instruments() {
+    let folder = Folder::new();
+    let names = forms(&folder, &pattern(16))
+        .into_iter()
+        .map(|[name, ..]| name);
+    for name in names
+        .filter(|name| !["B.C16", "spike.iq"].contains(&name.as_str()))
+        .chain(["B.TXT".into(), "spike.xml".into()])
+    {
+        let valid = std::fs::read(folder.path(&name)).unwrap();
+        let mutated = edits(4).prop_map(move |edits| edited(valid.clone(), &edits));
+        survive_cases(&folder, &name, 150, mutated);
+    }
 }
 
 #[test]

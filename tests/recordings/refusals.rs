@@ -57,13 +57,29 @@ fn raw_files() {
             "how its samples are stored|give --format cf32|--rate",
         ),
         ("x.f32 --rate 5M", data(), "real samples only|--format"),
-        ("x.csv", b"0.1,0.2\n".repeat(99), "it holds text"),
+        ("x.csv", b"some words\n".repeat(99), "it holds text"),
+        (
+            "x.csv",
+            b"-0,1,0,2\n".repeat(99),
+            "both its decimals and its columns",
+        ),
+        ("x.csv", b"1,234;-567\n".repeat(99), "thousands separator"),
+        (
+            "x.tiq",
+            [&b"<DataFile offset='999'>"[..], &b"<a>".repeat(99)].concat(),
+            "nested deeper than the limit",
+        ),
+        (
+            "x.zst",
+            b"\x28\xb5\x2f\xfd\0\xa0\0\0\0\0".to_vec(),
+            "limit of 128 MiB",
+        ),
         ("x.cs16 --rate 5M", vec![], "it is empty"),
         ("x.cs16 --rate 5M", vec![1; 3], "holds no samples"),
         (
-            "x.cs16.xz",
-            b"\xfd7zXZ\0..".to_vec(),
-            "compressed with xz|xz -dk",
+            "x.cs16.bz2",
+            b"BZh91AY&SY".to_vec(),
+            "compressed with bzip2|bzip2 -dk",
         ),
         (
             "x.cs16",
@@ -247,8 +263,8 @@ fn sigmf_metadata() {
             "core:datatype is missing|--format",
         ),
         (
-            global("core:datatype", json!("rf32_le")),
-            "real samples only",
+            global("core:datatype", json!("rf33_le")),
+            "core:datatype is `rf33_le`",
         ),
         (
             global("core:datatype", json!("\x1b[2J")),

@@ -50,13 +50,13 @@ pub(crate) fn starts_with_header(bytes: &[u8]) -> bool {
     };
     // The small numbers of a binary header are mostly zero bytes; silence is nothing else.
     let zeros = |window: &[u8]| window.iter().filter(|&&byte| byte == 0).count();
-    let (first, most) = (
-        zeros(&bytes[..16]),
-        rest.chunks(16).map(zeros).max().unwrap_or(0),
-    );
+    let first = zeros(&bytes[..16]);
+    let alike = rest
+        .chunks(16)
+        .filter(|window| (first..16).contains(&zeros(window)));
     let judged = &rest[..rest.len().min(JUDGED_BYTES)];
     let aligned = best_cost(judged);
-    (most + 2..16).contains(&first)
+    ((4..16).contains(&first) && alike.count() * 200 < rest.len() / 16)
         || (1..4).any(|shift| best_cost(&judged[shift..]) < aligned - MARGIN)
         || likeliest_format(rest).is_some_and(|format| {
             let peak = |bytes: &[u8]| {
