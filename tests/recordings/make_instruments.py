@@ -2,6 +2,7 @@
 
 import io
 import lzma
+import re
 import struct
 import sys
 import tarfile
@@ -101,4 +102,5 @@ german = "\ufeffSample rate (MHz);2,56\r\nQ;I\r\n" + rows("{q};{i}\r\n").replace
 put("german.csv", german)
 put("utf16.txt", ("Time\tI\tQ\r" + rows("{t}\t{i}\t{q}\r")).encode("utf-16"))
 put("savetxt.txt", saved(np.savetxt, x, header=f"fs = {RATE}"))
+put("brackets.csv", re.sub(r"-([\d.]+)", r"(\1)", rows("{i},{q}\n")), "")
 put("quoted.csv", rows('"{i}","{q}"\n').replace(".", ","), "")

@@ -63,6 +63,11 @@ fn raw_files() {
             b"-0,1,0,2\n".repeat(99),
             "both its decimals and its columns",
         ),
+        (
+            "x.csv",
+            b"I,Q\nn/a,2\n1,2\n".to_vec(),
+            "line 2|is not a sample",
+        ),
         ("x.csv", b"1,234;-567\n".repeat(99), "thousands separator"),
         (
             "x.tiq",

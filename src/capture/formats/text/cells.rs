@@ -30,7 +30,11 @@ pub(super) fn split(line: &str, separator: char) -> impl Iterator<Item = &str> {
     });
     pieces
         .map(|piece| {
-            piece.trim_matches(|it: char| it.is_whitespace() || "\"'()[]\u{feff}".contains(it))
+            if is_bracketed_number(piece.trim()) {
+                piece
+            } else {
+                unwrapped(piece)
+            }
         })
         .filter(move |piece| separator != ' ' || !piece.is_empty())
 }
@@ -59,6 +63,14 @@ pub(super) fn is_row(cells: &[Cell]) -> bool {
 
 fn number(text: &str) -> Option<f64> {
     text.parse().ok().or_else(|| {
+        if let Some(inside) = text.trim().trim_matches('"').strip_prefix('(') {
+            return inside
+                .strip_suffix(')')?
+                .replace(',', ".")
+                .parse()
+                .ok()
+                .map(|size: f64| -size);
+        }
         let mut text = Cow::Borrowed(text);
         for (found, meant) in [(',', "."), ('\u{2212}', "-")] {
             if text.contains(found) && !text.ends_with(found) {
@@ -79,4 +91,17 @@ fn complex(text: &str) -> Option<[f64; 2]> {
         .rmatch_indices(['+', '-'])
         .find(|&(at, _)| at > 0 && !is_exponent(at))?;
     Some([number(&text[..at])?, number(&text[at..])?])
+}
+
+fn unwrapped(piece: &str) -> &str {
+    piece.trim_matches(|it: char| it.is_whitespace() || "\"'()[]\u{feff}".contains(it))
+}
+
+/// A spreadsheet may write -1 as `(1)`, so these brackets must not be dropped.
+fn is_bracketed_number(piece: &str) -> bool {
+    let inside = piece
+        .trim_matches('"')
+        .strip_prefix('(')
+        .and_then(|rest| rest.strip_suffix(')'));
+    inside.is_some_and(|inside| number(inside).is_some())
 }

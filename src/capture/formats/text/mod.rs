@@ -97,6 +97,7 @@ fn described(lines: &[&str], channel: usize) -> Stated<Option<Layout>> {
     {
         return Ok(None);
     }
+    check_first_row(header, separator)?;
     let first = &rows[0].1;
     let names = header
         .iter()
@@ -186,6 +187,36 @@ fn rate_of_times(times: &[f64]) -> Option<f64> {
         .windows(2)
         .all(|pair| (pair[1] - pair[0] - step_s).abs() <= tolerance_s);
     Some(step_s.recip().round()).filter(|hz| is_even && limits::SAMPLE_RATE_HZ.contains(hz))
+}
+
+/// Refuses a damaged first row, which would pass for a header line, where the columns' names stand above it.
+fn check_first_row(header: &[&str], separator: char) -> Stated<()> {
+    let has_names = |line: &&str| {
+        let keys = Vec::from_iter(
+            cells::split(line, separator)
+                .take(2 * limits::CHANNELS)
+                .map(key_of),
+        );
+        !is_comment(line)
+            && keys
+                .iter()
+                .flat_map(|key| quadrature_keys(key))
+                .any(|key| keys.contains(&key))
+    };
+    let below = header
+        .iter()
+        .rposition(has_names)
+        .map_or(header.len(), |index| index + 1);
+    match (below..header.len())
+        .find(|&index| header[index].contains(char::is_numeric) && !is_comment(header[index]))
+    {
+        Some(index) => Err(format!(
+            "line {}, {}, is not a sample; correct or remove it",
+            index + 1,
+            quoted(header[index])
+        )),
+        None => Ok(()),
+    }
 }
 
 /// Refuses rows in which a comma or a point can be read in two ways.
