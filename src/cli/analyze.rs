@@ -38,7 +38,7 @@ const RADIO_SECONDS: f64 = 1.0;
 #[derive(clap::Args)]
 #[command(mut_arg("tx_gain", |arg| arg.hide(true)))]
 pub struct Args {
-    /// The recording: SigMF, WAV or raw samples; - for standard input
+    /// The recording: SigMF, WAV, an instrument's file or raw samples; - for standard input
     #[arg(conflicts_with = "device")]
     file: Option<PathBuf>,
     /// Name and decode this configuration's channels: a file, or a name that `utdd example` lists
@@ -61,7 +61,7 @@ pub struct Args {
     /// Write a page with the verdicts and the plots, which needs no network; - for standard output
     #[arg(long, value_name = "FILE.html", help_heading = "Output")]
     report: Option<PathBuf>,
-    /// Give levels in dBm: the power of a full-scale tone, as you calibrated it [default: dBFS]
+    /// Give levels in dBm: the power of a full-scale tone, as you calibrated it [default: the file's calibration, or dBFS]
     #[arg(long, value_name = "DBM", allow_negative_numbers = true, value_parser = within(-200.0..=200.0), help_heading = "Output")]
     full_scale_dbm: Option<f64>,
     /// Replace a limit: evm (%), pcde, aclr1, aclr2 (dB) or frequency (ppm), as in evm=8; may be repeated
@@ -121,7 +121,8 @@ impl Args {
             description: recording.description().map(String::from),
             zeroed_samples: recording.recording_monitor().zeroed_samples(),
         };
-        let findings = self.conclude(sink, source, |search| adviser.warn_of_no_cell(search));
+        let mut findings = self.conclude(sink, source, |search| adviser.warn_of_no_cell(search));
+        findings.scale = Scale(self.full_scale_dbm.or(recording.full_scale_dbm()));
         if !findings.tally.cells.is_empty() {
             adviser.warn_of_misreading();
         }

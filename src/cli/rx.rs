@@ -28,7 +28,7 @@ use crate::text::{parse_hz, printable};
 #[derive(clap::Args)]
 #[command(mut_arg("tx_gain", |arg| arg.hide(true)))]
 pub struct Args {
-    /// The recording: SigMF, WAV or raw samples; - for standard input
+    /// The recording: SigMF, WAV, an instrument's file or raw samples; - for standard input
     #[arg(conflicts_with = "device")]
     file: Option<PathBuf>,
     /// Decode this configuration's channels too: a file, or a name that `utdd example` lists
@@ -140,6 +140,7 @@ impl Job {
             }),
         };
         let (mut report, mut recorder) = self.create_outputs(recording.info(), &origin)?;
+        report.calibrate(recording.full_scale_dbm());
         let ending = receive(
             reception,
             &mut recording,

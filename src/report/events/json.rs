@@ -25,6 +25,8 @@ enum Line<'a> {
         clock_ppm: Rounded<2>,
         snr_db: Rounded<1>,
         level_dbfs: Rounded<1>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        level_dbm: Option<Rounded<1>>,
         cycling: bool,
         sctd: bool,
         inverted: bool,
@@ -97,6 +99,8 @@ enum Line<'a> {
         signature: u8,
         arrival_chips: f64,
         level_dbfs: Rounded<1>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        level_dbm: Option<Rounded<1>>,
         snr_db: Rounded<1>,
     },
     Fpach {
@@ -248,8 +252,21 @@ impl Display for Letters<'_> {
 }
 
 /// Appends the line of `event`, if it has one.
-pub(super) fn write(event: Event, text: &mut Vec<u8>) {
-    if let Some(line) = line_of(event) {
+pub(super) fn write(event: Event, full_scale_dbm: Option<f64>, text: &mut Vec<u8>) {
+    if let Some(mut line) = line_of(event) {
+        if let Line::Cell {
+            level_dbfs,
+            level_dbm,
+            ..
+        }
+        | Line::Access {
+            level_dbfs,
+            level_dbm,
+            ..
+        } = &mut line
+        {
+            *level_dbm = full_scale_dbm.map(|dbm| Rounded(level_dbfs.0 + dbm));
+        }
         append(&line, text);
     }
 }
@@ -323,6 +340,7 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
             signature: access.signature,
             arrival_chips: access.arrival_chips,
             level_dbfs: Rounded(access.level_dbfs),
+            level_dbm: None,
             snr_db: Rounded(access.snr_db),
         },
         Event::Fpach(fpach) => Line::Fpach {
@@ -358,6 +376,7 @@ fn cell_line(cell: rx::FoundCell) -> Line<'static> {
         clock_ppm: Rounded(cell.clock_ppm),
         snr_db: Rounded(cell.snr_db),
         level_dbfs: Rounded(cell.level_dbfs),
+        level_dbm: None,
         cycling: cell.cycling,
         sctd: cell.sctd,
         inverted: cell.inverted,

@@ -19,6 +19,7 @@ pub use self::options::{Context, DataRequest, OutputOptions};
 use self::readable::EventText;
 use self::tally::Tally;
 use self::timeline::Timeline;
+use super::analysis::Scale;
 use super::outcome::Outcome;
 use super::output::{self, Paint};
 use super::progress;
@@ -47,6 +48,7 @@ pub struct Report {
     /// `false` once a reader has gone, or the first failure to write.
     goes_on: Result<bool>,
     centre_hz: Option<f64>,
+    scale: Scale,
     configured: Option<String>,
     progress: ProgressBar,
     status: Box<dyn Fn() -> String>,
@@ -80,11 +82,17 @@ impl Report {
             is_silent: false,
             goes_on: Ok(true),
             centre_hz: context.stream.frequency_hz,
+            scale: Scale(None),
             configured: cell.map(|cell| cell.parameter.to_string()),
             progress: progress::bar(context.stream.total_samples),
             status: Box::new(String::new),
             status_shown: Instant::now(),
         })
+    }
+
+    /// Gives levels in dBm, if the power of full scale is known.
+    pub fn calibrate(&mut self, full_scale_dbm: Option<f64>) {
+        self.scale = Scale(full_scale_dbm);
     }
 
     /// The progress line, to be moved on by the samples that were taken.
@@ -114,7 +122,7 @@ impl Report {
 
     /// The readable table of each cell.
     pub fn totals(&self) -> String {
-        readable::totals(&self.tally, self.centre_hz, self.paint())
+        readable::totals(&self.tally, self.centre_hz, self.scale, self.paint())
     }
 
     /// Prints `text` after the events so far.
@@ -211,7 +219,7 @@ impl Listener for Report {
             return;
         }
         if self.options.json {
-            json::write(event, &mut self.text);
+            json::write(event, self.scale.0, &mut self.text);
         } else if is_news || self.options.blocks {
             self.event_text.write(event, &mut self.timeline);
         } else if let Event::Bch(block) | Event::Block(block) = event {

@@ -6,6 +6,7 @@ use super::json::Letters;
 use super::tally::{CellTally, Tally, TransportTally};
 use super::timeline::Timeline;
 use crate::cell::Cell;
+use crate::report::analysis::Scale;
 use crate::report::output::{Paint, table};
 use crate::report::words::{Hex, Number, counted, listed, or_blank};
 use crate::rx::broadcast::{Broadcast, Identity, Paging};
@@ -269,7 +270,7 @@ fn control(control: &Control) -> String {
 }
 
 /// The tables that end a run. `centre_hz` is the radio frequency of the samples' centre.
-pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, paint: Paint) -> String {
+pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, scale: Scale, paint: Paint) -> String {
     let mut text = String::new();
     for cell in &tally.cells {
         let Frame {
@@ -282,7 +283,7 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, paint: Paint) -> Str
             format_args!("Cell {parameter}, {chip_rate}"),
         );
         writeln!(text, "\n{title}").ok();
-        for (label, words) in facts(cell, centre_hz) {
+        for (label, words) in facts(cell, centre_hz, scale) {
             if !words.is_empty() {
                 writeln!(text, "  {label:<9} {words}").ok();
             }
@@ -311,7 +312,7 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, paint: Paint) -> Str
     text
 }
 
-fn facts(cell: &CellTally, centre_hz: Option<f64>) -> [(&'static str, String); 7] {
+fn facts(cell: &CellTally, centre_hz: Option<f64>, scale: Scale) -> [(&'static str, String); 7] {
     let FoundCell {
         frequency_offset_hz,
         clock_ppm,
@@ -326,8 +327,8 @@ fn facts(cell: &CellTally, centre_hz: Option<f64>) -> [(&'static str, String); 7
         cell.found.cycling.then(|| "parameter cycling".into()),
         cell.found.sctd.then(|| "SCTD".into()),
         Some(format!(
-            "{level_dbfs:.1} dBFS, SNR {snr_db:.1} dB",
-            level_dbfs = Number(level_dbfs),
+            "{}, SNR {snr_db:.1} dB",
+            scale.show(level_dbfs),
             snr_db = Number(snr_db)
         )),
     ];
