@@ -13,9 +13,9 @@ use super::recording_args::RecordingArgs;
 use super::rx::parse_chip_rate;
 use crate::advice::{self, Adviser};
 use crate::air::{CellParameter, ChipRate};
-use crate::capture::refuse_overwrite;
 use crate::error::{Error, Result};
 use crate::measure::{Analyser, Limits, Quantity};
+use crate::output::{Existing, Outputs, is_standard_output, is_stream, save, shown};
 use crate::pipeline::{Stop, copy};
 use crate::radio::{RadioSource, Signal};
 use crate::report::analysis::{Findings, Scale, Source, json, page, text};
@@ -26,7 +26,7 @@ use crate::report::words::listed;
 use crate::report::{Outcome, progress};
 use crate::rx::{SearchProgress, Settings};
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
-use crate::text::{parse_hz, printable};
+use crate::text::parse_hz;
 
 /// Enough for the system information, and little enough for the ring to hold while it is measured.
 const RADIO_SECONDS: f64 = 1.0;
@@ -174,27 +174,13 @@ impl Args {
                 "--json needs standard output; give --report a file name in place of -".into(),
             ));
         }
-        let folder = path
-            .parent()
-            .filter(|folder| !folder.as_os_str().is_empty());
-        if path.is_dir() || folder.is_some_and(|folder| !folder.is_dir()) {
-            let path = printable(&path.to_string_lossy());
-            return Err(Error::Input(format!(
-                "cannot write {path}: give --report a file in a folder that exists"
-            )));
-        }
-        refuse_overwrite(
-            path,
-            &[
-                sources,
-                settings.cell.as_ref().map_or(&[], |cell| &cell.files),
-            ]
-            .concat(),
-        )
+        let configuration = settings.cell.as_ref().map_or(&[][..], |cell| &cell.files);
+        let mut outputs = Outputs::new(&[sources, configuration].concat()).bad_path_is_usage();
+        outputs.claim(path, Existing::Replace)
     }
 
     fn report_is_printed(&self) -> bool {
-        self.report.as_deref() == Some(Path::new("-"))
+        self.report.as_deref().is_some_and(is_standard_output)
     }
 
     fn conclude(
@@ -243,13 +229,14 @@ impl Args {
             return Ok(());
         };
         let page = page::write(findings)?;
-        if self.report_is_printed() {
-            return output::print(page).map(drop);
+        if findings.analysis.cell.is_none() && path.is_file() && !is_stream(path) {
+            tracing::warn!("{} is unchanged, because no cell was measured", shown(path));
+            return Ok(());
         }
-        let name = printable(&path.to_string_lossy());
-        std::fs::write(path, page)
-            .map_err(|error| Error::Io(format!("cannot write {name}: {error}")))?;
-        tracing::info!("Wrote the report to {name}");
+        save(path, |out| out.write_all(page.as_bytes()))?;
+        if !self.report_is_printed() {
+            tracing::info!("Wrote the report to {}", shown(path));
+        }
         Ok(())
     }
 }

@@ -5,6 +5,7 @@ use super::config_arg;
 use super::impairment_args::{Echo, ImpairmentArgs};
 use super::link::{Simulated, TerminalArgs};
 use super::report_args::ReportArgs;
+use super::tx::MAX_FRAMES;
 use crate::air::ChipRate;
 use crate::cell::{Cell, examples};
 use crate::error::Result;
@@ -33,7 +34,7 @@ pub struct Args {
     /// The cell's configuration: a file, or a name that `utdd example` lists [default: beacon]
     config: Option<PathBuf>,
     /// The number of 10 ms frames [default: 160; with --terminal 500, or until the files have crossed]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_FRAMES))]
     frames: Option<u64>,
     /// Samples a second, such as 10M [default: two a chip]
     #[arg(long, value_name = "HZ", value_parser = parse_hz)]

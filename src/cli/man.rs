@@ -1,6 +1,8 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
+use crate::output::{Existing, OutputFile, Outputs, shown};
+use crate::pipeline::Stop;
 use crate::report::{Outcome, output};
 use crate::text::printable;
 
@@ -18,15 +20,10 @@ pub struct Args {
 
 pub fn run(args: Args, program: clap::Command) -> Result<Outcome> {
     let mut program = program.disable_help_subcommand(true);
-    if let Some(folder) = args.out {
-        std::fs::create_dir_all(&folder)
-            .and_then(|()| clap_mangen::generate_to(program, &folder))
-            .map_err(|error| {
-                Error::Io(format!("cannot write into {}: {error}", folder.display()))
-            })?;
-        return Ok(Outcome::Done);
-    }
     program.build();
+    if let Some(folder) = args.out {
+        return write_all(&program, &folder).map(|()| Outcome::Done);
+    }
     let command = match &args.command {
         None => &program,
         Some(name) => program.find_subcommand(name).ok_or_else(|| {
@@ -42,4 +39,23 @@ pub fn run(args: Args, program: clap::Command) -> Result<Outcome> {
         .map_err(|error| Error::Io(format!("cannot make the page: {error}")))?;
     output::print(page)?;
     Ok(Outcome::Done)
+}
+
+/// Replaces no page until all are written.
+fn write_all(program: &clap::Command, folder: &Path) -> Result<()> {
+    // This is soon over, and a signal would leave partial files behind.
+    Stop::on_signals()?;
+    std::fs::create_dir_all(folder)
+        .map_err(|error| Error::Io(format!("cannot write into {}: {error}", shown(folder))))?;
+    let commands = program.get_subcommands().filter(|it| !it.is_hide_set());
+    let (mut outputs, mut files) = (Outputs::new(&[]), Vec::new());
+    for command in commands.chain([program]) {
+        let page = clap_mangen::Man::new(command.clone());
+        let path = folder.join(page.get_filename());
+        outputs.claim(&path, Existing::Replace)?;
+        let mut file = OutputFile::staged(&path, None)?;
+        file.fill(|out| page.render(out))?;
+        files.push(file);
+    }
+    files.iter_mut().try_for_each(|it| it.commit().map(drop))
 }

@@ -10,8 +10,9 @@ use super::recording_args::RecordingArgs;
 use super::report_args::ReportArgs;
 use crate::advice::{self, Adviser};
 use crate::air::ChipRate;
-use crate::capture::{Annotations, WriteOptions, Writer};
+use crate::capture::{Annotations, Annotator, WriteOptions, Writer};
 use crate::error::{Error, Result};
+use crate::output::Outputs;
 use crate::pipeline::{Reception, SampleInput, Stop};
 use crate::radio::{Counters, RadioSettings, RadioSource, Signal};
 use crate::report::events::{Context, Report, warn_of_blanking};
@@ -47,7 +48,7 @@ pub struct Args {
     /// Watch the spectrum, codes, symbols and block errors in the terminal; a file plays at its real pace
     #[arg(long, conflicts_with_all = ["json", "blocks", "bursts"], help_heading = "Output")]
     live: bool,
-    /// Save the samples too: a SigMF pair, or raw if the name ends in .cf32, .cs16 or .cs8
+    /// Save the samples too: a SigMF pair, unless the name ends in .cf32, .cs16, .cs8, .wv, .iq.tar, .mat, .npy or .csv
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     record: Option<PathBuf>,
     /// Let --record overwrite a file
@@ -115,6 +116,7 @@ impl Job {
         let annotator = annotates_in_place
             .then(|| recording.annotator())
             .transpose()?;
+        annotator.as_ref().map_or(Ok(()), Annotator::check)?;
         let recording_monitor = recording.recording_monitor();
         let stop = Stop::on_signals()?;
         let mut settings = self.settings.clone();
@@ -175,7 +177,6 @@ impl Job {
         let reception = Reception::new(&info, &self.settings)?;
         let origin = Origin {
             options: WriteOptions {
-                format: self.args.recording.format,
                 hardware: Some(source.hardware()),
                 started: Some(SystemTime::now()),
                 ..options
@@ -230,21 +231,28 @@ impl Job {
         Ok((radio, signal))
     }
 
-    /// The options of `--record`, if no output would overwrite `sources` or the configuration.
+    /// The options of `--record`, if every output can be written and spares `sources`.
     fn write_options(&self, sources: &[PathBuf]) -> Result<WriteOptions> {
         let cell = self.settings.cell.as_deref();
         let inputs = [sources, cell.map_or(&[], |cell| &cell.files)].concat();
-        self.args
-            .report
-            .options()
-            .check(&inputs, self.args.record.as_deref(), cell)?;
-        Ok(WriteOptions {
+        let mut outputs = Outputs::new(&inputs);
+        let options = WriteOptions {
+            // With a file, the flag describes what is read.
+            format: self
+                .args
+                .recording
+                .format
+                .filter(|_| self.args.file.is_none()),
             overwrite: self.args.force,
             inputs,
             cell_config: cell.map(|cell| cell.text.clone()),
             annotations: self.annotations.clone(),
             ..WriteOptions::default()
-        })
+        };
+        let record = self.args.record.as_deref();
+        record.map_or(Ok(()), |path| options.claim(path, &mut outputs))?;
+        (self.args.report.options()).claim(&mut outputs, record, cell)?;
+        Ok(options)
     }
 
     fn create_outputs(
@@ -257,7 +265,7 @@ impl Job {
         let recorder = record.map(create).transpose()?;
         if self.args.annotate && recorder.as_ref().is_some_and(|it| !it.has_metadata()) {
             tracing::warn!(
-                "raw samples cannot hold annotations; end the name of --record in .sigmf-data"
+                "only a SigMF pair can hold annotations; end the name of --record in .sigmf-data"
             );
         }
         let context = Context {

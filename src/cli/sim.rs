@@ -1,4 +1,3 @@
-use std::fs::{self, OpenOptions};
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -8,8 +7,8 @@ use clap::value_parser;
 use super::config_arg;
 use super::impairment_args::{ImpairmentArgs, within};
 use crate::air::Direction;
-use crate::capture::refuse_overwrite;
 use crate::error::{Error, Result};
+use crate::output::{Existing, Outputs, save, shown};
 use crate::pipeline::{Stop, in_order};
 use crate::report::sweep::{Format, Report, percent, plot};
 use crate::report::words::Number;
@@ -118,9 +117,18 @@ pub fn run(args: Args) -> Result<Outcome> {
         tracing::warn!("the sweep was interrupted, so its last point may have fewer blocks");
     }
     output::print(report.closing(&points))?;
-    if let Some(path) = &args.plot {
-        fs::write(path, plot::draw(&report, &points)?)
-            .map_err(|error| Error::Io(cannot_write(path, &error)))?;
+    match &args.plot {
+        Some(path) if points.is_empty() => {
+            tracing::warn!(
+                "{} was not written, because no point was measured",
+                shown(path)
+            );
+        }
+        Some(path) => {
+            let svg = plot::draw(&report, &points)?;
+            save(path, |out| out.write_all(svg.as_bytes()))?;
+        }
+        None => {}
     }
     Ok(Outcome::Done)
 }
@@ -252,7 +260,9 @@ fn warn_of_silence(experiment: &Experiment) {
 
 /// Finds out before the sweep, and not after it, whether its plot can be kept.
 fn check_plot(path: &Path, inputs: &[PathBuf]) -> Result<()> {
-    refuse_overwrite(path, inputs)?;
+    let mut outputs = Outputs::new(inputs).bad_path_is_usage();
+    outputs.claim(Path::new("-"), Existing::Replace)?;
+    outputs.claim(path, Existing::Replace)?;
     if !path
         .extension()
         .is_some_and(|it| it.eq_ignore_ascii_case("svg"))
@@ -261,17 +271,7 @@ fn check_plot(path: &Path, inputs: &[PathBuf]) -> Result<()> {
             "the plot is drawn as SVG; give --plot a name that ends in .svg".into(),
         ));
     }
-    let opened = OpenOptions::new().append(true).create(true).open(path);
-    opened
-        .map(drop)
-        .map_err(|error| Error::Input(cannot_write(path, &error)))
-}
-
-fn cannot_write(path: &Path, error: &std::io::Error) -> String {
-    format!(
-        "cannot write {}: {error}; give --plot another place",
-        printable(&path.to_string_lossy())
-    )
+    Ok(())
 }
 
 /// Measures points.

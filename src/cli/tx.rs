@@ -7,23 +7,26 @@ use super::impairment_args::ImpairmentArgs;
 use super::link::{FileArgs, OnRadio};
 use super::recording_args::parse_duration;
 use crate::air::{ChipRate, Direction};
-use crate::capture::{SampleFormat, WriteOptions, Writer, implied_format};
+use crate::capture::{SampleFormat, WriteOptions, Writer};
 use crate::cell::Cell;
 use crate::dsp::decibels;
 use crate::error::{Error, Result};
 use crate::link::Role;
-use crate::pipeline::{Shaping, Stop, Transmission, monitored};
+use crate::output::{Outputs, shown};
+use crate::pipeline::{SeamlessLoop, Shaping, Stop, Transmission, monitored};
 use crate::radio::{self, RadioSettings, RadioSink, Signal};
 use crate::report::Outcome;
 use crate::report::events::OutputOptions;
 use crate::report::progress::ProgressSink;
 use crate::report::words::Number;
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
-use crate::text::{megahertz, parse_hz, printable};
+use crate::text::{megahertz, parse_hz};
 use crate::tx::{Link, check_sample_rate};
 
 /// The length of a file, unless one is given.
 const FILE_FRAMES: u64 = 100;
+/// Three centuries, in which the samples of the highest rate can still be counted.
+pub(super) const MAX_FRAMES: u64 = 1_000_000_000_000;
 
 /// Send a cell into a file, a pipe or a radio
 ///
@@ -33,14 +36,14 @@ const FILE_FRAMES: u64 = 100;
 pub struct Args {
     /// The cell's configuration: a file, or a name that `utdd example` lists
     config: PathBuf,
-    /// Write a SigMF pair; raw samples if the name ends in .cf32, .cs16 or .cs8, or is -
+    /// Write a SigMF pair, unless the name is - or ends in .cf32, .cs16, .cs8, .wv, .iq.tar, .mat, .npy or .csv
     #[arg(short, long, value_name = "FILE", conflicts_with = "device")]
     out: Option<PathBuf>,
     /// The number of 10 ms frames [default: 100 into a file, for ever on a radio]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_FRAMES))]
     frames: Option<u64>,
     /// The length in seconds, rounded up to whole frames
-    #[arg(long, value_name = "S", value_parser = parse_duration, conflicts_with = "frames")]
+    #[arg(long, value_name = "S", value_parser = parse_length, conflicts_with = "frames")]
     seconds: Option<f64>,
     /// Samples a second, such as 10M [default: the configuration's, or two a chip]
     #[arg(long, value_name = "HZ", value_parser = parse_hz)]
@@ -54,6 +57,9 @@ pub struct Args {
     /// Write the unshaped chips as cf32, with power 1 at 0 dB
     #[arg(long, requires = "out", conflicts_with_all = ["rate", "impairments"])]
     chips: bool,
+    /// Make a file that a generator can repeat without a seam
+    #[arg(long = "loop", requires = "out", conflicts_with = "device")]
+    is_loop: bool,
     /// On a radio, receive the uplink too and answer `utdd ue` [default: if the configuration has [terminal]]
     #[arg(long, alias = "terminal", conflicts_with_all = ["out", "link", "impairments"])]
     listen: bool,
@@ -71,6 +77,16 @@ pub struct Args {
     device: DeviceArgs,
     #[command(flatten)]
     transmit: TransmitArgs,
+}
+
+fn parse_length(text: &str) -> Result<f64, String> {
+    let max_s = MAX_FRAMES as f64 / ChipRate::FRAMES_PER_SECOND as f64;
+    match parse_duration(text)? {
+        seconds if seconds <= max_s => Ok(seconds),
+        _ => Err(format!(
+            "it must be at most {max_s:e}; a radio sends for ever without it"
+        )),
+    }
 }
 
 pub fn run(args: Args) -> Result<Outcome> {
@@ -150,12 +166,37 @@ impl Args {
                 .max(1.0) as u64
         };
         let frames = self.frames.or(self.seconds.map(frames_in));
+        let file_frames = match self.is_loop {
+            true => FILE_FRAMES.next_multiple_of(SeamlessLoop::tti_frames(cell, self.link)),
+            false => FILE_FRAMES,
+        };
         Ok(Transmission {
             cell,
             link: self.link,
-            frames: frames.or(self.out.is_some().then_some(FILE_FRAMES)),
+            frames: frames.or(self.out.is_some().then_some(file_frames)),
             shaping: (!self.chips).then(shaping).transpose()?,
         })
+    }
+
+    /// Refuses the impairments that would not be at the end of `frames` as they were at the start.
+    fn check_repeatable(&self, frames: u64) -> Result<()> {
+        let impairments = &self.impairments;
+        let step_hz = ChipRate::FRAMES_PER_SECOND as f64 / frames as f64;
+        let turns = impairments.frequency_error.unwrap_or(0.0) / step_hz;
+        let reason = if impairments.fading.is_some() {
+            "fading never repeats; leave out --fading, or give fixed paths with --echo".into()
+        } else if impairments.clock_error.is_some_and(|ppm| ppm != 0.0) {
+            "a clock error moves the end of the frames off the samples; leave out --clock-error, and set the generator's clock that much off".into()
+        } else if (turns - turns.round()).abs() > 1e-5 {
+            // A phase step of 1e-5 turns is 84 dB down.
+            format!(
+                "the carrier must turn a whole number of times in {frames} frames; give --frequency-error {}",
+                turns.round() * ChipRate::FRAMES_PER_SECOND as f64 / frames as f64 + 0.0
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Error::Input(format!("--loop would have a seam: {reason}")))
     }
 
     fn description(&self, cell: &Cell) -> String {
@@ -186,12 +227,6 @@ fn to_file(
     frequency_hz: Option<f64>,
     stop: &Stop,
 ) -> Result<()> {
-    let format = args.format.or(implied_format(path));
-    if let Some(format) = format.filter(|&it| args.chips && it != SampleFormat::CF32) {
-        return Err(Error::Input(format!(
-            "--chips writes cf32, because chips go beyond the full scale of {format}; drop --format, or end the name in .cf32"
-        )));
-    }
     let cell = transmission.cell;
     let info = StreamInfo {
         frequency_hz,
@@ -199,23 +234,36 @@ fn to_file(
     };
     let options = WriteOptions {
         format: args.format,
+        is_repeatable: true,
         overwrite: true,
         inputs: cell.files.clone(),
         description: Some(args.description(cell)),
         cell_config: Some(cell.text.clone()),
         ..WriteOptions::default()
     };
-    let mut writer = Writer::create(path, &info, options)?;
-    transmission.run(
-        &mut (),
-        &mut ProgressSink::new(&mut writer, &info, "written", None),
-        stop,
-    )?;
-
-    let place = match path == Path::new("-") {
-        true => "standard output".into(),
-        false => printable(&writer.path().to_string_lossy()),
+    let format = options.format_of(path)?;
+    if args.chips && format != SampleFormat::CF32 {
+        return Err(Error::Input(format!(
+            "--chips writes cf32, because chips go beyond the full scale of {format}; drop --format, or end the name in .cf32"
+        )));
+    }
+    let seamless = match transmission.frames.filter(|_| args.is_loop) {
+        Some(frames) => {
+            let seamless = SeamlessLoop::new(transmission, frames)?;
+            args.check_repeatable(frames)?;
+            Some(seamless)
+        }
+        None => None,
     };
+    let mut writer = Writer::create(path, &info, options)?;
+    let mut sink = ProgressSink::new(&mut writer, &info, "written", None);
+    match seamless {
+        Some(seamless) => seamless.run(&mut sink, stop)?,
+        None => transmission.run(&mut (), &mut sink, stop)?,
+    }
+    drop(sink);
+
+    let place = shown(writer.path());
     let antennas = match info.channels {
         1 => String::new(),
         count => format!(", {count} antennas in turn"),
@@ -243,6 +291,15 @@ fn to_radio(
         channels: info.channels,
         bandwidth_hz: Some(cell.chip_rate.bandwidth_hz()),
     };
+    let options = WriteOptions {
+        overwrite: true,
+        inputs: cell.files.clone(),
+        cell_config: Some(cell.text.clone()),
+        ..WriteOptions::default()
+    };
+    if let Some(path) = &args.monitor {
+        options.claim(path, &mut Outputs::new(&cell.files))?;
+    }
     let (source, mut sink) = match args.monitor {
         Some(_) => {
             let (source, sink) = radio::duplex(&radio.with_safe_lead(), signal)?;
@@ -268,11 +325,8 @@ fn to_radio(
         return send(&mut sink, stop);
     };
     let options = WriteOptions {
-        overwrite: true,
-        inputs: cell.files.clone(),
         hardware: Some(source.hardware()),
-        cell_config: Some(cell.text.clone()),
-        ..WriteOptions::default()
+        ..options
     };
     let mut writer = Writer::create(path, &source.info(), options)?;
     monitored((source, sink), &mut writer, stop, send)

@@ -1,15 +1,14 @@
 //! The files that cross a link: reading and writing them.
 
-use std::fs::{self, File, OpenOptions};
-use std::io::{ErrorKind, Read};
+use std::fs::File;
+use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
 use super::plan::Plan;
 use super::transfer::{MAX_FILE_BYTES, Transfer};
 use crate::air::Direction;
-use crate::capture::refuse_overwrite;
 use crate::error::{Error, Result};
-use crate::option_name::OptionName;
+use crate::output::{self, Existing, Outputs};
 use crate::text::printable;
 
 /// The files of one end.
@@ -39,18 +38,19 @@ impl LinkFiles {
             )));
         }
         if let Some(path) = &self.receive {
-            refuse_overwrite(path, inputs)?;
-            check_writable(path, self.force)?;
+            let mut outputs = Outputs::new(inputs).bad_path_is_usage();
+            if !io::stdout().is_terminal() {
+                // The report goes there.
+                outputs.claim(Path::new("-"), Existing::Replace)?;
+            }
+            outputs.claim(path, Existing::replace_if(self.force))?;
         }
         self.send.as_deref().map(read).transpose()
     }
 
     /// Writes the file that has come.
     pub fn save(&self, bytes: &[u8]) -> Result<()> {
-        let write = |path: &PathBuf| {
-            fs::write(path, bytes)
-                .map_err(|cause| Error::Io(format!("cannot write {}: {cause}", shown(path))))
-        };
+        let write = |path: &PathBuf| output::save(path, |out| out.write_all(bytes)).map(drop);
         self.receive.as_ref().map_or(Ok(()), write)
     }
 
@@ -98,28 +98,4 @@ fn read(path: &Path) -> Result<Vec<u8>> {
         )));
     }
     Ok(bytes)
-}
-
-/// Leaves things as they are: a transfer that fails must cost no file, and leave none.
-fn check_writable(path: &Path, may_overwrite: bool) -> Result<()> {
-    let outcome = match File::create_new(path) {
-        Ok(_) => fs::remove_file(path),
-        Err(cause) if cause.kind() != ErrorKind::AlreadyExists => Err(cause),
-        Err(_) if !may_overwrite => {
-            return Err(Error::Input(format!(
-                "{} exists; choose another name, or give {}",
-                shown(path),
-                OptionName("force")
-            )));
-        }
-        // Opening a pipe would wait for its reader.
-        Err(_) if !path.is_file() && !path.is_dir() => Ok(()),
-        Err(_) => OpenOptions::new().write(true).open(path).map(drop),
-    };
-    outcome.map_err(|cause| {
-        Error::Input(format!(
-            "cannot write {}: {cause}; check the path",
-            shown(path)
-        ))
-    })
 }

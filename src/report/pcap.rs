@@ -1,7 +1,5 @@
 //! RRC messages for Wireshark: a pcap of GSMTAP packets, each in UDP over IPv4.
 
-use std::fs::File;
-use std::io::{self, ErrorKind, Write};
 use std::net::Ipv4Addr;
 use std::path::Path;
 use std::time::Duration;
@@ -11,6 +9,7 @@ use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 
 use crate::coding::bits::pack;
 use crate::error::{Error, Result};
+use crate::output::{OutputFile, shown};
 use crate::rrc::bch::SibType;
 use crate::rrc::mib::{ExtensionSib, Release6Sib, Release8Sib};
 use crate::rrc::{Message, MessageKind};
@@ -39,38 +38,27 @@ pub struct Reception {
 
 /// A pcap file or pipe. Each packet goes out whole and at once, so that it is valid at any time.
 pub struct GsmtapWriter {
-    output: Box<dyn Write + Send>,
-    name: String,
+    output: OutputFile,
+    has_packets: bool,
     header: PcapHeader,
 }
 
 impl GsmtapWriter {
-    /// Starts a pcap at `path`, replacing any file there, or on standard output for `-`.
+    /// Starts a pcap at `path`, or on standard output for `-`.
     pub fn create(path: &Path) -> Result<Self> {
-        let (output, name): (Box<dyn Write + Send>, _) = if path == Path::new("-") {
-            (Box::new(io::stdout()), "standard output".to_owned())
-        } else {
-            let name = path.display().to_string();
-            let file = File::create(path).map_err(|cause| {
-                Error::Io(format!(
-                    "cannot create {name}: {cause}; give --pcap another path"
-                ))
-            })?;
-            (Box::new(file), name)
-        };
         let header = PcapHeader {
             datalink: DataLink::RAW,
             ..PcapHeader::default()
         };
         let mut writer = Self {
-            output,
-            name,
+            output: OutputFile::create(path)?,
+            has_packets: false,
             header,
         };
         let mut bytes = Vec::new();
         let written = header.write_to(&mut bytes);
         written.map_err(|cause| writer.failure(cause))?;
-        writer.send(&bytes)?;
+        writer.output.append(&bytes)?;
         Ok(writer)
     }
 
@@ -86,19 +74,21 @@ impl GsmtapWriter {
             .map_err(|cause| self.failure(cause))?;
         let length = (file.write_packet(&packet)).map_err(|cause| self.failure(cause))?;
         let bytes = file.into_inner();
-        self.send(&bytes[bytes.len() - length..])
+        let is_read = self.output.append(&bytes[bytes.len() - length..])?;
+        self.has_packets = true;
+        Ok(is_read)
     }
 
-    fn send(&mut self, bytes: &[u8]) -> Result<bool> {
-        match (self.output.write_all(bytes)).and_then(|()| self.output.flush()) {
-            Ok(()) => Ok(true),
-            Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(false),
-            Err(cause) => Err(self.failure(cause)),
-        }
+    /// Puts the pcap in the place of any old file, if it has a packet.
+    pub fn finish(&mut self) -> Result<()> {
+        self.output.close(self.has_packets).map(drop)
     }
 
     fn failure(&self, cause: impl std::fmt::Display) -> Error {
-        Error::Io(format!("cannot write the pcap to {}: {cause}", self.name))
+        Error::Io(format!(
+            "cannot write the pcap to {}: {cause}",
+            shown(self.output.path())
+        ))
     }
 }
 

@@ -211,3 +211,31 @@ fn a_name_that_would_mislead_or_destroy_is_refused() {
     }
     assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 1);
 }
+
+#[test]
+fn annotating_keeps_the_spelling_of_every_number() {
+    let folder = Folder::new();
+    let path = folder.put_pair("x", &plain_metadata(), &cs16(&pattern(9000)));
+    let global = r#""global": {"core:datatype": "ci16_le", "core:sample_rate": 2.56e6,
+        "my:id": 123456789012345678901234567890, "my:annotations": [0.10000000000000000001]}"#;
+    let theirs = r#"{"core:sample_start": 9, "my:id": 18446744073709551617, "core:label": "]\""}"#;
+    let lists = [
+        (String::new(), 2),
+        (r#", "annotations": null"#.into(), 2),
+        (r#", "annotations": [ ]"#.into(), 2),
+        (format!(r#", "annotations": [{theirs}], "z": 1"#), 3),
+    ];
+    for (list, count) in lists {
+        folder.put("x.sigmf-meta", format!("{{{global}{list}}}"));
+        let annotations = Annotations::default();
+        annotations.add(burst(20));
+        annotations.add(burst(5));
+        let recording = capture::open(&path, &Overrides::default()).unwrap();
+        assert_eq!(recording.annotator().unwrap().save(&annotations), Ok(2));
+        let text = std::fs::read_to_string(&path).unwrap();
+        assert!(text.contains(global) && text.contains(theirs) == (count == 3));
+        let saved = read_json(&path)["annotations"].as_array().unwrap().clone();
+        assert_eq!(saved.len(), count);
+        assert!(saved.is_sorted_by_key(|it| it["core:sample_start"].as_u64()));
+    }
+}

@@ -150,3 +150,23 @@ fn mistakes_are_named_before_anything_is_measured() {
         assert_eq!(run.text(), "");
     }
 }
+
+#[test]
+fn a_name_can_neither_run_in_a_spreadsheet_nor_break_the_plot() {
+    let folder = tempfile::tempdir().unwrap();
+    let config = "[cell]\nchip_rate = 1.28\nparameter = 0\nslots = \"DUUUDDD\"\n\
+        [[channel]]\nname = \"=1+1\"\nkind = \"dpch\"\nslots = [4]\ncodes = [\"16/1\"]\n\
+        [[channel.transport]]\nname = \"a\\uffff;@b\"\ntti_ms = 10\ncoding = \"conv-1/2\"\nformats = [\"1x40\"]\n";
+    std::fs::write(folder.path().join("c\u{fffe}.toml"), config).unwrap();
+    let line =
+        "sim c\u{fffe}.toml --ideal --from 9 --to 9 --run-frames 8 --blocks 1 --csv --plot p.svg";
+    let run = crate::common::utdd_in(&folder, line).succeeds();
+    assert!(
+        run.text().contains(",'=1+1,\"a\u{ffff};'@b\","),
+        "{}",
+        run.text()
+    );
+    let script = "import sys, xml.dom.minidom; xml.dom.minidom.parse(sys.argv[1])";
+    let mut python = crate::common::python();
+    crate::common::Run::of(python.args(["-c", script]).arg(folder.path().join("p.svg"))).succeeds();
+}

@@ -1,13 +1,10 @@
 //! The SigMF metadata that we write.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::io::{self, Write};
 use std::time::{Duration, SystemTime};
 
 use serde_json::{Value, json};
 
-use super::with_extension;
 use crate::capture::Annotation;
 use crate::capture::layout::{Run, sample_at};
 use crate::stream::StreamInfo;
@@ -59,7 +56,7 @@ pub(crate) fn document(
 }
 
 /// `None` for a time that the format cannot hold, on which `to_string` would panic.
-fn rfc3339(time: std::time::SystemTime) -> Option<String> {
+pub(crate) fn rfc3339(time: std::time::SystemTime) -> Option<String> {
     use std::fmt::Write;
     time.duration_since(std::time::UNIX_EPOCH).ok()?;
     let mut text = String::new();
@@ -89,24 +86,11 @@ fn without_nulls(mut object: Value) -> Value {
     object
 }
 
-/// Writes beside `path` and renames, so that a kill or a full disk leaves the old text or the new.
-pub(crate) fn replace_file(path: &Path, document: &Value) -> io::Result<()> {
-    let partial = with_extension(path, &format!("{}.partial", std::process::id()));
-    // An earlier process with this number may have been killed here.
-    fs::remove_file(&partial).ok();
-    let mut out = BufWriter::new(File::create_new(&partial)?);
-    let written = (|| {
-        write_document(&mut out, document)?;
-        out.flush()?;
-        if let Ok(old) = fs::metadata(path) {
-            fs::set_permissions(&partial, old.permissions())?;
-        }
-        fs::rename(&partial, path)
-    })();
-    if written.is_err() {
-        fs::remove_file(&partial).ok();
-    }
-    written
+/// `document` as it is stored.
+pub(crate) fn text(document: &Value) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    write_document(&mut bytes, document)?;
+    String::from_utf8(bytes).map_err(io::Error::other)
 }
 
 /// `global` first and indented, for people; then one capture or annotation a line, for size.

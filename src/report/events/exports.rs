@@ -1,8 +1,6 @@
 //! The files that events go into: a pcap, a learnt configuration, transport data and annotations.
 
-use std::fs::File;
-use std::io::{self, BufWriter, ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
 use super::options::{Context, DataRequest, OutputOptions};
@@ -11,7 +9,8 @@ use super::tally::is_same_cell;
 use crate::air::band::hz_to_uarfcn;
 use crate::capture::{Annotation, Annotations};
 use crate::coding::bits::pack;
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::output::{self, OutputFile, shown};
 use crate::report::pcap::{GsmtapWriter, Reception};
 use crate::report::words::{Number, counted, listed};
 use crate::rx::broadcast::Broadcast;
@@ -22,8 +21,8 @@ use crate::text::printable;
 pub(super) struct Exports {
     pcap: Option<GsmtapWriter>,
     config_path: Option<PathBuf>,
-    /// The cell whose configuration was saved.
-    saved_cell: Option<Frame>,
+    /// The cell whose configuration is saved, and whether that has worked.
+    saved_cell: Option<(Frame, bool)>,
     data: Vec<DataFile>,
     annotations: Option<Annotations>,
     /// The Unix time of the first sample, or zero.
@@ -70,10 +69,14 @@ impl Exports {
                     .map_or(Ok(true), |pcap| pcap.write(message, reception));
             }
             Event::Broadcast(frame, Broadcast::Channels(cell)) => {
+                // A file takes a later SIB5 in place of the first; a pipe would get both.
                 if let Some(path) = &self.config_path
-                    && is_same_cell(*self.saved_cell.get_or_insert(frame), frame)
+                    && (self.saved_cell)
+                        .is_none_or(|it| is_same_cell(it.0, frame) && !output::is_stream(path))
                 {
-                    return written(path, create(path)?.write_all(cell.text.as_bytes()));
+                    let saved = output::save(path, |out| out.write_all(cell.text.as_bytes()));
+                    self.saved_cell = Some((frame, saved.is_ok()));
+                    return saved;
                 }
             }
             Event::Block(block) => {
@@ -96,7 +99,7 @@ impl Exports {
     /// Completes the files, and says what they hold.
     pub fn finish(&mut self) -> Result<()> {
         match (&self.config_path, self.saved_cell) {
-            (Some(path), Some(cell)) => {
+            (Some(path), Some((cell, true))) => {
                 tracing::info!(
                     "Saved the channels of cell {} in {}",
                     cell.parameter,
@@ -107,9 +110,15 @@ impl Exports {
                 "{} was not written, because no SIB5 was received; that can take 1.4 s of a cell that broadcasts it",
                 shown(path)
             ),
-            (None, _) => {}
+            _ => {}
         }
-        self.data.iter_mut().try_for_each(DataFile::finish)
+        // One file's failure must not cost the others.
+        let pcap = self.pcap.as_mut().map_or(Ok(()), GsmtapWriter::finish);
+        (self.data.iter_mut().map(DataFile::finish))
+            .collect::<Vec<_>>()
+            .into_iter()
+            .chain([pcap])
+            .collect()
     }
 
     fn reception(&self, frame: Frame) -> Reception {
@@ -152,7 +161,8 @@ impl Exports {
 /// The bits of one transport channel, block after block, as `data = "file"` reads them.
 struct DataFile {
     request: DataRequest,
-    output: BufWriter<Box<dyn Write>>,
+    output: OutputFile,
+    bytes: Vec<u8>,
     /// The cell, channel and transport channel that fitted first. No other gets in.
     owner: Option<(Frame, String, String)>,
     /// Between blocks, the few bits that do not fill a byte.
@@ -165,7 +175,8 @@ impl DataFile {
     fn create(request: &DataRequest) -> Result<Self> {
         Ok(Self {
             request: request.clone(),
-            output: BufWriter::new(create(&request.path)?),
+            output: OutputFile::create(&request.path)?,
+            bytes: Vec::new(),
             owner: None,
             pending: Vec::new(),
             blocks: 0,
@@ -192,15 +203,21 @@ impl DataFile {
     }
 
     fn put(&mut self, bits: usize) -> Result<bool> {
-        let result =
-            pack(&self.pending[..bits]).try_for_each(|byte| self.output.write_all(&[byte]));
+        self.bytes.clear();
+        self.bytes.extend(pack(&self.pending[..bits]));
         self.pending.drain(..bits);
-        written(&self.request.path, result)
+        self.output.append(&self.bytes)
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.put(self.pending.len())?;
-        written(&self.request.path, self.output.flush())?;
+        let padded = match self.output.has_failed() {
+            true => Ok(()),
+            false => self.put(self.pending.len()).map(drop),
+        };
+        // Blocks that all failed their CRC are no result to give up an old file for.
+        if !self.output.close(self.blocks > self.failed)? {
+            return padded;
+        }
         let (name, path) = (printable(&self.request.name), shown(&self.request.path));
         let blocks = counted(self.blocks, "block");
         match (self.blocks, self.failed) {
@@ -211,26 +228,5 @@ impl DataFile {
             ),
         }
         Ok(())
-    }
-}
-
-fn shown(path: &Path) -> String {
-    printable(&path.to_string_lossy())
-}
-
-fn create(path: &Path) -> Result<Box<dyn Write>> {
-    if path == Path::new("-") {
-        return Ok(Box::new(io::stdout()));
-    }
-    let failure = |cause| Error::Io(format!("cannot create {}: {cause}", shown(path)));
-    Ok(Box::new(File::create(path).map_err(failure)?))
-}
-
-/// Whether the reader of `path` is still there, if nothing worse went wrong.
-fn written(path: &Path, result: io::Result<()>) -> Result<bool> {
-    match result {
-        Ok(()) => Ok(true),
-        Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(false),
-        Err(cause) => Err(Error::Io(format!("cannot write {}: {cause}", shown(path)))),
     }
 }

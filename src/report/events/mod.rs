@@ -8,7 +8,6 @@ pub mod tally;
 mod timeline;
 
 use std::io::{self, Write};
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
@@ -59,7 +58,7 @@ impl Report {
         let prints_to_stderr = options
             .paths()
             .chain(context.record)
-            .any(|path| path == Path::new("-"));
+            .any(crate::output::is_standard_output);
         let paint = match prints_to_stderr {
             true => Paint::of(&io::stderr()),
             false => Paint::of(&io::stdout()),
@@ -143,6 +142,7 @@ impl Report {
         }
         let printed = self.flush();
         self.exports.finish().and(printed)?;
+        self.goes_on.clone()?;
         self.warn_of_what_is_missing();
         let is_cut_short = self.goes_on == Ok(false);
         Ok(match self.tally.cells.is_empty() && !is_cut_short {

@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use crate::capture::{Annotations, refuse_overwrite};
+use crate::capture::Annotations;
 use crate::cell::Cell;
 use crate::error::{Error, Result};
+use crate::output::{Existing, Outputs, is_standard_output};
 use crate::report::words::listed;
 use crate::rx::Settings;
 use crate::stream::StreamInfo;
@@ -35,38 +36,33 @@ pub struct Context<'a> {
 }
 
 impl OutputOptions {
-    /// Fails if a file would overwrite one of `inputs` or another of the run, which has `record`
-    /// too, or if a channel is named that `cell` lacks. To be called before any file is created.
+    /// As [`Self::claim`], for a run that reads `inputs` and writes at most one `other` file.
     pub fn check(
         &self,
         inputs: &[PathBuf],
-        record: Option<&Path>,
+        other: Option<&Path>,
         cell: Option<&Cell>,
     ) -> Result<()> {
-        let outputs: Vec<_> = self.paths().chain(record).collect();
-        let whole = |path: &Path| {
-            path.canonicalize()
-                .or_else(|_| std::path::absolute(path))
-                .ok()
-        };
-        for (index, &path) in outputs.iter().enumerate() {
-            refuse_overwrite(path, inputs)?;
-            if self.json && path == Path::new("-") {
-                return Err(Error::Input(
-                    "--json needs standard output; give the other output a file name in place of -"
-                        .into(),
-                ));
-            }
-            if outputs[..index]
-                .iter()
-                .any(|other| whole(other) == whole(path))
-            {
-                return Err(Error::Input(format!(
-                    "two outputs are named {}; give each a name of its own",
-                    printable(&path.to_string_lossy())
-                )));
-            }
+        let mut outputs = Outputs::new(inputs);
+        other.map_or(Ok(()), |path| outputs.claim(path, Existing::Replace))?;
+        self.claim(&mut outputs, other, cell)
+    }
+
+    /// Claims these files among `outputs`, which has claimed any `other`. Fails too if a channel is
+    /// named that `cell` lacks. To be called before any file is created.
+    pub fn claim(
+        &self,
+        outputs: &mut Outputs,
+        other: Option<&Path>,
+        cell: Option<&Cell>,
+    ) -> Result<()> {
+        if self.json && self.paths().chain(other).any(is_standard_output) {
+            return Err(Error::Input(
+                "--json needs standard output; give the other output a file name in place of -"
+                    .into(),
+            ));
         }
+        (self.paths()).try_for_each(|path| outputs.claim(path, Existing::Replace))?;
         let mut requests = self.save_data.iter();
         cell.map_or(Ok(()), |cell| requests.try_for_each(|it| it.check(cell)))
     }

@@ -10,6 +10,7 @@ use super::text::Report;
 use crate::error::{Error, Result};
 use crate::report::words::Number;
 use crate::sim::sweep::{Curve, Limit, Point, ReceiverKind, Score, Tally};
+use crate::text::printable;
 
 const SIZE: (u32, u32) = (1000, 480);
 const FONT: &str = "sans-serif";
@@ -51,7 +52,11 @@ pub fn draw(report: &Report, points: &[Point]) -> Result<String> {
         .map(|(receiver, trch)| {
             let knowledge = experiment.receivers()[receiver];
             Trace {
-                label: format!("{}, {} receiver", trchs[trch].transport, knowledge.name()),
+                label: format!(
+                    "{}, {} receiver",
+                    xml_text(&trchs[trch].transport),
+                    knowledge.name()
+                ),
                 colour: COLOURS[(trch - first) % COLOURS.len()],
                 is_dashed: knowledge == ReceiverKind::Ideal,
                 curve: experiment.curve(points, receiver, trch),
@@ -77,11 +82,16 @@ pub fn draw(report: &Report, points: &[Point]) -> Result<String> {
     let mut svg = String::new();
     draw_panels(
         &mut svg,
-        &format!("{} (channel {channel})", report.title),
+        &xml_text(&format!("{} (channel {channel})", report.title)),
         &panels,
     )
     .map_err(|error| Error::Io(format!("cannot draw the plot: {error}")))?;
     Ok(svg)
+}
+
+/// `text` with the characters spelt out that XML has no way to hold.
+fn xml_text(text: &str) -> String {
+    (printable(text).replace('\u{fffe}', "\\u{fffe}")).replace('\u{ffff}', "\\u{ffff}")
 }
 
 fn draw_panels(svg: &mut String, title: &str, panels: &[Panel]) -> Drawn {

@@ -306,13 +306,23 @@ impl Line<'_> {
     fn csv(&self) -> String {
         let fields = serde_json::to_value(self).expect("a line is plain data");
         let cell = |column| match &fields[column] {
-            Value::String(text) if text.contains([',', '"']) => {
-                format!("\"{}\"", text.replace('"', "\"\""))
-            }
-            Value::String(text) => text.clone(),
+            Value::String(text) => csv_field(text),
             number => number.to_string(),
         };
         CSV_COLUMNS.map(cell).join(",") + "\n"
+    }
+}
+
+/// `text` as a spreadsheet will take it for text, whether it splits at commas or at semicolons.
+fn csv_field(text: &str) -> String {
+    let disarm = |part: &str| match part.trim_start().starts_with(['=', '+', '-', '@']) {
+        true => format!("'{part}"),
+        false => part.into(),
+    };
+    let text = text.split(';').map(disarm).collect::<Vec<_>>().join(";");
+    match text.contains([',', ';', '"']) {
+        true => format!("\"{}\"", text.replace('"', "\"\"")),
+        false => text,
     }
 }
 
