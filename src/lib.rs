@@ -46,6 +46,7 @@ mod internals {
     #[cfg(feature = "cli")]
     pub mod measure;
     pub mod option_name;
+    pub mod output;
     #[cfg(feature = "cli")]
     pub mod pipeline;
     pub mod radio;

@@ -10,7 +10,6 @@ mod bytes;
 mod convert;
 mod diagnosis;
 mod format;
-mod guard;
 mod layout;
 mod locate;
 mod name;
@@ -21,17 +20,18 @@ mod reader;
 mod sdriq;
 mod sigmf;
 mod wav;
+mod write;
 mod writer;
 
 pub use annotate::{Annotations, Annotator};
 pub use annotation::Annotation;
 pub use diagnosis::{Band, Diagnosis, Excerpt, RecordingMonitor};
 pub use format::SampleFormat;
-pub use guard::refuse_overwrite;
 pub use name::implied_format;
 pub use open::open;
 pub use plan::Overrides;
 pub use reader::Recording;
+pub use write::Conversion;
 pub use writer::{WriteOptions, Writer};
 
 use std::path::Path;

@@ -91,7 +91,7 @@ impl Recording {
         })
     }
 
-    /// The files that are being read, for [`refuse_overwrite`](super::refuse_overwrite).
+    /// The files that are being read, which no output may replace.
     pub fn files(&self) -> &[PathBuf] {
         &self.plan.files
     }

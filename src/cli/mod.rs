@@ -4,6 +4,7 @@ mod analyze;
 mod calibrate;
 mod check;
 mod completions;
+mod convert;
 mod devices;
 mod example;
 mod loopback;
@@ -56,6 +57,7 @@ enum Command {
     Rx(rx::Args),
     #[command(alias = "analyse")]
     Analyze(analyze::Args),
+    Convert(convert::Args),
     Sim(sim::Args),
     Ue(ue::Args),
     Devices(devices::Args),
@@ -76,6 +78,7 @@ impl Command {
             Self::Tx(args) => tx::run(args),
             Self::Rx(args) => rx::run(args),
             Self::Analyze(args) => analyze::run(args),
+            Self::Convert(args) => convert::run(args),
             Self::Sim(args) => sim::run(args),
             Self::Ue(args) => ue::run(args),
             Self::Devices(args) => devices::run(args),

@@ -5,6 +5,7 @@ use super::device_args::{DEFAULT_RATE_HZ, DeviceArgs};
 use super::recording_args::parse_duration;
 use crate::capture::{SampleFormat, WriteOptions, Writer};
 use crate::error::Result;
+use crate::output::Outputs;
 use crate::pipeline::{Stop, copy_live};
 use crate::radio::{RadioSettings, RadioSource, Signal};
 use crate::radio_settings::parse_width;
@@ -24,7 +25,7 @@ pub struct Args {
     /// The same as --out
     #[arg(group = "destination")]
     file: Option<PathBuf>,
-    /// Write a SigMF pair; raw samples if the name ends in .cf32, .cs16 or .cs8, or is -
+    /// Write a SigMF pair, unless the name is - or ends in .cf32, .cs16, .cs8, .wv, .iq.tar, .mat, .npy or .csv
     #[arg(short, long, value_name = "FILE", group = "destination")]
     out: Option<PathBuf>,
     /// Stop after this many seconds [default: at Ctrl-C]
@@ -54,16 +55,20 @@ pub fn run(args: Args) -> Result<Outcome> {
         channels: args.channels,
         bandwidth_hz: None,
     };
+    let options = WriteOptions {
+        format: args.format,
+        overwrite: args.force,
+        ..WriteOptions::default()
+    };
+    options.claim(&path, &mut Outputs::new(&[]))?;
     let stop = Stop::on_signals()?;
     // The radio comes first, so that one which cannot be opened costs no file.
     let mut source = RadioSource::open(&settings, signal)?.stop_after(args.seconds);
     let info = source.info();
     let options = WriteOptions {
-        format: args.format,
-        overwrite: args.force,
         hardware: Some(source.hardware()),
         started: Some(SystemTime::now()),
-        ..WriteOptions::default()
+        ..options
     };
     let mut writer = Writer::create(&path, &info, options)?;
     let mut shown = ProgressSink::new(&mut writer, &info, "recorded", source.counters());

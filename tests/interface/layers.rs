@@ -7,7 +7,7 @@ use std::path::Path;
 /// Lowest first. The folders of one layer may use each other, though not in a cycle.
 const LAYERS: &[&[&str]] = &[
     &["error", "option_name", "text", "stream", "simd"],
-    &["dsp"],
+    &["dsp", "output"],
     &["coding"],
     &["air"],
     &["rrc"],

@@ -2,11 +2,15 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod containers;
+mod converting;
 mod damage;
 mod decoding;
 mod diagnosis;
 mod files;
 mod forms;
+mod keeping;
+mod looping;
 mod manual;
 mod mutation;
 mod reading;

@@ -6,7 +6,7 @@ mod write;
 
 pub(super) use json::text_of;
 pub(super) use read::Metadata;
-pub(super) use write::{Provenance, annotation, document, replace_file};
+pub(super) use write::{Provenance, annotation, document, rfc3339, text};
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};

@@ -8,6 +8,7 @@ use crate::cell::Cell;
 use crate::cli::impairment_args::{ImpairmentArgs, within};
 use crate::error::{Error, Result};
 use crate::link::{End, LinkFiles, Plan, Transfer};
+use crate::output::{Existing, Outputs};
 use crate::pipeline::Stop;
 use crate::report::Outcome;
 use crate::report::events::OutputOptions;
@@ -179,23 +180,15 @@ impl Simulated<'_> {
         files: &[LinkFiles; 2],
         inputs: &[PathBuf],
     ) -> Result<[Transfer; 2]> {
-        let outputs = files.each_ref().map(|it| {
-            it.receive
-                .as_ref()
-                .and_then(|path| std::path::absolute(path).ok())
-        });
-        if outputs[0].is_some() && outputs[0] == outputs[1] {
-            return Err(Error::Input(
-                "--receive-up and --receive-down name one file; give each its own".into(),
-            ));
-        }
-        for output in outputs.iter().flatten() {
-            self.report.check(inputs, Some(output), None)?;
-        }
         let [down, up] = [
             files[0].prepare(plan, inputs)?,
             files[1].prepare(plan, inputs)?,
         ];
+        let mut outputs = Outputs::new(inputs);
+        for path in files.iter().flat_map(|it| &it.receive) {
+            outputs.claim(path, Existing::Replace)?;
+        }
+        self.report.claim(&mut outputs, None, None)?;
         Ok([
             Transfer::new(down.as_deref(), up.is_some()),
             Transfer::new(up.as_deref(), down.is_some()),
