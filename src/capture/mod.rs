@@ -12,7 +12,6 @@ mod convert;
 mod diagnosis;
 mod format;
 mod formats;
-mod guard;
 mod layout;
 mod locate;
 mod name;
@@ -23,17 +22,18 @@ mod reader;
 mod resample;
 mod sigmf;
 mod unpack;
+mod write;
 mod writer;
 
 pub use annotate::{Annotations, Annotator};
 pub use annotation::Annotation;
 pub use diagnosis::{Band, Diagnosis, Excerpt, RecordingMonitor};
 pub use format::SampleFormat;
-pub use guard::refuse_overwrite;
 pub use name::implied_format;
 pub use open::open;
 pub use plan::Overrides;
 pub use reader::Recording;
+pub use write::Conversion;
 pub use writer::{WriteOptions, Writer};
 
 use std::path::Path;
