@@ -25,6 +25,8 @@ enum Line<'a> {
         clock_ppm: Rounded<2>,
         snr_db: Rounded<1>,
         level_dbfs: Rounded<1>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        level_dbm: Option<Rounded<1>>,
         cycling: bool,
         sctd: bool,
         inverted: bool,
@@ -97,6 +99,8 @@ enum Line<'a> {
         signature: u8,
         arrival_chips: f64,
         level_dbfs: Rounded<1>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        level_dbm: Option<Rounded<1>>,
         snr_db: Rounded<1>,
     },
     Fpach {
@@ -143,6 +147,8 @@ enum Line<'a> {
         at: At<'a>,
         time_s: Rounded<9>,
         rscp_dbfs: Rounded<1>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        rscp_dbm: Option<Rounded<1>>,
         sir_db: Rounded<1>,
         timing_chips: Rounded<2>,
         slots_are_relative: bool,
@@ -284,8 +290,26 @@ impl Display for Letters<'_> {
 }
 
 /// Appends the line of `event`, if it has one.
-pub(super) fn write(event: Event, text: &mut Vec<u8>) {
-    if let Some(line) = line_of(event) {
+pub(super) fn write(event: Event, full_scale_dbm: Option<f64>, text: &mut Vec<u8>) {
+    if let Some(mut line) = line_of(event) {
+        if let Line::Cell {
+            level_dbfs,
+            level_dbm,
+            ..
+        }
+        | Line::Access {
+            level_dbfs,
+            level_dbm,
+            ..
+        }
+        | Line::Measurement {
+            rscp_dbfs: level_dbfs,
+            rscp_dbm: level_dbm,
+            ..
+        } = &mut line
+        {
+            *level_dbm = full_scale_dbm.map(|dbm| Rounded(level_dbfs.0 + dbm));
+        }
         append(&line, text);
     }
 }
@@ -359,6 +383,7 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
             signature: access.signature,
             arrival_chips: access.arrival_chips,
             level_dbfs: Rounded(access.level_dbfs),
+            level_dbm: None,
             snr_db: Rounded(access.snr_db),
         },
         Event::Fpach(fpach) => Line::Fpach {
@@ -385,6 +410,7 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
             at: At::new(it.frame, None, None),
             time_s: Rounded(it.frame.time_s),
             rscp_dbfs: Rounded(it.rscp_dbfs),
+            rscp_dbm: None,
             sir_db: Rounded(it.sir_db),
             timing_chips: Rounded(it.timing_chips),
             slots_are_relative: it.slots_are_relative,
@@ -409,6 +435,7 @@ fn cell_line(cell: rx::FoundCell) -> Line<'static> {
         clock_ppm: Rounded(cell.clock_ppm),
         snr_db: Rounded(cell.snr_db),
         level_dbfs: Rounded(cell.level_dbfs),
+        level_dbm: None,
         cycling: cell.cycling,
         sctd: cell.sctd,
         inverted: cell.inverted,

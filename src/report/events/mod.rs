@@ -8,7 +8,6 @@ pub mod tally;
 mod timeline;
 
 use std::io::{self, Write};
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
@@ -19,6 +18,7 @@ pub use self::options::{Context, DataRequest, OutputOptions};
 use self::readable::EventText;
 use self::tally::Tally;
 use self::timeline::Timeline;
+use super::analysis::Scale;
 use super::outcome::Outcome;
 use super::output::{self, Paint};
 use super::progress;
@@ -60,7 +60,7 @@ impl Report {
         let prints_to_stderr = options
             .paths()
             .chain(context.record)
-            .any(|path| path == Path::new("-"));
+            .any(crate::output::is_standard_output);
         let paint = match prints_to_stderr {
             true => Paint::of(&io::stderr()),
             false => Paint::of(&io::stdout()),
@@ -72,6 +72,7 @@ impl Report {
                 paint,
                 sample_rate_hz: context.stream.sample_rate_hz,
                 shows_all_bits: options.blocks,
+                scale: Scale(None),
             },
             timeline: Timeline::new(paint),
             exports: Exports::create(options, context)?,
@@ -89,6 +90,11 @@ impl Report {
             status: Box::new(String::new),
             status_shown: Instant::now(),
         })
+    }
+
+    /// Gives levels in dBm, if the power of full scale is known.
+    pub fn calibrate(&mut self, full_scale_dbm: Option<f64>) {
+        self.event_text.scale = Scale(full_scale_dbm);
     }
 
     /// The progress line, to be moved on by the samples that were taken.
@@ -118,7 +124,12 @@ impl Report {
 
     /// The readable table of each cell.
     pub fn totals(&self) -> String {
-        readable::totals(&self.tally, self.centre_hz, self.paint())
+        readable::totals(
+            &self.tally,
+            self.centre_hz,
+            self.event_text.scale,
+            self.paint(),
+        )
     }
 
     /// Prints `text` after the events so far.
@@ -147,6 +158,7 @@ impl Report {
         }
         let printed = self.flush();
         self.exports.finish().and(printed)?;
+        self.goes_on.clone()?;
         self.warn_of_what_is_missing();
         let is_cut_short = self.goes_on == Ok(false);
         Ok(match self.tally.cells.is_empty() && !is_cut_short {
@@ -214,7 +226,7 @@ impl Listener for Report {
             return;
         }
         if self.options.json {
-            json::write(event, &mut self.text);
+            json::write(event, self.event_text.scale.0, &mut self.text);
         } else if is_news || self.options.blocks {
             self.event_text.write(event, &mut self.timeline);
         } else if let Event::Bch(block) | Event::Block(block) = event {

@@ -233,7 +233,10 @@ pub fn decoded_cells(tally: &Tally, before: &[DecodedCell]) -> Vec<DecodedCell> 
         DecodedCell {
             parameter: cell.found.frame.parameter,
             network: readable::identity(&cell.identity),
-            levels: cell.measurement.as_ref().map(readable::measurement_lines),
+            levels: cell
+                .measurement
+                .as_ref()
+                .map(|it| readable::measurement_lines(it, Scale(None))),
             transports: transports.collect(),
         }
     });
