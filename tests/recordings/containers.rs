@@ -74,3 +74,20 @@ fn what_a_file_cannot_hold_is_refused_before_it_is_made() {
     }
     assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 0);
 }
+
+#[test]
+fn each_container_that_is_written_is_received() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |line: String| crate::common::utdd_in(&folder, &line).succeeds();
+    for ending in [
+        "wv",
+        "iq.tar",
+        "mat",
+        "npy --rate 2.56M",
+        "csv --rate 2.56M",
+    ] {
+        run(format!("tx lcr-beacon --frames 8 --out x.{ending}"));
+        let summary = run(format!("rx x.{ending} --json")).events("summary");
+        assert_eq!(summary[0]["blocks_ok"], 4, "{ending}");
+    }
+}

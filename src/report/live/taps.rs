@@ -12,6 +12,7 @@ use crate::dsp::decibels;
 use crate::error::Result;
 use crate::measure::{Decisions, Periodogram};
 use crate::pipeline::Listener;
+use crate::report::analysis::Scale;
 use crate::report::events::tally::Tally;
 use crate::report::events::{Report, readable};
 use crate::rx::{Event, SlotView};
