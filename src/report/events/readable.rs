@@ -6,6 +6,7 @@ use super::json::Letters;
 use super::tally::{CellTally, Tally, TransportTally};
 use super::timeline::Timeline;
 use crate::cell::Cell;
+use crate::report::analysis::Scale;
 use crate::report::output::{Paint, table};
 use crate::report::words::{Hex, Number, counted, listed, or_blank};
 use crate::rx::broadcast::{Broadcast, Identity, Paging};
@@ -19,6 +20,7 @@ pub(super) struct EventText {
     pub paint: Paint,
     pub sample_rate_hz: f64,
     pub shows_all_bits: bool,
+    pub scale: Scale,
 }
 
 impl EventText {
@@ -120,7 +122,7 @@ impl EventText {
                 },
                 self.burst(burst),
             ),
-            Event::Measurement(it) => (it.frame, measurement_lines(it).join("\n")),
+            Event::Measurement(it) => (it.frame, measurement_lines(it, self.scale).join("\n")),
             Event::Broadcast(..)
             | Event::Gap(_)
             | Event::Interference(_)
@@ -223,10 +225,10 @@ pub fn identity(identity: &Identity) -> String {
 }
 
 /// The P-CCPCH's figures, then each slot's ISCP, then its RSSI.
-pub fn measurement_lines(it: &Measurement) -> [String; 3] {
+pub fn measurement_lines(it: &Measurement, scale: Scale) -> [String; 3] {
     let mut pccpch = format!(
-        "RSCP {:.1} dBFS, SIR {:.1} dB",
-        Number(it.rscp_dbfs),
+        "RSCP {}, SIR {:.1} dB",
+        scale.show(it.rscp_dbfs),
         Number(it.sir_db)
     );
     if it.timing_chips != 0.0 {
@@ -245,7 +247,9 @@ pub fn measurement_lines(it: &Measurement) -> [String; 3] {
     let by_slot = |name: &str, level: fn(SlotLevels) -> f64| {
         let levels = (0..it.frame.chip_rate.slots()).map(|slot| {
             let measured = it.slots().find(|levels| levels.slot == slot);
-            measured.map_or("    -".into(), |it| format!("{:5.0}", Number(level(it))))
+            measured.map_or("    -".into(), |it| {
+                format!("{:5.0}", Number(scale.level(level(it))))
+            })
         });
         format!("{name} by slot{}", levels.collect::<String>())
     };
@@ -311,7 +315,7 @@ fn control(control: &Control) -> String {
 }
 
 /// The tables that end a run. `centre_hz` is the radio frequency of the samples' centre.
-pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, paint: Paint) -> String {
+pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, scale: Scale, paint: Paint) -> String {
     let mut text = String::new();
     for cell in &tally.cells {
         let Frame {
@@ -324,12 +328,15 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, paint: Paint) -> Str
             format_args!("Cell {parameter}, {chip_rate}"),
         );
         writeln!(text, "\n{title}").ok();
-        for (label, words) in facts(cell, centre_hz) {
+        for (label, words) in facts(cell, centre_hz, scale) {
             if !words.is_empty() {
                 writeln!(text, "  {label:<9} {words}").ok();
             }
         }
-        let lines = cell.measurement.iter().flat_map(measurement_lines);
+        let lines = cell
+            .measurement
+            .iter()
+            .flat_map(|it| measurement_lines(it, scale));
         for (label, words) in ["last", "", ""].into_iter().zip(lines) {
             writeln!(text, "  {label:<9} {words}").ok();
         }
@@ -360,7 +367,7 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, paint: Paint) -> Str
     text
 }
 
-fn facts(cell: &CellTally, centre_hz: Option<f64>) -> [(&'static str, String); 7] {
+fn facts(cell: &CellTally, centre_hz: Option<f64>, scale: Scale) -> [(&'static str, String); 7] {
     let FoundCell {
         frequency_offset_hz,
         clock_ppm,
@@ -375,8 +382,8 @@ fn facts(cell: &CellTally, centre_hz: Option<f64>) -> [(&'static str, String); 7
         cell.found.cycling.then(|| "parameter cycling".into()),
         cell.found.sctd.then(|| "SCTD".into()),
         Some(format!(
-            "{level_dbfs:.1} dBFS, SNR {snr_db:.1} dB",
-            level_dbfs = Number(level_dbfs),
+            "{}, SNR {snr_db:.1} dB",
+            scale.show(level_dbfs),
             snr_db = Number(snr_db)
         )),
     ];

@@ -12,6 +12,7 @@ use crate::dsp::decibels;
 use crate::error::Result;
 use crate::measure::{Decisions, Periodogram};
 use crate::pipeline::Listener;
+use crate::report::analysis::Scale;
 use crate::report::events::tally::Tally;
 use crate::report::events::{Report, readable};
 use crate::rx::{Event, SlotView};
@@ -233,7 +234,10 @@ pub fn decoded_cells(tally: &Tally, before: &[DecodedCell]) -> Vec<DecodedCell> 
         DecodedCell {
             parameter: cell.found.frame.parameter,
             network: readable::identity(&cell.identity),
-            levels: cell.measurement.as_ref().map(readable::measurement_lines),
+            levels: cell
+                .measurement
+                .as_ref()
+                .map(|it| readable::measurement_lines(it, Scale(None))),
             transports: transports.collect(),
         }
     });
