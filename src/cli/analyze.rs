@@ -24,7 +24,7 @@ use crate::report::events::warn_of_blanking;
 use crate::report::output::{self, Paint};
 use crate::report::words::listed;
 use crate::report::{Outcome, progress};
-use crate::rx::{SearchProgress, Settings};
+use crate::rx::{SearchProgress, Settings, Span};
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 use crate::text::parse_hz;
 
@@ -50,7 +50,7 @@ pub struct Args {
     /// Look only for cells of 3.84 or of 1.28 Mcps [default: each that the samples can hold]
     #[arg(long, value_name = "MCPS", value_parser = parse_chip_rate)]
     chip_rate: Option<ChipRate>,
-    /// Where the carrier should lie from the centre of the samples, such as -5M
+    /// Keep to the carrier that should lie so far from the centre, such as -5M [default: all that the samples hold]
     #[arg(long, value_name = "HZ", value_parser = parse_hz, allow_hyphen_values = true)]
     offset: Option<f64>,
     #[command(flatten)]
@@ -80,6 +80,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         chip_rate: args.chip_rate,
         cell: cell.map(Arc::new),
         offset_hz: args.offset.unwrap_or(0.0),
+        span: args.offset.map_or(Span::Band, |_| Span::Carrier),
         ..Settings::default()
     };
     let findings = match &args.file {

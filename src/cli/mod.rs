@@ -51,7 +51,7 @@ const AFTER_HELP: &str = "New here? Run `utdd loopback`.\n\n\
 /// The help text of each command is the comment on its `Args`.
 #[derive(clap::Subcommand)]
 enum Command {
-    Loopback(loopback::Args),
+    Loopback(Box<loopback::Args>),
     Example(example::Args),
     Check(check::Args),
     Tx(tx::Args),
@@ -74,7 +74,7 @@ enum Command {
 impl Command {
     fn run(self) -> Result<Outcome> {
         match self {
-            Self::Loopback(args) => loopback::run(args),
+            Self::Loopback(args) => loopback::run(*args),
             Self::Example(args) => example::run(args),
             Self::Check(args) => check::run(args),
             Self::Tx(args) => tx::run(args),

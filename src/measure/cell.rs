@@ -14,6 +14,7 @@ use super::sums::Mean;
 use crate::air::{BurstType, CellParameter, ChipRate, Direction};
 use crate::dsp::decibels;
 use crate::rx::SlotView;
+use crate::rx::is_same_carrier;
 use crate::rx::slot::User;
 
 /// A burst is measured only if the samples hold this much of its pulses' tails.
@@ -33,6 +34,9 @@ pub struct CellMeter {
     pccpch_slot: Option<usize>,
     /// From the P-CCPCH's on, so that they keep their places when the true numbers are learnt.
     slots: Vec<SlotMeter>,
+    is_secondary: bool,
+    /// A secondary has no beacon: the first slot in which it sends tells its frequency.
+    reference_place: Option<usize>,
     beacon_power: Mean,
     carrier: CarrierMeter,
     iq: IqMeter,
@@ -48,6 +52,9 @@ pub struct CellFigures {
     /// Its parameter in even frames.
     #[serde(skip)]
     pub parameter: CellParameter,
+    /// Whether this is a secondary carrier. Its beacon is then that of the primary.
+    #[serde(skip)]
+    pub is_secondary: bool,
     /// The composite EVM over all bursts.
     pub evm_percent: Option<f64>,
     /// The share of their power that agrees with the reference.
@@ -89,6 +96,8 @@ impl CellMeter {
             slots: (0..chip_rate.slots())
                 .map(|_| SlotMeter::default())
                 .collect(),
+            is_secondary: view.frame.is_secondary(),
+            reference_place: None,
             beacon_power: Mean::default(),
             carrier: CarrierMeter::default(),
             iq: IqMeter::default(),
@@ -98,6 +107,7 @@ impl CellMeter {
 
     pub fn is_of(&self, view: &SlotView) -> bool {
         (view.frame.chip_rate, view.frame.parameter) == (self.chip_rate, self.parameter)
+            && is_same_carrier(view.frequency_offset_hz, self.offset_hz)
     }
 
     pub fn observe(
@@ -160,7 +170,8 @@ impl CellMeter {
         let beacon_power = beacons
             .map(|(index, _)| analysis.code_power(index))
             .reduce(|a, b| a + b);
-        if let Some(power) = beacon_power {
+        let is_reference = self.is_secondary && *self.reference_place.get_or_insert(place) == place;
+        if let Some(power) = beacon_power.or(is_reference.then_some(view.beacon_power.into())) {
             self.beacon_power.add(power);
             let accuracy = is_fitted.then(|| Accuracy::of(&analysis.fit));
             // Without a fit, the receiver's frequency counts only until there is a better one.
@@ -264,6 +275,7 @@ impl CellMeter {
         Some(CellFigures {
             chip_rate: self.chip_rate,
             parameter: self.parameter,
+            is_secondary: self.is_secondary,
             evm_percent: accuracy.evm_percent(),
             rho: accuracy.rho(),
             peak_code_domain_error_db: slots

@@ -16,6 +16,7 @@ mod iq;
 mod jacobian;
 mod limits;
 mod matched;
+mod meters;
 mod paths;
 mod slot;
 mod spectrum;
@@ -30,16 +31,16 @@ pub use paths::MidambleFigures;
 pub use slot::{CodeFigures, SlotFigures};
 pub use spectrum::{Periodogram, SpectrumFigures};
 
+use std::cmp::Ordering;
+
 use serde::Serialize;
 
-use self::buffer::SampleBuffer;
-use self::burst::BurstAnalysis;
+use self::meters::Meters;
 use crate::air::{CellParameter, ChipRate};
 use crate::dsp::{Blanker, Blanking, decibels, energy};
 use crate::error::Result;
-use crate::rx::{Event, FrontEnd, Receiver, Settings, SlotView};
+use crate::rx::{Event, FrontEnd, Receiver, Settings, SlotView, is_same_carrier};
 use crate::stream::{SampleBlock, StreamInfo};
-use cell::CellMeter;
 
 /// Measures the first channel of a stream.
 pub struct Analyser {
@@ -57,13 +58,6 @@ struct Chain {
     samples: u64,
     energy: f64,
     peak_power: f32,
-}
-
-/// A meter for each cell, because the strongest is known only at the end.
-struct Meters {
-    buffer: SampleBuffer,
-    analysis: BurstAnalysis,
-    cells: Vec<CellMeter>,
 }
 
 /// Everything that was measured.
@@ -87,6 +81,9 @@ pub struct Analysis {
     /// The cell that was measured.
     #[serde(flatten)]
     pub cell: Option<CellFigures>,
+    /// The configured or else the strongest cell of each carrier, lowest frequency first.
+    #[serde(skip)]
+    pub carriers: Vec<CellFigures>,
 }
 
 impl Analyser {
@@ -105,11 +102,7 @@ impl Analyser {
             blanker: Blanker::new(&stream, Blanking::WILD),
             chain: Chain {
                 receiver: Receiver::new(&stream, &settings)?,
-                meters: Meters {
-                    buffer: SampleBuffer::new(stream.sample_rate_hz, settings.offset_hz, widest),
-                    analysis: BurstAnalysis::new(),
-                    cells: Vec::new(),
-                },
+                meters: Meters::new(&stream, settings.offset_hz, widest),
                 periodogram: Periodogram::fine(stream.sample_rate_hz),
                 samples: 0,
                 energy: 0.0,
@@ -129,7 +122,7 @@ impl Analyser {
     }
 
     /// Ends the stream, and gives the figures of the cell with this `parameter`, or else of the
-    /// configured one, or else of the strongest.
+    /// configured one, or else of the strongest. The carrier at the centre comes before any other.
     pub fn finish(
         mut self,
         parameter: Option<CellParameter>,
@@ -137,24 +130,31 @@ impl Analyser {
     ) -> Analysis {
         let mut chain = self.chain;
         chain.process(self.blanker.flush(), &mut report);
-        chain.meters.buffer.flush();
+        chain.meters.flush();
         chain
             .receiver
             .finish_observed(&mut |view| chain.meters.observe(view), report);
 
         let configured = self.settings.cell.as_ref().map(|cell| cell.parameter);
-        let rank =
-            |cell: &CellFigures| (Some(cell.parameter) == configured, cell.beacon_power_dbfs);
-        let cell = (chain.meters.cells.iter().filter_map(CellMeter::figures))
-            .filter(|cell| parameter.is_none_or(|wanted| wanted == cell.parameter))
-            .reduce(|best, other| {
-                if rank(&other) > rank(&best) {
-                    other
-                } else {
-                    best
-                }
-            });
         let offset_hz = self.settings.offset_hz;
+        let rank = |cell: &CellFigures| {
+            (
+                !cell.is_secondary,
+                is_same_carrier(cell.frequency_offset_hz, offset_hz),
+                Some(cell.parameter) == configured,
+                cell.beacon_power_dbfs,
+            )
+        };
+        let mut carriers = chain.meters.figures();
+        carriers.sort_by(|a, b| rank(b).partial_cmp(&rank(a)).unwrap_or(Ordering::Equal));
+        let is_wanted = |cell: &&CellFigures| parameter.is_none_or(|it| it == cell.parameter);
+        let cell = carriers.iter().find(is_wanted).cloned();
+        let carriers = first_of_each_carrier(carriers);
+        let offset_hz = (cell.as_ref())
+            .filter(|cell| !is_same_carrier(cell.frequency_offset_hz, offset_hz))
+            .map_or(offset_hz, |cell| {
+                cell.frequency_offset_hz - cell.frequency_error_hz
+            });
         let carrier: Option<(ChipRate, f64)> =
             (cell.as_ref()).map(|cell| (cell.chip_rate, cell.frequency_offset_hz));
         Analysis {
@@ -167,12 +167,29 @@ impl Analyser {
             peak_power_dbfs: decibels(chain.peak_power),
             spectrum: chain.periodogram.figures(carrier),
             cell,
+            carriers,
         }
     }
 }
 
+/// The first of `cells` on each carrier, lowest frequency first.
+fn first_of_each_carrier(cells: Vec<CellFigures>) -> Vec<CellFigures> {
+    let mut kept: Vec<CellFigures> = Vec::new();
+    for cell in cells {
+        let hz = cell.frequency_offset_hz;
+        if !kept
+            .iter()
+            .any(|it| is_same_carrier(it.frequency_offset_hz, hz))
+        {
+            kept.push(cell);
+        }
+    }
+    kept.sort_by(|a, b| a.frequency_offset_hz.total_cmp(&b.frequency_offset_hz));
+    kept
+}
+
 impl Chain {
-    fn process(&mut self, block: &SampleBlock, report: impl FnMut(Event)) {
+    fn process(&mut self, block: &SampleBlock, mut report: impl FnMut(Event)) {
         let Some(samples) = block.channels.first().filter(|it| !it.is_empty()) else {
             return;
         };
@@ -185,20 +202,19 @@ impl Chain {
             .max();
         self.peak_power = self.peak_power.max(f32::from_bits(peak.unwrap_or(0)));
         self.periodogram.push(block.first_sample, samples);
-        self.meters.buffer.push(block.first_sample, samples);
-        self.receiver
-            .process_observed(block, &mut |view| self.meters.observe(view), report);
-    }
-}
-
-impl Meters {
-    fn observe(&mut self, view: &SlotView) {
-        let new = || CellMeter::new(view, self.buffer.offset_hz());
-        sums::entry(&mut self.cells, |cell| cell.is_of(view), new).observe(
-            view,
-            &self.buffer,
-            &mut self.analysis,
-        );
+        self.meters.push(block.first_sample, samples);
+        let mut found = Vec::new();
+        let observe = &mut |view: &SlotView| self.meters.observe(view);
+        self.receiver.process_observed(block, observe, |event| {
+            if let Event::Carrier(carrier) = event {
+                found.push(carrier);
+            }
+            report(event);
+        });
+        for carrier in found {
+            self.meters
+                .add_carrier(carrier.chip_rate, carrier.frequency_offset_hz);
+        }
     }
 }
 

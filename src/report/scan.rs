@@ -4,8 +4,9 @@ use serde_json::{Value, json};
 
 use super::output::{self, Paint};
 use crate::air::band::RASTER_HZ;
+use crate::report::events::readable::describe_carrier;
 use crate::report::words::Number;
-use crate::scan::{Progress, ScannedCell};
+use crate::scan::{Contents, Progress, ScannedCell};
 use crate::text::megahertz;
 
 pub fn describe(progress: Progress) -> String {
@@ -16,18 +17,51 @@ pub fn describe(progress: Progress) -> String {
     }
 }
 
-pub fn as_json(scanned: &ScannedCell) -> Value {
+/// The lines of a recording's contents. `is_tuned` says whether its radio frequency is known.
+pub fn contents(contents: &Contents, is_tuned: bool, is_json: bool) -> String {
+    let mut text = cells(&contents.cells, is_tuned, is_json);
+    for it in &contents.other_carriers {
+        text += &match is_json {
+            true => json!({
+                "event": "carrier",
+                "chip_rate": it.chip_rate.mcps(),
+                "frequency_offset_hz": it.frequency_offset_hz.round(),
+                "level_dbfs": tenths(it.level_dbfs),
+            })
+            .to_string(),
+            false => format!("No beacon was found in {}.", describe_carrier(it)),
+        };
+        text.push('\n');
+    }
+    text
+}
+
+/// A table of `found`, or a line of JSON for each.
+pub fn cells(found: &[ScannedCell], is_tuned: bool, is_json: bool) -> String {
+    match is_json || found.is_empty() {
+        true => found
+            .iter()
+            .map(|it| format!("{}\n", as_json(it, is_tuned)))
+            .collect(),
+        false => as_table(found, is_tuned),
+    }
+}
+
+fn tenths(value: f64) -> f64 {
+    (value * 10.0).round() / 10.0 + 0.0
+}
+
+fn as_json(scanned: &ScannedCell, is_tuned: bool) -> Value {
     let ScannedCell {
         carrier_hz,
         cell,
         has_good_bch,
         identity,
     } = scanned;
-    let tenths = |value: f64| (value * 10.0).round() / 10.0 + 0.0;
     let mut object = json!({
         "event": "cell",
-        "frequency_hz": carrier_hz,
-        "uarfcn": (carrier_hz / RASTER_HZ).round() as u64,
+        "frequency_hz": is_tuned.then_some(carrier_hz),
+        "uarfcn": is_tuned.then_some((carrier_hz / RASTER_HZ).round() as u64),
         "chip_rate": cell.frame.chip_rate.mcps(),
         "parameter": cell.frame.parameter.get(),
         "sch_case": cell.sch_case.map(|case| case.number()),
@@ -46,7 +80,7 @@ pub fn as_json(scanned: &ScannedCell) -> Value {
     object
 }
 
-pub fn as_table(found: &[ScannedCell]) -> String {
+fn as_table(found: &[ScannedCell], is_tuned: bool) -> String {
     fn known(field: Option<impl ToString>) -> String {
         field.map_or("-".into(), |value| value.to_string())
     }
@@ -73,8 +107,8 @@ pub fn as_table(found: &[ScannedCell]) -> String {
              identity,
          }| {
             vec![
-                format!("{:.1}", carrier_hz / 1e6),
-                format!("{:.0}", carrier_hz / RASTER_HZ),
+                known(is_tuned.then(|| format!("{:.1}", carrier_hz / 1e6))),
+                known(is_tuned.then(|| format!("{:.0}", carrier_hz / RASTER_HZ))),
                 cell.frame.chip_rate.mcps().to_string(),
                 cell.frame.parameter.to_string(),
                 format!("{:.1}", Number(cell.level_dbfs)),

@@ -61,6 +61,28 @@ pub enum Event<'a> {
     Carrier(FoundCarrier),
 }
 
+impl Event<'_> {
+    /// The frame of the cell that it is about, if it is about one.
+    pub(crate) fn frame(&self) -> Option<Frame> {
+        Some(match *self {
+            Self::Lost(frame) | Self::Regained(frame) | Self::Broadcast(frame, _) => frame,
+            Self::Bch(block) | Self::Block(block) => block.frame,
+            Self::Cell(it) => it.frame,
+            Self::Paging(it) => it.frame,
+            Self::Control(it) => it.frame,
+            Self::Access(it) => it.frame,
+            Self::Fpach(it) => it.frame,
+            Self::Burst(it) => it.frame,
+            Self::Loop(it) => it.frame,
+            Self::Skipped(it) => it.frame,
+            Self::Measurement(it) => it.frame,
+            Self::Gap(_) | Self::Summary(_) | Self::Interference(_) | Self::Carrier(_) => {
+                return None;
+            }
+        })
+    }
+}
+
 impl From<Interference> for Event<'_> {
     fn from(interference: Interference) -> Self {
         Self::Interference(interference)

@@ -1,7 +1,8 @@
-//! Searching a radio's carriers for cells.
+//! Searching a radio's carriers, or a recording, for cells.
 //!
 //! The receiver's search is too slow to try hundreds of carriers. So a `survey` first finds those
-//! whose power follows a 10 ms frame, and the receiver listens to them, the likeliest first.
+//! whose power follows a 10 ms frame, and the receiver listens to them, the likeliest first. It
+//! hears the carriers beside each at the same time, and those then need no tuning of their own.
 
 mod survey;
 
@@ -10,7 +11,7 @@ use crate::air::band::RASTER_HZ;
 use crate::error::Result;
 use crate::radio::RadioSource;
 use crate::rx::broadcast::{Broadcast, Identity};
-use crate::rx::{self, Event, FoundCell, Frame, Receiver};
+use crate::rx::{self, Event, FoundCarrier, FoundCell, Frame, Receiver, Span, is_same_carrier};
 use crate::stream::{SampleBlock, SampleSource};
 use survey::Survey;
 
@@ -60,12 +61,13 @@ impl ScannedCell {
     /// A strong cell is still heard with the radio a whole chip rate off its carrier.
     fn is_same_cell(&self, other: &Self) -> bool {
         let reach_hz = self.cell.frame.chip_rate.bandwidth_hz();
-        self.has_sent(other.cell.frame) && (self.carrier_hz - other.carrier_hz).abs() < reach_hz
+        let [own, theirs] =
+            [self, other].map(|it| (it.cell.frame.chip_rate, it.cell.frame.parameter));
+        own == theirs && (self.carrier_hz - other.carrier_hz).abs() < reach_hz
     }
 
     fn has_sent(&self, frame: Frame) -> bool {
-        let own = self.cell.frame;
-        (own.chip_rate, own.parameter) == (frame.chip_rate, frame.parameter)
+        self.cell.frame.is_of_same_cell(frame)
     }
 
     /// Of two sightings of one cell, the greater is kept.
@@ -159,6 +161,11 @@ impl Scan {
     fn receiver(&self, source: &RadioSource) -> Result<Receiver> {
         let settings = rx::Settings {
             chip_rate: self.chip_rate,
+            span: if self.carriers_hz.len() > 1 {
+                Span::Band
+            } else {
+                Span::Carrier
+            },
             ..rx::Settings::default()
         };
         Receiver::new(&source.info(), &settings)
@@ -242,6 +249,14 @@ impl Scan {
             }
         }
         receiver.finish(|event| note(event, tuned_hz, &mut scanned_cells));
+        // Beyond the flat part a radio's filter bends a carrier's level, and folds others in.
+        scanned_cells.retain(|it| {
+            let frame = it.cell.frame;
+            let edge_hz = frame.frequency_offset_hz.abs() + frame.chip_rate.hz() / 2.0;
+            let is_asked = |hz: &f64| (hz - it.carrier_hz).abs() < RASTER_HZ;
+            is_same_carrier(frame.frequency_offset_hz, 0.0)
+                || 2.0 * edge_hz <= FLAT_SHARE * rate_hz && self.carriers_hz.iter().any(is_asked)
+        });
         Ok(scanned_cells)
     }
 
@@ -253,6 +268,61 @@ impl Scan {
             _ => COMPANY_S.min(self.dwell_s),
         }
     }
+}
+
+/// What a recording holds, lowest frequency first.
+#[derive(Debug, Default)]
+pub struct Contents {
+    /// Their frequency offsets are from the centre of the samples.
+    pub cells: Vec<ScannedCell>,
+    /// Signals with the width of a carrier in which no cell was found. Secondaries are among them.
+    pub other_carriers: Vec<FoundCarrier>,
+}
+
+/// Searches all of the band that `source` holds, for as long as `goes_on` says.
+pub fn recording(
+    source: &mut dyn SampleSource,
+    chip_rate: Option<ChipRate>,
+    goes_on: &mut dyn FnMut() -> bool,
+) -> Result<Contents> {
+    let settings = rx::Settings {
+        chip_rate,
+        span: Span::Band,
+        ..rx::Settings::default()
+    };
+    let mut receiver = Receiver::new(&source.info(), &settings)?;
+    let (mut cells, mut other_carriers) = (Vec::new(), Vec::new());
+    let mut hear = |event: Event| match event {
+        Event::Carrier(carrier) => other_carriers.push(carrier),
+        _ => note(event, 0.0, &mut cells),
+    };
+    let (mut block, mut has_begun) = (SampleBlock::default(), false);
+    while goes_on() && source.read(&mut block)? {
+        if block.retuned_to_hz.is_some() && has_begun {
+            tracing::warn!("the recording changes frequency, and is scanned only up to there");
+            break;
+        }
+        has_begun |= !block.is_empty();
+        receiver.process(&block, &mut hear);
+    }
+    receiver.finish(hear);
+    let centre_hz = source.info().frequency_hz.unwrap_or(0.0);
+    for it in &mut cells {
+        it.cell.frequency_offset_hz += it.carrier_hz;
+        it.carrier_hz = ((centre_hz + it.cell.frequency_offset_hz) / RASTER_HZ).round() * RASTER_HZ;
+    }
+    cells.sort_by(|one, other| one.carrier_hz.total_cmp(&other.carrier_hz));
+    other_carriers.retain(|carrier| {
+        let hz = carrier.frequency_offset_hz;
+        !cells
+            .iter()
+            .any(|it| is_same_carrier(it.cell.frequency_offset_hz, hz))
+    });
+    other_carriers.sort_by(|a, b| a.frequency_offset_hz.total_cmp(&b.frequency_offset_hz));
+    Ok(Contents {
+        cells,
+        other_carriers,
+    })
 }
 
 fn note(event: Event, tuned_hz: f64, scanned_cells: &mut Vec<ScannedCell>) {

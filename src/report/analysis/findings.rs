@@ -3,6 +3,7 @@
 use crate::measure::{Analysis, Standing, Verdict};
 use crate::report::events::tally::{CellTally, Tally};
 use crate::report::words::Number;
+use crate::rx::is_same_carrier;
 
 /// All that there is to show.
 pub struct Findings {
@@ -47,8 +48,10 @@ impl Findings {
 
     pub fn is_measured(&self, cell: &CellTally) -> bool {
         let frame = cell.found.frame;
-        (self.analysis.cell.as_ref())
-            .is_some_and(|it| (it.chip_rate, it.parameter) == (frame.chip_rate, frame.parameter))
+        self.analysis.cell.as_ref().is_some_and(|it| {
+            (it.chip_rate, it.parameter) == (frame.chip_rate, frame.parameter)
+                && is_same_carrier(it.frequency_offset_hz, frame.frequency_offset_hz)
+        })
     }
 
     pub fn count(&self, standing: Standing) -> usize {

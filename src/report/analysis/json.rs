@@ -44,6 +44,16 @@ pub fn object(findings: &Findings) -> Value {
     object["other_cells"] = others
         .map(|cell| cell.found.frame.parameter.get())
         .collect();
+    if let carriers @ [_, _, ..] = &findings.analysis.carriers[..] {
+        let described = carriers.iter().map(|cell| {
+            let mut object = json!(cell);
+            object["chip_rate"] = cell.chip_rate.mcps().into();
+            object["parameter"] = cell.parameter.get().into();
+            object["secondary"] = cell.is_secondary.into();
+            object
+        });
+        object["carriers"] = described.collect();
+    }
     polish(&mut object, findings.scale);
     object
 }

@@ -6,6 +6,7 @@ use crate::measure::{
     CellFigures, CodeFigures, EnvelopeFigures, MidambleFigures, Origin, Quantity, SlotFigures,
     Standing, Verdict,
 };
+use crate::option_name::OptionName;
 use crate::report::events::readable;
 use crate::report::output::{fixed, signed};
 use crate::report::words::{Number, counted, listed, or_blank};
@@ -344,11 +345,47 @@ fn spectrum(findings: &Findings) -> Facts {
     ]
 }
 
-/// The slots, their codes and their midambles.
+/// The band's carriers; then the measured cell's slots, their codes and their midambles.
 pub fn details(findings: &Findings) -> Vec<Table> {
     let cell = findings.analysis.cell.iter();
-    cell.flat_map(|cell| [slots(findings, cell), codes(cell), midambles(cell)])
-        .collect()
+    let own = cell.flat_map(|cell| [slots(findings, cell), codes(cell), midambles(cell)]);
+    carriers(findings).into_iter().chain(own).collect()
+}
+
+fn carriers(findings: &Findings) -> Option<Table> {
+    let carriers = &findings.analysis.carriers;
+    let rows = carriers.iter().map(|cell| {
+        vec![
+            if cell.is_secondary {
+                "secondary"
+            } else {
+                "primary"
+            }
+            .into(),
+            fixed(cell.frequency_offset_hz / 1e6, 4),
+            cell.chip_rate.mcps().to_string(),
+            cell.parameter.to_string(),
+            findings.scale.show(cell.beacon_power_dbfs),
+            cell.slots.len().to_string(),
+            or_dash(cell.evm_percent, 2),
+        ]
+    });
+    let heading = [
+        "carrier",
+        "offset MHz",
+        "Mcps",
+        "cell",
+        "beacon",
+        "slots",
+        "EVM %",
+    ];
+    (carriers.len() > 1).then(|| Table {
+        notes: vec![format!(
+            "{} shows another carrier in full.",
+            OptionName("offset")
+        )],
+        ..Table::new("Carriers", 1, &heading, rows)
+    })
 }
 
 pub fn slot_name(slot: &SlotFigures) -> String {

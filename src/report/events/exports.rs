@@ -5,7 +5,6 @@ use std::time::{Duration, SystemTime};
 
 use super::options::{Context, DataRequest, OutputOptions};
 use super::readable::slot_name;
-use super::tally::is_same_cell;
 use crate::air::band::hz_to_uarfcn;
 use crate::capture::{Annotation, Annotations};
 use crate::coding::bits::pack;
@@ -29,8 +28,6 @@ pub(super) struct Exports {
     epoch: Duration,
     sample_rate_hz: f64,
     centre_hz: Option<f64>,
-    /// Where the latest cell's carrier lies in the samples.
-    offset_hz: f64,
 }
 
 impl Exports {
@@ -55,14 +52,12 @@ impl Exports {
             epoch: epoch.and_then(Result::ok).unwrap_or_default(),
             sample_rate_hz: context.stream.sample_rate_hz,
             centre_hz: context.stream.frequency_hz,
-            offset_hz: 0.0,
         })
     }
 
     /// Writes what `event` adds to the files. Returns `false` if the reader of one has gone.
     pub fn write(&mut self, event: Event) -> Result<bool> {
         match event {
-            Event::Cell(cell) => self.offset_hz = cell.frequency_offset_hz,
             Event::Broadcast(frame, Broadcast::Message(message)) => {
                 let reception = self.reception(frame);
                 return (self.pcap.as_mut())
@@ -72,7 +67,7 @@ impl Exports {
                 // A file takes a later SIB5 in place of the first; a pipe would get both.
                 if let Some(path) = &self.config_path
                     && (self.saved_cell)
-                        .is_none_or(|it| is_same_cell(it.0, frame) && !output::is_stream(path))
+                        .is_none_or(|it| it.0.is_of_same_cell(frame) && !output::is_stream(path))
                 {
                     let saved = output::save(path, |out| out.write_all(cell.text.as_bytes()));
                     self.saved_cell = Some((frame, saved.is_ok()));
@@ -126,7 +121,9 @@ impl Exports {
             time: self.epoch + Duration::try_from_secs_f64(frame.time_s).unwrap_or_default(),
             sfn: frame.sfn.unwrap_or_default().get(),
             parameter: frame.parameter.get(),
-            uarfcn: self.centre_hz.map(|hz| hz_to_uarfcn(hz + self.offset_hz)),
+            uarfcn: self
+                .centre_hz
+                .map(|hz| hz_to_uarfcn(hz + frame.frequency_offset_hz)),
         }
     }
 
@@ -135,6 +132,7 @@ impl Exports {
             chip_rate,
             parameter,
             sfn,
+            frequency_offset_hz,
             ..
         } = burst.frame;
         let sample_at = |time_s: f64| (time_s * self.sample_rate_hz).round() as u64;
@@ -146,8 +144,8 @@ impl Exports {
             first_sample: sample_at(burst.time_s),
             samples: sample_at(end_s) - sample_at(burst.time_s),
             band_hz: Some((
-                self.offset_hz - half_width_hz,
-                self.offset_hz + half_width_hz,
+                frequency_offset_hz - half_width_hz,
+                frequency_offset_hz + half_width_hz,
             )),
             label: slot_name(burst),
             comment: format!(
@@ -190,7 +188,7 @@ impl DataFile {
         }
         let own = || (block.frame, block.channel.into(), block.transport.into());
         let (cell, channel, transport) = self.owner.get_or_insert_with(own);
-        if !is_same_cell(*cell, block.frame)
+        if !cell.is_of_same_cell(block.frame)
             || channel != block.channel
             || transport != block.transport
         {

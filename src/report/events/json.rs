@@ -289,8 +289,21 @@ impl Display for Letters<'_> {
     }
 }
 
-/// Appends the line of `event`, if it has one.
-pub(super) fn write(event: Event, full_scale_dbm: Option<f64>, text: &mut Vec<u8>) {
+/// A line that says which carrier it is of.
+#[derive(Serialize)]
+struct OnCarrier<'a> {
+    #[serde(flatten)]
+    line: Line<'a>,
+    frequency_offset_hz: Rounded<1>,
+}
+
+/// Appends the line of `event`, if it has one. `carrier_hz` is given where there are several.
+pub(super) fn write(
+    event: Event,
+    carrier_hz: Option<f64>,
+    full_scale_dbm: Option<f64>,
+    text: &mut Vec<u8>,
+) {
     if let Some(mut line) = line_of(event) {
         if let Line::Cell {
             level_dbfs,
@@ -310,7 +323,16 @@ pub(super) fn write(event: Event, full_scale_dbm: Option<f64>, text: &mut Vec<u8
         {
             *level_dbm = full_scale_dbm.map(|dbm| Rounded(level_dbfs.0 + dbm));
         }
-        append(&line, text);
+        match carrier_hz.filter(|_| !matches!(line, Line::Cell { .. })) {
+            Some(hz) => append(
+                &OnCarrier {
+                    line,
+                    frequency_offset_hz: Rounded(hz),
+                },
+                text,
+            ),
+            None => append(&line, text),
+        }
     }
 }
 
@@ -349,7 +371,7 @@ fn keyword(reason: SkipReason) -> &'static str {
     }
 }
 
-fn append(line: &Line, text: &mut Vec<u8>) {
+fn append(line: &impl Serialize, text: &mut Vec<u8>) {
     serde_json::to_writer(&mut *text, line).expect("every key is a string, and memory takes all");
     text.push(b'\n');
 }

@@ -49,6 +49,8 @@ pub struct Report {
     goes_on: Result<bool>,
     centre_hz: Option<f64>,
     configured: Vec<CellParameter>,
+    /// Set if a configuration has several carriers.
+    names_carriers: bool,
     progress: ProgressBar,
     status: Box<dyn Fn() -> String>,
     status_shown: Instant,
@@ -86,6 +88,10 @@ impl Report {
                 .cells()
                 .map(|cell| cell.parameter)
                 .collect(),
+            names_carriers: context
+                .settings
+                .cells()
+                .any(|it| !it.secondaries.is_empty()),
             progress: progress::bar(context.stream.total_samples),
             status: Box::new(String::new),
             status_shown: Instant::now(),
@@ -225,10 +231,14 @@ impl Listener for Report {
         if self.is_silent || matches!(event, Event::Burst(_)) && !self.options.bursts {
             return;
         }
+        let frame = event
+            .frame()
+            .filter(|_| self.names_carriers || self.tally.has_several_carriers);
+        let carrier_hz = frame.map(|frame| frame.frequency_offset_hz);
         if self.options.json {
-            json::write(event, self.event_text.scale.0, &mut self.text);
+            json::write(event, carrier_hz, self.event_text.scale.0, &mut self.text);
         } else if is_news || self.options.blocks {
-            self.event_text.write(event, &mut self.timeline);
+            self.event_text.write(event, carrier_hz, &mut self.timeline);
         } else if let Event::Bch(block) | Event::Block(block) = event {
             self.timeline.advance(block.frame.time_s);
         }

@@ -10,7 +10,9 @@ use crate::report::analysis::Scale;
 use crate::report::output::{Paint, table};
 use crate::report::words::{Hex, Number, counted, listed, or_blank};
 use crate::rx::broadcast::{Broadcast, Identity, Paging};
-use crate::rx::{Block, Burst, Control, Event, FoundCell, Frame, Loop, Measurement, SlotLevels};
+use crate::rx::{
+    Block, Burst, Control, Event, FoundCarrier, FoundCell, Frame, Loop, Measurement, SlotLevels,
+};
 
 /// The bits of a block that are shown, unless all are asked for.
 const PREVIEW_BITS: usize = 96;
@@ -24,8 +26,8 @@ pub(super) struct EventText {
 }
 
 impl EventText {
-    /// Adds the lines of `event`, if it has any.
-    pub fn write(&mut self, event: Event, timeline: &mut Timeline) {
+    /// Adds the lines of `event`, if it has any. `carrier_hz` is given where there are several.
+    pub fn write(&mut self, event: Event, carrier_hz: Option<f64>, timeline: &mut Timeline) {
         let (time_s, frame, words) = match event {
             Event::Gap(gap) => {
                 let words = format!(
@@ -41,7 +43,8 @@ impl EventText {
                 None => return,
             },
         };
-        timeline.add(time_s, frame, words);
+        let carrier = carrier_hz.map(|hz| format!("{:+.2} MHz  ", Number(hz / 1e6)));
+        timeline.add(time_s, frame, or_blank(carrier) + &words);
     }
 
     fn describe(&self, event: Event) -> Option<(Frame, String)> {
@@ -344,6 +347,10 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, scale: Scale, paint:
             write!(text, "\n{}", table(paint, 3, &block_rows(&cell.transports))).ok();
         }
     }
+    if tally.has_several_carriers && tally.carriers_without_cell().next().is_some() {
+        let bare = tally.carriers_without_cell().map(describe_carrier);
+        writeln!(text, "\nNo cell was found in {}", listed(bare)).ok();
+    }
     if !tally.interference.is_empty() {
         writeln!(text, "\nCancelled {}", listed(&tally.interference)).ok();
     }
@@ -367,7 +374,15 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, scale: Scale, paint:
     text
 }
 
-fn facts(cell: &CellTally, centre_hz: Option<f64>, scale: Scale) -> [(&'static str, String); 7] {
+pub fn describe_carrier(carrier: &FoundCarrier) -> String {
+    format!(
+        "the signal at {:+.2} MHz (as wide as {})",
+        Number(carrier.frequency_offset_hz / 1e6),
+        carrier.chip_rate
+    )
+}
+
+fn facts(cell: &CellTally, centre_hz: Option<f64>, scale: Scale) -> [(&'static str, String); 8] {
     let FoundCell {
         frequency_offset_hz,
         clock_ppm,
@@ -404,6 +419,10 @@ fn facts(cell: &CellTally, centre_hz: Option<f64>, scale: Scale) -> [(&'static s
         ("network", identity(&cell.identity)),
         ("beacon", listed(beacon.into_iter().flatten())),
         ("carrier", carrier),
+        (
+            "secondary",
+            listed(cell.secondaries_hz.iter().map(|hz| format!("{hz:+.0} Hz"))),
+        ),
         (
             "paging",
             counts([

@@ -1,12 +1,14 @@
 //! What each cell gave over a whole run.
 
 use std::collections::BTreeMap;
+use std::iter;
 
 use crate::air::Sfn;
 use crate::cell::{Cell, Payload};
 use crate::rx::broadcast::{Broadcast, Identity};
 use crate::rx::{
-    Block, Event, FoundCell, Frame, Interference, Loop, Measurement, SkipReason, Summary,
+    Block, Event, FoundCarrier, FoundCell, Frame, Interference, Loop, Measurement, SkipReason,
+    Summary, is_same_carrier,
 };
 use crate::sim::score::BCH;
 
@@ -23,6 +25,10 @@ pub struct Tally {
     /// The receiver's own totals, once the stream has ended.
     pub summary: Option<Summary>,
     pub interference: Vec<Interference>,
+    /// What the spectrum showed, with a cell or without.
+    pub carriers: Vec<FoundCarrier>,
+    /// Whether a carrier was seen off the centre, or a cell on more than one.
+    pub has_several_carriers: bool,
     pub gaps: u64,
     pub lost_samples: u64,
 }
@@ -30,6 +36,8 @@ pub struct Tally {
 #[derive(Debug)]
 pub struct CellTally {
     pub found: FoundCell,
+    /// Where each secondary carrier that was received lies in the samples.
+    pub secondaries_hz: Vec<f64>,
     pub identity: Identity,
     pub transports: Vec<TransportTally>,
     pub indicators: u64,
@@ -63,6 +71,9 @@ pub struct TransportTally {
 impl Tally {
     /// Counts `event`. Returns whether it is news: no mere repetition of its kind on its channel.
     pub fn count(&mut self, event: Event) -> bool {
+        if let Some(frame) = event.frame().filter(|frame| frame.is_secondary()) {
+            self.note_secondary(frame);
+        }
         match event {
             Event::Control(it) => self.note_signalling(it.frame, it.channel),
             Event::Paging(it) => self.note_signalling(it.frame, it.channel),
@@ -117,6 +128,7 @@ impl Tally {
         match event {
             Event::Cell(found) => self.cells.push(CellTally {
                 found,
+                secondaries_hz: Vec::new(),
                 identity: Identity::default(),
                 transports: Vec::new(),
                 indicators: 0,
@@ -142,12 +154,28 @@ impl Tally {
             Event::Interference(it) if self.interference.len() < MAX_LISTED_INTERFERERS => {
                 self.interference.push(it)
             }
+            Event::Carrier(carrier) => {
+                self.has_several_carriers |= !is_same_carrier(carrier.frequency_offset_hz, 0.0);
+                self.carriers.push(carrier);
+            }
             Event::Gap(gap) => {
                 self.gaps += 1;
                 self.lost_samples += gap.lost;
             }
             Event::Summary(summary) => self.summary = Some(summary),
             _ => {}
+        }
+    }
+
+    fn note_secondary(&mut self, frame: Frame) {
+        self.has_several_carriers = true;
+        let hz = frame.frequency_offset_hz;
+        if let Some(CellTally { secondaries_hz, .. }) = self.cell(frame)
+            && !secondaries_hz
+                .iter()
+                .any(|&known| is_same_carrier(known, hz))
+        {
+            secondaries_hz.push(hz);
         }
     }
 
@@ -182,7 +210,11 @@ impl Tally {
         let cells = || self.cells.iter().filter(is_its);
         let rows = || cells().flat_map(|cell| &cell.transports);
         let mut unheard = Vec::new();
-        for channel in &configured.channels {
+        let secondaries = configured
+            .secondaries
+            .iter()
+            .flat_map(|it| &it.cell.channels);
+        for channel in configured.channels.iter().chain(secondaries) {
             let name = &channel.name;
             let is_uppch = matches!(channel.payload, Payload::Uppch { .. });
             let signals =
@@ -197,6 +229,16 @@ impl Tally {
             }
         }
         unheard
+    }
+
+    /// The carriers on which no cell was heard. A secondary is among them, unless it was received.
+    pub fn carriers_without_cell(&self) -> impl Iterator<Item = &FoundCarrier> {
+        self.carriers.iter().filter(|carrier| {
+            let mut heard_hz = (self.cells.iter()).flat_map(|cell| {
+                iter::once(&cell.found.frequency_offset_hz).chain(&cell.secondaries_hz)
+            });
+            !heard_hz.any(|&hz| is_same_carrier(hz, carrier.frequency_offset_hz))
+        })
     }
 
     /// The TTIs that were skipped in all cells, by reason.
@@ -218,7 +260,7 @@ impl Tally {
 
     fn cell(&mut self, frame: Frame) -> Option<&mut CellTally> {
         let mut latest_first = self.cells.iter_mut().rev();
-        latest_first.find(|cell| is_same_cell(cell.found.frame, frame))
+        latest_first.find(|cell| cell.found.frame.is_of_same_cell(frame))
     }
 
     fn count_block(&mut self, block: &Block, names: (&str, &str)) -> bool {
@@ -259,9 +301,4 @@ impl TransportTally {
     pub fn names(&self) -> (&str, &str) {
         (&self.channel, &self.transport)
     }
-}
-
-/// Whether two frames are of one cell.
-pub fn is_same_cell(one: Frame, other: Frame) -> bool {
-    one.is_of_same_cell(other)
 }

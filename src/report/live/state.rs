@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use num_complex::Complex32;
 
 use crate::air::{CellParameter, ChipRate, MAX_SPREADING_FACTOR, Sfn};
+use crate::rx::is_same_carrier;
 use crate::stream::StreamInfo;
 use crate::text::printable;
 
@@ -51,6 +52,8 @@ pub struct CellView {
 #[derive(Debug, Clone)]
 pub struct DecodedCell {
     pub parameter: CellParameter,
+    /// Where its primary and its secondaries lie in the samples.
+    pub carriers_hz: Vec<f64>,
     pub network: String,
     /// The lines of its latest measurement.
     pub levels: Option<[String; 3]>,
@@ -83,9 +86,10 @@ impl ViewState {
     }
 
     pub fn decoded_cell(&self, cell_view: &CellView) -> Option<&DecodedCell> {
-        self.decoded_cells
-            .iter()
-            .find(|it| it.parameter == cell_view.parameter)
+        self.decoded_cells.iter().find(|it| {
+            let is_its = |&hz: &f64| is_same_carrier(hz, cell_view.frequency_offset_hz);
+            it.parameter == cell_view.parameter && it.carriers_hz.iter().any(is_its)
+        })
     }
 }
 

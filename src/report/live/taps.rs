@@ -15,6 +15,7 @@ use crate::pipeline::Listener;
 use crate::report::analysis::Scale;
 use crate::report::events::tally::Tally;
 use crate::report::events::{Report, readable};
+use crate::rx::is_same_carrier;
 use crate::rx::{Event, SlotView};
 use crate::stream::SampleBlock;
 
@@ -99,6 +100,7 @@ impl SlotTap {
         let (chip_rate, parameter) = (view.frame.chip_rate, view.frame.parameter);
         let is_its = |cell_view: &CellView| {
             (cell_view.chip_rate, cell_view.parameter) == (chip_rate, parameter)
+                && is_same_carrier(cell_view.frequency_offset_hz, view.frequency_offset_hz)
         };
         let index = self
             .cell_views
@@ -129,7 +131,7 @@ impl CellView {
             chip_rate: view.frame.chip_rate,
             parameter: view.frame.parameter,
             sfn: None,
-            frequency_offset_hz: 0.0,
+            frequency_offset_hz: view.frequency_offset_hz,
             clock_ppm: 0.0,
             level_dbfs: 0.0,
             snr_db: None,
@@ -233,6 +235,7 @@ pub fn decoded_cells(tally: &Tally, before: &[DecodedCell]) -> Vec<DecodedCell> 
         });
         DecodedCell {
             parameter: cell.found.frame.parameter,
+            carriers_hz: [&[cell.found.frequency_offset_hz], &cell.secondaries_hz[..]].concat(),
             network: readable::identity(&cell.identity),
             levels: cell
                 .measurement

@@ -291,7 +291,11 @@ impl Band {
         };
         for index in (0..self.sides.len()).rev() {
             let tuners = || iter::once(centre).chain(self.sides.iter().map(|it| &it.tuner));
-            let has_original = |weak| tuners().flat_map(Tuner::trackers).any(|it| is_image(weak, it));
+            let has_original = |weak| {
+                tuners()
+                    .flat_map(Tuner::trackers)
+                    .any(|it| is_image(weak, it))
+            };
             let side = &self.sides[index];
             let first = side.tuner.trackers().next();
             if let Some(image) = first.filter(|&it| side.batch.has_new_cell() && has_original(it)) {
