@@ -145,8 +145,8 @@ fn three_cells(folder: &Path) {
         std::fs::write(folder.join(format!("{parameter}.toml")), config).unwrap();
         let line = format!("tx {parameter}.toml --seconds {SECONDS} {channel} --out one.cf32");
         child::run(folder, &line);
-        let values: Vec<f32> =
-            bytemuck::pod_collect_to_vec(&std::fs::read(folder.join("one.cf32")).unwrap());
+        let bytes = std::fs::read(folder.join("one.cf32")).unwrap();
+        let values = bytes.as_chunks().0.iter().map(|&it| f32::from_le_bytes(it));
         sum.resize(values.len(), 0.0);
         (sum.iter_mut().zip(values)).for_each(|(sum, value)| *sum += gain * value);
     }

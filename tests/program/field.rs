@@ -42,7 +42,7 @@ fn each_of_two_cells_has_its_own_configuration_and_measurements() {
         std::fs::write(folder.path().join(format!("{parameter}.toml")), config).unwrap();
         let line = format!("tx {parameter}.toml --frames 24 --snr 30 --seed {parameter} --out -");
         let sent = folder.run(&line).succeeds();
-        let values: Vec<f32> = bytemuck::pod_collect_to_vec(&sent.stdout);
+        let values = (sent.stdout.as_chunks().0.iter()).map(|&it| f32::from_le_bytes(it));
         (sum.iter_mut().zip(values)).for_each(|(sum, value)| *sum += gain * value);
     }
     std::fs::write(folder.path().join("sum.cf32"), bytemuck::cast_slice(&sum)).unwrap();
