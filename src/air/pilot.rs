@@ -4,7 +4,7 @@ use std::f32::consts::FRAC_1_SQRT_2;
 
 use num_complex::Complex32;
 
-use super::{CodeGroup, Rotation, j_power, tables};
+use super::{ChipRate, CodeGroup, Rotation, j_power, tables};
 
 /// The first chip of SYNC-DL in a sub-frame: after slot 0 and 32 chips of guard.
 pub const SYNC_DL_START: usize = 896;
@@ -18,6 +18,19 @@ pub const SYNC_UL_START: usize = SYNC_DL_START + SYNC_DL_CHIPS + GUARD_CHIPS;
 pub const SYNC_UL_CHIPS: usize = 128;
 /// The SYNC-UL codes of a group.
 pub const SIGNATURES: usize = 8;
+/// The UpPCH may start n times this many chips after the start of the UpPTS.
+pub const SHIFT_STEP_CHIPS: usize = 16;
+/// The highest n.
+pub const MAX_SHIFT: usize = 127;
+
+/// The slots that a SYNC-UL reaches into when it starts `shift_chips` after the UpPTS does.
+pub fn slots_under_sync_ul(shift_chips: usize) -> impl Iterator<Item = usize> {
+    let (rate, start) = (ChipRate::Low, SYNC_UL_START + shift_chips);
+    (1..rate.slots()).filter(move |&slot| {
+        rate.slot_start(slot) < start + SYNC_UL_CHIPS
+            && start < rate.slot_start(slot) + rate.slot_chips()
+    })
+}
 
 /// A group's SYNC-DL, before it is turned by [`sync_dl_phase`].
 pub fn sync_dl(group: CodeGroup, rotation: Rotation) -> [Complex32; SYNC_DL_CHIPS] {

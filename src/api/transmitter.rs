@@ -7,6 +7,7 @@ use crate::tx::{self, Link};
 
 /// Makes a cell's waveform, about a frame for each [`read`](SampleSource::read), with a channel for
 /// each antenna. Sample 0 is the centre of the first chip, and no sample reaches full scale.
+/// It holds all the cell's carriers, with the primary at 0 Hz.
 pub struct Transmitter {
     stages: tx::Transmitter,
     sample_rate_hz: f64,

@@ -37,6 +37,8 @@ pub struct Channel {
     pub diversity: Diversity,
     /// How much earlier than its slot an uplink burst is sent.
     pub timing_advance_chips: usize,
+    /// How much later than the UpPTS an UpPCH is sent.
+    pub shift_chips: usize,
     /// How the user of a PDSCH knows that a TTI is its own.
     pub selection: Selection,
     /// What it carries.

@@ -46,6 +46,7 @@ pub const EXAMPLES: &[Example] = examples![
     "lcr-speech",
     "lcr-8psk",
     "lcr-access",
+    "lcr-carriers",
     "lcr-terminal",
     "lcr-rmc-12k2",
     "lcr-three-cells",

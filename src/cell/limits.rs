@@ -9,7 +9,11 @@ pub const DATA_BYTES: usize = 64 << 20;
 pub const CHANNELS: usize = 256;
 /// The carriers of a cell, the primary among them: the standard's limit.
 pub const CARRIERS: usize = 12;
-/// The distance of a secondary carrier from the primary.
+/// The cells of a scene.
+pub const SCENE_CELLS: usize = 64;
+/// The delays that they may have: up to a frame.
+pub const DELAY_US: std::ops::RangeInclusive<f64> = 0.0..=10_000.0;
+/// The distance of a secondary carrier from the primary, and of a scene's cell from the centre.
 pub const CARRIER_OFFSET_HZ: f64 = 200e6;
 /// The transport channels of one channel.
 pub const TRANSPORTS: usize = 32;

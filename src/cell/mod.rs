@@ -13,6 +13,7 @@ mod physical;
 mod plan;
 mod read;
 mod rules;
+mod scene;
 mod schedule;
 mod source;
 
@@ -23,6 +24,7 @@ pub use network::Network;
 pub use page::Page;
 pub use physical::{Beacon, PhysicalChannel, Shift};
 pub use plan::{BchData, Cell, Secondary, SyncSignal, bch_multiplex};
+pub use scene::{PlacedCell, Scene};
 pub use schedule::{Frames, Pauses, Schedule};
 
 /// The power ratio that `db` decibels stand for.

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Beacon, Channel, Diversity, Loops, Network, Page, PhysicalChannel, Selection};
+use super::{Beacon, Channel, Diversity, Kind, Loops, Network, Page, PhysicalChannel, Selection};
 use crate::air::sch::{SchCase, SchPlace};
 use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
 use crate::coding::Multiplex;
+use crate::error::{Error, Result};
 use crate::radio_settings::RadioSettings;
 
 /// A cell that breaks no rule.
@@ -125,6 +126,41 @@ impl Cell {
         std::iter::once((0.0, self)).chain(secondaries.map(|it| (it.offset_hz, &*it.cell)))
     }
 
+    /// Refuses a cell of several carriers, for `what` works on one.
+    ///
+    /// # Errors
+    /// [`Error::Input`], with the fix.
+    pub fn require_one_carrier(&self, what: &str) -> Result<()> {
+        if self.secondaries.is_empty() {
+            return Ok(());
+        }
+        Err(Error::Input(format!(
+            "{what} works on one carrier, and this cell has {}; remove each [[carrier]] and its channels",
+            1 + self.secondaries.len()
+        )))
+    }
+
+    /// Refuses what the link between a cell and the test terminal cannot do.
+    ///
+    /// # Errors
+    /// [`Error::Input`], with the fix.
+    pub fn require_link_support(&self) -> Result<()> {
+        self.require_one_carrier("the link to the test terminal")?;
+        if self.uppch_shift_chips() == 0 {
+            return Ok(());
+        }
+        Err(Error::Input(
+            "the test terminal sends SYNC-UL only in the UpPTS; remove the `shift` of each UpPCH"
+                .into(),
+        ))
+    }
+
+    /// How much later than the UpPTS this carrier's UpPCHs are sent.
+    pub fn uppch_shift_chips(&self) -> usize {
+        let first = self.channels.iter().find(|it| it.kind == Kind::Uppch);
+        first.map_or(0, |uppch| uppch.shift_chips)
+    }
+
     /// Whether this carrier has the P-CCPCH in `slot`.
     pub fn has_pccpch_in(&self, slot: usize) -> bool {
         !self.is_secondary && slot == self.pccpch_slot()
@@ -186,7 +222,7 @@ impl Cell {
         }
     }
 
-    /// The number of transmit antennas: 2 if anything uses diversity, else 1.
+    /// The number of this carrier's transmit antennas: 2 if anything uses diversity, else 1.
     pub fn antennas(&self) -> usize {
         let diverse = self.sctd
             || matches!(self.sync, SyncSignal::Sch { tstd: true, .. })

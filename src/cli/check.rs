@@ -11,7 +11,7 @@ use crate::text::printable;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  utdd example pch-fach > cell.toml\n  utdd check cell.toml")]
 pub struct Args {
-    /// The cell's TOML file, or a name that `utdd example` lists
+    /// The TOML file of a cell or a scene, or a name that `utdd example` lists
     config: PathBuf,
     /// List every combination of formats, however many a channel has
     #[arg(long)]
@@ -19,10 +19,13 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<Outcome> {
-    let cell = super::config_arg::read(&args.config)?;
+    let scene = super::scene_args::read(&args.config)?;
     let paint = Paint::of(&std::io::stdout());
     let name = printable(&args.config.to_string_lossy());
-    output::print(plan::text(&name, &cell, args.all, paint))?;
-    super::config_arg::show_warnings(&cell);
+    output::print(match scene.lone_cell() {
+        Some(cell) => plan::text(&name, cell, args.all, paint),
+        None => plan::scene_text(&name, &scene, paint),
+    })?;
+    super::scene_args::show_warnings(&scene);
     Ok(Outcome::Done)
 }

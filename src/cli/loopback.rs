@@ -90,7 +90,7 @@ pub fn run(args: Args) -> Result<Outcome> {
     }
     let frames = args.frames.unwrap_or(USUAL_FRAMES);
     let transmission = Transmission {
-        cell: &cell,
+        cell: &*cell,
         link: Link::Both,
         frames: Some(frames),
         shaping: Some(Shaping {

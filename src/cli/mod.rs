@@ -12,6 +12,7 @@ mod record;
 mod replay;
 mod rx;
 mod scan;
+mod scene_args;
 mod selftest;
 mod sim;
 mod tx;

@@ -1,37 +1,36 @@
-//! The transmitter on threads: scheduler, burst builder, pulse shaper and, if asked for, a channel.
+//! The transmitter on threads: schedulers, burst builders, the combiner and, if asked for, a channel.
 
 use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::samples::{drain, finishing};
-use super::{Consumer, Producer, Stop, ThreadGroup, ring};
+use super::{Consumer, Stop, ThreadGroup, ring};
 use crate::air::ChipRate;
 use crate::cell::Cell;
-use crate::dsp::PulseShaper;
 use crate::error::Result;
 use crate::stream::{SampleBlock, SampleSink, StreamInfo};
-use crate::tx::{self, BurstBuilder, Link, Period, Scheduler, Traffic};
+use crate::tx::{Builders, Carriers, Chips, Combiner, Link, Schedulers, Step, Traffic};
 
-/// Periods between two stages. More would only push the samples out of the processor's cache.
+/// Steps between two stages. More would only push the samples out of the processor's cache.
 const DEPTH: usize = 2;
 
 /// What to send, and in which form.
 #[derive(Debug, Clone)]
-pub struct Transmission<'a> {
-    /// The cell.
-    pub cell: &'a Cell,
+pub struct Transmission<'a, Source = Cell> {
+    /// The cell, or a [`Scene`](crate::cell::Scene) of several.
+    pub cell: &'a Source,
     /// Which of its directions.
     pub link: Link,
     /// For how long, or until stopped.
     pub frames: Option<u64>,
-    /// Without it, the chips come out as they are.
+    /// Without it, the chips of the first carrier come out as they are.
     pub shaping: Option<Shaping>,
 }
 
 /// How chips become samples.
 #[derive(Debug, Clone)]
 pub struct Shaping {
-    /// A rate that [`tx::check_sample_rate`] accepts.
+    /// A rate that [`Carriers::check_sample_rate`] accepts.
     pub sample_rate_hz: f64,
     /// A channel after the shaper. The level is lowered to leave room for what it adds.
     pub impairments: Option<Arc<dyn ChannelModel>>,
@@ -52,10 +51,18 @@ pub trait ChannelModel: Debug + Send + Sync {
     ) -> (Box<dyn Stage<SampleBlock>>, f32);
 }
 
-impl Transmission<'_> {
+impl<'a, Source> Transmission<'a, Source>
+where
+    &'a Source: Into<Carriers<'a>>,
+{
+    /// All that is sent.
+    pub fn carriers(&self) -> Carriers<'a> {
+        self.cell.into()
+    }
+
     /// What the samples will be like.
     pub fn info(&self) -> StreamInfo {
-        let chip_rate = self.cell.chip_rate;
+        let chip_rate = self.carriers().chip_rate();
         let shaping = self.shaping.as_ref();
         let sample_rate_hz = shaping.map_or(chip_rate.hz(), |it| it.sample_rate_hz);
         let receivers = shaping.and_then(|it| it.impairments.as_ref()?.receive_antennas());
@@ -70,11 +77,11 @@ impl Transmission<'_> {
 
     /// The amplitude that a channel of 0 dB has in the samples, where full scale is 1.
     pub fn level(&self) -> f32 {
-        let Some(shaping) = &self.shaping else {
+        if self.shaping.is_none() {
             return 1.0;
-        };
-        let level = tx::level(self.cell, self.link);
-        level / (self.channel(shaping, level)).map_or(1.0, |(_, peak)| peak.max(1.0))
+        }
+        let level = self.carriers().level(self.link);
+        level / (self.channel(level)).map_or(1.0, |(_, peak)| peak.max(1.0))
     }
 
     /// Sends until the frames are done, `stop` is requested or the sink wants no more, and
@@ -97,73 +104,67 @@ impl Transmission<'_> {
         traffic: &'scope mut (impl Traffic + Send),
         threads: &ThreadGroup<'scope, '_>,
     ) -> Result<Consumer<SampleBlock>> {
-        let (cell, antennas) = (self.cell, self.antennas());
-        let period = Period::new(cell);
-        let (plans, planned) = ring(vec![period.clone(); DEPTH]);
-        let scheduler = Scheduler::new(cell, self.link);
-        let (frames, periods) = (self.frames.unwrap_or(u64::MAX), cell.chip_rate.periods());
-        let spare = period.clone();
+        let carriers = self.carriers();
+        let mut step = Step::new(&carriers);
+        let (mut plans, planned) = ring(vec![step.clone(); DEPTH]);
+        let mut schedulers = Schedulers::new(&carriers, self.link);
+        let (frames, steps) = (self.frames.unwrap_or(u64::MAX), carriers.steps_per_frame());
+        let spare_step = step.clone();
         threads.spawn("scheduler", move |stop| {
             let frames = (0..frames).take_while(|_| !stop.is_requested());
-            let periods = frames.flat_map(|_| 0..periods);
-            schedule(scheduler, traffic, periods, spare, plans);
+            for _ in frames.flat_map(|_| 0..steps) {
+                schedulers.schedule(&mut step, traffic);
+                if !plans.send(&mut step) {
+                    break;
+                }
+            }
             Ok(())
         })?;
 
-        let builder = Building {
-            builder: BurstBuilder::new(cell, self.link),
-            antennas,
-            next_chip: 0,
+        let mut builders = Builders::new(&carriers, self.link);
+        let build = move |step: Option<&Step>, chips: &mut Chips| {
+            builders.build(step, chips);
+            true
         };
-        let chips = spawn_stage(threads, "burst builder", builder, planned, period)?;
-        let Some(shaping) = &self.shaping else {
-            return Ok(chips);
-        };
-        let level = self.level();
-        let shaper = PulseShaper::new(cell.chip_rate.hz(), shaping.sample_rate_hz, level);
-        let spare = SampleBlock::default;
-        let samples = spawn_stage(
-            threads,
-            "pulse shaper",
-            vec![shaper; antennas],
-            chips,
-            spare(),
-        )?;
-        match self.channel(shaping, level) {
-            Some((channel, _)) => spawn_stage(threads, "channel", channel, samples, spare()),
+        let spare_chips = Chips::new(&carriers, self.link);
+        let spares = (spare_step, spare_chips.clone());
+        let chips = spawn(threads, "burst builder", build, planned, spares)?;
+        let (shaper, channel) = self.sample_stages();
+        let samples = spawn_stage(threads, "pulse shaper", shaper, chips, spare_chips)?;
+        match channel {
+            Some(channel) => {
+                spawn_stage(threads, "channel", channel, samples, SampleBlock::default())
+            }
             None => Ok(samples),
         }
     }
 
-    fn antennas(&self) -> usize {
-        self.link.antennas(self.cell)
-    }
-
-    fn channel(&self, shaping: &Shaping, level: f32) -> Option<(Box<dyn Stage<SampleBlock>>, f32)> {
-        let stream = StreamInfo::new(shaping.sample_rate_hz, self.antennas());
-        Some(
-            shaping
-                .impairments
-                .as_ref()?
-                .build(self.cell.chip_rate, stream, level),
+    /// What comes after the burst builders.
+    pub(super) fn sample_stages(&self) -> (Box<dyn Stage<Chips>>, Option<ChannelStage>) {
+        let Some(shaping) = &self.shaping else {
+            return (Box::new(Unshaped { next_chip: 0 }), None);
+        };
+        let level = self.level();
+        let combiner = Combiner::new(&self.carriers(), self.link, shaping.sample_rate_hz, level);
+        (
+            Box::new(combiner),
+            self.channel(level).map(|(channel, _)| channel),
         )
     }
-}
 
-fn schedule(
-    mut scheduler: Scheduler,
-    traffic: &mut impl Traffic,
-    periods: impl Iterator,
-    mut period: Period,
-    mut output: Producer<Period>,
-) {
-    for _ in periods {
-        scheduler.schedule_with(&mut period, traffic);
-        if !output.send(&mut period) {
-            break;
-        }
+    fn antennas(&self) -> usize {
+        self.carriers().antennas(self.link)
+    }
+
+    fn channel(&self, level: f32) -> Option<(ChannelStage, f32)> {
+        let (shaping, carriers) = (self.shaping.as_ref()?, self.carriers());
+        let stream = StreamInfo::new(shaping.sample_rate_hz, self.antennas());
+        let model = shaping.impairments.as_ref()?;
+        Some(model.build(carriers.chip_rate(), stream, level))
     }
 }
+
+type ChannelStage = Box<dyn Stage<SampleBlock>>;
 
 /// A stage that refills a block for each input, and once more with what it held back.
 pub trait Stage<Input>: Send {
@@ -174,17 +175,31 @@ pub trait Stage<Input>: Send {
 fn spawn_stage<'scope, Input: Send + 'scope>(
     threads: &ThreadGroup<'scope, '_>,
     name: &'static str,
-    mut stage: impl Stage<Input> + 'scope,
-    mut inputs: Consumer<Input>,
-    mut input: Input,
+    mut stage: Box<dyn Stage<Input>>,
+    inputs: Consumer<Input>,
+    spare: Input,
 ) -> Result<Consumer<SampleBlock>> {
-    let (mut outputs, made) = ring(vec![SampleBlock::default(); DEPTH]);
+    let step = move |input: Option<&Input>, output: &mut SampleBlock| {
+        stage.step(input, output);
+        !output.is_empty()
+    };
+    spawn(threads, name, step, inputs, (spare, SampleBlock::default()))
+}
+
+/// Runs `step` as a [`Stage`] is run. It tells whether its output is worth sending on.
+fn spawn<'scope, Input: Send + 'scope, Output: Clone + Send + 'scope>(
+    threads: &ThreadGroup<'scope, '_>,
+    name: &'static str,
+    mut step: impl FnMut(Option<&Input>, &mut Output) -> bool + Send + 'scope,
+    mut inputs: Consumer<Input>,
+    (mut input, mut output): (Input, Output),
+) -> Result<Consumer<Output>> {
+    let (mut outputs, made) = ring(vec![output.clone(); DEPTH]);
     threads.spawn(name, move |_| {
-        let mut output = SampleBlock::default();
         loop {
             let goes_on = inputs.receive(&mut input);
-            stage.step(goes_on.then_some(&input), &mut output);
-            if !(output.is_empty() || outputs.send(&mut output)) || !goes_on {
+            let has_output = step(goes_on.then_some(&input), &mut output);
+            if has_output && !outputs.send(&mut output) || !goes_on {
                 return Ok(());
             }
         }
@@ -192,37 +207,24 @@ fn spawn_stage<'scope, Input: Send + 'scope>(
     Ok(made)
 }
 
-struct Building {
-    builder: BurstBuilder,
-    antennas: usize,
+struct Unshaped {
     next_chip: u64,
 }
 
-impl Stage<Period> for Building {
-    fn step(&mut self, period: Option<&Period>, chips: &mut SampleBlock) {
-        chips.restart(self.next_chip, self.antennas);
-        match period {
-            Some(period) => self.builder.build(period, &mut chips.channels),
-            None => self.builder.flush(&mut chips.channels),
+impl Stage<Chips> for Unshaped {
+    fn step(&mut self, chips: Option<&Chips>, output: &mut SampleBlock) {
+        let antennas = chips.map_or(&[][..], |chips| &chips.0[0]);
+        output.restart(self.next_chip, antennas.len().max(1));
+        for (samples, chips) in output.channels.iter_mut().zip(antennas) {
+            samples.extend_from_slice(chips);
         }
-        self.next_chip = chips.end_sample();
+        self.next_chip = output.end_sample();
     }
 }
 
-impl Stage<SampleBlock> for Vec<PulseShaper> {
-    fn step(&mut self, chips: Option<&SampleBlock>, samples: &mut SampleBlock) {
-        samples.restart(self[0].next_sample(), self.len());
-        for (antenna, (shaper, samples)) in self.iter_mut().zip(&mut samples.channels).enumerate() {
-            match chips {
-                Some(chips) => shaper.process(&chips.channels[antenna], samples),
-                None => shaper.flush(samples),
-            }
-        }
-    }
-}
-
-impl Stage<SampleBlock> for Box<dyn Stage<SampleBlock>> {
-    fn step(&mut self, input: Option<&SampleBlock>, output: &mut SampleBlock) {
-        (**self).step(input, output);
+impl Stage<Chips> for Combiner {
+    fn step(&mut self, chips: Option<&Chips>, samples: &mut SampleBlock) {
+        samples.restart(self.next_sample(), self.antennas());
+        self.combine(chips, &mut samples.channels);
     }
 }

@@ -67,7 +67,7 @@ struct ChipBuffer {
 impl BurstBuilder {
     /// A builder at the start of the run.
     pub fn new(cell: &Cell, link: Link) -> Self {
-        let pccpch = PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot());
+        let pccpch = cell.pccpch();
         let idle = Vec::from_iter(cell.idle_beacon());
         let mut slots: Vec<Vec<CodeAllocation>> = cell.slots.iter().map(|_| Vec::new()).collect();
         let channels = cell.channels.iter().enumerate();
@@ -239,8 +239,8 @@ impl BurstBuilder {
                     Rotation::Positive,
                 );
                 let gain = bursts.weights[0] * power_from_db(channel.power_db).sqrt();
-                self.buffer
-                    .add(&code, gain, 0, pilot::SYNC_UL_START, bursts.advance_chips);
+                let start = pilot::SYNC_UL_START + channel.shift_chips;
+                self.buffer.add(&code, gain, 0, start, bursts.advance_chips);
             }
         }
     }

@@ -2,20 +2,31 @@
 
 use std::collections::BTreeMap;
 
-use super::Link;
-use crate::air::{BurstType, Direction, sch};
-use crate::cell::{Cell, Kind, PhysicalChannel, SyncSignal, power_from_db};
+use super::{Carriers, Link};
+use crate::air::{BurstType, Direction, pilot, sch};
+use crate::cell::{Cell, Kind, SyncSignal, power_from_db};
 use crate::dsp::{PULSE_HALF_SPAN_CHIPS, tapered_pulse};
 
 /// Leaves room for rounding, and for the largest integer being one step short of full scale.
 const MAX_PEAK: f32 = 0.98;
 
-/// The gain of the pulse shaper: a signal at the reference power has this RMS amplitude.
-///
-/// It allows for the worst case, with all codes of the fullest slot in phase over the whole pulse,
-/// so nothing clips whatever the data.
+impl Carriers<'_> {
+    /// The gain of the pulse shaper: a signal at the reference power has this RMS amplitude.
+    ///
+    /// It allows for the worst case, with all codes of the fullest slot of every carrier in phase
+    /// over the whole pulse, so nothing clips whatever the data.
+    pub fn level(&self, link: Link) -> f32 {
+        let peak: f32 = self
+            .iter()
+            .map(|it| it.gain * peak_chip(it.cell, link))
+            .sum();
+        largest_chip() / if peak > 0.0 { peak } else { 1.0 }
+    }
+}
+
+/// The [level](Carriers::level) of a cell that is sent alone.
 pub fn level(cell: &Cell, link: Link) -> f32 {
-    largest_chip() / peak_chip(cell, link)
+    Carriers::from(cell).level(link)
 }
 
 /// The amplitude that chips may have if their shaped signal is never to reach full scale.
@@ -23,7 +34,7 @@ pub fn largest_chip() -> f32 {
     MAX_PEAK / pulse_overshoot()
 }
 
-/// The largest amplitude that a chip can have, or 1 if nothing is sent.
+/// The largest amplitude that a chip of one carrier can have.
 fn peak_chip(cell: &Cell, link: Link) -> f32 {
     let channels = cell
         .channels
@@ -31,7 +42,7 @@ fn peak_chip(cell: &Cell, link: Link) -> f32 {
         .filter(|channel| link.includes(channel.direction));
     let mut beacons = Vec::new();
     if link.includes(Direction::Down) {
-        beacons = PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot());
+        beacons = cell.pccpch();
         beacons.extend(cell.idle_beacon());
     }
     // Channels on one code take turns, so only the strongest counts.
@@ -54,7 +65,10 @@ fn peak_chip(cell: &Cell, link: Link) -> f32 {
     let mut pilots: f32 = uppchs
         .map(|channel| power_from_db(channel.power_db).sqrt())
         .sum();
-    if link.includes(Direction::Down) {
+    for slot in pilot::slots_under_sync_ul(cell.uppch_shift_chips()) {
+        slots[slot] += pilots;
+    }
+    if link.includes(Direction::Down) && !cell.is_secondary {
         let sync = power_from_db(cell.sync_power_db).sqrt();
         match cell.sync {
             SyncSignal::Dwpts => pilots = pilots.max(sync),
@@ -74,8 +88,7 @@ fn peak_chip(cell: &Cell, link: Link) -> f32 {
     } else {
         1.0
     };
-    let peak = slots.into_iter().fold(pilots, f32::max) * overlapping;
-    if peak > 0.0 { peak } else { 1.0 }
+    slots.into_iter().fold(pilots, f32::max) * overlapping
 }
 
 /// The largest sample that chips of amplitude 1 can give.

@@ -1,8 +1,11 @@
 //! The transmitter's stages: a [`Scheduler`] codes what a cell sends, and a [`BurstBuilder`] turns
 //! that into chips. Both work a period at a time: a frame at 3.84 Mcps, a sub-frame at 1.28 Mcps.
-//! A [`Transmitter`] joins them with the pulse shaper, without threads.
+//! Each of a stream's [`Carriers`] has its own pair, and a [`Combiner`] shapes and sums their chips.
+//! A [`Transmitter`] joins the stages without threads.
 
 mod builder;
+mod carriers;
+mod combiner;
 mod encoder_pool;
 mod encoders;
 mod level;
@@ -10,17 +13,21 @@ mod midambles;
 mod period;
 mod scheduler;
 mod spreading;
+mod stages;
 mod traffic;
 mod transmitter;
 
 pub use builder::BurstBuilder;
+pub use carriers::{Carrier, Carriers, check_sample_rate};
+pub use combiner::Combiner;
 pub use level::{largest_chip, level};
 pub use period::{Bursts, Period};
 pub use scheduler::Scheduler;
+pub use stages::{Builders, Chips, Schedulers, Step};
 pub use traffic::{BlockId, SentLog, Traffic};
+pub use transmitter::Transmitter;
 #[cfg(feature = "internals")]
 pub use transmitter::chips;
-pub use transmitter::{Transmitter, check_sample_rate};
 
 use crate::air::Direction;
 use crate::cell::Cell;

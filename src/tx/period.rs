@@ -48,7 +48,7 @@ impl Period {
             frame: 0,
             index: 0,
             sfn: cell.first_sfn,
-            pccpch: Bursts::new(&PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot())),
+            pccpch: Bursts::new(&cell.pccpch()),
             channels: cell.channels.iter().map(bursts).collect(),
         }
     }

@@ -33,7 +33,7 @@ struct ChannelState {
 impl Scheduler {
     /// A scheduler at the start of the run.
     pub fn new(cell: &Cell, link: Link) -> Self {
-        let pccpch = PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot());
+        let pccpch = cell.pccpch();
         let bch_bits = pccpch.iter().map(|code| code.layout.data_bits()).sum();
         let state = |channel: &Channel| ChannelState {
             encoder: channel
@@ -74,7 +74,7 @@ impl Scheduler {
         period.sfn = self.cell.sfn(period.frame);
         self.next_period += 1;
 
-        if period.index == 0 && self.link.includes(Direction::Down) {
+        if period.index == 0 && self.link.includes(Direction::Down) && !self.cell.is_secondary {
             self.bch_bits.clear();
             self.bch_bits
                 .extend(self.bch.encode(&self.cell.bch, period.sfn, traffic));

@@ -20,7 +20,8 @@ pub struct BlockId {
 /// Each method is given what the configuration would send, and may change it. `()` changes nothing.
 ///
 /// `channel` is an index in [`Cell::channels`](crate::cell::Cell::channels), and `frame` counts
-/// from the start of the run. Answers must hold for a whole TTI.
+/// from the start of the run. Answers must hold for a whole TTI. With several carriers the indices
+/// run on from one to the next, and only the first cell's BCH is shown.
 #[allow(unused_variables)]
 pub trait Traffic {
     /// Whether the channel has its codes.

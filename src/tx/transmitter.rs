@@ -2,19 +2,15 @@
 
 use num_complex::Complex32;
 
-use super::{BurstBuilder, Link, Period, Scheduler, Traffic, level};
-use crate::air::ChipRate;
+use super::{Builders, Carriers, Chips, Combiner, Link, Schedulers, Step, Traffic};
 use crate::cell::Cell;
-use crate::dsp::PulseShaper;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
-/// Above the rate of any radio, and low enough for a frame to fit in memory.
-const MAX_SAMPLE_RATE_HZ: f64 = 500e6;
-
-/// Makes a cell's waveform. Sample 0 is the centre of the first chip.
+/// Makes the waveform of all a cell's carriers. Sample 0 is the centre of the first chip.
 pub struct Transmitter {
-    chips: ChipGenerator,
-    shapers: Vec<PulseShaper>,
+    generator: ChipGenerator,
+    combiner: Combiner,
+    steps_per_frame: usize,
     level: f32,
 }
 
@@ -22,14 +18,15 @@ impl Transmitter {
     /// A transmitter at the start of the run.
     ///
     /// # Errors
-    /// [`Error::Input`] if the sample rate cannot hold the signal.
+    /// [`Error::Input`](crate::error::Error::Input) if the sample rate cannot hold the signal.
     pub fn new(cell: &Cell, link: Link, sample_rate_hz: f64) -> Result<Self> {
-        check_sample_rate(cell.chip_rate, sample_rate_hz)?;
-        let level = level(cell, link);
-        let shaper = PulseShaper::new(cell.chip_rate.hz(), sample_rate_hz, level);
+        let carriers = Carriers::from(cell);
+        carriers.check_sample_rate(sample_rate_hz)?;
+        let level = carriers.level(link);
         Ok(Self {
-            chips: ChipGenerator::new(cell, link),
-            shapers: vec![shaper; link.antennas(cell)],
+            generator: ChipGenerator::new(&carriers, link),
+            combiner: Combiner::new(&carriers, link, sample_rate_hz, level),
+            steps_per_frame: carriers.steps_per_frame(),
             level,
         })
     }
@@ -41,23 +38,22 @@ impl Transmitter {
 
     /// The number of antennas.
     pub fn antennas(&self) -> usize {
-        self.shapers.len()
+        self.combiner.antennas()
     }
 
     /// Appends the next frame to each of `antennas`, but for the few samples that wait for the
     /// frame after it.
     pub fn send_frame(&mut self, traffic: &mut impl Traffic, antennas: &mut [Vec<Complex32>]) {
-        self.chips.add_frame(traffic);
-        self.shape(antennas);
+        for _ in 0..self.steps_per_frame {
+            self.combiner
+                .combine(Some(self.generator.next(traffic)), antennas);
+        }
     }
 
     /// Ends the run, and appends the samples that are still owed.
     pub fn flush(&mut self, antennas: &mut [Vec<Complex32>]) {
-        self.chips.builder.flush(&mut self.chips.antennas);
-        self.shape(antennas);
-        for (shaper, samples) in self.shapers.iter_mut().zip(antennas) {
-            shaper.flush(samples);
-        }
+        self.combiner.combine(Some(self.generator.last()), antennas);
+        self.combiner.combine(None, antennas);
     }
 
     /// Each antenna's samples of a whole run.
@@ -70,74 +66,53 @@ impl Transmitter {
         self.flush(&mut antennas);
         antennas
     }
-
-    fn shape(&mut self, antennas: &mut [Vec<Complex32>]) {
-        for (shaper, (chips, samples)) in self
-            .shapers
-            .iter_mut()
-            .zip(self.chips.antennas.iter().zip(antennas))
-        {
-            shaper.process(chips, samples);
-        }
-        self.chips.antennas.iter_mut().for_each(Vec::clear);
-    }
 }
 
-/// Each antenna's unshaped chips of a whole run, with power 1 at 0 dB.
+/// Each antenna's unshaped chips of a whole run of the cell's own carrier, with power 1 at 0 dB.
 #[cfg(feature = "internals")]
 pub fn chips(cell: &Cell, link: Link, frames: u64) -> Vec<Vec<Complex32>> {
-    let mut maker = ChipGenerator::new(cell, link);
-    for _ in 0..frames {
-        maker.add_frame(&mut ());
+    let carriers = Carriers::from(cell);
+    let mut generator = ChipGenerator::new(&carriers, link);
+    let mut antennas = vec![Vec::new(); link.antennas(cell)];
+    let mut keep = |chips: &Chips| {
+        for (antenna, chips) in antennas.iter_mut().zip(&chips.0[0]) {
+            antenna.extend_from_slice(chips);
+        }
+    };
+    for _ in 0..frames * carriers.steps_per_frame() as u64 {
+        keep(generator.next(&mut ()));
     }
-    maker.builder.flush(&mut maker.antennas);
-    maker.antennas
+    keep(generator.last());
+    antennas
 }
 
-/// Refuses a sample rate at which the signal cannot be sent.
-///
-/// # Errors
-/// [`Error::Input`], with the rates that would do.
-pub fn check_sample_rate(chip_rate: ChipRate, sample_rate_hz: f64) -> Result<()> {
-    let lowest_hz = chip_rate.bandwidth_hz().round();
-    if (lowest_hz..=MAX_SAMPLE_RATE_HZ).contains(&sample_rate_hz) {
-        return Ok(());
-    }
-    Err(Error::Input(format!(
-        "a {chip_rate} signal cannot be sent at {} Msps; it is {} MHz wide, so give a rate from \
-         that to {}M, such as {}M",
-        sample_rate_hz / 1e6,
-        lowest_hz / 1e6,
-        MAX_SAMPLE_RATE_HZ / 1e6,
-        2.0 * chip_rate.mcps()
-    )))
-}
-
-/// The stages before the shaper.
+/// The stages before the combiner.
 struct ChipGenerator {
-    scheduler: Scheduler,
-    builder: BurstBuilder,
-    period: Period,
-    periods: usize,
-    antennas: Vec<Vec<Complex32>>,
+    schedulers: Schedulers,
+    builders: Builders,
+    step: Step,
+    chips: Chips,
 }
 
 impl ChipGenerator {
-    fn new(cell: &Cell, link: Link) -> Self {
-        let antenna = |_| Vec::with_capacity(cell.chip_rate.frame_chips());
+    fn new(carriers: &Carriers, link: Link) -> Self {
         Self {
-            scheduler: Scheduler::new(cell, link),
-            builder: BurstBuilder::new(cell, link),
-            period: Period::new(cell),
-            periods: cell.chip_rate.periods(),
-            antennas: (0..link.antennas(cell)).map(antenna).collect(),
+            schedulers: Schedulers::new(carriers, link),
+            builders: Builders::new(carriers, link),
+            step: Step::new(carriers),
+            chips: Chips::new(carriers, link),
         }
     }
 
-    fn add_frame(&mut self, traffic: &mut impl Traffic) {
-        for _ in 0..self.periods {
-            self.scheduler.schedule_with(&mut self.period, traffic);
-            self.builder.build(&self.period, &mut self.antennas);
-        }
+    fn next(&mut self, traffic: &mut impl Traffic) -> &Chips {
+        self.schedulers.schedule(&mut self.step, traffic);
+        self.builders.build(Some(&self.step), &mut self.chips);
+        &self.chips
+    }
+
+    /// Ends the run with the chips that were held back.
+    fn last(&mut self) -> &Chips {
+        self.builders.build(None, &mut self.chips);
+        &self.chips
     }
 }

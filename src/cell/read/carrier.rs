@@ -42,21 +42,21 @@ pub(super) fn read(root: &Table, primary: &Cell) -> Checked<Vec<(f64, Cell)>> {
     Ok(carriers)
 }
 
-/// An offset at which the carrier overlaps none of those at `taken_hz`.
-fn offset_hz(value: Value, taken_hz: impl Iterator<Item = f64>) -> Checked<f64> {
-    let signed = |word: String| match word.strip_prefix('-') {
-        Some(size) => parse_hz(size).ok().map(|hz| -hz),
-        None => parse_hz(&word).ok(),
-    };
-    let offset_hz = (value.word().and_then(signed))
+/// The value of an `offset`.
+pub(super) fn frequency_offset_hz(value: Value) -> Checked<f64> {
+    (value.word().and_then(|word| parse_hz(&word).ok()))
         .filter(|hz| hz.abs() <= limits::CARRIER_OFFSET_HZ)
         .ok_or_else(|| {
             value.expected(format!(
-                "the distance from the primary carrier in Hz, as in 1.6e6 or \"-3.2M\", and at \
-                 most {} MHz",
+                "a frequency in Hz, as in 1.6e6 or \"-3.2M\", of at most {} MHz either way",
                 limits::CARRIER_OFFSET_HZ / 1e6
             ))
-        })?;
+        })
+}
+
+/// An offset at which the carrier overlaps none of those at `taken_hz`.
+fn offset_hz(value: Value, taken_hz: impl Iterator<Item = f64>) -> Checked<f64> {
+    let offset_hz = frequency_offset_hz(value)?;
     let width_hz = ChipRate::Low.bandwidth_hz().round();
     let mut taken_hz = taken_hz.enumerate();
     match taken_hz.find(|(_, hz)| (hz - offset_hz).abs() < width_hz) {

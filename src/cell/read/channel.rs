@@ -46,6 +46,7 @@ pub(super) const KEYS: &[&str] = &[
     "indicator_symbols",
     "indicators",
     "signature",
+    "shift",
     "relative_subframe",
     "arrival_eighths",
     "power_command",
@@ -65,6 +66,7 @@ fn has_key(kind: Kind, key: &str) -> bool {
         "silent_frames" => kind == Sccpch,
         "weights" | "terminal" => matches!(kind, Dpch | Pdsch),
         "timing_advance_chips" => matches!(kind, Dpch | Pusch),
+        "shift" => kind == Uppch,
         "select" => kind == Pdsch,
         "basic_midamble" => kind == Prach,
         "indicator_symbols" | "indicators" => kind == Pich,
@@ -118,6 +120,8 @@ fn read_named(
         timing_advance_chips: table.read("timing_advance_chips", 0, |value| {
             value.integer(0..=limits::TIMING_ADVANCE_CHIPS)
         })?,
+        shift_chips: pilot::SHIFT_STEP_CHIPS
+            * table.read("shift", 0, |value| value.integer(0..=pilot::MAX_SHIFT))?,
         selection: Selection::Signalling,
         payload: Payload::Uppch {
             signature: signature(table)?,

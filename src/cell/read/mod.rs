@@ -8,12 +8,13 @@ mod files;
 mod loops;
 mod name;
 mod placement;
+mod scene;
 mod selection;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use super::document::{Checked, Diagnostic, Table, excerpt};
+use super::document::{Checked, Diagnostic, Table, Value, excerpt};
 use super::{Cell, Channel, Secondary, broadcast, limits, rules, source};
 use crate::error::{Error, Result};
 use crate::radio_settings::RadioSettings;
@@ -31,17 +32,8 @@ impl Cell {
     /// [`Error::Input`] with the file, the line, the cause and the fix.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let name = printable(&path.to_string_lossy());
-        let bytes = source::read_at_most(path, limits::CONFIGURATION_BYTES)
-            .map_err(|cause| {
-                Error::Input(format!(
-                    "cannot read the configuration {name}: {cause}; check the path, or start \
-                     from one that `utdd example` lists"
-                ))
-            })?
-            .ok_or_else(|| too_large(&name))?;
-        let folder = path.parent().unwrap_or(Path::new(""));
-        let mut cell = from_text(source::decode(&bytes), &name, folder)?;
+        let (text, name) = read_text(path)?;
+        let mut cell = from_text(text, &name, path.parent().unwrap_or(Path::new("")))?;
         cell.files.insert(0, path.to_owned());
         Ok(cell)
     }
@@ -77,20 +69,42 @@ fn too_large(name: &str) -> Error {
     ))
 }
 
+/// The text of a configuration file, and its name for messages.
+fn read_text(path: &Path) -> Result<(String, String)> {
+    let name = printable(&path.to_string_lossy());
+    let bytes = source::read_at_most(path, limits::CONFIGURATION_BYTES)
+        .map_err(|cause| {
+            Error::Input(format!(
+                "cannot read the configuration {name}: {cause}; check the path, or start from one \
+                 that `utdd example` lists"
+            ))
+        })?
+        .ok_or_else(|| too_large(&name))?;
+    Ok((source::decode(&bytes), name))
+}
+
+fn located(text: &str, name: &str, diagnostic: &Diagnostic) -> String {
+    let line = source::line_at(text, diagnostic.at).0;
+    format!("{name}:{line}: {}", printable(&diagnostic.message))
+}
+
+/// `error`, with the line that it is about.
+fn refusal(text: &str, name: &str, error: &Diagnostic) -> Error {
+    let (number, line) = source::line_at(text, error.at);
+    let quoted = excerpt(line.replace('\t', " ").trim());
+    Error::Input(format!(
+        "{}\n  line {number}: {quoted}",
+        located(text, name, error)
+    ))
+}
+
 fn from_text(mut text: String, name: &str, folder: &Path) -> Result<Cell> {
     source::lower_booleans(&mut text);
-    let located = |diagnostic: &Diagnostic| {
-        let line = source::line_at(&text, diagnostic.at).0;
-        format!("{name}:{line}: {}", printable(&diagnostic.message))
-    };
     let mut warnings = Vec::new();
     let mut files = Files::new(folder);
-    let cell = read(&text, &mut files, &mut warnings).map_err(|error| {
-        let (number, line) = source::line_at(&text, error.at);
-        let quoted = excerpt(line.replace('\t', " ").trim());
-        Error::Input(format!("{}\n  line {number}: {quoted}", located(&error)))
-    })?;
-    let warnings = warnings.iter().map(located).collect();
+    let cell =
+        read(&text, &mut files, &mut warnings).map_err(|error| refusal(&text, name, &error))?;
+    let warnings = warnings.iter().map(|it| located(&text, name, it)).collect();
     Ok(Cell {
         warnings,
         text,
@@ -102,6 +116,13 @@ fn from_text(mut text: String, name: &str, folder: &Path) -> Result<Cell> {
 fn read(text: &str, files: &mut Files, warnings: &mut Vec<Diagnostic>) -> Checked<Cell> {
     let document = source::parse(text)?;
     let root = Table::root(document.get_ref(), SECTIONS)?;
+    if root.get("cell").is_some_and(Value::is_list) && is_scene(text) {
+        return Err(root.diagnostic(
+            "cell",
+            "this is a scene of several cells, which can only be sent or checked; name the \
+             configuration of one of its cells",
+        ));
+    }
     let mut cell = cell::read(&root)?;
     let secondaries = carrier::read(&root, &cell)?;
     cell.radio = radio(&root)?;
@@ -162,6 +183,7 @@ fn read_channels(
     }
     cell.loops = loops::read(root, tables, cell)?;
     rules::yield_to_pichs(cell, tables, warnings);
+    rules::check_uppchs(cell, tables, warnings)?;
     rules::check_sharing(cell, tables, warnings)
 }
 
@@ -176,4 +198,14 @@ fn radio(root: &Table) -> Checked<RadioSettings> {
         }
     }
     Ok(settings)
+}
+
+/// Whether `text` has `[[cell]]` tables that are not a cell's `[cell]` with a bracket too many.
+fn is_scene(text: &str) -> bool {
+    source::parse(text).is_ok_and(|document| {
+        let cells = (document.get_ref().get("cell")).and_then(|cell| cell.get_ref().as_array());
+        let is_cells_own =
+            |it: &toml::de::DeValue| it.get("config").is_none() && it.get("chip_rate").is_some();
+        cells.is_some_and(|cells| !cells.iter().any(|it| is_cells_own(it.get_ref())))
+    })
 }

@@ -4,7 +4,9 @@ mod activity;
 mod load;
 mod sharing;
 mod turns;
+mod uppch;
 
 pub(super) use load::check_loads;
 pub(super) use sharing::check_sharing;
 pub(super) use turns::yield_to_pichs;
+pub(super) use uppch::check_uppchs;

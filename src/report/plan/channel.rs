@@ -40,7 +40,11 @@ pub fn lines(cell: &Cell, index: usize, all: bool, paint: Paint) -> Vec<String> 
 
 fn place(channel: &Channel) -> Vec<String> {
     if channel.physical.is_empty() {
-        return vec![format!("in the UpPTS at {} dB", channel.power_db)];
+        let place = match channel.shift_chips {
+            0 => "in the UpPTS".into(),
+            chips => format!("{chips} chips after the start of the UpPTS,"),
+        };
+        return vec![format!("{place} at {} dB", channel.power_db)];
     }
     let shifts = channel
         .physical

@@ -1,6 +1,7 @@
 //! Who has each code of each slot.
 
 use super::layout::{joined, letter, table};
+use crate::air::pilot::slots_under_sync_ul;
 use crate::air::{Code, Direction, MAX_SPREADING_FACTOR};
 use crate::cell::{Cell, PhysicalChannel, SyncSignal};
 use crate::report::output::Paint;
@@ -31,9 +32,8 @@ fn row(cell: &Cell, slot: usize) -> [String; 4] {
     if cell.is_beacon_slot(slot) && cell.sync != SyncSignal::Dwpts {
         names.push("SCH".to_owned());
     }
-    if slot == cell.pccpch_slot() {
-        let pccpch = PhysicalChannel::pccpch(cell.chip_rate, slot);
-        mark(&mut marks, codes(cell, &pccpch, slot), 'P');
+    if cell.has_pccpch_in(slot) {
+        mark(&mut marks, codes(cell, &cell.pccpch(), slot), 'P');
         names.push("P: P-CCPCH".into());
     }
     for (index, channel) in cell.channels.iter().enumerate() {
@@ -44,6 +44,8 @@ fn row(cell: &Cell, slot: usize) -> [String; 4] {
                 letter(index),
             );
             names.push(format!("{}: {}", letter(index), channel.name));
+        } else if slots_under_sync_ul(channel.shift_chips).any(|reached| reached == slot) {
+            names.push(format!("{}: {} (SYNC-UL)", letter(index), channel.name));
         }
     }
     if Some(slot) == cell.second_beacon_slot() && marks[0] == FREE {

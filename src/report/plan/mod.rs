@@ -3,23 +3,41 @@
 mod channel;
 mod layout;
 mod map;
+mod scene;
+
+pub use scene::{contents, scene_text, subject};
 
 use super::output::Paint;
 use crate::air::band::{BANDS, hz_to_uarfcn};
 use crate::cell::{BchData, Cell, SyncSignal};
 use crate::report::words::Number;
-use crate::tx::{self, Link};
+use crate::tx::{self, Carriers, Link};
 
-/// The overview, the map of codes and each channel, with `all` its combinations or only the first.
+/// The overview, and each carrier's map of codes and channels, with `all` its combinations or only the first.
 pub fn text(name: &str, cell: &Cell, all: bool, paint: Paint) -> String {
     let title = format!("{name}: a valid {} cell", cell.chip_rate);
     let mut lines = vec![paint.styled(Paint::HEADING, title)];
     lines.extend(overview(cell));
-    lines.push(String::new());
-    lines.extend(map::lines(cell, paint));
-    for index in 0..cell.channels.len() {
+    for (number, (offset_hz, plan)) in cell.carriers().enumerate() {
         lines.push(String::new());
-        lines.extend(channel::lines(cell, index, all, paint));
+        if !cell.secondaries.is_empty() {
+            let mut title = match number {
+                0 => "carrier 0: the primary".into(),
+                _ => format!(
+                    "carrier {number}: {:+} MHz from the primary",
+                    offset_hz / 1e6
+                ),
+            };
+            title.extend(
+                (cell.radio.frequency_hz).map(|hz| format!(", at {}", carrier(hz + offset_hz))),
+            );
+            lines.push(paint.styled(Paint::HEADING, title));
+        }
+        lines.extend(map::lines(plan, paint));
+        for index in 0..plan.channels.len() {
+            lines.push(String::new());
+            lines.extend(channel::lines(plan, index, all, paint));
+        }
     }
     lines.join("\n") + "\n"
 }
@@ -36,6 +54,7 @@ fn overview(cell: &Cell) -> Vec<String> {
     };
     let tstd = if tstd { ", with TSTD" } else { "" };
     let sctd = if cell.sctd { ", with SCTD" } else { "" };
+    let carriers = Carriers::from(cell);
     let headroom_db = -20.0 * tx::level(cell, Link::Down).log10();
     let mut rows = vec![
         (
@@ -46,7 +65,10 @@ fn overview(cell: &Cell) -> Vec<String> {
             "sync",
             format!("{sync}, at {} dB{tstd}", cell.sync_power_db),
         ),
-        ("antennas", format!("{}{sctd}", cell.antennas())),
+        (
+            "antennas",
+            format!("{}{sctd}", carriers.antennas(Link::Down)),
+        ),
         (
             "level",
             format!(
@@ -55,6 +77,9 @@ fn overview(cell: &Cell) -> Vec<String> {
             ),
         ),
     ];
+    if !cell.secondaries.is_empty() {
+        rows.push(("rate", scene::rates(&carriers)));
+    }
     rows.push(("BCH", broadcast(cell)));
     rows.extend(cell.pages.iter().map(|page| ("pages", page.to_string())));
     rows.extend(cell.radio.frequency_hz.map(|hz| ("carrier", carrier(hz))));

@@ -10,7 +10,7 @@ use crate::cell::Cell;
 use crate::cell::broadcast::Observed;
 use crate::rx::broadcast::{Broadcast, BroadcastReader, Identity};
 use crate::rx::{Block, Event};
-use crate::tx::{BlockId, Traffic};
+use crate::tx::{BlockId, Carriers, Traffic};
 
 const BCH_TTI_FRAMES: usize = 2;
 
@@ -75,7 +75,7 @@ impl<'a> BlockChecker<'a> {
     pub fn new(cell: &'a Cell, frames: u64) -> Self {
         let mut trchs = vec![BlockCounts::new(BCH, BCH_TTI_FRAMES)];
         let mut first_trchs = Vec::new();
-        for channel in &cell.channels {
+        for channel in Carriers::from(cell).channels() {
             first_trchs.push(trchs.len());
             let Some(cctrch) = channel.cctrch() else {
                 continue;

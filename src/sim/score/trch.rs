@@ -115,7 +115,7 @@ pub(crate) fn survey(cell: &Cell, frames: u64) -> Vec<MeasuredTrch> {
 
 /// The usage of each channel and then of the P-CCPCH, but for its bits, and the blocks that are sent.
 fn schedule(cell: &Cell, frames: u64) -> (Vec<Usage>, SentLog) {
-    let pccpch = PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot());
+    let pccpch = cell.pccpch();
     let (mut scheduler, mut period) = (Scheduler::new(cell, Link::Both), Period::new(cell));
     let (mut usages, mut log) = (
         vec![Usage::default(); cell.channels.len() + 1],
@@ -178,7 +178,7 @@ mod tests {
         ] {
             let cell = Cell::parse(text).unwrap();
             let chips = crate::tx::chips(&cell, Link::Both, 8).remove(0);
-            let pccpch = PhysicalChannel::pccpch(cell.chip_rate, cell.pccpch_slot());
+            let pccpch = cell.pccpch();
             for trch in survey(&cell, 8) {
                 let codes = cell
                     .channels

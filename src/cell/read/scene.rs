@@ -1,0 +1,111 @@
+//! A scene's file: a `[[cell]]` for each cell, which names its configuration and gives its place.
+
+use std::path::Path;
+
+use super::{carrier, cell, from_text, is_scene, radio, read_text, refusal};
+use crate::air::CellParameter;
+use crate::cell::document::{Checked, Diagnostic, Table, Value};
+use crate::cell::{Cell, PlacedCell, Scene, examples, limits, source};
+use crate::error::Result;
+use crate::text::printable;
+
+const KEYS: &[&str] = &["config", "parameter", "offset", "power_db", "delay_us"];
+
+impl Scene {
+    /// Reads a scene's file, or a cell's. The files that it names are relative to it.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::error::Error::Input) with the file, the line, the cause and the fix.
+    pub fn load(path: &Path) -> Result<Self> {
+        let (mut text, name) = read_text(path)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        source::lower_booleans(&mut text);
+        let mut scene = match is_scene(&text) {
+            true => read(&text, folder).map_err(|error| refusal(&text, &name, &error))?,
+            false => from_text(text, &name, folder)?.into(),
+        };
+        scene.files.insert(0, path.to_owned());
+        Ok(scene)
+    }
+}
+
+fn read(text: &str, folder: &Path) -> Checked<Scene> {
+    let document = source::parse(text)?;
+    let root = Table::root(document.get_ref(), &["cell", "radio"])?;
+    let mut scene = Scene {
+        cells: Vec::new(),
+        is_lone_cell: false,
+        radio: radio(&root)?,
+        warnings: Vec::new(),
+        files: Vec::new(),
+    };
+    for table in root.sections("cell", KEYS, limits::SCENE_CELLS)? {
+        let placed = placed_cell(&table, folder)?;
+        for warning in &placed.cell.warnings {
+            if !scene.warnings.contains(warning) {
+                scene.warnings.push(warning.clone());
+            }
+        }
+        scene.files.extend_from_slice(&placed.cell.files);
+        scene.cells.push(placed);
+    }
+    if scene.cells.is_empty() {
+        return Err(root.diagnostic(
+            "cell",
+            "the scene has no cell; add a [[cell]] with a `config`",
+        ));
+    }
+    Ok(scene)
+}
+
+fn placed_cell(table: &Table, folder: &Path) -> Checked<PlacedCell> {
+    let config = table.require("config", "\"lcr-beacon\"")?;
+    let parameter = table.read("parameter", None, |value| {
+        value.integer(0..=CellParameter::COUNT - 1).map(Some)
+    })?;
+    Ok(PlacedCell {
+        name: printable(config.text()?),
+        offset_hz: table.read("offset", 0.0, carrier::frequency_offset_hz)?,
+        power_db: cell::power_db(table)?,
+        delay_us: table.read("delay_us", 0.0, |value| value.number(limits::DELAY_US))?,
+        cell: named_cell(config, parameter, folder)?,
+    })
+}
+
+/// The cell in the file that `config` names or, if there is none, the example of that name.
+fn named_cell(config: Value, parameter: Option<usize>, folder: &Path) -> Checked<Cell> {
+    let refused = |error: crate::error::Error| -> Diagnostic {
+        let cause = error.to_string();
+        config.diagnostic(cause.lines().next().unwrap_or_default())
+    };
+    let named = config.text()?;
+    let path = folder.join(named);
+    let example = examples::find(named).filter(|_| path.extension().is_none() && !path.is_file());
+    let (mut text, name) = match example {
+        Some(example) => (example.text.to_owned(), example.name.to_owned()),
+        // A pipe or a device could keep us waiting for ever.
+        None if path.exists() && !path.is_file() => {
+            return Err(config.expected("an ordinary file, or a name that `utdd example` lists"));
+        }
+        None => read_text(&path).map_err(refused)?,
+    };
+    source::lower_booleans(&mut text);
+    if let Some(parameter) = parameter {
+        set_parameter(&mut text, parameter);
+    }
+    let mut cell = from_text(text, &name, path.parent().unwrap_or(folder)).map_err(refused)?;
+    cell.files.extend(example.is_none().then_some(path));
+    Ok(cell)
+}
+
+/// Changes the text, so that all that follows from the parameter does, as the broadcast must. A
+/// text without one is left for its reader to refuse.
+fn set_parameter(text: &mut String, parameter: usize) {
+    let span = source::parse(text).ok().and_then(|document| {
+        let cell = document.get_ref().get("cell")?;
+        Some(cell.get_ref().get("parameter")?.span())
+    });
+    if let Some(span) = span {
+        text.replace_range(span, &parameter.to_string());
+    }
+}

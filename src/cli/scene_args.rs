@@ -1,0 +1,48 @@
+//! The argument that names a cell or a scene, and the samples that its carriers need.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::config_arg;
+use super::impairment_args::ImpairmentArgs;
+use crate::cell::Scene;
+use crate::error::{Error, Result};
+use crate::pipeline::Shaping;
+use crate::tx::Carriers;
+
+/// Reads the scene or the cell at `path` or, if there is none, the example of that name.
+pub fn read(path: &Path) -> Result<Scene> {
+    match path.exists() && !path.is_dir() {
+        true => Scene::load(path),
+        false => config_arg::read(path).map(Scene::from),
+    }
+}
+
+pub fn show_warnings(scene: &Scene) {
+    for warning in &scene.warnings {
+        tracing::warn!("{warning}");
+    }
+}
+
+/// How `carriers` become samples, at the rate that was given or else at a usual one.
+pub fn shaping(
+    carriers: &Carriers,
+    rate_hz: Option<f64>,
+    impairments: &ImpairmentArgs,
+) -> Result<Shaping> {
+    let sample_rate_hz = rate_hz.unwrap_or(carriers.usual_rate_hz());
+    carriers.check_sample_rate(sample_rate_hz)?;
+    let error_hz = impairments.frequency_error.unwrap_or(0.0);
+    let needed_hz = carriers.bandwidth_hz() + 2.0 * error_hz.abs();
+    if needed_hz > sample_rate_hz {
+        return Err(Error::Input(format!(
+            "--frequency-error moves the signal out of the samples; lower it, or give a --rate of at least {:.3}M",
+            (needed_hz / 1e3).ceil() / 1e3
+        )));
+    }
+    let impairments = impairments.settle(carriers.chip_rate(), sample_rate_hz)?;
+    Ok(Shaping {
+        sample_rate_hz,
+        impairments: impairments.map(|it| Arc::new(it) as _),
+    })
+}
