@@ -12,6 +12,7 @@ mod messages;
 mod quality;
 mod receive;
 mod saving;
+mod scenes;
 mod transmit;
 
 use std::path::Path;
