@@ -1,4 +1,4 @@
-//! Finds SYNC-UL codes in the UpPTS, with their arrival times.
+//! Finds SYNC-UL codes in the UpPTS or where a cell has shifted them, with their arrival times.
 //!
 //! The method is matching pursuit: correlate with the group's eight codes at every half chip, take the
 //! best match if it passes a threshold, subtract it, and repeat.
@@ -7,6 +7,7 @@ use num_complex::Complex32;
 
 use super::sync_state::Identity;
 use crate::air::pilot::{GUARD_CHIPS, SIGNATURES, SYNC_UL_CHIPS, SYNC_UL_START, sync_ul};
+use crate::cell::Cell;
 use crate::dsp::{add_scaled, correlate, energy, raised_cosine};
 use crate::rx::correlator::{Correlator, fill_weights, peak};
 use crate::rx::history::History;
@@ -18,9 +19,6 @@ const LAGS: usize = 2 * GUARD_CHIPS;
 const TAIL_CHIPS: usize = 8;
 const CHIPS: usize = LAGS + SYNC_UL_CHIPS + 2 * TAIL_CHIPS;
 const FIRST_CHIP: usize = SYNC_UL_START - GUARD_CHIPS - TAIL_CHIPS;
-
-/// The last chip of a sub-frame that is looked at.
-pub const END_CHIP: usize = FIRST_CHIP + CHIPS;
 
 /// Of 128. Noise reaches this about once a day.
 const THRESHOLD: f32 = 22.0;
@@ -41,6 +39,8 @@ pub struct Arrival {
 }
 
 pub struct AccessDetector {
+    /// The first chip of a sub-frame that is looked at.
+    first_chip: usize,
     codes: Vec<Vec<Complex32>>,
     correlator: Correlator,
     /// For each antenna, the chips on time and half a chip later.
@@ -50,7 +50,8 @@ pub struct AccessDetector {
 }
 
 impl AccessDetector {
-    pub fn new(identity: Identity, antennas: usize) -> Self {
+    /// It looks where the `configured` cell has its UpPCHs, and otherwise in the UpPTS.
+    pub fn new(identity: Identity, antennas: usize, configured: Option<&Cell>) -> Self {
         let code = |signature| {
             sync_ul(
                 identity.parameter.group(),
@@ -61,12 +62,18 @@ impl AccessDetector {
         };
         let codes: Vec<_> = (0..SIGNATURES as u8).map(code).collect();
         Self {
+            first_chip: FIRST_CHIP + configured.map_or(0, Cell::uppch_shift_chips),
             correlator: Correlator::new(384, &codes),
             codes,
             phases: vec![[(); 2].map(|()| vec![Complex32::ZERO; CHIPS]); antennas],
             weights: vec![0.0; CHIPS - SYNC_UL_CHIPS],
             arrivals: Vec::with_capacity(MAX_PATHS),
         }
+    }
+
+    /// The last chip of a sub-frame that is looked at.
+    pub fn end_chip(&self) -> usize {
+        self.first_chip + CHIPS
     }
 
     /// The codes in the sub-frame that begins at `timing`, strongest first.
@@ -81,7 +88,7 @@ impl AccessDetector {
                 sampler.sample(
                     history,
                     antenna,
-                    timing.later(FIRST_CHIP as f64 + phase),
+                    timing.later(self.first_chip as f64 + phase),
                     chips,
                 );
             }
