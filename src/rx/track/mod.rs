@@ -169,8 +169,13 @@ impl CellTracker {
             }),
             plan: None,
             is_configured: configured.is_some(),
-            access: (chip_rate == ChipRate::Low)
-                .then(|| AccessDetector::new(state.identity, context.history.antennas())),
+            access: (chip_rate == ChipRate::Low).then(|| {
+                AccessDetector::new(
+                    state.identity,
+                    context.history.antennas(),
+                    configured.map(|cell| &**cell),
+                )
+            }),
             genie: None,
             expected: Vec::with_capacity(64),
             busy_slots: [0; 2],
@@ -316,7 +321,9 @@ impl CellTracker {
                 _ if bounds.is_final => {
                     BurstType::beacon(chip_rate).active_chips() - TOLERANCE_CHIPS as usize
                 }
-                ChipRate::Low if slot_time.slot == 0 => access::END_CHIP + REACH_CHIPS,
+                ChipRate::Low if slot_time.slot == 0 => {
+                    self.access.as_ref().map_or(0, AccessDetector::end_chip) + REACH_CHIPS
+                }
                 _ => span_chips(chip_rate) - MARGIN_CHIPS + REACH_CHIPS,
             };
             if start.saturating_add((SAMPLES_PER_CHIP * needed_chips) as i64) > bounds.end
