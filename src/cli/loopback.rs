@@ -5,11 +5,12 @@ use super::config_arg;
 use super::impairment_args::{Echo, ImpairmentArgs};
 use super::link::{Simulated, TerminalArgs};
 use super::report_args::ReportArgs;
+use super::scene_args;
 use super::tx::MAX_FRAMES;
 use crate::air::ChipRate;
 use crate::cell::{Cell, examples};
 use crate::error::Result;
-use crate::pipeline::{Listener, Reception, Shaping, Stop, ThreadGroup, Transmission};
+use crate::pipeline::{Listener, Reception, Stop, ThreadGroup, Transmission};
 use crate::report::Outcome;
 use crate::report::events::{Context, Report};
 use crate::report::loopback::{self as comparison, ChannelErrors};
@@ -17,7 +18,7 @@ use crate::report::words::listed;
 use crate::rx::{Event, Settings};
 use crate::sim::score::BlockChecker;
 use crate::text::parse_hz;
-use crate::tx::{Link, check_sample_rate};
+use crate::tx::{Carriers, Link};
 
 const USUAL_FRAMES: u64 = 160;
 
@@ -36,7 +37,7 @@ pub struct Args {
     /// The number of 10 ms frames [default: 160; with --terminal 500, or until the files have crossed]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_FRAMES))]
     frames: Option<u64>,
-    /// Samples a second, such as 10M [default: two a chip]
+    /// Samples a second, such as 10M [default: two a chip, or a usual rate that holds all carriers]
     #[arg(long, value_name = "HZ", value_parser = parse_hz)]
     rate: Option<f64>,
     /// Do not tell the receiver the configuration's channels
@@ -76,10 +77,11 @@ pub fn run(args: Args) -> Result<Outcome> {
         Some(path) => config_arg::load(path)?,
         None => Cell::parse(examples::EXAMPLES[0].text)?,
     });
-    let sample_rate_hz = args.rate.unwrap_or(2.0 * cell.chip_rate.hz());
-    check_sample_rate(cell.chip_rate, sample_rate_hz)?;
     let channel = args.channel();
+    let shaping = scene_args::shaping(&Carriers::from(&*cell), args.rate, &channel)?;
+    let sample_rate_hz = shaping.sample_rate_hz;
     if args.terminal.terminal {
+        cell.require_link_support()?;
         let run = Simulated {
             terminal: &args.terminal,
             impairments: channel,
@@ -94,12 +96,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         cell: &*cell,
         link: Link::Both,
         frames: Some(frames),
-        shaping: Some(Shaping {
-            sample_rate_hz,
-            impairments: channel
-                .settle(cell.chip_rate, sample_rate_hz)?
-                .map(|it| Arc::new(it) as _),
-        }),
+        shaping: Some(shaping),
     };
     let settings = Settings {
         cell: (args.config.is_some() && !args.blind).then(|| cell.clone()),

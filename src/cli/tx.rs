@@ -1,27 +1,27 @@
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use super::config_arg;
 use super::device_args::{DeviceArgs, TransmitArgs};
 use super::impairment_args::ImpairmentArgs;
 use super::link::{FileArgs, OnRadio};
 use super::recording_args::parse_duration;
-use crate::air::{ChipRate, Direction};
+use super::scene_args;
+use crate::air::ChipRate;
 use crate::capture::{SampleFormat, WriteOptions, Writer};
-use crate::cell::Cell;
+use crate::cell::Scene;
 use crate::dsp::decibels;
 use crate::error::{Error, Result};
 use crate::link::Role;
 use crate::output::{Outputs, shown};
-use crate::pipeline::{SeamlessLoop, Shaping, Stop, Transmission, monitored};
+use crate::pipeline::{SeamlessLoop, Stop, Transmission, monitored};
 use crate::radio::{self, RadioSettings, RadioSink, Signal};
 use crate::report::Outcome;
 use crate::report::events::OutputOptions;
+use crate::report::plan::{contents, subject};
 use crate::report::progress::ProgressSink;
 use crate::report::words::Number;
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{megahertz, parse_hz};
-use crate::tx::{Link, check_sample_rate};
+use crate::tx::{Carriers, Link};
 
 /// The length of a file, unless one is given.
 const FILE_FRAMES: u64 = 100;
@@ -34,7 +34,7 @@ pub(super) const MAX_FRAMES: u64 = 1_000_000_000_000;
 /// given a device, a frequency and a transmit gain, by flags or in the configuration.
 #[derive(clap::Args)]
 pub struct Args {
-    /// The cell's configuration: a file, or a name that `utdd example` lists
+    /// The file of a cell or of a scene of several, or a name that `utdd example` lists
     config: PathBuf,
     /// Write a SigMF pair, unless the name is - or ends in .cf32, .cs16, .cs8, .wv, .iq.tar, .mat, .npy or .csv
     #[arg(short, long, value_name = "FILE", conflicts_with = "device")]
@@ -45,7 +45,7 @@ pub struct Args {
     /// The length in seconds, rounded up to whole frames
     #[arg(long, value_name = "S", value_parser = parse_length, conflicts_with = "frames")]
     seconds: Option<f64>,
-    /// Samples a second, such as 10M [default: the configuration's, or two a chip]
+    /// Samples a second, such as 10M [default: the configuration's, or a usual one that holds all carriers]
     #[arg(long, value_name = "HZ", value_parser = parse_hz)]
     rate: Option<f64>,
     /// Whose signals to send
@@ -90,12 +90,16 @@ fn parse_length(text: &str) -> Result<f64, String> {
 }
 
 pub fn run(args: Args) -> Result<Outcome> {
-    let cell = config_arg::load(&args.config)?;
+    let scene = scene_args::read(&args.config).inspect(scene_args::show_warnings)?;
     let radio = args
         .transmit
-        .over(args.device.over(cell.radio.clone(), args.rate));
-    let transmission = args.transmission(&cell, &radio)?;
-    if args.listens(&cell, &radio)? {
+        .over(args.device.over(scene.radio.clone(), args.rate));
+    let transmission = args.transmission(&scene, &radio)?;
+    if args.listens(&scene, &radio)? {
+        let cell = scene.lone_cell().ok_or_else(|| {
+            Error::Input("a scene cannot listen; drop --listen, or name one of its cells".into())
+        })?;
+        cell.require_link_support()?;
         let report = OutputOptions {
             json: args.json,
             ..OutputOptions::default()
@@ -108,7 +112,7 @@ pub fn run(args: Args) -> Result<Outcome> {
             files: args.files.files(),
             report: &report,
         };
-        return run.run(cell);
+        return run.run(cell.clone());
     }
     let stop = Stop::on_signals()?;
     match &args.out {
@@ -125,13 +129,14 @@ pub fn run(args: Args) -> Result<Outcome> {
 
 impl Args {
     /// A `[terminal]` table asks for it, unless the flags ask for a fixed waveform.
-    fn listens(&self, cell: &Cell, radio: &RadioSettings) -> Result<bool> {
+    fn listens(&self, scene: &Scene, radio: &RadioSettings) -> Result<bool> {
         let is_plain = self.out.is_none()
             && self.monitor.is_none()
             && radio.device.is_some()
             && self.link == Link::Down
             && self.impairments == ImpairmentArgs::default();
-        let listens = self.listen || cell.loops.is_configured && is_plain;
+        let has_loops = scene.lone_cell().is_some_and(|it| it.loops.is_configured);
+        let listens = self.listen || has_loops && is_plain;
         if !listens && (self.json || self.files.files().is_given()) {
             return Err(Error::Input(
                 "--json, --send and --receive are for a cell that listens on a radio; add --listen"
@@ -141,24 +146,23 @@ impl Args {
         Ok(listens)
     }
 
-    fn transmission<'a>(&self, cell: &'a Cell, radio: &RadioSettings) -> Result<Transmission<'a>> {
-        let has_uplink = cell.channels.iter().any(|it| it.direction == Direction::Up);
-        if self.link == Link::Up && !has_uplink {
+    fn transmission<'a>(
+        &self,
+        scene: &'a Scene,
+        radio: &RadioSettings,
+    ) -> Result<Transmission<'a, Scene>> {
+        let carriers = Carriers::from(scene);
+        if self.link == Link::Up && !carriers.has_uplink() {
             return Err(Error::Input(
                 "the configuration has no uplink channel, so --link up would send nothing; add a [[channel]] in a U slot".into(),
             ));
         }
-        let sample_rate_hz = radio.sample_rate_hz.unwrap_or(2.0 * cell.chip_rate.hz());
-        let shaping = || {
-            check_sample_rate(cell.chip_rate, sample_rate_hz)?;
-            Ok(Shaping {
-                sample_rate_hz,
-                impairments: self
-                    .impairments
-                    .settle(cell.chip_rate, sample_rate_hz)?
-                    .map(|it| Arc::new(it) as _),
-            })
-        };
+        if self.chips && !(carriers.is_plain() && scene.lone_cell().is_some()) {
+            return Err(Error::Input(
+                "--chips writes one cell's one carrier, as chips have no frequency; drop it, or name a cell without [[carrier]]".into(),
+            ));
+        }
+        let shaping = || scene_args::shaping(&carriers, radio.sample_rate_hz, &self.impairments);
         // 0.07 s is a hair over 7 frames in binary.
         let frames_in = |s: f64| {
             (s * ChipRate::FRAMES_PER_SECOND as f64 - 1e-6)
@@ -167,11 +171,11 @@ impl Args {
         };
         let frames = self.frames.or(self.seconds.map(frames_in));
         let file_frames = match self.is_loop {
-            true => FILE_FRAMES.next_multiple_of(SeamlessLoop::tti_frames(cell, self.link)),
+            true => FILE_FRAMES.next_multiple_of(SeamlessLoop::tti_frames(&carriers, self.link)),
             false => FILE_FRAMES,
         };
         Ok(Transmission {
-            cell,
+            cell: scene,
             link: self.link,
             frames: frames.or(self.out.is_some().then_some(file_frames)),
             shaping: (!self.chips).then(shaping).transpose()?,
@@ -199,7 +203,7 @@ impl Args {
         Err(Error::Input(format!("--loop would have a seam: {reason}")))
     }
 
-    fn description(&self, cell: &Cell) -> String {
+    fn description(&self, scene: &Scene) -> String {
         let form = if self.chips {
             "unshaped chips"
         } else {
@@ -210,10 +214,7 @@ impl Args {
             Link::Up => "uplink",
             Link::Both => "downlink and uplink",
         };
-        let what = format!(
-            "Synthetic {form} of UTRA TDD cell {}, {}, {link}",
-            cell.parameter, cell.chip_rate
-        );
+        let what = format!("Synthetic {form} of UTRA TDD {}, {link}", contents(scene));
         [vec![what], self.impairments.describe()]
             .concat()
             .join("; ")
@@ -222,12 +223,12 @@ impl Args {
 
 fn to_file(
     args: &Args,
-    transmission: &Transmission,
+    transmission: &Transmission<Scene>,
     path: &Path,
     frequency_hz: Option<f64>,
     stop: &Stop,
 ) -> Result<()> {
-    let cell = transmission.cell;
+    let scene = transmission.cell;
     let info = StreamInfo {
         frequency_hz,
         ..transmission.info()
@@ -236,9 +237,9 @@ fn to_file(
         format: args.format,
         is_repeatable: true,
         overwrite: true,
-        inputs: cell.files.clone(),
-        description: Some(args.description(cell)),
-        cell_config: Some(cell.text.clone()),
+        inputs: scene.files.clone(),
+        description: Some(args.description(scene)),
+        cell_config: scene.lone_cell().map(|cell| cell.text.clone()),
         ..WriteOptions::default()
     };
     let format = options.format_of(path)?;
@@ -269,9 +270,9 @@ fn to_file(
         count => format!(", {count} antennas in turn"),
     };
     tracing::info!(
-        "Wrote {:.2} s of cell {} to {place}: {} at {} Msps{antennas}, reference power {:.1} dBFS",
+        "Wrote {:.2} s of {} to {place}: {} at {} Msps{antennas}, reference power {:.1} dBFS",
         writer.samples_written() as f64 / info.sample_rate_hz,
-        cell.parameter,
+        subject(scene),
         writer.format(),
         megahertz(info.sample_rate_hz),
         Number(decibels(transmission.level().powi(2)))
@@ -281,24 +282,24 @@ fn to_file(
 
 fn to_radio(
     args: &Args,
-    transmission: &Transmission,
+    transmission: &Transmission<Scene>,
     radio: &RadioSettings,
     stop: &Stop,
 ) -> Result<()> {
-    let (cell, info) = (transmission.cell, transmission.info());
+    let (scene, info) = (transmission.cell, transmission.info());
     let signal = Signal {
         sample_rate_hz: info.sample_rate_hz,
         channels: info.channels,
-        bandwidth_hz: Some(cell.chip_rate.bandwidth_hz()),
+        bandwidth_hz: Some(transmission.carriers().bandwidth_hz()),
     };
     let options = WriteOptions {
         overwrite: true,
-        inputs: cell.files.clone(),
-        cell_config: Some(cell.text.clone()),
+        inputs: scene.files.clone(),
+        cell_config: scene.lone_cell().map(|cell| cell.text.clone()),
         ..WriteOptions::default()
     };
     if let Some(path) = &args.monitor {
-        options.claim(path, &mut Outputs::new(&cell.files))?;
+        options.claim(path, &mut Outputs::new(&scene.files))?;
     }
     let (source, mut sink) = match args.monitor {
         Some(_) => {
@@ -308,9 +309,8 @@ fn to_radio(
         None => (None, RadioSink::open(radio, signal)?),
     };
     tracing::info!(
-        "Sending cell {}, {}, with the reference power at {:.1} dBFS; Ctrl-C stops it",
-        cell.parameter,
-        cell.chip_rate,
+        "Sending {}, with the reference power at {:.1} dBFS; Ctrl-C stops it",
+        contents(scene),
         Number(decibels(transmission.level().powi(2)))
     );
     let counters = sink.counters();

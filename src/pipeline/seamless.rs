@@ -6,41 +6,38 @@
 
 use std::ops::Range;
 
-use super::{Stage, Stop, Transmission};
+use super::{Stop, Transmission};
 use crate::air::ChipRate;
-use crate::cell::{Cctrch, Cell};
-use crate::dsp::PulseShaper;
+use crate::cell::{Cctrch, Scene};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
-use crate::stream::{SampleBlock, SampleSink, StreamInfo};
-use crate::tx::{BurstBuilder, Link, Period, Scheduler};
+use crate::stream::{SampleBlock, SampleSink};
+use crate::tx::{Builders, Carriers, Chips, Link, Schedulers, Step};
 
 /// A block of the BCH takes two frames, and so does the cycle of the cell parameter.
 const MIN_FRAMES: u64 = 2;
 
 /// A [`Transmission`] whose end leads into its start. Its channel must repeat as well.
 pub struct SeamlessLoop<'a> {
-    transmission: &'a Transmission<'a>,
+    transmission: &'a Transmission<'a, Scene>,
     frames: u64,
-    /// The fewest frames that are a whole number of samples, and that number.
+    /// The fewest frames that cover the delays and are a whole number of samples, and that number.
     lead_frames: u64,
     lead_samples: u64,
 }
 
 impl<'a> SeamlessLoop<'a> {
     /// The frames in the longest TTI that is sent, which all the others divide.
-    pub fn tti_frames(cell: &Cell, link: Link) -> u64 {
-        let sent = cell
-            .channels
-            .iter()
-            .filter(|it| link.includes(it.direction));
+    pub fn tti_frames(carriers: &Carriers, link: Link) -> u64 {
+        let sent = carriers.channels().filter(|it| link.includes(it.direction));
         let ttis = sent.filter_map(|it| it.cctrch().map(Cctrch::longest_tti_frames));
         ttis.fold(MIN_FRAMES, |longest, tti| longest.max(tti as u64))
     }
 
-    /// Fails unless `frames` hold whole TTIs and a whole number of samples.
-    pub fn new(transmission: &'a Transmission<'a>, frames: u64) -> Result<Self> {
-        let tti_frames = Self::tti_frames(transmission.cell, transmission.link);
+    /// Fails unless `frames` hold whole TTIs, a whole number of samples, and whole turns of each carrier.
+    pub fn new(transmission: &'a Transmission<'a, Scene>, frames: u64) -> Result<Self> {
+        let carriers = transmission.carriers();
+        let tti_frames = Self::tti_frames(&carriers, transmission.link);
         let rate_hz = transmission.info().sample_rate_hz;
         // In microhertz, as the shaper counts.
         let rate = (rate_hz * 1e6).round() as u64;
@@ -61,23 +58,40 @@ impl<'a> SeamlessLoop<'a> {
                 "a loop must hold whole TTIs, and the longest here is {tti_frames} frames; give {longer}, or another multiple of {step}"
             )));
         }
+        let step_hz = ChipRate::FRAMES_PER_SECOND as f64 / frames as f64;
+        for carrier in carriers.iter() {
+            let turns = carrier.offset_hz / step_hz;
+            if (turns - turns.round()).abs() > 1e-5 {
+                return Err(Error::Input(format!(
+                    "in a loop each carrier must turn a whole number of times, and the one at {} Hz does not in {frames} frames; make its `offset` a multiple of 50 Hz",
+                    carrier.offset_hz
+                )));
+            }
+        }
+        // A delay may be a whole frame, and the pulse and the echoes reach further.
+        let is_late = carriers.iter().any(|it| it.delay_s > 0.0);
+        let leads = if is_late && lead_frames == 1 {
+            MIN_FRAMES
+        } else {
+            1
+        };
         Ok(Self {
             transmission,
             frames,
-            lead_frames,
-            lead_samples: rate / divisor,
+            lead_frames: leads * lead_frames,
+            lead_samples: leads * (rate / divisor),
         })
     }
 
     /// Writes the loop and finishes the sink. A part of a loop is no result, so a stop is an error.
     pub fn run(&self, sink: &mut dyn SampleSink, stop: &Stop) -> Result<()> {
-        let Transmission { cell, link, .. } = *self.transmission;
-        let mut builder = BurstBuilder::new(cell, link);
-        let (mut period, mut stages) = (Period::new(cell), self.stages());
+        let (carriers, link) = (self.transmission.carriers(), self.transmission.link);
+        let mut builders = Builders::new(&carriers, link);
+        let (mut step, mut chips) = (Step::new(&carriers), Chips::new(&carriers, link));
+        let (mut shaper, mut channel) = self.transmission.sample_stages();
         let (mut block, mut spare) = (SampleBlock::default(), SampleBlock::default());
         let end = self.lead_samples * (1 + self.frames / self.lead_frames);
-        let periods = cell.chip_rate.periods() as u64;
-        let mut next_chip = 0;
+        let steps = carriers.steps_per_frame() as u64;
         let parts: [Range<u64>; 3] = [
             self.frames - self.lead_frames..self.frames,
             0..self.frames,
@@ -85,22 +99,21 @@ impl<'a> SeamlessLoop<'a> {
         ];
         for part in parts {
             // What a frame carries depends on all the frames before it.
-            let mut scheduler = Scheduler::new(cell, link);
-            for index in 0..part.end * periods {
+            let mut schedulers = Schedulers::new(&carriers, link);
+            for index in 0..part.end * steps {
                 if stop.is_requested() {
                     return Err(Error::Io(
                         "stopped before the loop was whole; any old file is unchanged".into(),
                     ));
                 }
-                scheduler.schedule_with(&mut period, &mut ());
-                if index < part.start * periods {
+                schedulers.schedule(&mut step, &mut ());
+                if index < part.start * steps {
                     continue;
                 }
-                block.restart(next_chip, link.antennas(cell));
-                builder.build(&period, &mut block.channels);
-                next_chip = block.end_sample();
-                for stage in &mut stages {
-                    stage.step(Some(&block), &mut spare);
+                builders.build(Some(&step), &mut chips);
+                shaper.step(Some(&chips), &mut block);
+                if let Some(channel) = &mut channel {
+                    channel.step(Some(&block), &mut spare);
                     std::mem::swap(&mut block, &mut spare);
                 }
                 block.discard_before(self.lead_samples);
@@ -114,21 +127,6 @@ impl<'a> SeamlessLoop<'a> {
             }
         }
         sink.finish()
-    }
-
-    /// What comes after the burst builder.
-    fn stages(&self) -> Vec<Box<dyn Stage<SampleBlock>>> {
-        let Transmission { cell, link, .. } = *self.transmission;
-        let Some(shaping) = &self.transmission.shaping else {
-            return Vec::new();
-        };
-        let level = self.transmission.level();
-        let stream = StreamInfo::new(shaping.sample_rate_hz, link.antennas(cell));
-        let shaper = PulseShaper::new(cell.chip_rate.hz(), stream.sample_rate_hz, level);
-        let shapers: Box<dyn Stage<SampleBlock>> = Box::new(vec![shaper; stream.channels]);
-        let channel =
-            (shaping.impairments.iter()).map(|it| it.build(cell.chip_rate, stream, level).0);
-        [shapers].into_iter().chain(channel).collect()
     }
 }
 

@@ -171,3 +171,23 @@ fn a_shifted_uppch_is_found_on_time_where_it_is_configured() {
         }
     }
 }
+
+#[test]
+fn a_delay_turns_a_looped_scene_round() {
+    let folder = Folder::new();
+    let scene = |offset_hz: f64, delay_us: f64| {
+        let text = format!(
+            "[[cell]]\nconfig = 'lcr-carriers'\noffset = {offset_hz}\ndelay_us = {delay_us}\n"
+        );
+        folder.write("scene.toml", text);
+        "scene.toml --loop --frames 2 --rate 15.36M"
+    };
+    let mut expected = folder.samples(scene(200e3, 0.0));
+    assert_eq!(expected.len(), 307_200);
+    // In a frame every carrier turns a whole number of times.
+    expected.rotate_right(153_600);
+    let error_db = error_db(&folder.samples(scene(200e3, 10_000.0)), &expected);
+    assert!(error_db < -80.0, "{error_db}");
+    let run = folder.run(&format!("tx {} --out x", scene(200_010.0, 0.0)));
+    run.exits(2).says("a multiple of 50 Hz");
+}
