@@ -39,6 +39,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<Outcome> {
     let cell = config_arg::load(&args.config)?;
+    cell.require_link_support()?;
     let run = OnRadio {
         role: Role::Terminal,
         radio: args

@@ -42,10 +42,11 @@ pub trait ChannelModel: Debug + Send + Sync {
     fn receive_antennas(&self) -> Option<usize>;
 
     /// The channel for a signal in which 0 dB has the amplitude `level`, and the largest amplitude
-    /// that it gives out.
+    /// that it gives out. It keeps all of `bandwidth_hz` around 0 Hz.
     fn build(
         &self,
         chip_rate: ChipRate,
+        bandwidth_hz: f64,
         stream: StreamInfo,
         level: f32,
     ) -> (Box<dyn Stage<SampleBlock>>, f32);
@@ -160,7 +161,7 @@ where
         let (shaping, carriers) = (self.shaping.as_ref()?, self.carriers());
         let stream = StreamInfo::new(shaping.sample_rate_hz, self.antennas());
         let model = shaping.impairments.as_ref()?;
-        Some(model.build(carriers.chip_rate(), stream, level))
+        Some(model.build(carriers.chip_rate(), carriers.bandwidth_hz(), stream, level))
     }
 }
 

@@ -13,6 +13,7 @@ impl ChannelModel for Impairments {
     fn build(
         &self,
         chip_rate: ChipRate,
+        bandwidth_hz: f64,
         stream: StreamInfo,
         level: f32,
     ) -> (Box<dyn Stage<SampleBlock>>, f32) {
@@ -22,7 +23,7 @@ impl ChannelModel for Impairments {
             antennas: stream.channels,
             reference_power: level * level,
         };
-        let channel = Channel::new(self, signal);
+        let channel = Channel::with_bandwidth(self, signal, bandwidth_hz);
         let peak = channel.peak();
         (Box::new(channel), peak)
     }

@@ -55,7 +55,7 @@ pub struct Impairments {
 /// What goes into a channel.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Signal {
-    /// Sets the bandwidth that is kept, and that an SNR refers to.
+    /// Sets the bandwidth that an SNR refers to.
     pub chip_rate: ChipRate,
     /// Of input and output alike.
     pub sample_rate_hz: f64,
@@ -92,10 +92,15 @@ pub struct Channel {
 }
 
 impl Channel {
-    /// A channel at time 0.
+    /// A channel at time 0, for one carrier at 0 Hz.
     pub fn new(impairments: &Impairments, signal: Signal) -> Self {
+        Self::with_bandwidth(impairments, signal, signal.chip_rate.bandwidth_hz())
+    }
+
+    /// The same for all that lies within `bandwidth_hz` around 0 Hz.
+    pub fn with_bandwidth(impairments: &Impairments, signal: Signal, bandwidth_hz: f64) -> Self {
         let rate_hz = signal.sample_rate_hz;
-        let pass_band_hz = signal.chip_rate.bandwidth_hz() / 2.0;
+        let pass_band_hz = bandwidth_hz / 2.0;
         let receivers = impairments.receive_antennas.unwrap_or(signal.antennas);
         let links: Vec<_> = (0..signal.antennas)
             .flat_map(|from| (0..receivers).map(move |to| (from, to)))

@@ -83,6 +83,7 @@ impl Experiment {
         receivers: &[ReceiverKind],
         run_frames: u64,
     ) -> Result<Self> {
+        cell.require_one_carrier("a simulation")?;
         let receive_antennas = *impairments.receive_antennas.get_or_insert(1);
         if receivers.contains(&ReceiverKind::Ideal) && cell.antennas().max(receive_antennas) > 1 {
             return Err(Error::Input(
