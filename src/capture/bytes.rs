@@ -4,7 +4,6 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-use super::compression::Compression;
 use super::{is_standard_stream, shown};
 use crate::error::{Error, Result};
 
@@ -38,20 +37,14 @@ impl ByteStream {
             (shown(path), input)
         };
         let is_pipe = matches!(input, Input::Stream(_));
-        let mut stream = Self {
+        Ok(Self {
             input,
             ahead: Vec::new(),
             position: 0,
             is_pipe,
             name,
             path: path.to_owned(),
-        };
-        Ok(
-            match Compression::of(stream.peek(Compression::MAGIC_BYTES)?) {
-                Some(compression) => compression.expand(stream),
-                None => stream,
-            },
-        )
+        })
     }
 
     /// The bytes that a reader makes of these, counted from 0.

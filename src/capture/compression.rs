@@ -1,6 +1,7 @@
 //! Compressed streams. One that is cut short ends early, as a raw file would.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read};
+use std::path::Path;
 
 use flate2::bufread::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 use lzma_rust2::XzReader;
@@ -12,6 +13,16 @@ use super::limits;
 
 /// The extensions that a compressor adds to a name.
 pub(super) const EXTENSIONS: [&str; 4] = ["gz", "zst", "zstd", "xz"];
+
+/// The bytes of a file, expanded if they are compressed.
+pub(super) fn open_expanded(path: &Path) -> crate::error::Result<ByteStream> {
+    let mut stream = ByteStream::open(path)?;
+    let compression = Compression::of(stream.peek(Compression::MAGIC_BYTES)?);
+    Ok(match compression {
+        Some(compression) => compression.expand(stream),
+        None => stream,
+    })
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Compression {

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::bytes::ByteStream;
+use super::compression::open_expanded;
 use super::formats::{self, SIDE_FILES};
 use super::layout::{DataEnd, Layout};
 use super::sigmf::{self, Metadata, with_extension};
@@ -23,7 +24,7 @@ pub(super) fn locate(path: &Path, overrides: &Overrides) -> Result<Located> {
     if let Some(bytes) = overrides.skip_bytes {
         return Ok(Located {
             data_path: path.to_owned(),
-            stream: ByteStream::open(path)?,
+            stream: open_expanded(path)?,
             layout: Layout::raw(bytes.min(super::limits::COUNT)),
             pair: None,
         });
@@ -101,7 +102,7 @@ fn metadata_naming(path: &Path) -> Option<PathBuf> {
         .filter_map(|stem| existing(stem, sigmf::META))
         .find(|meta_path| {
             let dataset = || {
-                Metadata::read(&mut ByteStream::open(meta_path).ok()?, u64::MAX)
+                Metadata::read(&mut open_expanded(meta_path).ok()?, u64::MAX)
                     .ok()?
                     .ok()?
                     .dataset
@@ -111,7 +112,7 @@ fn metadata_naming(path: &Path) -> Option<PathBuf> {
 }
 
 fn pair(meta_path: &Path, named_data: Option<&Path>, overrides: &Overrides) -> Result<Located> {
-    let mut meta_stream = ByteStream::open(meta_path)?;
+    let mut meta_stream = open_expanded(meta_path)?;
     let usual_data = named_data
         .map(Path::to_owned)
         .or_else(|| existing(&stem(meta_path), sigmf::DATA));
@@ -152,7 +153,7 @@ fn pair(meta_path: &Path, named_data: Option<&Path>, overrides: &Overrides) -> R
             }
         )));
     }
-    let mut stream = ByteStream::open(&data_path)?;
+    let mut stream = open_expanded(&data_path)?;
     let mut layout = metadata.layout;
     if metadata.trailing_bytes > 0 {
         if stream.is_pipe() {
@@ -172,7 +173,7 @@ fn pair(meta_path: &Path, named_data: Option<&Path>, overrides: &Overrides) -> R
 
 /// A file that is no part of a SigMF pair. Its first bytes count for more than its name or a side file.
 fn by_content(path: &Path, overrides: &Overrides) -> Result<Located> {
-    let mut stream = ByteStream::open(path)?;
+    let mut stream = open_expanded(path)?;
     let (layout, pair) = match formats::layout(&mut stream, &name::extension(path), overrides)? {
         Some(layout) => (layout, None),
         None => match side_file_of(path)? {
@@ -199,7 +200,7 @@ fn side_file_of(path: &Path) -> Result<Option<(Layout, PathBuf)>> {
             _ => None,
         };
         if let Some(side_path) = side_path.filter(|path| path.is_file())
-            && let Some(layout) = (side.layout)(&mut ByteStream::open(&side_path)?)?
+            && let Some(layout) = (side.layout)(&mut open_expanded(&side_path)?)?
         {
             return Ok(Some((layout, side_path)));
         }
@@ -224,11 +225,11 @@ fn named_side_file(path: &Path) -> Result<Option<Located>> {
     let Some(data_path) = data_path else {
         return Ok(None);
     };
-    let Some(layout) = (side.layout)(&mut ByteStream::open(path)?)? else {
+    let Some(layout) = (side.layout)(&mut open_expanded(path)?)? else {
         return Ok(None);
     };
     Ok(Some(Located {
-        stream: ByteStream::open(&data_path)?,
+        stream: open_expanded(&data_path)?,
         data_path,
         layout,
         pair: Some((path.to_owned(), 0)),

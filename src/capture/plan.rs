@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::bytes::ByteStream;
+use super::compression::open_expanded;
 use super::format::SampleFormat;
 use super::layout::Run;
 use super::unpack::{Unpacker, unpack};
@@ -68,7 +69,7 @@ pub(super) struct Plan {
 impl Plan {
     /// The stream in which the runs lie, from its start.
     pub(super) fn reopen(&self) -> Result<ByteStream> {
-        unpack(ByteStream::open(&self.files[0])?, &self.unpackers)
+        unpack(open_expanded(&self.files[0])?, &self.unpackers)
     }
 
     /// Whether the samples are worked out, so that their format is not the file's.

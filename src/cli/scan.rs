@@ -11,9 +11,8 @@ use crate::error::{Error, Result};
 use crate::pipeline::Stop;
 use crate::radio::{RadioSettings, RadioSource, Signal};
 use crate::radio_settings::{parse_frequency, parse_width};
-use crate::report::output;
 use crate::report::scan::{cells, contents, describe};
-use crate::report::{Outcome, progress};
+use crate::report::{Outcome, output, progress};
 use crate::scan::{self, Scan};
 use crate::stream::SampleSource;
 

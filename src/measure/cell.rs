@@ -13,9 +13,8 @@ use super::slot::{Accuracy, SlotFigures, SlotMeter};
 use super::sums::Mean;
 use crate::air::{BurstType, CellParameter, ChipRate, Direction};
 use crate::dsp::decibels;
-use crate::rx::SlotView;
-use crate::rx::is_same_carrier;
 use crate::rx::slot::User;
+use crate::rx::{SlotView, is_same_carrier};
 
 /// A burst is measured only if the samples hold this much of its pulses' tails.
 const TAIL_CHIPS: f64 = 12.0;

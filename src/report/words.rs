@@ -52,3 +52,21 @@ impl fmt::Display for Hex<'_> {
         Ok(())
     }
 }
+
+/// The power of full scale in dBm, if the user or the file has calibrated it.
+#[derive(Clone, Copy)]
+pub struct Scale(pub Option<f64>);
+
+impl Scale {
+    pub fn level(self, dbfs: f64) -> f64 {
+        dbfs + self.0.unwrap_or(0.0)
+    }
+
+    pub fn unit(self) -> &'static str {
+        self.0.map_or("dBFS", |_| "dBm")
+    }
+
+    pub fn show(self, dbfs: f64) -> String {
+        format!("{:.1} {}", Number(self.level(dbfs)), self.unit())
+    }
+}

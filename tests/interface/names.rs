@@ -85,6 +85,7 @@ fn configuration_keys_stay() {
         ("cell", HIGH.to_owned()),
         ("sch", format!("{HIGH}[sch]\n")),
         ("dwpts", format!("{LOW}[dwpts]\n")),
+        ("carrier", format!("{LOW}[[carrier]]\n")),
         ("bch", format!("{HIGH}[bch]\n")),
         ("network", format!("{HIGH}[network]\n")),
         ("paging", format!("{HIGH}[paging]\n")),

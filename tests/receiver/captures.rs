@@ -101,6 +101,8 @@ fn the_field_recordings_give_their_shares() {
         ("three-cells-1", 0.95),
         ("three-cells-2", 0.95),
         ("six-cells", 0.95),
+        ("band", 1.0),
+        ("two-carriers", 1.0),
     ] {
         if let Some(path) = shared(format!("field/{name}.sigmf-data")) {
             let config = Some(path.with_extension("toml")).filter(|it| it.exists());

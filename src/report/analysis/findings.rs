@@ -2,7 +2,7 @@
 
 use crate::measure::{Analysis, Standing, Verdict};
 use crate::report::events::tally::{CellTally, Tally};
-use crate::report::words::Number;
+use crate::report::words::Scale;
 use crate::rx::is_same_carrier;
 
 /// All that there is to show.
@@ -20,24 +20,6 @@ pub struct Source {
     pub description: Option<String>,
     /// Those of a recording that were not numbers.
     pub zeroed_samples: u64,
-}
-
-/// The power of full scale in dBm, if the user or the file has calibrated it.
-#[derive(Clone, Copy)]
-pub struct Scale(pub Option<f64>);
-
-impl Scale {
-    pub fn level(self, dbfs: f64) -> f64 {
-        dbfs + self.0.unwrap_or(0.0)
-    }
-
-    pub fn unit(self) -> &'static str {
-        self.0.map_or("dBFS", |_| "dBm")
-    }
-
-    pub fn show(self, dbfs: f64) -> String {
-        format!("{:.1} {}", Number(self.level(dbfs)), self.unit())
-    }
 }
 
 impl Findings {

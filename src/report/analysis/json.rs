@@ -2,7 +2,8 @@
 
 use serde_json::{Map, Value, json};
 
-use super::findings::{Findings, Scale};
+use super::findings::Findings;
+use crate::report::words::Scale;
 
 /// More decimals than any measurement has.
 const DIGITS: i32 = 6;

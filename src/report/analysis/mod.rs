@@ -7,4 +7,4 @@ mod plots;
 mod tables;
 pub mod text;
 
-pub use findings::{Findings, Scale, Source};
+pub use findings::{Findings, Source};

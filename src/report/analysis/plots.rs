@@ -7,13 +7,12 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::findings::Scale;
 use super::tables::slot_name;
 use crate::air::MAX_SPREADING_FACTOR;
 use crate::error::{Error, Result};
 use crate::measure::{Analysis, CellFigures, CodeFigures, SlotFigures};
 use crate::report::output::fixed;
-use crate::report::words::Number;
+use crate::report::words::{Number, Scale};
 
 const SIZE: (u32, u32) = (520, 300);
 const FONT: &str = "sans-serif";

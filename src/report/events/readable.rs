@@ -6,9 +6,8 @@ use super::json::Letters;
 use super::tally::{CellTally, Tally, TransportTally};
 use super::timeline::Timeline;
 use crate::cell::Cell;
-use crate::report::analysis::Scale;
 use crate::report::output::{Paint, table};
-use crate::report::words::{Hex, Number, counted, listed, or_blank};
+use crate::report::words::{Hex, Number, Scale, counted, listed, or_blank};
 use crate::rx::broadcast::{Broadcast, Identity, Paging};
 use crate::rx::{
     Block, Burst, Control, Event, FoundCarrier, FoundCell, Frame, Loop, Measurement, SlotLevels,

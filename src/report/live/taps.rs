@@ -12,11 +12,10 @@ use crate::dsp::decibels;
 use crate::error::Result;
 use crate::measure::{Decisions, Periodogram};
 use crate::pipeline::Listener;
-use crate::report::analysis::Scale;
 use crate::report::events::tally::Tally;
 use crate::report::events::{Report, readable};
-use crate::rx::is_same_carrier;
-use crate::rx::{Event, SlotView};
+use crate::report::words::Scale;
+use crate::rx::{Event, SlotView, is_same_carrier};
 use crate::stream::SampleBlock;
 
 /// How often each tap posts.

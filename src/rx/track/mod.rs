@@ -29,10 +29,11 @@ use std::sync::Arc;
 pub use acquisition::{ACQUISITION_FRAMES, FineAcquisition, Surroundings};
 pub use clock::Clock;
 pub use numbering::frames_in;
-pub use peers::{NO_PEERS, Peers, peers_of};
+pub use peers::{NO_PEERS, peers_of};
 pub use scratch::Scratch;
 pub use secondary::SecondaryTracker;
 pub use sync_monitor::SyncMonitor;
+pub use sync_state::Peers;
 pub use sync_state::{Identity, SyncState};
 
 use self::access::AccessDetector;

@@ -1,11 +1,8 @@
 //! The other cells of a carrier, as one cell's receiver meets them.
 
-use super::sync_state::{SlotTime, SyncState};
+use super::sync_state::{Peers, SlotTime, SyncState};
 use crate::air::ChipRate;
 use crate::rx::slot::{MAX_CELLS, Neighbour, Neighbours};
-
-/// The cells beside the one that is being received, strongest first.
-pub type Peers<'a> = [Option<&'a SyncState>; MAX_CELLS - 1];
 
 pub const NO_PEERS: Peers = [None; MAX_CELLS - 1];
 

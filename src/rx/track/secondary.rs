@@ -5,9 +5,9 @@
 
 use std::sync::Arc;
 
-use super::peers::{NO_PEERS, Peers};
+use super::peers::NO_PEERS;
 use super::plan::ChannelPlan;
-use super::sync_state::SlotTime;
+use super::sync_state::{Peers, SlotTime};
 use super::{CellTracker, Context, Scratch, TOLERANCE_CHIPS};
 use crate::air::{BurstType, ChipRate, Direction, MidambleSet};
 use crate::cell::Cell;

@@ -8,7 +8,6 @@ use super::cfo_lock::CfoLockDetector;
 use super::clock::Clock;
 use super::delay_profile::DelayProfile;
 use super::discriminators;
-use super::peers::Peers;
 use super::scratch::Scratch;
 use super::sync_monitor::BeaconDetection;
 use crate::air::midamble::BEACON_SHIFTS;
@@ -21,8 +20,12 @@ use crate::rx::history::{History, SAMPLES_PER_CHIP};
 use crate::rx::reading::{Anomalies, Reading};
 use crate::rx::sampler::ChipTiming;
 use crate::rx::slot::{
-    Codes, ExpectedCode, MARGIN_CHIPS, SlotPriors, SlotReceiver, SyncWaveform, User, delay_paths,
+    Codes, ExpectedCode, MARGIN_CHIPS, MAX_CELLS, SlotPriors, SlotReceiver, SyncWaveform, User,
+    delay_paths,
 };
+
+/// The cells beside the one that is being received, strongest first.
+pub type Peers<'a> = [Option<&'a SyncState>; MAX_CELLS - 1];
 
 /// A beacon that is too faint to be sure of counts if those before it add up to this. Each keeps
 /// that much of the sum.
