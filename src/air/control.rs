@@ -34,10 +34,10 @@ impl Command {
     pub const fn symbol(self, modulation: Modulation) -> Complex32 {
         modulation.constellation()[match (self, modulation) {
             (Self::Down, _) => 0,
-            (Self::Up, Modulation::Qpsk) => 0b11,
-            (Self::Nothing, Modulation::Qpsk) => 0b01,
             (Self::Up, Modulation::Psk8) => 0b110,
             (Self::Nothing, Modulation::Psk8) => 0b011,
+            (Self::Up, _) => 0b11,
+            (Self::Nothing, _) => 0b01,
         }]
     }
 

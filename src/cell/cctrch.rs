@@ -29,6 +29,8 @@ pub struct Cctrch {
     pub tfci: Option<TfciCode>,
     /// TPC and SS, if the channel has them.
     pub control: Option<Control>,
+    /// The frames from one special burst of a pause to the next. None are sent without it.
+    pub special_burst_period: Option<usize>,
 }
 
 impl Cctrch {
@@ -38,6 +40,12 @@ impl Cctrch {
             .transports
             .iter()
             .any(|transport| transport.tti == Tti::Ms5)
+    }
+
+    /// Whether a burst with a TFCI of zeros is a special burst: combination 0 has no bits.
+    pub fn may_have_special_bursts(&self) -> bool {
+        let mut first = self.multiplex.transports.iter().zip(&self.combinations[0]);
+        self.tfci.is_some() && first.all(|(it, &format)| it.frame_bits(it.formats[format]) == 0)
     }
 
     /// The frames in the longest TTI.

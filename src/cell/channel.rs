@@ -4,7 +4,7 @@ use std::fmt;
 
 use num_complex::Complex32;
 
-use super::{Cctrch, PhysicalChannel, Schedule};
+use super::{Cctrch, Control, HsDsch, HsScch, HsSich, PhysicalChannel, Schedule};
 use crate::air::fpach::FpachAnswer;
 use crate::air::pich::PichFormat;
 use crate::air::{BasicMidamble, BurstType, Code, Direction, Modulation, Sfn};
@@ -52,6 +52,29 @@ impl Channel {
             Payload::Transport(cctrch) => Some(cctrch),
             _ => None,
         }
+    }
+
+    /// Its TPC and SS, if it has them.
+    pub fn control(&self) -> Option<&Control> {
+        match &self.payload {
+            Payload::Transport(cctrch) => cctrch.control.as_ref(),
+            Payload::HsScch(HsScch { control, .. }) | Payload::HsSich(HsSich { control, .. }) => {
+                Some(control)
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether what it carries is coded anew for each sub-frame.
+    pub fn has_subframe_tti(&self) -> bool {
+        self.kind.is_hsdpa() || self.cctrch().is_some_and(Cctrch::has_subframe_tti)
+    }
+
+    /// The names of its transport channels.
+    pub fn transport_names(&self) -> impl Iterator<Item = &str> {
+        let transports = self.cctrch().into_iter().flat_map(|it| &it.transports);
+        let hs_dsch = (self.kind == Kind::HsPdsch).then_some(HsDsch::NAME);
+        transports.map(|it| it.name.as_str()).chain(hs_dsch)
     }
 
     /// Whether it may be sent in frame `sfn`. A TTI that a pause cuts is left out whole, which is
@@ -107,11 +130,17 @@ pub enum Kind {
     Uppch,
     /// The answer to a SYNC-UL, at 1.28 Mcps.
     Fpach,
+    /// The data of HSDPA, at 1.28 Mcps.
+    HsPdsch,
+    /// Its announcements.
+    HsScch,
+    /// The terminal's answers to it.
+    HsSich,
 }
 
 impl Kind {
     /// Every kind.
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 11] = [
         Self::Dpch,
         Self::Sccpch,
         Self::Pdsch,
@@ -120,6 +149,9 @@ impl Kind {
         Self::Pich,
         Self::Uppch,
         Self::Fpach,
+        Self::HsPdsch,
+        Self::HsScch,
+        Self::HsSich,
     ];
 
     /// The value of `kind` in a configuration.
@@ -133,6 +165,9 @@ impl Kind {
             Self::Pich => "pich",
             Self::Uppch => "uppch",
             Self::Fpach => "fpach",
+            Self::HsPdsch => "hs-pdsch",
+            Self::HsScch => "hs-scch",
+            Self::HsSich => "hs-sich",
         }
     }
 
@@ -140,9 +175,19 @@ impl Kind {
     pub const fn direction(self) -> Option<Direction> {
         match self {
             Self::Dpch => None,
-            Self::Sccpch | Self::Pdsch | Self::Pich | Self::Fpach => Some(Direction::Down),
-            Self::Pusch | Self::Prach | Self::Uppch => Some(Direction::Up),
+            Self::Sccpch
+            | Self::Pdsch
+            | Self::Pich
+            | Self::Fpach
+            | Self::HsPdsch
+            | Self::HsScch => Some(Direction::Down),
+            Self::Pusch | Self::Prach | Self::Uppch | Self::HsSich => Some(Direction::Up),
         }
+    }
+
+    /// Whether it is one of HSDPA's three.
+    pub const fn is_hsdpa(self) -> bool {
+        matches!(self, Self::HsPdsch | Self::HsScch | Self::HsSich)
     }
 }
 
@@ -212,6 +257,12 @@ pub enum Payload {
     },
     /// This answer, in the first sub-frame of the channel's frames.
     Fpach(FpachAnswer),
+    /// The blocks of HSDPA.
+    HsDsch(HsDsch),
+    /// Their announcements.
+    HsScch(HsScch),
+    /// The answers to them.
+    HsSich(HsSich),
 }
 
 /// The indicators of a PICH, whose blocks are those of its [`Frames`](super::Frames).

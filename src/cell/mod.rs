@@ -5,6 +5,7 @@ mod cctrch;
 mod channel;
 mod document;
 pub mod examples;
+mod hsdpa;
 pub mod limits;
 mod loops;
 mod network;
@@ -19,6 +20,7 @@ mod source;
 
 pub use cctrch::{CODINGS, Cctrch, Control, DataSource, Role, Transport};
 pub use channel::{Allocation, Channel, Diversity, Kind, Payload, Pich, Selection};
+pub use hsdpa::{HsDsch, HsScch, HsSich};
 pub use loops::Loops;
 pub use network::Network;
 pub use page::Page;

@@ -11,6 +11,7 @@ mod crc;
 mod decoder;
 mod encoder;
 pub mod fpach;
+pub mod hsdpa;
 pub mod interleaving;
 mod lanes;
 mod mapping;

@@ -69,6 +69,20 @@ impl Pattern {
         }
     }
 
+    /// The pattern that changes a stream of `bits` by `change`, with e_plus = `a` times `bits`. Its
+    /// e_ini is `bits` less `shift`, taken into 1..=e_plus.
+    pub fn changing(bits: usize, change: i64, a: i64, shift: i64) -> Self {
+        if change == 0 || bits == 0 {
+            return Self::UNCHANGED;
+        }
+        let plus = a * bits as i64;
+        let initial = (bits as i64 - shift - 1).rem_euclid(plus) + 1;
+        Self {
+            repeats: change > 0,
+            ..Self::puncturing(initial, plus, a * change.abs())
+        }
+    }
+
     /// Passes the stream's next bit to `send`: not at all, once or several times.
     #[inline]
     pub fn pass(&mut self, position: usize, send: &mut impl FnMut(usize)) {

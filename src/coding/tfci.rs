@@ -43,6 +43,9 @@ pub struct TfciDecision {
 }
 
 impl TfciCode {
+    /// The second-order Reed-Muller code of 32 bits.
+    pub const FULL: Self = Self { bits: 32 };
+
     /// The code with words of 4, 8, 16 or 32 bits (QPSK), or 6, 12, 24 or 48 (8PSK).
     pub fn from_bits(bits: usize) -> Option<Self> {
         matches!(bits, 4 | 8 | 16 | 32 | 6 | 12 | 24 | 48).then_some(Self { bits })

@@ -174,6 +174,15 @@ struct Level {
     is_settled: bool,
 }
 
+/// What a suspect is.
+enum Verdict {
+    Glitch,
+    /// Part of a burst, whose other samples vouch for the peaks near its end, which few follow.
+    Burst {
+        mean_size: f32,
+    },
+}
+
 /// The state of one channel. Lengths are in samples.
 #[derive(Debug, Clone)]
 struct ImpulseDetector {
@@ -237,8 +246,8 @@ impl ImpulseDetector {
                     self.pass(1, 0.0);
                     continue;
                 }
-                match self.is_glitch(&samples[index..], is_last) {
-                    Some(true) => {
+                match self.judge(&samples[index..], is_last) {
+                    Some(Verdict::Glitch) => {
                         samples[index] = Complex32::ZERO;
                         self.blanked += 1;
                         self.pass(1, 0.0);
@@ -247,9 +256,9 @@ impl ImpulseDetector {
                             has_glitch = true;
                         }
                     }
-                    Some(false) => {
-                        // It may be an impulse that came with a burst, so it counts for little.
-                        self.pass(1, suspect / self.ratio);
+                    Some(Verdict::Burst { mean_size }) => {
+                        // It may be an impulse that came with the burst, so it counts for little.
+                        self.pass(1, mean_size.max(suspect / self.ratio));
                         limit = self.limit();
                     }
                     None => return,
@@ -260,10 +269,10 @@ impl ImpulseDetector {
     }
 
     /// Judges the first of `samples`; `None` if that takes more of them.
-    fn is_glitch(&self, samples: &[Complex32], is_last: bool) -> Option<bool> {
+    fn judge(&self, samples: &[Complex32], is_last: bool) -> Option<Verdict> {
         let suspect = size(samples[0]);
         if suspect.is_nan() || suspect > MAX_SANE_VALUE {
-            return Some(true);
+            return Some(Verdict::Glitch);
         }
         // A stream may begin in the last samples of a burst, and only the next burst shows that.
         let unsettled = match self.level.is_settled {
@@ -276,14 +285,21 @@ impl ImpulseDetector {
         let similar = (suspect / (self.ratio * CREST_FACTOR)).max(self.level());
         let peers = (window.iter().map(|&sample| size(sample)))
             .filter(|size| (similar..=MAX_SANE_VALUE).contains(size));
-        if peers.take(self.max_run + 1).count() > self.max_run {
-            return Some(false);
+        let (count, sum) = (peers.take(self.max_run + 1))
+            .fold((0, 0.0), |(count, sum), size| (count + 1, sum + size));
+        if count > self.max_run {
+            return Some(Verdict::Burst {
+                mean_size: (sum - suspect) / self.max_run as f32,
+            });
         }
         let is_step = || {
             let nonzero = window.iter().filter(|&&sample| size(sample) != 0.0);
             self.limit() == 0.0 && suspect <= MAX_STEP && nonzero.count() <= self.max_run
         };
-        (is_last || window.len() == reach).then(|| !is_step())
+        (is_last || window.len() == reach).then(|| match is_step() {
+            true => Verdict::Burst { mean_size: 0.0 },
+            false => Verdict::Glitch,
+        })
     }
 }
 

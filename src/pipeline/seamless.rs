@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::{Stop, Transmission};
 use crate::air::ChipRate;
-use crate::cell::{Cctrch, Scene};
+use crate::cell::{Payload, Scene};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 use crate::stream::{SampleBlock, SampleSink};
@@ -27,11 +27,16 @@ pub struct SeamlessLoop<'a> {
 }
 
 impl<'a> SeamlessLoop<'a> {
-    /// The frames in the longest TTI that is sent, which all the others divide.
+    /// The fewest frames that hold whole TTIs of all that is sent. An HS-DSCH repeats after two
+    /// cycles of its processes and versions, when its new-data indicator is as at first.
     pub fn tti_frames(carriers: &Carriers, link: Link) -> u64 {
         let sent = carriers.channels().filter(|it| link.includes(it.direction));
-        let ttis = sent.filter_map(|it| it.cctrch().map(Cctrch::longest_tti_frames));
-        ttis.fold(MIN_FRAMES, |longest, tti| longest.max(tti as u64))
+        let periods = sent.map(|channel| match &channel.payload {
+            Payload::Transport(cctrch) => cctrch.longest_tti_frames() as u64,
+            Payload::HsDsch(hs_dsch) => hs_dsch.cycle_subframes(),
+            _ => 1,
+        });
+        periods.fold(MIN_FRAMES, |all, one| all / gcd(all, one) * one)
     }
 
     /// Fails unless `frames` hold whole TTIs, a whole number of samples, and whole turns of each carrier.
@@ -55,7 +60,7 @@ impl<'a> SeamlessLoop<'a> {
         }
         if !frames.is_multiple_of(tti_frames) {
             return Err(Error::Input(format!(
-                "a loop must hold whole TTIs, and the longest here is {tti_frames} frames; give {longer}, or another multiple of {step}"
+                "a loop must hold whole TTIs and HARQ cycles, which here take {tti_frames} frames; give {longer}, or another multiple of {step}"
             )));
         }
         let step_hz = ChipRate::FRAMES_PER_SECOND as f64 / frames as f64;

@@ -9,9 +9,10 @@ use super::broadcast::Broadcast;
 use super::burst::Burst;
 use super::event::{Event, SearchProgress, SkipReason};
 use super::frame::Frame;
-use super::llrs::{DetectionStatistic, FrameLlrs};
+use super::llrs::{DetectionStatistic, FrameView};
 use super::measurement::Measurement;
 use crate::air::ChipRate;
+use crate::air::hsdpa::Assignment;
 use crate::cell::Cell;
 
 /// Events and LLRs, in the order of time. It is refilled, not reallocated.
@@ -81,6 +82,7 @@ pub(super) struct ChannelFrame {
     pub tpc: Range<usize>,
     pub ss: Range<usize>,
     pub statistic: [DetectionStatistic; ChipRate::MAX_PERIODS],
+    pub assignments: [Option<Assignment>; ChipRate::MAX_PERIODS],
 }
 
 impl Batch {
@@ -137,23 +139,17 @@ impl Batch {
         });
     }
 
-    pub(super) fn push_channel(&mut self, frame: Frame, channel: usize, frame_llrs: &FrameLlrs) {
+    pub(super) fn push_channel(&mut self, frame: Frame, channel: usize, view: &FrameView) {
         let item = ChannelFrame {
             frame,
             channel,
-            is_complete: frame_llrs.is_complete(),
-            llrs: append(
-                &mut self.llrs,
-                if frame_llrs.is_empty() {
-                    &[]
-                } else {
-                    &frame_llrs.llrs
-                },
-            ),
-            tfci: append(&mut self.llrs, &frame_llrs.tfci),
-            tpc: append(&mut self.symbols, &frame_llrs.tpc),
-            ss: append(&mut self.symbols, &frame_llrs.ss),
-            statistic: frame_llrs.statistic,
+            is_complete: view.is_complete,
+            llrs: append(&mut self.llrs, view.llrs),
+            tfci: append(&mut self.llrs, view.tfci),
+            tpc: append(&mut self.symbols, view.tpc),
+            ss: append(&mut self.symbols, view.ss),
+            statistic: view.statistic,
+            assignments: view.assignments,
         };
         self.push(Item::Channel(item));
     }

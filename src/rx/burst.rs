@@ -91,7 +91,8 @@ impl Burst {
                 bits: code.alphabet.ours().map(|modulation| {
                     slot.all_symbols(code, &mut symbols);
                     let mut llrs = vec![0.0; symbols.len() * modulation.bits_per_symbol()];
-                    modulation.demap(&symbols, 1.0, &mut llrs);
+                    let amplitude = modulation.fit_amplitude(&symbols, code.power.sqrt());
+                    modulation.demap(&symbols, amplitude, 1.0, &mut llrs);
                     llrs.into_iter().map(decide).collect()
                 }),
             })

@@ -5,6 +5,7 @@ use std::fmt;
 use super::broadcast::Broadcast;
 use super::burst::Burst;
 use super::frame::Frame;
+pub use super::hsdpa::{HsControl, HsReport};
 use super::interference::Interference;
 use super::measurement::Measurement;
 use super::reading::Reading;
@@ -59,6 +60,10 @@ pub enum Event<'a> {
     /// The spectrum shows a carrier, which is searched for cells.
     #[doc(hidden)]
     Carrier(FoundCarrier),
+    /// What an HS-SCCH announced to the configured terminal.
+    HsControl(HsControl<'a>),
+    /// What a terminal answered on an HS-SICH.
+    HsReport(HsReport<'a>),
 }
 
 impl Event<'_> {
@@ -72,6 +77,8 @@ impl Event<'_> {
             Self::Control(it) => it.frame,
             Self::Access(it) => it.frame,
             Self::Fpach(it) => it.frame,
+            Self::HsControl(it) => it.frame,
+            Self::HsReport(it) => it.frame,
             Self::Burst(it) => it.frame,
             Self::Loop(it) => it.frame,
             Self::Skipped(it) => it.frame,
@@ -131,6 +138,8 @@ pub struct Block<'a> {
     pub transport: &'a str,
     /// Its place among the blocks of the TTI.
     pub index: usize,
+    /// How often an HS-DSCH block was sent until it passed, or its process gave up.
+    pub transmissions: Option<usize>,
     /// Whether its CRC holds, if it has one.
     pub crc_ok: Option<bool>,
     /// Its bits without the CRC, each 0 or 1.
@@ -166,6 +175,8 @@ pub struct Control<'a> {
     pub channel: &'a str,
     /// The number of the combination of formats, if the channel has a TFCI.
     pub tfci: Option<usize>,
+    /// Whether the frame held a special burst, which fills a pause and carries no block.
+    pub special_burst: bool,
     /// Power control, if the channel has it.
     pub tpc: Option<Commands<'a>>,
     /// Synchronisation shift, if the channel has it: only the 1.28 Mcps downlink does.

@@ -5,6 +5,7 @@
 
 use num_complex::Complex32;
 
+use crate::air::hsdpa::Assignment;
 use crate::air::{BurstType, ChipRate, Content, Modulation};
 use crate::cell::PhysicalChannel;
 use crate::rx::slot::{ReceivedCode, SlotReceiver};
@@ -19,7 +20,7 @@ pub const MIN_SENT_SIGNIFICANCE: f32 = 4.5;
 const SHARED_VARIANCE: f32 = 0.35;
 
 /// A power that noise made negative would flip the LLRs. They are scaled for this SINR instead.
-const MIN_ASSUMED_SINR: f32 = 0.02;
+pub const MIN_ASSUMED_SINR: f32 = 0.02;
 
 /// How sure it is that a channel was sent, in standard deviations above chance.
 #[derive(Debug, Clone, Copy, Default)]
@@ -31,6 +32,17 @@ pub struct DetectionStatistic {
 }
 
 impl DetectionStatistic {
+    /// That of `codes`, which share a slot and are all sent if one is.
+    pub fn of_all<'a>(codes: impl Iterator<Item = &'a ReceivedCode>) -> Self {
+        let (sum, count) = codes.fold((0.0, 0.0), |(sum, count), code| {
+            (sum + code.significance, count + 1.0)
+        });
+        Self {
+            first: (0.0, 0.0),
+            all: (sum, count * (1.0 + SHARED_VARIANCE * (count - 1.0))),
+        }
+    }
+
     pub fn significance(self) -> f32 {
         let of = |(sum, variance): (f32, f32)| sum / variance.max(1.0).sqrt();
         of(self.first).max(of(self.all))
@@ -42,6 +54,28 @@ impl DetectionStatistic {
             first: add(self.first, other.first),
             all: add(self.all, other.all),
         }
+    }
+}
+
+/// What one frame gave of one channel.
+#[derive(Default)]
+pub struct FrameView<'a> {
+    /// Whether each of its slots was received.
+    pub is_complete: bool,
+    /// Empty if none of its midambles was there.
+    pub llrs: &'a [f32],
+    pub tfci: &'a [f32],
+    pub tpc: &'a [Complex32],
+    pub ss: &'a [Complex32],
+    pub statistic: [DetectionStatistic; ChipRate::MAX_PERIODS],
+    /// By sub-frame: what an HS-SCCH said in it, or what an HS-PDSCH was received with.
+    pub assignments: [Option<Assignment>; ChipRate::MAX_PERIODS],
+}
+
+impl FrameView<'_> {
+    /// Whether the channel was clearly sent in the slots that were received.
+    pub fn is_heard(&self) -> bool {
+        self.statistic[0].and(self.statistic[1]).significance() > MIN_SENT_SIGNIFICANCE
     }
 }
 
@@ -118,7 +152,34 @@ impl FrameLlrs {
 
     /// Whether the channel was clearly sent in the slots that were received.
     pub fn is_heard(&self) -> bool {
-        self.statistic[0].and(self.statistic[1]).significance() > MIN_SENT_SIGNIFICANCE
+        self.view().is_heard()
+    }
+
+    /// The data LLRs of each of `physical` in turn, in one period.
+    pub fn in_period<'a>(
+        mut llrs: &'a [f32],
+        physical: &'a [PhysicalChannel],
+        period: usize,
+    ) -> impl Iterator<Item = &'a [f32]> {
+        physical
+            .iter()
+            .map_while(move |PhysicalChannel { layout, .. }| {
+                let own = llrs.split_off(..layout.data_bits())?;
+                own.chunks(layout.period_data_bits()).nth(period)
+            })
+    }
+
+    /// The frame so far.
+    pub fn view(&self) -> FrameView<'_> {
+        FrameView {
+            is_complete: self.is_complete(),
+            llrs: if self.is_empty { &[] } else { &self.llrs },
+            tfci: &self.tfci,
+            tpc: &self.tpc,
+            ss: &self.ss,
+            statistic: self.statistic,
+            assignments: Default::default(),
+        }
     }
 
     /// Starts the next frame.
@@ -181,7 +242,7 @@ impl FrameLlrs {
                 slot,
                 period,
                 (index, &physical[index]),
-                amplitude / code.variance,
+                amplitude,
                 code,
                 symbols,
             );
@@ -206,10 +267,11 @@ impl FrameLlrs {
         slot: &SlotReceiver,
         period: usize,
         (index, physical): (usize, &PhysicalChannel),
-        reliability: f32,
+        amplitude: f32,
         code: &ReceivedCode,
         symbols: &mut Vec<Complex32>,
     ) {
+        let reliability = amplitude / code.variance;
         let (first_bit, first_command) = self.starts[index];
         let first_command = first_command + period * self.tpc.len() / self.periods;
         for run in physical.layout.runs(period) {
@@ -234,7 +296,7 @@ impl FrameLlrs {
                 }
             };
             self.modulation
-                .demap(symbols, reliability, &mut self.run_llrs);
+                .demap(symbols, amplitude, reliability, &mut self.run_llrs);
             sums.iter_mut()
                 .zip(&self.run_llrs)
                 .for_each(|(sum, llrs)| *sum += llrs);

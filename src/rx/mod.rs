@@ -15,6 +15,7 @@ mod event;
 mod frame;
 mod front_end;
 mod history;
+mod hsdpa;
 mod interference;
 mod llrs;
 mod measurement;
@@ -34,8 +35,8 @@ pub use burst::{Burst, BurstCode, BurstMidamble};
 pub use decode::Decoder;
 pub use demodulator::Demodulator;
 pub use event::{
-    Access, Block, Commands, Control, Event, FoundCell, Gap, Indicators, Loop, SearchProgress,
-    SkipReason, Skipped, Summary,
+    Access, Block, Commands, Control, Event, FoundCell, Gap, HsControl, HsReport, Indicators, Loop,
+    SearchProgress, SkipReason, Skipped, Summary,
 };
 pub use frame::Frame;
 pub(crate) use frame::is_same_carrier;

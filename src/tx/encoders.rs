@@ -44,11 +44,13 @@ impl BchEncoder {
 pub(super) struct CctrchEncoder {
     formats: Vec<usize>,
     cursors: Vec<Cursor>,
+    /// The first frame of the run in which a pause has its next special burst.
+    special_burst_frame: u64,
 }
 
 /// How far a transport channel has come through its data.
 #[derive(Clone, Default)]
-struct Cursor {
+pub(super) struct Cursor {
     pn9: Pn9,
     file_bit: usize,
     /// The blocks taken in this frame.
@@ -61,7 +63,22 @@ impl CctrchEncoder {
         Self {
             formats: vec![0; transports],
             cursors: vec![Cursor::default(); transports],
+            special_burst_frame: 0,
         }
+    }
+
+    /// Whether the run's frame `frame` has a special burst: the first of a pause has, and then one
+    /// in each period. Unconfirmed [R].
+    pub fn takes_special_burst(&mut self, cctrch: &Cctrch, frame: u64, has_bits: bool) -> bool {
+        match cctrch.special_burst_period {
+            Some(_) if has_bits => self.special_burst_frame = 0,
+            Some(period) if frame >= self.special_burst_frame => {
+                self.special_burst_frame = frame + period as u64;
+                return true;
+            }
+            _ => {}
+        }
+        false
     }
 
     /// The TFCI and the bits of the run's frame `frame`, or of its sub-frame if that is a TTI.
@@ -108,7 +125,7 @@ impl CctrchEncoder {
 
 impl Cursor {
     /// The next block of the TTI numbered SFN div F.
-    fn fill(&mut self, data: &DataSource, tti_number: usize, block: &mut [u8]) {
+    pub fn fill(&mut self, data: &DataSource, tti_number: usize, block: &mut [u8]) {
         match data {
             DataSource::Pn9 => self.pn9.fill(block),
             DataSource::File(bytes) => {

@@ -8,6 +8,7 @@ mod carriers;
 mod combiner;
 mod encoder_pool;
 mod encoders;
+mod hsdpa;
 mod level;
 mod midambles;
 mod period;

@@ -4,10 +4,13 @@ use num_complex::Complex32;
 
 use super::encoder_pool::EncoderPool;
 use super::encoders::{BchEncoder, CctrchEncoder, encode_pich};
+use super::hsdpa::{self, HsDschEncoder};
 use super::period::{kept_bits, release_if_over};
 use super::{Bursts, Link, Period, Traffic};
 use crate::air::Direction;
-use crate::cell::{Cctrch, Cell, Channel, Diversity, Payload, PhysicalChannel};
+use crate::cell::{Cell, Channel, Diversity, Payload, PhysicalChannel};
+use crate::coding::hsdpa::{scch, sich};
+use crate::coding::scramble;
 
 /// Turns a cell into one [`Period`] after another. It allocates only when made, unless the
 /// cell has so many large channels that they must take turns at the memory.
@@ -19,7 +22,14 @@ pub struct Scheduler {
     bch: BchEncoder,
     bch_bits: Vec<u8>,
     states: Vec<ChannelState>,
-    encoders: EncoderPool,
+    encoders: Encoders,
+}
+
+/// The encoders that are not one channel's alone.
+struct Encoders {
+    pool: EncoderPool,
+    /// By channel. An HS-SCCH asks what the HS-DSCH that it serves will send.
+    hs_dschs: Vec<Option<Box<HsDschEncoder>>>,
 }
 
 /// What a channel keeps from one period to the next.
@@ -43,6 +53,12 @@ impl Scheduler {
             frame_bits: Vec::with_capacity(channel.data_bits().min(kept_bits(cell))),
             tfci: 0,
         };
+        let hs_dsch = |index| {
+            let sent = cell
+                .hs_dsch(index)
+                .filter(|_| link.includes(Direction::Down));
+            sent.map(|hs_dsch| Box::new(HsDschEncoder::new(hs_dsch)))
+        };
         Self {
             cell: cell.clone(),
             link,
@@ -51,7 +67,10 @@ impl Scheduler {
             bch: BchEncoder::new(cell),
             bch_bits: Vec::with_capacity(bch_bits),
             states: cell.channels.iter().map(state).collect(),
-            encoders: EncoderPool::new(cell, link),
+            encoders: Encoders {
+                pool: EncoderPool::new(cell, link),
+                hs_dschs: (0..cell.channels.len()).map(hs_dsch).collect(),
+            },
         }
     }
 
@@ -72,6 +91,11 @@ impl Scheduler {
         period.frame = self.next_period / periods as u64;
         period.index = (self.next_period % periods as u64) as usize;
         period.sfn = self.cell.sfn(period.frame);
+        for (index, encoder) in self.encoders.hs_dschs.iter_mut().enumerate() {
+            if let Some(encoder) = encoder {
+                encoder.advance(&self.cell, index, self.next_period, traffic);
+            }
+        }
         self.next_period += 1;
 
         if period.index == 0 && self.link.includes(Direction::Down) && !self.cell.is_secondary {
@@ -103,7 +127,7 @@ impl Scheduler {
 impl ChannelState {
     fn fill(
         &mut self,
-        pool: &mut EncoderPool,
+        encoders: &mut Encoders,
         cell: &Cell,
         index: usize,
         (frame, subframe): (u64, usize),
@@ -111,7 +135,8 @@ impl ChannelState {
         traffic: &mut impl Traffic,
     ) {
         let (channel, sfn) = (&cell.channels[index], cell.sfn(frame));
-        let subframe_tti = channel.cctrch().is_some_and(Cctrch::has_subframe_tti);
+        let subframe_tti = channel.has_subframe_tti();
+        let run_subframe = 2 * frame + subframe as u64;
         let is_due = subframe == 0 || subframe_tti;
         if is_due {
             self.frame_bits.clear();
@@ -126,22 +151,46 @@ impl ChannelState {
             Payload::Pich(pich) if starts => {
                 encode_pich(pich, channel.schedule.frames, sfn, &mut self.frame_bits);
             }
-            Payload::Transport(cctrch) => {
-                if let Some(encoder) = self.encoder.as_mut().filter(|_| starts)
-                    && let Some((tfci, bits)) =
-                        encoder.encode(pool, cell, index, (frame, subframe), traffic)
-                {
+            Payload::Transport(cctrch) if starts => {
+                if let Some(encoder) = &mut self.encoder {
+                    let time = (frame, subframe);
+                    let coded = encoder.encode(&mut encoders.pool, cell, index, time, traffic);
+                    let (tfci, bits) = coded.unwrap_or_default();
                     self.tfci = tfci;
                     self.frame_bits.extend_from_slice(bits);
-                }
-                bursts.tfci = self.tfci;
-                if let Some(control) = &cctrch.control {
-                    let number = sfn.period_number(cell.chip_rate, subframe);
-                    bursts.tpc.fill(control.tpc[number % control.tpc.len()]);
-                    bursts.ss.fill(control.ss[number % control.ss.len()]);
+                    if encoder.takes_special_burst(cctrch, frame, !bits.is_empty()) {
+                        self.tfci = 0;
+                        self.frame_bits
+                            .resize(channel.physical[0].layout.data_bits(), 0);
+                        scramble(&mut self.frame_bits);
+                    }
                 }
             }
-            Payload::Fpach(_) | Payload::Pich(_) => {}
+            Payload::HsDsch(_) => {
+                if let Some(encoder) = &mut encoders.hs_dschs[index] {
+                    encoder.encode(cell, index, traffic, &mut self.frame_bits);
+                }
+            }
+            Payload::HsScch(control) if starts => {
+                let served = encoders.hs_dschs[control.serves].as_ref();
+                if let Some(assignment) = served.and_then(|served| served.announcement()) {
+                    let message = assignment.to_message(hsdpa::time(cell, run_subframe) as u8);
+                    self.frame_bits
+                        .extend(scch::encode(message, control.identity));
+                }
+            }
+            Payload::HsSich(answers) if starts => {
+                let report = hsdpa::report(cell, answers, run_subframe);
+                self.frame_bits
+                    .extend(report.into_iter().flat_map(sich::encode));
+            }
+            _ => {}
+        }
+        bursts.tfci = self.tfci;
+        if let Some(control) = channel.control() {
+            let number = sfn.period_number(cell.chip_rate, subframe);
+            bursts.tpc.fill(control.tpc[number % control.tpc.len()]);
+            bursts.ss.fill(control.ss[number % control.ss.len()]);
         }
         let periods = if subframe_tti {
             1

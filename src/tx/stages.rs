@@ -86,6 +86,11 @@ impl<T: Traffic> Traffic for CarrierTraffic<'_, T> {
         self.traffic.block(BlockId { channel, ..id }, bits);
     }
 
+    fn acknowledged(&mut self, channel: usize, subframe: u64) -> Option<bool> {
+        self.traffic
+            .acknowledged(self.first_channel + channel, subframe)
+    }
+
     fn bch(&mut self, sfn: Sfn, bits: &mut [u8]) {
         if self.is_first {
             self.traffic.bch(sfn, bits);

@@ -35,6 +35,12 @@ pub trait Traffic {
     /// The bits of a block, just before it is coded.
     fn block(&mut self, id: BlockId, bits: &mut [u8]) {}
 
+    /// Whether the terminal acknowledged what an HS-DSCH sent in the run's sub-frame `subframe`.
+    /// Without an answer, the block is sent with every version.
+    fn acknowledged(&mut self, channel: usize, subframe: u64) -> Option<bool> {
+        None
+    }
+
     /// The bits of the BCH block that starts in frame `sfn`.
     fn bch(&mut self, sfn: Sfn, bits: &mut [u8]) {}
 }

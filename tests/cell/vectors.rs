@@ -39,5 +39,5 @@ fn every_vector_matches_chip_for_chip() {
         compared += 1;
     }
     assert!(wrong.is_empty(), "{wrong:#?}");
-    assert_eq!(compared, 13);
+    assert_eq!(compared, 17);
 }

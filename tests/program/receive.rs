@@ -163,7 +163,7 @@ fn missing_samples_are_a_gap() {
 }
 
 #[test]
-fn a_carrier_off_the_centre_needs_the_offset() {
+fn a_carrier_off_the_centre_is_found_and_the_offset_keeps_to_one() {
     let folder = Folder::new();
     folder
         .run("tx lcr-beacon --frames 10 --rate 4M --frequency-error -1M --snr 15 --out a")
@@ -174,8 +174,11 @@ fn a_carrier_off_the_centre_needs_the_offset() {
         .events("cell");
     assert!(is_near(&cells[0]["frequency_offset_hz"], -1e6, 100.0));
 
+    let cells = folder.run("rx a --json").succeeds().events("cell");
+    assert!(is_near(&cells[0]["frequency_offset_hz"], -1e6, 100.0));
+
     let run = folder
-        .run("rx a --json")
+        .run("rx a --offset 1M --json")
         .exits(1)
         .says("no cell found")
         .says("--offset");

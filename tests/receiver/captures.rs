@@ -91,6 +91,13 @@ fn configured_cells_give_their_events() {
 }
 
 #[test]
+fn the_hsdpa_recording_gives_its_events() {
+    if let Some(path) = shared("hsdpa/16qam.sigmf-data") {
+        gives_its_share(&path, Some(path.with_extension("toml")), 1.0);
+    }
+}
+
+#[test]
 fn the_field_recordings_give_their_shares() {
     for (name, share) in [
         ("drift", 0.99),

@@ -34,7 +34,7 @@ fn a_file_that_was_cut_gives_the_blocks_before_the_cut() {
                 ("x.sigmf-meta", metadata.as_bytes()),
                 ("x.sigmf-data", &data),
             ]),
-            "archive is cut short",
+            "the file is cut short",
         ),
     ] {
         folder.put(name, &whole[..(whole.len() * 2 / 3) | 1]);

@@ -61,7 +61,16 @@ pub(super) fn read(
         transports,
         tfci,
         control,
+        special_burst_period: table.read("special_burst_period", None, |value| {
+            value.integer(1..=256).map(Some)
+        })?,
     };
+    if !cctrch.may_have_special_bursts() {
+        table.forbid(
+            &["special_burst_period"],
+            "needs a TFCI whose combination 0 has no blocks, for a special burst is told by a TFCI of zeros",
+        )?;
+    }
     check_tfci_capacity(table, channel, &cctrch)?;
     check_whole_ttis(table, channel, cctrch.longest_tti_frames())?;
     Ok(cctrch)
@@ -123,7 +132,7 @@ fn control(
     Ok(Some(Control { symbols, tpc, ss }))
 }
 
-fn pattern(value: Value, commands: &[Command]) -> Checked<Vec<Command>> {
+pub(super) fn pattern(value: Value, commands: &[Command]) -> Checked<Vec<Command>> {
     let command = |letter: char| {
         let mut known = commands.iter().copied();
         known.find(|command| command.letter().eq_ignore_ascii_case(&letter))
@@ -140,7 +149,11 @@ fn pattern(value: Value, commands: &[Command]) -> Checked<Vec<Command>> {
 }
 
 /// Signalling rides on the lowest sequence number of each slot of `tfci_slots`.
-fn place_signalling(table: &Table, channel: &mut Channel, signalling: Signalling) -> Checked<()> {
+pub(super) fn place_signalling(
+    table: &Table,
+    channel: &mut Channel,
+    signalling: Signalling,
+) -> Checked<()> {
     let own: Vec<_> = channel.slots().collect();
     let mut carrying = table.read("tfci_slots", vec![own[0]], |value| {
         value.list(1..=own.len(), |slot| {

@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::files::Files;
 use super::name::name;
-use super::{cctrch, cell, placement};
+use super::{cctrch, cell, hsdpa, placement};
 use crate::air::fpach::FpachAnswer;
 use crate::air::pich::PichFormat;
 use crate::air::{BasicMidamble, BurstType, ChipRate, Direction, Modulation, Sfn, pilot};
@@ -50,6 +50,17 @@ pub(super) const KEYS: &[&str] = &[
     "relative_subframe",
     "arrival_eighths",
     "power_command",
+    "special_burst_period",
+    "category",
+    "block_bits",
+    "processes",
+    "versions",
+    "data",
+    "serves",
+    "identity",
+    "acknowledge",
+    "recommended_bits",
+    "recommended_modulation",
 ];
 
 /// The latest `start` and the longest `duration`: over a year.
@@ -57,15 +68,26 @@ const MAX_FRAMES: usize = u32::MAX as usize;
 
 /// Whether a channel of `kind` has `key`.
 fn has_key(kind: Kind, key: &str) -> bool {
-    use Kind::{Dpch, Fpach, Pdsch, Pich, Prach, Pusch, Sccpch, Uppch};
+    use Kind::{Dpch, Fpach, HsPdsch, HsScch, HsSich, Pdsch, Pich, Prach, Pusch, Sccpch, Uppch};
     match key {
         "slots" | "codes" | "burst" | "modulation" | "midamble" => kind != Uppch,
-        "tfci_bits" | "tfci_slots" | "puncturing_limit" | "interleaving" | "combinations"
-        | "transport" => !matches!(kind, Pich | Uppch | Fpach),
-        "tpc" | "ss" | "control_symbols" => matches!(kind, Dpch | Sccpch | Pdsch | Pusch),
+        "tfci_bits"
+        | "tfci_slots"
+        | "puncturing_limit"
+        | "interleaving"
+        | "combinations"
+        | "transport"
+        | "special_burst_period" => matches!(kind, Dpch | Sccpch | Pdsch | Pusch | Prach),
+        "control_symbols" => matches!(kind, Dpch | Sccpch | Pdsch | Pusch),
+        "tpc" | "ss" => matches!(kind, Dpch | Sccpch | Pdsch | Pusch | HsScch | HsSich),
+        "category" | "block_bits" | "processes" | "versions" | "data" => kind == HsPdsch,
+        "serves" => matches!(kind, HsScch | HsSich),
+        "identity" => kind == HsScch,
+        "acknowledge" | "recommended_bits" | "recommended_modulation" => kind == HsSich,
         "silent_frames" => kind == Sccpch,
-        "weights" | "terminal" => matches!(kind, Dpch | Pdsch),
-        "timing_advance_chips" => matches!(kind, Dpch | Pusch),
+        "weights" => matches!(kind, Dpch | Pdsch | HsPdsch | HsScch),
+        "terminal" => matches!(kind, Dpch | Pdsch),
+        "timing_advance_chips" => matches!(kind, Dpch | Pusch | HsSich),
         "shift" => kind == Uppch,
         "select" => kind == Pdsch,
         "basic_midamble" => kind == Prach,
@@ -79,6 +101,7 @@ fn has_key(kind: Kind, key: &str) -> bool {
 /// Reads the next channel of `cell`, and holds it to the rules that need no other channel.
 pub(super) fn read(
     table: &Table,
+    all: &[Table],
     cell: &Cell,
     files: &mut Files,
     warnings: &mut Vec<Diagnostic>,
@@ -92,7 +115,7 @@ pub(super) fn read(
         )
     };
     let mut own_warnings = Vec::new();
-    let channel = read_named(&name, table, cell, files, &mut own_warnings).map_err(named)?;
+    let channel = read_named(&name, table, all, cell, files, &mut own_warnings).map_err(named)?;
     warnings.extend(own_warnings.into_iter().map(named));
     Ok(channel)
 }
@@ -100,6 +123,7 @@ pub(super) fn read(
 fn read_named(
     name: &str,
     table: &Table,
+    all: &[Table],
     cell: &Cell,
     files: &mut Files,
     warnings: &mut Vec<Diagnostic>,
@@ -145,6 +169,9 @@ fn read_named(
         Kind::Uppch => channel.payload,
         Kind::Fpach => Payload::Fpach(fpach(table)?),
         Kind::Pich => Payload::Pich(pich(table, &channel)?),
+        Kind::HsPdsch => Payload::HsDsch(hsdpa::hs_dsch(table, &channel, files, warnings)?),
+        Kind::HsScch => Payload::HsScch(hsdpa::hs_scch(table, all, &mut channel)?),
+        Kind::HsSich => Payload::HsSich(hsdpa::hs_sich(table, all, &mut channel)?),
         _ => Payload::Transport(cctrch::read(table, &mut channel, files, warnings)?),
     };
     Ok(channel)
@@ -154,6 +181,11 @@ fn kind(table: &Table, chip_rate: ChipRate) -> Checked<Kind> {
     let value = table.require("kind", "\"dpch\"")?;
     let kind = value.choice(&Kind::ALL.map(|kind| (kind.keyword(), kind)))?;
     match chip_rate {
+        ChipRate::High if kind.is_hsdpa() => {
+            return Err(value.diagnostic(format!(
+                "utdd has the {kind} only at 1.28 Mcps; remove it, or change `chip_rate`"
+            )));
+        }
         ChipRate::High if matches!(kind, Kind::Uppch | Kind::Fpach) => {
             return Err(value.diagnostic(format!(
                 "the {kind} exists only at 1.28 Mcps; remove it, or change `chip_rate`"

@@ -5,6 +5,7 @@ mod cctrch;
 mod cell;
 mod channel;
 mod files;
+mod hsdpa;
 mod loops;
 mod name;
 mod placement;
@@ -57,7 +58,8 @@ impl Cell {
         let root = Table::root(document.get_ref(), SECTIONS).ok()?;
         let tables = root.sections("channel", channel::KEYS, 1).ok()?;
         let mut files = Files::new(Path::new(""));
-        let channel = channel::read(tables.first()?, self, &mut files, &mut Vec::new()).ok()?;
+        let channel =
+            channel::read(tables.first()?, &tables, self, &mut files, &mut Vec::new()).ok()?;
         self.has_room_for(&channel).then_some(channel)
     }
 }
@@ -175,12 +177,13 @@ fn read_channels(
     warnings: &mut Vec<Diagnostic>,
 ) -> Checked<()> {
     for table in tables {
-        let channel = channel::read(table, cell, files, warnings)?;
+        let channel = channel::read(table, tables, cell, files, warnings)?;
         cell.channels.push(channel);
     }
     for (index, table) in tables.iter().enumerate() {
         cell.channels[index].selection = selection::read(table, cell, &cell.channels[index])?;
     }
+    hsdpa::check_slots(cell, tables)?;
     cell.loops = loops::read(root, tables, cell)?;
     rules::yield_to_pichs(cell, tables, warnings);
     rules::check_uppchs(cell, tables, warnings)?;

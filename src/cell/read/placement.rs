@@ -1,5 +1,6 @@
 //! A channel's slots, codes, burst and midambles: its physical channels.
 
+use super::hsdpa;
 use crate::air::midamble::{self, BEACON_SHIFTS, MAX_SHIFTS};
 use crate::air::{
     BasicMidamble, BurstType, ChipRate, Code, Direction, Layout, MAX_SPREADING_FACTOR, MidambleSet,
@@ -42,7 +43,12 @@ fn slots(value: Value, cell: &Cell, kind: Kind) -> Checked<(Vec<usize>, Directio
     if let Some(twice) = slots.windows(2).find(|pair| pair[0] == pair[1]) {
         return Err(value.diagnostic(format!("slot {} is listed twice; remove one", twice[0])));
     }
-    if slots.len() > 1 && matches!(kind, Kind::Prach | Kind::Pich | Kind::Fpach) {
+    if slots.len() > 1
+        && matches!(
+            kind,
+            Kind::Prach | Kind::Pich | Kind::Fpach | Kind::HsScch | Kind::HsSich
+        )
+    {
         return Err(value.diagnostic(format!(
             "the {kind} has one slot; add a [[channel]] for each further one"
         )));
@@ -93,11 +99,19 @@ fn burst(table: &Table, chip_rate: ChipRate, channel: &Channel) -> Checked<Burst
 }
 
 fn modulation(value: Value, channel: &Channel) -> Checked<Modulation> {
+    if channel.kind == Kind::HsPdsch {
+        return value.choice(&hsdpa::MODULATIONS);
+    }
     match value.choice(&[("qpsk", Modulation::Qpsk), ("8psk", Modulation::Psk8)])? {
         Modulation::Psk8 if channel.burst != BurstType::LowRate => {
             Err(value.expected("\"qpsk\": 8PSK exists only at 1.28 Mcps"))
         }
-        Modulation::Psk8 if matches!(channel.kind, Kind::Pich | Kind::Fpach) => {
+        Modulation::Psk8
+            if matches!(
+                channel.kind,
+                Kind::Pich | Kind::Fpach | Kind::HsScch | Kind::HsSich
+            ) =>
+        {
             Err(value.expected(format!("\"qpsk\" on the {}", channel.kind)))
         }
         modulation => Ok(modulation),
@@ -133,7 +147,8 @@ fn codes(value: Value, channel: &Channel) -> Checked<Vec<Code>> {
     let low_rate = channel.burst == BurstType::LowRate;
     let (factors, counts, count_rule): (&[usize], _, _) = match (kind, direction) {
         (Kind::Pich, _) if low_rate => (&[16], 2..=2, "exactly two codes"),
-        (Kind::Pich | Kind::Fpach, _) => (&[16], 1..=1, "exactly one code"),
+        (Kind::HsScch, _) => (&[16], 2..=2, "exactly two codes"),
+        (Kind::Pich | Kind::Fpach | Kind::HsSich, _) => (&[16], 1..=1, "exactly one code"),
         (Kind::Prach, _) if low_rate => (&[4, 8, 16], 1..=1, "exactly one code"),
         (Kind::Prach, _) => (&[8, 16], 1..=1, "exactly one code"),
         (Kind::Sccpch, _) => (&[16], 1..=16, "at most 16 codes"),
@@ -300,7 +315,8 @@ fn shift(
     let (key, shift) = match channel.allocation {
         Allocation::Common => return Ok(Shift::Common),
         Allocation::Unknown => {
-            let is_common = !matches!(channel.kind, Kind::Dpch | Kind::Pdsch | Kind::Pusch);
+            let is_common = !matches!(channel.kind, Kind::Dpch | Kind::Pdsch | Kind::Pusch)
+                && !channel.kind.is_hsdpa();
             if is_common && midambles.default_shift(code).is_none() {
                 return Ok(Shift::Common);
             }

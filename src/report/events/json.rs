@@ -47,6 +47,8 @@ enum Line<'a> {
         at: At<'a>,
         transport: &'a str,
         index: usize,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        transmissions: Option<usize>,
         crc_ok: Option<bool>,
         bits: usize,
         data: Text<Hex<'a>>,
@@ -84,6 +86,8 @@ enum Line<'a> {
         at: At<'a>,
         #[serde(skip_serializing_if = "Option::is_none")]
         tfci: Option<usize>,
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        special_burst: bool,
         #[serde(skip_serializing_if = "Option::is_none")]
         tpc: Option<Text<Letters<'a>>>,
         #[serde(skip_serializing_if = "Option::is_none")]
@@ -110,6 +114,26 @@ enum Line<'a> {
         relative_subframe: u8,
         arrival_eighths: u16,
         power_command: u8,
+    },
+    HsControl {
+        #[serde(flatten)]
+        at: At<'a>,
+        #[serde(serialize_with = "assigned_slots")]
+        slots: rx::HsControl<'a>,
+        #[serde(serialize_with = "assigned_codes")]
+        codes: rx::HsControl<'a>,
+        modulation: &'static str,
+        block_bits: usize,
+        process: u8,
+        version: u8,
+        new_data: u8,
+    },
+    HsReport {
+        #[serde(flatten)]
+        at: At<'a>,
+        acknowledged: bool,
+        recommended_bits: Option<usize>,
+        recommended_modulation: &'static str,
     },
     Burst {
         #[serde(flatten)]
@@ -260,6 +284,14 @@ fn slot_levels<S: Serializer>(
     }))
 }
 
+fn assigned_slots<S: Serializer>(it: &rx::HsControl, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(it.slots())
+}
+
+fn assigned_codes<S: Serializer>(it: &rx::HsControl, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(it.codes().map(Text))
+}
+
 /// A number with no more decimals than mean something.
 struct Rounded<const DECIMALS: i32>(f64);
 
@@ -390,6 +422,7 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
             at: At::new(block.frame, Some(block.channel), block.subframe),
             transport: block.transport,
             index: block.index,
+            transmissions: block.transmissions,
             crc_ok: block.crc_ok,
             bits: block.bits.len(),
             data: Text(Hex(block.bits)),
@@ -414,6 +447,22 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
             relative_subframe: fpach.answer.relative_subframe,
             arrival_eighths: fpach.answer.arrival_eighths,
             power_command: fpach.answer.power_command,
+        },
+        Event::HsControl(it) => Line::HsControl {
+            at: At::new(it.frame, Some(it.channel), Some(it.subframe)),
+            slots: it,
+            codes: it,
+            modulation: it.modulation().keyword(),
+            block_bits: it.block_bits,
+            process: it.process(),
+            version: it.version(),
+            new_data: it.new_data().into(),
+        },
+        Event::HsReport(it) => Line::HsReport {
+            at: At::new(it.frame, Some(it.channel), Some(it.subframe)),
+            acknowledged: it.acknowledged(),
+            recommended_bits: it.recommended_bits,
+            recommended_modulation: it.recommended_modulation().keyword(),
         },
         Event::Burst(burst) => burst_line(burst),
         Event::Gap(rx::Gap { sample, lost }) => Line::Gap { sample, lost },
@@ -506,6 +555,7 @@ fn control_line<'a>(control: rx::Control<'a>) -> Line<'a> {
     Line::Control {
         at: At::new(control.frame, Some(control.channel), None),
         tfci: control.tfci,
+        special_burst: control.special_burst,
         tpc: control.tpc.map(majority),
         ss: control.ss.map(majority),
         tpc_symbols: control.tpc.and_then(symbols),

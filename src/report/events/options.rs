@@ -103,8 +103,7 @@ impl DataRequest {
     /// Fails unless the name is that of exactly one of `cell`'s transport channels.
     pub fn check(&self, cell: &Cell) -> Result<()> {
         let all = cell.channels.iter().flat_map(|channel| {
-            let transports = channel.cctrch().into_iter().flat_map(|it| &it.transports);
-            transports.map(|transport| (channel.name.as_str(), transport.name.as_str()))
+            (channel.transport_names()).map(|transport| (channel.name.as_str(), transport))
         });
         let all: Vec<_> = all.collect();
         let cause = match all

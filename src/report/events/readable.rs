@@ -10,7 +10,8 @@ use crate::report::output::{Paint, table};
 use crate::report::words::{Hex, Number, Scale, counted, listed, or_blank};
 use crate::rx::broadcast::{Broadcast, Identity, Paging};
 use crate::rx::{
-    Block, Burst, Control, Event, FoundCarrier, FoundCell, Frame, Loop, Measurement, SlotLevels,
+    Block, Burst, Control, Event, FoundCarrier, FoundCell, Frame, HsControl, HsReport, Loop,
+    Measurement, SlotLevels,
 };
 
 /// The bits of a block that are shown, unless all are asked for.
@@ -74,7 +75,16 @@ impl EventText {
             }
             Event::Bch(block) => (block.frame, self.block("BCH", &block)),
             Event::Block(block) => {
-                let name = format!("{}/{} #{}", block.channel, block.transport, block.index);
+                let place = match block.transmissions.zip(block.subframe) {
+                    Some((count, subframe)) => {
+                        format!(
+                            "of sub-frame {subframe}, after {}",
+                            counted(count as u64, "transmission")
+                        )
+                    }
+                    None => format!("#{}", block.index),
+                };
+                let name = format!("{}/{} {place}", block.channel, block.transport);
                 (block.frame, self.block(&name, &block))
             }
             Event::Broadcast(frame, Broadcast::Identity(it)) => (frame, identity(it)),
@@ -92,6 +102,8 @@ impl EventText {
                 ),
             ),
             Event::Control(it) => (it.frame, control(&it)),
+            Event::HsControl(it) => (it.frame, hs_control(&it)),
+            Event::HsReport(it) => (it.frame, hs_report(&it)),
             Event::Access(it) => {
                 let words = format!(
                     "SYNC-UL {} in sub-frame {}, {} chips {}, SNR {:.1} dB",
@@ -301,8 +313,35 @@ fn paging(paging: &Paging) -> String {
     )
 }
 
+fn hs_control(it: &HsControl) -> String {
+    format!(
+        "{}: sub-frame {} announces {} bits in {} on {} of slots {}; process {}, version {}, new-data indicator {}",
+        it.channel,
+        it.subframe,
+        it.block_bits,
+        it.modulation(),
+        counted(it.codes().count() as u64, "code"),
+        listed(it.slots()),
+        it.process(),
+        it.version(),
+        u8::from(it.new_data())
+    )
+}
+
+fn hs_report(it: &HsReport) -> String {
+    format!(
+        "{}: sub-frame {} says {}, and recommends {} bits in {}",
+        it.channel,
+        it.subframe,
+        if it.acknowledged() { "ACK" } else { "NACK" },
+        it.recommended_bits.unwrap_or(0),
+        it.recommended_modulation()
+    )
+}
+
 fn control(control: &Control) -> String {
     let fields = [
+        control.special_burst.then(|| "special burst".into()),
         control.tfci.map(|tfci| format!("TFCI {tfci}")),
         control
             .tpc

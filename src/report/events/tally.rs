@@ -77,6 +77,8 @@ impl Tally {
         match event {
             Event::Control(it) => self.note_signalling(it.frame, it.channel),
             Event::Paging(it) => self.note_signalling(it.frame, it.channel),
+            Event::HsControl(it) => self.note_signalling(it.frame, it.channel),
+            Event::HsReport(it) => self.note_signalling(it.frame, it.channel),
             Event::Fpach(it) => self.note_signalling(it.frame, it.channel),
             _ => {}
         }
@@ -95,7 +97,7 @@ impl Tally {
             Event::Fpach(it) => add(it.frame, 1, |cell| &mut cell.fpach_answers),
             Event::Bch(block) => self.count_block(&block, BCH),
             Event::Block(block) => self.count_block(&block, (block.channel, block.transport)),
-            Event::Control(_) => false,
+            Event::Control(_) | Event::HsControl(_) | Event::HsReport(_) => false,
             Event::Measurement(it) => self.cell(it.frame).is_some_and(|cell| {
                 cell.measurement = Some(*it);
                 let is_due = it.frame.time_s - cell.measurement_shown_s > MEASUREMENT_NEWS_S;
@@ -221,8 +223,8 @@ impl Tally {
                 |cell: &CellTally| cell.signalling.contains(name) || is_uppch && cell.accesses > 0;
             if !cells().any(signals) && !rows().any(|row| row.channel == *name) {
                 unheard.push(name.clone());
-            } else if let Some(cctrch) = channel.cctrch() {
-                let transports = cctrch.transports.iter().map(|it| it.name.as_str());
+            } else {
+                let transports = channel.transport_names();
                 let silent =
                     transports.filter(|&it| !rows().any(|row| row.names() == (name.as_str(), it)));
                 unheard.extend(silent.map(|transport| format!("{name}/{transport}")));

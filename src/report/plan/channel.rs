@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use super::layout::{joined, letter, table};
 use crate::air::{BasicMidamble, ChipRate};
 use crate::cell::{
-    Allocation, CODINGS, Cctrch, Cell, Channel, Diversity, Pauses, Payload, Selection, Shift,
+    Allocation, CODINGS, Cctrch, Cell, Channel, Diversity, HsDsch, Pauses, Payload, Selection,
+    Shift,
 };
 use crate::coding::{Share, TransportChannel, TransportFormat};
 use crate::report::output::Paint;
@@ -27,7 +28,7 @@ pub fn lines(cell: &Cell, index: usize, all: bool, paint: Paint) -> Vec<String> 
     let facts = [
         place(channel),
         timing(cell, channel),
-        vec![payload(channel)],
+        vec![payload(cell, channel)],
     ];
     let facts = facts.iter().filter(|facts| !facts.is_empty());
     lines.extend(facts.map(|facts| format!("{:INDENT$}{}", "", facts.join("; "))));
@@ -128,7 +129,26 @@ fn timing(cell: &Cell, channel: &Channel) -> Vec<String> {
     facts
 }
 
-fn payload(channel: &Channel) -> String {
+fn hs_dsch(hs_dsch: &HsDsch) -> String {
+    let format = hs_dsch.format;
+    format!(
+        "category {}; blocks of {} bits on {} bits a sub-frame, code rate {:.2}; peak throughput {} kbit/s; \
+         {} of {} soft bits; versions {}",
+        hs_dsch.category,
+        format.block_bits,
+        format.resources.bits(),
+        format.code_rate(),
+        rounded(hs_dsch.peak_kbps()),
+        match hs_dsch.processes {
+            1 => "1 process".into(),
+            count => format!("{count} processes"),
+        },
+        format.soft_bits,
+        joined(&hs_dsch.versions, " ")
+    )
+}
+
+fn payload(cell: &Cell, channel: &Channel) -> String {
     let cctrch = match &channel.payload {
         Payload::Transport(cctrch) => cctrch,
         Payload::Pich(pich) => {
@@ -140,6 +160,22 @@ fn payload(channel: &Channel) -> String {
         }
         Payload::Uppch { signature } => return format!("signature {signature}"),
         Payload::Fpach(answer) => return format!("answers signature {}", answer.signature),
+        Payload::HsDsch(payload) => return hs_dsch(payload),
+        Payload::HsScch(scch) => {
+            let served = &cell.channels[scch.serves].name;
+            return format!(
+                "announces {served} to terminal {}; TPC and SS",
+                scch.identity
+            );
+        }
+        Payload::HsSich(sich) => {
+            let answers = sich
+                .acknowledge
+                .iter()
+                .map(|&yes| if yes { 'A' } else { 'N' });
+            let served = &cell.channels[sich.serves].name;
+            return format!("answers {served} with {}; TPC and SS", joined(answers, ""));
+        }
     };
     let multiplex = &cctrch.multiplex;
     let fitting = cctrch
@@ -163,6 +199,9 @@ fn payload(channel: &Channel) -> String {
         } else {
             "; TPC"
         };
+    }
+    if let Some(period) = cctrch.special_burst_period {
+        text += &format!("; in a pause, a special burst in 1 of {period} frames");
     }
     text + &format!("; puncturing limit {}", multiplex.puncturing_limit)
 }

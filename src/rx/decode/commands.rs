@@ -2,11 +2,46 @@
 
 use num_complex::Complex32;
 
-use crate::air::{Command, Modulation};
-use crate::rx::event::Commands;
+use super::Received;
+use crate::air::{Command, Direction, Modulation};
+use crate::cell::Channel;
+use crate::rx::event::{Commands, Control};
+
+/// Reads the TPC and SS of one channel.
+pub struct ControlReader {
+    tpc: CommandReader,
+    ss: CommandReader,
+}
+
+impl ControlReader {
+    pub fn new(channel: &Channel) -> Self {
+        let periods = channel.burst.chip_rate().periods();
+        Self {
+            tpc: CommandReader::new(Command::TPC, channel.modulation, periods),
+            ss: CommandReader::new(Command::SS, channel.modulation, periods),
+        }
+    }
+
+    /// The signalling of a frame whose TFCI is `tfci`.
+    pub fn read<'a>(&'a mut self, received: Received<'a>, tfci: Option<usize>) -> Control<'a> {
+        let channel = received.channel;
+        let may_be_special = channel
+            .cctrch()
+            .is_some_and(|it| it.may_have_special_bursts());
+        Control {
+            frame: received.frame,
+            channel: &channel.name,
+            tfci,
+            special_burst: may_be_special && tfci == Some(0),
+            tpc: self.tpc.read(received.tpc),
+            // In the uplink SS is reserved.
+            ss: (self.ss.read(received.ss)).filter(|_| channel.direction == Direction::Down),
+        }
+    }
+}
 
 /// Reads the commands of one kind.
-pub struct CommandReader {
+struct CommandReader {
     choices: &'static [Command],
     modulation: Modulation,
     periods: usize,
@@ -15,7 +50,7 @@ pub struct CommandReader {
 }
 
 impl CommandReader {
-    pub fn new(choices: &'static [Command], modulation: Modulation, periods: usize) -> Self {
+    fn new(choices: &'static [Command], modulation: Modulation, periods: usize) -> Self {
         Self {
             choices,
             modulation,
@@ -26,7 +61,7 @@ impl CommandReader {
     }
 
     /// The commands of a frame's `symbols`, if it has any.
-    pub fn read(&mut self, symbols: &[Complex32]) -> Option<Commands<'_>> {
+    fn read(&mut self, symbols: &[Complex32]) -> Option<Commands<'_>> {
         if symbols.is_empty() {
             return None;
         }

@@ -1,26 +1,24 @@
 //! The receiver's last stage: from each channel's LLRs to events.
 
+mod cell;
 mod commands;
+mod hs_control;
+mod hs_dsch;
 mod indicators;
 mod transport;
 mod tti_counter;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use self::indicators::IndicatorDecoder;
-use self::transport::TransportDecoder;
+use self::cell::CellDecoder;
 use self::tti_counter::TtiCounter;
-use super::batch::{Batch, ChannelFrame, Item};
-use super::broadcast::BroadcastReader;
-use super::event::{BCH_NAMES, Block, Event, Fpach, Summary};
+use super::batch::{Batch, Item};
+use super::event::{BCH_NAMES, Block, Event, SkipReason, Summary};
 use super::frame::Frame;
 use super::llrs::{DetectionStatistic, MIN_SENT_SIGNIFICANCE};
-use crate::air::fpach::FpachAnswer;
+use crate::air::hsdpa::Assignment;
 use crate::air::{CellParameter, ChipRate, Sfn};
-use crate::cell::broadcast::Observed;
-use crate::cell::{Cell, Channel, Payload, Role, Selection};
-use crate::coding::fpach;
+use crate::cell::Channel;
 
 /// Decodes the channels of every cell, and keeps the totals.
 #[derive(Default)]
@@ -51,20 +49,6 @@ impl TtiCounters {
     }
 }
 
-struct CellDecoder {
-    cell: Arc<Cell>,
-    channels: Vec<ChannelDecoder>,
-    paging: BroadcastReader,
-}
-
-enum ChannelDecoder {
-    Transport(Box<TransportDecoder>),
-    Indicators(IndicatorDecoder),
-    Fpach(Box<fpach::Decoder>),
-    /// SYNC-UL has no bits.
-    Nothing,
-}
-
 /// One frame of one channel.
 #[derive(Clone, Copy)]
 struct Received<'a> {
@@ -77,6 +61,7 @@ struct Received<'a> {
     tpc: &'a [num_complex::Complex32],
     ss: &'a [num_complex::Complex32],
     statistic: [DetectionStatistic; ChipRate::MAX_PERIODS],
+    assignments: [Option<Assignment>; ChipRate::MAX_PERIODS],
 }
 
 impl Received<'_> {
@@ -95,6 +80,9 @@ impl Decoder {
 impl CarrierDecoder {
     /// Counts the TTIs that the end cuts.
     fn finish(&mut self, report: &mut dyn FnMut(Event)) {
+        self.cells
+            .iter_mut()
+            .for_each(|cell| cell.finish(SkipReason::End, report));
         (self.tti_counters.0.iter_mut()).for_each(|(_, counter)| counter.finish(report));
     }
 
@@ -106,6 +94,11 @@ impl CarrierDecoder {
             };
             match item {
                 Item::Event(event @ Event::Lost(frame)) => {
+                    if let Some(cell) =
+                        CellDecoder::find(&mut self.cells, frame.chip_rate, frame.parameter)
+                    {
+                        cell.finish(SkipReason::NoBeacon, &mut tell);
+                    }
                     self.tti_counters
                         .of(frame.chip_rate, frame.parameter)
                         .finish(&mut tell);
@@ -127,6 +120,7 @@ impl CarrierDecoder {
                     channel: BCH_NAMES.0,
                     transport: BCH_NAMES.1,
                     index: 0,
+                    transmissions: None,
                     crc_ok: Some(*crc_ok),
                     bits: &batch.bits[bits.clone()],
                 })),
@@ -134,11 +128,10 @@ impl CarrierDecoder {
                     self.tti_counters
                         .of(cell.chip_rate, cell.parameter)
                         .follow(cell, &mut tell);
-                    self.cells.retain(|known| {
-                        (known.cell.chip_rate, known.cell.parameter)
-                            != (cell.chip_rate, cell.parameter)
-                    });
-                    self.cells.push(CellDecoder::new(cell.clone()));
+                    match CellDecoder::find(&mut self.cells, cell.chip_rate, cell.parameter) {
+                        Some(known) => known.follow(cell.clone(), &mut tell),
+                        None => self.cells.push(CellDecoder::new(cell.clone())),
+                    }
                 }
                 Item::Channel(item) => {
                     let Frame {
@@ -146,10 +139,7 @@ impl CarrierDecoder {
                         parameter,
                         ..
                     } = item.frame;
-                    let mut cells = self.cells.iter_mut();
-                    if let Some(cell) = cells.find(|known| {
-                        (known.cell.chip_rate, known.cell.parameter) == (chip_rate, parameter)
-                    }) {
+                    if let Some(cell) = CellDecoder::find(&mut self.cells, chip_rate, parameter) {
                         let malformed = cell.paging.malformed();
                         cell.decode(
                             item,
@@ -198,135 +188,5 @@ impl Summary {
             },
             _ => {}
         }
-    }
-}
-
-impl CellDecoder {
-    fn new(cell: Arc<Cell>) -> Self {
-        let decoder = |channel: &Channel| match &channel.payload {
-            Payload::Transport(cctrch) => {
-                ChannelDecoder::Transport(Box::new(TransportDecoder::new(channel, cctrch)))
-            }
-            Payload::Pich(pich) => {
-                ChannelDecoder::Indicators(IndicatorDecoder::new(channel, pich.format))
-            }
-            Payload::Fpach(_) => ChannelDecoder::Fpach(Box::default()),
-            Payload::Uppch { .. } => ChannelDecoder::Nothing,
-        };
-        let Cell {
-            chip_rate,
-            parameter,
-            cycling,
-            ..
-        } = *cell;
-        Self {
-            channels: cell.channels.iter().map(decoder).collect(),
-            paging: BroadcastReader::new(Observed {
-                chip_rate,
-                parameter,
-                cycling,
-                sch_case: None,
-            }),
-            cell,
-        }
-    }
-
-    fn decode(
-        &mut self,
-        item: &ChannelFrame,
-        batch: &Batch,
-        tti_counter: &mut TtiCounter,
-        report: &mut dyn FnMut(Event),
-    ) {
-        let (Some(sfn), Some(channel)) = (item.frame.sfn, self.cell.channels.get(item.channel))
-        else {
-            return;
-        };
-        // The frame may have been received under another number.
-        if !channel.schedule.frames.contains(sfn) {
-            return;
-        }
-        let is_ours = self.is_selected(channel, sfn);
-        let received = Received {
-            frame: item.frame,
-            sfn,
-            channel,
-            llrs: if is_ours {
-                &batch.llrs[item.llrs.clone()]
-            } else {
-                &[]
-            },
-            tfci: &batch.llrs[item.tfci.clone()],
-            tpc: &batch.symbols[item.tpc.clone()],
-            ss: &batch.symbols[item.ss.clone()],
-            statistic: if is_ours {
-                item.statistic
-            } else {
-                Default::default()
-            },
-        };
-        tti_counter.mark(
-            item.channel,
-            item.is_complete,
-            received.significance() > MIN_SENT_SIGNIFICANCE,
-        );
-        if !item.is_complete {
-            return;
-        }
-        match (&mut self.channels[item.channel], channel.cctrch()) {
-            (ChannelDecoder::Transport(decoder), Some(cctrch)) => {
-                if let Some(control) = decoder.read_control(cctrch, received) {
-                    report(Event::Control(control));
-                }
-                decoder.decode(cctrch, received, &mut |transport, block| {
-                    tti_counter.mark_block(item.channel, transport);
-                    report(Event::Block(block));
-                    if cctrch.transports[transport].role == Some(Role::Pch)
-                        && block.crc_ok == Some(true)
-                    {
-                        self.paging.read_pch(block.bits, |meaning| {
-                            report(Event::Broadcast(block.frame, &meaning))
-                        });
-                    }
-                });
-            }
-            (ChannelDecoder::Indicators(decoder), _) => decoder
-                .decode(received)
-                .into_iter()
-                .map(Event::Paging)
-                .for_each(report),
-            (ChannelDecoder::Fpach(decoder), _) => {
-                for (subframe, burst) in received
-                    .llrs
-                    .as_chunks()
-                    .0
-                    .iter()
-                    .enumerate()
-                    .take(ChipRate::MAX_PERIODS)
-                {
-                    let bits = (received.statistic[subframe].significance()
-                        > MIN_SENT_SIGNIFICANCE)
-                        .then(|| decoder.decode(burst));
-                    if let Some(bits) = bits.flatten() {
-                        let answer = FpachAnswer::from_bits(&bits);
-                        report(Event::Fpach(Fpach {
-                            frame: item.frame,
-                            subframe,
-                            channel: &channel.name,
-                            answer,
-                        }));
-                    }
-                }
-            }
-            _ => {}
-        }
-    }
-
-    /// Whether a shared channel is this user's in frame `sfn`, as far as another's TFCI tells.
-    fn is_selected(&self, channel: &Channel, sfn: Sfn) -> bool {
-        let Selection::AssociatedTfci { channel, values } = &channel.selection else {
-            return true;
-        };
-        matches!(&self.channels[*channel], ChannelDecoder::Transport(dpch) if dpch.tfci_in(sfn).is_some_and(|tfci| values.contains(&tfci)))
     }
 }

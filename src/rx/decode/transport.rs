@@ -1,11 +1,12 @@
 //! A channel that carries transport blocks: its TFCI, its commands and its blocks.
 
-use super::commands::CommandReader;
+use super::commands::ControlReader;
 use super::{MIN_SENT_SIGNIFICANCE, Received};
-use crate::air::{Command, Direction, Sfn};
+use crate::air::Sfn;
 use crate::cell::{Cctrch, Channel};
 use crate::coding::{self, CrcSize, DecodedBlock, ReceivedFrame, TfciDecision};
 use crate::rx::event::{Block, Control};
+use crate::rx::llrs::FrameLlrs;
 
 /// The significance that a TTI needs for a block to be believed on its long CRC alone.
 const MIN_FAINT_SIGNIFICANCE: f32 = 2.0;
@@ -15,8 +16,7 @@ const MAX_TTI: usize = 8;
 
 pub struct TransportDecoder {
     decoder: coding::Decoder,
-    tpc: CommandReader,
-    ss: CommandReader,
+    control: ControlReader,
     /// The latest TFCI, its frame, and whether the channel was clearly sent there.
     tfci: Option<(TfciDecision, Sfn, bool)>,
     formats: Vec<usize>,
@@ -27,11 +27,9 @@ pub struct TransportDecoder {
 
 impl TransportDecoder {
     pub fn new(channel: &Channel, cctrch: &Cctrch) -> Self {
-        let periods = channel.burst.chip_rate().periods();
         Self {
             decoder: coding::Decoder::new(&cctrch.multiplex),
-            tpc: CommandReader::new(Command::TPC, channel.modulation, periods),
-            ss: CommandReader::new(Command::SS, channel.modulation, periods),
+            control: ControlReader::new(channel),
             tfci: None,
             formats: Vec::with_capacity(cctrch.transports.len()),
             significances: [0.0; MAX_TTI],
@@ -57,17 +55,7 @@ impl TransportDecoder {
             .tfci
             .map(|code| code.decode(received.tfci, cctrch.combinations.len()));
         self.tfci = decision.map(|decision| (decision, received.sfn, is_sent));
-        let control = Control {
-            frame: received.frame,
-            channel: &received.channel.name,
-            tfci: decision.map(|decision| decision.index),
-            tpc: self.tpc.read(received.tpc),
-            // In the uplink SS is reserved.
-            ss: self
-                .ss
-                .read(received.ss)
-                .filter(|_| received.channel.direction == Direction::Down),
-        };
+        let control = self.control.read(received, decision.map(|it| it.index));
         (is_sent && (control.tfci.is_some() || control.tpc.is_some())).then_some(control)
     }
 
@@ -89,18 +77,9 @@ impl TransportDecoder {
         let mut llrs = std::mem::take(&mut self.subframe_llrs);
         for subframe in 0..2 {
             llrs.clear();
-            let mut rest = received.llrs;
-            for physical in &received.channel.physical {
-                let Some((own, others)) = rest.split_at_checked(physical.layout.data_bits()) else {
-                    break;
-                };
-                llrs.extend(
-                    own.chunks(physical.layout.period_data_bits())
-                        .nth(subframe)
-                        .unwrap_or(&[]),
-                );
-                rest = others;
-            }
+            llrs.extend(
+                FrameLlrs::in_period(received.llrs, &received.channel.physical, subframe).flatten(),
+            );
             let statistic = [received.statistic[subframe], Default::default()];
             self.decode_unit(
                 cctrch,
@@ -177,6 +156,7 @@ impl TransportDecoder {
                             channel,
                             transport: name,
                             index,
+                            transmissions: None,
                             crc_ok,
                             bits,
                         },

@@ -6,7 +6,8 @@
 use std::sync::Arc;
 
 use crate::air::Sfn;
-use crate::cell::{Cell, Frames};
+use crate::cell::{Cell, Frames, HsDsch, Kind};
+use crate::coding::Tti;
 use crate::rx::batch::FrameEnd;
 use crate::rx::event::{BCH_NAMES, Event, SkipReason, Skipped};
 use crate::rx::frame::Frame;
@@ -81,6 +82,14 @@ impl TtiCounter {
                     let names = (channel.name.as_str(), transport.name.as_str());
                     TransportCounter::new(names, channel.schedule.frames, coded.tti.ms())
                 }));
+            }
+            if channel.kind == Kind::HsPdsch {
+                let names = (channel.name.as_str(), HsDsch::NAME);
+                self.counters.push(TransportCounter::new(
+                    names,
+                    channel.schedule.frames,
+                    Tti::Ms5.ms(),
+                ));
             }
             self.starts.push(self.counters.len());
         }

@@ -27,7 +27,7 @@ pub enum Alphabet {
     Qpsk,
     /// 8PSK.
     Psk8,
-    /// 16QAM, which live cells send and we do not demodulate.
+    /// 16QAM.
     Qam16,
     /// None of these.
     Unknown,
@@ -40,14 +40,27 @@ impl Alphabet {
         match self {
             Self::Qpsk => Some(Modulation::Qpsk),
             Self::Psk8 => Some(Modulation::Psk8),
-            Self::Qam16 | Self::Unknown => None,
+            Self::Qam16 => Some(Modulation::Qam16),
+            Self::Unknown => None,
         }
     }
 
-    pub(super) const fn of(modulation: Modulation) -> Self {
+    /// Its name in a configuration.
+    #[cfg(feature = "cli")]
+    pub(crate) const fn keyword(self) -> &'static str {
+        match self {
+            Self::Qpsk => "qpsk",
+            Self::Psk8 => "8psk",
+            Self::Qam16 => "16qam",
+            Self::Unknown => "unknown",
+        }
+    }
+
+    pub(crate) const fn of(modulation: Modulation) -> Self {
         match modulation {
             Modulation::Qpsk => Self::Qpsk,
             Modulation::Psk8 => Self::Psk8,
+            Modulation::Qam16 => Self::Qam16,
         }
     }
 }
@@ -56,11 +69,7 @@ impl fmt::Display for Alphabet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.ours() {
             Some(modulation) => modulation.fmt(f),
-            None => f.pad(if *self == Self::Qam16 {
-                "16QAM"
-            } else {
-                "unknown"
-            }),
+            None => f.pad("unknown"),
         }
     }
 }
@@ -148,10 +157,11 @@ impl Classifier<'_> {
         if scatter(symbols, qpsk) < clear {
             return (Alphabet::Qpsk, None);
         }
-        let level = |index: usize| (2.0 * index as f32 - 3.0) / 10f32.sqrt();
-        let square: [_; 16] =
-            std::array::from_fn(|point| Complex32::new(level(point / 4), level(point % 4)));
-        let turned = square.map(|point| point * Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2));
+        // How 16QAM is turned is unconfirmed, so the upright grid is 16QAM too.
+        let turned = Modulation::Qam16.constellation();
+        let square: [_; 16] = std::array::from_fn(|point| {
+            turned[point] * Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2)
+        });
         let cost = |points: &[Complex32]| misfit(symbols, points, variance);
         let as_noise = symbols.len() as f32 * (1.0 + (1.0 + variance).ln());
         let readings = [
@@ -160,7 +170,7 @@ impl Classifier<'_> {
                 Alphabet::Psk8,
                 cost(Modulation::Psk8.constellation()) + MARGIN,
             ),
-            (Alphabet::Qam16, cost(&square).min(cost(&turned)) + MARGIN),
+            (Alphabet::Qam16, cost(&square).min(cost(turned)) + MARGIN),
             (Alphabet::Unknown, as_noise + 1.5 * MARGIN),
         ];
         let (alphabet, cost) =

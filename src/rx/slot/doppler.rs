@@ -141,7 +141,7 @@ impl SlotReceiver {
             self.append_symbols(code.code, at_end, end - chips..end, symbols);
             let misses = symbols
                 .iter()
-                .map(|&it| (it - modulation.nearest(it) * amplitude).norm_sqr());
+                .map(|&it| (it - modulation.nearest(it / amplitude) * amplitude).norm_sqr());
             misses.sum::<f32>() / symbols.len() as f32
         };
         let outer = misfit([Field::First, Field::Second]);

@@ -106,7 +106,12 @@ impl ReceivedCode {
         let amplitude = self.power.max(0.0).sqrt();
         match self.alphabet.ours() {
             Some(Modulation::Qpsk) => qpsk_mean(symbol, amplitude, self.variance),
-            Some(modulation) if self.snr() > 10.0 => modulation.nearest(symbol) * amplitude,
+            Some(Modulation::Psk8) if self.snr() > 10.0 => {
+                Modulation::Psk8.nearest(symbol) * amplitude
+            }
+            Some(Modulation::Qam16) if self.snr() > 25.0 => {
+                Modulation::Qam16.nearest(symbol / amplitude) * amplitude
+            }
             _ => symbol * (self.snr() / (1.0 + self.snr())),
         }
     }

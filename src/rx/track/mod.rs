@@ -12,6 +12,8 @@ mod discriminators;
 mod fourth_power;
 mod frames;
 mod genie;
+mod hs_pdsch;
+mod hs_scch;
 mod kalman;
 mod lookahead;
 mod numbering;

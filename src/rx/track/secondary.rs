@@ -164,7 +164,7 @@ impl SecondaryTracker {
         self.expected.clear();
         let plan = self.plan.as_ref();
         let (set, advance_chips) = plan
-            .map(|it| it.expect(state, number, &mut self.expected))
+            .map(|it| it.expect(state, (slot_time.period, number), &mut self.expected))
             .unwrap_or_default();
         let planned = Planned {
             set,

@@ -151,7 +151,7 @@ impl CellTracker {
             self.state.expect_pccpch(&mut self.expected);
         }
         (self.plan.as_ref())
-            .map(|plan| plan.expect(&self.state, number, &mut self.expected))
+            .map(|plan| plan.expect(&self.state, (slot_time.period, number), &mut self.expected))
             .unwrap_or_default()
     }
 

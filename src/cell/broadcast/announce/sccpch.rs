@@ -73,8 +73,8 @@ fn lcr_sccpch(midambles: Midambles, modulation: Modulation) -> LcrSccpch {
     let format = LcrSlotFormat {
         midamble: midambles.to_lcr(),
         modulation: match modulation {
-            Modulation::Qpsk => LcrModulation::Qpsk,
             Modulation::Psk8 => LcrModulation::Psk8,
+            _ => LcrModulation::Qpsk,
         },
         control_symbols: ControlSymbols::Zero,
     };
