@@ -90,7 +90,7 @@ fn weak_cells(args: &Args, beacon: Beacon, snr_db: f64) -> Finding {
         let carrier_hz = impairments.frequency_error_hz;
         let mut reception = Reception::new(&cell, impairments, TRIAL_FRAMES + 1, 0)?;
         let found = cells_in(&reception.info(), TRIAL_FRAMES, |block| {
-            reception.read(block)
+            reception.read(&mut (), block)
         })?;
         let is_right = |it: &&FoundCell| {
             (it.frame.chip_rate, it.frame.parameter) == (cell.chip_rate, cell.parameter)

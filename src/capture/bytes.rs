@@ -67,10 +67,9 @@ impl ByteStream {
         Ok(())
     }
 
-    /// A second stream of the same file, from its start.
-    pub(super) fn reopen(&self) -> Result<Self> {
-        self.require_file()?;
-        Self::open(&self.path)
+    /// The path that it was opened by.
+    pub(super) fn path(&self) -> &Path {
+        &self.path
     }
 
     /// The file, if the bytes are its own.

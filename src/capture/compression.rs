@@ -198,3 +198,11 @@ impl Read for Zstd {
         }
     }
 }
+
+impl ByteStream {
+    /// A second stream of the same file, from its start, and expanded if it is compressed.
+    pub(super) fn reopen(&self) -> crate::error::Result<Self> {
+        self.require_file()?;
+        open_expanded(self.path())
+    }
+}

@@ -26,35 +26,79 @@ macro_rules! examples {
     };
 }
 
-/// Every example, the simplest of each chip rate first.
-pub const EXAMPLES: &[Example] = examples![
-    "beacon",
-    "pch-fach",
-    "paging",
-    "uplink",
-    "shared",
-    "diversity",
-    "terminal",
-    "full-cell",
-    "rmc-12k2",
-    "rmc-64k",
-    "rmc-144k",
-    "rmc-384k",
-    "lcr-beacon",
-    "lcr-pch-fach",
-    "lcr-paging",
-    "lcr-speech",
-    "lcr-8psk",
-    "lcr-access",
-    "lcr-carriers",
-    "lcr-terminal",
-    "lcr-rmc-12k2",
-    "lcr-three-cells",
+/// The examples by subject, the simplest of each first.
+pub const GROUPS: &[(&str, &[Example])] = &[
+    (
+        "3.84 Mcps",
+        examples![
+            "beacon",
+            "pch-fach",
+            "paging",
+            "uplink",
+            "shared",
+            "diversity",
+            "terminal",
+            "full-cell"
+        ],
+    ),
+    (
+        "1.28 Mcps",
+        examples![
+            "lcr-beacon",
+            "lcr-pch-fach",
+            "lcr-paging",
+            "lcr-speech",
+            "lcr-8psk",
+            "lcr-access",
+            "lcr-carriers",
+            "lcr-terminal",
+            "lcr-three-cells",
+            "lcr-hsdpa",
+            "lcr-hsdpa-peak"
+        ],
+    ),
 ];
+
+/// The standard's reference channels. They differ only as their names say, so a list needs no more.
+pub const REFERENCE_GROUPS: &[(&str, &[Example])] = &[
+    (
+        "Reference channels at 3.84 Mcps, by bit rate",
+        examples!["rmc-12k2", "rmc-64k", "rmc-144k", "rmc-384k"],
+    ),
+    (
+        "Reference channels at 1.28 Mcps, by bit rate",
+        examples![
+            "lcr-rmc-12k2",
+            "lcr-rmc-12k2-up",
+            "lcr-rmc-64k",
+            "lcr-rmc-144k",
+            "lcr-rmc-384k"
+        ],
+    ),
+    (
+        "Fixed reference channels of HSDPA, by category and modulation",
+        examples![
+            "lcr-frc-1-qpsk",
+            "lcr-frc-4-16qam",
+            "lcr-frc-7-qpsk",
+            "lcr-frc-7-16qam",
+            "lcr-frc-13-qpsk",
+            "lcr-frc-13-16qam"
+        ],
+    ),
+];
+
+/// Every example.
+pub fn all() -> impl Iterator<Item = &'static Example> {
+    GROUPS
+        .iter()
+        .chain(REFERENCE_GROUPS)
+        .flat_map(|(_, examples)| *examples)
+}
 
 /// The example of this name, in any letter case and with or without `.toml`.
 pub fn find(name: &str) -> Option<&'static Example> {
     let name = name.to_lowercase();
     let name = name.strip_suffix(".toml").unwrap_or(&name);
-    EXAMPLES.iter().find(|example| example.name == name)
+    all().find(|example| example.name == name)
 }

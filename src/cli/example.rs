@@ -1,6 +1,6 @@
 //! `utdd example`.
 
-use crate::cell::examples::{self, EXAMPLES};
+use crate::cell::examples::{self, GROUPS, REFERENCE_GROUPS};
 use crate::error::{Error, Result};
 use crate::report::{Outcome, output};
 use crate::text::printable;
@@ -15,19 +15,11 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<Outcome> {
     let Some(name) = args.name else {
-        let width = EXAMPLES
-            .iter()
-            .map(|example| example.name.len())
-            .max()
-            .unwrap_or(0);
-        let lines = EXAMPLES
-            .iter()
-            .map(|example| format!("{:width$}  {}\n", example.name, example.summary()));
-        output::print(lines.collect::<String>())?;
+        output::print(list())?;
         return Ok(Outcome::Done);
     };
     let example = examples::find(&name).ok_or_else(|| {
-        let names: Vec<_> = EXAMPLES.iter().map(|example| example.name).collect();
+        let names: Vec<_> = examples::all().map(|example| example.name).collect();
         Error::Input(format!(
             "there is no example `{}`; choose from {}",
             printable(&name),
@@ -36,4 +28,19 @@ pub fn run(args: Args) -> Result<Outcome> {
     })?;
     output::print(example.text)?;
     Ok(Outcome::Done)
+}
+
+fn list() -> String {
+    let described = GROUPS.iter().flat_map(|(_, examples)| *examples);
+    let width = described.map(|it| it.name.len()).max().unwrap_or(0);
+    let mut lines = Vec::new();
+    for (heading, examples) in GROUPS {
+        lines.push(format!("{heading}:"));
+        lines.extend((examples.iter()).map(|it| format!("  {:width$}  {}", it.name, it.summary())));
+    }
+    for (heading, examples) in REFERENCE_GROUPS {
+        let names: Vec<_> = examples.iter().map(|it| it.name).collect();
+        lines.push(format!("{heading}:\n  {}", names.join("  ")));
+    }
+    lines.join("\n") + "\n"
 }

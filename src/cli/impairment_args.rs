@@ -38,7 +38,7 @@ pub struct ImpairmentArgs {
     /// Add an echo, by its delay and its power against the first path, such as 976:-6; may be repeated
     #[arg(long, value_name = "NS:DB", value_parser = parse_echo)]
     pub echo: Vec<Echo>,
-    /// Fade as in this case of TS 25.102 annex B
+    /// Fade as in this case of TS 25.102 annex B, or this channel of ITU-R M.1225
     #[arg(long, value_name = "CASE", conflicts_with = "echo", value_parser = fading_cases())]
     pub fading: Option<FadingCase>,
     /// The greatest Doppler shift of --fading [default: that of the case's speed at 2 GHz]
@@ -139,7 +139,7 @@ impl ImpairmentArgs {
     pub fn describe(&self) -> Vec<String> {
         let echo = |it: &Echo| format!("an echo of {} dB at {} ns", it.power_db, it.delay_ns);
         let single = [
-            (self.fading).map(|case| format!("fading case {}", case as usize + 1)),
+            (self.fading).map(|case| format!("fading case {}", case.name())),
             (self.frequency_error).map(|hz| format!("carrier {hz:+} Hz", hz = Number(hz))),
             self.clock_error
                 .map(|ppm| format!("clock {ppm:+} ppm", ppm = Number(ppm))),
@@ -209,15 +209,9 @@ fn parse_impulses(text: &str) -> Result<(f64, f64), String> {
 }
 
 fn fading_cases() -> impl TypedValueParser<Value = FadingCase> {
-    let cases = [
-        ("1", "3 km/h, with one weak echo"),
-        ("2", "3 km/h, three equal paths over 12 us"),
-        ("3", "120 km/h, four close paths"),
-    ];
-    let values = cases.map(|(name, help)| PossibleValue::new(name).help(help));
-    PossibleValuesParser::new(values).map(|name| match name.as_str() {
-        "1" => FadingCase::One,
-        "2" => FadingCase::Two,
-        _ => FadingCase::Three,
+    let values = FadingCase::NAMED.map(|(_, name, help)| PossibleValue::new(name).help(help));
+    PossibleValuesParser::new(values).try_map(|given| {
+        let named = FadingCase::NAMED.iter().find(|it| it.1 == given);
+        named.map(|it| it.0).ok_or("no such case")
     })
 }

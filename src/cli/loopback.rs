@@ -12,7 +12,7 @@ use crate::cell::{Cell, examples};
 use crate::error::Result;
 use crate::pipeline::{Listener, Reception, Stop, ThreadGroup, Transmission};
 use crate::report::Outcome;
-use crate::report::events::{Context, Report};
+use crate::report::events::{Context, Report, warn_of_blanking};
 use crate::report::loopback::{self as comparison, ChannelErrors};
 use crate::report::words::listed;
 use crate::rx::{Event, Settings};
@@ -75,7 +75,7 @@ impl Args {
 pub fn run(args: Args) -> Result<Outcome> {
     let cell = Arc::new(match &args.config {
         Some(path) => config_arg::load(path)?,
-        None => Cell::parse(examples::EXAMPLES[0].text)?,
+        None => Cell::parse(examples::GROUPS[0].1[0].text)?,
     });
     let channel = args.channel();
     let shaping = scene_args::shaping(&Carriers::from(&*cell), args.rate, &channel)?;
@@ -158,6 +158,7 @@ pub fn run(args: Args) -> Result<Outcome> {
     let readable = comparison::tables(&cell, &errors, &totals, report.tally(), report.paint());
     let finished = report.finish(&comparison::summary(&cell, &errors, &totals), &readable);
     let outcome = ending.and(finished)?;
+    warn_of_blanking(report.tally().summary.map_or(0, |it| it.blanked_samples));
     if let (Outcome::Negative, Some(summary)) = (outcome, report.tally().summary) {
         tracing::warn!(
             "no cell found: {}\nTry more --frames, or a higher --snr.",

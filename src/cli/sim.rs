@@ -14,14 +14,14 @@ use crate::report::sweep::{Format, Report, percent, plot};
 use crate::report::words::Number;
 use crate::report::{Outcome, output, progress};
 use crate::sim::sweep::{
-    Experiment, MeasuredTrch, Neighbour, Point, ReceiverKind, Reception, Tally,
+    Experiment, Harq, MeasuredTrch, Neighbour, Point, ReceiverKind, Reception, Tally,
 };
 use crate::text::printable;
 
 /// Without `--to`, a sweep that meets an error floor ends so far above its start.
 const MAX_SWEEP_DB: f64 = 30.0;
 
-/// Measure block and bit error rates against Ior/Ioc
+/// Measure error rates, and the throughput of HSDPA, against Ior/Ioc
 ///
 /// utdd sim rmc-12k2 --plot bler.svg sends a reference channel through noise to the receiver, which
 /// finds timing, frequency and channel by itself. Ior/Ioc is all that is sent in a channel's slots,
@@ -201,6 +201,7 @@ impl Args {
         )?
         .beside(&self.neighbour)?;
         warn_of_silence(&experiment);
+        warn_of_estimates(&experiment);
         Ok(experiment)
     }
 
@@ -248,9 +249,19 @@ impl Args {
     }
 }
 
+fn warn_of_estimates(experiment: &Experiment) {
+    for trch in (experiment.trchs().iter()).filter(|it| it.harq == Some(Harq::Estimated)) {
+        tracing::warn!(
+            "the throughput of `{}` is estimated: every version is sent, and those after a block has \
+             passed are not counted; for true feedback, give it an HS-SCCH and at least 4 processes",
+            trch.channel
+        );
+    }
+}
+
 fn warn_of_silence(experiment: &Experiment) {
     let channels = experiment.cell().channels.iter();
-    for channel in channels.filter(|channel| channel.cctrch().is_some()) {
+    for channel in channels.filter(|channel| channel.transport_names().next().is_some()) {
         if !experiment
             .trchs()
             .iter()

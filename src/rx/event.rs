@@ -366,8 +366,8 @@ impl fmt::Display for SearchProgress {
         f.write_str(match self {
             Self::TooShort => "the signal is too short to search: a cell needs at least 30 ms",
             Self::Nothing => {
-                "no sync code found: check the sample rate and the gain, and that the carrier lies \
-                 within 150 kHz of the centre (--offset moves it there)"
+                "no sync code found: check the sample rate and the gain; if --offset is given, the \
+                 carrier must lie within 150 kHz of it"
             }
             Self::SyncDl => {
                 "SYNC-DL code found, but no midamble of its group: try a longer or stronger \
@@ -386,8 +386,8 @@ impl fmt::Display for SearchProgress {
                  longer or stronger recording, and check the sample rate"
             }
             Self::OffCentre => {
-                "a sync code was found on a carrier more than 150 kHz from the centre: give its \
-                 distance with --offset"
+                "a sync code was found on a carrier more than 150 kHz from where it was looked for: \
+                 give its distance from the centre with --offset"
             }
             Self::Midamble => {
                 "sync codes and a midamble found, but in too few frames: try a longer or stronger \

@@ -45,9 +45,14 @@ impl Transmitter {
     /// frame after it.
     pub fn send_frame(&mut self, traffic: &mut impl Traffic, antennas: &mut [Vec<Complex32>]) {
         for _ in 0..self.steps_per_frame {
-            self.combiner
-                .combine(Some(self.generator.next(traffic)), antennas);
+            self.send_period(traffic, antennas);
         }
+    }
+
+    /// As [`Self::send_frame`], for a sub-frame where the cell has them.
+    pub fn send_period(&mut self, traffic: &mut impl Traffic, antennas: &mut [Vec<Complex32>]) {
+        self.combiner
+            .combine(Some(self.generator.next(traffic)), antennas);
     }
 
     /// Ends the run, and appends the samples that are still owed.

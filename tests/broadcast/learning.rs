@@ -98,7 +98,7 @@ pub fn sib5_of(cell: &Cell) -> Sib5 {
 
 #[test]
 fn every_common_channel_is_learnt_as_it_was_configured() {
-    let examples = examples::EXAMPLES.iter().map(|example| example.text);
+    let examples = examples::all().map(|example| example.text);
     for text in examples.chain([
         BUSY_HIGH_RATE,
         BUSY_LOW_RATE,

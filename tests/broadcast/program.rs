@@ -76,9 +76,7 @@ fn assert_pages_are_heard(cell: &Cell, run: &Run) {
 fn every_example_reaches_wireshark_and_pycrate_and_is_saved() {
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();
-    let examples = examples::EXAMPLES
-        .iter()
-        .map(|example| (example.name, example.text));
+    let examples = examples::all().map(|example| (example.name, example.text));
     let cells: Vec<_> = examples
         .chain([("busy", BUSY_HIGH_RATE), ("lcr-busy", BUSY_LOW_RATE)])
         .chain([("turns", TURNS_HIGH_RATE), ("lcr-turns", TURNS_LOW_RATE)])

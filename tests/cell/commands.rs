@@ -18,10 +18,13 @@ fn squeezed(run: &Run) -> String {
 #[test]
 fn every_file_of_configs_is_listed_printed_and_valid() {
     let list = utdd(["example"]).succeeds();
-    let files: Vec<_> = fs::read_dir(project_file("configs")).unwrap().collect();
-    assert_eq!(list.text().lines().count(), files.len());
-    for line in list.text().lines() {
-        let name = line.split(' ').next().unwrap();
+    for file in fs::read_dir(project_file("configs")).unwrap() {
+        let path = file.unwrap().path();
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        assert!(
+            list.text().split_whitespace().any(|word| word == name),
+            "{name}"
+        );
         let printed = utdd(["example", name]).succeeds();
         assert_eq!(
             printed.stdout,

@@ -11,7 +11,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use utdd::cell::Cell;
-use utdd::cell::examples::EXAMPLES;
+use utdd::cell::examples;
 use utdd::tx::{self, Link};
 
 use crate::random_cell::random_cell;
@@ -39,7 +39,11 @@ impl Mutator {
     fn mutant(&mut self) -> Vec<u8> {
         let rng = &mut self.rng;
         let original = match rng.random_bool(0.5) {
-            true => EXAMPLES.choose(rng).unwrap().text.to_owned(),
+            true => Vec::from_iter(examples::all())
+                .choose(rng)
+                .unwrap()
+                .text
+                .to_owned(),
             false => random_cell(rng.random()),
         };
         let mut lines: Vec<_> = original.lines().map(String::from).collect();
@@ -81,8 +85,7 @@ fn try_mutants(seed: u64, cases: usize) -> (usize, Duration) {
     fs::write(folder.path().join("data.bin"), "0".repeat(62)).unwrap();
     let mut mutator = Mutator {
         rng: Xoshiro256PlusPlus::seed_from_u64(seed),
-        lines: EXAMPLES
-            .iter()
+        lines: examples::all()
             .flat_map(|example| example.text.lines())
             .collect(),
     };

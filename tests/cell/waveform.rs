@@ -4,7 +4,7 @@ use std::alloc::System;
 use std::process::Command;
 
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
-use utdd::cell::examples::{self, EXAMPLES};
+use utdd::cell::examples;
 use utdd::tx::{Link, Transmitter};
 
 use crate::common::Run;
@@ -15,7 +15,7 @@ static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
 #[test]
 fn every_example_fills_its_frames_and_stays_below_full_scale() {
-    for (example, rate_hz) in EXAMPLES.iter().zip([5e6, 7.68e6, 10e6].into_iter().cycle()) {
+    for (example, rate_hz) in examples::all().zip([5e6, 7.68e6, 10e6].into_iter().cycle()) {
         let mut transmitter = Transmitter::new(&parsed(example.text), Link::Both, rate_hz).unwrap();
         let antennas = transmitter.run(4, &mut ());
         assert!(
@@ -63,7 +63,7 @@ fn a_running_transmitter_allocates_nothing() {
         let run = Run::of(alone.env(ALONE, "1"));
         return assert!(run.text().contains("ok. 1 passed"), "{}", run.text());
     }
-    for example in EXAMPLES {
+    for example in examples::all() {
         let mut transmitter = Transmitter::new(&parsed(example.text), Link::Both, 7.68e6).unwrap();
         let mut antennas = [(); 2].map(|()| Vec::with_capacity(100_000));
         let mut send = |frames| {

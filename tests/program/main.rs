@@ -6,6 +6,7 @@ mod common;
 mod counts;
 mod endings;
 mod field;
+mod hsdpa;
 mod install;
 mod loopback;
 mod many_channels;

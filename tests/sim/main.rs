@@ -4,6 +4,7 @@
 mod common;
 
 mod command;
+mod hsdpa;
 mod sensitivity;
 
 use serde_json::Value;

@@ -54,11 +54,7 @@ fn downlink_channels_are_dealt_in_turn_unless_they_name_their_terminal() {
 #[test]
 fn every_example_has_room_and_a_cell_with_no_uplink_gives_up_an_empty_slot() {
     let all_down = config("beacon").replace("UUUUU", "DDDDD");
-    for text in examples::EXAMPLES
-        .iter()
-        .map(|it| it.text)
-        .chain([&*all_down])
-    {
+    for text in examples::all().map(|it| it.text).chain([&*all_down]) {
         let plan = plan(text);
         assert!(
             plan.terminals().len() > 0

@@ -72,6 +72,14 @@ fn cost(bytes: &[u8], format: SampleFormat) -> Option<f64> {
     let (mut total, mut count) = (0.0, 0u32);
     for window in windows.take(GUESS_BYTES / WINDOW_BYTES) {
         convert::decode(format, window, &mut samples);
+        if format.scalar.full_scale().is_some() {
+            // A strong DC costs no bits, and would hide how well the rest fits. Taking off a sample
+            // rather than the mean keeps the values on their grid.
+            let mean = samples.iter().sum::<Complex32>() / samples.len() as f32;
+            let distance = |it: &&Complex32| (*it - mean).norm_sqr().to_bits();
+            let centre = samples.iter().min_by_key(distance).copied().unwrap_or(mean);
+            samples.iter_mut().for_each(|sample| *sample -= centre);
+        }
         total += window_cost(bytemuck::cast_slice(&samples), format.scalar);
         count += 1;
     }

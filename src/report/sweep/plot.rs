@@ -1,4 +1,5 @@
 //! The error rates of the swept channel as an SVG picture: blocks on the left, bits on the right.
+//! An HS-DSCH has its throughput in place of the bits.
 
 use std::io;
 use std::ops::Range;
@@ -7,6 +8,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use super::text::Report;
+use crate::cell::HsDsch;
 use crate::error::{Error, Result};
 use crate::report::words::Number;
 use crate::sim::sweep::{Curve, Limit, Point, ReceiverKind, Score, Tally};
@@ -64,9 +66,14 @@ pub fn draw(report: &Report, points: &[Point]) -> Result<String> {
         })
         .collect();
     let limit = experiment.limit(report.swept);
+    let place = trchs[report.swept].place.0;
+    let peak_kbps = experiment.cell().hs_dsch(place).map(HsDsch::peak_kbps);
     let panels = [
         Panel {
-            name: "block error rate",
+            name: match peak_kbps {
+                Some(_) => "error rate of first transmissions",
+                None => "block error rate",
+            },
             tally: |score| &score.blocks,
             limit,
             traces: &traces,
@@ -84,6 +91,7 @@ pub fn draw(report: &Report, points: &[Point]) -> Result<String> {
         &mut svg,
         &xml_text(&format!("{} (channel {channel})", report.title)),
         &panels,
+        peak_kbps,
     )
     .map_err(|error| Error::Io(format!("cannot draw the plot: {error}")))?;
     Ok(svg)
@@ -94,24 +102,34 @@ fn xml_text(text: &str) -> String {
     (printable(text).replace('\u{fffe}', "\\u{fffe}")).replace('\u{ffff}', "\\u{ffff}")
 }
 
-fn draw_panels(svg: &mut String, title: &str, panels: &[Panel]) -> Drawn {
+fn draw_panels(
+    svg: &mut String,
+    title: &str,
+    [blocks, bits]: &[Panel; 2],
+    peak_kbps: Option<f64>,
+) -> Drawn {
     let page = SVGBackend::with_string(svg, SIZE).into_drawing_area();
     page.fill(&WHITE)?;
     let body = page.margin(10, 0, 0, 0).titled(title, (FONT, 22))?;
-    for (area, panel) in body.split_evenly((1, panels.len())).iter().zip(panels) {
-        panel.draw(area)?;
+    let (left, right) = body.split_horizontally(SIZE.0 / 2);
+    blocks.draw(&left)?;
+    match peak_kbps {
+        Some(peak_kbps) => blocks.draw_throughput(&right, peak_kbps)?,
+        None => bits.draw(&right)?,
     }
     page.present()
+}
+
+fn chart_on<'a, 'b>(area: &'a Area<'b>) -> ChartBuilder<'a, 'static, SVGBackend<'b>> {
+    let mut chart = ChartBuilder::on(area);
+    chart.margin(14).x_label_area_size(44).y_label_area_size(62);
+    chart
 }
 
 impl Panel<'_> {
     fn draw(&self, area: &Area) -> Drawn {
         let (levels_db, rates) = (self.levels_db(), self.rates());
-        let mut chart = ChartBuilder::on(area)
-            .margin(14)
-            .x_label_area_size(44)
-            .y_label_area_size(62)
-            .build_cartesian_2d(levels_db, rates.clone().log_scale())?;
+        let mut chart = chart_on(area).build_cartesian_2d(levels_db, rates.clone().log_scale())?;
         chart
             .configure_mesh()
             .x_desc("Ior/Ioc in dB")
@@ -180,6 +198,32 @@ impl Panel<'_> {
             .background_style(WHITE.mix(0.85))
             .border_style(BLACK.mix(0.3))
             .draw()
+    }
+
+    /// The traces are told apart by the legend of the panel beside it.
+    fn draw_throughput(&self, area: &Area, peak_kbps: f64) -> Drawn {
+        let mut chart =
+            chart_on(area).build_cartesian_2d(self.levels_db(), 0.0..1.05 * peak_kbps)?;
+        chart
+            .configure_mesh()
+            .x_desc("Ior/Ioc in dB")
+            .y_desc("throughput in kbit/s")
+            .max_light_lines(1)
+            .y_label_formatter(&|kbps| format!("{kbps:.0}"))
+            .label_style((FONT, 16))
+            .bold_line_style(BLACK.mix(0.16))
+            .light_line_style(BLACK.mix(0.05))
+            .draw()?;
+        for trace in self.traces {
+            let line = trace.colour.stroke_width(2);
+            let corners = (trace.curve.points.iter()).map(|(db, it)| (*db, it.throughput.kbps()));
+            chart.draw_series(corners.clone().map(|at| Circle::new(at, 3, line.filled())))?;
+            match trace.is_dashed {
+                true => chart.draw_series(DashedLineSeries::new(corners, 5, 4, line))?,
+                false => chart.draw_series(LineSeries::new(corners, line))?,
+            };
+        }
+        Ok(())
     }
 
     fn points(&self) -> impl Iterator<Item = &(f64, Score)> + Clone {

@@ -35,6 +35,9 @@ const CSV_COLUMNS: [&str; 17] = [
     "ber_high",
 ];
 
+/// They follow where the cell has an HS-DSCH.
+const CSV_HARQ_COLUMNS: [&str; 3] = ["throughput_kbps", "transmissions", "dropped"];
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Format {
     Table,
@@ -81,6 +84,8 @@ enum Line<'a> {
         ber: f64,
         ber_low: f64,
         ber_high: f64,
+        #[serde(flatten)]
+        harq: Option<HarqFields>,
     },
     Threshold {
         #[serde(flatten)]
@@ -91,6 +96,13 @@ enum Line<'a> {
         high_db: Option<f64>,
         limit_db: Option<f64>,
     },
+}
+
+#[derive(Serialize)]
+struct HarqFields {
+    throughput_kbps: f64,
+    transmissions: u64,
+    dropped: u64,
 }
 
 #[derive(Serialize)]
@@ -137,7 +149,7 @@ impl<'a> Report<'a> {
                 run_frames,
             }
             .json(),
-            Format::Csv => CSV_COLUMNS.join(",") + "\n",
+            Format::Csv => self.csv_columns().join(",") + "\n",
         }
     }
 
@@ -149,6 +161,7 @@ impl<'a> Report<'a> {
                 bits,
                 missed,
                 undetected,
+                throughput,
             } = point.scores[receiver][trch];
             let (bler, ber) = (blocks.rate(), bits.rate());
             Line::Point {
@@ -167,12 +180,17 @@ impl<'a> Report<'a> {
                 ber: ber.value,
                 ber_low: ber.low,
                 ber_high: ber.high,
+                harq: self.has_harq(trch).then(|| HarqFields {
+                    throughput_kbps: rounded(throughput.kbps()),
+                    transmissions: throughput.transmissions,
+                    dropped: throughput.dropped,
+                }),
             }
         });
         match self.format {
             Format::Table => String::new(),
             Format::Json => lines.map(|line| line.json()).collect(),
-            Format::Csv => lines.map(|line| line.csv()).collect(),
+            Format::Csv => lines.map(|line| line.csv(&self.csv_columns())).collect(),
         }
     }
 
@@ -190,6 +208,17 @@ impl<'a> Report<'a> {
         let receivers = self.experiment.receivers().len();
         let trchs = 0..self.experiment.trchs().len();
         trchs.flat_map(move |trch| (0..receivers).map(move |receiver| (receiver, trch)))
+    }
+
+    /// Whether a transport channel is an HS-DSCH.
+    pub fn has_harq(&self, trch: usize) -> bool {
+        self.experiment.trchs()[trch].harq.is_some()
+    }
+
+    fn csv_columns(&self) -> Vec<&'static str> {
+        let has_harq = self.pairs().any(|(_, trch)| self.has_harq(trch));
+        let more = CSV_HARQ_COLUMNS.into_iter().filter(|_| has_harq);
+        CSV_COLUMNS.into_iter().chain(more).collect()
     }
 
     fn names(&self, receiver: usize, trch: usize) -> Names<'a> {
@@ -238,6 +267,7 @@ impl<'a> Report<'a> {
                 channel,
                 transport,
             } = self.names(receiver, trch);
+            let rows = if self.has_harq(trch) { harq_rows } else { rows };
             let heading = format!("{channel} / {transport}, {receiver} receiver");
             format!(
                 "\n{}\n{}",
@@ -251,6 +281,11 @@ impl<'a> Report<'a> {
     /// The thresholds of the swept transport channel, in words.
     fn conclusion(&self, points: &[Point]) -> String {
         let mut text = String::new();
+        let blocks = if self.has_harq(self.swept) {
+            "first transmissions"
+        } else {
+            "blocks"
+        };
         for bler in THRESHOLDS {
             let threshold = |receiver| {
                 self.experiment
@@ -265,7 +300,7 @@ impl<'a> Report<'a> {
                 let (share, name, db) = (100.0 * bler, receiver.name(), threshold.ior_ioc_db);
                 let _ = write!(
                     text,
-                    "\nThe {name} receiver loses {share} % of the blocks at {db:.2} dB",
+                    "\nThe {name} receiver loses {share} % of the {blocks} at {db:.2} dB",
                     db = Number(db)
                 );
                 if let (Some(low), Some(high)) = (threshold.low_db, threshold.high_db) {
@@ -303,13 +338,14 @@ impl Line<'_> {
         serde_json::to_string(self).expect("a line is plain data") + "\n"
     }
 
-    fn csv(&self) -> String {
+    fn csv(&self, columns: &[&str]) -> String {
         let fields = serde_json::to_value(self).expect("a line is plain data");
-        let cell = |column| match &fields[column] {
+        let cell = |column: &&str| match &fields[column] {
+            Value::Null => String::new(),
             Value::String(text) => csv_field(text),
             number => number.to_string(),
         };
-        CSV_COLUMNS.map(cell).join(",") + "\n"
+        columns.iter().map(cell).collect::<Vec<_>>().join(",") + "\n"
     }
 }
 
@@ -358,6 +394,43 @@ fn rows(curve: &Curve) -> Vec<Vec<String>> {
             &cells(bits.rate(), scientific),
         ]
         .concat()
+    };
+    let heading = heading.map(String::from).to_vec();
+    [heading]
+        .into_iter()
+        .chain(curve.points.iter().map(row))
+        .collect()
+}
+
+fn harq_rows(curve: &Curve) -> Vec<Vec<String>> {
+    let heading = [
+        "Ior/Ioc dB",
+        "blocks",
+        "first transmission failed %",
+        "95 % interval",
+        "dropped",
+        "transmissions a block",
+        "kbit/s",
+    ];
+    let row = |(db, score): &(f64, Score)| {
+        let (
+            Score {
+                blocks, throughput, ..
+            },
+            rate,
+        ) = (score, score.blocks.rate());
+        vec![
+            format!("{:.2}", Number(rounded(*db))),
+            blocks.trials.to_string(),
+            percent(rate.value),
+            format!("{} to {}", percent(rate.low), percent(rate.high)),
+            throughput.dropped.to_string(),
+            format!(
+                "{:.2}",
+                throughput.transmissions as f64 / blocks.trials.max(1) as f64
+            ),
+            format!("{:.1}", throughput.kbps()),
+        ]
     };
     let heading = heading.map(String::from).to_vec();
     [heading]

@@ -26,7 +26,7 @@ impl Path {
     }
 }
 
-/// The multipath fading conditions of TS 25.102 annex B.
+/// The multipath fading conditions of TS 25.102 annex B, and those of ITU-R M.1225 for HSDPA.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum FadingCase {
     /// 3 km/h, with one weak echo
@@ -35,6 +35,32 @@ pub enum FadingCase {
     Two,
     /// 120 km/h, four close paths
     Three,
+    /// Pedestrian A at 3 km/h
+    PedestrianA,
+    /// Pedestrian B at 3 km/h
+    PedestrianB,
+    /// Vehicular A at 30 km/h
+    VehicularA30,
+    /// Vehicular A at 120 km/h
+    VehicularA120,
+}
+
+impl FadingCase {
+    /// Each case with its name and what it is.
+    pub const NAMED: [(Self, &str, &str); 7] = [
+        (Self::One, "1", "3 km/h, with one weak echo"),
+        (Self::Two, "2", "3 km/h, three equal paths over 12 us"),
+        (Self::Three, "3", "120 km/h, four close paths"),
+        (Self::PedestrianA, "pa3", "pedestrian A at 3 km/h"),
+        (Self::PedestrianB, "pb3", "pedestrian B at 3 km/h"),
+        (Self::VehicularA30, "va30", "vehicular A at 30 km/h"),
+        (Self::VehicularA120, "va120", "vehicular A at 120 km/h"),
+    ];
+
+    /// Its name.
+    pub fn name(self) -> &'static str {
+        Self::NAMED[self as usize].1
+    }
 }
 
 /// That of a carrier of 2 GHz.
@@ -75,6 +101,13 @@ impl Propagation {
             ChipRate::High => (976.0, [260.0, 521.0, 781.0]),
             ChipRate::Low => (2928.0, [781.0, 1563.0, 2344.0]),
         };
+        const VEHICULAR_A: &[(f64, f64)] = &[
+            (310.0, -1.0),
+            (710.0, -9.0),
+            (1090.0, -10.0),
+            (1730.0, -15.0),
+            (2510.0, -20.0),
+        ];
         let (speed_km_h, echoes): (f64, &[(f64, f64)]) = match case {
             FadingCase::One => (3.0, &[(echo_ns, -10.0)]),
             FadingCase::Two => (3.0, &[(echo_ns, 0.0), (12_000.0, 0.0)]),
@@ -82,6 +115,19 @@ impl Propagation {
                 120.0,
                 &[(first_ns, -3.0), (second_ns, -6.0), (third_ns, -9.0)],
             ),
+            FadingCase::PedestrianA => (3.0, &[(110.0, -9.7), (190.0, -19.2), (410.0, -22.8)]),
+            FadingCase::PedestrianB => (
+                3.0,
+                &[
+                    (200.0, -0.9),
+                    (800.0, -4.9),
+                    (1200.0, -8.0),
+                    (2300.0, -7.8),
+                    (3700.0, -23.9),
+                ],
+            ),
+            FadingCase::VehicularA30 => (30.0, VEHICULAR_A),
+            FadingCase::VehicularA120 => (120.0, VEHICULAR_A),
         };
         let paths = [(0.0, 0.0)].iter().chain(echoes);
         Self {

@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::block::{BlockResult, reported};
+use super::harq::{Harq, HarqBlock, RunLog, Throughput};
 use super::tally::Tally;
 use super::trch::{MeasuredTrch, whole_blocks};
 use crate::cell::Cell;
 use crate::rx::Event;
-use crate::tx::{BlockId, SentLog};
+use crate::tx::BlockId;
 
 /// Errors so far apart are taken as independent. It is twice the Doppler period of 3 km/h at 2 GHz.
 const BATCH_FRAMES: usize = 40;
@@ -15,7 +16,8 @@ const BATCH_FRAMES: usize = 40;
 /// How one transport channel fared.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct Score {
-    /// A block is lost if it is missed, if its CRC fails, or if any bit is wrong.
+    /// A block is lost if it is missed, if its CRC fails, or if any bit is wrong. A block of an
+    /// HS-DSCH counts here unless its first transmission was enough.
     pub blocks: Tally,
     /// Half the bits of a missed block count as wrong, as if they had been guessed.
     pub bits: Tally,
@@ -23,6 +25,8 @@ pub struct Score {
     pub missed: u64,
     /// The wrong blocks whose CRC held.
     pub undetected: u64,
+    /// Zeros, but for an HS-DSCH.
+    pub throughput: Throughput,
 }
 
 impl Score {
@@ -31,6 +35,7 @@ impl Score {
         self.bits.add(&other.bits);
         self.missed += other.missed;
         self.undetected += other.undetected;
+        self.throughput.add(&other.throughput);
     }
 }
 
@@ -44,6 +49,7 @@ struct Batch {
     undetected: u64,
     bits: u64,
     wrong_bits: u64,
+    throughput: Throughput,
 }
 
 struct Report {
@@ -102,14 +108,26 @@ impl<'a> Delivered<'a> {
     }
 
     /// The score of each transport channel.
-    pub fn score(&self, sent: &SentLog) -> Vec<Score> {
+    pub fn score(&self, log: &RunLog) -> Vec<Score> {
         let mut batches: BTreeMap<_, Batch> = BTreeMap::new();
-        for (id, frame, bits) in whole_blocks(self.cell, sent) {
+        for (id, frame, bits) in whole_blocks(self.cell, &log.sent) {
             let batch = batches
                 .entry(((id.channel, id.transport), frame / BATCH_FRAMES))
                 .or_default();
             batch.ttis += u64::from(id.index == 0);
-            batch.count(bits, self.reports.get(&id));
+            let report = self.reports.get(&id);
+            batch.count(bits, report.map(|it| (it.crc_ok, &it.bits[..])));
+        }
+        for (place, harq) in self
+            .trchs
+            .iter()
+            .filter_map(|it| Some((it.place, it.harq?)))
+        {
+            for block in log.harq_blocks(place.0) {
+                let frame = block.first as usize / 2;
+                let batch = batches.entry((place, frame / BATCH_FRAMES)).or_default();
+                batch.count_harq(block, harq);
+            }
         }
         let score = |trch: &MeasuredTrch| {
             let mut score = Score::default();
@@ -123,24 +141,39 @@ impl<'a> Delivered<'a> {
 }
 
 impl Batch {
-    fn count(&mut self, sent: &[u8], report: Option<&Report>) {
+    /// Counts a block, of which the receiver may have reported the CRC's result and the bits.
+    /// Returns whether it arrived.
+    fn count(&mut self, sent: &[u8], report: Option<(Option<bool>, &[u8])>) -> bool {
         self.blocks += 1;
         self.bits += sent.len() as u64;
-        let Some(report) = report.filter(|report| report.bits.len() == sent.len()) else {
+        let Some((crc_ok, bits)) = report.filter(|(_, bits)| bits.len() == sent.len()) else {
             self.lost += 1;
             self.missed += 1;
             self.wrong_bits += sent.len() as u64 / 2;
-            return;
+            return false;
         };
-        let wrong_bits = sent
-            .iter()
-            .zip(&report.bits)
-            .filter(|(a, b)| a != b)
-            .count() as u64;
+        let wrong_bits = sent.iter().zip(bits).filter(|(a, b)| a != b).count() as u64;
         self.wrong_bits += wrong_bits;
-        let result = BlockResult::of(report.crc_ok, wrong_bits == 0);
+        let result = BlockResult::of(crc_ok, wrong_bits == 0);
         self.lost += u64::from(result != BlockResult::Right);
         self.undetected += u64::from(result == BlockResult::WrongUndetected);
+        result == BlockResult::Right
+    }
+
+    fn count_harq(&mut self, block: &HarqBlock, harq: Harq) {
+        self.ttis += 1;
+        let report = block.report.as_ref();
+        let has_arrived = self.count(&block.sent, report.map(|it| (Some(it.0), &it.1[..])));
+        let transmissions = match (harq, report) {
+            (Harq::Estimated, Some(&(.., needed))) if has_arrived => needed,
+            _ => block.transmissions,
+        };
+        self.lost += u64::from(has_arrived && transmissions > 1);
+        self.throughput.add(&Throughput {
+            bits: u64::from(has_arrived) * block.sent.len() as u64,
+            transmissions: transmissions as u64,
+            dropped: (!has_arrived).into(),
+        });
     }
 
     fn score(&self) -> Score {
@@ -149,6 +182,7 @@ impl Batch {
             bits: Tally::of_batch(self.wrong_bits, self.bits, self.ttis),
             missed: self.missed,
             undetected: self.undetected,
+            throughput: self.throughput,
         }
     }
 }

@@ -6,8 +6,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::block::{BCH, BlockResult, reported};
 use crate::air::Sfn;
-use crate::cell::Cell;
 use crate::cell::broadcast::Observed;
+use crate::cell::{Cell, HsDsch, Payload};
 use crate::rx::broadcast::{Broadcast, BroadcastReader, Identity};
 use crate::rx::{Block, Event};
 use crate::tx::{BlockId, Carriers, Traffic};
@@ -25,8 +25,9 @@ pub struct BlockChecker<'a> {
 
 struct State {
     totals: BlockTotals,
-    /// A digest of each block that has not been received. It stays bounded because SFNs wrap.
-    open: HashMap<Key, u64>,
+    /// A digest of each block that has not been received, and whether it was counted as sent. It
+    /// stays bounded because SFNs wrap.
+    open: HashMap<Key, (u64, bool)>,
     /// Reads the identity out of the broadcast as it is sent.
     reader: BroadcastReader,
     /// The run's frame in which the latest block began.
@@ -48,8 +49,11 @@ pub struct BlockTotals {
 pub struct BlockCounts {
     pub channel: String,
     pub transport: String,
+    /// The frames over which a block is sent.
     tti_frames: usize,
-    /// Without those whose TTI the end of the run cuts short.
+    /// An HS-DSCH begins before anything could announce it.
+    first_due_frame: u64,
+    /// Without those whose TTI the end of the run cuts short, unless they arrived even so.
     pub sent: u64,
     /// Received bit for bit.
     pub right: u64,
@@ -77,6 +81,13 @@ impl<'a> BlockChecker<'a> {
         let mut first_trchs = Vec::new();
         for channel in Carriers::from(cell).channels() {
             first_trchs.push(trchs.len());
+            if let Payload::HsDsch(hs_dsch) = &channel.payload {
+                let span = (hs_dsch.cycle_subframes() as usize - hs_dsch.processes).div_ceil(2);
+                trchs.push(BlockCounts {
+                    first_due_frame: 1,
+                    ..BlockCounts::new((&channel.name, HsDsch::NAME), span + 1)
+                });
+            }
             let Some(cctrch) = channel.cctrch() else {
                 continue;
             };
@@ -132,10 +143,9 @@ impl<'a> BlockChecker<'a> {
         let (mut state, (trch, sfn, ..)) = (self.state(), key);
         let start = state.frame_of(sfn, self.cell.first_sfn);
         let trch = &mut state.totals.trchs[trch];
-        if start + trch.tti_frames as u64 <= self.frames {
-            trch.sent += 1;
-            state.open.insert(key, digest(bits));
-        }
+        let is_due = start >= trch.first_due_frame && start + trch.tti_frames as u64 <= self.frames;
+        trch.sent += u64::from(is_due);
+        state.open.insert(key, (digest(bits), is_due));
     }
 }
 
@@ -164,12 +174,20 @@ impl State {
         };
         let received = digest(block.bits);
         // A channel that was learnt from SIB5 has a name of the receiver's choosing.
-        let by_content = || (1..trchs.len()).find(|&it| self.open.get(&key(it)) == Some(&received));
+        let by_content = || {
+            (1..trchs.len()).find(|&it| {
+                self.open
+                    .get(&key(it))
+                    .is_some_and(|sent| sent.0 == received)
+            })
+        };
         let Some(index) = named.or_else(by_content) else {
             return;
         };
         let trch = &mut trchs[index];
-        let is_as_sent = self.open.remove(&key(index)) == Some(received);
+        let sent = self.open.remove(&key(index));
+        trch.sent += u64::from(sent.is_some_and(|(_, is_counted)| !is_counted));
+        let is_as_sent = sent.is_some_and(|sent| sent.0 == received);
         match BlockResult::of(block.crc_ok, is_as_sent) {
             BlockResult::Right => trch.right += 1,
             BlockResult::CrcFailed => trch.failed += 1,

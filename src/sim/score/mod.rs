@@ -7,6 +7,7 @@
 mod batches;
 mod block;
 mod checker;
+mod harq;
 mod tally;
 mod trch;
 
@@ -14,6 +15,8 @@ pub(super) use batches::Delivered;
 pub use batches::Score;
 pub use block::BCH;
 pub use checker::{BlockChecker, BlockCounts, BlockTotals};
+pub(super) use harq::RunLog;
+pub use harq::{Harq, Throughput};
 pub use tally::{Estimate, Tally};
 pub use trch::MeasuredTrch;
 pub(super) use trch::survey;

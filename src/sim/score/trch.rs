@@ -2,6 +2,7 @@
 
 use std::iter;
 
+use super::harq::Harq;
 use crate::air::{Direction, Field, Sfn, sch};
 use crate::cell::{Cell, PhysicalChannel, SyncSignal, power_from_db};
 use crate::dsp::decibels;
@@ -25,6 +26,8 @@ pub struct MeasuredTrch {
     pub min_useful_db: f64,
     /// The blocks that count in each run.
     pub run_blocks: u64,
+    /// How it is retransmitted, if it is an HS-DSCH.
+    pub harq: Option<Harq>,
     /// The indices of its channel and of itself. The BCH's channel follows those of the cell.
     pub(crate) place: (usize, usize),
 }
@@ -70,10 +73,7 @@ struct Usage {
 pub(crate) fn survey(cell: &Cell, frames: u64) -> Vec<MeasuredTrch> {
     let (mut usages, log) = schedule(cell, frames);
     let transports = cell.channels.iter().map(|channel| {
-        let transports = channel.cctrch().into_iter().flat_map(|it| &it.transports);
-        let names = transports
-            .map(|transport| transport.name.as_str())
-            .collect();
+        let names = channel.transport_names().collect();
         (channel.name.as_str(), channel.direction, names)
     });
     let channels: Vec<(&str, Direction, Vec<&str>)> = transports
@@ -105,6 +105,7 @@ pub(crate) fn survey(cell: &Cell, frames: u64) -> Vec<MeasuredTrch> {
                     share_db: decibels(usage.own_power / usage.slot_power),
                     min_useful_db: slot_power_db - bit_energy_db,
                     run_blocks: blocks[channel][index],
+                    harq: Harq::of(cell, channel),
                     place: (channel, index),
                 }),
         );

@@ -16,10 +16,11 @@ pub use neighbour::Neighbour;
 pub use reception::Reception;
 
 use super::channel::Impairments;
-use super::score::{Delivered, survey};
-pub use super::score::{Estimate, MeasuredTrch, Score, Tally};
+use super::score::{Delivered, RunLog, survey};
+pub use super::score::{Estimate, Harq, MeasuredTrch, Score, Tally, Throughput};
 use crate::cell::Cell;
 use crate::error::{Error, Result};
+use crate::option_name::OptionName;
 use crate::rx::{Receiver, Settings};
 use crate::stream::SampleBlock;
 
@@ -95,8 +96,16 @@ impl Experiment {
         let run_frames = run_frames
             .clamp(1, Self::MAX_RUN_FRAMES)
             .next_multiple_of(8);
+        let trchs = survey(&cell, run_frames);
+        if run_frames < Harq::MIN_RUN_FRAMES && trchs.iter().any(|trch| trch.harq.is_some()) {
+            return Err(Error::Input(format!(
+                "an HS-DSCH is counted only once the receiver has found the cell; give {} {} or more",
+                OptionName("run_frames"),
+                Harq::MIN_RUN_FRAMES
+            )));
+        }
         Ok(Self {
-            trchs: survey(&cell, run_frames),
+            trchs,
             cell: Arc::new(cell),
             impairments,
             neighbours: Vec::new(),
@@ -152,6 +161,23 @@ impl Experiment {
 
     /// Makes run number `run`. Once `gives_up` says so, the rest is skipped and the point is void.
     pub fn run(&self, snr_db: f64, run: u64, gives_up: impl Fn() -> bool) -> Result<Point> {
+        // A cell that hears acknowledgements sends each receiver something else.
+        let has_harq = self.trchs.iter().any(|trch| trch.harq.is_some());
+        let together = if has_harq { 1 } else { self.receivers.len() };
+        let mut scores = Vec::new();
+        for receivers in self.receivers.chunks(together) {
+            scores.extend(self.run_for(receivers, snr_db, run, &gives_up)?);
+        }
+        Ok(Point { snr_db, scores })
+    }
+
+    fn run_for(
+        &self,
+        receivers: &[ReceiverKind],
+        snr_db: f64,
+        run: u64,
+        gives_up: impl Fn() -> bool,
+    ) -> Result<Vec<Vec<Score>>> {
         let impairments = Impairments {
             snr_db: Some(snr_db),
             ..self.impairments.clone()
@@ -170,26 +196,25 @@ impl Experiment {
             let receiver = Receiver::new(&reception.info(), &settings)?;
             Ok((receiver, Delivered::new(&self.cell, &self.trchs)))
         };
-        let mut listeners = self
-            .receivers
-            .iter()
-            .map(listener)
-            .collect::<Result<Vec<_>>>()?;
+        let mut listeners = receivers.iter().map(listener).collect::<Result<Vec<_>>>()?;
 
-        let mut block = SampleBlock::default();
-        while !gives_up() && reception.read(&mut block) {
+        let (mut block, mut log) = (SampleBlock::default(), RunLog::new(&self.cell));
+        while !gives_up() && reception.read(&mut log, &mut block) {
             for (receiver, delivered) in &mut listeners {
-                receiver.process(&block, |event| delivered.note(event));
+                receiver.process(&block, |event| {
+                    log.hear(event);
+                    delivered.note(event);
+                });
             }
         }
         let scores = listeners.into_iter().map(|(mut receiver, mut delivered)| {
-            receiver.finish(|event| delivered.note(event));
-            delivered.score(reception.sent())
+            receiver.finish(|event| {
+                log.hear(event);
+                delivered.note(event);
+            });
+            delivered.score(&log)
         });
-        Ok(Point {
-            snr_db,
-            scores: scores.collect(),
-        })
+        Ok(scores.collect())
     }
 
     /// What one receiver made of one transport channel, over `points` that ascend.

@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::rx::{Known, TrueChannel};
 use crate::sim::channel::{Channel, Impairments, Signal};
 use crate::stream::{SampleBlock, StreamInfo};
-use crate::tx::{Link, SentLog, Transmitter};
+use crate::tx::{Link, Traffic, Transmitter};
 
 /// Both links of a cell, at two samples a chip, through a channel.
 ///
@@ -30,10 +30,9 @@ pub struct Reception {
     delay_s: f64,
     /// The samples of the run before the stream's first.
     skipped: u64,
-    frames_left: u64,
+    periods_left: u64,
     is_finished: bool,
     clean: SampleBlock,
-    sent: SentLog,
 }
 
 impl Reception {
@@ -67,10 +66,9 @@ impl Reception {
             signal,
             delay_s,
             skipped: random.random_range(0..2 * skippable_chips as u64),
-            frames_left: frames,
+            periods_left: frames * cell.chip_rate.periods() as u64,
             is_finished: false,
             clean: SampleBlock::default(),
-            sent: SentLog::default(),
         })
     }
 
@@ -104,21 +102,21 @@ impl Reception {
         }
     }
 
-    /// Refills `block` with about a frame. Returns `false` at the end.
-    pub fn read(&mut self, block: &mut SampleBlock) -> bool {
+    /// Refills `block` with about a frame, or at 1.28 Mcps a sub-frame. Returns `false` at the end.
+    pub fn read(&mut self, traffic: &mut impl Traffic, block: &mut SampleBlock) -> bool {
         if self.is_finished {
             return false;
         }
-        if self.frames_left == 0 {
+        if self.periods_left == 0 {
             self.channel.flush(block);
             self.is_finished = true;
         } else {
             self.clean
                 .restart(self.clean.end_sample(), self.signal.antennas);
             self.transmitter
-                .send_frame(&mut self.sent, &mut self.clean.channels);
-            self.frames_left -= 1;
-            if self.frames_left == 0 {
+                .send_period(traffic, &mut self.clean.channels);
+            self.periods_left -= 1;
+            if self.periods_left == 0 {
                 self.transmitter.flush(&mut self.clean.channels);
             }
             self.channel.process(&self.clean, block);
@@ -130,11 +128,6 @@ impl Reception {
         }
         block.first_sample = block.first_sample.saturating_sub(self.skipped);
         true
-    }
-
-    /// The blocks that have been sent so far.
-    pub(super) fn sent(&self) -> &SentLog {
-        &self.sent
     }
 
     /// What the ideal receiver is told.
