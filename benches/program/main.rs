@@ -2,6 +2,7 @@
 //!
 //! `cargo bench --bench program [-- WORD]` runs the cases whose names hold the word.
 
+mod band;
 mod child;
 #[cfg(feature = "soapy")]
 #[allow(dead_code)]
@@ -26,7 +27,7 @@ struct Case {
     channel: &'static str,
 }
 
-const CASES: [Case; 4] = [
+const CASES: [Case; 5] = [
     Case {
         name: "beacon",
         config: include_str!("../../configs/beacon.toml"),
@@ -50,6 +51,11 @@ const CASES: [Case; 4] = [
         config: include_str!("lcr-full-cell.toml"),
         channel: "--echo 2928:-6 --snr 15",
     },
+    Case {
+        name: "hsdpa-peak",
+        config: include_str!("../../configs/lcr-hsdpa-peak.toml"),
+        channel: "--snr 28",
+    },
 ];
 
 fn main() {
@@ -69,6 +75,12 @@ fn main() {
     }
     if is_chosen("three-cells") {
         three_cells(folder.path());
+    }
+    if is_chosen("band") {
+        band::nine_carriers(folder.path());
+    }
+    if is_chosen("wide-noise") && word.is_some() {
+        band::wide_noise(folder.path());
     }
     if is_chosen("memory") {
         memory::largest_cases(folder.path());

@@ -45,6 +45,17 @@ const FIELD: [(&str, &str, &str, f64); 4] = [
     ("train", "lcr-rmc-12k2", "--train", 8.5),
 ];
 
+/// The fixed reference channels of HSDPA, each with an Ior/Ioc at which most first transmissions fail.
+const HSDPA: [(&str, f64); 6] = [
+    ("lcr-frc-1-qpsk", -0.5),
+    ("lcr-frc-4-16qam", 8.5),
+    ("lcr-frc-7-qpsk", 1.0),
+    ("lcr-frc-7-16qam", 5.0),
+    ("lcr-frc-13-qpsk", 1.25),
+    ("lcr-frc-13-16qam", 7.25),
+];
+const MAX_HSDPA_COST_DB: f64 = 0.4;
+
 pub fn measurements() -> impl Iterator<Item = Measurement> {
     let noise = NOISE.map(|(config, ideal_db, aim_db)| Measurement {
         name: format!("noise {config}"),
@@ -60,7 +71,19 @@ pub fn measurements() -> impl Iterator<Item = Measurement> {
         name: format!("field {}", test.0),
         measure: Box::new(move |args| in_the_field(args, test)),
     });
-    noise.into_iter().chain(fading).chain(field)
+    let hsdpa = HSDPA.map(|(example, from_db)| Measurement {
+        name: format!("hsdpa {example}"),
+        measure: Box::new(move |args| first_transmissions(args, example, from_db)),
+    });
+    noise.into_iter().chain(fading).chain(field).chain(hsdpa)
+}
+
+fn first_transmissions(args: &Args, example: &str, from_db: f64) -> Finding {
+    let (errors, blocks) = (args.scaled(200), args.scaled(2000));
+    let line = format!(
+        "{example} --compare --from {from_db} --step 0.25 --until 6 --errors {errors} --blocks {blocks}"
+    );
+    cost(thresholds(args, &line, example, 0.1), MAX_HSDPA_COST_DB)
 }
 
 fn in_the_field(args: &Args, (name, example, flags, limit_db): (&str, &str, &str, f64)) -> Finding {
@@ -98,13 +121,15 @@ fn in_fading(args: &Args, config: &str, case: u8) -> Finding {
     let flags = format!(
         "--fading {case} --from -2 --step {step_db} --until 6 --errors {errors} --blocks {blocks}"
     );
-    let [real, ideal] = compared(args, config, &format!("case-{case}"), &flags, 0.1);
+    let found = compared(args, config, &format!("case-{case}"), &flags, 0.1);
+    cost(found, MAX_FADING_COST_DB)
+}
+
+fn cost([real, ideal]: [Threshold; 2], aim_db: f64) -> Finding {
     let cost_db = real.db - ideal.db;
     Finding {
-        text: format!(
-            "10 % lost at {real}; ideal {ideal}; cost {cost_db:.2} dB, aim {MAX_FADING_COST_DB:.1}"
-        ),
-        is_met: cost_db <= MAX_FADING_COST_DB,
+        text: format!("10 % lost at {real}; ideal {ideal}; cost {cost_db:.2} dB, aim {aim_db:.1}"),
+        is_met: cost_db <= aim_db,
     }
 }
 

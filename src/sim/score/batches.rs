@@ -194,12 +194,7 @@ mod tests {
     #[test]
     fn a_block_is_lost_in_each_of_the_ways_that_it_can_go_wrong() {
         let mut batch = Batch::default();
-        let report = |crc_ok, bits: &[u8]| {
-            Some(Report {
-                crc_ok,
-                bits: bits.to_vec(),
-            })
-        };
+        let report = |crc_ok, bits: &'static [u8]| Some((crc_ok, bits));
         for (report, is_lost) in [
             (report(Some(true), &[0, 1, 1, 0]), false),
             (report(None, &[0, 1, 1, 0]), false),
@@ -210,7 +205,7 @@ mod tests {
             (None, true),
         ] {
             let before = batch.lost;
-            batch.count(&[0, 1, 1, 0], report.as_ref());
+            batch.count(&[0, 1, 1, 0], report);
             assert_eq!(batch.lost - before, u64::from(is_lost));
         }
         let Batch {
