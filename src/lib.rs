@@ -84,9 +84,9 @@ pub use crate::api::{
 };
 pub use crate::error::{Error, Result};
 pub use crate::rx::{
-    Access, Alphabet, Block, Burst, BurstCode, BurstMidamble, Commands, Control, Event, FoundCell,
-    Frame, Gap, HsControl, HsReport, Indicators, Interference, Loop, Measurement, Reading,
-    SearchProgress, SkipReason, Skipped, SlotLevels, Summary,
+    Access, Alphabet, Basis, Block, Burst, BurstCode, BurstMidamble, Commands, Control, Event,
+    FoundCell, Frame, Gap, HsControl, HsReport, Indicators, Interference, Loop, Measurement,
+    Reading, SearchProgress, SkipReason, Skipped, SlotLevels, Summary,
 };
 pub use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 pub use crate::tx::Link;

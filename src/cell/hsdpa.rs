@@ -1,6 +1,6 @@
 //! What the three channels of HSDPA carry.
 
-use super::{Cell, Control, DataSource, Payload};
+use super::{Control, DataSource};
 use crate::air::Modulation;
 use crate::air::hsdpa::{Assignment, Category, Resources};
 use crate::coding::hsdpa::Format;
@@ -73,7 +73,7 @@ impl HsDsch {
 /// An HS-SCCH, which announces each block a sub-frame ahead.
 #[derive(Debug, Clone, PartialEq)]
 pub struct HsScch {
-    /// The HS-PDSCH's index in [`Cell::channels`].
+    /// The HS-PDSCH's index in [`Cell::channels`](super::Cell::channels).
     pub serves: usize,
     /// The terminal that it addresses.
     pub identity: u16,
@@ -84,7 +84,7 @@ pub struct HsScch {
 /// An HS-SICH, on which a terminal answers each block.
 #[derive(Debug, Clone, PartialEq)]
 pub struct HsSich {
-    /// The HS-PDSCH's index in [`Cell::channels`].
+    /// The HS-PDSCH's index in [`Cell::channels`](super::Cell::channels).
     pub serves: usize,
     /// Whether the block of sub-frame t is acknowledged: entry t mod length. Never empty.
     pub acknowledge: Vec<bool>,
@@ -94,21 +94,4 @@ pub struct HsSich {
     pub modulation: Option<Modulation>,
     /// Its TPC and SS.
     pub control: Control,
-}
-
-impl Cell {
-    /// The HS-DSCH of the channel at `index`.
-    pub fn hs_dsch(&self, index: usize) -> Option<&HsDsch> {
-        match &self.channels.get(index)?.payload {
-            Payload::HsDsch(hs_dsch) => Some(hs_dsch),
-            _ => None,
-        }
-    }
-
-    /// Whether an HS-SCCH announces the blocks of the channel at `index`.
-    pub fn has_hs_scch(&self, index: usize) -> bool {
-        (self.channels.iter()).any(
-            |channel| matches!(&channel.payload, Payload::HsScch(scch) if scch.serves == index),
-        )
-    }
 }

@@ -3,7 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Beacon, Channel, Diversity, Kind, Loops, Network, Page, PhysicalChannel, Selection};
+use super::{
+    Beacon, Channel, Diversity, HsDsch, Kind, Loops, Network, Page, Payload, PhysicalChannel,
+    Selection,
+};
 use crate::air::sch::{SchCase, SchPlace};
 use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
 use crate::coding::Multiplex;
@@ -102,6 +105,21 @@ pub fn bch_multiplex(chip_rate: ChipRate) -> Multiplex {
 }
 
 impl Cell {
+    /// The HS-DSCH of the channel at `index`.
+    pub fn hs_dsch(&self, index: usize) -> Option<&HsDsch> {
+        match &self.channels.get(index)?.payload {
+            Payload::HsDsch(hs_dsch) => Some(hs_dsch),
+            _ => None,
+        }
+    }
+
+    /// Whether an HS-SCCH announces the blocks of the channel at `index`.
+    pub fn has_hs_scch(&self, index: usize) -> bool {
+        (self.channels.iter()).any(
+            |channel| matches!(&channel.payload, Payload::HsScch(scch) if scch.serves == index),
+        )
+    }
+
     /// The number of the run's frame `frame`.
     pub fn sfn(&self, frame: u64) -> Sfn {
         self.first_sfn.plus(frame as i64)

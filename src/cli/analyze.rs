@@ -14,7 +14,7 @@ use super::rx::parse_chip_rate;
 use crate::advice::{self, Adviser};
 use crate::air::{CellParameter, ChipRate};
 use crate::error::{Error, Result};
-use crate::measure::{Analyser, Limits, Quantity};
+use crate::measure::{Analyser, Limits, Quantity, Sender};
 use crate::output::{Existing, Outputs, is_standard_output, is_stream, save, shown};
 use crate::pipeline::{Stop, copy};
 use crate::radio::{RadioSource, Signal};
@@ -22,7 +22,7 @@ use crate::report::analysis::{Findings, Source, json, page, text};
 use crate::report::events::tally::Tally;
 use crate::report::events::warn_of_blanking;
 use crate::report::output::{self, Paint};
-use crate::report::words::{Scale, listed};
+use crate::report::words::listed;
 use crate::report::{Outcome, progress};
 use crate::rx::{SearchProgress, Settings, Span};
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
@@ -53,6 +53,9 @@ pub struct Args {
     /// Keep to the carrier that should lie so far from the centre, such as -5M [default: all that the samples hold]
     #[arg(long, value_name = "HZ", value_parser = parse_hz, allow_hyphen_values = true)]
     offset: Option<f64>,
+    /// Take echoes and filter ripple out of each burst before the error is measured, and show what they were
+    #[arg(long, alias = "equalize")]
+    equalise: bool,
     #[command(flatten)]
     recording: RecordingArgs,
     /// Print one JSON object
@@ -64,10 +67,13 @@ pub struct Args {
     /// Give levels in dBm: the power of a full-scale tone, as you calibrated it [default: the file's calibration, or dBFS]
     #[arg(long, value_name = "DBM", allow_negative_numbers = true, value_parser = within(-200.0..=200.0), help_heading = "Output")]
     full_scale_dbm: Option<f64>,
-    /// Replace a limit: evm (%), pcde, aclr1, aclr2 (dB) or frequency (ppm), as in evm=8; may be repeated
+    /// Replace a limit: evm (%), pcde, aclr1, aclr2, emission_mask (dB), frequency (ppm), off_power or time_mask (dBm), as in evm=8; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = parse_limit, value_delimiter = ',', help_heading = "Verdicts")]
     limit: Vec<(Quantity, f64)>,
-    /// Exit with status 1 if a limit is broken, or if one that you set cannot be measured
+    /// Judge a base-station or a terminal [default: a terminal, if there is no beacon and at most two codes]
+    #[arg(long, value_name = "WHO", value_parser = parse_sender, help_heading = "Verdicts")]
+    sender: Option<Sender>,
+    /// Exit with status 1 if a limit is broken, or if one that you set cannot be told
     #[arg(long, help_heading = "Verdicts")]
     check: bool,
     #[command(flatten)]
@@ -79,6 +85,7 @@ pub fn run(args: Args) -> Result<Outcome> {
     let settings = Settings {
         chip_rate: args.chip_rate,
         cell: cell.map(Arc::new),
+        parameter: args.parameter,
         offset_hz: args.offset.unwrap_or(0.0),
         span: args.offset.map_or(Span::Band, |_| Span::Carrier),
         ..Settings::default()
@@ -109,7 +116,7 @@ impl Args {
         let mut recording = self.recording.open(path, self.device.frequency_hz())?;
         self.check_report(recording.files(), settings)?;
         let adviser = Adviser::new(&recording, settings);
-        let mut sink = AnalyserSink::new(&recording.info(), settings)
+        let mut sink = AnalyserSink::new(&recording.info(), settings, self.equalise)
             .map_err(|cause| adviser.refusal(&cause, &mut recording))?;
         let (stop, mut block) = (Stop::on_signals()?, SampleBlock::default());
         while !stop.is_requested() && recording.read(&mut block)? && sink.write(&block)? {}
@@ -121,9 +128,11 @@ impl Args {
                 .into_owned(),
             description: recording.description().map(String::from),
             zeroed_samples: recording.recording_monitor().zeroed_samples(),
+            full_scale_dbm: recording.full_scale_dbm(),
         };
-        let mut findings = self.conclude(sink, source, |search| adviser.warn_of_no_cell(search));
-        findings.scale = Scale(self.full_scale_dbm.or(recording.full_scale_dbm()));
+        let findings = self.conclude(sink, settings, source, |search| {
+            adviser.warn_of_no_cell(search)
+        });
         if !findings.tally.cells.is_empty() {
             adviser.warn_of_misreading();
         }
@@ -153,14 +162,15 @@ impl Args {
         let stop = Stop::on_signals()?;
         let mut radio = RadioSource::open(&radio, signal)?
             .stop_after(self.recording.seconds.or(Some(RADIO_SECONDS)));
-        let mut sink = AnalyserSink::new(&radio.info(), settings)?;
+        let mut sink = AnalyserSink::new(&radio.info(), settings, self.equalise)?;
         copy(&mut radio, &mut sink, &stop)?;
         let source = Source {
             name: radio.hardware(),
             description: Some(radio.counters().to_string()),
             zeroed_samples: 0,
+            full_scale_dbm: None,
         };
-        Ok(self.conclude(sink, source, |search| {
+        Ok(self.conclude(sink, settings, source, |search| {
             let hint = "check the antenna port and --rx-gain, or search a band with `utdd scan`";
             advice::warn_of_no_cell_on_radio(search, settings, hint);
         }))
@@ -188,6 +198,7 @@ impl Args {
     fn conclude(
         &self,
         sink: AnalyserSink,
+        settings: &Settings,
         source: Source,
         warn_of_no_cell: impl FnOnce(SearchProgress),
     ) -> Findings {
@@ -196,7 +207,7 @@ impl Args {
             mut tally,
             progress,
         } = sink;
-        let analysis = analyser.finish(self.parameter, |event| _ = tally.count(event));
+        let analysis = analyser.finish(|event| _ = tally.count(event));
         drop(progress);
         warn_of_blanking(analysis.blanked_samples);
         if analysis.cell.is_none() {
@@ -211,14 +222,12 @@ impl Args {
                 ),
             }
         }
-        let verdicts = Limits(self.limit.clone()).judge(&analysis);
-        Findings {
-            source,
-            analysis,
-            verdicts,
-            tally,
-            scale: Scale(self.full_scale_dbm),
-        }
+        let limits = Limits {
+            own: self.limit.clone(),
+            sender: self.sender,
+            full_scale_dbm: self.full_scale_dbm,
+        };
+        Findings::new(source, analysis, tally, limits, settings.cell.as_deref())
     }
 
     fn show(&self, findings: &Findings) -> Result<()> {
@@ -251,8 +260,8 @@ struct AnalyserSink {
 }
 
 impl AnalyserSink {
-    fn new(stream: &StreamInfo, settings: &Settings) -> Result<Self> {
-        let analyser = Analyser::new(stream, settings)?;
+    fn new(stream: &StreamInfo, settings: &Settings, equalises: bool) -> Result<Self> {
+        let analyser = Analyser::new(stream, settings, equalises)?;
         if stream.channels > 1 {
             tracing::info!(
                 "Measuring channel 0 of {}; --antenna picks another",
@@ -296,17 +305,25 @@ fn parse_limit(text: &str) -> Result<(Quantity, f64), String> {
     let (name, value) = text
         .split_once('=')
         .ok_or("give a name and a value, as in evm=8")?;
-    let quantity = match name.trim().to_ascii_lowercase().as_str() {
-        "evm" => Quantity::Evm,
-        "pcde" => Quantity::Pcde,
-        "aclr1" => Quantity::Aclr1,
-        "aclr2" => Quantity::Aclr2,
-        "frequency" => Quantity::Frequency,
-        _ => return Err("the limits are evm, pcde, aclr1, aclr2 and frequency".into()),
+    let name = name.trim().to_ascii_lowercase().replace('-', "_");
+    let Some(&(_, quantity)) = Quantity::NAMED.iter().find(|it| it.0 == name) else {
+        return Err(format!(
+            "the limits are {}",
+            listed(Quantity::NAMED.map(|it| it.0))
+        ));
     };
     let range = match quantity {
         Quantity::Pcde => -300.0..=0.0,
+        Quantity::EmissionMask | Quantity::OffPower | Quantity::TimeMask => -300.0..=300.0,
         _ => 0.0..=300.0,
     };
     Ok((quantity, within(range)(value)?))
+}
+
+fn parse_sender(text: &str) -> Result<Sender, String> {
+    match text {
+        "base-station" => Ok(Sender::BaseStation),
+        "terminal" => Ok(Sender::Terminal),
+        _ => Err("give base-station or terminal".into()),
+    }
 }

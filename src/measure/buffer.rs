@@ -45,6 +45,24 @@ impl SampleBuffer {
         }
     }
 
+    /// The stream as it came, at its full width.
+    pub fn unchanged(rate_hz: f64) -> Self {
+        /// 64 MB. A burst that is older than that when it is received is left out of the spectrum.
+        const MAX_SAMPLES: usize = 1 << 23;
+        Self {
+            rate_hz,
+            offset_hz: 0.0,
+            shift: Oscillator::new(0.0),
+            resampler: None,
+            next_input: None,
+            samples: VecDeque::with_capacity(((CAPACITY_S * rate_hz) as usize).min(MAX_SAMPLES)),
+            end: 0,
+            gaps: VecDeque::new(),
+            shifted: Vec::new(),
+            resampled: Vec::new(),
+        }
+    }
+
     pub fn rate_hz(&self) -> f64 {
         self.rate_hz
     }

@@ -1,6 +1,7 @@
 //! What is known of one burst: its codes, its fitted reference and its CIR.
 
 use super::decisions::Decisions;
+use super::equaliser::Equaliser;
 use super::fit::{BurstFit, Component, Role};
 use super::paths::CirEstimator;
 use crate::air::BasicMidamble;
@@ -18,10 +19,10 @@ pub struct BurstAnalysis {
 }
 
 impl BurstAnalysis {
-    pub fn new() -> Self {
+    pub fn new(equalises: bool) -> Self {
         Self {
             decisions: Decisions::default(),
-            fit: BurstFit::new(),
+            fit: BurstFit::new(equalises.then(Equaliser::default)),
             estimator: CirEstimator::default(),
             is_fit_trusted: false,
         }

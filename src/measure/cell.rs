@@ -2,19 +2,23 @@
 
 use serde::Serialize;
 
+use super::amplifier::AmplifierPoint;
 use super::buffer::SampleBuffer;
 use super::burst::BurstAnalysis;
 use super::carrier::CarrierMeter;
 use super::envelope::{EnvelopeFigures, EnvelopeMeter};
+use super::equaliser::{ResponseMeter, ResponsePoint};
 use super::fit::{MARGIN_CHIPS, Role, direction, slot_span_chips};
+use super::gating::{Gate, GatedSpectra};
 use super::iq::{IqFigures, IqMeter};
 use super::matched::SyncEstimate;
 use super::slot::{Accuracy, SlotFigures, SlotMeter};
+use super::spectrum::GatedCarrier;
 use super::sums::Mean;
 use crate::air::{BurstType, CellParameter, ChipRate, Direction};
 use crate::dsp::decibels;
 use crate::rx::slot::User;
-use crate::rx::{SlotView, is_same_carrier};
+use crate::rx::{Basis, SlotView, is_same_carrier};
 
 /// A burst is measured only if the samples hold this much of its pulses' tails.
 const TAIL_CHIPS: f64 = 12.0;
@@ -34,12 +38,15 @@ pub struct CellMeter {
     /// From the P-CCPCH's on, so that they keep their places when the true numbers are learnt.
     slots: Vec<SlotMeter>,
     is_secondary: bool,
-    /// A secondary has no beacon: the first slot in which it sends tells its frequency.
+    has_beacon: bool,
+    /// Where there is no beacon, the first slot in which it sends tells its frequency.
     reference_place: Option<usize>,
     beacon_power: Mean,
     carrier: CarrierMeter,
     iq: IqMeter,
     envelope: EnvelopeMeter,
+    spectra: GatedSpectra,
+    response: ResponseMeter,
 }
 
 /// What was measured of one cell.
@@ -54,6 +61,15 @@ pub struct CellFigures {
     /// Whether this is a secondary carrier. Its beacon is then that of the primary.
     #[serde(skip)]
     pub is_secondary: bool,
+    /// Whether it was found by its bursts alone. Its first burst then stands for the beacon.
+    #[serde(skip)]
+    pub is_bursts_alone: bool,
+    /// The most codes that it had in one burst.
+    #[serde(skip)]
+    pub most_codes: usize,
+    /// Its spectra.
+    #[serde(skip)]
+    pub(super) gated: GatedCarrier,
     /// The composite EVM over all bursts.
     pub evm_percent: Option<f64>,
     /// The share of their power that agrees with the reference.
@@ -75,6 +91,12 @@ pub struct CellFigures {
     /// Power and time.
     #[serde(flatten)]
     pub envelope: EnvelopeFigures,
+    /// The response that the equaliser removed, if there was one.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub equaliser: Vec<ResponsePoint>,
+    /// AM/AM and AM/PM, in the strongest slot.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub amplifier: Vec<AmplifierPoint>,
     /// Whether slots count from the P-CCPCH's, because their true numbers are unknown.
     pub slots_are_relative: bool,
     /// The slots in which something was sent.
@@ -82,7 +104,7 @@ pub struct CellFigures {
 }
 
 impl CellMeter {
-    pub fn new(view: &SlotView, offset_hz: f64) -> Self {
+    pub fn new(view: &SlotView, offset_hz: f64, gate: &Gate) -> Self {
         let chip_rate = view.frame.chip_rate;
         Self {
             chip_rate,
@@ -96,23 +118,31 @@ impl CellMeter {
                 .map(|_| SlotMeter::default())
                 .collect(),
             is_secondary: view.frame.is_secondary(),
+            has_beacon: view.basis != Basis::Bursts && !view.frame.is_secondary(),
             reference_place: None,
             beacon_power: Mean::default(),
             carrier: CarrierMeter::default(),
             iq: IqMeter::default(),
             envelope: EnvelopeMeter::new(chip_rate),
+            spectra: GatedSpectra::new(gate, chip_rate),
+            response: ResponseMeter::default(),
         }
     }
 
     pub fn is_of(&self, view: &SlotView) -> bool {
         (view.frame.chip_rate, view.frame.parameter) == (self.chip_rate, self.parameter)
             && is_same_carrier(view.frequency_offset_hz, self.offset_hz)
+            && (view.basis == Basis::Bursts) == self.is_bursts_alone()
+    }
+
+    fn is_bursts_alone(&self) -> bool {
+        !self.has_beacon && !self.is_secondary
     }
 
     pub fn observe(
         &mut self,
         view: &SlotView,
-        buffer: &SampleBuffer,
+        (buffer, gate): (&SampleBuffer, &mut Gate),
         analysis: &mut BurstAnalysis,
     ) {
         let pccpch_slot = view.cell.map_or(0, |cell| cell.pccpch_slot());
@@ -155,6 +185,13 @@ impl CellMeter {
         let chips = &analysis.fit.received[entry_of(late_chips)..]
             [..slot_span_chips(self.chip_rate, view.slot)];
         self.envelope.add_slot(place, chips, is_idle);
+        let time_s = |chips: f64| estimate.time_s(MARGIN_CHIPS as f64 + chips);
+        (self.spectra).add(
+            gate,
+            (self.chip_rate, place),
+            (!is_idle).then_some(burst_chips),
+            time_s,
+        );
         if is_idle {
             return;
         }
@@ -169,14 +206,20 @@ impl CellMeter {
         let beacon_power = beacons
             .map(|(index, _)| analysis.code_power(index))
             .reduce(|a, b| a + b);
-        let is_reference = self.is_secondary && *self.reference_place.get_or_insert(place) == place;
-        if let Some(power) = beacon_power.or(is_reference.then_some(view.beacon_power.into())) {
+        let is_reference = !self.has_beacon && *self.reference_place.get_or_insert(place) == place;
+        // Without a fit, the receiver's frequency counts only until there is a better one.
+        let accuracy = is_fitted.then(|| Accuracy::of(&analysis.fit));
+        let snr = accuracy.map_or(UNFITTED_WEIGHT, |it| {
+            it.reference / (it.error + MIN_ERROR_SHARE * it.reference)
+        });
+        let stand_in = || match self.is_secondary {
+            true => view.beacon_power,
+            false => (0..analysis.decisions.codes.len())
+                .map(|it| analysis.code_power(it))
+                .sum(),
+        };
+        if let Some(power) = beacon_power.or(is_reference.then(stand_in)) {
             self.beacon_power.add(power);
-            let accuracy = is_fitted.then(|| Accuracy::of(&analysis.fit));
-            // Without a fit, the receiver's frequency counts only until there is a better one.
-            let snr = accuracy.map_or(UNFITTED_WEIGHT, |it| {
-                it.reference / (it.error + MIN_ERROR_SHARE * it.reference)
-            });
             let phase = if is_fitted {
                 direction(analysis.fit.main_gain())
             } else {
@@ -190,6 +233,15 @@ impl CellMeter {
             .is_some_and(|cell| cell.slots.get(view.slot) == Some(&Some(Direction::Up)));
         if is_fitted && !is_uplink {
             self.iq.add(&analysis.fit, &estimate, self.offset_hz == 0.0);
+            let stream = (&gate.stream, self.offset_hz);
+            (self.slots[place].amplifier).add(
+                (&analysis.fit, &estimate),
+                stream,
+                &mut gate.samples,
+            );
+            if let Some(equaliser) = &analysis.fit.equaliser {
+                self.response.add(equaliser, snr);
+            }
         }
     }
 
@@ -254,7 +306,7 @@ impl CellMeter {
         let figures_of = |(place, meter): (usize, &SlotMeter)| {
             meter.figures(
                 (place + pccpch_slot) % self.slots.len(),
-                beacon_power,
+                (beacon_power, self.envelope.off_power()),
                 self.chip_rate,
             )
         };
@@ -271,7 +323,23 @@ impl CellMeter {
             .for_each(|slot| accuracy.add(slot.accuracy));
         let frequency_error_hz = mirrored(self.carrier.frequency_hz()?, self.inverted);
         let period_s = self.chip_rate.period_chips() as f64 / self.chip_rate.hz();
+        let gated = GatedCarrier {
+            chip_rate: self.chip_rate,
+            frequency_hz: self.offset_hz + frequency_error_hz,
+            spectra: self.spectra.clone(),
+            floor: self.spectra.floor(),
+        };
+        let power = |slot: &SlotMeter| slot.power().unwrap_or(0.0);
+        let curves = self
+            .slots
+            .iter()
+            .map(|it| (power(it), it.amplifier.points()));
+        let strongest = (curves.filter(|it| !it.1.is_empty())).max_by(|a, b| a.0.total_cmp(&b.0));
         Some(CellFigures {
+            is_bursts_alone: self.is_bursts_alone(),
+            most_codes: self.slots.iter().map(|it| it.most_codes).max()?,
+            equaliser: self.response.points(self.chip_rate),
+            amplifier: strongest.map_or(Vec::new(), |it| it.1),
             chip_rate: self.chip_rate,
             parameter: self.parameter,
             is_secondary: self.is_secondary,
@@ -290,7 +358,8 @@ impl CellMeter {
                 .sync_power
                 .get()
                 .map(|power| decibels(power / beacon_power)),
-            envelope: self.envelope.figures(pccpch_slot)?,
+            envelope: self.envelope.figures(pccpch_slot, gated.recorder_floor())?,
+            gated,
             slots_are_relative: self.pccpch_slot.is_none(),
             slots,
         })

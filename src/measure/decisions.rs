@@ -7,8 +7,9 @@
 
 use num_complex::Complex32;
 
-use crate::air::MAX_SPREADING_FACTOR;
-use crate::rx::slot::{ReceivedCode, SlotReceiver, User};
+use crate::air::{MAX_SPREADING_FACTOR, Modulation};
+use crate::dsp::{correlate, energy};
+use crate::rx::slot::{Alphabet, ReceivedCode, SlotReceiver, SquareFit, User};
 
 /// An unknown code must stand this many deviations above chance: a second holds 24 000 chances.
 const UNKNOWN_SIGNIFICANCE: f32 = 6.0;
@@ -33,6 +34,9 @@ pub struct Decisions {
     pub codes: Vec<ReceivedCode>,
     /// The equalised symbols of each, field 1 first.
     pub symbols: [Vec<Complex32>; MAX_SPREADING_FACTOR],
+    /// The points that those were decided to be, in a constellation of power 1. A code of no known
+    /// modulation has none.
+    pub points: [Vec<Complex32>; MAX_SPREADING_FACTOR],
 }
 
 impl Decisions {
@@ -48,17 +52,23 @@ impl Decisions {
         for index in 0..self.codes.len() {
             let code = self.codes[index];
             slot.all_symbols(&code, &mut self.symbols[kept]);
+            decide(&code, &self.symbols[kept], &mut self.points[kept]);
+            let points = &self.points[kept];
             let (symbols, stronger) = (&self.symbols[kept], &self.symbols[..kept]);
             let share = code.power / self.codes[0].power;
             // Beside strong codes the receiver doubts a weak one, however little noise there is.
             let is_there = code.is_active()
                 && (!is_unknown(&code) || code.significance > UNKNOWN_SIGNIFICANCE)
-                || kept > 0 && share > MIN_CODE_SHARE && is_clean(&code, symbols);
+                || kept > 0 && share > MIN_CODE_SHARE && is_clean(&code, symbols, points);
             let is_distortion = is_unknown(&code)
                 && share < WEAK_CODE_SHARE
                 && (is_configured
                     || lacks_midamble(slot, &code)
-                    || code.alphabet.ours().is_none()
+                    || code
+                        .alphabet
+                        .ours()
+                        .is_none_or(|it| it == Modulation::Qam16)
+                        && !is_clean(&code, symbols, points)
                     || is_by_product(symbols, stronger));
             if is_there && !is_distortion {
                 self.codes[kept] = code;
@@ -78,19 +88,31 @@ impl Decisions {
 
     /// Whether every code has a modulation whose chips we can rebuild.
     pub fn are_ours(&self) -> bool {
-        self.codes.iter().all(|code| code.alphabet.ours().is_some())
+        self.codes
+            .iter()
+            .all(|code| code.alphabet != Alphabet::Unknown)
     }
 }
 
-/// Whether `symbols` lie far closer to the code's constellation than noise would.
-fn is_clean(code: &ReceivedCode, symbols: &[Complex32]) -> bool {
-    code.alphabet.ours().is_some_and(|modulation| {
-        let amplitude = code.power.sqrt();
-        let misses = symbols
-            .iter()
-            .map(|&it| (it - modulation.nearest(it) * amplitude).norm_sqr());
-        misses.sum::<f32>() < MAX_CLEAN_ERROR * code.power * symbols.len() as f32
-    })
+fn decide(code: &ReceivedCode, symbols: &[Complex32], points: &mut Vec<Complex32>) {
+    points.clear();
+    if let Some(levels) = code.alphabet.square_levels() {
+        let fit = SquareFit::new(levels, symbols);
+        points.extend(symbols.iter().map(|&symbol| fit.decide(symbol)));
+    } else if let Some(modulation) = code.alphabet.ours() {
+        points.extend(symbols.iter().map(|&symbol| modulation.nearest(symbol)));
+    }
+}
+
+/// Whether `symbols` lie far closer to their `points` than noise would. Any symbol is near some
+/// point of a QAM, so that must be closer by as much as it has more points than QPSK.
+fn is_clean(code: &ReceivedCode, symbols: &[Complex32], points: &[Complex32]) -> bool {
+    let density = code
+        .alphabet
+        .square_levels()
+        .map_or(1.0, |it| f32::from(it * it) / 4.0);
+    let fitted = correlate(symbols, points).re.powi(2) / energy(points);
+    !points.is_empty() && (energy(symbols) - fitted) * density < MAX_CLEAN_ERROR * fitted
 }
 
 /// A midamble has the power of all its codes. Another cell's chips have no such companion.

@@ -10,8 +10,10 @@ use num_complex::Complex32;
 use serde::Serialize;
 
 use super::buffer::SampleBuffer;
+use super::floor::OverFloor;
+use super::gating::{IDLE_EDGE_CHIPS, guard_middle_chips};
 use super::sums::Mean;
-use crate::air::{BurstType, ChipRate, pilot};
+use crate::air::{BurstType, ChipRate};
 use crate::dsp::{decibels, energy};
 
 /// The chips that make one point of the trace.
@@ -26,10 +28,20 @@ const fn point_chips(chip_rate: ChipRate) -> usize {
 const CLASS_SHIFT: u32 = f32::MANTISSA_DIGITS - 1 - 6;
 const CCDF_STEP_DB: f64 = 0.1;
 
-/// The chips at each end of an idle slot into which its neighbours may ring, or a burst be advanced.
-const IDLE_EDGE_CHIPS: usize = 128;
-/// Both guards have 96 chips, and these are clear of the pulse's tails.
-const GUARD_MIDDLE: Range<usize> = 40..56;
+/// So many chips in the middle of a guard are clear of the pulse's tails.
+const GUARD_CHIPS: usize = 16;
+
+/// The time mask holds for the mean power over so many chips.
+const MASK_CHIPS: usize = 64;
+
+/// The chips before and after a burst in which a transmitter may be switching (TS 25.105 6.5.2).
+/// Unconfirmed [R].
+const fn transient_chips(chip_rate: ChipRate) -> (usize, usize) {
+    match chip_rate {
+        ChipRate::High => (27, 84),
+        ChipRate::Low => (11, 96),
+    }
+}
 
 pub struct EnvelopeMeter {
     chip_rate: ChipRate,
@@ -38,6 +50,8 @@ pub struct EnvelopeMeter {
     /// The power of each slot while it is idle, and of the longest guard.
     idle: Vec<Mean>,
     guard: Mean,
+    /// Whether each slot ever had a burst.
+    was_on: Vec<bool>,
     on: Mean,
     classes: Vec<u64>,
     samples: Vec<Complex32>,
@@ -50,7 +64,14 @@ pub struct EnvelopeFigures {
     pub on_power_dbfs: f64,
     /// That of the quietest idle slot or, if none is idle, of a guard.
     pub off_power_dbfs: Option<f64>,
-    /// The one over the other, up to [`Self::SILENT_DB`].
+    /// The recorder's own part of that, where the samples are wide enough to tell.
+    pub off_floor_dbfs: Option<f64>,
+    /// The highest power in the idle slots, outside the time that switching may take.
+    pub highest_off_power_dbfs: Option<f64>,
+    /// Both powers beside their floor. Full scale is 1.
+    #[serde(skip)]
+    pub off: [Option<OverFloor>; 2],
+    /// The on power over the off power, up to [`Self::SILENT_DB`].
     pub on_off_ratio_db: Option<f64>,
     /// The largest sample of the bursts over their mean power.
     pub crest_factor_db: f64,
@@ -79,6 +100,8 @@ pub struct TracePoint {
     pub mean_dbfs: f64,
     /// The largest that it was in any period.
     pub highest_dbfs: f64,
+    /// Whether the time mask wants the transmitter off here.
+    pub is_masked: bool,
 }
 
 impl EnvelopeFigures {
@@ -93,6 +116,7 @@ impl EnvelopeMeter {
             trace: vec![Default::default(); chip_rate.period_chips() / point_chips(chip_rate)],
             idle: vec![Mean::default(); chip_rate.slots()],
             guard: Mean::default(),
+            was_on: vec![false; chip_rate.slots()],
             on: Mean::default(),
             classes: vec![0; 1 << (32 - CLASS_SHIFT)],
             samples: Vec::new(),
@@ -108,17 +132,15 @@ impl EnvelopeMeter {
             mean.add(power(chips));
             *highest = highest.max(power(chips));
         }
+        self.was_on[place] |= !is_idle;
         if is_idle {
             self.idle[place].add(power(
                 &chips[IDLE_EDGE_CHIPS..self.chip_rate.slot_chips() - IDLE_EDGE_CHIPS],
             ));
         }
         if place == 0 {
-            let guard_start = match self.chip_rate {
-                ChipRate::High => BurstType::Type1.active_chips(),
-                ChipRate::Low => pilot::SYNC_UL_START - pilot::GUARD_CHIPS,
-            };
-            self.guard.add(power(&chips[guard_start..][GUARD_MIDDLE]));
+            let start = guard_middle_chips(self.chip_rate) - GUARD_CHIPS / 2;
+            self.guard.add(power(&chips[start..][..GUARD_CHIPS]));
         }
     }
 
@@ -138,14 +160,57 @@ impl EnvelopeMeter {
         }
     }
 
-    pub fn figures(&self, pccpch_slot: usize) -> Option<EnvelopeFigures> {
-        let on = self.on.get()?;
-        let off = self
-            .idle
-            .iter()
-            .filter_map(Mean::get)
-            .reduce(f64::min)
-            .or(self.guard.get());
+    /// The power of the quietest idle slot or, if none is idle, of a guard.
+    pub fn off_power(&self) -> Option<f64> {
+        let idle = self.idle.iter().filter_map(Mean::get);
+        idle.reduce(f64::min).or(self.guard.get())
+    }
+
+    /// For each point of the trace, whether it lies in a slot that was always idle, and clear of the
+    /// time in which the bursts around it may be switching.
+    fn mask(&self) -> Vec<bool> {
+        let (rate, width) = (self.chip_rate, point_chips(self.chip_rate));
+        let (before, after) = transient_chips(rate);
+        let guard = BurstType::beacon(rate).guard_chips();
+        let was_on = |place: usize| self.was_on[place % rate.slots()];
+        let mut mask = vec![false; self.trace.len()];
+        for place in (0..rate.slots()).filter(|&it| !was_on(it) && self.idle[it].count() > 0) {
+            let lead = if was_on(place + rate.slots() - 1) {
+                after.saturating_sub(guard)
+            } else {
+                0
+            };
+            let tail = if was_on(place + 1) { before } else { 0 };
+            let start = rate.slot_start(place);
+            mask[(start + lead).div_ceil(width)..(start + rate.slot_chips() - tail) / width]
+                .fill(true);
+        }
+        mask
+    }
+
+    /// `recorder_floor` is the power that the recorder itself has through the matched filter.
+    pub fn figures(
+        &self,
+        pccpch_slot: usize,
+        recorder_floor: Option<f64>,
+    ) -> Option<EnvelopeFigures> {
+        let (on, off) = (self.on.get()?, self.off_power());
+        let masked = self.trace.iter().zip(self.mask());
+        let masked: Vec<_> = masked
+            .map(|((mean, _), is_masked)| mean.get().filter(|_| is_masked))
+            .collect();
+        let mean_of = |points: &[Option<f64>]| {
+            Some(points.iter().copied().sum::<Option<f64>>()? / points.len() as f64)
+        };
+        let means = masked
+            .windows(MASK_CHIPS / point_chips(self.chip_rate))
+            .filter_map(mean_of);
+        let highest_off = means.reduce(f64::max);
+        // Where the recorder's part cannot be told, it may be all of the quietest time.
+        let over_floor = |power| OverFloor {
+            power,
+            floor: recorder_floor.or(off),
+        };
         let floor = on * 10f64.powf(-EnvelopeFigures::SILENT_DB / 10.0);
         let level = |power: f64| decibels(power.max(floor));
 
@@ -177,21 +242,26 @@ impl EnvelopeMeter {
         };
 
         let width = point_chips(self.chip_rate);
-        let mut trace = self.trace.clone();
+        let mut trace: Vec<_> = self.trace.iter().zip(self.mask()).collect();
         trace.rotate_right(self.chip_rate.slot_start(pccpch_slot) / width);
-        let trace = trace
-            .into_iter()
-            .enumerate()
-            .filter_map(|(index, (mean, highest))| {
-                Some(TracePoint {
-                    time_ms: (index as f64 + 0.5) * width as f64 / self.chip_rate.hz() * 1e3,
-                    mean_dbfs: level(mean.get()?),
-                    highest_dbfs: level(highest.into()),
-                })
-            });
+        let trace =
+            trace
+                .into_iter()
+                .enumerate()
+                .filter_map(|(index, (&(mean, highest), is_masked))| {
+                    Some(TracePoint {
+                        time_ms: (index as f64 + 0.5) * width as f64 / self.chip_rate.hz() * 1e3,
+                        mean_dbfs: level(mean.get()?),
+                        highest_dbfs: level(highest.into()),
+                        is_masked,
+                    })
+                });
         Some(EnvelopeFigures {
             on_power_dbfs: level(on),
             off_power_dbfs: off.map(level),
+            off_floor_dbfs: recorder_floor.map(level),
+            highest_off_power_dbfs: highest_off.map(level),
+            off: [off, highest_off].map(|power| power.map(over_floor)),
             on_off_ratio_db: off.map(|off| level(on) - level(off)),
             crest_factor_db,
             ccdf: (0..)

@@ -1,4 +1,4 @@
-//! Rebuilds a burst's chips, and fits them to the samples by least squares, with no equaliser.
+//! Rebuilds a burst's chips, and fits them to the samples by least squares.
 //!
 //! The reference is r[n] = sum over k of g_k c_k[n - d_k]: each component (a code, a midamble or
 //! the sync signal) has chips c_k, a complex gain g_k, and the delay d_k of its source. The error
@@ -13,6 +13,7 @@ use num_complex::Complex32;
 
 use super::buffer::SampleBuffer;
 use super::decisions::Decisions;
+use super::equaliser::Equaliser;
 use super::jacobian::{Jacobian, Step};
 use super::matched::{MatchedFilter, SyncEstimate};
 use super::sums::entry;
@@ -33,6 +34,8 @@ type Taps = [f32; 2 * HALF_SPAN_CHIPS + 1];
 const MAX_SOURCES: usize = 2 * MAX_SHIFTS + 1;
 
 const MAX_PASSES: usize = 6;
+/// The echoes, the gains and the timing are fitted in turn, so many times.
+const EQUALISER_ROUNDS: usize = 4;
 /// The fit ends when another pass would take less than this share off the error.
 const MIN_IMPROVEMENT: f32 = 1e-3;
 /// The pulse is close to its tangent only over a fraction of a chip.
@@ -93,6 +96,8 @@ pub struct BurstFit {
     scratch: Vec<Complex32>,
     jacobian: Jacobian,
     slope_taps: Taps,
+    /// If there is one, `received` is less the echoes that it finds.
+    pub equaliser: Option<Equaliser>,
 }
 
 /// The chips from the start of `slot` to that of the next, the pilots of 1.28 Mcps included.
@@ -101,7 +106,7 @@ pub fn slot_span_chips(chip_rate: ChipRate, slot: usize) -> usize {
 }
 
 impl BurstFit {
-    pub fn new() -> Self {
+    pub fn new(equaliser: Option<Equaliser>) -> Self {
         let slope = |chips: f64| {
             (raised_cosine(chips + DIFFERENCE_CHIPS) - raised_cosine(chips - DIFFERENCE_CHIPS))
                 / (2.0 * DIFFERENCE_CHIPS)
@@ -118,6 +123,7 @@ impl BurstFit {
             scratch: Vec::new(),
             jacobian: Jacobian::default(),
             slope_taps: taps_of(slope),
+            equaliser,
         }
     }
 
@@ -175,17 +181,17 @@ impl BurstFit {
         self.delay_components();
         self.error.clone_from(&self.received);
         self.reference.resize(self.received.len(), Complex32::ZERO);
-        for _ in 0..MAX_PASSES {
-            self.adjust_gains();
-            self.adjust_gains();
-            if !self.adjust_sync(estimate) {
-                break;
+        self.converge(buffer, estimate, view.slot, None);
+        if let Some(mut equaliser) = self.equaliser.take() {
+            equaliser.reset();
+            for _ in 0..EQUALISER_ROUNDS {
+                self.update_reference();
+                equaliser.adapt(&self.reference, &self.error, self.span.clone());
+                self.resample(buffer, estimate, view.slot, Some(&equaliser));
+                self.converge(buffer, estimate, view.slot, Some(&equaliser));
             }
-            self.receive(buffer, estimate, view.slot);
-            self.delay_components();
-            self.subtract_components();
+            self.equaliser = Some(equaliser);
         }
-        self.adjust_gains();
         // A code that is turned against the others of its source is in error.
         for source in 0..self.sources.len() {
             let phase = direction(self.gain_of(source));
@@ -199,6 +205,39 @@ impl BurstFit {
         self.update_reference();
     }
 
+    fn converge(
+        &mut self,
+        buffer: &SampleBuffer,
+        estimate: &mut SyncEstimate,
+        slot: usize,
+        equaliser: Option<&Equaliser>,
+    ) {
+        for _ in 0..MAX_PASSES {
+            self.adjust_gains();
+            self.adjust_gains();
+            if !self.adjust_sync(estimate) {
+                break;
+            }
+            self.resample(buffer, estimate, slot, equaliser);
+        }
+        self.adjust_gains();
+    }
+
+    fn resample(
+        &mut self,
+        buffer: &SampleBuffer,
+        estimate: &SyncEstimate,
+        slot: usize,
+        equaliser: Option<&Equaliser>,
+    ) {
+        self.receive(buffer, estimate, slot);
+        if let Some(equaliser) = equaliser {
+            equaliser.remove_echoes(&self.reference, &mut self.received);
+        }
+        self.delay_components();
+        self.subtract_components();
+    }
+
     fn gain_of(&self, source: usize) -> Complex32 {
         let own = self
             .components()
@@ -210,17 +249,11 @@ impl BurstFit {
 
     fn rebuild(&mut self, view: &SlotView, decisions: &Decisions) {
         self.used = 0;
-        let mut decided = std::mem::take(&mut self.scratch);
-        for (index, (code, symbols)) in decisions.codes.iter().zip(&decisions.symbols).enumerate() {
-            let Some(modulation) = code.alphabet.ours() else {
-                continue;
-            };
+        for (index, (code, decided)) in decisions.codes.iter().zip(&decisions.points).enumerate() {
             let Some(chips) = self.add_component(Role::Code(index), code.cir, 0) else {
                 continue;
             };
             chips.resize(code.burst.active_chips(), Complex32::ZERO);
-            decided.clear();
-            decided.extend(symbols.iter().map(|&symbol| modulation.nearest(symbol)));
             let (factor, spreader) = (
                 code.code.spreading_factor(),
                 Spreader::new(view.scrambling, code.code),
@@ -230,7 +263,6 @@ impl BurstFit {
                 spreader.spread(symbols, 0, &mut chips[code.burst.field_start(field)..]);
             }
         }
-        self.scratch = decided;
         self.rebuild_midambles(view, decisions);
 
         let slot = view.content;

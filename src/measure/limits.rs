@@ -1,18 +1,25 @@
-//! What TS 25.105 asks of a base station, and the verdicts against that or the user's own limits.
+//! What the standard asks of a base station or a terminal, and the verdicts against that or the
+//! user's own limits.
 
 use serde::Serialize;
 
-use super::{Analysis, CellFigures, SlotFigures};
-use crate::air::ChipRate;
+use super::floor::OverFloor;
+use super::{Analysis, CellFigures};
+use crate::air::{ChipRate, Direction};
+use crate::cell::Cell;
+use crate::dsp::decibels;
 use crate::option_name::OptionName;
+
+/// A terminal sends at most so many codes in a slot.
+const MAX_TERMINAL_CODES: usize = 2;
 
 /// A figure that has a limit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 pub enum Quantity {
-    /// The composite EVM of the worst downlink slot, in percent.
+    /// The composite EVM of the sender's worst slot, in percent.
     Evm,
-    /// The peak code domain error of the worst downlink slot, in dB.
+    /// The peak code domain error of its worst slot, in dB.
     Pcde,
     /// The ACLR of the worse first neighbour, in dB.
     Aclr1,
@@ -20,6 +27,22 @@ pub enum Quantity {
     Aclr2,
     /// The carrier's error either way, in parts per million.
     Frequency,
+    /// The worst margin to the spectrum emission mask, in dB.
+    EmissionMask,
+    /// The power in the quietest idle slot, in dBm.
+    OffPower,
+    /// The highest power where the on/off time mask wants the transmitter off, in dBm.
+    TimeMask,
+}
+
+/// Whose limits hold.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Sender {
+    /// TS 25.105.
+    BaseStation,
+    /// TS 25.102.
+    Terminal,
 }
 
 /// How a figure stands against its limit.
@@ -28,15 +51,24 @@ pub enum Quantity {
 pub enum Standing {
     /// Within it.
     Pass,
-    /// Beyond it.
+    /// Beyond it, by more than the recording's floor can explain.
     Fail,
-    /// The samples cannot tell.
+    /// Beyond it, but the recording's floor may be why.
+    CannotTell,
+    /// The samples have no such figure.
     NotMeasured,
 }
 
-/// The limits that the user set in place of the standard's. Of two for one quantity, the later holds.
+/// What the user says of the limits.
 #[derive(Debug, Clone, Default)]
-pub struct Limits(pub Vec<(Quantity, f64)>);
+pub struct Limits {
+    /// Those that replace the standard's. Of two for one quantity, the later holds.
+    pub own: Vec<(Quantity, f64)>,
+    /// Whose limits hold. Without it, a base station's.
+    pub sender: Option<Sender>,
+    /// The power of a full-scale tone, which limits in dBm need.
+    pub full_scale_dbm: Option<f64>,
+}
 
 /// One figure against its limit.
 #[derive(Debug, Clone, Serialize)]
@@ -49,6 +81,8 @@ pub struct Verdict {
     pub standing: Standing,
     /// What was measured.
     pub value: Option<f64>,
+    /// Whether the recording's floor limits that, so that the transmitter's own is better.
+    pub is_bound: bool,
     /// The most or the least that it may be.
     pub limit: f64,
     /// Of both.
@@ -67,88 +101,215 @@ impl Verdict {
     pub const USER: &str = "user";
 }
 
+impl Sender {
+    /// Who sends `cell`: a terminal, if it has no beacon, no more codes than a terminal has, and no
+    /// `configuration` that lacks an uplink.
+    pub fn guess(cell: &CellFigures, configuration: Option<&Cell>) -> Self {
+        let has_uplink = |cell: &Cell| cell.channels.iter().any(|it| it.direction == Direction::Up);
+        let may_be_up =
+            cell.most_codes <= MAX_TERMINAL_CODES && configuration.is_none_or(has_uplink);
+        match cell.is_bursts_alone && may_be_up {
+            true => Self::Terminal,
+            false => Self::BaseStation,
+        }
+    }
+}
+
+/// A figure at one place: as it was measured, at its best once the floor is taken off, and whether
+/// the floor limits it.
+#[derive(Clone, Copy)]
+struct Reading {
+    value: f64,
+    at_best: f64,
+    is_bound: bool,
+}
+
+impl Reading {
+    fn of(power: OverFloor, figure: impl Fn(f64) -> f64) -> Self {
+        Self {
+            value: figure(power.power),
+            at_best: figure(power.least()),
+            is_bound: power.is_bound(),
+        }
+    }
+}
+
 impl Quantity {
-    const ALL: [Self; 5] = [
-        Self::Evm,
-        Self::Pcde,
-        Self::Aclr1,
-        Self::Aclr2,
-        Self::Frequency,
+    /// Each, with its name in `--limit` and in JSON.
+    pub const NAMED: [(&str, Self); 8] = [
+        ("evm", Self::Evm),
+        ("pcde", Self::Pcde),
+        ("aclr1", Self::Aclr1),
+        ("aclr2", Self::Aclr2),
+        ("frequency", Self::Frequency),
+        ("emission_mask", Self::EmissionMask),
+        ("off_power", Self::OffPower),
+        ("time_mask", Self::TimeMask),
     ];
 
-    /// The limit for a base station. All are unconfirmed.
-    const fn standard_limit(self, chip_rate: ChipRate) -> f64 {
-        match (self, chip_rate) {
-            (Self::Evm, _) => 12.5,
-            (Self::Pcde, _) => -28.0,
-            (Self::Aclr1, ChipRate::High) | (Self::Aclr2, ChipRate::Low) => 45.0,
-            (Self::Aclr1, ChipRate::Low) => 40.0,
-            (Self::Aclr2, ChipRate::High) => 55.0,
-            (Self::Frequency, _) => 0.05,
-        }
+    /// All are unconfirmed [R]. Of a terminal's masks and off power we know none.
+    const fn standard_limit(self, sender: Sender, chip_rate: ChipRate) -> Option<f64> {
+        Some(match (sender, self, chip_rate) {
+            (Sender::Terminal, Self::Evm, _) => 17.5,
+            (Sender::Terminal, Self::Pcde, _) => -21.0,
+            (Sender::Terminal, Self::Aclr1, _) => 33.0,
+            (Sender::Terminal, Self::Aclr2, _) => 43.0,
+            (Sender::Terminal, Self::Frequency, _) => 0.1,
+            (Sender::Terminal, ..) => return None,
+            (_, Self::Evm, _) => 12.5,
+            (_, Self::Pcde, _) => -28.0,
+            (_, Self::Aclr1, ChipRate::High) | (_, Self::Aclr2, ChipRate::Low) => 45.0,
+            (_, Self::Aclr1, ChipRate::Low) => 40.0,
+            (_, Self::Aclr2, ChipRate::High) => 55.0,
+            (_, Self::Frequency, _) => 0.05,
+            (_, Self::EmissionMask, _) => 0.0,
+            (_, Self::OffPower | Self::TimeMask, ChipRate::High) => -79.0,
+            (_, Self::OffPower | Self::TimeMask, ChipRate::Low) => -82.0,
+        })
     }
 
     /// Whether its limit is the least that it may be, and not the most.
     pub const fn has_lower_limit(self) -> bool {
-        matches!(self, Self::Aclr1 | Self::Aclr2)
+        matches!(self, Self::Aclr1 | Self::Aclr2 | Self::EmissionMask)
+    }
+
+    /// `value` on a scale on which more is worse.
+    fn badness(self, value: f64) -> f64 {
+        match self {
+            Self::Frequency => value.abs(),
+            _ if self.has_lower_limit() => -value,
+            _ => value,
+        }
     }
 
     const fn unit(self) -> &'static str {
         match self {
             Self::Evm => "%",
-            Self::Pcde | Self::Aclr1 | Self::Aclr2 => "dB",
+            Self::Pcde | Self::Aclr1 | Self::Aclr2 | Self::EmissionMask => "dB",
             Self::Frequency => "ppm",
-        }
-    }
-
-    fn measure(self, analysis: &Analysis, cell: &CellFigures) -> Result<f64, String> {
-        let worst = |figure: fn(&SlotFigures) -> Option<f64>| {
-            let downlink = cell.slots.iter().filter(|slot| !slot.uplink);
-            (downlink.filter_map(figure).reduce(f64::max))
-                .ok_or("no downlink slot is QPSK or 8PSK".into())
-        };
-        match self {
-            Self::Evm => worst(|slot| slot.evm_percent),
-            Self::Pcde => worst(|slot| slot.peak_code_domain_error_db),
-            Self::Aclr1 => analysis.spectrum.worse_aclr_db(1),
-            Self::Aclr2 => analysis.spectrum.worse_aclr_db(2),
-            Self::Frequency => (analysis
-                .nominal_frequency_hz
-                .map(|hz| cell.frequency_error_hz / hz * 1e6))
-            .ok_or_else(|| format!("needs the carrier: give {}", OptionName("frequency"))),
+            Self::OffPower | Self::TimeMask => "dBm",
         }
     }
 }
 
 impl Limits {
-    /// A verdict on each quantity, or none if no cell was found.
+    /// A verdict on each quantity that has a limit, or none if no cell was found.
     pub fn judge(&self, analysis: &Analysis) -> Vec<Verdict> {
         let Some(cell) = &analysis.cell else {
             return Vec::new();
         };
-        let verdict = |quantity: Quantity| {
-            let own = self.0.iter().rfind(|(of, _)| *of == quantity);
-            let limit = own.map_or(quantity.standard_limit(cell.chip_rate), |&(_, limit)| limit);
-            let value = quantity.measure(analysis, cell);
-            let passes = |value: f64| match quantity {
-                Quantity::Frequency => value.abs() <= limit,
-                _ if quantity.has_lower_limit() => value >= limit,
-                _ => value <= limit,
-            };
-            Verdict {
+        let verdict = |(_, quantity): (&str, Quantity)| {
+            let own = self
+                .own
+                .iter()
+                .rfind(|(of, _)| *of == quantity)
+                .map(|it| it.1);
+            let limit = own.or(quantity.standard_limit(self.sender(), cell.chip_rate))?;
+            let readings = self.read(quantity, analysis, cell);
+            let all = readings.iter().flatten();
+            let breaks = |value: f64| quantity.badness(value) > quantity.badness(limit);
+            let fails = |it: &Reading| breaks(it.at_best);
+            let order = |it: &Reading| (fails(it), quantity.badness(it.value));
+            let worst = all.reduce(|a, b| if order(b) > order(a) { b } else { a });
+            Some(Verdict {
                 quantity,
-                standing: match value {
-                    Ok(value) if passes(value) => Standing::Pass,
-                    Ok(_) => Standing::Fail,
-                    Err(_) => Standing::NotMeasured,
+                standing: match worst {
+                    None => Standing::NotMeasured,
+                    Some(worst) if fails(worst) => Standing::Fail,
+                    Some(worst) if breaks(worst.value) => Standing::CannotTell,
+                    Some(_) => Standing::Pass,
                 },
-                value: value.as_ref().ok().copied(),
+                value: worst.map(|it| it.value),
+                is_bound: worst.is_some_and(|it| it.is_bound),
                 limit,
                 unit: quantity.unit(),
                 grade: own.map_or(Verdict::UNCONFIRMED, |_| Verdict::USER),
-                left_out: value.err(),
-            }
+                left_out: readings.err(),
+            })
         };
-        Quantity::ALL.map(verdict).into()
+        Quantity::NAMED.into_iter().filter_map(verdict).collect()
+    }
+
+    /// Whose limits hold.
+    pub fn sender(&self) -> Sender {
+        self.sender.unwrap_or(Sender::BaseStation)
+    }
+
+    /// `quantity` at each place where it was measured, or why there is none.
+    fn read(
+        &self,
+        quantity: Quantity,
+        analysis: &Analysis,
+        cell: &CellFigures,
+    ) -> Result<Vec<Reading>, String> {
+        let spectrum = &analysis.spectrum;
+        let or = |readings: Vec<Reading>, reason: &str| match readings.is_empty() {
+            true => Err(reason.to_owned()),
+            false => Ok(readings),
+        };
+        let errors = |index: usize, figure: fn(f64) -> f64| {
+            let is_up = self.sender() == Sender::Terminal;
+            let slots = (cell.slots.iter()).filter(|it| cell.is_bursts_alone || it.uplink == is_up);
+            let readings = slots.filter_map(|it| Some(Reading::of(it.errors?[index], figure)));
+            or(
+                readings.collect(),
+                "no slot of this link has a known modulation",
+            )
+        };
+        let leakages = |distance| {
+            let leakages = spectrum.neighbours(distance).filter_map(|it| it.leakage);
+            let readings = leakages.map(|it| Reading::of(it, |power| -decibels(power)));
+            or(
+                readings.collect(),
+                &spectrum.left_out(distance).unwrap_or_default(),
+            )
+        };
+        let full_scale_dbm = || {
+            (self.full_scale_dbm).ok_or_else(|| {
+                format!("needs a calibration: give {}", OptionName("full_scale_dbm"))
+            })
+        };
+        let off = |index: usize| {
+            let full_scale_dbm = full_scale_dbm()?;
+            let in_dbm = |power| Reading::of(power, |power| decibels(power) + full_scale_dbm);
+            or(
+                Vec::from_iter(cell.envelope.off[index].map(in_dbm)),
+                "no slot is idle",
+            )
+        };
+        match quantity {
+            Quantity::Evm => errors(0, |power| 100.0 * power.sqrt()),
+            Quantity::Pcde => errors(1, decibels),
+            Quantity::Aclr1 => leakages(1),
+            Quantity::Aclr2 => leakages(2),
+            Quantity::Frequency => {
+                let carrier_hz = (analysis.nominal_frequency_hz).ok_or_else(|| {
+                    format!("needs the carrier: give {}", OptionName("frequency"))
+                })?;
+                let value = cell.frequency_error_hz / carrier_hz * 1e6;
+                Ok(vec![Reading {
+                    value,
+                    at_best: value,
+                    is_bound: false,
+                }])
+            }
+            Quantity::EmissionMask if self.sender() == Sender::Terminal => {
+                Err("a terminal's mask is not known".into())
+            }
+            Quantity::EmissionMask => {
+                let full_scale_dbm = full_scale_dbm()?;
+                let margins = (spectrum.emissions.iter()).map(|it| {
+                    Reading::of(it.power, |power| {
+                        it.limit_dbm - full_scale_dbm - decibels(power)
+                    })
+                });
+                or(
+                    margins.collect(),
+                    "the samples are too narrow to hold any of it",
+                )
+            }
+            Quantity::OffPower => off(0),
+            Quantity::TimeMask => off(1),
+        }
     }
 }

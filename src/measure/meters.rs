@@ -5,6 +5,7 @@ use num_complex::Complex32;
 use super::buffer::SampleBuffer;
 use super::burst::BurstAnalysis;
 use super::cell::{CellFigures, CellMeter};
+use super::gating::Gate;
 use super::sums;
 use crate::air::ChipRate;
 use crate::air::band::RASTER_HZ;
@@ -18,17 +19,19 @@ pub struct Meters {
     stream: StreamInfo,
     /// The samples of each carrier, from when it was first seen.
     buffers: Vec<SampleBuffer>,
+    gate: Gate,
     analysis: BurstAnalysis,
     cells: Vec<CellMeter>,
 }
 
 impl Meters {
     /// Meters that are ready for a carrier at `offset_hz`, no wider than `widest`.
-    pub fn new(stream: &StreamInfo, offset_hz: f64, widest: ChipRate) -> Self {
+    pub fn new(stream: &StreamInfo, offset_hz: f64, widest: ChipRate, equalises: bool) -> Self {
         Self {
             stream: *stream,
             buffers: vec![SampleBuffer::new(stream.sample_rate_hz, offset_hz, widest)],
-            analysis: BurstAnalysis::new(),
+            gate: Gate::new(stream.sample_rate_hz),
+            analysis: BurstAnalysis::new(equalises),
             cells: Vec::new(),
         }
     }
@@ -46,6 +49,7 @@ impl Meters {
     }
 
     pub fn push(&mut self, first_sample: u64, samples: &[Complex32]) {
+        self.gate.stream.push(first_sample, samples);
         (self.buffers.iter_mut()).for_each(|buffer| buffer.push(first_sample, samples));
     }
 
@@ -59,9 +63,9 @@ impl Meters {
             return;
         };
         let buffer = &self.buffers[index];
-        let new = || CellMeter::new(view, buffer.offset_hz());
+        let new = || CellMeter::new(view, buffer.offset_hz(), &self.gate);
         let meter = sums::entry(&mut self.cells, |cell| cell.is_of(view), new);
-        meter.observe(view, buffer, &mut self.analysis);
+        meter.observe(view, (buffer, &mut self.gate), &mut self.analysis);
     }
 
     pub fn figures(&self) -> Vec<CellFigures> {

@@ -4,6 +4,7 @@
 //! the samples themselves: through an exact `matched` filter, against the chips that `fit`
 //! rebuilds. `cell` sums the bursts up, in memory that does not grow with the recording.
 
+mod amplifier;
 mod buffer;
 mod burst;
 mod carrier;
@@ -11,32 +12,41 @@ mod cell;
 mod constellation;
 mod decisions;
 mod envelope;
+mod equaliser;
 mod fit;
+mod floor;
+mod gating;
+mod in_burst;
 mod iq;
 mod jacobian;
 mod limits;
 mod matched;
 mod meters;
 mod paths;
+mod periodogram;
 mod slot;
 mod spectrum;
 mod sums;
 
+pub use amplifier::AmplifierPoint;
 pub use cell::CellFigures;
 pub(crate) use decisions::Decisions;
 pub use envelope::EnvelopeFigures;
+pub use equaliser::ResponsePoint;
+pub use in_burst::InBurstPoint;
 pub use iq::Origin;
-pub use limits::{Limits, Quantity, Standing, Verdict};
+pub use limits::{Limits, Quantity, Sender, Standing, Verdict};
 pub use paths::MidambleFigures;
+pub use periodogram::Periodogram;
 pub use slot::{CodeFigures, SlotFigures};
-pub use spectrum::{Periodogram, SpectrumFigures};
+pub use spectrum::{AdjacentChannel, SpectrumFigures, Trace, mask_reach_hz};
 
 use std::cmp::Ordering;
 
 use serde::Serialize;
 
 use self::meters::Meters;
-use crate::air::{CellParameter, ChipRate};
+use self::periodogram::WindowedTransform;
 use crate::dsp::{Blanker, Blanking, decibels, energy};
 use crate::error::Result;
 use crate::rx::{Event, FrontEnd, Receiver, Settings, SlotView, is_same_carrier};
@@ -83,12 +93,16 @@ pub struct Analysis {
     pub cell: Option<CellFigures>,
     /// The configured or else the strongest cell of each carrier, lowest frequency first.
     #[serde(skip)]
-    pub carriers: Vec<CellFigures>,
+    pub carriers: Vec<(CellFigures, SpectrumFigures)>,
+    /// The spectrum of all samples.
+    #[serde(skip)]
+    pub band: Trace,
 }
 
 impl Analyser {
-    /// An analyser for a stream, or the reason why that stream can hold no cell.
-    pub fn new(stream: &StreamInfo, settings: &Settings) -> Result<Self> {
+    /// An analyser for a stream, or the reason why that stream can hold no cell. One that
+    /// `equalises` takes linear distortion out of each burst before it measures the error.
+    pub fn new(stream: &StreamInfo, settings: &Settings, equalises: bool) -> Result<Self> {
         let stream = StreamInfo {
             channels: 1,
             ..*stream
@@ -102,8 +116,11 @@ impl Analyser {
             blanker: Blanker::new(&stream, Blanking::WILD),
             chain: Chain {
                 receiver: Receiver::new(&stream, &settings)?,
-                meters: Meters::new(&stream, settings.offset_hz, widest),
-                periodogram: Periodogram::fine(stream.sample_rate_hz),
+                meters: Meters::new(&stream, settings.offset_hz, widest, equalises),
+                periodogram: Periodogram::new(
+                    stream.sample_rate_hz,
+                    WindowedTransform::fine_bins(stream.sample_rate_hz),
+                ),
                 samples: 0,
                 energy: 0.0,
                 peak_power: 0.0,
@@ -121,13 +138,9 @@ impl Analyser {
         self.chain.process(self.blanker.process(block), report);
     }
 
-    /// Ends the stream, and gives the figures of the cell with this `parameter`, or else of the
+    /// Ends the stream, and gives the figures of the cell with the settings' `parameter`, or else of the
     /// configured one, or else of the strongest. The carrier at the centre comes before any other.
-    pub fn finish(
-        mut self,
-        parameter: Option<CellParameter>,
-        mut report: impl FnMut(Event),
-    ) -> Analysis {
+    pub fn finish(mut self, mut report: impl FnMut(Event)) -> Analysis {
         let mut chain = self.chain;
         chain.process(self.blanker.flush(), &mut report);
         chain.meters.flush();
@@ -136,10 +149,14 @@ impl Analyser {
             .finish_observed(&mut |view| chain.meters.observe(view), report);
 
         let configured = self.settings.cell.as_ref().map(|cell| cell.parameter);
-        let offset_hz = self.settings.offset_hz;
+        let Settings {
+            offset_hz,
+            parameter,
+            ..
+        } = self.settings;
         let rank = |cell: &CellFigures| {
             (
-                !cell.is_secondary,
+                !cell.is_secondary && !cell.is_bursts_alone,
                 is_same_carrier(cell.frequency_offset_hz, offset_hz),
                 Some(cell.parameter) == configured,
                 cell.beacon_power_dbfs,
@@ -148,15 +165,20 @@ impl Analyser {
         let mut carriers = chain.meters.figures();
         carriers.sort_by(|a, b| rank(b).partial_cmp(&rank(a)).unwrap_or(Ordering::Equal));
         let is_wanted = |cell: &&CellFigures| parameter.is_none_or(|it| it == cell.parameter);
-        let cell = carriers.iter().find(is_wanted).cloned();
-        let carriers = first_of_each_carrier(carriers);
+        let mut cell = carriers.iter().find(is_wanted).cloned();
+        let mut carriers = first_of_each_carrier(carriers);
+        if carriers.len() > 1 {
+            // An amplifier sees the sum of the carriers, and a reference is of one.
+            (cell.iter_mut().chain(&mut carriers)).for_each(|it| it.amplifier.clear());
+        }
+        let gated: Vec<_> = carriers.iter().map(|it| &it.gated).collect();
+        let spectrum_of = |cell: &CellFigures| SpectrumFigures::of(&cell.gated, &gated);
+        let whole = &chain.periodogram.spectrum;
         let offset_hz = (cell.as_ref())
             .filter(|cell| !is_same_carrier(cell.frequency_offset_hz, offset_hz))
             .map_or(offset_hz, |cell| {
                 cell.frequency_offset_hz - cell.frequency_error_hz
             });
-        let carrier: Option<(ChipRate, f64)> =
-            (cell.as_ref()).map(|cell| (cell.chip_rate, cell.frequency_offset_hz));
         Analysis {
             duration_s: chain.samples as f64 / self.stream.sample_rate_hz,
             sample_rate_hz: self.stream.sample_rate_hz,
@@ -165,9 +187,15 @@ impl Analyser {
             blanked_samples: self.blanker.blanked_samples(),
             mean_power_dbfs: decibels(chain.energy / chain.samples.max(1) as f64),
             peak_power_dbfs: decibels(chain.peak_power),
-            spectrum: chain.periodogram.figures(carrier),
+            spectrum: cell
+                .as_ref()
+                .map_or_else(|| SpectrumFigures::ungated(whole), spectrum_of),
             cell,
-            carriers,
+            carriers: carriers
+                .iter()
+                .map(|it| (it.clone(), spectrum_of(it)))
+                .collect(),
+            band: Trace::of(whole),
         }
     }
 }

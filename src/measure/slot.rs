@@ -7,11 +7,14 @@
 use num_complex::Complex32;
 use serde::Serialize;
 
+use super::amplifier::AmplifierMeter;
 use super::as_text;
 use super::burst::BurstAnalysis;
 use super::constellation::Constellation;
 use super::decisions::Decisions;
 use super::fit::{BurstFit, Component, MARGIN_CHIPS, Role};
+use super::floor::OverFloor;
+use super::in_burst::{InBurstMeter, InBurstPoint};
 use super::paths::{MidambleFigures, MidambleMeter};
 use super::sums::{Mean, entry};
 use crate::air::{BurstType, ChipRate, Code, Direction, Field, MAX_SPREADING_FACTOR as LEAVES};
@@ -54,6 +57,10 @@ impl Accuracy {
 pub struct SlotMeter {
     pub accuracy: Accuracy,
     pub sync_power: Mean,
+    pub amplifier: AmplifierMeter,
+    /// The most codes in one burst.
+    pub most_codes: usize,
+    in_burst: InBurstMeter,
     worst_evm_percent: Option<f64>,
     direction: Option<Direction>,
     power: Mean,
@@ -93,12 +100,21 @@ pub struct SlotFigures {
     pub midamble_to_data_db: f64,
     /// The composite EVM over all its bursts.
     pub evm_percent: Option<f64>,
+    /// What the recording's floor alone would give.
+    pub evm_floor_percent: Option<f64>,
     /// That of the worst one.
     pub worst_burst_evm_percent: Option<f64>,
     /// The share of its power that agrees with the reference.
     pub rho: Option<f64>,
     /// The largest error on a code at spreading factor 16, against the whole reference.
     pub peak_code_domain_error_db: Option<f64>,
+    /// The error on each of the sixteen codes, against the whole reference.
+    pub code_domain_error_db: Vec<f64>,
+    /// The error against time in the burst.
+    pub in_burst: Vec<InBurstPoint>,
+    /// The error, and the largest on a code, beside their floors. The reference has a power of 1.
+    #[serde(skip)]
+    pub errors: Option<[OverFloor; 2]>,
     /// Which bursts have no EVM, and why.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub left_out: Option<String>,
@@ -121,7 +137,7 @@ pub struct CodeFigures {
     #[serde(serialize_with = "as_text")]
     pub code: Code,
     /// Its modulation.
-    #[serde(serialize_with = "as_text")]
+    #[serde(serialize_with = "modulation_name")]
     pub modulation: Alphabet,
     /// The channel that is on it, if that is known.
     pub channel: Option<String>,
@@ -131,6 +147,19 @@ pub struct CodeFigures {
     pub power_db: f64,
     /// The error on its symbols.
     pub evm_percent: Option<f64>,
+    /// The same in decibels: the relative code domain error.
+    pub relative_error_db: Option<f64>,
+}
+
+/// QAM has the name that a configuration gives it.
+fn modulation_name<S: serde::Serializer>(
+    alphabet: &Alphabet,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    match alphabet.square_levels() {
+        Some(_) => serializer.serialize_str(alphabet.keyword()),
+        None => as_text(alphabet, serializer),
+    }
 }
 
 impl SlotMeter {
@@ -140,6 +169,7 @@ impl SlotMeter {
         self.direction = view
             .cell
             .and_then(|cell| cell.slots.get(view.slot).copied().flatten());
+        self.most_codes = self.most_codes.max(decisions.codes.len());
         self.total_power.add(analysis.burst_power());
         self.power.add(
             (0..decisions.codes.len())
@@ -184,6 +214,7 @@ impl SlotMeter {
     fn add_errors(&mut self, view: &SlotView, decisions: &Decisions, fit: &BurstFit) {
         let accuracy = Accuracy::of(fit);
         self.accuracy.add(accuracy);
+        self.in_burst.add(fit, view.frame.chip_rate);
         self.worst_evm_percent = accuracy
             .evm_percent()
             .into_iter()
@@ -232,11 +263,10 @@ impl SlotMeter {
         {
             match analysis.trusted_component(Role::Code(index)) {
                 Some(component) => self.constellation.add(codes, equalised.len(), |symbol| {
-                    let decided = code
-                        .alphabet
-                        .ours()
-                        .map_or(Complex32::ZERO, |it| it.nearest(equalised[symbol]));
-                    decided * (1.0 + symbol_error(fit, component, code, symbol))
+                    decisions.points[index][symbol]
+                        * (1.0
+                            + symbol_error(fit, component, code, symbol)
+                                / decisions.points[index][symbol].norm_sqr())
                 }),
                 None => {
                     self.is_equalised = true;
@@ -248,10 +278,16 @@ impl SlotMeter {
         }
     }
 
+    /// The mean power of its bursts' codes.
+    pub fn power(&self) -> Option<f64> {
+        self.power.get()
+    }
+
+    /// `floor` is the power in the pauses, through the matched filter.
     pub fn figures(
         &self,
         slot: usize,
-        beacon_power: f64,
+        (beacon_power, floor): (f64, Option<f64>),
         chip_rate: ChipRate,
     ) -> Option<SlotFigures> {
         let (bursts, power) = (self.power.count(), self.power.get()?);
@@ -273,12 +309,22 @@ impl SlotMeter {
             .filter_map(Mean::get)
             .reduce(f64::max);
         let left_out = bursts - self.reference_power.count();
-        let has_qam = codes.iter().any(|it| it.modulation == Alphabet::Qam16);
-        let foreign = if has_qam {
-            "16QAM"
-        } else {
-            "an unknown modulation"
-        };
+        let reference = self.reference_power.get();
+        let errors = peak_error.zip(reference).map(|(peak, reference)| {
+            let whole = OverFloor {
+                power: self.accuracy.error / self.accuracy.reference,
+                floor: floor.map(|floor| floor / reference),
+            };
+            let on_a_code = OverFloor {
+                power: peak / reference,
+                floor: whole.floor.map(|floor| floor / LEAVES as f64),
+            };
+            [whole, on_a_code]
+        });
+        let leaf_errors = self
+            .leaf_errors
+            .iter()
+            .filter_map(|it| Some(it.get()? / reference?));
         Some(SlotFigures {
             slot,
             uplink: self.direction == Some(Direction::Up),
@@ -289,11 +335,15 @@ impl SlotMeter {
             evm_percent: self.accuracy.evm_percent(),
             worst_burst_evm_percent: self.worst_evm_percent,
             rho: self.accuracy.rho(),
-            peak_code_domain_error_db: peak_error
-                .zip(self.reference_power.get())
-                .map(|(error, all)| decibels(error / all)),
+            evm_floor_percent: errors
+                .and_then(|it| it[0].floor)
+                .map(|it| 100.0 * it.sqrt()),
+            peak_code_domain_error_db: errors.map(|it| decibels(it[1].power)),
+            code_domain_error_db: leaf_errors.map(decibels).collect(),
+            in_burst: self.in_burst.points(chip_rate),
+            errors,
             left_out: (left_out > 0)
-                .then(|| format!("{left_out} of {bursts} bursts have {foreign}")),
+                .then(|| format!("{left_out} of {bursts} bursts have an unknown modulation")),
             codes,
             midambles,
             symbols: self.constellation.points.clone(),
@@ -311,6 +361,8 @@ impl CodeMeter {
             bursts: self.power.count(),
             power_db: decibels(self.power.get()? / beacon_power),
             evm_percent: self.accuracy.evm_percent(),
+            relative_error_db: (self.accuracy.evm_percent())
+                .map(|it| decibels((it / 100.0).powi(2))),
         })
     }
 }
@@ -336,7 +388,7 @@ fn channel_name(view: &SlotView, user: User) -> Option<String> {
     }
 }
 
-/// The error on symbol `number` of a code, over the symbol that was sent.
+/// The error on symbol `number` of a code, times the conjugate of the point that was sent.
 fn symbol_error(
     fit: &BurstFit,
     component: &Component,

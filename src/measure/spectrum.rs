@@ -1,40 +1,35 @@
-//! The power spectrum by Welch's method, and the occupied bandwidth and ACLR that follow from it.
+//! What follows from a cell's gated spectra: occupied bandwidth, ACLR and the emission mask.
 //!
-//! The spectrum is the mean of |DFT|^2 over overlapping Hann windows. The occupied bandwidth leaves
-//! 0.5 % of the power on each side (TS 25.105 6.6.1). The ACLR is the ratio of the powers in two
-//! channels, each weighted by the matched filter's raised-cosine power response (6.6.2.2).
+//! The occupied bandwidth leaves 0.5 % of the power on each side (TS 25.105 6.6.1). The ACLR is the
+//! ratio of the powers in two channels, each weighted by the matched filter's raised-cosine power
+//! response (6.6.2.2). Where carriers adjoin, leakage is measured outside the outermost.
 
-use std::f64::consts::{FRAC_PI_2, PI};
+use std::f64::consts::FRAC_PI_2;
 
-use num_complex::Complex32;
 use serde::Serialize;
 
+use super::floor::OverFloor;
+use super::gating::GatedSpectra;
+use super::periodogram::Spectrum;
 use crate::air::ChipRate;
-use crate::dsp::{ROLL_OFF, Transform, decibels};
+use crate::dsp::{ROLL_OFF, decibels};
 use crate::text::megahertz;
 
-/// Hann windows that start this often in their own length give every sample the same weight, so
-/// that the edges of a burst count as much as its middle.
-const OVERLAP: usize = 3;
-const MAX_BIN_HZ: f64 = 5e3;
-const MAX_BINS: usize = OVERLAP << 16;
 /// The share of the power that the occupied bandwidth holds.
 const OCCUPIED_SHARE: f64 = 0.99;
 const TRACE_POINTS: usize = 768;
-/// The mean of sin^4.
-const HANN_MEAN_SQUARE: f64 = 3.0 / 8.0;
 
-/// The mean power spectrum of a stream.
-pub struct Periodogram {
-    sample_rate_hz: f64,
-    transform: Transform,
-    window: Vec<f32>,
-    /// The samples that a window has yet to cover, and the number of the one after them.
-    waiting: Vec<Complex32>,
-    next_sample: u64,
-    bins: Vec<Complex32>,
-    sums: Vec<f64>,
-    windows: u64,
+/// A carrier lies in the second neighbour's place, or nearer, if it is within so many spacings.
+const MAX_ADJOINING_SPACINGS: f64 = 2.9;
+
+/// One carrier, and its spectra.
+#[derive(Debug, Clone)]
+pub struct GatedCarrier {
+    pub chip_rate: ChipRate,
+    /// Where it lies in the samples.
+    pub frequency_hz: f64,
+    pub spectra: GatedSpectra,
+    pub floor: Option<Spectrum>,
 }
 
 /// The spectrum and what follows from it.
@@ -47,11 +42,23 @@ pub struct SpectrumFigures {
     pub aclr_db: Option<f64>,
     /// The first and second neighbours, lowest first.
     pub aclr: Vec<AdjacentChannel>,
+    /// What the emission mask is held against, lowest frequency first.
+    #[serde(skip)]
+    pub emissions: Vec<Emission>,
+    /// The spectrum within the bursts, or of all samples if there is no cell.
+    #[serde(skip)]
+    pub trace: Trace,
+    /// That in the pauses.
+    #[serde(skip)]
+    pub floor_trace: Option<Trace>,
+}
+
+/// A spectrum to draw.
+#[derive(Debug, Clone)]
+pub struct Trace {
     /// Each point's frequency in hertz from the centre, and its power in dBFS.
-    #[serde(skip)]
-    pub trace: Vec<(f64, f64)>,
+    pub points: Vec<(f64, f64)>,
     /// The width over which each point's power is summed.
-    #[serde(skip)]
     pub resolution_hz: f64,
 }
 
@@ -62,170 +69,270 @@ pub struct AdjacentChannel {
     pub neighbour: i8,
     /// Its distance from the carrier.
     pub offset_hz: f64,
-    /// The carrier's power over the neighbour's, both through the matched filter.
+    /// The carrier's power over the neighbour's, both through the matched filter, within the bursts.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub aclr_db: Option<f64>,
+    /// The same with the neighbour's power in the pauses: the most that this recording can show.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub floor_db: Option<f64>,
+    /// Whether that floor limits it, so that the transmitter's own is higher.
+    pub is_bound: bool,
+    /// The same with the neighbour's power across the edges of the bursts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub switching_db: Option<f64>,
     /// Why there is no figure.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub left_out: Option<String>,
+    /// The neighbour's power over the carrier's.
+    #[serde(skip)]
+    pub leakage: Option<OverFloor>,
 }
 
-impl Periodogram {
-    /// With `bins` points across the sample rate.
-    pub fn new(sample_rate_hz: f64, bins: usize) -> Self {
-        // The scale makes the bins of one window sum to the mean power of its samples.
-        let scale = HANN_MEAN_SQUARE.recip().sqrt() / bins as f64;
-        let hann = |index: usize| (scale * (PI * index as f64 / bins as f64).sin().powi(2)) as f32;
-        Self {
-            sample_rate_hz,
-            transform: Transform::new(bins),
-            window: (0..bins).map(hann).collect(),
-            waiting: Vec::new(),
-            next_sample: 0,
-            bins: vec![Complex32::ZERO; bins],
-            sums: vec![0.0; bins],
-            windows: 0,
-        }
-    }
+/// The power at one place of the emission mask.
+#[derive(Debug, Clone, Copy)]
+pub struct Emission {
+    /// The middle of the measuring filter, in the samples.
+    pub frequency_hz: f64,
+    /// The power in that filter. Full scale is 1.
+    pub power: OverFloor,
+    /// The most that it may be.
+    pub limit_dbm: f64,
+}
 
-    /// Fine enough that the window leaks nothing from one carrier into the next.
-    pub(super) fn fine(sample_rate_hz: f64) -> Self {
-        let hop = ((sample_rate_hz / MAX_BIN_HZ) as usize / OVERLAP).next_power_of_two();
-        Self::new(
-            sample_rate_hz,
-            (OVERLAP * hop).clamp(TRACE_POINTS, MAX_BINS),
+/// A stretch of an emission mask: from and to which distance in MHz, the measuring filter's width in
+/// MHz, and the limit in dBm at each end.
+type MaskSegment = (f64, f64, f64, f64, f64);
+
+/// The mask of a base station of the highest power class (TS 25.105 6.6.2.1). Unconfirmed [R].
+const fn emission_mask(chip_rate: ChipRate) -> [MaskSegment; 4] {
+    match chip_rate {
+        ChipRate::High => [
+            (2.515, 2.715, 0.03, -14.0, -14.0),
+            (2.715, 3.515, 0.03, -14.0, -26.0),
+            (3.515, 4.0, 0.03, -26.0, -26.0),
+            (4.0, 12.5, 1.0, -13.0, -13.0),
+        ],
+        ChipRate::Low => [
+            (0.815, 1.015, 0.03, -20.0, -20.0),
+            (1.015, 1.815, 0.03, -20.0, -28.0),
+            (1.815, 2.3, 0.03, -28.0, -28.0),
+            (2.3, 4.0, 1.0, -13.0, -13.0),
+        ],
+    }
+}
+
+/// How far from the carrier the emission mask reaches.
+pub fn mask_reach_hz(chip_rate: ChipRate) -> f64 {
+    emission_mask(chip_rate)[3].1 * 1e6
+}
+
+impl Trace {
+    pub(super) fn of(spectrum: &Spectrum) -> Self {
+        let bins = (spectrum.sample_rate_hz() / spectrum.bin_hz()).round() as usize;
+        Self::with_resolution(
+            spectrum,
+            (bins / TRACE_POINTS).max(1) as f64 * spectrum.bin_hz(),
         )
     }
 
-    /// Takes the samples from number `first_sample` on. No window spans a gap.
-    pub fn push(&mut self, first_sample: u64, samples: &[Complex32]) {
-        if std::mem::replace(&mut self.next_sample, first_sample + samples.len() as u64)
-            != first_sample
-        {
-            self.waiting.clear();
-        }
-        self.waiting.extend_from_slice(samples);
-        let (length, mut done) = (self.window.len(), 0);
-        while let Some(samples) = self.waiting.get(done..done + length) {
-            for ((bin, sample), weight) in self.bins.iter_mut().zip(samples).zip(&self.window) {
-                *bin = sample * weight;
-            }
-            self.transform.forward(&mut self.bins);
-            self.sums
-                .iter_mut()
-                .zip(&self.bins)
-                .for_each(|(sum, bin)| *sum += f64::from(bin.norm_sqr()));
-            self.windows += 1;
-            done += length / OVERLAP;
-        }
-        self.waiting.drain(..done);
-    }
-
-    /// Each bin's frequency in hertz and its mean power, lowest first.
-    pub fn powers(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
-        let bins = self.sums.len();
-        (0..bins).map(move |index| {
-            let frequency_hz = (index as f64 - (bins / 2) as f64) * self.bin_hz();
-            (
-                frequency_hz,
-                self.sums[(index + bins.div_ceil(2)) % bins] / self.windows.max(1) as f64,
-            )
-        })
-    }
-
-    /// Begins a new mean.
-    pub fn reset(&mut self) {
-        self.sums.fill(0.0);
-        self.windows = 0;
-    }
-
-    fn bin_hz(&self) -> f64 {
-        self.sample_rate_hz / self.sums.len() as f64
-    }
-
-    /// `carrier` is a cell's chip rate, and its frequency in the samples.
-    pub(super) fn figures(&self, carrier: Option<(ChipRate, f64)>) -> SpectrumFigures {
-        let leakages =
-            carrier.map(|carrier| [-2, -1, 1, 2].map(|number| self.leakage(carrier, number)));
-        let powers: Vec<_> = self.powers().collect();
-        let group = powers.len() / TRACE_POINTS;
+    fn with_resolution(spectrum: &Spectrum, resolution_hz: f64) -> Self {
+        let powers: Vec<_> = spectrum.powers().collect();
+        let group = ((resolution_hz / spectrum.bin_hz()).round() as usize).max(1);
+        let scale = resolution_hz / (group as f64 * spectrum.bin_hz());
         let point = |bins: &[(f64, f64)]| {
+            let power: f64 = bins.iter().map(|bin| bin.1).sum();
             (
                 (bins[0].0 + bins[group - 1].0) / 2.0,
-                decibels(bins.iter().map(|bin| bin.1).sum::<f64>()),
+                decibels(scale * power),
             )
         };
-        let mut figures = SpectrumFigures {
-            occupied_bandwidth_hz: self.occupied_bandwidth_hz(carrier),
-            aclr_db: None,
-            aclr: leakages.map_or(Vec::new(), Vec::from),
-            trace: powers.chunks_exact(group).map(point).collect(),
-            resolution_hz: group as f64 * self.bin_hz(),
-        };
-        figures.aclr_db = figures.worse_aclr_db(1).ok();
-        figures
-    }
-
-    fn leakage(&self, (chip_rate, carrier_hz): (ChipRate, f64), neighbour: i8) -> AdjacentChannel {
-        let through_filter = |centre_hz: f64| -> f64 {
-            let filtered = |(hz, power): (f64, f64)| {
-                let edge = ((hz - centre_hz).abs() / chip_rate.hz() - 0.5) / ROLL_OFF + 0.5;
-                power * (FRAC_PI_2 * (1.0 - edge).clamp(0.0, 1.0)).sin().powi(2)
-            };
-            self.powers().map(filtered).sum()
-        };
-        let offset_hz = f64::from(neighbour) * chip_rate.carrier_spacing_hz();
-        let needed_hz = 2.0 * (carrier_hz + offset_hz).abs() + chip_rate.bandwidth_hz();
-        let fits = needed_hz <= self.sample_rate_hz;
-        AdjacentChannel {
-            neighbour,
-            offset_hz,
-            aclr_db: fits.then(|| {
-                decibels(through_filter(carrier_hz))
-                    - decibels(through_filter(carrier_hz + offset_hz))
-            }),
-            left_out: (!fits).then(|| {
-                let (needed, given) = (
-                    (needed_hz / 1e5).ceil() / 10.0,
-                    megahertz(self.sample_rate_hz),
-                );
-                format!("needs {needed} Msps, not {given}")
-            }),
+        Self {
+            points: powers.chunks_exact(group).map(point).collect(),
+            resolution_hz,
         }
-    }
-
-    /// Within a carrier spacing of the carrier, if there is one.
-    fn occupied_bandwidth_hz(&self, carrier: Option<(ChipRate, f64)>) -> Option<f64> {
-        let is_near = |hz: f64| {
-            carrier
-                .is_none_or(|(rate, centre_hz)| (hz - centre_hz).abs() <= rate.carrier_spacing_hz())
-        };
-        let bins = self.powers().filter(|&(hz, _)| is_near(hz));
-        let total: f64 = bins.clone().map(|(_, power)| power).sum();
-        let frequency_above = |share: f64| {
-            let mut left = share * total;
-            bins.clone().find_map(|(hz, power)| {
-                left -= power;
-                (left < 0.0).then(|| hz + self.bin_hz() * left / power)
-            })
-        };
-        Some(
-            frequency_above((1.0 + OCCUPIED_SHARE) / 2.0)?
-                - frequency_above((1.0 - OCCUPIED_SHARE) / 2.0)?,
-        )
     }
 }
 
 impl SpectrumFigures {
-    /// The lower ACLR of those neighbours at this `distance` that the samples hold, or why they
-    /// hold neither.
-    pub fn worse_aclr_db(&self, distance: i8) -> Result<f64, String> {
-        let pair = self.aclr.iter().filter(|it| it.neighbour.abs() == distance);
-        let worse = pair.clone().filter_map(|it| it.aclr_db).reduce(f64::min);
-        worse.ok_or_else(|| {
-            pair.filter_map(|it| it.left_out.clone())
+    /// What can be said with no cell.
+    pub(super) fn ungated(spectrum: &Spectrum) -> Self {
+        Self {
+            occupied_bandwidth_hz: occupied_bandwidth_hz(spectrum, |_| true),
+            aclr_db: None,
+            aclr: Vec::new(),
+            emissions: Vec::new(),
+            trace: Trace::of(spectrum),
+            floor_trace: None,
+        }
+    }
+
+    /// The figures of `own`, which is among the band's `carriers`.
+    pub(super) fn of(own: &GatedCarrier, carriers: &[&GatedCarrier]) -> Self {
+        let [lowest, highest] = [-1.0, 1.0].map(|side| own.outermost(side, carriers));
+        let outer = |neighbour: i8| if neighbour < 0 { lowest } else { highest };
+        let leakage = |neighbour| {
+            let mut leakage = outer(neighbour).leakage(neighbour);
+            leakage.offset_hz += outer(neighbour).frequency_hz - own.frequency_hz;
+            leakage
+        };
+        // Another carrier's power must not count, so the width then ends halfway to it.
+        let is_alone = std::ptr::eq(lowest, highest);
+        let reach_hz = own.chip_rate.carrier_spacing_hz() * if is_alone { 1.0 } else { 0.5 };
+        let mut emissions = [lowest.emissions(-1.0), highest.emissions(1.0)].concat();
+        emissions.sort_by(|a, b| a.frequency_hz.total_cmp(&b.frequency_hz));
+        let trace = Trace::of(&own.spectra.on);
+        let mut figures = Self {
+            occupied_bandwidth_hz: occupied_bandwidth_hz(&own.spectra.on, |hz| {
+                (hz - own.frequency_hz).abs() <= reach_hz
+            }),
+            aclr_db: None,
+            aclr: [-2, -1, 1, 2].map(leakage).into(),
+            emissions,
+            floor_trace: (own.floor.as_ref())
+                .map(|it| Trace::with_resolution(it, trace.resolution_hz)),
+            trace,
+        };
+        figures.aclr_db = figures
+            .neighbours(1)
+            .filter_map(|it| it.aclr_db)
+            .reduce(f64::min);
+        figures
+    }
+
+    /// The two neighbours at this `distance`.
+    pub fn neighbours(&self, distance: i8) -> impl Iterator<Item = &AdjacentChannel> + Clone {
+        self.aclr
+            .iter()
+            .filter(move |it| it.neighbour.abs() == distance)
+    }
+
+    /// Why the samples hold neither neighbour at this `distance`, if they do not.
+    pub fn left_out(&self, distance: i8) -> Option<String> {
+        let reasons: Option<Vec<_>> = self
+            .neighbours(distance)
+            .map(|it| it.left_out.clone())
+            .collect();
+        Some(
+            reasons?
+                .into_iter()
                 .next()
-                .unwrap_or("no cell was found".into())
+                .unwrap_or("no cell was found".into()),
+        )
+    }
+}
+
+impl GatedCarrier {
+    /// The last of the carriers that adjoin it on one `side`, -1 or 1.
+    fn outermost<'a>(&'a self, side: f64, carriers: &[&'a Self]) -> &'a Self {
+        let reach_hz = MAX_ADJOINING_SPACINGS * self.chip_rate.carrier_spacing_hz();
+        let beyond = self.chip_rate.hz() / 2.0..reach_hz;
+        let next = (carriers.iter())
+            .find(|it| beyond.contains(&(side * (it.frequency_hz - self.frequency_hz))));
+        next.map_or(self, |next| next.outermost(side, carriers))
+    }
+
+    /// The power of `spectrum` through the matched filter, `offset_hz` from the carrier.
+    fn filtered(&self, spectrum: &Spectrum, offset_hz: f64) -> f64 {
+        spectrum.through(|hz| {
+            let distance = (hz - self.frequency_hz - offset_hz).abs() / self.chip_rate.hz();
+            let edge = (distance - 0.5) / ROLL_OFF + 0.5;
+            (FRAC_PI_2 * (1.0 - edge).clamp(0.0, 1.0)).sin().powi(2)
         })
     }
+
+    fn leakage(&self, neighbour: i8) -> AdjacentChannel {
+        let GatedSpectra { on, switching, .. } = &self.spectra;
+        let offset_hz = f64::from(neighbour) * self.chip_rate.carrier_spacing_hz();
+        let needed_hz = 2.0 * (self.frequency_hz + offset_hz).abs() + self.chip_rate.bandwidth_hz();
+        let left_out = if needed_hz > on.sample_rate_hz() {
+            let needed = (needed_hz / 1e5).ceil() / 10.0;
+            Some(format!(
+                "needs {needed} Msps, not {}",
+                megahertz(on.sample_rate_hz())
+            ))
+        } else {
+            (on.windows() == 0).then(|| "no burst was still held when the cell was found".into())
+        };
+        let carrier = left_out.is_none().then(|| self.filtered(on, 0.0));
+        let leakage = carrier.map(|carrier| {
+            let power = OverFloor {
+                power: self.filtered(on, offset_hz),
+                floor: self.floor.as_ref().map(|it| self.filtered(it, offset_hz)),
+            };
+            power.against(carrier)
+        });
+        AdjacentChannel {
+            neighbour,
+            offset_hz,
+            aclr_db: leakage.map(|it| -decibels(it.power)),
+            floor_db: leakage.and_then(|it| it.floor).map(|it| -decibels(it)),
+            is_bound: leakage.is_some_and(OverFloor::is_bound),
+            switching_db: (carrier.filter(|_| switching.windows() > 0))
+                .map(|carrier| -decibels(self.filtered(switching, offset_hz) / carrier)),
+            left_out,
+            leakage,
+        }
+    }
+
+    /// The places of the mask on one `side` that the samples hold, half a filter apart.
+    fn emissions(&self, side: f64) -> Vec<Emission> {
+        let on = &self.spectra.on;
+        let mut emissions = Vec::new();
+        for (from, to, width, first_dbm, last_dbm) in emission_mask(self.chip_rate) {
+            let steps = (2.0 * (to - from) / width).ceil() as u32;
+            for share in (0..=steps).map(|step| f64::from(step) / f64::from(steps)) {
+                let frequency_hz = self.frequency_hz + side * (from + share * (to - from)) * 1e6;
+                let is_held = 2.0 * frequency_hz.abs() + width * 1e6 <= on.sample_rate_hz();
+                let within = |spectrum: &Spectrum| spectrum.within(frequency_hz, width * 1e6);
+                emissions.extend((is_held && on.windows() > 0).then(|| Emission {
+                    frequency_hz,
+                    power: OverFloor {
+                        power: within(on),
+                        floor: self.floor.as_ref().map(within),
+                    },
+                    limit_dbm: first_dbm + share * (last_dbm - first_dbm),
+                }));
+            }
+        }
+        emissions
+    }
+
+    /// The recorder's own share of the off power: its noise, as the pauses show it just beside the
+    /// carrier, and any spike at the centre of the samples. None if the samples are too narrow.
+    pub fn recorder_floor(&self) -> Option<f64> {
+        /// A recorder's filters are flat over this share of its rate.
+        const FLAT_SHARE: f64 = 0.8;
+        let (floor, chip_rate_hz) = (self.floor.as_ref()?, self.chip_rate.hz());
+        let beside = self.chip_rate.bandwidth_hz() / 2.0..1.5 * chip_rate_hz;
+        let is_beside = |hz: f64| {
+            beside.contains(&(hz - self.frequency_hz).abs())
+                && 2.0 * hz.abs() < FLAT_SHARE * floor.sample_rate_hz()
+        };
+        let bins: Vec<_> = floor.powers().filter(|&(hz, _)| is_beside(hz)).collect();
+        let density =
+            bins.iter().map(|bin| bin.1).sum::<f64>() / (bins.len() as f64 * floor.bin_hz());
+        let has_centre = self.frequency_hz.abs() < beside.start;
+        let spike = if has_centre {
+            floor.within(0.0, 3.0 * floor.bin_hz())
+        } else {
+            0.0
+        };
+        (!bins.is_empty()).then_some(density * chip_rate_hz + spike)
+    }
+}
+
+fn occupied_bandwidth_hz(spectrum: &Spectrum, counts: impl Fn(f64) -> bool + Copy) -> Option<f64> {
+    let bins = spectrum.powers().filter(move |&(hz, _)| counts(hz));
+    let total: f64 = bins.clone().map(|(_, power)| power).sum();
+    let frequency_above = |share: f64| {
+        let mut left = share * total;
+        bins.clone().find_map(|(hz, power)| {
+            left -= power;
+            (left < 0.0).then(|| hz + spectrum.bin_hz() * left / power)
+        })
+    };
+    Some(
+        frequency_above((1.0 + OCCUPIED_SHARE) / 2.0)?
+            - frequency_above((1.0 - OCCUPIED_SHARE) / 2.0)?,
+    )
 }

@@ -9,6 +9,7 @@ use num_complex::Complex32;
 
 use super::batch::{Batch, Item};
 use super::event::{Event, SearchProgress};
+use super::fallback::BurstFallback;
 use super::history::{History, SAMPLES_PER_CHIP};
 use super::search::{Followed, Schedule, Search, Tracking};
 use super::settings::{Role, Settings};
@@ -61,6 +62,7 @@ pub struct Carrier {
     trackers: Vec<CellTracker>,
     /// While this is a cell's secondary carrier, it is not searched.
     pub secondary: Option<SecondaryTracker>,
+    fallback: BurstFallback,
     reported: Vec<CellParameter>,
     /// Which way SYNC-DL turns in the samples, once a cell has shown it.
     pilot_rotation: Option<Rotation>,
@@ -77,13 +79,14 @@ impl Carrier {
             search: Search::new(chip_rate, settings.cell.as_ref().map(|cell| cell.parameter)),
             trackers: Vec::with_capacity(MAX_CELLS),
             secondary: None,
+            fallback: BurstFallback::new(chip_rate),
             reported: Vec::new(),
             pilot_rotation: None,
         }
     }
 
     pub fn has_cells(&self) -> bool {
-        !self.trackers.is_empty() || self.secondary.is_some()
+        !self.trackers.is_empty() || self.secondary.is_some() || self.fallback.is_receiving()
     }
 
     pub fn chip_rate(&self) -> ChipRate {
@@ -123,7 +126,7 @@ impl Carrier {
     }
 
     pub fn progress(&self) -> SearchProgress {
-        if self.reported.is_empty() {
+        if self.reported.is_empty() && !self.fallback.is_receiving() {
             self.search.progress
         } else {
             SearchProgress::Cell
@@ -157,6 +160,7 @@ impl Carrier {
         self.trackers.clear();
         self.secondary = None;
         self.reported.clear();
+        self.fallback.reset();
         (self.state, self.pilot_rotation) = (State::Idle, None);
     }
 
@@ -200,6 +204,13 @@ impl Carrier {
             State::Searching(mut schedule) => {
                 self.track_and_search(&mut schedule, is_final, output);
                 self.state = State::Searching(schedule);
+                match self.reported.is_empty() {
+                    true => self.fallback.run(
+                        is_final,
+                        &mut output.context(&mut self.history, &mut self.scratch, NO_PEERS),
+                    ),
+                    false => self.fallback.reset(),
+                }
             }
         }
     }
@@ -265,7 +276,7 @@ impl Carrier {
             Tracking::OutOfSync
         } else if has_own && matches!(settings.role, Role::Terminal) {
             Tracking::Camped
-        } else if self.has_cells() {
+        } else if !self.trackers.is_empty() {
             Tracking::InSync
         } else {
             Tracking::NoCell

@@ -102,6 +102,11 @@ impl From<Interference> for Event<'_> {
 pub struct FoundCell {
     /// The cell, and the first of its frames that is received.
     pub frame: Frame,
+    /// What it was found by.
+    pub basis: Basis,
+    /// Whether the frame's parity could not be told, so that a cycling cell's own parameter may be
+    /// the partner of the one given.
+    pub parameter_is_as_heard: bool,
     /// The SCH case, at 3.84 Mcps.
     pub sch_case: Option<SchCase>,
     /// Whether odd frames use the parameter's partner.
@@ -122,6 +127,18 @@ pub struct FoundCell {
     pub reading: Reading,
     /// Whether this is the cell of [`ReceiverOptions::cell`](crate::ReceiverOptions::cell).
     pub configured: bool,
+}
+
+/// What a cell was found by. Only [`Basis::Frames`] gives frame numbers, and with them channels.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Basis {
+    /// Its sync signal and its beacon, over several frames.
+    Frames,
+    /// A single beacon with its sync signal, in a signal too short for more.
+    Beacon,
+    /// Bursts with its midamble, such as a terminal's. The levels are those of the first.
+    Bursts,
 }
 
 /// One transport block, right or wrong.
@@ -364,7 +381,7 @@ impl SearchProgress {
 impl fmt::Display for SearchProgress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::TooShort => "the signal is too short to search: a cell needs at least 30 ms",
+            Self::TooShort => "the signal is too short: a strong cell needs 6.5 ms at 1.28 Mcps and 11.5 ms at 3.84, and a weak one 30 ms",
             Self::Nothing => {
                 "no sync code found: check the sample rate and the gain; if --offset is given, the \
                  carrier must lie within 150 kHz of it"

@@ -12,6 +12,7 @@ mod correlator;
 mod decode;
 mod demodulator;
 mod event;
+mod fallback;
 mod frame;
 mod front_end;
 mod history;
@@ -35,8 +36,8 @@ pub use burst::{Burst, BurstCode, BurstMidamble};
 pub use decode::Decoder;
 pub use demodulator::Demodulator;
 pub use event::{
-    Access, Block, Commands, Control, Event, FoundCell, Gap, HsControl, HsReport, Indicators, Loop,
-    SearchProgress, SkipReason, Skipped, Summary,
+    Access, Basis, Block, Commands, Control, Event, FoundCell, Gap, HsControl, HsReport,
+    Indicators, Loop, SearchProgress, SkipReason, Skipped, Summary,
 };
 pub use frame::Frame;
 pub(crate) use frame::is_same_carrier;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use super::frame::Frame;
-use crate::air::{ChipRate, Direction};
+use crate::air::{CellParameter, ChipRate, Direction};
 use crate::cell::Cell;
 use crate::error::{Error, Result};
 
@@ -20,6 +20,8 @@ pub struct Settings {
     pub cell: Option<Arc<Cell>>,
     /// The same for further cells of the carrier.
     pub other_cells: Vec<Arc<Cell>>,
+    /// The parameter to try first on bursts that have no beacon. Otherwise that of `cell`.
+    pub parameter: Option<CellParameter>,
     /// What the SIB5 of these cells will say, from a [`preview`](super::preview) of the stream.
     pub announced: Vec<(Frame, Arc<Cell>)>,
     /// Where the carrier lies in the samples, to within 150 kHz.
@@ -67,6 +69,8 @@ pub enum Role {
     /// It searches for every cell, and receives both links.
     #[default]
     Monitor,
+    /// A monitor that holds no frame back, because a cell waits for its acknowledgements.
+    Acknowledging,
     /// It must keep time: it leaves the uplink alone, holds no frame back, and looks for no
     /// neighbours once it has the configured cell.
     Terminal,
@@ -81,14 +85,14 @@ impl Role {
     pub(super) fn known(&self) -> Option<&Known> {
         match self {
             Self::NodeB(known) | Self::Ideal(known) => Some(known),
-            Self::Monitor | Self::Terminal => None,
+            Self::Monitor | Self::Acknowledging | Self::Terminal => None,
         }
     }
 
     /// Whether it receives a slot whose `direction` is this, or is not known.
     pub(super) fn receives(&self, direction: Option<Direction>) -> bool {
         match self {
-            Self::Monitor | Self::Ideal(_) => true,
+            Self::Monitor | Self::Acknowledging | Self::Ideal(_) => true,
             Self::Terminal => direction != Some(Direction::Up),
             Self::NodeB(_) => direction == Some(Direction::Up),
         }
@@ -99,6 +103,12 @@ impl Settings {
     /// Every configured cell.
     pub fn cells(&self) -> impl Iterator<Item = &Arc<Cell>> + Clone {
         self.cell.iter().chain(&self.other_cells)
+    }
+
+    /// The parameter that the user expects.
+    pub(super) fn expected_parameter(&self) -> Option<CellParameter> {
+        self.parameter
+            .or(self.cell.as_ref().map(|cell| cell.parameter))
     }
 
     /// Refuses configurations that cannot all be of one carrier.

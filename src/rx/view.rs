@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::event::Basis;
 use super::frame::Frame;
 use super::slot::{Midamble, SlotReceiver};
 use crate::air::{CellParameter, MAX_SPREADING_FACTOR};
@@ -11,6 +12,8 @@ use crate::cell::Cell;
 pub struct SlotView<'a> {
     /// The frame.
     pub frame: Frame,
+    /// What its cell was found by.
+    pub basis: Basis,
     /// The sub-frame at 1.28 Mcps, and 0 at 3.84 Mcps.
     pub period: usize,
     /// The slot.

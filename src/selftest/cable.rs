@@ -194,7 +194,7 @@ impl Echo {
             chip_rate: Some(mode.chip_rate),
             ..Settings::default()
         };
-        let mut analyser = Analyser::new(&self.stream, &settings)?;
+        let mut analyser = Analyser::new(&self.stream, &settings, false)?;
         let mut decoded = Vec::new();
         let mut keep = |event: Event| match event {
             Event::Bch(block) if block.crc_ok == Some(true) => decoded.push(block.bits.to_vec()),
@@ -203,7 +203,7 @@ impl Echo {
         for block in &self.heard {
             analyser.process(block, &mut keep);
         }
-        let analysis = analyser.finish(Some(self.cell.parameter), keep);
+        let analysis = analyser.finish(keep);
         let good = self.counted_blocks().filter(|bits| decoded.contains(bits));
         Ok((analysis, good.count()))
     }

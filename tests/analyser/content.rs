@@ -1,5 +1,7 @@
 //! What is found in cells of every kind.
 
+use std::f64::consts::FRAC_PI_4;
+
 use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -10,32 +12,43 @@ use crate::signal::{HIGH, LOW, Signal, cell, dpch};
 use crate::{assert_near, column, entry, from_db, to_db};
 
 #[test]
-fn a_slot_of_16qam_is_named_and_left_out_of_the_evm() {
-    let (mut random, mut factor) = (Xoshiro256PlusPlus::seed_from_u64(1), Complex64::ONE);
-    let chips =
-        Signal::chips(LOW, &cell(LOW, &[dpch(3, "16/3", 1.0)])).in_each_period(|chip, value| {
+fn qam_is_measured_beside_qpsk() {
+    for (levels, name, turn) in [
+        (2, "16qam", 0.0),
+        (4, "64qam", 0.0),
+        (2, "16qam", FRAC_PI_4),
+    ] {
+        let (mut random, mut factor) = (Xoshiro256PlusPlus::seed_from_u64(1), Complex64::ONE);
+        let rms = f64::from(4 * levels * levels - 1).sqrt() / 3f64.sqrt();
+        let qam = Signal::chips(LOW, &cell(LOW, &[dpch(3, "16/3", 0.5)]));
+        let qam = qam.in_each_period(|chip, value| match chip.checked_sub(2944) {
             // A QPSK symbol times one quadrant of the square is a symbol of the whole square.
-            if let Some(chip @ (0..352 | 496..848)) = chip.checked_sub(2944) {
+            Some(chip @ (0..352 | 496..848)) => {
                 if chip % 16 == 0 {
-                    let [i, q] = [(); 2].map(|()| if random.random() { 1.0 } else { 3.0 });
-                    factor = Complex64::new(i, q) / Complex64::new(1.0, 1.0) / 5f64.sqrt();
+                    let [i, q] =
+                        [(); 2].map(|()| f64::from(2 * random.random_range(0..levels) + 1));
+                    factor = Complex64::new(i, q) / Complex64::new(1.0, 1.0)
+                        * Complex64::from_polar(1.0 / rms, turn);
                 }
                 *value *= factor;
             }
+            Some(352..496) => {}
+            _ => *value = Complex64::ZERO,
         });
-    let signal = chips.shaped(2.0).noisy(4e-4);
-    let found = signal.analyse("");
-    let slot = entry(&found["slots"], "slot", 3);
-    assert_eq!(column(&slot["codes"], "modulation"), "16QAM");
-    assert_near(&slot["power_db"], 0.0, 0.3);
-    assert!(slot["evm_percent"].is_null());
-    assert_near(&found["evm_percent"], 2.0, 0.1);
-    assert!(
-        signal
-            .run("")
-            .text()
-            .contains("Slot 3: 12 of 12 bursts have 16QAM")
-    );
+        let qpsk = Signal::chips(LOW, &cell(LOW, &[dpch(3, "16/9", 0.5)]));
+        let found = qpsk
+            .plus(&qam, 0.0)
+            .shaped(2.0)
+            .noisy(0.05f64.powi(2))
+            .analyse("");
+        let slot = entry(&found["slots"], "slot", 3);
+        assert_eq!(column(&slot["codes"], "modulation"), format!("{name} QPSK"));
+        assert_near(&slot["evm_percent"], 5.0, 0.25);
+        for code in slot["codes"].as_array().unwrap() {
+            assert_near(&code["power_db"], to_db(0.5), 0.2);
+            assert_near(&code["relative_error_db"], to_db(0.0025 / 16.0 / 0.5), 0.5);
+        }
+    }
 }
 
 #[test]

@@ -1,9 +1,12 @@
 //! `utdd analyze` and `rx --live`, run as a user would.
 
 mod accuracy;
+mod captures;
 #[path = "../common/mod.rs"]
 mod common;
 mod content;
+mod distortion;
+mod floor;
 mod live;
 mod report;
 mod signal;

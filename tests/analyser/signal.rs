@@ -150,6 +150,39 @@ impl Signal {
         self
     }
 
+    /// So many seconds of it, from `start_s` on.
+    pub fn excerpt(&self, start_s: f64, length_s: f64) -> Self {
+        let [start, length] = [start_s, length_s].map(|s| (s * self.rate_hz) as usize);
+        Self {
+            values: self.values[start..][..length].to_vec(),
+            config: self.config.clone(),
+            ..*self
+        }
+    }
+
+    /// With white noise that has `power` in one chip rate of bandwidth, but only within the bursts
+    /// of these `slots`, as a transmitter's own has.
+    pub fn noisy_in(mut self, slots: &[usize], power: f64) -> Self {
+        let noise = self.clone().map(|_| Complex64::ZERO).noisy(power);
+        let (period, slot, gap, burst) = match self.chip_rate_hz {
+            HIGH => (38_400.0, 2560.0, 0.0, 2464.0),
+            _ => (6400.0, 864.0, 352.0, 848.0),
+        };
+        for (index, (value, noise)) in self.values.iter_mut().zip(noise.values).enumerate() {
+            let chip =
+                (index as f64 * self.chip_rate_hz / self.rate_hz - 300.37).rem_euclid(period);
+            let start = |&number: &usize| number as f64 * slot + if number > 0 { gap } else { 0.0 };
+            if slots
+                .iter()
+                .map(start)
+                .any(|start| (start - 4.0..start + burst + 4.0).contains(&chip))
+            {
+                *value += noise;
+            }
+        }
+        self
+    }
+
     /// Moved up by `hz`, and turned by a radian.
     pub fn shifted(mut self, hz: f64) -> Self {
         let (mut phasor, step) = (Complex64::cis(1.0), Complex64::cis(TAU * hz / self.rate_hz));

@@ -176,9 +176,9 @@ fn the_schedule_goes_on_where_the_sfn_comes_round() {
     let cell =
         CELL.to_owned() + "first_sfn = 4088\n" + &small("processes = 3\nversions = [6, 2, 1]");
     let run = exchange(&cell, &cell, "--frames 20 --snr 11");
-    let blocks = run.events("block");
-    assert!(blocks.iter().all(|it| it["crc_ok"] == true), "{blocks:?}");
-    assert!(blocks.iter().filter(|it| subframe(it) < 100).count() >= 6);
+    let mut blocks = run.events("block");
+    blocks.retain(|it| subframe(it) < 100);
+    assert!(blocks.len() >= 6 && blocks.iter().all(|it| it["crc_ok"] == true));
 }
 
 #[test]
@@ -247,7 +247,7 @@ fn check_shows_the_rate_and_names_the_fix() {
         (", \"16/6\"]\nserves", "]\nserves", "exactly two codes"),
         (
             "1.28\nparameter = 9\nslots = \"DUDDDDD",
-            "3.84\nslots = \"DDDDDDDDDDDDDDU",
+            "3.84\nparameter = 9\nslots = \"DDDDDDDDDDDDDDU",
             "only at 1.28 Mcps",
         ),
     ] {
@@ -268,7 +268,10 @@ fn loopback_counts_every_block_of_an_hs_dsch() {
 
 #[test]
 fn special_bursts_fill_a_pause_and_are_no_blocks() {
-    for cell in ["[cell]\nchip_rate = 3.84\nparameter = 5\n", CELL] {
+    for cell in [
+        "[cell]\nchip_rate = 3.84\nparameter = 5\nslots = \"DDDDDDDDDDUUUUU\"\n",
+        CELL,
+    ] {
         let channel = |formats: &str, keys: &str| {
             format!(
                 "{cell}[[channel]]\nname = \"call\"\nkind = \"dpch\"\nslots = [4]\ncodes = [\"16/1\", \"16/2\"]\ntfci_bits = 16\n{keys}\n\

@@ -119,7 +119,7 @@ fn a_terminals_delay_and_snr_are_told() {
 }
 
 #[test]
-fn sixteen_qam_is_named_and_qpsk_beside_it_gives_its_bits() {
+fn sixteen_qam_and_qpsk_beside_it_give_their_bits() {
     let cell = beacon(1.28, 33, "");
     let (burst, mut rng) = (
         BurstType::LowRate,
@@ -131,11 +131,20 @@ fn sixteen_qam_is_named_and_qpsk_beside_it_gives_its_bits() {
     for period in chips.chunks_mut(6400) {
         // Slot 0's midamble, and symbols of our own.
         period.copy_within(352..496, 4672 + 352);
-        let mut bits = Vec::new();
+        let (mut bits, mut qam_bits) = (Vec::new(), Vec::new());
         for field in Field::BOTH {
             for chips in period[4672 + burst.field_start(field)..][..352].chunks_mut(16) {
-                let mut level = || (2.0 * rng.random_range(0..4) as f32 - 3.0) / 10f32.sqrt();
-                let (qam, label) = (Complex32::new(level(), level()), rng.random_range(0..4u8));
+                let (label, four) = (
+                    rng.random_range(0..4u8),
+                    [(); 4].map(|()| rng.random_range(0..2u8)),
+                );
+                let level = |sign: u8, outer: u8| {
+                    (1.0 - 2.0 * f32::from(sign)) * (1.0 + 2.0 * f32::from(outer))
+                };
+                let qam = Complex32::new(level(four[0], four[2]), level(four[1], four[3]))
+                    * Complex32::new(1.0, 1.0)
+                    / 20f32.sqrt();
+                qam_bits.extend(four);
                 bits.extend([label / 2, label % 2]);
                 let qpsk = [Complex32::I, Complex32::ONE, -Complex32::ONE, -Complex32::I]
                     [usize::from(label)];
@@ -148,14 +157,14 @@ fn sixteen_qam_is_named_and_qpsk_beside_it_gives_its_bits() {
                 }
             }
         }
-        sent_bits.push(Some(bits));
+        sent_bits.push((Some(qam_bits), Some(bits)));
     }
     let mut air = Air::of(&cell, 6);
     air.antennas[0] = air.shaped(&chips);
     let bursts = bursts_of(air.through(noise(18.0)));
     let ours: Vec<_> = bursts.iter().filter(|burst| burst.slot == 5).collect();
     assert_eq!(ours.len(), 12);
-    for (burst, bits) in ours.into_iter().zip(sent_bits) {
+    for (burst, (qam_bits, bits)) in ours.into_iter().zip(sent_bits) {
         let found: Vec<_> = burst
             .codes
             .iter()
@@ -164,7 +173,7 @@ fn sixteen_qam_is_named_and_qpsk_beside_it_gives_its_bits() {
         assert_eq!(
             found,
             [
-                (Code::leaf(0), Alphabet::Qam16, None),
+                (Code::leaf(0), Alphabet::Qam16, qam_bits),
                 (Code::leaf(1), Alphabet::Qpsk, bits)
             ]
         );

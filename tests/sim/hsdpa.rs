@@ -4,11 +4,11 @@ use crate::{number, sim, watched_points};
 
 #[test]
 fn a_block_is_sent_again_only_if_it_failed() {
-    let flags = "--from 7.5 --to 17.5 --step 10 --blocks 40 --run-frames 64 --compare --json";
+    let flags = "--from 7 --to 17 --step 10 --blocks 40 --run-frames 64 --compare --json";
     let points = watched_points(&sim(&format!("lcr-frc-4-16qam {flags}")).succeeds());
     assert_eq!(points.len(), 4);
     for point in points {
-        // At 7.5 dB a slot can carry 2.0 bits a symbol of the 2.76 that a block needs.
+        // At 7 dB a slot can carry 2.5 bits a symbol of the 2.76 that a block needs.
         let needed = if number(&point, "ior_ioc_db") < 10.0 {
             2.0
         } else {

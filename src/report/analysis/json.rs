@@ -3,6 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::findings::Findings;
+use crate::report::events::json::found_by;
 use crate::report::words::Scale;
 
 /// More decimals than any measurement has.
@@ -23,6 +24,11 @@ pub fn object(findings: &Findings) -> Value {
         object["parameter"] = found.frame.parameter.get().into();
         object["sch_case"] = json!(found.sch_case.map(|case| case.number()));
         object["inverted"] = found.inverted.into();
+        object["sender"] = json!(findings.sender);
+        if let Some(basis) = found_by(found.basis) {
+            object["found_by"] = basis.into();
+            object["parameter_as_heard"] = found.parameter_is_as_heard.into();
+        }
         object["plmn"] = json!(identity.plmn.as_ref().map(ToString::to_string));
         object["lac"] = json!(identity.lac);
         object["cell_id"] = json!(identity.cell_id);
@@ -46,8 +52,11 @@ pub fn object(findings: &Findings) -> Value {
         .map(|cell| cell.found.frame.parameter.get())
         .collect();
     if let carriers @ [_, _, ..] = &findings.analysis.carriers[..] {
-        let described = carriers.iter().map(|cell| {
+        let described = carriers.iter().map(|(cell, spectrum)| {
             let mut object = json!(cell);
+            object["occupied_bandwidth_hz"] = json!(spectrum.occupied_bandwidth_hz);
+            object["aclr_db"] = json!(spectrum.aclr_db);
+            object["aclr"] = json!(spectrum.aclr);
             object["chip_rate"] = cell.chip_rate.mcps().into();
             object["parameter"] = cell.parameter.get().into();
             object["secondary"] = cell.is_secondary.into();

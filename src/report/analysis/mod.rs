@@ -4,7 +4,9 @@ mod findings;
 pub mod json;
 pub mod page;
 mod plots;
+mod summary;
 mod tables;
 pub mod text;
+mod verdicts;
 
 pub use findings::{Findings, Source};

@@ -5,15 +5,17 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::findings::Findings;
 use super::plots;
-use super::tables::{self, Facts, Table, VerdictText, quoted};
+use super::summary::{self, Facts};
+use super::tables::{self, Table, quoted};
+use super::verdicts::{self, VerdictText};
 use crate::error::Result;
-use crate::measure::{CellFigures, Quantity, Standing, Verdict};
+use crate::measure::{CellFigures, Quantity, Sender, Standing, Verdict};
 
 const STYLE: &str = include_str!("page.css");
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
 
 pub fn write(findings: &Findings) -> Result<String> {
-    let (title, source) = (tables::title(findings), quoted(&findings.source.name));
+    let (title, source) = (summary::title(findings), quoted(&findings.source.name));
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -32,21 +34,22 @@ pub fn write(findings: &Findings) -> Result<String> {
                         p #source { (source) }
                     }
                     @if findings.analysis.cell.is_some() {
-                        @let (class, word) = if findings.passes() { ("pass", "Pass") } else { ("fail", "Fail") };
-                        p #conclusion .(class) { strong { (word) } (tables::conclusion(findings)) }
+                        @let (class, word) = overall(findings);
+                        p #conclusion .(class) { strong { (word) } (verdicts::conclusion(findings)) }
                     }
                 }
                 main {
                     section #verdicts { @for verdict in &findings.verdicts { (card(verdict)) } }
-                    @for note in tables::verdict_notes(findings) { p.note { (note) } }
+                    @for note in verdicts::notes(findings) { p.note { (note) } }
                     section #identity { (list(&identity(findings))) }
                     section.plots {
-                        (spectrum(findings)?)
+                        (spectra(findings)?)
                         @if let Some(cell) = &findings.analysis.cell { (cell_plots(findings, cell)?) }
                         @if let Some(channels) = tables::channels(findings) { (table(&channels)) }
                     }
+                    @if let Some(cell) = &findings.analysis.cell { (code_bars(cell)?) }
                     section #figures {
-                        @for (title, facts) in tables::figures(findings) { div { h2 { (title) } (list(&facts)) } }
+                        @for (title, facts) in summary::figures(findings) { div { h2 { (title) } (list(&facts)) } }
                     }
                     @for details in tables::details(findings) { (table(&details)) }
                 }
@@ -57,8 +60,17 @@ pub fn write(findings: &Findings) -> Result<String> {
     Ok(page.into_string())
 }
 
+/// The class and the word for all verdicts together.
+fn overall(findings: &Findings) -> (&'static str, &'static str) {
+    match (findings.passes(), findings.count(Standing::CannotTell)) {
+        (false, _) => ("fail", "Fail"),
+        (true, 0) => ("pass", "Pass"),
+        (true, _) => ("open", "Cannot tell"),
+    }
+}
+
 fn identity(findings: &Findings) -> Facts {
-    let mut facts = tables::identity(findings);
+    let mut facts = summary::identity(findings);
     facts.extend(
         findings
             .source
@@ -80,7 +92,7 @@ fn card(verdict: &Verdict) -> Markup {
     let class = match verdict.standing {
         Standing::Pass => "pass",
         Standing::Fail => "fail",
-        Standing::NotMeasured => "open",
+        Standing::CannotTell | Standing::NotMeasured => "open",
     };
     html! {
         div.card.(class) {
@@ -117,38 +129,63 @@ fn figure(id: &str, title: &str, svg: &str, caption: &str) -> Markup {
     html! { figure id=(id) { h2 { (title) } (PreEscaped(svg)) figcaption.note { (caption) } } }
 }
 
-fn spectrum(findings: &Findings) -> Result<Markup> {
-    let resolution_khz = findings.analysis.spectrum.resolution_hz / 1e3;
-    let mut caption = format!("Mean power in {resolution_khz:.1} kHz.");
-    if findings.analysis.cell.is_some() {
-        caption += " Shaded: the carrier, and each neighbour with its ACLR.";
-    }
-    Ok(figure(
-        "spectrum",
-        "Spectrum",
-        &plots::spectrum(&findings.analysis, findings.scale)?,
-        &caption,
-    ))
+fn spectra(findings: &Findings) -> Result<Markup> {
+    let (analysis, scale) = (&findings.analysis, findings.scale);
+    let mut caption = format!(
+        "Mean power in {:.1} kHz",
+        analysis.spectrum.trace.resolution_hz / 1e3
+    );
+    caption += match analysis.cell {
+        Some(_) => {
+            ". Blue: within the bursts. Grey: in the pauses. Shaded: the carrier, and each neighbour with its ACLR."
+        }
+        None => ".",
+    };
+    let mask = match scale.0 {
+        Some(_) => "Red: the limit, which is unconfirmed. Ring: the worst margin.",
+        None => "Its limits are in dBm, and are not drawn without a calibration.",
+    };
+    let mask = format!(
+        "In 30 kHz, and further out in 1 MHz. Blue: within the bursts. Grey: in the pauses. {mask}"
+    );
+    Ok(html! {
+        @if analysis.carriers.len() > 1 {
+            (figure("band", "Band", &plots::band(analysis, scale)?, "All samples. Each carrier has its cell's parameter above it; a secondary is grey."))
+        }
+        (figure("spectrum", "Spectrum", &plots::spectrum(analysis, scale)?, &caption))
+        @if findings.sender == Sender::BaseStation && !analysis.spectrum.emissions.is_empty() {
+            (figure("mask", "Spectrum emission mask", &plots::emission_mask(analysis, scale)?, &mask))
+        }
+    })
+}
+
+fn code_bars(cell: &CellFigures) -> Result<Markup> {
+    Ok(html! {
+        section #code-bars {
+            h2 { "Code power and code error" }
+            p.note { "Wide bars: each code's power. Narrow bars: the error on each code. Both are against the slot's power." }
+            div.bars { @for slot in &cell.slots { (PreEscaped(plots::code_bars(slot)?)) } }
+        }
+    })
 }
 
 fn cell_plots(findings: &Findings, cell: &CellFigures) -> Result<Markup> {
-    let limit = findings
-        .verdicts
-        .iter()
-        .find(|it| it.quantity == Quantity::Evm)
-        .map(|it| it.limit);
+    let verdict = |quantity| findings.verdicts.iter().find(|it| it.quantity == quantity);
+    let limit = verdict(Quantity::Evm).map(|it| it.limit);
+    let off_limit = verdict(Quantity::TimeMask).and_then(|it| it.value.map(|_| it.limit));
+    let mask = off_limit.map_or("", |_| " Red: the time mask.");
     let legend = format!(
         "Bars: all bursts. Marks: the worst burst. The limit, in red if it is near, is {} %.",
         limit.unwrap_or_default()
     );
     let notes = [legend].into_iter().chain(tables::left_out(cell));
     let relative = if cell.slots_are_relative {
-        " Slots count from the P-CCPCH's."
+        " The slots' true numbers are unknown."
     } else {
         ""
     };
     Ok(html! {
-        (figure("power", "Power against time", &plots::power(cell, findings.scale)?, &format!("Through the matched filter. Dark: the mean of all frames. Light: the highest.{relative}")))
+        (figure("power", "Power against time", &plots::power(cell, findings.scale, off_limit)?, &format!("Through the matched filter. Dark: the mean of all frames. Light: the highest.{mask}{relative}")))
         (figure("codes", "Code domain power", &plots::codes(cell)?, "Each code's power in dB against the beacon. A lower spreading factor is wider."))
         figure #constellations {
             h2 { "Constellations" }
@@ -163,5 +200,14 @@ fn cell_plots(findings: &Findings, cell: &CellFigures) -> Result<Markup> {
         (figure("delays", "Delay profile", &plots::delays(cell)?, "Each midamble against its own strongest tap. Blue: the beacon. Orange: the uplink. Grey: the rest."))
         (figure("evm", "EVM by slot", &plots::evm(cell, limit)?, &notes.collect::<Vec<String>>().join(" ")))
         (figure("ccdf", "Power distribution (CCDF)", &plots::ccdf(cell)?, "Blue: the bursts. Grey: Gaussian noise."))
+        @if cell.evm_percent.is_some() {
+            (figure("in-burst", "Magnitude, phase and EVM in the burst", &plots::in_burst(cell.slots.iter())?, "One line for each slot, as a mean over its bursts."))
+        }
+        @if !cell.amplifier.is_empty() {
+            (figure("amplifier", "AM/AM and AM/PM", &plots::amplifier(cell)?, "Gain and phase against those of small signals, in the strongest slot."))
+        }
+        @if !cell.equaliser.is_empty() {
+            (figure("equaliser", "What the equaliser removed", &plots::equaliser(cell)?, "Frequency response and group delay, each against its mean."))
+        }
     })
 }

@@ -3,7 +3,9 @@
 use std::fmt::Write;
 
 use super::findings::Findings;
-use super::tables::{self, Facts, VerdictText};
+use super::summary::Facts;
+use super::verdicts::{self, VerdictText};
+use super::{summary, tables};
 use crate::measure::Standing;
 use crate::report::output::{Paint, table};
 
@@ -13,16 +15,16 @@ pub fn write(findings: &Findings, paint: Paint) -> String {
         let gap = if text.is_empty() { "" } else { "\n" };
         writeln!(text, "{gap}{}", paint.styled(Paint::HEADING, title)).ok();
     };
-    heading(&mut text, &tables::title(findings));
-    list(&mut text, &tables::identity(findings), 11);
+    heading(&mut text, &summary::title(findings));
+    list(&mut text, &summary::identity(findings), 11);
     if !findings.verdicts.is_empty() {
         heading(
             &mut text,
-            &format!("Verdicts: {}", tables::conclusion(findings)),
+            &format!("Verdicts: {}", verdicts::conclusion(findings)),
         );
-        verdicts(&mut text, findings, paint);
+        list_verdicts(&mut text, findings, paint);
     }
-    for (title, facts) in tables::figures(findings) {
+    for (title, facts) in summary::figures(findings) {
         heading(&mut text, title);
         list(&mut text, &facts, 22);
     }
@@ -45,7 +47,12 @@ fn list(text: &mut String, facts: &Facts, label_width: usize) {
     }
 }
 
-fn verdicts(text: &mut String, findings: &Findings, paint: Paint) {
+fn list_verdicts(text: &mut String, findings: &Findings, paint: Paint) {
+    let measured = findings.verdicts.iter().filter(|it| it.value.is_some());
+    let width = measured
+        .map(|it| VerdictText::of(it).result.len())
+        .max()
+        .unwrap_or(0);
     for verdict in &findings.verdicts {
         let VerdictText {
             name,
@@ -57,20 +64,20 @@ fn verdicts(text: &mut String, findings: &Findings, paint: Paint) {
         let words = match (&verdict.left_out, verdict.standing) {
             (Some(reason), _) => paint.styled(Paint::FAINT, format_args!("{result}: {reason}")),
             (None, standing) => {
-                let style = if standing == Standing::Pass {
-                    Paint::GOOD
-                } else {
-                    Paint::BAD
+                let style = match standing {
+                    Standing::Pass => Paint::GOOD,
+                    Standing::Fail => Paint::BAD,
+                    _ => Paint::FAINT,
                 };
                 format!(
-                    "{}  {value:>11}   {limit} ({grade})",
-                    paint.styled(style, result)
+                    "{}  {value:>13}   {limit} ({grade})",
+                    paint.styled(style, format_args!("{result:<width$}"))
                 )
             }
         };
         writeln!(text, "  {name:<22}  {words}").ok();
     }
-    for note in tables::verdict_notes(findings) {
+    for note in verdicts::notes(findings) {
         writeln!(text, "  {}", paint.styled(Paint::FAINT, note)).ok();
     }
 }

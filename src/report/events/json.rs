@@ -31,6 +31,10 @@ enum Line<'a> {
         sctd: bool,
         inverted: bool,
         #[serde(skip_serializing_if = "Option::is_none")]
+        found_by: Option<&'static str>,
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        parameter_as_heard: bool,
+        #[serde(skip_serializing_if = "Option::is_none")]
         reading: Option<Text<Reading>>,
         time_s: Rounded<9>,
     },
@@ -497,6 +501,15 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
     })
 }
 
+/// How a cell was found, unless that was in the usual way.
+pub fn found_by(basis: rx::Basis) -> Option<&'static str> {
+    match basis {
+        rx::Basis::Frames => None,
+        rx::Basis::Beacon => Some("beacon"),
+        rx::Basis::Bursts => Some("bursts"),
+    }
+}
+
 fn cell_line(cell: rx::FoundCell) -> Line<'static> {
     Line::Cell {
         chip_rate: cell.frame.chip_rate.mcps(),
@@ -510,6 +523,8 @@ fn cell_line(cell: rx::FoundCell) -> Line<'static> {
         cycling: cell.cycling,
         sctd: cell.sctd,
         inverted: cell.inverted,
+        found_by: found_by(cell.basis),
+        parameter_as_heard: cell.parameter_is_as_heard,
         reading: (cell.reading != Reading::default()).then_some(Text(cell.reading)),
         time_s: Rounded(cell.frame.time_s),
     }

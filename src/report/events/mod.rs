@@ -1,7 +1,7 @@
 //! What becomes of a receiver's events: lines on standard output, files, and warnings.
 
 mod exports;
-mod json;
+pub mod json;
 mod options;
 pub mod readable;
 pub mod tally;
@@ -27,7 +27,7 @@ use crate::cell::broadcast::NO_FORMATS;
 use crate::error::Result;
 use crate::pipeline::Listener;
 use crate::rx::broadcast::Broadcast;
-use crate::rx::{Event, FoundCell, Reading};
+use crate::rx::{Basis, Event, FoundCell, Reading};
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(200);
 
@@ -195,6 +195,7 @@ impl Report {
         }
         for cell in cells
             .iter()
+            .filter(|cell| cell.found.basis == Basis::Frames)
             .filter(|cell| cell.transports.iter().all(|it| it.good == 0))
         {
             tracing::warn!(
@@ -268,6 +269,17 @@ impl Listener for Report {
 
 fn remark_on(cell: &FoundCell) {
     let parameter = cell.frame.parameter;
+    if cell.basis == Basis::Beacon {
+        tracing::warn!(
+            "cell {parameter} was named from a single beacon; to decode its channels takes at least 30 ms"
+        );
+    }
+    if cell.parameter_is_as_heard {
+        tracing::warn!(
+            "parameter {parameter} is as it was heard: the frame's parity is unknown, and a cell that cycles may be {}",
+            parameter.partner()
+        );
+    }
     if cell.inverted {
         tracing::warn!(
             "cell {parameter}: the spectrum is inverted (I and Q are swapped); it is decoded all the same"

@@ -10,7 +10,7 @@ use crate::report::output::{Paint, table};
 use crate::report::words::{Hex, Number, Scale, counted, listed, or_blank};
 use crate::rx::broadcast::{Broadcast, Identity, Paging};
 use crate::rx::{
-    Block, Burst, Control, Event, FoundCarrier, FoundCell, Frame, HsControl, HsReport, Loop,
+    Basis, Block, Burst, Control, Event, FoundCarrier, FoundCell, Frame, HsControl, HsReport, Loop,
     Measurement, SlotLevels,
 };
 
@@ -50,7 +50,12 @@ impl EventText {
     fn describe(&self, event: Event) -> Option<(Frame, String)> {
         Some(match event {
             Event::Cell(cell) => {
-                let found = format!("found a {} cell", cell.frame.chip_rate);
+                let found = match cell.basis {
+                    Basis::Bursts => {
+                        format!("found {} bursts with no beacon", cell.frame.chip_rate)
+                    }
+                    _ => format!("found a {} cell", cell.frame.chip_rate),
+                };
                 let found = self.paint.styled(Paint::HEADING, found);
                 (
                     cell.frame,

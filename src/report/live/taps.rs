@@ -68,6 +68,7 @@ impl SampleTap {
                 state.spectrum.clear();
                 state.spectrum.extend(
                     self.periodogram
+                        .spectrum
                         .powers()
                         .map(|(hz, power)| (hz / 1e6, decibels(power))),
                 );

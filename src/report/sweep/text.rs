@@ -256,9 +256,12 @@ impl<'a> Report<'a> {
         text
     }
 
-    /// One table a curve. Those of the swept transport channel come last, where a terminal leaves them in view.
+    /// One table for each curve of the swept channel. Those of the swept transport channel come last,
+    /// where a terminal leaves them in view.
     fn tables(&self, points: &[Point]) -> String {
         let mut pairs: Vec<_> = self.pairs().collect();
+        let trchs = self.experiment.trchs();
+        pairs.retain(|&(_, trch)| trchs[trch].channel == trchs[self.swept].channel);
         pairs.sort_by_key(|&(_, trch)| trch == self.swept);
         let one = |(receiver, trch)| {
             let curve = self.experiment.curve(points, receiver, trch);

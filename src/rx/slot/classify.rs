@@ -3,13 +3,13 @@
 //! This is maximum likelihood over the code tree. Each node costs -ln p(its symbols | a modulation in
 //! AWGN) for its best modulation, and stands if that is less than the cost of its two halves.
 
-use std::f32::consts::FRAC_1_SQRT_2;
 use std::fmt;
 
 use num_complex::Complex32;
 
 use super::LEAVES;
 use super::joint::{JointDetector, Leaves};
+use super::square_qam::SquareFit;
 use crate::air::{Code, Field, Modulation};
 
 /// The chips of each field that are looked at: all that 1.28 Mcps has.
@@ -31,6 +31,8 @@ pub enum Alphabet {
     Qam16,
     /// None of these.
     Unknown,
+    /// 64QAM, whose labels are not known.
+    Qam64,
 }
 
 impl Alphabet {
@@ -41,7 +43,16 @@ impl Alphabet {
             Self::Qpsk => Some(Modulation::Qpsk),
             Self::Psk8 => Some(Modulation::Psk8),
             Self::Qam16 => Some(Modulation::Qam16),
-            Self::Unknown => None,
+            Self::Qam64 | Self::Unknown => None,
+        }
+    }
+
+    /// The levels on each axis, if it is a square QAM.
+    pub(crate) const fn square_levels(self) -> Option<u8> {
+        match self {
+            Self::Qam16 => Some(4),
+            Self::Qam64 => Some(8),
+            _ => None,
         }
     }
 
@@ -52,6 +63,7 @@ impl Alphabet {
             Self::Qpsk => "qpsk",
             Self::Psk8 => "8psk",
             Self::Qam16 => "16qam",
+            Self::Qam64 => "64qam",
             Self::Unknown => "unknown",
         }
     }
@@ -69,6 +81,7 @@ impl fmt::Display for Alphabet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.ours() {
             Some(modulation) => modulation.fmt(f),
+            None if *self == Self::Qam64 => f.pad("64QAM"),
             None => f.pad("unknown"),
         }
     }
@@ -157,11 +170,14 @@ impl Classifier<'_> {
         if scatter(symbols, qpsk) < clear {
             return (Alphabet::Qpsk, None);
         }
-        // How 16QAM is turned is unconfirmed, so the upright grid is 16QAM too.
-        let turned = Modulation::Qam16.constellation();
-        let square: [_; 16] = std::array::from_fn(|point| {
-            turned[point] * Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2)
-        });
+        let as_square = |levels: u8| {
+            let fit = SquareFit::new(levels, symbols);
+            let variance = variance.max(fit.scatter);
+            symbols
+                .iter()
+                .map(|&it| fit.cost(it, variance))
+                .sum::<f32>()
+        };
         let cost = |points: &[Complex32]| misfit(symbols, points, variance);
         let as_noise = symbols.len() as f32 * (1.0 + (1.0 + variance).ln());
         let readings = [
@@ -170,7 +186,8 @@ impl Classifier<'_> {
                 Alphabet::Psk8,
                 cost(Modulation::Psk8.constellation()) + MARGIN,
             ),
-            (Alphabet::Qam16, cost(&square).min(cost(turned)) + MARGIN),
+            (Alphabet::Qam16, as_square(4) + MARGIN),
+            (Alphabet::Qam64, as_square(8) + 2.5 * MARGIN),
             (Alphabet::Unknown, as_noise + 1.5 * MARGIN),
         ];
         let (alphabet, cost) =

@@ -3,6 +3,7 @@
 mod access;
 mod acquisition;
 mod bch;
+mod burst_mode;
 mod cancel;
 mod cfo_lock;
 mod clock;
@@ -29,6 +30,7 @@ mod sync_state;
 use std::sync::Arc;
 
 pub use acquisition::{ACQUISITION_FRAMES, FineAcquisition, Surroundings};
+pub use burst_mode::{BurstFinder, BurstTracker};
 pub use clock::Clock;
 pub use numbering::frames_in;
 pub use peers::{NO_PEERS, peers_of};
@@ -48,7 +50,7 @@ use self::plan::ChannelPlan;
 use self::sync_state::SlotTime;
 use super::batch::{Batch, Item};
 use super::broadcast::BroadcastReader;
-use super::event::{FoundCell, SkipReason};
+use super::event::{Basis, FoundCell, SkipReason};
 use super::frame::Frame;
 use super::history::{History, SAMPLES_PER_CHIP};
 use super::measurement::Meter;
@@ -310,6 +312,8 @@ impl CellTracker {
         } = &self.state;
         FoundCell {
             frame: self.frame(),
+            basis: Basis::Frames,
+            parameter_is_as_heard: false,
             sch_case: identity.sch_case,
             cycling: identity.cycling,
             sctd: self.state.has_sctd(),

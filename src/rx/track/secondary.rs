@@ -13,7 +13,7 @@ use crate::air::{BurstType, ChipRate, Direction, MidambleSet};
 use crate::cell::Cell;
 use crate::rx::batch::{FrameEnd, Item};
 use crate::rx::burst::Burst;
-use crate::rx::event::SkipReason;
+use crate::rx::event::{Basis, SkipReason};
 use crate::rx::frame::Frame;
 use crate::rx::history::{History, SAMPLES_PER_CHIP};
 use crate::rx::sampler::{ChipTiming, REACH_CHIPS};
@@ -195,6 +195,7 @@ impl SecondaryTracker {
         }
         let view = SlotView {
             frame,
+            basis: Basis::Frames,
             period: slot_time.period,
             slot: number,
             slot_is_relative: false,

@@ -9,7 +9,7 @@ use crate::cell::{Beacon, Shift};
 use crate::dsp::decibels;
 use crate::rx::batch::Item;
 use crate::rx::burst::Burst;
-use crate::rx::event::{Access, Event};
+use crate::rx::event::{Access, Basis, Event};
 use crate::rx::history::SAMPLES_PER_CHIP;
 use crate::rx::measurement::Meter;
 use crate::rx::settings::Settings;
@@ -295,6 +295,7 @@ impl CellTracker {
         let (clock, chip) = (&self.state.clock, slot_time.chip(self.chip_rate()));
         let view = SlotView {
             frame: self.frame(),
+            basis: Basis::Frames,
             period: slot_time.period,
             slot,
             slot_is_relative: self.plan.is_none() && self.chip_rate() == ChipRate::High,

@@ -162,13 +162,20 @@ impl Experiment {
     /// Makes run number `run`. Once `gives_up` says so, the rest is skipped and the point is void.
     pub fn run(&self, snr_db: f64, run: u64, gives_up: impl Fn() -> bool) -> Result<Point> {
         // A cell that hears acknowledgements sends each receiver something else.
-        let has_harq = self.trchs.iter().any(|trch| trch.harq.is_some());
-        let together = if has_harq { 1 } else { self.receivers.len() };
+        let together = if self.has_harq() {
+            1
+        } else {
+            self.receivers.len()
+        };
         let mut scores = Vec::new();
         for receivers in self.receivers.chunks(together) {
             scores.extend(self.run_for(receivers, snr_db, run, &gives_up)?);
         }
         Ok(Point { snr_db, scores })
+    }
+
+    fn has_harq(&self) -> bool {
+        self.trchs.iter().any(|trch| trch.harq.is_some())
     }
 
     fn run_for(
@@ -189,6 +196,7 @@ impl Experiment {
                 cell: Some(self.cell.clone()),
                 role: match knowledge {
                     ReceiverKind::Ideal => crate::rx::Role::Ideal(reception.truth()),
+                    _ if self.has_harq() => crate::rx::Role::Acknowledging,
                     _ => crate::rx::Role::Monitor,
                 },
                 ..Settings::default()

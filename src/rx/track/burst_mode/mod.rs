@@ -1,0 +1,122 @@
+//! Receives bursts one at a time, where there are too few frames to find a cell by, or no beacon at
+//! all: an instrument's short capture, or a terminal that was recorded alone.
+//!
+//! A burst is found by its power (`edges`) and named by its midamble (`identify`). A sync signal
+//! beside one makes that the `beacon`, from which slots are counted. Nothing is decoded, since no
+//! frame number is known.
+
+mod beacon;
+mod edges;
+mod identify;
+mod tracker;
+
+use std::ops::Range;
+
+pub use self::tracker::BurstTracker;
+
+use self::edges::{Edge, EdgeDetector};
+use self::identify::{MidambleIdentifier, Source};
+use self::tracker::Located;
+use super::Context;
+use crate::air::{CellParameter, ChipRate};
+use crate::rx::sampler::ChipTiming;
+
+/// The clearest bursts that are tried against all 128 midambles.
+const MAX_TRIED_BURSTS: usize = 3;
+
+/// What finds bursts. It is made when first needed.
+pub struct BurstFinder {
+    chip_rate: ChipRate,
+    edges: EdgeDetector,
+    midambles: MidambleIdentifier,
+}
+
+impl BurstFinder {
+    pub fn new(chip_rate: ChipRate) -> Self {
+        Self {
+            chip_rate,
+            edges: EdgeDetector::new(chip_rate),
+            midambles: MidambleIdentifier::new(chip_rate),
+        }
+    }
+
+    /// The bursts of one cell that begin within `chips` of the stream, earliest first. None if
+    /// nothing there has the shape of a burst.
+    pub fn survey(&mut self, chips: Range<f64>, context: &mut Context) -> Option<Vec<Located>> {
+        let source = &mut (&mut context.scratch.sampler, &*context.history);
+        let slot_chips = self.chip_rate.slot_chips() as f64;
+        let at = |start_chips, inverted| ChipTiming {
+            start_chips,
+            clock_ratio: 1.0,
+            turns_per_chip: 0.0,
+            inverted,
+        };
+        let count = ((chips.end - chips.start) / slot_chips).ceil() as u32;
+        let middles = (0..=count).map(|slot| chips.start + f64::from(slot) * slot_chips);
+        let mut edges: Vec<Edge> = middles
+            .filter_map(|middle| self.edges.find(source.0, source.1, at(middle, false)))
+            .collect();
+        edges.dedup_by(|later, earlier| later.start_chips - earlier.start_chips < slot_chips / 2.0);
+
+        edges.first()?;
+        let mut clearest = edges.clone();
+        clearest.sort_by(|a, b| b.contrast.total_cmp(&a.contrast));
+        clearest.truncate(MAX_TRIED_BURSTS);
+        let given = context.settings.expected_parameter();
+        let given = Vec::from_iter(given.into_iter().flat_map(|it| [it, it.partner()]));
+        let all = Vec::from_iter(CellParameter::all());
+        let trials = [(&given, false), (&all, false), (&all, true)].into_iter();
+        let mut trials = (trials.filter(|(parameters, _)| !parameters.is_empty()))
+            .flat_map(|trial| clearest.iter().map(move |edge| (edge, trial)));
+        let Some(first) = trials.find_map(|(edge, (parameters, inverted))| {
+            (self.midambles).search(source, at(edge.start_chips, inverted), parameters)
+        }) else {
+            return Some(Vec::new());
+        };
+        let locate = |&Edge { start_chips, .. }| {
+            self.locate(
+                source,
+                ChipTiming {
+                    start_chips,
+                    ..first.timing
+                },
+                first.parameter,
+            )
+        };
+        Some(edges.iter().filter_map(locate).collect())
+    }
+
+    /// The burst of `parameter` or its partner that begins within half a slot of `around`.
+    fn near(
+        &mut self,
+        source: &mut Source,
+        around: ChipTiming,
+        parameter: CellParameter,
+    ) -> Option<Located> {
+        let Edge { start_chips, .. } = self.edges.find(source.0, source.1, around)?;
+        self.locate(
+            source,
+            ChipTiming {
+                start_chips,
+                ..around
+            },
+            parameter,
+        )
+    }
+
+    fn locate(
+        &mut self,
+        source: &mut Source,
+        edge: ChipTiming,
+        parameter: CellParameter,
+    ) -> Option<Located> {
+        let found = (self.midambles).follow(source, edge, &[parameter, parameter.partner()])?;
+        let (timing, set) = self.midambles.align(source, found);
+        Some(Located {
+            parameter: found.parameter,
+            timing,
+            set,
+            beacon: beacon::sync_of(source, (self.chip_rate, found.parameter), timing),
+        })
+    }
+}
