@@ -202,7 +202,11 @@ impl CellMeter {
         self.slots[place].add(view, analysis);
 
         let codes = analysis.decisions.codes.iter().enumerate();
-        let beacons = codes.filter(|(_, code)| matches!(code.user, User::Pccpch(_)));
+        // A short capture may hold only the second beacon of SCH case 2.
+        let beacons = codes.filter(|(_, code)| match code.user {
+            User::IdleBeacon => view.basis == Basis::Beacon,
+            user => matches!(user, User::Pccpch(_)),
+        });
         let beacon_power = beacons
             .map(|(index, _)| analysis.code_power(index))
             .reduce(|a, b| a + b);

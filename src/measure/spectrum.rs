@@ -22,6 +22,9 @@ const TRACE_POINTS: usize = 768;
 /// A carrier lies in the second neighbour's place, or nearer, if it is within so many spacings.
 const MAX_ADJOINING_SPACINGS: f64 = 2.9;
 
+/// A neighbour with less than this share of a carrier's power, -15 dB, counts as its leakage.
+const MIN_ADJOINING_SHARE: f64 = 0.032;
+
 /// One carrier, and its spectra.
 #[derive(Debug, Clone)]
 pub struct GatedCarrier {
@@ -226,8 +229,11 @@ impl GatedCarrier {
     fn outermost<'a>(&'a self, side: f64, carriers: &[&'a Self]) -> &'a Self {
         let reach_hz = MAX_ADJOINING_SPACINGS * self.chip_rate.carrier_spacing_hz();
         let beyond = self.chip_rate.hz() / 2.0..reach_hz;
-        let next = (carriers.iter())
-            .find(|it| beyond.contains(&(side * (it.frequency_hz - self.frequency_hz))));
+        let power = |it: &Self| it.filtered(&it.spectra.on, 0.0);
+        let next = carriers.iter().find(|it| {
+            beyond.contains(&(side * (it.frequency_hz - self.frequency_hz)))
+                && power(it) > MIN_ADJOINING_SHARE * power(self)
+        });
         next.map_or(self, |next| next.outermost(side, carriers))
     }
 
@@ -312,11 +318,10 @@ impl GatedCarrier {
         let density =
             bins.iter().map(|bin| bin.1).sum::<f64>() / (bins.len() as f64 * floor.bin_hz());
         let has_centre = self.frequency_hz.abs() < beside.start;
-        let spike = if has_centre {
-            floor.within(0.0, 3.0 * floor.bin_hz())
-        } else {
-            0.0
-        };
+        let around = |bins: f64| floor.within(0.0, bins * floor.bin_hz());
+        // The three bins of a spike, less what the six beside them show to be spread.
+        let spike = (around(3.0) - (around(9.0) - around(3.0)) / 2.0).max(0.0);
+        let spike = if has_centre { spike } else { 0.0 };
         (!bins.is_empty()).then_some(density * chip_rate_hz + spike)
     }
 }

@@ -192,6 +192,7 @@ impl Echo {
     fn analyse(&self, mode: Mode) -> Result<(Analysis, usize)> {
         let settings = Settings {
             chip_rate: Some(mode.chip_rate),
+            parameter: Some(self.cell.parameter),
             ..Settings::default()
         };
         let mut analyser = Analyser::new(&self.stream, &settings, false)?;

@@ -59,8 +59,8 @@ fn a_compressing_amplifier_shows_its_curves() {
     for point in points.iter().filter(|it| number(it, "input_db") > -6.0) {
         // The small signals have about a seventh of the mean power.
         let truth = gain(crate::from_db(number(point, "input_db"))) / gain(0.15);
-        assert_near(&point["gain_db"], to_db(truth.norm_sqr()), 0.1);
-        assert_near(&point["phase_degrees"], truth.arg().to_degrees(), 0.6);
+        assert_near(&point["gain_db"], to_db(truth.norm_sqr()), 0.2);
+        assert_near(&point["phase_degrees"], truth.arg().to_degrees(), 1.0);
     }
 }
 

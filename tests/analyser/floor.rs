@@ -6,6 +6,9 @@ use serde_json::Value;
 use crate::signal::{HIGH, LOW, Signal, cell, dpch};
 use crate::{assert_near, entry, from_db, to_db};
 
+/// A second pass through the pulse keeps 1 - 0.22 / 4 of a carrier's power, and all of white noise's.
+const FILTER_DB: f64 = -0.246;
+
 fn verdict<'a>(found: &'a Value, name: &str) -> &'a Value {
     entry(&found["verdicts"], "name", name)
 }
@@ -31,7 +34,7 @@ fn the_noise_of_the_pauses_does_not_count_and_never_fails_a_transmitter() {
         assert_eq!(verdict(&found, name)["result"], "cannot_tell", "{name}");
         assert_eq!(verdict(&found, name)["is_bound"], true, "{name}");
     }
-    assert_near(&found["slots"][0]["evm_floor_percent"], 20.0, 1.0);
+    assert_near(&found["slots"][1]["evm_floor_percent"], 20.0, 1.0);
     assert!(noisy.run("").text().contains("cannot tell"));
 }
 
@@ -52,7 +55,7 @@ fn noise_that_comes_with_the_bursts_fails() {
         .noisy_in(&[0, 3], from_db(-16.0))
         .noisy(1e-6);
     let found = signal.analyse("--full-scale-dbm 50");
-    assert_near(&found["aclr_db"], 16.0, 0.2);
+    assert_near(&found["aclr_db"], 16.0 + FILTER_DB, 0.2);
     for name in ["evm", "aclr1", "aclr2", "emission_mask"] {
         assert_eq!(verdict(&found, name)["result"], "fail", "{name}");
     }
@@ -71,7 +74,7 @@ fn a_click_at_each_edge_shows_in_the_transients_alone() {
     // A Hann window of 1536 samples weighs its middle 8/3 times; a neighbour has 1/4 of the rate.
     assert_near(
         &found["aclr"][1]["switching_db"],
-        -to_db(8.0 / 3.0 / 1536.0 / 4.0),
+        FILTER_DB - to_db(8.0 / 3.0 / 1536.0 / 4.0),
         0.2,
     );
     assert!(found["aclr_db"].as_f64().unwrap() > 65.0);
@@ -130,7 +133,7 @@ fn several_carriers_have_their_leakage_outside_the_outermost() {
     assert_eq!(found["carriers"].as_array().unwrap().len(), 3);
     for (index, offset_hz, aclr_db) in [(1, -3.2e6, 40.0), (2, 3.2e6, 37.0)] {
         assert_near(&found["aclr"][index]["offset_hz"], offset_hz, 10.0);
-        assert_near(&found["aclr"][index]["aclr_db"], aclr_db, 0.2);
+        assert_near(&found["aclr"][index]["aclr_db"], aclr_db + FILTER_DB, 0.2);
     }
     assert_near(&found["carriers"][2]["evm_percent"], 2f64.sqrt(), 0.07);
 }

@@ -77,15 +77,18 @@ fn every_plot_is_drawn_at_two_widths_and_markup_stays_text() {
         let plots = &page["plots"];
         assert_eq!(
             column(plots, "id"),
-            "spectrum power codes constellations delays evm ccdf"
+            "spectrum mask power codes constellations delays evm ccdf in-burst amplifier"
         );
         let wanted = [
             (1, "(MHz)"),
+            (2, "filter"),
             (2, "(ms)"),
             (6, "dB"),
             (200, "slot 3"),
             (1, "(µs)"),
             (2, "(%)"),
+            (1, "(dB)"),
+            (2, "(µs)"),
             (1, "(dB)"),
         ];
         for (plot, (marks, words)) in plots.as_array().unwrap().iter().zip(wanted) {

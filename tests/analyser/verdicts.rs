@@ -7,14 +7,22 @@ use crate::{assert_near, column, entry};
 #[test]
 fn a_failure_is_the_exit_status_only_if_that_is_asked_for() {
     // An EVM of 14 % is a code domain error of -29 dB, and 150 Hz at 2 GHz are 0.075 ppm.
-    let signal = Signal::usual(LOW, 2.0).shifted(-150.0).noisy(0.14 * 0.14);
+    let signal = Signal::usual(LOW, 2.0)
+        .shifted(-150.0)
+        .noisy_in(&[0, 3], 0.14 * 0.14);
     let found = signal.analyse("--frequency 2G");
     let verdicts = &found["verdicts"];
-    assert_eq!(column(verdicts, "name"), "evm pcde aclr1 aclr2 frequency");
-    assert_eq!(column(verdicts, "limit"), "12.5 -28.0 40.0 45.0 0.05");
+    assert_eq!(
+        column(verdicts, "name"),
+        "evm pcde aclr1 aclr2 frequency emission_mask off_power time_mask"
+    );
+    assert_eq!(
+        column(verdicts, "limit"),
+        "12.5 -28.0 40.0 45.0 0.05 0.0 -82.0 -82.0"
+    );
     assert_eq!(
         column(verdicts, "result"),
-        "fail pass not_measured not_measured fail"
+        "fail pass not_measured not_measured fail not_measured not_measured not_measured"
     );
     assert_eq!(verdicts[0]["grade"], "unconfirmed");
     assert_near(&verdicts[4]["value"], -0.075, 0.001);
@@ -41,7 +49,14 @@ fn there_is_no_dbm_without_a_calibration() {
     let signal = Signal::usual(LOW, 2.0);
     for flags in ["", "--json", "--report -"] {
         let plain = signal.run(flags).succeeds().text().to_lowercase();
-        assert!(plain.contains("dbfs") && !plain.contains("dbm"), "{flags}");
+        // Only the limits, and the advice to calibrate, may speak of it.
+        let levels = ["-dbm", "-82 dbm", "\"unit\":\"dbm\""]
+            .iter()
+            .fold(plain, |text, it| text.replace(it, ""));
+        assert!(
+            levels.contains("dbfs") && !levels.contains("dbm"),
+            "{flags}"
+        );
     }
     assert!(
         signal

@@ -143,7 +143,7 @@ fn spectra(findings: &Findings) -> Result<Markup> {
     };
     let mask = match scale.0 {
         Some(_) => "Red: the limit, which is unconfirmed. Ring: the worst margin.",
-        None => "Its limits are in dBm, and are not drawn without a calibration.",
+        None => "Its limits are absolute, and are not drawn without a calibration.",
     };
     let mask = format!(
         "In 30 kHz, and further out in 1 MHz. Blue: within the bursts. Grey: in the pauses. {mask}"

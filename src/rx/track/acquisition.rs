@@ -3,6 +3,7 @@
 //! The same frames are received several times: for the clock's rate (`clock_search`), for the timing
 //! and the delay profile, for the CFO (`fourth_power`), and last for the BCH, whose CRC proves the cell.
 
+use super::TOLERANCE_CHIPS;
 use super::bch::{Bch, sfn_of_frame_zero};
 use super::clock::Clock;
 use super::clock_search::ClockSearch;
@@ -233,7 +234,11 @@ impl FineAcquisition {
     /// Receives a P-CCPCH slot and steers the timing by it. Returns whether the beacon was heard.
     fn receive(&mut self, slot_time: SlotTime, scratch: &mut Scratch, source: Source) -> bool {
         self.receive_pccpch(slot_time, scratch, source);
-        let is_heard = self.state.observe(&scratch.slot, slot_time) != BeaconDetection::Absent;
+        // A burst that the stream's end cuts would pass for a distorted one.
+        let active_chips = BurstType::beacon(self.identity().chip_rate).active_chips() as i64;
+        let end = (self.state.timing(slot_time)).later((active_chips - TOLERANCE_CHIPS) as f64);
+        let is_heard = end.start_sample() <= source.0.held().end
+            && self.state.observe(&scratch.slot, slot_time) != BeaconDetection::Absent;
         if is_heard {
             self.state
                 .track_timing(scratch, source.0, slot_time, source.1);

@@ -13,6 +13,9 @@ use crate::rx::sampler::ChipTiming;
 /// codes are tried for each burst.
 const MIN_METRIC: f32 = 16.0;
 
+/// An SCH that differs in one secondary code has at most 0.7 of the metric.
+const RIVAL_SHARE: f32 = 0.85;
+
 /// What the sync signal of one beacon tells.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Beacon {
@@ -21,6 +24,8 @@ pub struct Beacon {
     pub slot: usize,
     /// Whether the frame is an odd one, if that can be told.
     pub is_odd: Option<bool>,
+    /// Whether no other SCH case explains the signal with the other parity.
+    pub is_parity_sure: bool,
     /// The sub-frame, if that can be told, and else 0.
     pub period: usize,
     pub rotation: Rotation,
@@ -30,6 +35,7 @@ pub struct Beacon {
 pub fn sync_of(
     source: &mut Source,
     (chip_rate, parameter): (ChipRate, CellParameter),
+    sch_case: Option<SchCase>,
     timing: ChipTiming,
 ) -> Option<Beacon> {
     let group = parameter.group();
@@ -47,7 +53,9 @@ pub fn sync_of(
     let passes = |it: &(f32, Beacon)| it.0 > MIN_METRIC;
     let order = |a: &(f32, Beacon), b: &(f32, Beacon)| a.0.total_cmp(&b.0);
     if chip_rate == ChipRate::High {
-        let places = [SchCase::One, SchCase::Two].into_iter();
+        let places = [SchCase::Two, SchCase::One]
+            .into_iter()
+            .filter(|&it| sch_case.is_none_or(|known| known == it));
         let places = places.flat_map(|case| case.places().iter().map(move |&place| (case, place)));
         let forms = places.flat_map(|it| [(it, false), (it, true)]);
         let each = forms.map(|((case, place), is_odd)| {
@@ -55,11 +63,19 @@ pub fn sync_of(
                 sch_case: Some(case),
                 slot: place.slots_after_pccpch(),
                 is_odd: Some(is_odd),
+                is_parity_sure: true,
                 ..Beacon::default()
             };
             (metric(&sch::chips(group, place, is_odd)), sync)
         });
-        return each.filter(passes).max_by(order).map(|it| it.1);
+        let (best, mut beacon) = each.clone().filter(passes).max_by(order)?;
+        if each
+            .filter(|it| it.0 > RIVAL_SHARE * best)
+            .any(|it| it.1.is_odd != beacon.is_odd)
+        {
+            beacon.is_parity_sure = false;
+        }
+        return Some(beacon);
     }
     let each = [Rotation::Positive, Rotation::Negative].map(|rotation| {
         let sync = Beacon {
@@ -81,6 +97,7 @@ pub fn sync_of(
     let mut numbers = (0..4).filter(fits);
     if let (Some(number), None) = (numbers.next(), numbers.next()) {
         (sync.is_odd, sync.period) = (Some(number >= 2), number % 2);
+        sync.is_parity_sure = true;
     }
     Some(sync)
 }

@@ -9,8 +9,8 @@ use crate::rx::sampler::{ChipTiming, Sampler};
 /// The least ratio of a burst's power to its guards'. Noise reaches it in one slot of a thousand.
 const MIN_CONTRAST: f32 = 3.5;
 
-/// A chip counts as on from this share of the burst's power.
-const ON_SHARE: f32 = 0.3;
+/// A chip counts as on from this share of the burst's power, beyond the noise.
+const ON_SHARE: f32 = 0.12;
 
 /// How far a burst may seem to reach over the end of the samples, in chips.
 const END_SLACK_CHIPS: f64 = 4.0;
@@ -20,6 +20,8 @@ const END_SLACK_CHIPS: f64 = 4.0;
 pub struct Edge {
     pub start_chips: f64,
     pub contrast: f32,
+    /// The mean power from there on, for the length of a burst.
+    pub power: f32,
 }
 
 pub struct EdgeDetector {
@@ -68,17 +70,16 @@ impl EdgeDetector {
             let (on, off) = (on(start), off(start - guard).max(off(start + active)));
             on / (off + 1e-4 * on + f32::MIN_POSITIVE)
         };
-        let starts = (lead..lead + slot).map(|start| (start, contrast(start)));
-        let (best, contrast) = starts.max_by(|a, b| a.1.total_cmp(&b.1))?;
-        if contrast < MIN_CONTRAST || contrast.is_nan() {
-            return None;
-        }
+        // Two codes can cancel for a whole symbol, which looks like a guard. The true start holds the
+        // most energy.
+        let starts = (lead..lead + slot).filter(|&start| contrast(start) > MIN_CONTRAST);
+        let best = starts.max_by(|&a, &b| mean(a, active).total_cmp(&mean(b, active)))?;
+        let (contrast, level) = (contrast(best), on(best));
 
         // The likeliest change from off to on: the sum of the later chips' excess is greatest there.
-        let (reach, level) = (4 * guard / 3, on(best));
         let (mut sum, mut rise) = (0.0, (best, 0.0));
-        for index in (best - reach..best + reach).rev() {
-            sum += (self.chips[index].norm_sqr() / level).min(1.0) - ON_SHARE - 0.5 / contrast;
+        for index in (best - tail..best + 2 * guard).rev() {
+            sum += (self.chips[index].norm_sqr() / level).min(1.0) - ON_SHARE - contrast.recip();
             if sum > rise.1 {
                 rise = (index, sum);
             }
@@ -91,6 +92,7 @@ impl EdgeDetector {
         is_whole.then_some(Edge {
             start_chips,
             contrast,
+            power: mean(best, active),
         })
     }
 }

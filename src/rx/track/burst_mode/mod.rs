@@ -18,6 +18,7 @@ use self::edges::{Edge, EdgeDetector};
 use self::identify::{MidambleIdentifier, Source};
 use self::tracker::Located;
 use super::Context;
+use crate::air::sch::{SECOND_SLOT_DISTANCE, SchCase};
 use crate::air::{CellParameter, ChipRate};
 use crate::rx::sampler::ChipTiming;
 
@@ -29,6 +30,8 @@ pub struct BurstFinder {
     chip_rate: ChipRate,
     edges: EdgeDetector,
     midambles: MidambleIdentifier,
+    /// Once it is known. In some code groups, one SCH alone fits both cases.
+    sch_case: Option<SchCase>,
 }
 
 impl BurstFinder {
@@ -37,6 +40,7 @@ impl BurstFinder {
             chip_rate,
             edges: EdgeDetector::new(chip_rate),
             midambles: MidambleIdentifier::new(chip_rate),
+            sch_case: None,
         }
     }
 
@@ -56,8 +60,14 @@ impl BurstFinder {
         let mut edges: Vec<Edge> = middles
             .filter_map(|middle| self.edges.find(source.0, source.1, at(middle, false)))
             .collect();
-        edges.dedup_by(|later, earlier| later.start_chips - earlier.start_chips < slot_chips / 2.0);
-
+        // A burst near the border of two stretches shows in both, and holds more power where it is.
+        edges.dedup_by(|later, earlier| {
+            let is_same = later.start_chips - earlier.start_chips < slot_chips / 2.0;
+            if is_same && later.power > earlier.power {
+                *earlier = *later;
+            }
+            is_same
+        });
         edges.first()?;
         let mut clearest = edges.clone();
         clearest.sort_by(|a, b| b.contrast.total_cmp(&a.contrast));
@@ -73,6 +83,7 @@ impl BurstFinder {
         }) else {
             return Some(Vec::new());
         };
+        self.sch_case = None;
         let locate = |&Edge { start_chips, .. }| {
             self.locate(
                 source,
@@ -83,7 +94,31 @@ impl BurstFinder {
                 first.parameter,
             )
         };
-        Some(edges.iter().filter_map(locate).collect())
+        let mut bursts: Vec<_> = edges.iter().filter_map(locate).collect();
+        self.sch_case = self.sch_case_of(&bursts, chips.end - chips.start);
+        for burst in bursts.iter_mut().filter(|it| it.beacon.is_some()) {
+            burst.beacon = beacon::sync_of(
+                source,
+                (self.chip_rate, burst.parameter),
+                self.sch_case,
+                burst.timing,
+            );
+        }
+        Some(bursts)
+    }
+
+    /// Case 2 has a second beacon in the frame, which `length_chips` may be too few to hold.
+    fn sch_case_of(&self, bursts: &[Located], length_chips: f64) -> Option<SchCase> {
+        let (slot_chips, slots) = (self.chip_rate.slot_chips() as f64, self.chip_rate.slots());
+        let starts =
+            (bursts.iter().filter(|it| it.beacon.is_some())).map(|it| it.timing.start_chips);
+        let mut distances = (starts.clone().zip(starts.skip(1)))
+            .map(|(a, b)| ((b - a) / slot_chips).round() as usize);
+        match distances.any(|it| [SECOND_SLOT_DISTANCE, slots - SECOND_SLOT_DISTANCE].contains(&it))
+        {
+            true => Some(SchCase::Two),
+            false => (length_chips > (slots + 1) as f64 * slot_chips).then_some(SchCase::One),
+        }
     }
 
     /// The burst of `parameter` or its partner that begins within half a slot of `around`.
@@ -116,7 +151,12 @@ impl BurstFinder {
             parameter: found.parameter,
             timing,
             set,
-            beacon: beacon::sync_of(source, (self.chip_rate, found.parameter), timing),
+            beacon: beacon::sync_of(
+                source,
+                (self.chip_rate, found.parameter),
+                self.sch_case,
+                timing,
+            ),
         })
     }
 }

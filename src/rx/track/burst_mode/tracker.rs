@@ -349,7 +349,7 @@ fn own_parameter(bursts: &[Located], context: &Context) -> Option<CellParameter>
     let is_heard = |parameter| bursts.iter().any(|it| it.parameter == parameter);
     let given = (context.settings.expected_parameter())
         .filter(|it| is_heard(*it) || is_heard(it.partner()));
-    let told = |burst: &Located| match burst.beacon?.is_odd? {
+    let told = |burst: &Located| match burst.beacon.filter(|it| it.is_parity_sure)?.is_odd? {
         false => Some(burst.parameter),
         true => Some(burst.parameter.partner()).filter(|&it| is_heard(it)),
     };
