@@ -19,7 +19,10 @@
 //! # Ok::<(), utdd::Error>(())
 //! ```
 //!
-//! Radios, measurements and the test terminal belong to the `utdd` program.
+//! An [`Analyser`] measures a transmitter, and a [`Channel`] adds noise, echoes and fading. The
+//! module [`standard`] has the codes and coders by themselves. With the feature `soapy`,
+//! `RadioSource` and `RadioSink` put a radio at either end. The test terminal and the error-rate
+//! sweeps belong to the `utdd` program.
 
 #![warn(missing_docs)]
 
@@ -43,7 +46,6 @@ mod internals {
     pub mod dsp;
     #[cfg(feature = "cli")]
     pub mod link;
-    #[cfg(feature = "cli")]
     pub mod measure;
     pub mod option_name;
     pub mod output;
@@ -51,7 +53,6 @@ mod internals {
     pub mod pipeline;
     pub mod radio;
     pub mod radio_settings;
-    #[cfg(feature = "cli")]
     pub mod report;
     pub mod rrc;
     pub mod rx;
@@ -59,7 +60,6 @@ mod internals {
     pub mod scan;
     #[cfg(feature = "cli")]
     pub mod selftest;
-    #[cfg(feature = "cli")]
     pub mod sim;
     pub mod simd;
     pub mod stream;
@@ -79,13 +79,17 @@ pub use num_complex::Complex32;
 pub use crate::air::sch::SchCase;
 pub use crate::air::{BurstType, CellParameter, ChipRate, Code, Command, Sfn};
 pub use crate::api::{
-    Cell, Network, Receiver, ReceiverOptions, Recording, RecordingOptions, RecordingWriter,
-    Transmitter,
+    Analyser, AnalyserOptions, Analysis, Cell, Channel, ChannelOptions, CodeAnalysis, JsonEvents,
+    Network, Receiver, ReceiverOptions, Recording, RecordingOptions, RecordingWriter, SlotAnalysis,
+    Transmitter, Verdict, standard,
 };
+#[cfg(feature = "soapy")]
+pub use crate::api::{RadioOptions, RadioSink, RadioSource};
 pub use crate::error::{Error, Result};
+pub use crate::measure::Standing;
 pub use crate::rx::{
-    Access, Alphabet, Basis, Block, Burst, BurstCode, BurstMidamble, Commands, Control, Event,
-    FoundCell, Frame, Gap, HsControl, HsReport, Indicators, Interference, Loop, Measurement,
+    Access, Alphabet, Basis, Block, Burst, BurstCode, BurstMidamble, BurstTap, Commands, Control,
+    Event, FoundCell, Frame, Gap, HsControl, HsReport, Indicators, Interference, Loop, Measurement,
     Reading, SearchProgress, SkipReason, Skipped, SlotLevels, Summary,
 };
 pub use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};

@@ -7,6 +7,7 @@ use crate::air::{CellParameter, ChipRate};
 use crate::cell::{self, examples};
 use crate::error::{Error, Result};
 use crate::text::printable;
+use crate::tx::Carriers;
 
 /// A cell configuration that breaks no rule. Clones are cheap.
 #[derive(Debug, Clone)]
@@ -41,6 +42,25 @@ impl Cell {
             ))
         })?;
         Self::parse(example.text)
+    }
+
+    /// The file at `path` or, if there is none, the example of that name, as the program takes it.
+    ///
+    /// # Errors
+    /// As [`load`](Self::load).
+    pub fn find(path: impl AsRef<Path>) -> Result<Self> {
+        examples::file_or_example(path.as_ref())
+            .map(Arc::new)
+            .map(Self)
+    }
+
+    /// A sample rate that holds all its carriers: two samples a chip, if there is only one.
+    pub fn usual_sample_rate_hz(&self) -> f64 {
+        let carriers = Carriers::from(&*self.0);
+        match carriers.is_plain() {
+            true => 2.0 * self.0.chip_rate.hz(),
+            false => carriers.usual_rate_hz(),
+        }
     }
 
     /// Its chip rate.

@@ -1,7 +1,10 @@
 //! The receiver, on the caller's thread.
 
+use std::sync::Arc;
+
 use super::Cell;
 use crate::air::ChipRate;
+use crate::cell;
 use crate::error::Result;
 use crate::rx::broadcast::Broadcast;
 use crate::rx::{self, Event, Frame, Settings};
@@ -23,6 +26,32 @@ pub struct ReceiverOptions {
     pub whole_band: bool,
     /// Whether to take every slot apart, and report each as an [`Event::Burst`].
     pub bursts: bool,
+    announced: Vec<(Frame, Arc<cell::Cell>)>,
+}
+
+impl ReceiverOptions {
+    /// Reads `source` until its cells have described their common channels. A receiver of the same
+    /// samples then decodes those from the start, as `utdd rx` does with a file.
+    pub fn preview(&mut self, source: &mut impl SampleSource) {
+        self.announced = rx::preview(source, &self.settings(), || true);
+    }
+
+    pub(super) fn settings(&self) -> Settings {
+        Settings {
+            chip_rate: self.chip_rate,
+            cell: self.cell.as_ref().map(|cell| cell.0.clone()),
+            other_cells: self.other_cells.iter().map(|cell| cell.0.clone()).collect(),
+            offset_hz: self.offset_hz,
+            span: if self.whole_band {
+                rx::Span::Band
+            } else {
+                rx::Span::Carrier
+            },
+            bursts: self.bursts,
+            announced: self.announced.clone(),
+            ..Settings::default()
+        }
+    }
 }
 
 /// Finds the cells in a stream of samples, and decodes them.
@@ -34,24 +63,7 @@ impl Receiver {
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) if the stream's rate cannot hold a cell.
     pub fn new(stream: &StreamInfo, options: &ReceiverOptions) -> Result<Self> {
-        let settings = Settings {
-            chip_rate: options.chip_rate,
-            cell: options.cell.as_ref().map(|cell| cell.0.clone()),
-            other_cells: options
-                .other_cells
-                .iter()
-                .map(|cell| cell.0.clone())
-                .collect(),
-            offset_hz: options.offset_hz,
-            span: if options.whole_band {
-                rx::Span::Band
-            } else {
-                rx::Span::Carrier
-            },
-            bursts: options.bursts,
-            ..Settings::default()
-        };
-        rx::Receiver::new(stream, &settings).map(Self)
+        rx::Receiver::new(stream, &options.settings()).map(Self)
     }
 
     /// Takes the next samples, and reports what they complete.

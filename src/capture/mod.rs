@@ -34,6 +34,7 @@ pub use open::open;
 pub use plan::Overrides;
 pub use reader::Recording;
 pub use write::Conversion;
+pub use write::arrays::{ArrayFormat, Values};
 pub use writer::{WriteOptions, Writer};
 
 use std::path::Path;

@@ -1,5 +1,10 @@
 //! The files of `configs/`, compiled in.
 
+use std::path::Path;
+
+use super::Cell;
+use crate::error::Result;
+
 /// An example configuration.
 #[derive(Debug, Clone, Copy)]
 pub struct Example {
@@ -94,6 +99,16 @@ pub fn all() -> impl Iterator<Item = &'static Example> {
         .iter()
         .chain(REFERENCE_GROUPS)
         .flat_map(|(_, examples)| *examples)
+}
+
+/// Reads the file at `path` or, if there is none, the example of that name.
+pub fn file_or_example(path: &Path) -> Result<Cell> {
+    // With an extension it is surely meant as a file, and an example must not stand in for it.
+    let may_be_example = path.extension().is_none() && (!path.exists() || path.is_dir());
+    match path.to_str().filter(|_| may_be_example).and_then(find) {
+        Some(example) => Cell::parse(example.text),
+        None => Cell::load(path),
+    }
 }
 
 /// The example of this name, in any letter case and with or without `.toml`.

@@ -100,7 +100,7 @@ pub fn run(args: Args) -> Result<Outcome> {
     };
     let settings = Settings {
         cell: (args.config.is_some() && !args.blind).then(|| cell.clone()),
-        bursts: args.report.bursts,
+        bursts: args.report.needs_bursts(),
         span: match cell.secondaries.is_empty() {
             true => crate::rx::Span::Carrier,
             false => crate::rx::Span::Band,

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::report::events::{DataRequest, OutputOptions};
+use crate::report::events::{BurstRequest, DataRequest, OutputOptions};
 
 /// What to print and to save.
 #[derive(clap::Args, Debug, Clone, Default)]
@@ -26,9 +26,17 @@ pub struct ReportArgs {
     /// Write a transport channel's data, as in speech/dtch=out.bin; may be repeated
     #[arg(long, value_name = "CHANNEL=FILE", value_parser = DataRequest::parse)]
     save_data: Vec<DataRequest>,
+    /// Write every burst's chips, symbols, soft bits and channel taps, for MATLAB or NumPy
+    #[arg(long, value_name = "FILE.mat|npz", value_parser = BurstRequest::parse)]
+    save_bursts: Option<BurstRequest>,
 }
 
 impl ReportArgs {
+    /// Whether the receiver must take every slot apart.
+    pub fn needs_bursts(&self) -> bool {
+        self.bursts || self.save_bursts.is_some()
+    }
+
     pub fn options(&self) -> OutputOptions {
         OutputOptions {
             json: self.json,
@@ -37,6 +45,7 @@ impl ReportArgs {
             pcap: self.pcap.clone(),
             save_config: self.save_config.clone(),
             save_data: self.save_data.clone(),
+            save_bursts: self.save_bursts.clone(),
         }
     }
 }

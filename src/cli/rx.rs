@@ -82,7 +82,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         other_cells: cells.collect::<Result<_>>()?,
         offset_hz: args.offset.unwrap_or(0.0),
         span: args.offset.map_or(Span::Band, |_| Span::Carrier),
-        bursts: args.report.bursts || args.annotate,
+        bursts: args.report.needs_bursts() || args.annotate,
         every_slot: args.live,
         ..Settings::default()
     };
@@ -324,17 +324,13 @@ fn conclude(
     warn_of_no_cell: impl FnOnce(SearchProgress),
 ) -> Result<Outcome> {
     let mut readable = report.totals();
-    if settings.cell.is_some() {
-        let unheard = report.tally().unheard(settings.cells().map(Arc::as_ref));
-        if !unheard.is_empty() && !report.tally().cells.is_empty() {
-            readable += &format!("\nConfigured, but never heard: {}\n", listed(&unheard));
-        }
-        more.insert("never_heard".into(), unheard.into());
+    let unheard = report.tally().unheard(settings.cells().map(Arc::as_ref));
+    if !unheard.is_empty() && !report.tally().cells.is_empty() {
+        readable += &format!("\nConfigured, but never heard: {}\n", listed(&unheard));
     }
-    let blanked = report.tally().summary.map_or(0, |it| it.blanked_samples);
-    more.insert("blanked_samples".into(), blanked.into());
+    more.extend(report.tally().summary_fields(settings));
     let finished = report.finish(&more, &readable);
-    warn_of_blanking(blanked);
+    warn_of_blanking(report.tally().summary.map_or(0, |it| it.blanked_samples));
     let outcome = ending.and(finished)?;
     if let (Outcome::Negative, Some(summary)) = (outcome, report.tally().summary) {
         warn_of_no_cell(summary.search);

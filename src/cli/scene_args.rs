@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::config_arg;
 use super::impairment_args::ImpairmentArgs;
 use crate::cell::Scene;
+use crate::cell::examples;
 use crate::error::{Error, Result};
 use crate::pipeline::Shaping;
 use crate::tx::Carriers;
@@ -14,7 +14,7 @@ use crate::tx::Carriers;
 pub fn read(path: &Path) -> Result<Scene> {
     match path.exists() && !path.is_dir() {
         true => Scene::load(path),
-        false => config_arg::read(path).map(Scene::from),
+        false => examples::file_or_example(path).map(Scene::from),
     }
 }
 

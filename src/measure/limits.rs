@@ -48,6 +48,7 @@ pub enum Sender {
 /// How a figure stands against its limit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Standing {
     /// Within it.
     Pass,
@@ -146,6 +147,11 @@ impl Quantity {
         ("off_power", Self::OffPower),
         ("time_mask", Self::TimeMask),
     ];
+
+    /// Its name.
+    pub const fn name(self) -> &'static str {
+        Self::NAMED[self as usize].0
+    }
 
     /// All are unconfirmed [R]. Of a terminal's masks and off power we know none.
     const fn standard_limit(self, sender: Sender, chip_rate: ChipRate) -> Option<f64> {

@@ -1,13 +1,15 @@
 //! The report of one slot, which is all that a user has of a cell with no configuration.
 
+use num_complex::Complex32;
+
 use super::frame::Frame;
-use super::slot::Alphabet;
+use super::slot::{Alphabet, Midamble, ReceivedCode};
 use super::view::SlotView;
-use crate::air::{BasicMidamble, BurstType, Code};
+use crate::air::{BasicMidamble, BurstType, Code, Modulation};
 use crate::coding::bits::decide;
 use crate::dsp::decibels;
 
-/// What one slot held. Powers are against the beacon.
+/// What one slot held. Powers, chips and taps are against the beacon.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Burst {
@@ -33,6 +35,24 @@ pub struct Burst {
     pub midambles: Vec<BurstMidamble>,
     /// Its codes, from the left of the code tree to the right.
     pub codes: Vec<BurstCode>,
+    /// The channel of each midamble to the first antenna, by midamble and then by delay.
+    pub taps: Vec<BurstTap>,
+    /// The slot through the matched filter, one sample a chip, from the first antenna. Chip 0 is the
+    /// first that a tap with no delay brings. The midambles and the sync signal have been taken off
+    /// the data fields, and what lies between those is of no use.
+    pub chips: Vec<Complex32>,
+}
+
+/// One tap of a channel impulse response. Taps that hold only noise are left out.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct BurstTap {
+    /// The shift of the midamble that it was estimated from.
+    pub midamble: u8,
+    /// Its delay in [`Burst::chips`].
+    pub delay_chips: i32,
+    /// What it multiplies a midamble of power 1 by, to give those chips.
+    pub gain: Complex32,
 }
 
 /// One midamble of a [`Burst`].
@@ -68,6 +88,10 @@ pub struct BurstCode {
     /// The bits of both data fields as they were sent, each 0 or 1; none if the modulation is not
     /// ours.
     pub bits: Option<Vec<u8>>,
+    /// The symbols of both data fields after joint detection, scaled to a constellation of power 1.
+    pub symbols: Vec<Complex32>,
+    /// The log-likelihood ratio of each of `bits`, positive for a 0.
+    pub soft_bits: Vec<f32>,
 }
 
 impl Burst {
@@ -80,23 +104,36 @@ impl Burst {
         let against_noise = |power: f32| decibels(power / slot.noise_power());
         let numbering = slot.numbering();
 
-        let mut symbols = Vec::new();
-        let mut codes: Vec<_> = active()
-            .map(|code| BurstCode {
+        let describe = |code: &ReceivedCode| {
+            let (mut symbols, mut soft_bits) = (Vec::new(), Vec::new());
+            slot.all_symbols(code, &mut symbols);
+            let mut amplitude = code.power.sqrt();
+            if let Some(modulation) = code.alphabet.ours() {
+                if modulation == Modulation::Qam16 {
+                    amplitude = modulation.fit_amplitude(&symbols, amplitude);
+                }
+                soft_bits.resize(symbols.len() * modulation.bits_per_symbol(), 0.0);
+                modulation.demap(
+                    &symbols,
+                    amplitude,
+                    amplitude / code.variance,
+                    &mut soft_bits,
+                );
+            }
+            symbols.iter_mut().for_each(|symbol| *symbol /= amplitude);
+            BurstCode {
                 code: code.code,
                 midamble: slot.shift_in(numbering, &slot.midambles()[code.midamble]),
                 power_db: against_beacon(code.power),
                 snr_db: decibels(code.snr()),
                 modulation: code.alphabet,
-                bits: code.alphabet.ours().map(|modulation| {
-                    slot.all_symbols(code, &mut symbols);
-                    let mut llrs = vec![0.0; symbols.len() * modulation.bits_per_symbol()];
-                    let amplitude = modulation.fit_amplitude(&symbols, code.power.sqrt());
-                    modulation.demap(&symbols, amplitude, 1.0, &mut llrs);
-                    llrs.into_iter().map(decide).collect()
-                }),
-            })
-            .collect();
+                bits: (!soft_bits.is_empty())
+                    .then(|| soft_bits.iter().copied().map(decide).collect()),
+                symbols,
+                soft_bits,
+            }
+        };
+        let mut codes: Vec<_> = active().map(describe).collect();
         codes.sort_by_key(|code| code.code.leaves().start);
 
         let certain = || {
@@ -116,6 +153,21 @@ impl Burst {
         midambles.sort_by_key(|midamble| midamble.shift);
         let power = slot.power();
 
+        let scale = view.beacon_power.sqrt().recip();
+        let taps_of = |midamble: &Midamble| {
+            let (shift, amplitude) = (
+                slot.shift_in(numbering, midamble),
+                midamble.power.max(0.0).sqrt(),
+            );
+            slot.cir(midamble.cir).taps.iter().map(move |tap| BurstTap {
+                midamble: shift,
+                delay_chips: tap.lag_chips,
+                gain: tap.gains[0] * amplitude * scale,
+            })
+        };
+        let mut taps: Vec<_> = certain().flat_map(taps_of).collect();
+        taps.sort_by_key(|tap| tap.midamble);
+
         Some(Self {
             frame: view.frame,
             subframe: view.period,
@@ -128,6 +180,8 @@ impl Burst {
             midamble_shifts: numbering.count(),
             midambles,
             codes,
+            taps,
+            chips: slot.slot_chips().iter().map(|chip| chip * scale).collect(),
         })
     }
 }

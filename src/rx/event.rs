@@ -17,6 +17,9 @@ use crate::air::sch::SchCase;
 /// The names of the BCH's physical and transport channel.
 pub(super) const BCH_NAMES: (&str, &str) = ("p-ccpch", "bch");
 
+/// The same, as people read them.
+pub const BCH: (&str, &str) = ("P-CCPCH", "BCH");
+
 /// One thing that was received. It borrows the receiver's buffers, so reporting allocates nothing.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]

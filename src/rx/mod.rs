@@ -32,11 +32,11 @@ mod tuner;
 mod view;
 
 pub use batch::Batch;
-pub use burst::{Burst, BurstCode, BurstMidamble};
+pub use burst::{Burst, BurstCode, BurstMidamble, BurstTap};
 pub use decode::Decoder;
 pub use demodulator::Demodulator;
 pub use event::{
-    Access, Basis, Block, Commands, Control, Event, FoundCell, Gap, HsControl, HsReport,
+    Access, BCH, Basis, Block, Commands, Control, Event, FoundCell, Gap, HsControl, HsReport,
     Indicators, Loop, SearchProgress, SkipReason, Skipped, Summary,
 };
 pub use frame::Frame;

@@ -1,7 +1,11 @@
 //! Simulated radio channels, and error rates measured through them.
 
 pub mod channel;
+#[cfg(feature = "cli")]
 pub mod duplex;
+#[cfg(feature = "cli")]
 pub mod score;
+#[cfg(feature = "cli")]
 mod stage;
+#[cfg(feature = "cli")]
 pub mod sweep;

@@ -73,17 +73,13 @@ put("int.iq.tar", iq_tar("complex", "int16", 2**-15, short), dbm=13.01)
 polar = np.column_stack([abs(x), np.angle(x)]).tobytes()
 put("polar.iq.tar", iq_tar("polar", "float64", 0.1, polar), dbm=-6.99)
 put("x.iqw", f.T.astype("<f4").tobytes(), "", 13.01, pipe=False)
-tags = (
-    f"{{TYPE:SMU-WV}}{{CLOCK:{RATE}}}{{EMPTYTAG-3:#}}{{}}{{WAVEFORM-{len(short) + 1}:#"
-)
+tags = f"{{TYPE:SMU-WV}}{{CLOCK:{RATE}}}{{EMPTYTAG-3:#}}{{}}{{WAVEFORM-{len(short) + 1}:#"
 put("x.wv", tags.encode() + short + b"}")
 tiq = f'<DataFile offset="200"><SamplingFrequency>{RATE}</SamplingFrequency><Scaling>{2**-31}</Scaling></DataFile>'
 put("x.tiq", tiq.encode().ljust(200) + (v << 24).astype("<i4").tobytes(), dbm=10)
 siq = f"RSASIQHT:128,1\nSampleRate:{RATE}\nNumberFormat:IQ-Single\nDataScale:1\nDataEndian:Big\n"
 put("x.siq", siq.encode().ljust(128) + f.astype(">f4").tobytes(), dbm=10)
-blue = b"BLUEIEEEIEEE" + struct.pack(
-    ">20xddi2s210xd240x", 512, len(short), 1000, b"CI", 1 / RATE
-)
+blue = b"BLUEIEEEIEEE" + struct.pack(">20xddi2s210xd240x", 512, len(short), 1000, b"CI", 1 / RATE)
 put("blue.tmp", blue + (v * 256).astype(">i2").tobytes() + b"padding!")
 put("meta.dat", gnuradio(0, short[:40]) + gnuradio(10, short[40:]))
 frames = zstandard.compress(short[:40]) + zstandard.compress(short[40:])
@@ -96,9 +92,7 @@ put("B.C16", short, pipe=False)
 hound = f"<SignalHoundIQFile><SampleRate>{RATE}</SampleRate></SignalHoundIQFile>"
 (folder / "spike.xml").write_text(hound)
 put("spike.iq", short, pipe=False)
-german = "\ufeffSample rate (MHz);2,56\r\nQ;I\r\n" + rows("{q};{i}\r\n").replace(
-    ".", ","
-)
+german = "\ufeffSample rate (MHz);2,56\r\nQ;I\r\n" + rows("{q};{i}\r\n").replace(".", ",")
 put("german.csv", german)
 put("utf16.txt", ("Time\tI\tQ\r" + rows("{t}\t{i}\t{q}\r")).encode("utf-16"))
 put("savetxt.txt", saved(np.savetxt, x, header=f"fs = {RATE}"))

@@ -20,21 +20,17 @@ pub(super) const CONTAINER: Container = Container {
 const MI_INT8: u32 = 1;
 const MI_INT32: u32 = 5;
 const MI_UINT32: u32 = 6;
-const MI_SINGLE: u32 = 7;
-const MI_DOUBLE: u32 = 9;
+pub(super) const MI_SINGLE: u32 = 7;
+pub(super) const MI_DOUBLE: u32 = 9;
 const MI_MATRIX: u32 = 14;
-const MX_DOUBLE_CLASS: u32 = 6;
-const MX_SINGLE_CLASS: u32 = 7;
-const COMPLEX_FLAG: u32 = 0x800;
+pub(super) const MX_DOUBLE_CLASS: u32 = 6;
+pub(super) const MX_SINGLE_CLASS: u32 = 7;
+pub(super) const COMPLEX_FLAG: u32 = 0x800;
 const PIECE_SAMPLES: u64 = 1 << 15;
 
 fn write(contents: &Contents, samples: &File, out: &mut dyn Write) -> io::Result<()> {
     let info = contents.info;
-    let title = format!(
-        "MATLAB 5.0 MAT-file, written by utdd. {}",
-        contents.comment()
-    );
-    write!(out, "{title:116.116}\0\0\0\0\0\0\0\0\0\x01IM")?;
+    write_title(&contents.comment(), out)?;
     let scalars = [
         ("XDelta", Some(info.sample_rate_hz.recip())),
         ("XStart", Some(0.0)),
@@ -68,6 +64,11 @@ fn write(contents: &Contents, samples: &File, out: &mut dyn Write) -> io::Result
     Ok(())
 }
 
+pub(super) fn write_title(comment: &str, out: &mut dyn Write) -> io::Result<()> {
+    let title = format!("MATLAB 5.0 MAT-file, written by utdd. {comment}");
+    write!(out, "{title:116.116}\0\0\0\0\0\0\0\0\0\x01IM")
+}
+
 /// Copies one of the values that each sample of every channel has between them.
 fn copy_column(
     contents: &Contents,
@@ -90,7 +91,7 @@ fn copy_column(
 }
 
 /// A column vector, up to the `value_bytes` of its values' elements.
-fn opening(name: &str, flags: u32, rows: u32, value_bytes: usize) -> Vec<u8> {
+pub(super) fn opening(name: &str, flags: u32, rows: u32, value_bytes: usize) -> Vec<u8> {
     let elements = [
         element(MI_UINT32, &pair(flags, 0)),
         element(MI_INT32, &pair(rows, 1)),
@@ -101,7 +102,7 @@ fn opening(name: &str, flags: u32, rows: u32, value_bytes: usize) -> Vec<u8> {
     [tag, elements].concat()
 }
 
-fn element(data_type: u32, data: &[u8]) -> Vec<u8> {
+pub(super) fn element(data_type: u32, data: &[u8]) -> Vec<u8> {
     let mut bytes = pair(data_type, data.len() as u32);
     bytes.extend(data);
     bytes.resize(bytes.len().next_multiple_of(8), 0);

@@ -1,5 +1,6 @@
 //! The kinds of file that samples are written in: one table, and a small file for each.
 
+pub mod arrays;
 mod conversion;
 mod csv;
 mod destination;

@@ -22,11 +22,14 @@ fn header(contents: &Contents) -> Vec<u8> {
         1 => String::new(),
         channels => format!(" {channels}"),
     };
-    let dictionary = format!(
-        "{{'descr': '<c{}', 'fortran_order': False, 'shape': ({},{columns}), }}",
-        contents.format.sample_bytes(),
-        contents.samples
-    );
+    let kind = format!("c{}", contents.format.sample_bytes());
+    header_of(&kind, &format!("{},{columns}", contents.samples))
+}
+
+/// The header of an array of NumPy's `kind` of number, such as `c8`.
+pub(super) fn header_of(kind: &str, shape: &str) -> Vec<u8> {
+    let dictionary =
+        format!("{{'descr': '<{kind}', 'fortran_order': False, 'shape': ({shape}), }}");
     let text = format!("{dictionary:0$}\n", usize::from(TEXT_BYTES) - 1);
     [MAGIC, &TEXT_BYTES.to_le_bytes(), text.as_bytes()].concat()
 }

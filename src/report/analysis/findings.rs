@@ -17,6 +17,7 @@ pub struct Findings {
 }
 
 /// Where the samples came from. Both texts are others' words.
+#[derive(Default)]
 pub struct Source {
     pub name: String,
     pub description: Option<String>,

@@ -1,8 +1,10 @@
-//! The files that events go into: a pcap, a learnt configuration, transport data and annotations.
+//! The files that events go into: a pcap, a learnt configuration, transport data, bursts and
+//! annotations.
 
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
+use super::burst_arrays::{BurstArrays, BurstRequest};
 use super::options::{Context, DataRequest, OutputOptions};
 use super::readable::slot_name;
 use crate::air::band::hz_to_uarfcn;
@@ -23,6 +25,7 @@ pub(super) struct Exports {
     /// The cell whose configuration is saved, and whether that has worked.
     saved_cell: Option<(Frame, bool)>,
     data: Vec<DataFile>,
+    bursts: Option<(BurstRequest, BurstArrays)>,
     annotations: Option<Annotations>,
     /// The Unix time of the first sample, or zero.
     epoch: Duration,
@@ -48,6 +51,7 @@ impl Exports {
                 .iter()
                 .map(DataFile::create)
                 .collect::<Result<_>>()?,
+            bursts: (options.save_bursts.clone()).map(|request| (request, BurstArrays::default())),
             annotations: context.annotations.clone(),
             epoch: epoch.and_then(Result::ok).unwrap_or_default(),
             sample_rate_hz: context.stream.sample_rate_hz,
@@ -82,6 +86,9 @@ impl Exports {
                 }
             }
             Event::Burst(burst) => {
+                if let Some((_, arrays)) = &mut self.bursts {
+                    arrays.add(burst);
+                }
                 if let Some(annotations) = &self.annotations {
                     annotations.add(self.annotation(burst));
                 }
@@ -109,10 +116,11 @@ impl Exports {
         }
         // One file's failure must not cost the others.
         let pcap = self.pcap.as_mut().map_or(Ok(()), GsmtapWriter::finish);
+        let bursts = (self.bursts.take()).map_or(Ok(()), |(request, arrays)| arrays.save(&request));
         (self.data.iter_mut().map(DataFile::finish))
             .collect::<Vec<_>>()
             .into_iter()
-            .chain([pcap])
+            .chain([pcap, bursts])
             .collect()
     }
 

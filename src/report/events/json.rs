@@ -334,7 +334,7 @@ struct OnCarrier<'a> {
 }
 
 /// Appends the line of `event`, if it has one. `carrier_hz` is given where there are several.
-pub(super) fn write(
+pub fn write(
     event: Event,
     carrier_hz: Option<f64>,
     full_scale_dbm: Option<f64>,
@@ -373,7 +373,7 @@ pub(super) fn write(
 }
 
 /// Appends the last line, with the fields that a command has `more`.
-pub(super) fn write_summary(
+pub fn write_summary(
     summary: &Summary,
     skipped: &BTreeMap<SkipReason, u64>,
     more: &Map<String, Value>,

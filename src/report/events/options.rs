@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use super::burst_arrays::BurstRequest;
 use crate::capture::Annotations;
 use crate::cell::Cell;
 use crate::error::{Error, Result};
@@ -21,6 +22,7 @@ pub struct OutputOptions {
     pub pcap: Option<PathBuf>,
     pub save_config: Option<PathBuf>,
     pub save_data: Vec<DataRequest>,
+    pub save_bursts: Option<BurstRequest>,
 }
 
 /// What a report knows of its run.
@@ -70,6 +72,7 @@ impl OutputOptions {
     pub(super) fn paths(&self) -> impl Iterator<Item = &Path> {
         let data = self.save_data.iter().map(|request| &request.path);
         let all = self.pcap.iter().chain(&self.save_config).chain(data);
+        let all = all.chain(self.save_bursts.iter().map(|request| &request.path));
         all.map(PathBuf::as_path)
     }
 }

@@ -2,15 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::iter;
+use std::sync::Arc;
+
+use serde_json::{Map, Value};
 
 use crate::air::Sfn;
 use crate::cell::{Cell, Payload};
 use crate::rx::broadcast::{Broadcast, Identity};
+use crate::rx::{BCH, Settings};
 use crate::rx::{
     Block, Event, FoundCarrier, FoundCell, Frame, Interference, Loop, Measurement, SkipReason,
     Summary, is_same_carrier,
 };
-use crate::sim::score::BCH;
 
 /// One measurement a second is news.
 const MEASUREMENT_NEWS_S: f64 = 0.95;
@@ -69,6 +72,32 @@ pub struct TransportTally {
 }
 
 impl Tally {
+    /// An empty tally for a receiver with these `settings`.
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            has_several_carriers: settings.cells().any(|it| !it.secondaries.is_empty()),
+            ..Self::default()
+        }
+    }
+
+    /// The frequency by which `event` must be told from those of other carriers, if there are any.
+    pub fn carrier_hz(&self, event: Event) -> Option<f64> {
+        let frame = event.frame().filter(|_| self.has_several_carriers);
+        frame.map(|frame| frame.frequency_offset_hz)
+    }
+
+    /// What a summary in JSON says beyond the receiver's own totals.
+    pub fn summary_fields(&self, settings: &Settings) -> Map<String, Value> {
+        let mut fields = Map::new();
+        if settings.cell.is_some() {
+            let unheard = self.unheard(settings.cells().map(Arc::as_ref));
+            fields.insert("never_heard".into(), unheard.into());
+        }
+        let blanked = self.summary.map_or(0, |it| it.blanked_samples);
+        fields.insert("blanked_samples".into(), blanked.into());
+        fields
+    }
+
     /// Counts `event`. Returns whether it is news: no mere repetition of its kind on its channel.
     pub fn count(&mut self, event: Event) -> bool {
         if let Some(frame) = event.frame().filter(|frame| frame.is_secondary()) {

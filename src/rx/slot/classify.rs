@@ -57,7 +57,6 @@ impl Alphabet {
     }
 
     /// Its name in a configuration.
-    #[cfg(feature = "cli")]
     pub(crate) const fn keyword(self) -> &'static str {
         match self {
             Self::Qpsk => "qpsk",

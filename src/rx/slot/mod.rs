@@ -152,6 +152,11 @@ impl SlotReceiver {
         &mut self.chips
     }
 
+    /// The first antenna's chips of the slot itself, as receiving has left them.
+    pub(super) fn slot_chips(&self) -> &[Complex32] {
+        &self.chips[0][MARGIN_CHIPS..][..self.chip_rate.slot_chips()]
+    }
+
     /// Receives the slot whose chips were filled in.
     pub(super) fn receive(&mut self, codes: &Codes, priors: &SlotPriors, neighbours: &Neighbours) {
         self.codes.clear();

@@ -1,9 +1,6 @@
 //! What became of one transport block.
 
-use crate::rx::{Block, Event};
-
-/// The names of the BCH's physical and transport channel.
-pub const BCH: (&str, &str) = ("P-CCPCH", "BCH");
+use crate::rx::{BCH, Block, Event};
 
 /// The block that `event` reports, if any, and the names of its physical and transport channel.
 pub fn reported<'a>(event: Event<'a>) -> Option<(Block<'a>, (&'a str, &'a str))> {

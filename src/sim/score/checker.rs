@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::block::{BCH, BlockResult, reported};
+use super::block::{BlockResult, reported};
 use crate::air::Sfn;
 use crate::cell::broadcast::Observed;
 use crate::cell::{Cell, HsDsch, Payload};
 use crate::rx::broadcast::{Broadcast, BroadcastReader, Identity};
-use crate::rx::{Block, Event};
+use crate::rx::{BCH, Block, Event};
 use crate::tx::{BlockId, Carriers, Traffic};
 
 const BCH_TTI_FRAMES: usize = 2;

@@ -13,7 +13,6 @@ mod trch;
 
 pub(super) use batches::Delivered;
 pub use batches::Score;
-pub use block::BCH;
 pub use checker::{BlockChecker, BlockCounts, BlockTotals};
 pub(super) use harq::RunLog;
 pub use harq::{Harq, Throughput};

@@ -95,6 +95,9 @@ impl BurstFinder {
             )
         };
         let mut bursts: Vec<_> = edges.iter().filter_map(locate).collect();
+        if self.chip_rate == ChipRate::Low {
+            return Some(bursts);
+        }
         self.sch_case = self.sch_case_of(&bursts, chips.end - chips.start);
         for burst in bursts.iter_mut().filter(|it| it.beacon.is_some()) {
             burst.beacon = beacon::sync_of(
