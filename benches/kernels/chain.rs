@@ -38,7 +38,7 @@ pub fn run() {
         best_rate(|| encode(&mut |bits| _ = black_box(bits))),
     );
 
-    let mut decoder = Decoder::new(&multiplex);
+    let mut decoder = Decoder::new(&multiplex, utdd::coding::Effort::default());
     for (symbol_snr_db, is_decodable) in [(10.0, true), (3.0, true), (1.0, true), (-10.0, false)] {
         let mut llrs = Vec::new();
         let deviation = 10f32.powf(-symbol_snr_db / 20.0);

@@ -67,7 +67,7 @@ pub fn slowest_slots(config: &str) {
     settings.cell = Some(cell.clone());
     let mut front_end = FrontEnd::new(&stream, &settings).unwrap();
     let mut demodulator = Demodulator::new(&front_end, &settings);
-    let mut decoder = Decoder::default();
+    let mut decoder = Decoder::new(&settings);
 
     let mut times = [
         "scheduler (15 slots a call)",

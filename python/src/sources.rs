@@ -28,7 +28,7 @@ impl Cell {
 
 #[pyclass(frozen)]
 pub struct Source {
-    state: Mutex<(Box<dyn SampleSource + Send>, SampleBlock)>,
+    state: Mutex<(Box<dyn SampleSource>, SampleBlock)>,
     #[pyo3(get)]
     rate: f64,
     #[pyo3(get)]
@@ -36,7 +36,7 @@ pub struct Source {
 }
 
 impl Source {
-    fn of(source: impl SampleSource + Send + 'static) -> Self {
+    fn of(source: impl SampleSource + 'static) -> Self {
         let info = source.info();
         Self {
             state: Mutex::new((Box::new(source), SampleBlock::default())),

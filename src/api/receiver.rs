@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Cell;
 use crate::air::ChipRate;
 use crate::cell;
+use crate::coding::Effort;
 use crate::error::Result;
 use crate::rx::broadcast::Broadcast;
 use crate::rx::{self, Event, Frame, Settings};
@@ -26,6 +27,8 @@ pub struct ReceiverOptions {
     pub whole_band: bool,
     /// Whether to take every slot apart, and report each as an [`Event::Burst`].
     pub bursts: bool,
+    /// Whether to give up on a block at its first failed CRC, as the textbook's decoders do.
+    pub plain_decoder: bool,
     announced: Vec<(Frame, Arc<cell::Cell>)>,
 }
 
@@ -48,6 +51,7 @@ impl ReceiverOptions {
                 rx::Span::Carrier
             },
             bursts: self.bursts,
+            effort: Effort::plain_if(self.plain_decoder),
             announced: self.announced.clone(),
             ..Settings::default()
         }

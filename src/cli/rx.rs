@@ -11,6 +11,7 @@ use super::report_args::ReportArgs;
 use crate::advice::{self, Adviser};
 use crate::air::ChipRate;
 use crate::capture::{Annotations, Annotator, WriteOptions, Writer};
+use crate::coding::Effort;
 use crate::error::{Error, Result};
 use crate::output::Outputs;
 use crate::pipeline::{Reception, SampleInput, Stop};
@@ -41,6 +42,9 @@ pub struct Args {
     /// Keep to the carrier that lies so far from the centre, to within 150 kHz, such as -5M [default: all that the samples hold]
     #[arg(long, value_name = "HZ", value_parser = parse_hz, allow_hyphen_values = true)]
     offset: Option<f64>,
+    /// Give up on a block at its first failed CRC: no list decoding, and no log-MAP
+    #[arg(long)]
+    plain_decoder: bool,
     #[command(flatten)]
     recording: RecordingArgs,
     #[command(flatten)]
@@ -84,6 +88,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         span: args.offset.map_or(Span::Band, |_| Span::Carrier),
         bursts: args.report.needs_bursts() || args.annotate,
         every_slot: args.live,
+        effort: Effort::plain_if(args.plain_decoder),
         ..Settings::default()
     };
     let job = Job {

@@ -7,6 +7,7 @@ use clap::value_parser;
 use super::config_arg;
 use super::impairment_args::{ImpairmentArgs, within};
 use crate::air::{CellParameter, Direction};
+use crate::coding::Effort;
 use crate::error::{Error, Result};
 use crate::output::{Existing, Outputs, save, shown};
 use crate::pipeline::{Stop, in_order};
@@ -67,6 +68,9 @@ pub struct Args {
     /// Run the real and the ideal receiver on the same samples, to show what estimation costs
     #[arg(long, conflicts_with = "ideal")]
     compare: bool,
+    /// Give up on a block at its first failed CRC: no list decoding, and no log-MAP
+    #[arg(long)]
+    plain_decoder: bool,
     /// The number of threads, which changes no result [default: one a core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
@@ -199,6 +203,7 @@ impl Args {
             receivers,
             self.run_frames,
         )?
+        .with_effort(Effort::plain_if(self.plain_decoder))
         .beside(&self.neighbour)?;
         warn_of_silence(&experiment);
         warn_of_estimates(&experiment);

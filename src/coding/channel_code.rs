@@ -4,20 +4,55 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::bits::decide;
-use super::convolutional::{Rate, Viterbi};
+use super::convolutional::{ListViterbi, MAX_PATHS, Rate, Viterbi};
+use super::crc::CrcSize;
 use super::multiplex::Multiplex;
 use super::segmentation::Segmentation;
 use super::transport::{Coding, TransportChannel};
 use super::turbo::{Stop, TurboCode, TurboDecoder};
 
+impl Coding {
+    fn rate(self) -> Option<Rate> {
+        match self {
+            Self::ConvolutionalHalf => Some(Rate::Half),
+            Self::ConvolutionalThird => Some(Rate::Third),
+            Self::Turbo | Self::None => None,
+        }
+    }
+}
+
+/// How hard a decoder tries.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Effort {
+    /// Viterbi's decoder, and max-log-MAP.
+    Plain,
+    /// Where those fail a CRC of 16 bits or more, a list of 12 paths or log-MAP. A failed block then
+    /// passes wrongly with a chance of at most 11 in 65536.
+    #[default]
+    Thorough,
+}
+
+impl Effort {
+    /// What a switch for the plain decoder asks for.
+    pub fn plain_if(is_plain: bool) -> Self {
+        if is_plain {
+            Self::Plain
+        } else {
+            Self::Thorough
+        }
+    }
+}
+
 /// The trellis decoders. Each is made only if a transport channel needs it.
 pub struct Decoders {
     viterbi: Option<Viterbi>,
     turbo: Option<TurboDecoder>,
+    list: Option<ListViterbi>,
+    effort: Effort,
 }
 
 impl Decoders {
-    pub fn new(multiplex: &Multiplex) -> Self {
+    pub fn new(multiplex: &Multiplex, effort: Effort) -> Self {
         let uses = |coding| {
             multiplex
                 .transports
@@ -28,6 +63,8 @@ impl Decoders {
         Self {
             viterbi: is_convolutional.then(Viterbi::default),
             turbo: uses(Coding::Turbo).then(TurboDecoder::default),
+            list: (is_convolutional && effort == Effort::Thorough).then(ListViterbi::default),
+            effort,
         }
     }
 }
@@ -39,6 +76,8 @@ pub struct ChannelCode {
     turbo_codes: BTreeMap<usize, TurboCode>,
     /// The fillers, then each block with its CRC.
     plain: Vec<u8>,
+    /// Another attempt at the same. It is sized when first needed.
+    attempt: Vec<u8>,
 }
 
 impl ChannelCode {
@@ -58,6 +97,7 @@ impl ChannelCode {
             channel: channel.clone(),
             turbo_codes,
             plain: vec![0; plain_bits],
+            attempt: Vec::new(),
         }
     }
 
@@ -87,49 +127,103 @@ impl ChannelCode {
         coded[cut.coded_bits()..padded_bits].fill(0);
     }
 
-    /// Decodes a TTI, and yields each block with the result of its CRC.
+    /// Decodes a TTI, and reports each block with the result of its CRC, and whether that passed
+    /// only at a later attempt.
     pub fn decode(
         &mut self,
         decoders: &mut Decoders,
         format: usize,
         llrs: &[f32],
-    ) -> impl Iterator<Item = (&[u8], Option<bool>)> + use<'_> {
+        mut report: impl FnMut(&[u8], Option<bool>, bool),
+    ) {
         let (cut, crc) = (self.cut(format), self.channel.crc);
         let llrs = &llrs[..cut.coded_bits()];
         let blocks = self.plain.chunks_exact_mut(cut.block_bits);
         for (word, block) in llrs.chunks_exact(cut.word_bits).zip(blocks) {
             match (
-                self.channel.coding,
+                self.channel.coding.rate(),
                 &mut decoders.viterbi,
                 &mut decoders.turbo,
             ) {
-                (Coding::ConvolutionalHalf, Some(viterbi), _) => {
-                    viterbi.decode(Rate::Half, word, block)
-                }
-                (Coding::ConvolutionalThird, Some(viterbi), _) => {
-                    viterbi.decode(Rate::Third, word, block)
-                }
-                (Coding::Turbo, _, Some(turbo)) => turbo.decode(
+                (Some(rate), Some(viterbi), _) => viterbi.decode(rate, word, block),
+                (_, _, Some(turbo)) if self.channel.coding == Coding::Turbo => turbo.decode(
                     &self.turbo_codes[&block.len()],
                     word,
                     Stop::Converged,
                     block,
                 ),
-                _ => block
-                    .iter_mut()
-                    .zip(word)
-                    .for_each(|(bit, &llrs)| *bit = decide(llrs)),
+                _ => (block.iter_mut().zip(word)).for_each(|(bit, &llr)| *bit = decide(llr)),
             }
         }
         // Erasures decode to ones, which at a few lengths would pass the shorter CRCs.
-        let is_heard = llrs.iter().any(|llrs| llrs.abs() > 0.0);
-        let plain = &self.plain;
-        self.block_spans(format).map(move |span| {
+        let is_heard = llrs.iter().any(|llr| llr.abs() > 0.0);
+        let tries_again =
+            is_heard && decoders.effort == Effort::Thorough && crc.bits() >= CrcSize::Bits16.bits();
+        let mut attempted = 0;
+        for span in self.block_spans(format) {
             let crc_ok = crc
-                .check(&plain[span.clone()])
+                .check(&self.plain[span.clone()])
                 .map(|passes| passes && is_heard);
-            (&plain[span.start..span.end - crc.bits()], crc_ok)
-        })
+            let is_recovered = tries_again
+                && crc_ok == Some(false)
+                && self.try_again(decoders, (cut, llrs), span.clone(), &mut attempted);
+            let bits = &self.plain[span.start..span.end - crc.bits()];
+            report(
+                bits,
+                crc_ok.map(|passes| passes || is_recovered),
+                is_recovered,
+            );
+        }
+    }
+
+    /// Looks for bits in `span` that pass the CRC, and keeps them if it finds any. The turbo code
+    /// blocks before number `attempted` have had their second attempt.
+    fn try_again(
+        &mut self,
+        decoders: &mut Decoders,
+        (cut, llrs): (Segmentation, &[f32]),
+        span: Range<usize>,
+        attempted: &mut usize,
+    ) -> bool {
+        let (crc, size) = (self.channel.crc, cut.block_bits);
+        let code_blocks = span.start / size..span.end.div_ceil(size);
+        let word = |number: usize| &llrs[number * cut.word_bits..][..cut.word_bits];
+        let (plain, attempt) = (&mut self.plain, &mut self.attempt);
+        attempt.resize(plain.len(), 0);
+        let has_passed = match (
+            self.channel.coding.rate(),
+            &mut decoders.viterbi,
+            &mut decoders.list,
+        ) {
+            (Some(rate), Some(viterbi), Some(list)) => {
+                // Each try is a chance to pass wrongly, so the code blocks share them.
+                let tries = (MAX_PATHS - 1) / code_blocks.len();
+                code_blocks.into_iter().filter(|_| tries > 0).any(|number| {
+                    attempt[span.clone()].copy_from_slice(&plain[span.clone()]);
+                    list.search(viterbi, (rate, word(number)), tries, |block| {
+                        attempt[number * size..][..size].copy_from_slice(block);
+                        crc.check(&attempt[span.clone()]) == Some(true)
+                    })
+                })
+            }
+            _ => (decoders.turbo.as_mut().zip(self.turbo_codes.get(&size))).is_some_and(
+                |(turbo, code)| {
+                    for number in code_blocks.start.max(*attempted)..code_blocks.end {
+                        turbo.decode_exactly(
+                            code,
+                            word(number),
+                            &mut attempt[number * size..][..size],
+                        );
+                    }
+                    *attempted = code_blocks.end;
+                    crc.check(&attempt[span.clone()]) == Some(true)
+                },
+            ),
+        };
+        if has_passed {
+            plain[span.clone()].copy_from_slice(&attempt[span]);
+        }
+        has_passed
     }
 
     fn cut(&self, format: usize) -> Segmentation {

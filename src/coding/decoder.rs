@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::channel_code::{ChannelCode, Decoders};
+use super::channel_code::{ChannelCode, Decoders, Effort};
 use super::interleaving::first_column;
 use super::multiplex::Multiplex;
 use super::routes::Router;
@@ -33,6 +33,8 @@ pub struct DecodedBlock<'a> {
     pub bits: &'a [u8],
     /// Whether its CRC holds, if it has one.
     pub crc_ok: Option<bool>,
+    /// Whether it passed only at a later attempt, which noise does more often than at the first.
+    pub is_recovered: bool,
 }
 
 /// Decodes one multiplex, frame by frame. It allocates only when made.
@@ -61,7 +63,7 @@ struct Vote {
 
 impl Decoder {
     /// A decoder for every combination that fits `multiplex`.
-    pub fn new(multiplex: &Multiplex) -> Self {
+    pub fn new(multiplex: &Multiplex, effort: Effort) -> Self {
         let router = Router::new(multiplex);
         let transports = multiplex.transports.iter().zip(router.regions());
         let transports = transports.map(|(channel, region)| Transport {
@@ -72,7 +74,7 @@ impl Decoder {
         });
         Self {
             transports: transports.collect(),
-            decoders: Decoders::new(multiplex),
+            decoders: Decoders::new(multiplex, effort),
             coded: vec![0.0; router.sources()],
             router,
         }
@@ -106,16 +108,23 @@ impl Decoder {
                 continue;
             };
             let first_frame = frame - tti.position(frame) as u32;
-            let blocks = transport.code.decode(&mut self.decoders, format, llrs);
-            for (index, (bits, crc_ok)) in blocks.enumerate() {
-                report(DecodedBlock {
-                    transport: number,
-                    first_frame,
-                    index,
-                    bits,
-                    crc_ok,
-                });
-            }
+            let mut index = 0;
+            (transport.code).decode(
+                &mut self.decoders,
+                format,
+                llrs,
+                |bits, crc_ok, is_recovered| {
+                    report(DecodedBlock {
+                        transport: number,
+                        first_frame,
+                        index,
+                        bits,
+                        crc_ok,
+                        is_recovered,
+                    });
+                    index += 1;
+                },
+            );
         }
     }
 

@@ -19,6 +19,8 @@ pub trait Lanes: Copy {
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     fn and(self, other: Self) -> Self;
+    /// A quarter of each, rounded down.
+    fn quarter(self) -> Self;
     /// Shifts right by one, and sets the top bit where `a > b`. The lowest bit must be clear.
     fn shift_in_greater(self, a: Self, b: Self) -> Self;
     /// The lanes of `self` and `other` in turn.
@@ -96,6 +98,10 @@ impl Lanes for Portable {
     #[inline(always)]
     fn and(self, other: Self) -> Self {
         self.zip(other, |a, b| a & b)
+    }
+    #[inline(always)]
+    fn quarter(self) -> Self {
+        self.zip(self, |a, _| a >> 2)
     }
     #[inline(always)]
     fn shift_in_greater(self, a: Self, b: Self) -> Self {
@@ -179,6 +185,10 @@ mod x86 {
         #[inline(always)]
         fn and(self, other: Self) -> Self {
             Self(unsafe { _mm256_and_si256(self.0, other.0) })
+        }
+        #[inline(always)]
+        fn quarter(self) -> Self {
+            Self(unsafe { _mm256_srai_epi16::<2>(self.0) })
         }
         #[inline(always)]
         fn shift_in_greater(self, a: Self, b: Self) -> Self {

@@ -29,6 +29,7 @@ mod transport;
 pub mod turbo;
 
 pub use bch::BCH_BLOCK_BITS;
+pub use channel_code::Effort;
 pub use crc::CrcSize;
 pub use decoder::{DecodedBlock, Decoder, ReceivedFrame};
 pub use encoder::Encoder;

@@ -41,6 +41,7 @@ pub struct SampleInput<'a> {
 pub struct Reception<'a> {
     front_end: FrontEnd,
     demodulator: Demodulator,
+    decoder: Decoder,
     on_samples: Box<dyn FnMut(&SampleBlock) + Send + 'a>,
     on_slot: Box<dyn FnMut(&SlotView) + Send + 'a>,
 }
@@ -52,6 +53,7 @@ impl<'a> Reception<'a> {
         Ok(Self {
             demodulator: Demodulator::new(&front_end, settings),
             front_end,
+            decoder: Decoder::new(settings),
             on_samples: Box::new(|_| {}),
             on_slot: Box::new(|_| {}),
         })
@@ -152,6 +154,7 @@ impl<'a> Reception<'a> {
         let Self {
             mut front_end,
             mut demodulator,
+            mut decoder,
             mut on_samples,
             mut on_slot,
         } = self;
@@ -193,7 +196,7 @@ impl<'a> Reception<'a> {
             Ok(())
         })?;
 
-        let (mut decoder, mut batch) = (Decoder::default(), Batch::default());
+        let mut batch = Batch::default();
         while batches.receive(&mut batch) {
             decoder.process(&batch, |event| listener.hear(event));
             if !listener.pause()? {

@@ -71,7 +71,7 @@ impl Receiver {
         Ok(Self {
             demodulator: Demodulator::new(&front_end, settings),
             front_end,
-            decoder: Decoder::default(),
+            decoder: Decoder::new(settings),
             baseband: Baseband::default(),
             batch: Batch::default(),
         })

@@ -8,6 +8,7 @@ use num_complex::Complex32;
 use super::frame::Frame;
 use crate::air::{CellParameter, ChipRate, Direction};
 use crate::cell::Cell;
+use crate::coding::Effort;
 use crate::error::{Error, Result};
 
 /// The choices of a receiver. The default finds any cell at the centre of the samples.
@@ -28,6 +29,8 @@ pub struct Settings {
     pub offset_hz: f64,
     /// Whether other carriers are searched for too.
     pub span: Span,
+    /// How hard the channel decoders try.
+    pub effort: Effort,
     /// Whether to take every slot apart, and report what each holds.
     pub bursts: bool,
     /// Whether to take every slot apart for the observer alone.
@@ -138,6 +141,7 @@ impl Settings {
             chip_rate: (self.chip_rate).or(self.cell.as_ref().map(|cell| cell.chip_rate)),
             offset_hz: self.offset_hz,
             span: self.span,
+            effort: self.effort,
             role: Role::Terminal,
             ..Self::default()
         }

@@ -65,7 +65,7 @@ impl Link {
         Self {
             multiplex: multiplex.clone(),
             encoder: Encoder::new(multiplex),
-            decoder: Decoder::new(multiplex),
+            decoder: Decoder::new(multiplex, utdd::coding::Effort::default()),
             random: Xoshiro256PlusPlus::seed_from_u64(1),
             ones: 0.5,
             sent: Vec::new(),

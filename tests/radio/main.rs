@@ -13,6 +13,8 @@ mod driver;
 #[cfg(feature = "soapy")]
 mod duplex;
 #[cfg(feature = "soapy")]
+mod library;
+#[cfg(feature = "soapy")]
 mod mishaps;
 #[cfg(feature = "soapy")]
 mod personalities;

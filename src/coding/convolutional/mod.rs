@@ -1,7 +1,9 @@
 //! The convolutional codes of constraint length 9 (TS 25.222 4.2.3.1).
 
+mod list;
 mod viterbi;
 
+pub use list::{ListViterbi, MAX_PATHS};
 pub use viterbi::Viterbi;
 
 /// The largest code block.

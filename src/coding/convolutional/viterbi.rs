@@ -23,7 +23,13 @@ struct Survivors([Row; 2]);
 /// their sums, and what the compiler puts on the stack may straddle cache lines.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-struct Paths([Row; 2 * GROUPS]);
+pub(super) struct Paths([Row; 2 * GROUPS]);
+
+impl Paths {
+    pub(super) fn cost(&self, state: usize) -> i16 {
+        self.0.as_flattened()[state]
+    }
+}
 
 /// The decoder of both convolutional codes, with its working memory.
 pub struct Viterbi {
@@ -73,6 +79,18 @@ impl Viterbi {
             ),
         }
         trace_back(survivors, block);
+    }
+
+    /// Fills `history` with the costs before each step, and returns the LLRs that they are sums of.
+    pub(super) fn record(&mut self, rate: Rate, word: &[f32], history: &mut Vec<Paths>) -> &[i16] {
+        let fixed = &mut self.fixed[..word.len()];
+        quantise(word, fixed);
+        history.resize(word.len() / rate as usize + 1, Paths::default());
+        match rate {
+            Rate::Half => lanes::run(self.level, Recording::<2> { fixed, history }),
+            Rate::Third => lanes::run(self.level, Recording::<3> { fixed, history }),
+        }
+        fixed
     }
 }
 
@@ -155,6 +173,25 @@ impl<const N: usize> Kernel for Search<'_, N> {
         for (llrs, survivors) in rest.iter().zip(self.survivors) {
             *survivors = step::<V, N, false>(llrs, before, after);
             (before, after) = (after, before);
+        }
+    }
+}
+
+/// The forward pass, keeping every cost.
+struct Recording<'a, const N: usize> {
+    fixed: &'a [i16],
+    history: &'a mut [Paths],
+}
+
+impl<const N: usize> Kernel for Recording<'_, N> {
+    #[inline(always)]
+    fn run<V: Lanes>(self) {
+        for (index, llrs) in self.fixed.as_chunks::<N>().0.iter().enumerate() {
+            let (before, after) = self.history[index..].split_at_mut(1);
+            match index < TAIL_BITS {
+                true => step::<V, N, true>(llrs, &before[0], &mut after[0]),
+                false => step::<V, N, false>(llrs, &before[0], &mut after[0]),
+            };
         }
     }
 }

@@ -1,6 +1,7 @@
 //! An HS-DSCH block to the bits of its bursts, and back with soft combining (TS 25.222 4.5).
 
 use super::harq::{CRC, Format, Routes};
+use crate::coding::Effort;
 use crate::coding::turbo::{Stop, TurboCode, TurboDecoder};
 
 /// The largest block with its CRC and fillers, and its code words.
@@ -69,6 +70,7 @@ impl SoftBuffer {
 
 /// Decodes blocks of any format.
 pub struct Decoder {
+    effort: Effort,
     turbo: TurboDecoder,
     /// The code of the last block size, and that size.
     code: (usize, TurboCode),
@@ -78,9 +80,10 @@ pub struct Decoder {
 
 impl Decoder {
     /// A decoder that is ready for `format`.
-    pub fn new(format: Format) -> Self {
+    pub fn new(format: Format, effort: Effort) -> Self {
         let bits = format.segmentation().block_bits;
         Self {
+            effort,
             turbo: TurboDecoder::default(),
             code: (bits, TurboCode::new(bits)),
             routes: Routes::default(),
@@ -106,8 +109,13 @@ impl Decoder {
         let plain = &mut self.plain[..cut.plain_bits()];
         let words = buffer.0.chunks_exact(cut.word_bits);
         for (word, block) in words.zip(plain.chunks_exact_mut(cut.block_bits)) {
-            self.turbo
-                .decode(&self.code.1, word, Stop::Converged, block);
+            // A CRC of 24 bits can afford the second attempt before it is asked.
+            match self.effort {
+                Effort::Plain => self
+                    .turbo
+                    .decode(&self.code.1, word, Stop::Converged, block),
+                Effort::Thorough => self.turbo.decode_exactly(&self.code.1, word, block),
+            }
         }
         let checked = &plain[cut.filler_bits..];
         let passes = CRC.check(checked) == Some(true);

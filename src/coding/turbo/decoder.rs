@@ -1,6 +1,10 @@
-//! Iterative decoding of the turbo code, by scaled max-log-MAP in 16-bit fixed point.
+//! Iterative decoding of the turbo code, in 16-bit fixed point: by scaled max-log-MAP, and by
+//! log-MAP where that has failed.
 
-use super::trellis::{INPUT_LIMIT, Metrics, TRAINING_STEPS, Trellis};
+use super::scale::counts_per_nat;
+use super::trellis::{
+    Arithmetic, INPUT_LIMIT, LinearLog, MaxLog, Metrics, TRAINING_STEPS, Trellis,
+};
 use super::{MAX_BLOCK_BITS, TAIL_BITS, TurboCode};
 use crate::coding::lanes::{self, Kernel, LANES, Lanes, Row};
 use crate::coding::quantiser::{LIMIT, TYPICAL, quantise};
@@ -23,6 +27,12 @@ pub enum Stop {
     /// Once every bit is settled, or when more iterations would hardly help.
     Converged,
 }
+
+/// The most iterations of a second attempt.
+const EXACT_ITERATIONS: usize = 16;
+
+/// After max-log, a block whose mean verdict is below this many nats is beyond help.
+const MIN_HOPEFUL_NATS: f32 = 2.2;
 
 impl Stop {
     fn max_iterations(self) -> usize {
@@ -113,22 +123,59 @@ impl TurboDecoder {
     /// Writes the likeliest block, given the LLRs of its code word.
     /// Ties fall to 1, so that erasures do not read as zeros, which pass any CRC.
     pub fn decode(&mut self, code: &TurboCode, word: &[f32], stop: Stop, block: &mut [u8]) {
-        code.assert_sizes(block.len(), word.len());
-        let (windows, memory) = (&code.windows, &mut *self.memory);
+        self.load(code, word, block.len());
+        self.iterate(code, MaxLog, stop.max_iterations(), stop);
+        self.read(code, block);
+    }
+
+    /// As [`decode`](Self::decode), but if that does not converge and is near to it, starts again with
+    /// the exact arithmetic and more iterations. It gains about 0.15 dB, at several times the cost.
+    pub fn decode_exactly(&mut self, code: &TurboCode, word: &[f32], block: &mut [u8]) {
+        self.load(code, word, block.len());
+        let stop = Stop::Converged;
+        if !self.iterate(code, MaxLog, stop.max_iterations(), stop) {
+            let nat = counts_per_nat(&self.fixed[..word.len()]);
+            let verdict = self.memory.verdict.as_flattened();
+            let sizes =
+                (code.windows.places.iter()).map(|&place| i32::from(verdict[bounded(place)]).abs());
+            if sizes.sum::<i32>() as f32 > MIN_HOPEFUL_NATS * nat * block.len() as f32 {
+                let reach = (2.5 * nat).min(f32::from(LIMIT / 2)) as i16;
+                self.iterate(code, LinearLog { reach }, EXACT_ITERATIONS, stop);
+            }
+        }
+        self.read(code, block);
+    }
+
+    fn load(&mut self, code: &TurboCode, word: &[f32], block_bits: usize) {
+        code.assert_sizes(block_bits, word.len());
         let fixed = &mut self.fixed[..word.len()];
         quantise(word, fixed);
-        let (body, tails) = fixed.split_at(3 * block.len());
-        memory.lay_out(windows, body);
-        lanes::run(
-            self.level,
-            Iterations {
-                windows,
-                memory,
-                tails,
-                stop,
-            },
-        );
-        let verdict = memory.verdict.as_flattened();
+        self.memory.lay_out(&code.windows, &fixed[..3 * block_bits]);
+    }
+
+    /// Returns whether it converged.
+    fn iterate(
+        &mut self,
+        code: &TurboCode,
+        arithmetic: impl Arithmetic,
+        iterations: usize,
+        stop: Stop,
+    ) -> bool {
+        let mut has_converged = false;
+        let kernel = Iterations {
+            arithmetic,
+            windows: &code.windows,
+            memory: &mut self.memory,
+            tails: &self.fixed[3 * code.windows.places.len()..][..TAIL_BITS],
+            iterations,
+            has_converged: (stop == Stop::Converged).then_some(&mut has_converged),
+        };
+        lanes::run(self.level, kernel);
+        has_converged
+    }
+
+    fn read(&self, code: &TurboCode, block: &mut [u8]) {
+        let (windows, verdict) = (&code.windows, self.memory.verdict.as_flattened());
         for (bit, &place) in block.iter_mut().zip(&windows.places) {
             *bit = u8::from(verdict[bounded(place)] <= 0);
         }
@@ -155,14 +202,17 @@ impl Memory {
     }
 }
 
-struct Iterations<'a> {
+struct Iterations<'a, A> {
+    arithmetic: A,
     windows: &'a Windows,
     memory: &'a mut Memory,
     tails: &'a [i16],
-    stop: Stop,
+    iterations: usize,
+    /// Without it, all iterations are run.
+    has_converged: Option<&'a mut bool>,
 }
 
-impl Kernel for Iterations<'_> {
+impl<A: Arithmetic> Kernel for Iterations<'_, A> {
     #[inline(always)]
     fn run<V: Lanes>(self) {
         let Memory {
@@ -178,19 +228,25 @@ impl Kernel for Iterations<'_> {
         let steps = self.windows.steps;
         let (systematic, verdict) = (&systematic[..steps], &mut verdict[..steps]);
         let (first_tail, second_tail) = self.tails.split_at(TAIL_BITS / 2);
-        let (mut first, mut second) = (Trellis::new(first_tail), Trellis::new(second_tail));
+        let (mut first, mut second) = (
+            Trellis::new(self.arithmetic, first_tail),
+            Trellis::new(self.arithmetic, second_tail),
+        );
 
         belief[..steps].copy_from_slice(systematic);
-        for _ in 0..self.stop.max_iterations() {
+        for _ in 0..self.iterations {
             first.extrinsic::<V>(&belief[..steps], first_parity, history, extrinsic);
-            hand_over(systematic, extrinsic, belief, verdict);
+            hand_over::<A>(systematic, extrinsic, belief, verdict);
             permute(belief, &self.windows.interleaving, permuted);
 
             second.extrinsic::<V>(&permuted[..steps], second_parity, history, extrinsic);
             permute(extrinsic, &self.windows.deinterleaving, permuted);
-            let agreement = hand_over(systematic, permuted, belief, verdict);
-            if self.stop == Stop::Converged && agreement >= SETTLED {
-                break;
+            let agreement = hand_over::<A>(systematic, permuted, belief, verdict);
+            if agreement >= SETTLED
+                && let Some(has_converged) = self.has_converged
+            {
+                *has_converged = true;
+                return;
             }
         }
     }
@@ -199,7 +255,7 @@ impl Kernel for Iterations<'_> {
 /// Takes in one decoder's result: renews the verdict, and the belief that the other starts from.
 /// Returns the least margin by which the new verdict bears out the old.
 #[inline(always)]
-fn hand_over(
+fn hand_over<A: Arithmetic>(
     systematic: &[Row],
     extrinsic: &Plane,
     belief: &mut Plane,
@@ -218,10 +274,8 @@ fn hand_over(
         let renewed = belief.saturating_add(extrinsic);
         agreement = agreement.min(if *verdict > 0 { renewed } else { !renewed });
         *verdict = renewed;
-        // Max-log overrates its result; three quarters of it comes close to the exact algorithm.
-        let damped = extrinsic.wrapping_sub(extrinsic / 4);
         *belief = systematic
-            .saturating_add(damped)
+            .saturating_add(A::damped(extrinsic))
             .clamp(-INPUT_LIMIT, INPUT_LIMIT);
     }
     agreement

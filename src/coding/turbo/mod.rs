@@ -2,6 +2,7 @@
 
 mod decoder;
 mod interleaver;
+mod scale;
 mod trellis;
 
 pub use decoder::{Stop, TurboDecoder};

@@ -1,4 +1,4 @@
-//! Max-log-MAP decoding of one constituent code, on sixteen windows of the block at once.
+//! MAP decoding of one constituent code, on sixteen windows of the block at once.
 //!
 //! Row t holds step t of each window. A state is the encoder's register, the newest bit highest.
 //! Butterfly m leads from states 2m and 2m + 1 to states m and m + 4; its branch from 2m to m
@@ -18,13 +18,75 @@ pub const INPUT_LIMIT: i16 = 2 * LIMIT;
 /// then spans at most ten steps, which at the input limits just fits in 16 bits.
 const NORMALISING_STEPS: usize = 4;
 
+/// The metrics at the end of the block differ by no more than one step at the limits.
+const MAX_END: i16 = 3 * LIMIT / 2;
+
 const STATES: usize = 8;
 
 /// The metric of each state in each window.
 pub type Metrics = [Row; STATES];
 
+/// The arithmetic of the metrics, which are logarithms of probabilities.
+pub trait Arithmetic: Copy {
+    /// The metric of two events in a row.
+    fn both<V: Lanes>(a: V, b: V) -> V;
+    /// That of either of two paths: ln(e^a + e^b).
+    fn either<V: Lanes>(self, a: V, b: V) -> V;
+    /// What the other decoder may believe of a result.
+    fn damped(extrinsic: i16) -> i16;
+}
+
+/// Takes the likelier path for both. It needs no scale.
+#[derive(Clone, Copy)]
+pub struct MaxLog;
+
+/// Adds the correction ln(1 + e^-|a - b|), as a straight line that ends at `reach`: 2.5 nats.
+#[derive(Clone, Copy)]
+pub struct LinearLog {
+    pub reach: i16,
+}
+
+impl Arithmetic for MaxLog {
+    #[inline(always)]
+    fn both<V: Lanes>(a: V, b: V) -> V {
+        a.wrapping_add(b)
+    }
+    #[inline(always)]
+    fn either<V: Lanes>(self, a: V, b: V) -> V {
+        a.max(b)
+    }
+    /// Max-log overrates its result; three quarters of it comes close to the exact algorithm.
+    #[inline(always)]
+    fn damped(extrinsic: i16) -> i16 {
+        extrinsic.wrapping_sub(extrinsic >> 2)
+    }
+}
+
+impl Arithmetic for LinearLog {
+    /// The corrections leave no room to spare.
+    #[inline(always)]
+    fn both<V: Lanes>(a: V, b: V) -> V {
+        a.add(b)
+    }
+    #[inline(always)]
+    fn either<V: Lanes>(self, a: V, b: V) -> V {
+        let (high, low) = (a.max(b), a.min(b));
+        high.add(
+            low.add(V::splat(self.reach))
+                .sub(high)
+                .max(V::splat(0))
+                .quarter(),
+        )
+    }
+    #[inline(always)]
+    fn damped(extrinsic: i16) -> i16 {
+        extrinsic
+    }
+}
+
 /// What one constituent decoder keeps between iterations.
-pub struct Trellis {
+pub struct Trellis<A> {
+    arithmetic: A,
     /// The forward metrics where training last began, near the end of each window.
     forward_seed: Metrics,
     /// The backward metrics likewise, near the start.
@@ -33,9 +95,9 @@ pub struct Trellis {
     end: [i16; STATES],
 }
 
-impl Trellis {
+impl<A: Arithmetic> Trellis<A> {
     /// A fresh decoder, given the LLRs of its tail.
-    pub fn new(tail: &[i16]) -> Self {
+    pub fn new(arithmetic: A, tail: &[i16]) -> Self {
         let gain_from = |state: usize| {
             let sent: [u8; TAIL_BITS / 2] = Constituent(state as u8).tail();
             -sent
@@ -45,9 +107,10 @@ impl Trellis {
                 .sum::<i16>()
         };
         Self {
+            arithmetic,
             forward_seed: Metrics::default(),
             backward_seed: Metrics::default(),
-            end: std::array::from_fn(gain_from),
+            end: std::array::from_fn(|state| gain_from(state).clamp(-MAX_END, MAX_END)),
         }
     }
 
@@ -67,7 +130,7 @@ impl Trellis {
         let mut after = self.trained_backward::<V>(input, parity);
         for step in (0..steps).rev() {
             history[step] = after.store();
-            after = after.backward(step, &input[step], &parity[step]);
+            after = after.backward(self.arithmetic, step, &input[step], &parity[step]);
         }
         self.backward_seed = history[TRAINING_STEPS - 1];
 
@@ -77,18 +140,21 @@ impl Trellis {
                 self.forward_seed = before.store();
             }
             let after = States::load(&history[step]);
-            extrinsic[step] = before.extrinsic(after, V::load(&parity[step])).row();
-            before = before.forward(step, &input[step], &parity[step]);
+            extrinsic[step] = before
+                .extrinsic(self.arithmetic, after, V::load(&parity[step]))
+                .row();
+            before = before.forward(self.arithmetic, step, &input[step], &parity[step]);
         }
     }
 
     /// The metrics at the start of each window, from the end of the one before.
     #[inline(always)]
     fn trained_forward<V: Lanes>(&self, input: &[Row], parity: &[Row]) -> States<V> {
-        const UNREACHED: i16 = i16::MIN / 2;
+        // One step at the limits, so that sums still fit.
+        const UNREACHED: i16 = -3 * LIMIT;
         let mut states = States::<V>::load(&self.forward_seed);
         for step in input.len() - TRAINING_STEPS..input.len() {
-            states = states.forward(step, &input[step], &parity[step]);
+            states = states.forward(self.arithmetic, step, &input[step], &parity[step]);
         }
         let mut metrics = states.normalised().store();
         for (state, row) in metrics.iter_mut().enumerate() {
@@ -103,7 +169,7 @@ impl Trellis {
     fn trained_backward<V: Lanes>(&self, input: &[Row], parity: &[Row]) -> States<V> {
         let mut states = States::<V>::load(&self.backward_seed);
         for step in (0..TRAINING_STEPS).rev() {
-            states = states.backward(step, &input[step], &parity[step]);
+            states = states.backward(self.arithmetic, step, &input[step], &parity[step]);
         }
         let mut metrics = states.store();
         for (row, &end) in metrics.iter_mut().zip(&self.end) {
@@ -147,8 +213,11 @@ impl<V: Lanes> States<V> {
 
     /// From the metrics before `step` to those after it.
     #[inline(always)]
-    fn forward(self, step: usize, input: &Row, parity: &Row) -> Self {
-        let (gains, from) = (BranchMetrics::<V>::new(input, parity), self.0);
+    fn forward<A: Arithmetic>(self, arithmetic: A, step: usize, input: &Row, parity: &Row) -> Self {
+        let (gains, from) = (
+            BranchMetrics::<V, A>::new(arithmetic, input, parity),
+            self.0,
+        );
         let [to0, to4] = gains.butterfly::<0>(from[0], from[1]);
         let [to1, to5] = gains.butterfly::<1>(from[2], from[3]);
         let [to2, to6] = gains.butterfly::<2>(from[4], from[5]);
@@ -158,8 +227,17 @@ impl<V: Lanes> States<V> {
 
     /// From the metrics after `step` to those before it.
     #[inline(always)]
-    fn backward(self, step: usize, input: &Row, parity: &Row) -> Self {
-        let (gains, from) = (BranchMetrics::<V>::new(input, parity), self.0);
+    fn backward<A: Arithmetic>(
+        self,
+        arithmetic: A,
+        step: usize,
+        input: &Row,
+        parity: &Row,
+    ) -> Self {
+        let (gains, from) = (
+            BranchMetrics::<V, A>::new(arithmetic, input, parity),
+            self.0,
+        );
         let [to0, to1] = gains.butterfly::<0>(from[0], from[4]);
         let [to2, to3] = gains.butterfly::<1>(from[1], from[5]);
         let [to4, to5] = gains.butterfly::<2>(from[2], from[6]);
@@ -176,41 +254,55 @@ impl<V: Lanes> States<V> {
         }
     }
 
-    /// The best path that sends a 0 against the best that sends a 1, without the bit's own input.
+    /// The paths that send a 0 against those that send a 1, without the bit's own input.
     #[inline(always)]
-    fn extrinsic(self, after: Self, parity: V) -> V {
-        let zero = self.best::<0>(after).add(parity).max(self.best::<2>(after));
-        let one = self.best::<1>(after).add(parity).max(self.best::<3>(after));
+    fn extrinsic<A: Arithmetic>(self, arithmetic: A, after: Self, parity: V) -> V {
+        let zero = arithmetic.either(
+            A::both(self.sending::<A, 0>(arithmetic, after), parity),
+            self.sending::<A, 2>(arithmetic, after),
+        );
+        let one = arithmetic.either(
+            A::both(self.sending::<A, 1>(arithmetic, after), parity),
+            self.sending::<A, 3>(arithmetic, after),
+        );
         zero.sub(one)
     }
 
-    /// The best path through the four branches that send bit + 2 parity = `SENT`.
+    /// The paths through the four branches that send bit + 2 parity = `SENT`.
     #[inline(always)]
-    fn best<const SENT: usize>(self, Self(after): Self) -> V {
+    fn sending<A: Arithmetic, const SENT: usize>(self, arithmetic: A, Self(after): Self) -> V {
         let (before, straight, crossed) = (self.0, SENT, 3 - SENT);
-        let best = before[2 * straight].add(after[straight]);
-        let best = best.max(before[2 * straight + 1].add(after[straight + 4]));
-        let best = best.max(before[2 * crossed].add(after[crossed + 4]));
-        best.max(before[2 * crossed + 1].add(after[crossed]))
+        let first = arithmetic.either(
+            A::both(before[2 * straight], after[straight]),
+            A::both(before[2 * straight + 1], after[straight + 4]),
+        );
+        let second = arithmetic.either(
+            A::both(before[2 * crossed], after[crossed + 4]),
+            A::both(before[2 * crossed + 1], after[crossed]),
+        );
+        arithmetic.either(first, second)
     }
 }
 
 /// The gain of a branch, by the bit + 2 parity that it sends.
-struct BranchMetrics<V>([V; 4]);
+struct BranchMetrics<V, A>([V; 4], A);
 
-impl<V: Lanes> BranchMetrics<V> {
+impl<V: Lanes, A: Arithmetic> BranchMetrics<V, A> {
     #[inline(always)]
-    fn new(input: &Row, parity: &Row) -> Self {
+    fn new(arithmetic: A, input: &Row, parity: &Row) -> Self {
         let (input, parity) = (V::load(input), V::load(parity));
-        Self([input.add(parity), parity, input, V::splat(0)])
+        Self(
+            [A::both(input, parity), parity, input, V::splat(0)],
+            arithmetic,
+        )
     }
 
     #[inline(always)]
     fn butterfly<const M: usize>(&self, a: V, b: V) -> [V; 2] {
         let (straight, crossed) = (self.0[M], self.0[3 - M]);
         [
-            a.add(straight).max(b.add(crossed)),
-            a.add(crossed).max(b.add(straight)),
+            self.1.either(A::both(a, straight), A::both(b, crossed)),
+            self.1.either(A::both(a, crossed), A::both(b, straight)),
         ]
     }
 }

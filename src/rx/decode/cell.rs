@@ -12,7 +12,7 @@ use crate::air::fpach::FpachAnswer;
 use crate::air::{CellParameter, ChipRate, Sfn};
 use crate::cell::broadcast::Observed;
 use crate::cell::{Cell, Channel, Payload, Role, Selection};
-use crate::coding::fpach;
+use crate::coding::{Effort, fpach};
 use crate::rx::batch::{Batch, ChannelFrame};
 use crate::rx::broadcast::BroadcastReader;
 use crate::rx::event::{Event, Fpach, SkipReason};
@@ -36,17 +36,17 @@ enum ChannelDecoder {
 }
 
 impl CellDecoder {
-    pub fn new(cell: Arc<Cell>) -> Self {
+    pub fn new(cell: Arc<Cell>, effort: Effort) -> Self {
         let decoder = |(index, channel): (usize, &Channel)| match &channel.payload {
             Payload::Transport(cctrch) => {
-                ChannelDecoder::Transport(Box::new(TransportDecoder::new(channel, cctrch)))
+                ChannelDecoder::Transport(Box::new(TransportDecoder::new(channel, cctrch, effort)))
             }
             Payload::Pich(pich) => {
                 ChannelDecoder::Indicators(IndicatorDecoder::new(channel, pich.format))
             }
             Payload::Fpach(_) => ChannelDecoder::Fpach(Box::default()),
             Payload::HsDsch(hs_dsch) => {
-                ChannelDecoder::HsDsch(Box::new(HsDschDecoder::new(&cell, index, hs_dsch)))
+                ChannelDecoder::HsDsch(Box::new(HsDschDecoder::new(&cell, index, hs_dsch, effort)))
             }
             Payload::HsScch(_) | Payload::HsSich(_) => {
                 ChannelDecoder::HsControl(ControlReader::new(channel))
@@ -80,9 +80,8 @@ impl CellDecoder {
             .find(|it| (it.cell.chip_rate, it.cell.parameter) == (chip_rate, parameter))
     }
 
-    /// Goes on with the channels of `cell`. An HS-DSCH that stays as it was keeps its soft bits.
-    pub fn follow(&mut self, cell: Arc<Cell>, report: &mut dyn FnMut(Event)) {
-        let mut next = Self::new(cell);
+    /// Goes on with the channels of `next`. An HS-DSCH that stays as it was keeps its soft bits.
+    pub fn follow(&mut self, mut next: Self, report: &mut dyn FnMut(Event)) {
         for (index, (old, new)) in self.channels.iter_mut().zip(&mut next.channels).enumerate() {
             if matches!(old, ChannelDecoder::HsDsch(_))
                 && self.cell.channels[index] == next.cell.channels[index]

@@ -4,6 +4,7 @@ use super::Received;
 use crate::air::Sfn;
 use crate::air::hsdpa::{Assignment, MAX_PROCESSES};
 use crate::cell::{Cell, Channel, HsDsch};
+use crate::coding::Effort;
 use crate::coding::hsdpa::{Decoder, SoftBuffer};
 use crate::rx::event::{Block, Event, SkipReason, Skipped};
 use crate::rx::frame::Frame;
@@ -47,9 +48,9 @@ struct HeldBlock {
 }
 
 impl HsDschDecoder {
-    pub fn new(cell: &Cell, index: usize, hs_dsch: &HsDsch) -> Self {
+    pub fn new(cell: &Cell, index: usize, hs_dsch: &HsDsch, effort: Effort) -> Self {
         Self {
-            decoder: Decoder::new(hs_dsch.format),
+            decoder: Decoder::new(hs_dsch.format, effort),
             processes: Default::default(),
             is_announced: cell.has_hs_scch(index),
             run_start: 2 * cell.first_sfn.index() as u64,

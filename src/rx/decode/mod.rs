@@ -16,13 +16,15 @@ use super::batch::{Batch, Item};
 use super::event::{BCH_NAMES, Block, Event, SkipReason, Summary};
 use super::frame::Frame;
 use super::llrs::{DetectionStatistic, MIN_SENT_SIGNIFICANCE};
+use super::settings::Settings;
 use crate::air::hsdpa::Assignment;
 use crate::air::{CellParameter, ChipRate, Sfn};
 use crate::cell::Channel;
+use crate::coding::Effort;
 
 /// Decodes the channels of every cell, and keeps the totals.
-#[derive(Default)]
 pub struct Decoder {
+    effort: Effort,
     centre: CarrierDecoder,
     summary: Summary,
 }
@@ -71,9 +73,19 @@ impl Received<'_> {
 }
 
 impl Decoder {
+    /// A decoder for a receiver with these `settings`.
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            effort: settings.effort,
+            centre: CarrierDecoder::default(),
+            summary: Summary::default(),
+        }
+    }
+
     /// Reports all that `batch` completes.
     pub fn process(&mut self, batch: &Batch, mut report: impl FnMut(Event)) {
-        self.centre.process(batch, &mut self.summary, &mut report);
+        self.centre
+            .process(batch, self.effort, &mut self.summary, &mut report);
     }
 }
 
@@ -86,7 +98,13 @@ impl CarrierDecoder {
         (self.tti_counters.0.iter_mut()).for_each(|(_, counter)| counter.finish(report));
     }
 
-    fn process(&mut self, batch: &Batch, summary: &mut Summary, report: &mut dyn FnMut(Event)) {
+    fn process(
+        &mut self,
+        batch: &Batch,
+        effort: Effort,
+        summary: &mut Summary,
+        report: &mut dyn FnMut(Event),
+    ) {
         for item in &batch.items {
             let mut tell = |event: Event| {
                 summary.count(&event);
@@ -128,9 +146,10 @@ impl CarrierDecoder {
                     self.tti_counters
                         .of(cell.chip_rate, cell.parameter)
                         .follow(cell, &mut tell);
+                    let next = CellDecoder::new(cell.clone(), effort);
                     match CellDecoder::find(&mut self.cells, cell.chip_rate, cell.parameter) {
-                        Some(known) => known.follow(cell.clone(), &mut tell),
-                        None => self.cells.push(CellDecoder::new(cell.clone())),
+                        Some(known) => known.follow(next, &mut tell),
+                        None => self.cells.push(next),
                     }
                 }
                 Item::Channel(item) => {
@@ -156,6 +175,7 @@ impl CarrierDecoder {
                     .end_frame(end, &mut tell),
                 Item::Side { number, index } => (self.sides.entry(*number).or_default()).process(
                     &batch.sides[*index],
+                    effort,
                     summary,
                     report,
                 ),

@@ -4,7 +4,7 @@ use super::commands::ControlReader;
 use super::{MIN_SENT_SIGNIFICANCE, Received};
 use crate::air::Sfn;
 use crate::cell::{Cctrch, Channel};
-use crate::coding::{self, CrcSize, DecodedBlock, ReceivedFrame, TfciDecision};
+use crate::coding::{self, CrcSize, DecodedBlock, Effort, ReceivedFrame, TfciDecision};
 use crate::rx::event::{Block, Control};
 use crate::rx::llrs::FrameLlrs;
 
@@ -26,9 +26,9 @@ pub struct TransportDecoder {
 }
 
 impl TransportDecoder {
-    pub fn new(channel: &Channel, cctrch: &Cctrch) -> Self {
+    pub fn new(channel: &Channel, cctrch: &Cctrch, effort: Effort) -> Self {
         Self {
-            decoder: coding::Decoder::new(&cctrch.multiplex),
+            decoder: coding::Decoder::new(&cctrch.multiplex, effort),
             control: ControlReader::new(channel),
             tfci: None,
             formats: Vec::with_capacity(cctrch.transports.len()),
@@ -127,6 +127,7 @@ impl TransportDecoder {
                  index,
                  bits,
                  crc_ok,
+                 is_recovered,
              }| {
                 let frames = first_frame as usize..=number;
                 let each = || {
@@ -143,7 +144,10 @@ impl TransportDecoder {
                     CrcSize::Bits16 | CrcSize::Bits24
                 );
                 if significance > MIN_SENT_SIGNIFICANCE
-                    || significance > MIN_FAINT_SIGNIFICANCE && has_long_crc && crc_ok == Some(true)
+                    || significance > MIN_FAINT_SIGNIFICANCE
+                        && has_long_crc
+                        && crc_ok == Some(true)
+                        && !is_recovered
                 {
                     let (channel, name) =
                         (&received.channel.name, &cctrch.transports[transport].name);

@@ -15,6 +15,7 @@ use super::sync_monitor::BeaconDetection;
 use super::sync_state::{Identity, Peers, SlotTime, SyncState};
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{BurstType, ChipRate, Rotation, Sfn};
+use crate::coding::Effort;
 use crate::rx::history::History;
 use crate::rx::reading::{Anomalies, Reading};
 use crate::rx::slot::SlotReceiver;
@@ -124,7 +125,7 @@ impl FineAcquisition {
         }
 
         acquisition.state.clock.reset_variance();
-        let mut bch = Bch::new(&acquisition.state);
+        let mut bch = Bch::new(&acquisition.state, Effort::Plain);
         let mut llrs = Vec::new();
         let chip_of = |frame: i64| frame * identity.chip_rate.frame_chips() as i64;
         let mut mean_cfo_hz = 0.0;

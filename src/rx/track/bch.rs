@@ -6,7 +6,7 @@ use super::sync_state::SyncState;
 use crate::air::{ChipRate, Modulation, Sfn};
 use crate::cell::bch_multiplex;
 use crate::coding::bits::read_number;
-use crate::coding::{DecodedBlock, Decoder, ReceivedFrame};
+use crate::coding::{DecodedBlock, Decoder, Effort, ReceivedFrame};
 use crate::rx::llrs::FrameLlrs;
 use crate::rx::slot::{ReceivedCode, SlotReceiver, User};
 
@@ -25,11 +25,11 @@ pub struct Bch {
 }
 
 impl Bch {
-    pub fn new(state: &SyncState) -> Self {
+    pub fn new(state: &SyncState, effort: Effort) -> Self {
         let chip_rate = state.identity.chip_rate;
         let frame_llrs = FrameLlrs::new(chip_rate, &state.pccpch, Modulation::Qpsk, 0);
         Self {
-            decoder: Decoder::new(&bch_multiplex(chip_rate)),
+            decoder: Decoder::new(&bch_multiplex(chip_rate), effort),
             turned: frame_llrs.llrs.clone(),
             frame_llrs,
             codes: state.pccpch.len(),
@@ -89,15 +89,23 @@ impl Bch {
 
     /// Decodes what was gathered as `frame`. Returns whether the block that it completes is good, if
     /// there is one. After a failure an even frame is tried as an odd one too, for a jump by an odd
-    /// number of frames pairs them the other way.
-    pub fn complete(&mut self, frame: i64, turns: [u8; 2]) -> Option<bool> {
+    /// number of frames pairs them the other way. `frame_zero` is the number of frame 0, if it is known.
+    pub fn complete(
+        &mut self,
+        frame: i64,
+        frame_zero: Option<Sfn>,
+        turns: [u8; 2],
+    ) -> Option<bool> {
         let mut unpaired = std::mem::take(&mut self.unpaired);
         let mut has_passed = None;
         if frame % 2 == 0 && !unpaired.is_empty() && self.frame_llrs.is_heard() {
             self.decode(0, Some(&unpaired), turns, |_| {});
-            has_passed = self.keep_block(1, turns).filter(|&has_passed| has_passed);
+            has_passed = self
+                .keep_block(1, turns, |_| false)
+                .filter(|&has_passed| has_passed);
         }
-        let has_passed = has_passed.or_else(|| self.keep_block(frame, turns));
+        let is_due = |sfn: Sfn| frame_zero.is_none_or(|zero| sfn == zero.plus(frame - 1));
+        let has_passed = has_passed.or_else(|| self.keep_block(frame, turns, is_due));
         unpaired.clear();
         if frame % 2 != 0 && has_passed != Some(true) && self.frame_llrs.is_heard() {
             unpaired.extend(&self.frame_llrs.llrs);
@@ -106,11 +114,20 @@ impl Bch {
         has_passed
     }
 
-    fn keep_block(&mut self, frame: i64, turns: [u8; 2]) -> Option<bool> {
+    /// A wrong frame number costs every channel, so a block that passes only at a later attempt must
+    /// have one that `is_due`.
+    fn keep_block(
+        &mut self,
+        frame: i64,
+        turns: [u8; 2],
+        is_due: impl Fn(Sfn) -> bool,
+    ) -> Option<bool> {
         let (mut bits, mut has_passed) = (std::mem::take(&mut self.block), None);
         self.decode(frame, None, turns, |block| {
             block.bits.clone_into(&mut bits);
-            has_passed = block.crc_ok;
+            has_passed = block
+                .crc_ok
+                .map(|passes| passes && (!block.is_recovered || is_due(sfn_of(block.bits))));
         });
         self.block = bits;
         has_passed

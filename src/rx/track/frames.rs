@@ -112,7 +112,7 @@ impl CellTracker {
         let [first, second] = self.bch.frame_llrs.statistic;
         let is_clear = first.and(second).significance() > CLEAR_SIGNIFICANCE;
         let turns = self.state.identity.reading.pccpch_turns;
-        let has_passed = self.bch.complete(self.frame, turns)?;
+        let has_passed = self.bch.complete(self.frame, self.frame_zero, turns)?;
         // A cell that sends no valid BCH does not go out of sync for it.
         self.state.anomalies.no_valid_bch &= !has_passed;
         let is_clear = is_clear && !self.state.anomalies.no_valid_bch;

@@ -174,7 +174,7 @@ impl CellTracker {
             pending: Pending::default(),
             lookahead: None,
             meter: matches!(context.settings.role, Role::Monitor).then(Meter::default),
-            bch: Bch::new(&state),
+            bch: Bch::new(&state, context.settings.effort),
             reader: BroadcastReader::new(Observed {
                 chip_rate,
                 parameter,

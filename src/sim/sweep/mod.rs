@@ -19,6 +19,7 @@ use super::channel::Impairments;
 use super::score::{Delivered, RunLog, survey};
 pub use super::score::{Estimate, Harq, MeasuredTrch, Score, Tally, Throughput};
 use crate::cell::Cell;
+use crate::coding::Effort;
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 use crate::rx::{Receiver, Settings};
@@ -49,6 +50,7 @@ pub struct Experiment {
     impairments: Impairments,
     neighbours: Vec<(Neighbour, Cell)>,
     receivers: Vec<ReceiverKind>,
+    effort: Effort,
     run_frames: u64,
     trchs: Vec<MeasuredTrch>,
 }
@@ -110,8 +112,15 @@ impl Experiment {
             impairments,
             neighbours: Vec::new(),
             receivers: receivers.to_vec(),
+            effort: Effort::default(),
             run_frames,
         })
+    }
+
+    /// The same experiment with decoders that try so hard.
+    #[must_use]
+    pub fn with_effort(self, effort: Effort) -> Self {
+        Self { effort, ..self }
     }
 
     /// The same experiment with `neighbours`, which the receivers must find for themselves.
@@ -194,6 +203,7 @@ impl Experiment {
         let listener = |&knowledge: &ReceiverKind| {
             let settings = Settings {
                 cell: Some(self.cell.clone()),
+                effort: self.effort,
                 role: match knowledge {
                     ReceiverKind::Ideal => crate::rx::Role::Ideal(reception.truth()),
                     _ if self.has_harq() => crate::rx::Role::Acknowledging,
