@@ -27,7 +27,9 @@ pub use node_b::NodeB;
 pub use plan::Plan;
 pub use report::{LinkEvent, LinkStep, LoopMeasurements, SentBurst, Silence};
 pub use terminal::Terminal;
-pub use transfer::{MAX_FILE_BYTES, Transfer};
+#[cfg(feature = "internals")]
+pub use transfer::MAX_FILE_BYTES;
+pub use transfer::Transfer;
 
 use crate::stream::SampleBlock;
 

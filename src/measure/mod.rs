@@ -64,6 +64,8 @@ pub struct Analyser {
 struct Chain {
     receiver: Receiver,
     meters: Meters,
+    /// Where cells were reported. The meters have also seen those that were dropped as ghosts.
+    cells_hz: Vec<f64>,
     periodogram: Periodogram,
     samples: u64,
     energy: f64,
@@ -121,6 +123,7 @@ impl Analyser {
                     stream.sample_rate_hz,
                     WindowedTransform::fine_bins(stream.sample_rate_hz),
                 ),
+                cells_hz: Vec::new(),
                 samples: 0,
                 energy: 0.0,
                 peak_power: 0.0,
@@ -144,9 +147,13 @@ impl Analyser {
         let mut chain = self.chain;
         chain.process(self.blanker.flush(), &mut report);
         chain.meters.flush();
-        chain
-            .receiver
-            .finish_observed(&mut |view| chain.meters.observe(view), report);
+        let observe = &mut |view: &SlotView| chain.meters.observe(view);
+        chain.receiver.finish_observed(observe, |event| {
+            if let Event::Cell(cell) = event {
+                chain.cells_hz.push(cell.frequency_offset_hz);
+            }
+            report(event);
+        });
 
         let configured = self.settings.cell.as_ref().map(|cell| cell.parameter);
         let Settings {
@@ -163,6 +170,8 @@ impl Analyser {
             )
         };
         let mut carriers = chain.meters.figures();
+        let is_reported = |hz: f64| chain.cells_hz.iter().any(|&it| is_same_carrier(it, hz));
+        carriers.retain(|cell| cell.is_secondary || is_reported(cell.frequency_offset_hz));
         carriers.sort_by(|a, b| rank(b).partial_cmp(&rank(a)).unwrap_or(Ordering::Equal));
         let is_wanted = |cell: &&CellFigures| parameter.is_none_or(|it| it == cell.parameter);
         let mut cell = carriers.iter().find(is_wanted).cloned();
@@ -234,8 +243,10 @@ impl Chain {
         let mut found = Vec::new();
         let observe = &mut |view: &SlotView| self.meters.observe(view);
         self.receiver.process_observed(block, observe, |event| {
-            if let Event::Carrier(carrier) = event {
-                found.push(carrier);
+            match event {
+                Event::Carrier(carrier) => found.push(carrier),
+                Event::Cell(cell) => self.cells_hz.push(cell.frequency_offset_hz),
+                _ => {}
             }
             report(event);
         });

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 
 use super::broadcast::Broadcast;
 use super::burst::Burst;
-use super::event::{Event, SearchProgress, SkipReason};
+use super::event::{Event, FoundCell, SearchProgress, SkipReason};
 use super::frame::Frame;
 use super::llrs::{DetectionStatistic, FrameView};
 use super::measurement::Measurement;
@@ -107,8 +107,11 @@ impl Batch {
         self.push(Item::Event(event));
     }
 
-    pub(super) fn has_new_cell(&self) -> bool {
-        (self.items.iter()).any(|item| matches!(item, Item::Event(Event::Cell(_))))
+    pub(super) fn new_cells(&self) -> impl Iterator<Item = FoundCell> {
+        self.items.iter().filter_map(|item| match item {
+            Item::Event(Event::Cell(cell)) => Some(*cell),
+            _ => None,
+        })
     }
 
     /// Takes all that is in `side`, and leaves it empty.

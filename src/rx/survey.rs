@@ -28,6 +28,9 @@ const OUTSIDE: Range<f64> = 0.55..0.595;
 /// One slot at an SNR of 2 dB gives 2. Over four frames, noise gives this at about one edge in 3000.
 const MIN_CONTRAST: f32 = 1.4;
 
+/// How far noise and echoes may lift a bin above the mean of the flat top.
+const TOP_TOLERANCE: f32 = 2.0;
+
 /// How far the best contrast may lie from the centre, and how near two carriers may, in chip rates.
 const CENTRE_REACH: f64 = 0.12;
 const MIN_SPACING: f64 = 0.9;
@@ -163,11 +166,19 @@ impl Survey {
                 let contrast = (high[0] / low[0]).min(high[1] / low[1]);
                 if high[0] > MIN_CONTRAST * low[0] && high[1] > MIN_CONTRAST * low[1] {
                     // A band of one chip rate holds the most where both its ends are at half power.
-                    let near = centre.saturating_sub(reach).max(centres.start)
-                        ..(centre + reach + 1).min(centres.end);
-                    let held = near
-                        .map(|centre| (contrast, centre, power(centre - half..centre + half + 1)));
-                    candidates.extend(held.max_by(|a, b| a.2.total_cmp(&b.2)));
+                    // A stronger neighbour would draw it over, so no bin counts for more than the top.
+                    let top = TOP_TOLERANCE * high[0].min(high[1]);
+                    let bin = |bin: usize| power(bin..bin + 1).min(top);
+                    let first = centre.saturating_sub(reach).max(centres.start);
+                    let mut held: f32 = (first - half..=first + half).map(bin).sum();
+                    let mut best = (contrast, first, held);
+                    for centre in first + 1..(centre + reach + 1).min(centres.end) {
+                        held += bin(centre + half) - bin(centre - half - 1);
+                        if held > best.2 {
+                            best = (contrast, centre, held);
+                        }
+                    }
+                    candidates.push(best);
                 }
             }
         }

@@ -27,8 +27,6 @@ pub struct SlotView<'a> {
     /// How much earlier than that the slot was taken, for a configured timing advance. The lags of
     /// its CIRs count from there.
     pub advance_chips: usize,
-    /// Where the receiver of this carrier is tuned, in the samples as they were given.
-    pub tuned_hz: f64,
     /// Where the carrier lies now, in the samples as they were given.
     pub frequency_offset_hz: f64,
     /// By how much the chips come faster than the sample rate says.

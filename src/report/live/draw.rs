@@ -302,7 +302,24 @@ fn spectrum(frame: &mut Frame, area: Rect, state: &ViewState) {
         .graph_type(GraphType::Line)
         .cyan()
         .data(&points);
-    let chart = Chart::new(vec![trace])
+    // A bar along the top for each carrier that has a cell.
+    let bar = |it: &CellView| {
+        [-0.5, 0.5].map(|side| {
+            (
+                it.frequency_offset_hz / 1e6 + side * it.chip_rate.mcps(),
+                top,
+            )
+        })
+    };
+    let bars: Vec<_> = state.cell_views.iter().map(bar).collect();
+    let bars = (bars.iter()).map(|ends| {
+        Dataset::default()
+            .marker(Marker::Braille)
+            .graph_type(GraphType::Line)
+            .green()
+            .data(ends)
+    });
+    let chart = Chart::new(bars.chain([trace]).collect())
         .x_axis(axis(-edge_mhz, edge_mhz, 2))
         .y_axis(axis(bottom, top, 0));
     frame.render_widget(chart.block(panel("Spectrum, dBFS by MHz")), area);

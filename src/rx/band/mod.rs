@@ -4,6 +4,7 @@
 //! received from the first of them. Nothing here depends on the threads' timing: the carriers run
 //! on all cores between the same blocks, and their events are handed on in a fixed order.
 
+mod ghosts;
 mod secondaries;
 mod side;
 
@@ -12,11 +13,10 @@ use std::{iter, thread};
 
 use self::side::Side;
 use super::batch::Batch;
-use super::event::{Event, SearchProgress};
+use super::event::{Event, FoundCell, SearchProgress};
 use super::search::FREQUENCY_RANGE_HZ;
 use super::settings::Settings;
 use super::survey::{FoundCarrier, Survey};
-use super::track::CellTracker;
 use super::tuner::Tuner;
 use super::view::Observer;
 use crate::air::ChipRate;
@@ -38,10 +38,8 @@ const MAX_SIDES: usize = 32;
 /// The centre's own search surely reaches a carrier that the survey puts this near.
 const CENTRE_HZ: f64 = 90e3;
 
-/// A cell's mirror image, by I/Q imbalance, lies this near the opposite frequency and is this weak.
-const IMAGE_TOLERANCE_HZ: f64 = 2e3;
-const MAX_IMAGE_SHARE: f32 = 0.1;
-const IMAGE_REST_S: f64 = 60.0;
+/// A carrier that gave only the ghost of a cell is left alone for so long.
+const GHOST_REST_S: f64 = 60.0;
 
 pub struct Band {
     settings: Settings,
@@ -59,6 +57,8 @@ pub struct Band {
     /// Carriers that gave no cell, and until when they are left alone.
     resting: Vec<(ChipRate, f64, f64)>,
     reported: Vec<FoundCarrier>,
+    /// Every cell that was found, on any carrier.
+    cells: Vec<FoundCell>,
     cores: usize,
     pub progress: SearchProgress,
 }
@@ -83,6 +83,7 @@ impl Band {
             sides_made: 0,
             resting: Vec::new(),
             reported: Vec::new(),
+            cells: Vec::new(),
             cores: thread::available_parallelism().map_or(1, usize::from),
             progress: SearchProgress::default(),
             stream,
@@ -91,6 +92,7 @@ impl Band {
 
     /// Takes the next samples of the whole band.
     pub fn process(&mut self, input: &SampleBlock, output: &mut Output) {
+        self.cells.extend(output.batch.new_cells());
         if !self.held.is_empty() && input.first_sample != self.held.end_sample() {
             self.release(false, output);
         }
@@ -112,12 +114,14 @@ impl Band {
 
     /// Receives all that is held, because nothing follows it, and forgets the carriers.
     pub fn finish(&mut self, output: &mut Output) {
+        self.cells.extend(output.batch.new_cells());
         self.release(true, output);
         self.sides
             .drain(..)
             .for_each(|side| output.batch.close_side(side.number));
         self.resting.clear();
         self.reported.clear();
+        self.cells.clear();
         self.survey_s = 0.0;
     }
 
@@ -169,7 +173,7 @@ impl Band {
         }
         self.held.restart(self.held.end_sample(), 0);
         self.run_sides(is_final, output.observe);
-        self.drop_images(end_s, output.centre);
+        self.drop_ghosts(end_s);
         self.run_secondaries(is_final, output);
         self.collect(end_s, output.batch);
     }
@@ -281,34 +285,24 @@ impl Band {
         });
     }
 
-    /// Drops each side whose cell is only the mirror image of another, before it is reported.
-    fn drop_images(&mut self, time_s: f64, centre: &Tuner) {
-        let is_image = |weak: &CellTracker, strong: &CellTracker| {
-            weak.identity().parameter == strong.identity().parameter
-                && weak.state().clock.inverted != strong.state().clock.inverted
-                && (weak.carrier_hz() + strong.carrier_hz()).abs() < IMAGE_TOLERANCE_HZ
-                && weak.power() < MAX_IMAGE_SHARE * strong.power()
-        };
-        for index in (0..self.sides.len()).rev() {
-            let tuners = || iter::once(centre).chain(self.sides.iter().map(|it| &it.tuner));
-            let has_original = |weak| {
-                tuners()
-                    .flat_map(Tuner::trackers)
-                    .any(|it| is_image(weak, it))
+    /// Drops each side whose cell is only the ghost of another, before it is reported.
+    fn drop_ghosts(&mut self, time_s: f64) {
+        (self.cells).extend(self.sides.iter().flat_map(|side| side.batch.new_cells()));
+        self.sides.retain(|side| {
+            let Some(cell) = side.batch.new_cells().next() else {
+                return true;
             };
-            let side = &self.sides[index];
-            let first = side.tuner.trackers().next();
-            if let Some(image) = first.filter(|&it| side.batch.has_new_cell() && has_original(it)) {
-                tracing::info!(
-                    "The signal at {:+.3} MHz is the mirror image of cell {}, and is left out",
-                    image.carrier_hz() / 1e6,
-                    image.identity().parameter
-                );
-                self.resting
-                    .push((side.chip_rate, side.tuner.tuned_hz(), time_s + IMAGE_REST_S));
-                self.sides.remove(index);
-            }
-        }
+            let Some(what) = self.cells.iter().find_map(|it| ghosts::ghost(&cell, it)) else {
+                return true;
+            };
+            tracing::info!(
+                "The signal at {:+.3} MHz is the {what} of cell {}, and is left out",
+                cell.frequency_offset_hz / 1e6,
+                cell.frame.parameter
+            );
+            (self.resting).push((side.chip_rate, side.tuner.tuned_hz(), time_s + GHOST_REST_S));
+            false
+        });
     }
 
     fn run_secondaries(&mut self, is_final: bool, output: &mut Output) {

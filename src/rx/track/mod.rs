@@ -256,11 +256,6 @@ impl CellTracker {
         (self.lookahead.as_ref()).map_or(&self.state, |lookahead| lookahead.state())
     }
 
-    /// Where its carrier lay in the samples when it was found.
-    pub fn carrier_hz(&self) -> f64 {
-        self.carrier_hz
-    }
-
     /// Where a carrier lies in the samples that the cell sends `offset_hz` from this one.
     pub fn secondary_hz(&self, offset_hz: f64) -> f64 {
         self.carrier_hz + self.state.clock.offset_in_samples_hz(offset_hz)

@@ -202,7 +202,6 @@ impl SecondaryTracker {
             has_pccpch: false,
             start_s: timing.start_chips / RATE.hz(),
             advance_chips,
-            tuned_hz: context.settings.offset_hz,
             frequency_offset_hz: context.settings.offset_hz + timing.turns_per_chip * RATE.hz(),
             clock_ppm: state.clock.error_ppm(),
             inverted: timing.inverted,

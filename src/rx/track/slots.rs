@@ -303,7 +303,6 @@ impl CellTracker {
             start_s: clock.time_s(chip),
             advance_chips,
             frequency_offset_hz: context.settings.offset_hz + clock.frequency_hz(chip),
-            tuned_hz: context.settings.offset_hz,
             clock_ppm: clock.error_ppm(),
             inverted: clock.inverted,
             parameter: self.state.parameter(slot_time),

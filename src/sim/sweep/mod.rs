@@ -17,7 +17,7 @@ pub use reception::Reception;
 
 use super::channel::Impairments;
 use super::score::{Delivered, RunLog, survey};
-pub use super::score::{Estimate, Harq, MeasuredTrch, Score, Tally, Throughput};
+pub use super::score::{Estimate, Harq, MeasuredTrch, Score, Tally};
 use crate::cell::Cell;
 use crate::coding::Effort;
 use crate::error::{Error, Result};

@@ -25,6 +25,10 @@ const START_RANGE_CHIPS: std::ops::RangeInclusive<i32> = -18..=5;
 /// shifts explains it.
 const UNUSUAL_SET_COST: f32 = 0.15;
 
+/// Chips that repeat differ by the share of noise and echoes in them, and others by about 1. Data can
+/// pass for a midamble in the correlation, but seldom here too.
+const MAX_MISMATCH: f32 = 0.5;
+
 /// What a midamble tells.
 #[derive(Debug, Clone, Copy)]
 pub struct Match {
@@ -131,12 +135,12 @@ impl MidambleIdentifier {
 
     /// Moves `found` to the burst's true start. Its strongest tap could be any shift at some delay,
     /// but only at the true start do the midamble's first chips come again a period later. Returns
-    /// the set of shifts too, if that is an unusual one.
+    /// the set of shifts too, if that is an unusual one, or nothing if no start has such chips.
     pub fn align(
         &mut self,
         (sampler, history): &mut Source,
         found: Match,
-    ) -> (ChipTiming, Option<MidambleSet>) {
+    ) -> Option<(ChipTiming, Option<MidambleSet>)> {
         let (burst, (earliest, latest)) = (found.burst, START_RANGE_CHIPS.into_inner());
         let period = found.period();
         let repeated = burst.midamble_chips() - period;
@@ -171,7 +175,7 @@ impl MidambleIdentifier {
                 }
             }
         }
-        (found.timing.later(best.1.into()), best.2)
+        (best.0 < MAX_MISMATCH).then(|| (found.timing.later(best.1.into()), best.2))
     }
 }
 

@@ -23,7 +23,7 @@ use crate::air::{CellParameter, ChipRate};
 use crate::rx::sampler::ChipTiming;
 
 /// The clearest bursts that are tried against all 128 midambles.
-const MAX_TRIED_BURSTS: usize = 3;
+const MAX_TRIED_BURSTS: usize = 4;
 
 /// What finds bursts. It is made when first needed.
 pub struct BurstFinder {
@@ -79,7 +79,9 @@ impl BurstFinder {
         let mut trials = (trials.filter(|(parameters, _)| !parameters.is_empty()))
             .flat_map(|trial| clearest.iter().map(move |edge| (edge, trial)));
         let Some(first) = trials.find_map(|(edge, (parameters, inverted))| {
-            (self.midambles).search(source, at(edge.start_chips, inverted), parameters)
+            let found =
+                (self.midambles).search(source, at(edge.start_chips, inverted), parameters)?;
+            self.midambles.align(source, found).map(|_| found)
         }) else {
             return Some(Vec::new());
         };
@@ -149,7 +151,7 @@ impl BurstFinder {
         parameter: CellParameter,
     ) -> Option<Located> {
         let found = (self.midambles).follow(source, edge, &[parameter, parameter.partner()])?;
-        let (timing, set) = self.midambles.align(source, found);
+        let (timing, set) = self.midambles.align(source, found)?;
         Some(Located {
             parameter: found.parameter,
             timing,

@@ -215,7 +215,6 @@ impl BurstTracker {
             has_pccpch: time.has_pccpch(),
             start_s: burst.timing.start_chips / chip_rate.hz(),
             advance_chips: 0,
-            tuned_hz: context.settings.offset_hz,
             frequency_offset_hz: context.settings.offset_hz
                 + burst.timing.turns_per_chip * chip_rate.hz(),
             clock_ppm: 0.0,
