@@ -1,0 +1,25 @@
+//! Tells a cell from the ghosts of a stronger one, which have its codes and its timing.
+
+use crate::rx::event::FoundCell;
+
+const TOLERANCE_HZ: f64 = 2e3;
+
+/// A mirror image is at least so much weaker than its cell.
+const MIN_IMAGE_REJECTION_DB: f64 = 10.0;
+
+/// What `weak` is of `strong`, if it is no cell of its own. I/Q imbalance mirrors a carrier about
+/// the centre. And the edges of a carrier's spectrum repeat its middle one chip rate away, where no
+/// other carrier has room.
+pub fn ghost(weak: &FoundCell, strong: &FoundCell) -> Option<&'static str> {
+    let (hz, own_hz) = (weak.frequency_offset_hz, strong.frequency_offset_hz);
+    let weaker_db = strong.level_dbfs - weak.level_dbfs;
+    if weak.frame.parameter != strong.frame.parameter || weaker_db <= 0.0 {
+        return None;
+    }
+    if weak.inverted != strong.inverted {
+        let is_image = (hz + own_hz).abs() < TOLERANCE_HZ && weaker_db > MIN_IMAGE_REJECTION_DB;
+        return is_image.then_some("mirror image");
+    }
+    let is_edge = ((hz - own_hz).abs() - strong.frame.chip_rate.hz()).abs() < TOLERANCE_HZ;
+    is_edge.then_some("edge")
+}
