@@ -44,7 +44,7 @@ pub fn measurements() -> impl Iterator<Item = Measurement> {
             Beacon::High { sch_case: 2 },
             -10.0,
         ),
-        ("search 1.28", Beacon::Low, -7.0),
+        ("search 1.28", Beacon::Low, -9.0),
     ];
     let weak = weak.map(|(name, beacon, snr_db)| Measurement {
         name: name.to_owned(),

@@ -59,7 +59,7 @@ pub fn nearest_in_square(levels: u8, received: Complex32) -> Complex32 {
     let levels = f32::from(levels);
     let step = (1.5 / (levels * levels - 1.0)).sqrt();
     from_grid(to_grid(received).map(|value| {
-        let rank = (value.abs() / (2.0 * step)).floor().min(levels / 2.0 - 1.0);
+        let rank = (value.abs() / (2.0 * step)).min(levels / 2.0 - 1.0) as i32 as f32;
         ((2.0 * rank + 1.0) * step).copysign(value)
     }))
 }

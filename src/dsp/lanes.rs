@@ -29,6 +29,8 @@ pub(super) trait Lanes: Copy {
     fn splat(value: f32) -> Self;
     /// `self * factor + addend`.
     fn mul_add(self, factor: Self, addend: Self) -> Self;
+    /// Whether any lane is above that of `other`.
+    fn exceeds(self, other: Self) -> bool;
     /// Each complex sample's real part twice, and its imaginary part twice.
     fn parts(self) -> (Self, Self);
     /// Each complex sample with its parts swapped.
@@ -90,6 +92,11 @@ impl Lanes for Values {
             addend[lane] = mul_add::<FUSED>(self[lane], factor[lane], addend[lane]);
         }
         addend
+    }
+
+    #[inline(always)]
+    fn exceeds(self, other: Self) -> bool {
+        (0..LANES).fold(false, |any, lane| any | (self[lane] > other[lane]))
     }
 
     #[inline(always)]
@@ -191,6 +198,15 @@ mod x86 {
         }
 
         #[inline(always)]
+        fn exceeds(self, other: Self) -> bool {
+            unsafe {
+                let low = _mm256_cmp_ps::<_CMP_GT_OQ>(self.0[0], other.0[0]);
+                let high = _mm256_cmp_ps::<_CMP_GT_OQ>(self.0[1], other.0[1]);
+                _mm256_movemask_ps(_mm256_or_ps(low, high)) != 0
+            }
+        }
+
+        #[inline(always)]
         fn parts(self) -> (Self, Self) {
             let [low, high] = self.0;
             unsafe {
@@ -249,6 +265,11 @@ mod x86 {
         #[inline(always)]
         fn mul_add(self, factor: Self, addend: Self) -> Self {
             Self(unsafe { _mm512_fmadd_ps(self.0, factor.0, addend.0) })
+        }
+
+        #[inline(always)]
+        fn exceeds(self, other: Self) -> bool {
+            unsafe { _mm512_cmp_ps_mask::<_CMP_GT_OQ>(self.0, other.0) != 0 }
         }
 
         #[inline(always)]

@@ -1,5 +1,6 @@
 //! Signal processing that knows nothing of the standard: filters, rate changes and oscillators.
 
+mod binary_correlator;
 mod blanker;
 mod channeliser;
 mod dc;
@@ -16,6 +17,7 @@ pub(crate) mod testing;
 mod transform;
 mod vector;
 
+pub use binary_correlator::{BinaryCorrelator, BinaryPeak};
 pub use blanker::{Blanker, Blanking, MAX_SANE_VALUE};
 pub use channeliser::{Channeliser, Subband};
 pub use dc::DcRemover;

@@ -26,7 +26,7 @@ const LINEAR_DB: f64 = -6.0;
 const MIN_SAMPLES: u64 = 30;
 
 /// So many bursts are enough, and so many samples of each.
-const MAX_BURSTS: u32 = 64;
+const MAX_BURSTS: u32 = 32;
 const BURST_SAMPLES: usize = 2000;
 
 const HALF_SPAN_CHIPS: usize = 16;

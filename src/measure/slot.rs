@@ -137,7 +137,7 @@ pub struct CodeFigures {
     #[serde(serialize_with = "as_text")]
     pub code: Code,
     /// Its modulation.
-    #[serde(serialize_with = "modulation_name")]
+    #[serde(serialize_with = "as_text")]
     pub modulation: Alphabet,
     /// The channel that is on it, if that is known.
     pub channel: Option<String>,
@@ -149,17 +149,6 @@ pub struct CodeFigures {
     pub evm_percent: Option<f64>,
     /// The same in decibels: the relative code domain error.
     pub relative_error_db: Option<f64>,
-}
-
-/// QAM has the name that a configuration gives it.
-fn modulation_name<S: serde::Serializer>(
-    alphabet: &Alphabet,
-    serializer: S,
-) -> Result<S::Ok, S::Error> {
-    match alphabet.square_levels() {
-        Some(_) => serializer.serialize_str(alphabet.keyword()),
-        None => as_text(alphabet, serializer),
-    }
 }
 
 impl SlotMeter {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::broadcast::Broadcast;
 use super::burst::Burst;
-use super::frame::Frame;
+use super::frame::{Basis, Frame};
 pub use super::hsdpa::{HsControl, HsReport};
 use super::interference::Interference;
 use super::measurement::Measurement;
@@ -130,18 +130,6 @@ pub struct FoundCell {
     pub reading: Reading,
     /// Whether this is the cell of [`ReceiverOptions::cell`](crate::ReceiverOptions::cell).
     pub configured: bool,
-}
-
-/// What a cell was found by. Only [`Basis::Frames`] gives frame numbers, and with them channels.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Basis {
-    /// Its sync signal and its beacon, over several frames.
-    Frames,
-    /// A single beacon with its sync signal, in a signal too short for more.
-    Beacon,
-    /// Bursts with its midamble, such as a terminal's. The levels are those of the first.
-    Bursts,
 }
 
 /// One transport block, right or wrong.

@@ -1,7 +1,8 @@
 //! Decides when a carrier on which no cell is found is received burst by burst.
 
 use super::batch::Item;
-use super::event::{Basis, Event};
+use super::event::Event;
+use super::frame::Basis;
 use super::history::SAMPLES_PER_CHIP;
 use super::track::{BurstFinder, BurstTracker, Context};
 use crate::air::ChipRate;

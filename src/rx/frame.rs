@@ -2,6 +2,18 @@
 
 use crate::air::{CellParameter, ChipRate, Sfn};
 
+/// What a cell was found by. Only [`Basis::Frames`] gives frame numbers, and with them channels.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Basis {
+    /// Its sync signal and its beacon, over several frames.
+    Frames,
+    /// A single beacon with its sync signal, in a signal too short for more.
+    Beacon,
+    /// Bursts with its midamble, such as a terminal's. The levels are those of the first.
+    Bursts,
+}
+
 /// One frame of one cell.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]

@@ -36,11 +36,11 @@ pub use burst::{Burst, BurstCode, BurstMidamble, BurstTap};
 pub use decode::Decoder;
 pub use demodulator::Demodulator;
 pub use event::{
-    Access, BCH, Basis, Block, Commands, Control, Event, FoundCell, Gap, HsControl, HsReport,
-    Indicators, Loop, SearchProgress, SkipReason, Skipped, Summary,
+    Access, BCH, Block, Commands, Control, Event, FoundCell, Gap, HsControl, HsReport, Indicators,
+    Loop, SearchProgress, SkipReason, Skipped, Summary,
 };
-pub use frame::Frame;
 pub(crate) use frame::is_same_carrier;
+pub use frame::{Basis, Frame};
 pub(crate) use front_end::resampler_for;
 pub use front_end::{Baseband, FrontEnd};
 pub use interference::Interference;

@@ -2,8 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::event::Basis;
-use super::frame::Frame;
+use super::frame::{Basis, Frame};
 use super::slot::{Midamble, SlotReceiver};
 use crate::air::{CellParameter, MAX_SPREADING_FACTOR};
 use crate::cell::Cell;

@@ -14,9 +14,9 @@ use crate::{assert_near, column, entry, from_db, to_db};
 #[test]
 fn qam_is_measured_beside_qpsk() {
     for (levels, name, turn) in [
-        (2, "16qam", 0.0),
-        (4, "64qam", 0.0),
-        (2, "16qam", FRAC_PI_4),
+        (2, "16QAM", 0.0),
+        (4, "64QAM", 0.0),
+        (2, "16QAM", FRAC_PI_4),
     ] {
         let (mut random, mut factor) = (Xoshiro256PlusPlus::seed_from_u64(1), Complex64::ONE);
         let rms = f64::from(4 * levels * levels - 1).sqrt() / 3f64.sqrt();

@@ -8,8 +8,8 @@ use std::path::Path;
 const LAYERS: &[&[&str]] = &[
     &["error", "option_name", "text", "stream", "simd"],
     &["dsp", "output"],
-    &["coding"],
     &["air"],
+    &["coding"],
     &["rrc"],
     &["radio_settings"],
     &["cell"],

@@ -155,7 +155,7 @@ fn json_fields_stay() {
         "loopback lcr-terminal --terminal --frames 160",
         "rx wide --bursts",
         "analyze wide",
-        "sim lcr-speech --from -7 --step 3 --to 2 --blocks 20 --run-frames 48",
+        "sim lcr-speech --from -10 --step 3 --to -1 --blocks 20 --run-frames 48",
     ];
     let mut names = BTreeSet::new();
     for line in lines {

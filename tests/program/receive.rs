@@ -231,7 +231,10 @@ fn bad_usage_gets_the_cause_and_leaves_files_alone() {
         ("", "--device"),
         ("missing.cf32 --rate 5M", "missing.cf32"),
         ("a --chip-rate 7.68", "3.84 and 1.28"),
-        ("a --chip-rate 3.84", "too low"),
+        (
+            "a --chip-rate 3.84",
+            "the recording holds cell 37 at 1.28 Mcps",
+        ),
         ("a --record a --force", "is an input"),
         ("a --record b.cf32", "--force"),
         ("a --pcap a.sigmf-meta", "is an input"),

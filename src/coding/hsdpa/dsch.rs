@@ -107,18 +107,20 @@ impl Decoder {
             self.code = (cut.block_bits, TurboCode::new(cut.block_bits));
         }
         let plain = &mut self.plain[..cut.plain_bits()];
-        let words = buffer.0.chunks_exact(cut.word_bits);
-        for (word, block) in words.zip(plain.chunks_exact_mut(cut.block_bits)) {
-            // A CRC of 24 bits can afford the second attempt before it is asked.
-            match self.effort {
-                Effort::Plain => self
-                    .turbo
-                    .decode(&self.code.1, word, Stop::Converged, block),
-                Effort::Thorough => self.turbo.decode_exactly(&self.code.1, word, block),
+        // At a code rate near 1 there is too little parity for the decoder to see that it has
+        // converged, so the CRC is asked after one iteration.
+        let passes = [true, false].into_iter().any(|is_first| {
+            let words = buffer.0.chunks_exact(cut.word_bits);
+            for (word, block) in words.zip(plain.chunks_exact_mut(cut.block_bits)) {
+                let (turbo, code) = (&mut self.turbo, &self.code.1);
+                match (is_first, self.effort) {
+                    (true, _) => turbo.decode(code, word, Stop::After(1), block),
+                    (_, Effort::Plain) => turbo.decode(code, word, Stop::Converged, block),
+                    (_, Effort::Thorough) => turbo.decode_exactly(code, word, block),
+                }
             }
-        }
-        let checked = &plain[cut.filler_bits..];
-        let passes = CRC.check(checked) == Some(true);
-        (&checked[..format.block_bits], passes)
+            CRC.check(&plain[cut.filler_bits..]) == Some(true)
+        });
+        (&plain[cut.filler_bits..][..format.block_bits], passes)
     }
 }

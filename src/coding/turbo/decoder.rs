@@ -21,8 +21,7 @@ type Plane = [Row; MAX_STEPS.next_power_of_two()];
 /// When to stop iterating.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stop {
-    /// After exactly this many iterations, at least one, as a benchmark needs.
-    #[cfg_attr(not(feature = "internals"), expect(dead_code))]
+    /// After exactly this many iterations, at least one.
     After(usize),
     /// Once every bit is settled, or when more iterations would hardly help.
     Converged,

@@ -147,6 +147,7 @@ impl Band {
         if !self.held.is_empty() && self.held.first_sample != self.channeliser.next_sample() {
             self.bridge_gap(output);
         }
+        self.drop_covered(output);
         if surveys {
             self.add_surveyed(start_s, output);
             // A gap may have cut the samples short.
@@ -202,14 +203,7 @@ impl Band {
             let is_same = |rate: ChipRate, other_hz: f64| {
                 rate == chip_rate && (other_hz - hz).abs() < FREQUENCY_RANGE_HZ
             };
-            let overlaps = |tuner: &Tuner| {
-                (tuner.chip_rate()).is_some_and(|rate| {
-                    (tuner.tuned_hz() - hz).abs() < (rate.hz() + chip_rate.hz()) / 2.0
-                })
-            };
-            let mut tuners =
-                iter::once(&*output.centre).chain(self.sides.iter().map(|it| &it.tuner));
-            if tuners.any(overlaps) {
+            if self.is_covered(chip_rate, hz, output.centre) {
                 continue;
             }
             if !self
@@ -223,6 +217,30 @@ impl Band {
             let is_resting = self.resting.iter().any(|it| is_same(it.0, it.1));
             if hz.abs() > CENTRE_HZ && !is_resting {
                 self.add_side(chip_rate, hz, time_s);
+            }
+        }
+    }
+
+    /// Whether a carrier there would overlap one that has a cell.
+    fn is_covered(&self, chip_rate: ChipRate, hz: f64, centre: &Tuner) -> bool {
+        let overlaps = |tuner: &Tuner| {
+            (tuner.chip_rate()).is_some_and(|rate| {
+                (tuner.tuned_hz() - hz).abs() < (rate.hz() + chip_rate.hz()) / 2.0
+            })
+        };
+        overlaps(centre) || self.sides.iter().any(|it| overlaps(&it.tuner))
+    }
+
+    /// Drops the sides that have turned out to be ripples in the spectrum of a cell.
+    fn drop_covered(&mut self, output: &mut Output) {
+        for index in (0..self.sides.len()).rev() {
+            let Side {
+                chip_rate, tuner, ..
+            } = &self.sides[index];
+            if tuner.chip_rate().is_none()
+                && self.is_covered(*chip_rate, tuner.tuned_hz(), output.centre)
+            {
+                output.batch.close_side(self.sides.remove(index).number);
             }
         }
     }

@@ -4,6 +4,7 @@
 
 mod candidate;
 mod dwpts;
+mod first_pass;
 mod periods;
 mod sch;
 mod schedule;

@@ -3,17 +3,18 @@
 //! The metric of a code c at one lag and CFO is |Σ y conj(c)|² / Σ |y|², which in noise is
 //! exponential with mean 1, whatever the level. Periods are summed non-coherently.
 //!
-//! One period is correlated in full. A weak cell does not stand out there, so thousands of its
-//! peaks are followed into the next periods, where chance does not repeat itself.
+//! Only the `first_pass` is over every lag. A weak cell does not stand out there, so thousands of
+//! its peaks are followed into the next periods, where chance does not repeat itself.
 
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
 use super::FREQUENCY_RANGE_HZ;
+use super::first_pass::{FirstPass, Peak, Phases};
 use crate::air::ChipRate;
 use crate::dsp::{correlate, multiply};
-use crate::rx::correlator::{Correlator, fill_weights, peak};
+use crate::rx::correlator::fill_weights;
 use crate::rx::history::History;
 use crate::rx::sampler::{ChipTiming, Sampler};
 
@@ -27,11 +28,8 @@ const CLOCK_RANGE: f64 = 90e-6;
 /// Room for that error before and after the periods.
 const MARGIN_CHIPS: usize = 32;
 
-/// The lags that give one peak for each code and carrier.
-const SEGMENT_CHIPS: usize = 448;
-
-/// The carriers that are tried lie so many of the transform's bins apart: 7.5 or 10 kHz.
-const CFO_STEP_BINS: i32 = 4;
+/// The chips after the periods, in lengths of the code, that the first pass may read.
+const TAIL_CODES: usize = 8;
 
 /// How many of the best peaks are followed into each further period.
 const FOLLOWED: [usize; MAX_PERIODS - 1] = [3000, 500, 150, 60, 40, 40, 40];
@@ -59,12 +57,13 @@ struct Track {
 pub struct Sweep {
     chip_rate: ChipRate,
     codes: Vec<Vec<Complex32>>,
-    correlator: Correlator,
-    size: usize,
-    /// Each carrier in the transform's bins, and its turning over a code's length.
-    carriers: Vec<(i32, Vec<Complex32>)>,
-    /// The chips on time and half a chip later, and the weight of each lag.
-    phases: [(Vec<Complex32>, Vec<f32>); 2],
+    first_pass: FirstPass,
+    /// The carriers reach so many steps to either side.
+    reach: i32,
+    /// Each carrier's turning over a code's length, from the lowest.
+    carriers: Vec<Vec<Complex32>>,
+    phases: Phases,
+    peaks: Vec<Peak>,
     tracks: Vec<Track>,
     shifted: Vec<Complex32>,
 }
@@ -73,27 +72,23 @@ impl Sweep {
     /// A sweep for `codes`, which are equally long.
     pub fn new(chip_rate: ChipRate, codes: Vec<Vec<Complex32>>) -> Self {
         let length = codes[0].len();
-        let size = 8 * length;
-        let reach = (FREQUENCY_RANGE_HZ / chip_rate.hz() * size as f64 / f64::from(CFO_STEP_BINS))
-            .round() as i32;
-        let carrier = |step: i32| {
-            let bins = step * CFO_STEP_BINS;
-            (
-                bins,
-                (0..length)
-                    .map(|chip| Complex32::cis(TAU * (bins * chip as i32) as f32 / size as f32))
-                    .collect(),
-            )
+        let step = cfo_step(length);
+        let reach = (FREQUENCY_RANGE_HZ / chip_rate.hz() / step).round() as i32;
+        let carrier = |steps: i32| {
+            let turn =
+                |chip: usize| Complex32::cis(TAU * step as f32 * (steps * chip as i32) as f32);
+            (0..length).map(turn).collect()
         };
-        let chips = SWEEP_FRAMES * chip_rate.frame_chips() + 2 * MARGIN_CHIPS + size;
+        let chips = SWEEP_FRAMES * chip_rate.frame_chips() + 2 * MARGIN_CHIPS + TAIL_CODES * length;
         Self {
             chip_rate,
-            correlator: Correlator::new(size, &codes),
+            first_pass: FirstPass::new(chip_rate, &codes, reach),
             codes,
-            size,
+            reach,
             carriers: (-reach..=reach).map(carrier).collect(),
+            peaks: Vec::with_capacity(8 * FOLLOWED[0]),
             phases: [(); 2].map(|()| (vec![Complex32::ZERO; chips], vec![0.0; chips - length])),
-            tracks: Vec::new(),
+            tracks: Vec::with_capacity(FOLLOWED[0]),
             shifted: vec![Complex32::ZERO; length],
         }
     }
@@ -104,7 +99,7 @@ impl Sweep {
 
     /// The distance between the carriers that are tried, over the chip rate.
     pub fn cfo_step(&self) -> f64 {
-        f64::from(CFO_STEP_BINS) / self.size as f64
+        cfo_step(self.shifted.len())
     }
 
     /// Sweeps one antenna from the stream's chip `start` for those of the `codes`. Returns the
@@ -145,7 +140,7 @@ impl Sweep {
             let (first, step) = line_through(&track.hits[..periods]);
             let timing = ChipTiming {
                 clock_ratio: 1.0 + step / 2.0 / this.chip_rate.period_chips() as f64,
-                turns_per_chip: f64::from(this.carriers[track.carrier].0) / this.size as f64,
+                turns_per_chip: f64::from(track.carrier as i32 - this.reach) * this.cfo_step(),
                 ..origin.later(first / 2.0)
             };
             CorrelationPeak {
@@ -157,42 +152,19 @@ impl Sweep {
     }
 
     fn find_peaks(&mut self, codes: std::ops::Range<usize>) {
-        self.tracks.clear();
-        let lags = self.size - self.shifted.len();
-        // Noise exceeds a metric m at one lag in e^m. This keeps about twice the peaks that are followed.
-        let chances = 2 * self.chip_rate.period_chips() * codes.len() * self.carriers.len();
-        let min_metric = (chances as f32 / (4 * FOLLOWED[0]) as f32).ln();
         // A code at the very start may have been cut, so the period begins just before it.
         let period = MARGIN_CHIPS - 16..MARGIN_CHIPS - 16 + self.chip_rate.period_chips();
-        for (phase, (chips, weights)) in self.phases.iter().enumerate() {
-            for block in period.clone().step_by(lags) {
-                self.correlator.load(&chips[block..]);
-                let weights = &weights[block..period.end.min(block + lags)];
-                for code in codes.clone() {
-                    for (carrier, (bins, _)) in self.carriers.iter().enumerate() {
-                        let segments = self.correlator.correlate(code, *bins).chunks(SEGMENT_CHIPS);
-                        for (index, (sums, weights)) in
-                            segments.zip(weights.chunks(SEGMENT_CHIPS)).enumerate()
-                        {
-                            if let Some((score, lag)) =
-                                peak(sums, weights, min_metric).filter(|peak| peak.0.is_finite())
-                            {
-                                let mut hits = [(0, 0.0); MAX_PERIODS];
-                                hits[0] = (
-                                    (2 * (block + index * SEGMENT_CHIPS + lag) + phase) as i32,
-                                    score,
-                                );
-                                self.tracks.push(Track {
-                                    code,
-                                    carrier,
-                                    score,
-                                    hits,
-                                });
-                            }
-                        }
-                    }
-                }
-            }
+        (self.first_pass).run(&self.phases, period, codes, FOLLOWED[0], &mut self.peaks);
+        self.tracks.clear();
+        for index in 0..self.peaks.len() {
+            let peak = self.peaks[index];
+            self.tracks.push(Track {
+                code: peak.code,
+                carrier: (peak.carrier + self.reach) as usize,
+                score: 0.0,
+                hits: [(peak.place, 1.0); MAX_PERIODS],
+            });
+            self.follow(index, 0);
         }
     }
 
@@ -201,18 +173,19 @@ impl Sweep {
         let track = &mut self.tracks[index];
         let period_halves = 2 * self.chip_rate.period_chips();
         let reach = match period {
+            0 => 0,
             1 => (CLOCK_RANGE * period_halves as f64).ceil() as i32,
             2 => 2,
             _ => 1,
         };
-        let (first, step) = line_through(&track.hits[..period]);
+        let (first, step) = line_through(&track.hits[..period.max(1)]);
         let middle = (first + step * period as f64).round() as i32;
         multiply(
             &self.codes[track.code],
-            &self.carriers[track.carrier].1,
+            &self.carriers[track.carrier],
             &mut self.shifted,
         );
-        let mut best = (middle, 0.0);
+        let mut best = (middle, f32::MIN_POSITIVE);
         for place in middle - reach..=middle + reach {
             let halves = (period * period_halves).saturating_add_signed(place as isize);
             let (chips, weights) = &self.phases[halves % 2];
@@ -227,6 +200,11 @@ impl Sweep {
         track.hits[period] = best;
         track.score += best.1;
     }
+}
+
+/// The carriers that are tried lie half a turn over the code apart: 7.5 or 10 kHz.
+fn cfo_step(code_chips: usize) -> f64 {
+    0.5 / code_chips as f64
 }
 
 /// The start and the slope of the line that best fits `hits`, each weighted by its metric.

@@ -19,6 +19,10 @@ const CHIPS: usize = 352;
 /// alone can barely be told from.
 const MARGIN: f32 = 5.0;
 
+/// The most noise in which a square is tried, times its points: 16QAM from an SNR of 7 dB, and 64QAM
+/// from 13 dB.
+const MAX_BLUR: f32 = 3.2;
+
 /// The modulation that a code was found to have.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -170,6 +174,10 @@ impl Classifier<'_> {
             return (Alphabet::Qpsk, None);
         }
         let as_square = |levels: u8| {
+            // Noise that is wider than the grid leaves nothing of it to see.
+            if variance * f32::from(levels * levels) > MAX_BLUR {
+                return f32::INFINITY;
+            }
             let fit = SquareFit::new(levels, symbols);
             let variance = variance.max(fit.scatter);
             symbols

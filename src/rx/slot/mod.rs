@@ -2,7 +2,7 @@
 //!
 //! The chips are Σ_k h_k * (code k's burst) + noise. The midambles give each CIR h_k (`taps`, `shifts`,
 //! `denoise`). They and the sync signal are subtracted, each code is given its midamble (`assign`), and
-//! the data fields are solved for all codes at once (`joint`). Where neighbouring cells send in the
+//! the data fields are solved for all codes at once (`joint`), and at 1.28 Mcps again (`reestimate`). Where neighbouring cells send in the
 //! same slot, theirs are among those codes (`neighbours`, `multi_cell`).
 
 mod assign;
@@ -21,6 +21,7 @@ mod multi_cell;
 mod neighbours;
 mod overloaded;
 mod rebuild;
+mod reestimate;
 mod result;
 mod shifts;
 mod square_qam;
@@ -118,6 +119,8 @@ pub struct SlotReceiver {
     chips: Vec<Vec<Complex32>>,
     spare_chips: Vec<Vec<Complex32>>,
     spare_symbols: Vec<Complex32>,
+    /// Room for the chips that a slot's decisions give.
+    sent: Vec<Complex32>,
     estimator: JointEstimator,
     set_is_known: bool,
     /// The mean power of the chips as they came, on one antenna.
@@ -137,6 +140,7 @@ impl SlotReceiver {
             spare_chips: chips.clone(),
             chips,
             spare_symbols: Vec::with_capacity(2 * BurstType::MAX_FIELD_CHIPS),
+            sent: vec![Complex32::ZERO; chip_rate.slot_chips()],
             estimator: JointEstimator::new(chip_rate, antennas),
             set_is_known: true,
             rssi: 0.0,
@@ -186,6 +190,12 @@ impl SlotReceiver {
             false => self.detect_with_neighbours(codes, leaves, neighbours),
         };
         self.list_codes(priors, &assignments, &{ self.leaves });
+        if let Some(cir) = self.cir_to_reestimate(priors).filter(|_| is_alone) {
+            self.reestimate(codes, priors, cir);
+            self.leaves = self.detect_alone(codes, leaves);
+            self.codes.clear();
+            self.list_codes(priors, &assignments, &{ self.leaves });
+        }
     }
 
     /// Subtracts the cell's midambles, and all cells' sync signals.

@@ -4,7 +4,7 @@
 //! much for the outer points. So a few amplitudes around it are tried, and the best is refined by
 //! least squares. How the square is turned is unconfirmed, so it is tried upright too.
 
-use std::f32::consts::FRAC_PI_4;
+use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_4};
 
 use num_complex::Complex32;
 
@@ -47,19 +47,33 @@ impl SquareFit {
 
     /// With the amplitude that suits its own decisions.
     fn refined(self, symbols: &[Complex32]) -> Self {
-        let (mut correlation, mut energy, mut total) = (0.0, 0.0, 0.0);
-        for &symbol in symbols {
-            let point = self.decide(symbol);
-            correlation += (symbol * point.conj()).re;
-            energy += point.norm_sqr();
-            total += symbol.norm_sqr();
+        let levels = f32::from(self.levels);
+        let step = (1.5 / (levels * levels - 1.0)).sqrt();
+        let (upright, ranks_per_unit) = (self.upright(), 0.5 / (step * self.gain.norm()));
+        let top = i32::from(self.levels / 2 - 1);
+        // The axes are alike, and so are their two halves.
+        let (mut correlation, mut energy, mut total) = (0.0, 0, 0.0);
+        for symbol in symbols {
+            let Complex32 { re, im } = symbol * upright;
+            let [x, y] = [re.abs(), im.abs()];
+            let [a, b] = [x, y].map(|it| 2 * ((it * ranks_per_unit) as i32).min(top) + 1);
+            correlation += x * a as f32 + y * b as f32;
+            energy += a * a + b * b;
+            total += x * x + y * y;
         }
+        let (correlation, energy) = (correlation * step, energy as f32 * step * step);
         let amplitude = correlation / energy;
         Self {
             gain: self.gain * (amplitude / self.gain.norm()),
             scatter: (total - amplitude * correlation).max(0.0) / symbols.len() as f32,
             ..self
         }
+    }
+
+    /// What turns the square's sides onto the axes.
+    fn upright(&self) -> Complex32 {
+        (self.gain * Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2)).conj()
+            / self.gain.norm_sqr().sqrt()
     }
 
     /// The point nearest to `symbol`, in a constellation of power 1.
@@ -73,8 +87,7 @@ impl SquareFit {
     pub fn cost(&self, symbol: Complex32, variance: f32) -> f32 {
         let levels = f32::from(self.levels);
         let step = (1.5 / (levels * levels - 1.0) * self.gain.norm_sqr()).sqrt();
-        let upright =
-            symbol * (self.gain * Complex32::cis(FRAC_PI_4)).conj() / self.gain.norm_sqr().sqrt();
+        let upright = symbol * self.upright();
         let on_axis = |value: f32| {
             let level = |rank: u8| (2.0 * f32::from(rank) + 1.0 - levels) * step;
             let distances = (0..self.levels).map(|rank| (value - level(rank)).powi(2) / variance);
