@@ -1,5 +1,7 @@
 //! The cyclic redundancy check on each transport block (TS 25.222 4.2.1).
 
+use crc::{Algorithm, Crc};
+
 use super::bits::pack_byte;
 
 /// The length of a transport block's CRC.
@@ -52,50 +54,42 @@ impl CrcSize {
 
     /// The parity bits as they are sent: lowest order first.
     fn parity(self, data: &[u8]) -> impl Iterator<Item = u8> + use<> {
-        static TABLES: [[u32; 256]; 4] = [
-            byte_table(0x9B << 24),
-            byte_table(0x80F << 20),
-            byte_table(0x1021 << 16),
-            byte_table(0x80_0063 << 8),
+        static CRCS: [Crc<u32>; 4] = [
+            Crc::<u32>::new(&algorithm(8, 0x9B)),
+            Crc::<u32>::new(&algorithm(12, 0x80F)),
+            Crc::<u32>::new(&algorithm(16, 0x1021)),
+            Crc::<u32>::new(&algorithm(24, 0x80_0063)),
         ];
-        let register = match self {
-            Self::None => 0,
-            Self::Bits8 => divide(&TABLES[0], data),
-            Self::Bits12 => divide(&TABLES[1], data),
-            Self::Bits16 => divide(&TABLES[2], data),
-            Self::Bits24 => divide(&TABLES[3], data),
-        };
-        (32 - self.bits()..32).map(move |place| (register >> place & 1) as u8)
+        let crc = (CRCS.iter()).find(|it| usize::from(it.algorithm.width) == self.bits());
+        let remainder = crc.map_or(0, |crc| divide(crc, data));
+        (0..self.bits()).map(move |place| (remainder >> place & 1) as u8)
     }
 }
 
-/// The remainder of `data`, at the top of the register.
-fn divide(table: &[u32; 256], data: &[u8]) -> u32 {
+/// The remainder of `data`.
+fn divide(crc: &Crc<u32>, data: &[u8]) -> u32 {
     // The register starts at zero, so the odd bits can lead as a byte padded with zeros.
     let (odd_bits, bytes) = data.as_rchunks::<8>();
-    let first = odd_bits.iter().fold(0, |byte, &bit| byte << 1 | bit);
+    let mut digest = crc.digest();
+    digest.update(&[odd_bits.iter().fold(0, |byte, &bit| byte << 1 | bit)]);
     bytes
         .iter()
-        .fold(table[usize::from(first)], |register, &bits| {
-            register << 8 ^ table[usize::from((register >> 24) as u8 ^ pack_byte(bits))]
-        })
+        .for_each(|&bits| digest.update(&[pack_byte(bits)]));
+    digest.finalize()
 }
 
-/// The remainder of each byte, for a generator whose highest term lies just above the register.
-const fn byte_table(generator: u32) -> [u32; 256] {
-    let mut table = [0; 256];
-    let mut byte = 0;
-    while byte < 256 {
-        let mut register = (byte as u32) << 24;
-        let mut step = 0;
-        while step < 8 {
-            register = (register << 1) ^ ((register >> 31) * generator);
-            step += 1;
-        }
-        table[byte] = register;
-        byte += 1;
+/// Plain division by `poly`, whose highest term is left out.
+const fn algorithm(width: u8, poly: u32) -> Algorithm<u32> {
+    Algorithm {
+        width,
+        poly,
+        init: 0,
+        refin: false,
+        refout: false,
+        xorout: 0,
+        check: 0,
+        residue: 0,
     }
-    table
 }
 
 #[cfg(test)]

@@ -1,12 +1,12 @@
 //! Events as JSON lines. Writing one allocates nothing.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Display, Write};
 
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
-use crate::air::{Command, Sfn};
+use super::values::{Letters, Rounded, Text};
+use crate::air::Sfn;
 use crate::report::words::Hex;
 use crate::rrc::identity::Plmn;
 use crate::rx::broadcast::Broadcast;
@@ -294,35 +294,6 @@ fn assigned_slots<S: Serializer>(it: &rx::HsControl, serializer: S) -> Result<S:
 
 fn assigned_codes<S: Serializer>(it: &rx::HsControl, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(it.codes().map(Text))
-}
-
-/// A number with no more decimals than mean something.
-struct Rounded<const DECIMALS: i32>(f64);
-
-impl<const DECIMALS: i32> Serialize for Rounded<DECIMALS> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let scale = 10f64.powi(DECIMALS);
-        // Adding zero turns -0 into 0.
-        serializer.serialize_f64((self.0 * scale).round() / scale + 0.0)
-    }
-}
-
-/// A value that is written as the string that it displays.
-struct Text<T>(T);
-
-impl<T: Display> Serialize for Text<T> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(&self.0)
-    }
-}
-
-/// Commands, a letter each.
-pub(super) struct Letters<'a>(pub &'a [Command]);
-
-impl Display for Letters<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|it| f.write_char(it.letter()))
-    }
 }
 
 /// A line that says which carrier it is of.

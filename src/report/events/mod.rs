@@ -14,6 +14,7 @@ pub mod readable;
 pub mod tally;
 #[cfg(feature = "cli")]
 mod timeline;
+mod values;
 
 #[cfg(feature = "cli")]
 pub use self::burst_arrays::BurstRequest;

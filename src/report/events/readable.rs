@@ -2,9 +2,9 @@
 
 use std::fmt::Write;
 
-use super::json::Letters;
 use super::tally::{CellTally, Tally, TransportTally};
 use super::timeline::Timeline;
+use super::values::Letters;
 use crate::cell::Cell;
 use crate::report::output::{Paint, table};
 use crate::report::words::{Hex, Number, Scale, counted, listed, or_blank};
