@@ -36,7 +36,7 @@ impl ReceiverOptions {
     /// Reads `source` until its cells have described their common channels. A receiver of the same
     /// samples then decodes those from the start, as `utdd rx` does with a file.
     pub fn preview(&mut self, source: &mut impl SampleSource) {
-        self.announced = rx::preview(source, &self.settings(), || true);
+        self.announced = rx::preview(source, &self.settings(), || true).announced;
     }
 
     pub(super) fn settings(&self) -> Settings {
@@ -52,7 +52,11 @@ impl ReceiverOptions {
             },
             bursts: self.bursts,
             effort: Effort::plain_if(self.plain_decoder),
-            announced: self.announced.clone(),
+            // The receiver may be given other samples than the preview was, so it searches all.
+            preview: rx::Preview {
+                announced: self.announced.clone(),
+                empty_until_s: 0.0,
+            },
             ..Settings::default()
         }
     }

@@ -131,7 +131,7 @@ impl Job {
         let stop = Stop::on_signals()?;
         let mut settings = self.settings.clone();
         if settings.cell.is_none() && recording.can_rewind() && !recording.files().is_empty() {
-            settings.announced = preview(&mut recording, &settings, || !stop.is_requested());
+            settings.preview = preview(&mut recording, &settings, || !stop.is_requested());
             recording.rewind()?;
         }
         let adviser = Adviser::new(&recording, &self.settings);

@@ -34,6 +34,9 @@ type Taps = [f32; 2 * HALF_SPAN_CHIPS + 1];
 const MAX_SOURCES: usize = 2 * MAX_SHIFTS + 1;
 
 const MAX_PASSES: usize = 6;
+const MAX_SWEEPS: usize = 3;
+/// After a sweep that took less than this share off the error, the next would take next to none.
+const SETTLED_SHARE: f32 = 0.02;
 /// The echoes, the gains and the timing are fitted in turn, so many times.
 const EQUALISER_ROUNDS: usize = 4;
 /// The fit ends when another pass would take less than this share off the error.
@@ -212,15 +215,14 @@ impl BurstFit {
         slot: usize,
         equaliser: Option<&Equaliser>,
     ) {
+        self.settle_gains();
         for _ in 0..MAX_PASSES {
-            self.adjust_gains();
-            self.adjust_gains();
             if !self.adjust_sync(estimate) {
                 break;
             }
             self.resample(buffer, estimate, slot, equaliser);
+            self.settle_gains();
         }
-        self.adjust_gains();
     }
 
     fn resample(
@@ -362,13 +364,21 @@ impl BurstFit {
         }
     }
 
-    /// One Gauss-Seidel sweep. The components are nearly orthogonal, so few are needed.
-    fn adjust_gains(&mut self) {
-        for component in &mut self.components[..self.used] {
-            let (first, chips) = component.delayed_chips(&self.sources);
-            let step = correlate(&self.error[first..], chips) / energy(chips);
-            add_scaled(chips, -step, &mut self.error[first..]);
-            component.gain += step;
+    /// Gauss-Seidel sweeps. The components are nearly orthogonal, so few are needed.
+    fn settle_gains(&mut self) {
+        for _ in 0..MAX_SWEEPS {
+            let mut saved_energy = 0.0;
+            for component in &mut self.components[..self.used] {
+                let (first, chips) = component.delayed_chips(&self.sources);
+                let own_energy = energy(chips);
+                let step = correlate(&self.error[first..], chips) / own_energy;
+                add_scaled(chips, -step, &mut self.error[first..]);
+                component.gain += step;
+                saved_energy += step.norm_sqr() * own_energy;
+            }
+            if saved_energy <= SETTLED_SHARE * energy(&self.error[self.span.clone()]) {
+                break;
+            }
         }
     }
 

@@ -12,7 +12,7 @@ use super::event::{Event, SearchProgress};
 use super::fallback::BurstFallback;
 use super::history::{History, SAMPLES_PER_CHIP};
 use super::search::{Followed, Schedule, Search, Tracking};
-use super::settings::{Role, Settings};
+use super::settings::{Role, Settings, Span};
 use super::slot::MAX_CELLS;
 use super::track::{
     ACQUISITION_FRAMES, Bounds, CellTracker, Context, FineAcquisition, NO_PEERS, Peers, Scratch,
@@ -286,6 +286,12 @@ impl Carrier {
     /// Adopts every cell in the frames from sample `start`, the strongest first, before any of them
     /// is received: each needs to know the others. Returns whether there was a new one.
     fn search_all(&mut self, start: i64, output: &mut Output) -> bool {
+        let end = start + (WINDOW_FRAMES * frame_samples(self.chip_rate)) as i64;
+        let end_s = end as f64 / (SAMPLES_PER_CHIP as f64 * self.chip_rate.hz());
+        if end_s < output.settings.preview.empty_until_s && output.settings.span != Span::Side {
+            self.search.skip();
+            return false;
+        }
         let known = self.trackers.len();
         while !matches!(self.tracking(output.settings), Tracking::Camped)
             && let Some(found) = self.search(start)

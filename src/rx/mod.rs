@@ -47,7 +47,7 @@ pub use interference::Interference;
 pub use measurement::{Measurement, SlotLevels};
 pub use preview::preview;
 pub use reading::Reading;
-pub use settings::{Known, Role, Settings, Span, TrueChannel};
+pub use settings::{Known, Preview, Role, Settings, Span, TrueChannel};
 pub use slot::Alphabet;
 pub use survey::FoundCarrier;
 pub use view::{Observer, SlotView};

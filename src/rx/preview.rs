@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::broadcast::{Broadcast, is_test_block};
-use super::{Event, Frame, Receiver, Settings};
+use super::settings::Preview;
+use super::{Event, Frame, Receiver, SearchProgress, Settings};
 use crate::air::{ChipRate, Sfn};
 use crate::cell::Cell;
 use crate::stream::{SampleBlock, SampleSource};
@@ -15,34 +16,42 @@ const MIN_PREVIEW_S: f64 = 0.12;
 const PATIENCE_S: f64 = 0.5;
 
 /// Reads `source` until each cell has sent its SIB5 or shown that it has none, or until `goes_on`
-/// says no. The result is for [`Settings::announced`]. Errors are left for the second pass to meet.
+/// says no. Errors are left for the second pass to meet.
 pub fn preview(
     source: &mut dyn SampleSource,
     settings: &Settings,
     goes_on: impl Fn() -> bool,
-) -> Vec<(Frame, Arc<Cell>)> {
+) -> Preview {
     let info = source.info();
     let Ok(mut receiver) = Receiver::new(&info, &settings.for_broadcast()) else {
-        return Vec::new();
+        return Preview::default();
     };
     // Every SIB comes once in a cycle of the SFN.
     let cycle_s = Sfn::CYCLE as f64 / ChipRate::FRAMES_PER_SECOND as f64;
     let (mut findings, mut block) = (Findings::default(), SampleBlock::default());
-    let mut time_s = 0.0;
+    let (mut time_s, mut end_s) = (0.0, 0.0);
     while time_s < cycle_s + PATIENCE_S && !findings.is_complete(time_s) && goes_on() {
         if !source.read(&mut block).unwrap_or(false) {
-            receiver.finish(|event| findings.note(event, time_s));
+            end_s = f64::INFINITY;
             break;
         }
         time_s += block.len() as f64 / info.sample_rate_hz;
+        end_s = block.end_sample() as f64 / info.sample_rate_hz;
         receiver.process(&block, |event| findings.note(event, time_s));
     }
-    findings.announced
+    if end_s.is_infinite() || !findings.has_cell {
+        receiver.finish(|event| findings.note(event, time_s));
+    }
+    Preview {
+        empty_until_s: if findings.found_nothing { end_s } else { 0.0 },
+        announced: findings.announced,
+    }
 }
 
 #[derive(Default)]
 struct Findings {
     has_cell: bool,
+    found_nothing: bool,
     /// The cells whose SIB5 may yet come, and when each last gave reason to think so.
     awaited: Vec<(Frame, f64)>,
     announced: Vec<(Frame, Arc<Cell>)>,
@@ -70,6 +79,10 @@ impl Findings {
             }
             Event::Bch(block) if block.crc_ok == Some(true) && is_test_block(block.bits) => {
                 place(block.frame)
+            }
+            Event::Summary(summary) => {
+                self.found_nothing = summary.search == SearchProgress::Nothing;
+                None
             }
             _ => None,
         };

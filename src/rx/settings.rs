@@ -23,8 +23,8 @@ pub struct Settings {
     pub other_cells: Vec<Arc<Cell>>,
     /// The parameter to try first on bursts that have no beacon. Otherwise that of `cell`.
     pub parameter: Option<CellParameter>,
-    /// What the SIB5 of these cells will say, from a [`preview`](super::preview) of the stream.
-    pub announced: Vec<(Frame, Arc<Cell>)>,
+    /// What a first pass over the stream has found.
+    pub preview: Preview,
     /// Where the carrier lies in the samples, to within 150 kHz.
     pub offset_hz: f64,
     /// Whether other carriers are searched for too.
@@ -39,6 +39,15 @@ pub struct Settings {
     /// Whose receiver this is.
     #[doc(hidden)]
     pub role: Role,
+}
+
+/// What a first pass tells the second.
+#[derive(Debug, Clone, Default)]
+pub struct Preview {
+    /// What the SIB5 of these cells will say.
+    pub announced: Vec<(Frame, Arc<Cell>)>,
+    /// Up to this time of the stream no sync code stood out, so there is no need to search again.
+    pub empty_until_s: f64,
 }
 
 /// Which carriers a receiver takes.

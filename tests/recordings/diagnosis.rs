@@ -84,7 +84,14 @@ fn samples_without_a_cell_are_described() {
             .says("0.050 s long (128000 samples)")
             .says(words);
     }
-    signal.receive("--seconds 0.004").exits(1).says("too short");
+    signal
+        .receive("--seconds 0.004")
+        .succeeds()
+        .says("named from a single beacon");
+    signal
+        .receive("--start 0.001 --seconds 0.003")
+        .exits(1)
+        .says("too short");
 }
 
 #[test]

@@ -28,7 +28,7 @@ fn assert_within_a_decibel(flags: &str, ior_ioc_db: f64, most_lost: f64) {
 
 #[test]
 fn speech_in_noise() {
-    assert_within_a_decibel("rmc-12k2.toml --blocks 199", -2.0, 0.06);
+    assert_within_a_decibel("rmc-12k2.toml --blocks 199", -2.8, 0.04);
 }
 
 #[test]

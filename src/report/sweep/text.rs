@@ -12,6 +12,9 @@ use crate::sim::sweep::{
     Curve, Estimate, Experiment, MeasuredTrch, Point, ReceiverKind, Score, Threshold,
 };
 
+/// With more transport channels than this, only the swept channel's get tables.
+const MAX_TABLES: usize = 6;
+
 /// The block error rates whose Ior/Ioc is worked out.
 const THRESHOLDS: [f64; 2] = [0.1, 0.01];
 
@@ -256,12 +259,13 @@ impl<'a> Report<'a> {
         text
     }
 
-    /// One table for each curve of the swept channel. Those of the swept transport channel come last,
+    /// One table for each curve. Those of the swept transport channel come last,
     /// where a terminal leaves them in view.
     fn tables(&self, points: &[Point]) -> String {
         let mut pairs: Vec<_> = self.pairs().collect();
         let trchs = self.experiment.trchs();
-        pairs.retain(|&(_, trch)| trchs[trch].channel == trchs[self.swept].channel);
+        let is_of_swept = |trch: usize| trchs[trch].channel == trchs[self.swept].channel;
+        pairs.retain(|&(_, trch)| trchs.len() <= MAX_TABLES || is_of_swept(trch));
         pairs.sort_by_key(|&(_, trch)| trch == self.swept);
         let one = |(receiver, trch)| {
             let curve = self.experiment.curve(points, receiver, trch);

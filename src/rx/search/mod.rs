@@ -162,6 +162,12 @@ impl Search {
         })
     }
 
+    /// Counts an attempt that is known to find nothing.
+    pub fn skip(&mut self) {
+        self.attempts += 1;
+        self.reach(SearchProgress::Nothing);
+    }
+
     fn find_peaks(
         &mut self,
         start: i64,

@@ -23,6 +23,9 @@ const MARGIN: f32 = 5.0;
 /// from 13 dB.
 const MAX_BLUR: f32 = 3.2;
 
+/// 64QAM, the nearest rival, scatters 0.048 about the points of 16QAM.
+const CLEAR_QAM16_SCATTER: f32 = 0.015;
+
 /// The modulation that a code was found to have.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -173,17 +176,20 @@ impl Classifier<'_> {
         if scatter(symbols, qpsk) < clear {
             return (Alphabet::Qpsk, None);
         }
-        let as_square = |levels: u8| {
-            // Noise that is wider than the grid leaves nothing of it to see.
-            if variance * f32::from(levels * levels) > MAX_BLUR {
-                return f32::INFINITY;
-            }
-            let fit = SquareFit::new(levels, symbols);
-            let variance = variance.max(fit.scatter);
-            symbols
-                .iter()
-                .map(|&it| fit.cost(it, variance))
-                .sum::<f32>()
+        // Noise that is wider than the grid leaves nothing of it to see.
+        let square = |levels: u8| {
+            (variance * f32::from(levels * levels) < MAX_BLUR)
+                .then(|| SquareFit::new(levels, symbols))
+        };
+        let qam16 = square(4);
+        if qam16.is_some_and(|fit| fit.scatter < CLEAR_QAM16_SCATTER) {
+            return (Alphabet::Qam16, None);
+        }
+        let as_square = |fit: Option<SquareFit>| {
+            fit.map_or(f32::INFINITY, |fit| {
+                let variance = variance.max(fit.scatter);
+                symbols.iter().map(|&it| fit.cost(it, variance)).sum()
+            })
         };
         let cost = |points: &[Complex32]| misfit(symbols, points, variance);
         let as_noise = symbols.len() as f32 * (1.0 + (1.0 + variance).ln());
@@ -193,8 +199,8 @@ impl Classifier<'_> {
                 Alphabet::Psk8,
                 cost(Modulation::Psk8.constellation()) + MARGIN,
             ),
-            (Alphabet::Qam16, as_square(4) + MARGIN),
-            (Alphabet::Qam64, as_square(8) + 2.5 * MARGIN),
+            (Alphabet::Qam16, as_square(qam16) + MARGIN),
+            (Alphabet::Qam64, as_square(square(8)) + 2.5 * MARGIN),
             (Alphabet::Unknown, as_noise + 1.5 * MARGIN),
         ];
         let (alphabet, cost) =

@@ -196,8 +196,8 @@ impl CellTracker {
             busy_slots: [0; 2],
             state,
         };
-        let announced =
-            (context.settings.announced.iter()).find(|it| it.0.is_of_same_cell(tracker.frame()));
+        let announced = (context.settings.preview.announced.iter())
+            .find(|it| it.0.is_of_same_cell(tracker.frame()));
         if let Some(cell) = configured.or(announced.map(|it| &it.1)) {
             tracker.follow(cell.clone(), context.batch);
         }
