@@ -17,7 +17,7 @@ pub(crate) mod testing;
 mod transform;
 mod vector;
 
-pub use binary_correlator::{BinaryCorrelator, BinaryPeak};
+pub use binary_correlator::BinaryCorrelator;
 pub use blanker::{Blanker, Blanking, MAX_SANE_VALUE};
 pub use channeliser::{Channeliser, Subband};
 pub use dc::DcRemover;

@@ -10,7 +10,8 @@ use crate::{number, sim, watched_points};
 #[test]
 fn only_the_seed_decides_the_result() {
     let sweep = |flags| {
-        let line = "lcr-dedicated.toml --fading 3 --from 3 --to 3 --run-frames 16 --errors 8 --csv";
+        let line =
+            "lcr-dedicated.toml --fading 3 --from -1 --to -1 --run-frames 16 --errors 8 --csv";
         sim(&format!("{line} {flags}")).succeeds().text().to_owned()
     };
     let alone = sweep("--threads 1");
@@ -26,7 +27,7 @@ fn only_the_seed_decides_the_result() {
         rows[0][..4],
         ["receiver", "channel", "transport", "ior_ioc_db"]
     );
-    assert_eq!(rows[1][..4], ["real", "speech-down", "dtch", "3.0"]);
+    assert_eq!(rows[1][..4], ["real", "speech-down", "dtch", "-1.0"]);
     // A run has 7 of these blocks, and the point ends with the run that brings the 8th error.
     assert_eq!(rows[0][6], "block_errors");
     assert!((8..15).contains(&rows[1][6].parse().unwrap()), "{alone}");

@@ -100,7 +100,10 @@ def _power_while_on(blocks: Blocks) -> float:
     each = (np.sum(abs(block).astype(np.float64) ** 2, axis=0) for block in blocks.arrays())
     means = [power[: len(power) // stretch * stretch].reshape(-1, stretch).mean(axis=1) for power in each]
     powers = np.concatenate([np.zeros(1), *means])
-    return float(powers[powers > 1e-3 * powers.max()].mean()) if powers.max() > 0 else 1.0
+    is_on = powers > 1e-3 * powers.max()
+    # A stretch at the edge of a burst is partly off.
+    is_inside = is_on & np.roll(is_on, 1) & np.roll(is_on, -1)
+    return float(powers[is_inside if is_inside.any() else is_on].mean()) if is_on.any() else 1.0
 
 
 def _zeros(length: int, channels: int) -> Samples:

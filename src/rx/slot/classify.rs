@@ -182,7 +182,10 @@ impl Classifier<'_> {
                 .then(|| SquareFit::new(levels, symbols))
         };
         let qam16 = square(4);
-        if qam16.is_some_and(|fit| fit.scatter < CLEAR_QAM16_SCATTER) {
+        // 8PSK lies close to the middle ring of 16QAM.
+        let is_no_ring =
+            || scatter(symbols, Modulation::Psk8.constellation()) > 4.0 * CLEAR_QAM16_SCATTER;
+        if qam16.is_some_and(|fit| fit.scatter < CLEAR_QAM16_SCATTER) && is_no_ring() {
             return (Alphabet::Qam16, None);
         }
         let as_square = |fit: Option<SquareFit>| {
