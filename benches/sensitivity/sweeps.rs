@@ -9,18 +9,18 @@ use serde_json::Value;
 use crate::{Args, Finding, Measurement};
 
 /// For each reference channel, the Ior/Ioc at which 1 % of the DTCH's blocks are lost in noise:
-/// with the true channel and the floating-point decoders of IT++, and at most with ours.
+/// with the true channel and the floating-point Viterbi and max-log-MAP decoders of IT++, and at
+/// most with our receiver.
 const NOISE: [(&str, f64, f64); 4] = [
-    ("rmc-12k2", -2.2, -1.6),
-    ("rmc-64k", 0.2, 0.7),
-    ("rmc-144k", 0.0, 0.5),
-    ("rmc-384k", -0.7, -0.2),
+    ("rmc-12k2", -2.2, -2.8),
+    ("rmc-64k", 0.2, 0.1),
+    ("rmc-144k", 0.0, 0.0),
+    ("rmc-384k", -0.7, -0.7),
 ];
-const IDEAL_TOLERANCE_DB: f64 = 0.2;
 
 /// In each, the first downlink channel is measured: in the last that is `speech-down`.
 const FADING: [&str; 3] = ["rmc-12k2", "rmc-144k", "lcr-dedicated"];
-const MAX_FADING_COST_DB: f64 = 1.0;
+const MAX_FADING_COST_DB: f64 = 0.35;
 
 /// Tests of TS 25.102 at 1.28 Mcps: the example, what it is received with, and the limit for 1 %.
 const FIELD: [(&str, &str, &str, f64); 4] = [
@@ -57,9 +57,9 @@ const HSDPA: [(&str, f64); 6] = [
 const MAX_HSDPA_COST_DB: f64 = 0.4;
 
 pub fn measurements() -> impl Iterator<Item = Measurement> {
-    let noise = NOISE.map(|(config, ideal_db, aim_db)| Measurement {
+    let noise = NOISE.map(|(config, textbook_db, aim_db)| Measurement {
         name: format!("noise {config}"),
-        measure: Box::new(move |args| in_noise(args, config, ideal_db, aim_db)),
+        measure: Box::new(move |args| in_noise(args, config, textbook_db, aim_db)),
     });
     let fading = FADING.into_iter().flat_map(|config| {
         (1..=3).map(move |case| Measurement {
@@ -103,14 +103,14 @@ fn compared(args: &Args, config: &str, conditions: &str, flags: &str, bler: f64)
     thresholds(args, &line, &format!("{config}-{conditions}"), bler)
 }
 
-fn in_noise(args: &Args, config: &str, ideal_db: f64, aim_db: f64) -> Finding {
-    let (from_db, errors, blocks) = (ideal_db - 1.0, args.scaled(100), args.scaled(8000));
+fn in_noise(args: &Args, config: &str, textbook_db: f64, aim_db: f64) -> Finding {
+    let (from_db, errors, blocks) = (aim_db - 0.75, args.scaled(100), args.scaled(8000));
     let flags =
-        format!("--from {from_db:.1} --step 0.25 --until 0.5 --errors {errors} --blocks {blocks}");
+        format!("--from {from_db:.2} --step 0.25 --until 0.5 --errors {errors} --blocks {blocks}");
     let [real, ideal] = compared(args, config, "noise", &flags, 0.01);
     Finding {
-        text: format!("1 % lost at {real}, aim {aim_db:.1}; ideal {ideal}, IT++ {ideal_db:.1}"),
-        is_met: real.db <= aim_db && (ideal.db - ideal_db).abs() <= IDEAL_TOLERANCE_DB,
+        text: format!("1 % lost at {real}, aim {aim_db:.1}; ideal {ideal}, IT++ {textbook_db:.1}"),
+        is_met: real.db <= aim_db,
     }
 }
 
@@ -128,7 +128,7 @@ fn in_fading(args: &Args, config: &str, case: u8) -> Finding {
 fn cost([real, ideal]: [Threshold; 2], aim_db: f64) -> Finding {
     let cost_db = real.db - ideal.db;
     Finding {
-        text: format!("10 % lost at {real}; ideal {ideal}; cost {cost_db:.2} dB, aim {aim_db:.1}"),
+        text: format!("10 % lost at {real}; ideal {ideal}; cost {cost_db:.2} dB, aim {aim_db}"),
         is_met: cost_db <= aim_db,
     }
 }

@@ -190,7 +190,12 @@ impl SlotReceiver {
             self.detect_again(codes);
             for track in &mut *tracks {
                 track.sent.fill(Complex32::ZERO);
-                self.add_data(codes, track.cir, symbols, &mut track.sent[MARGIN_CHIPS..]);
+                self.add_data(
+                    codes,
+                    self.active_through(track.cir),
+                    symbols,
+                    &mut track.sent[MARGIN_CHIPS..],
+                );
             }
             self.fit_cirs(tracks, segment.chips(), residue);
             for track in &mut *tracks {

@@ -5,10 +5,9 @@ use num_complex::Complex32;
 use super::blind;
 use super::codes::Codes;
 use super::midambles::Midambles;
-use super::shifts::{CERTAIN_PEAK, Path, ShiftMask, ShiftSearch};
+use super::shifts::{CERTAIN_PEAK, Path, ShiftSearch};
 use super::taps::{Taps, estimation_chips};
 use super::{SlotPriors, span_chips};
-use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{BasicMidamble, BurstType, ChipRate, Direction, MidambleSet};
 use crate::cell::Shift;
 
@@ -163,14 +162,7 @@ impl CellEstimate {
         };
         match priors.true_cir.filter(|_| !paths.is_empty()) {
             Some(true_cir) => self.midambles.add_known(search, true_cir),
-            None => {
-                let second_antenna: ShiftMask = priors
-                    .is_beacon_slot
-                    .then_some(BEACON_SHIFTS[1])
-                    .into_iter()
-                    .collect();
-                self.midambles.add(search, basic, second_antenna);
-            }
+            None => self.midambles.add(search, basic, priors.is_beacon_slot),
         }
     }
 }

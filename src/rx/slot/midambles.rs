@@ -9,12 +9,12 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::MARGIN_CHIPS;
-use super::cir::{Cir, FIRST_LAG, Gains, along, power_of};
+use super::cir::{Cir, FIRST_LAG, Gains, NO_GAINS, along, power_of};
 use super::codes::Codes;
 use super::denoise::{MeanTaps, Member};
-use super::shifts::{ActiveShift, ShiftMask, ShiftSearch, Shifts};
+use super::shifts::{ActiveShift, ShiftSearch, Shifts};
 use super::taps::Taps;
-use crate::air::midamble::MAX_SHIFTS;
+use crate::air::midamble::{BEACON_SHIFTS, MAX_SHIFTS};
 use crate::air::{BasicMidamble, MidambleSet};
 use crate::dsp::add_scaled;
 
@@ -68,10 +68,14 @@ impl Midambles {
     }
 
     /// Adds the midambles of one basic code. Those that came through the same channel, as a cell's
-    /// do from one antenna, are averaged; the shifts of `apart` never are.
-    pub fn add(&mut self, search: ShiftSearch, basic: BasicMidamble, apart: ShiftMask) {
+    /// do from one antenna, are averaged; a beacon's from its second antenna never is.
+    pub fn add(&mut self, search: ShiftSearch, basic: BasicMidamble, is_beacon_slot: bool) {
         self.shifts.find(search);
-        let may_share = |active: &ActiveShift| active.is_on_paths && !apart.contains(active.shift);
+        if !is_beacon_slot {
+            self.shifts.add_faded(search);
+        }
+        let apart = is_beacon_slot.then_some(BEACON_SHIFTS[1]);
+        let may_share = |active: &ActiveShift| active.is_on_paths && apart != Some(active.shift);
         let sharing = self.shifts.active.iter().copied().filter(may_share);
         let power = |active: &ActiveShift| self.power_on_paths(search, active.shift);
         let first = sharing.max_by(|a, b| power(a).total_cmp(&power(b)));
@@ -237,6 +241,20 @@ impl Midambles {
             }
         }
         self.sum = sum;
+    }
+
+    /// The least-squares tap of a CIR that all midambles share, and the power of those that show it.
+    pub fn shared_tap(&self, taps: &Taps, set: MidambleSet, lag_chips: i32) -> (Gains, f32) {
+        let (mut sum, mut total) = (NO_GAINS, 0.0);
+        for &Midamble { shift, power, .. } in &self.list {
+            let index = taps.index(set, shift, lag_chips);
+            if self.shifts.may_own(shift, index) {
+                let gains = taps.unscaled(taps.gains(index));
+                sum = std::array::from_fn(|antenna| sum[antenna] + gains[antenna] * power.sqrt());
+                total += power;
+            }
+        }
+        (sum.map(|it| it / total.max(f32::MIN_POSITIVE)), total)
     }
 
     fn tap(&self, search: ShiftSearch, shift: u8, lag_chips: i32) -> Option<Gains> {

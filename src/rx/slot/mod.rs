@@ -2,10 +2,12 @@
 //!
 //! The chips are Σ_k h_k * (code k's burst) + noise. The midambles give each CIR h_k (`taps`, `shifts`,
 //! `denoise`). They and the sync signal are subtracted, each code is given its midamble (`assign`), and
-//! the data fields are solved for all codes at once (`joint`), and at 1.28 Mcps again (`reestimate`). Where neighbouring cells send in the
-//! same slot, theirs are among those codes (`neighbours`, `multi_cell`).
+//! the data fields are solved for all codes at once (`joint`), and at 1.28 Mcps again with a better CIR
+//! (`reestimate`, `basis`). Where neighbouring cells send in the same slot, theirs are among those codes
+//! (`neighbours`, `multi_cell`).
 
 mod assign;
+mod basis;
 mod blind;
 mod cir;
 mod classify;
@@ -31,6 +33,7 @@ mod whitening;
 
 use num_complex::Complex32;
 
+pub(super) use basis::{BasisVector, MAX_BASIS, PULSE_CHIPS, factorise};
 pub use cir::Cir;
 pub(super) use cir::{FIRST_LAG, LAGS, along, power_of};
 pub use classify::Alphabet;
@@ -105,6 +108,8 @@ pub(super) struct SlotPriors<'a> {
     pub expected: &'a [ExpectedCode],
     /// The beacon's paths, earliest first.
     pub paths: &'a [Path],
+    /// The shapes that they give a CIR, at 1.28 Mcps.
+    pub basis: &'a [BasisVector],
     pub sync: Option<SyncWaveform<'a>>,
     /// The true downlink channel, for the ideal receiver.
     pub true_cir: Option<&'a Cir>,

@@ -57,22 +57,22 @@ impl SlotReceiver {
                 add_scaled(sync.chips, gain, &mut sent[sync.start..]);
             }
         }
-        self.add_data(codes, cir, symbols, sent);
+        self.add_data(codes, self.active_through(cir), symbols, sent);
     }
 
-    /// Adds the data fields of all codes that came through `cir` to `sent`.
-    pub(super) fn add_data(
+    pub(super) fn active_through(&self, cir: usize) -> impl Iterator<Item = &ReceivedCode> {
+        (self.codes.iter()).filter(move |code| code.cir == cir && code.is_active())
+    }
+
+    /// Adds the data fields of the `received` codes to `sent`.
+    pub(super) fn add_data<'a>(
         &self,
         codes: &Codes,
-        cir: usize,
+        received: impl Iterator<Item = &'a ReceivedCode>,
         symbols: &mut Vec<Complex32>,
         sent: &mut [Complex32],
     ) {
-        for code in self
-            .codes
-            .iter()
-            .filter(|code| code.cir == cir && code.is_active())
-        {
+        for code in received {
             let leaf = code.code.leaves().start;
             let turn = code.code.multiplier() * Code::leaf(leaf).multiplier().conj();
             let signature = codes.signatures[leaf].map(|chip| chip * turn);

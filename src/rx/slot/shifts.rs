@@ -44,6 +44,9 @@ pub const CERTAIN_PEAK: f32 = 14.0;
 const EXPECTED_FLOOR: f32 = 1e-4;
 const CERTAIN_FLOOR: f32 = 1e-3;
 
+/// Beside a tap that is further above the noise, a midamble that does not show was not sent.
+const MAX_FADED_PEAK: f32 = 100.0;
+
 /// A shift that is in use.
 #[derive(Debug, Clone, Copy)]
 pub struct ActiveShift {
@@ -84,6 +87,11 @@ impl Shifts {
         self.owners[index] == shift
     }
 
+    /// Whether no other shift has the tap.
+    pub fn may_own(&self, shift: u8, index: usize) -> bool {
+        [0, shift].contains(&self.owners[index])
+    }
+
     /// An echo may be later than a window is long, and so lie in another shift's. The expected
     /// shifts take their taps first, then the strongest of the others.
     pub fn find(&mut self, search: ShiftSearch) {
@@ -118,6 +126,33 @@ impl Shifts {
                 });
             }
             self.claim(shift, taps.indices(set, shift, window(set)));
+        }
+    }
+
+    /// In a fade, noise can hide one midamble of several. Its codes are still worth detecting, through
+    /// the CIR that the others give.
+    pub fn add_faded(&mut self, search: ShiftSearch) {
+        let ShiftSearch {
+            taps,
+            set,
+            expected,
+            paths,
+        } = search;
+        if taps.peak() > MAX_FADED_PEAK || !self.active.iter().any(|it| it.is_on_paths) {
+            return;
+        }
+        for shift in set.shifts().filter(|&shift| expected.contains(shift)) {
+            if self.active.iter().all(|it| it.shift != shift) {
+                self.active.push(ActiveShift {
+                    shift,
+                    is_on_paths: true,
+                    is_certain: false,
+                });
+                self.claim(
+                    shift,
+                    paths.iter().map(|it| taps.index(set, shift, it.lag_chips)),
+                );
+            }
         }
     }
 
@@ -177,7 +212,7 @@ impl Shifts {
         for path in paths {
             let (index, weight) = (taps.index(set, shift, path.lag_chips), path.share / largest);
             variance += weight * weight * antennas;
-            if counts(path.lag_chips) && [0, shift].contains(&self.owners[index]) {
+            if counts(path.lag_chips) && self.may_own(shift, index) {
                 power += weight * (taps.powers()[index] - antennas);
             }
         }

@@ -9,7 +9,10 @@ use std::ops::Range;
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{BasicMidamble, ChipRate, MidambleSet};
 use crate::dsp::energy;
-use crate::rx::slot::{FIRST_LAG, LAGS, Path, SlotReceiver, SyncWaveform, along, power_of, window};
+use crate::rx::slot::{
+    BasisVector, FIRST_LAG, LAGS, MAX_BASIS, PULSE_CHIPS, Path, SlotReceiver, SyncWaveform, Taps,
+    along, factorise, power_of, window,
+};
 
 /// The frames over which powers are averaged: a few fades at walking pace.
 pub const MEMORY_FRAMES: usize = 32;
@@ -41,14 +44,13 @@ const STATIC_ERROR_THRESHOLD: f32 = 9.0;
 /// The median of |x - 1| for an exponential x of mean 1.
 const EXPONENTIAL_MEDIAN_DEVIATION: f32 = 0.62;
 
-/// How far a path's pulse reaches.
-const PULSE_CHIPS: i32 = 3;
-
 /// The taps outside the beacon's window may be its paths or other midambles. Only a path shows in
 /// the sync signal too.
 #[derive(Debug, Clone, Copy, Default)]
 struct Lag {
     power: f32,
+    /// The mean of its tap along each of the next ones.
+    covariances: [f32; PULSE_CHIPS as usize],
     /// Sums of the sync signal's tap along the midamble's: as heard, as a path would give it, and
     /// the variance that chance would give.
     heard: f64,
@@ -74,6 +76,7 @@ pub struct DelayProfile {
     /// The beacons since lag 0 last moved.
     pub anchored_beacons: usize,
     paths: Vec<Path>,
+    basis: Vec<BasisVector>,
 }
 
 impl DelayProfile {
@@ -96,12 +99,18 @@ impl DelayProfile {
             beacons: 0,
             anchored_beacons: 0,
             paths,
+            basis: Vec::with_capacity(MAX_BASIS),
         }
     }
 
     /// The lags that are more than noise, earliest first. There is at least one.
     pub fn paths(&self) -> &[Path] {
         &self.paths
+    }
+
+    /// The shapes that the paths give a CIR; none at 3.84 Mcps, whose midamble needs no such help.
+    pub fn basis(&self) -> &[BasisVector] {
+        &self.basis
     }
 
     /// Whether the paths outside the window have had their chance to be confirmed.
@@ -127,6 +136,9 @@ impl DelayProfile {
                 .map(|&shift| taps.signal_power(self.set, shift, lag_chips))
                 .sum();
             lag.power += (power - lag.power) * step;
+        }
+        if self.has_basis() {
+            self.update_covariances(taps, sctd, step);
         }
         self.anchored_beacons += 1;
         self.static_error = self.measure_static_error();
@@ -166,6 +178,22 @@ impl DelayProfile {
         self.list_paths();
         self.anchored_beacons = 0;
         first
+    }
+
+    fn has_basis(&self) -> bool {
+        self.set.burst().chip_rate() == ChipRate::Low
+    }
+
+    fn update_covariances(&mut self, taps: &Taps, sctd: bool, step: f32) {
+        for (lag_chips, lag) in self.span.clone().zip(&mut self.lags) {
+            let antennas = 1 + usize::from(sctd && window(self.set).contains(&lag_chips));
+            let tap = |shift, lag| taps.unscaled(taps.gains(taps.index(self.set, shift, lag)));
+            for (other, mean) in (lag_chips + 1..).zip(&mut lag.covariances) {
+                let shifts = BEACON_SHIFTS[..antennas].iter();
+                let products = shifts.map(|&it| along(&tap(it, lag_chips), &tap(it, other)));
+                *mean += (products.sum::<f32>() - *mean) * step;
+            }
+        }
     }
 
     /// The midamble of a cell that is not known leaves the same error on a tap every time, which
@@ -234,6 +262,19 @@ impl DelayProfile {
                     share: power / total,
                 });
             }
+        }
+        if self.has_basis() {
+            let covariance = |a: i32, b: i32| {
+                let lag = self.lags.get((a.min(b) - self.span.start) as usize);
+                lag.map_or(0.0, |lag| match a.abs_diff(b) as usize {
+                    0 => lag.power,
+                    distance => lag.covariances[distance - 1],
+                })
+            };
+            let pivots = self.paths.iter().map(|path| path.lag_chips);
+            // Three deviations of a gain that is only noise.
+            let gain_noise = 2.0 * self.tap_noise / self.beacons.max(1) as f32;
+            factorise(covariance, pivots, (threshold, gain_noise), &mut self.basis);
         }
     }
 

@@ -253,6 +253,7 @@ impl SyncState {
             is_beacon_slot: sync.is_some(),
             expected,
             paths: self.profile.paths(),
+            basis: self.profile.basis(),
             sync,
             true_cir: None,
             wants_unknown: false,
