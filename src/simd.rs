@@ -62,6 +62,13 @@ pub fn mul_add<const FUSED: bool>(a: f32, b: f32, c: f32) -> f32 {
     if FUSED { a.mul_add(b, c) } else { a * b + c }
 }
 
+/// Keeps the compiler from vectorising the loop that calls this, whose body is vectors already.
+/// With AVX-512 it would gather each lane from 16 turns of the loop, at several times the cost.
+#[inline(always)]
+pub fn keep_loop_rolled() {
+    std::hint::black_box(());
+}
+
 /// Asks for the memory a little past `values` to be fetched, for a loop that will get there soon.
 /// Blocks from another thread are not in this core's cache, and the processor asks too late.
 #[inline(always)]

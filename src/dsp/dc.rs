@@ -26,8 +26,8 @@ impl DcRemover {
         }
     }
 
-    /// Updates the mean from `samples`, and subtracts it from them.
-    pub fn process(&mut self, samples: &mut [Complex32]) {
+    /// Updates the mean from `samples`.
+    pub fn update(&mut self, samples: &[Complex32]) {
         let count = samples.len() as f64;
         let block_mean = sum(samples) / count as f32;
         // One overflowing block must not spoil the rest of the stream.
@@ -39,12 +39,11 @@ impl DcRemover {
         if self.is_absent_from(samples) && block_mean.is_finite() {
             self.mean = block_mean;
         }
-        subtract(self.mean, samples);
     }
 
-    /// Subtracts the mean as it is, for a caller that follows the DC more closely.
-    pub fn hold(&self, samples: &mut [Complex32]) {
-        subtract(self.mean, samples);
+    /// Refills `output` with `samples` less the mean.
+    pub fn subtract(&self, samples: &[Complex32], output: &mut Vec<Complex32>) {
+        subtract(self.mean, samples, output);
     }
 
     /// Whether the mean lies far above every sample. Then it is what a loud disturbance left
@@ -72,10 +71,9 @@ kernel! {
 }
 
 kernel! {
-    fn subtract(mean: Complex32, samples: &mut [Complex32]) {
-        for sample in samples {
-            *sample -= mean;
-        }
+    fn subtract(mean: Complex32, samples: &[Complex32], output: &mut Vec<Complex32>) {
+        output.clear();
+        output.extend(samples.iter().map(|sample| sample - mean));
     }
 }
 
@@ -87,15 +85,16 @@ mod tests {
 
     fn residue_db(remover: &mut DcRemover, dc: Complex32) -> f64 {
         let signal = tone(0.0371, 10_003);
-        let mut samples: Vec<_> = signal.iter().map(|x| x + dc).collect();
-        remover.process(&mut samples);
-        error_db(&samples, &signal)
+        let (samples, mut output) = (Vec::from_iter(signal.iter().map(|x| x + dc)), Vec::new());
+        remover.update(&samples);
+        remover.subtract(&samples, &mut output);
+        error_db(&output, &signal)
     }
 
     #[test]
     fn a_strong_constant_is_gone_from_the_first_block_and_a_change_is_followed() {
         let mut remover = DcRemover::new(50_000.0);
-        remover.process(&mut []);
+        remover.update(&[]);
         assert!(residue_db(&mut remover, Complex32::new(3.0, -4.0)) < -55.0);
         let residues: Vec<_> = (0..60)
             .map(|_| residue_db(&mut remover, Complex32::I))
@@ -106,11 +105,12 @@ mod tests {
     #[test]
     fn every_instruction_set_agrees() {
         for level in Level::available() {
-            let mut samples = tone(0.001, 333);
+            let (samples, mut output) = (tone(0.001, 333), Vec::new());
             let mean = samples.iter().sum::<Complex32>() / 333.0;
             assert!((sum::at(level, &samples) / 333.0 - mean).norm() < 1e-5);
-            subtract::at(level, mean, &mut samples);
-            assert!(samples.iter().sum::<Complex32>().norm() < 1e-3);
+            subtract::at(level, mean, &samples, &mut output);
+            assert_eq!(output.len(), 333);
+            assert!(output.iter().sum::<Complex32>().norm() < 1e-3);
         }
     }
 }

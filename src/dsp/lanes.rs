@@ -248,6 +248,19 @@ mod x86 {
         const SUMS: usize = 8;
 
         #[inline(always)]
+        fn zip(self, other: Self) -> [Self; 2] {
+            unsafe {
+                let (own, other) = (_mm512_castps_pd(self.0), _mm512_castps_pd(other.0));
+                let low = _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11);
+                let high = _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15);
+                [
+                    Self(_mm512_castpd_ps(_mm512_permutex2var_pd(own, low, other))),
+                    Self(_mm512_castpd_ps(_mm512_permutex2var_pd(own, high, other))),
+                ]
+            }
+        }
+
+        #[inline(always)]
         fn load(values: &Values) -> Self {
             Self(unsafe { transmute::<Values, __m512>(*values) })
         }

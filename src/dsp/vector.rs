@@ -93,13 +93,19 @@ impl Kernel for Correlate<'_> {
         let length = self.0.len().min(self.1.len());
         let [(values, values_rest), (reference, reference_rest)] =
             [self.0[..length].as_chunks(), self.1[..length].as_chunks()];
-        let (mut straight, mut crossed) = (L::splat(0.0), L::splat(0.0));
+        // Two sets of sums in turn hide the latency of each multiply-add.
+        let [mut sums, mut others] = [(L::splat(0.0), L::splat(0.0)); 2];
         for (values, reference) in values.iter().zip(reference) {
             let (values, reference) = (load::<L>(values), load::<L>(reference));
-            straight = values.mul_add(reference, straight);
-            crossed = values.swapped().mul_add(reference, crossed);
+            let straight = values.mul_add(reference, sums.0);
+            (sums, others) = (
+                others,
+                (straight, values.swapped().mul_add(reference, sums.1)),
+            );
         }
-        let (straight, crossed) = (straight.sum(), crossed.sum());
+        let one = L::splat(1.0);
+        let straight = sums.0.mul_add(one, others.0).sum();
+        let crossed = sums.1.mul_add(one, others.1).sum();
         *self.2 = Complex32::new(straight.re + straight.im, crossed.re - crossed.im);
         for (value, reference) in values_rest.iter().zip(reference_rest) {
             *self.2 += value * reference.conj();

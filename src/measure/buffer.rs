@@ -77,6 +77,10 @@ impl SampleBuffer {
             self.resume_at(first_sample);
         }
         self.next_input = Some(first_sample + samples.len() as u64);
+        if self.offset_hz == 0.0 && self.resampler.is_none() {
+            self.make_room(samples.len());
+            return self.samples.extend(samples);
+        }
         self.shifted.resize(samples.len(), Complex32::ZERO);
         self.shift.seek(first_sample);
         self.shift.mix_into(samples, &mut self.shifted);

@@ -71,6 +71,8 @@ pub struct Component {
     start: usize,
     /// Those chips as late as their source's, unless that is the main one.
     delayed: Vec<Complex32>,
+    /// That of the chips as they are fitted.
+    energy: f32,
 }
 
 /// An antenna or a terminal: its components have one timing and one phase.
@@ -181,6 +183,7 @@ impl BurstFit {
         decisions: &Decisions,
     ) {
         self.rebuild(view, decisions);
+        (self.components[..self.used].iter_mut()).for_each(|it| it.energy = energy(&it.chips));
         self.delay_components();
         self.error.clone_from(&self.received);
         self.reference.resize(self.received.len(), Complex32::ZERO);
@@ -331,6 +334,7 @@ impl BurstFit {
                 start,
                 chips: Vec::new(),
                 delayed: Vec::new(),
+                energy: 0.0,
             });
         }
         let component = &mut self.components[self.used];
@@ -361,6 +365,7 @@ impl BurstFit {
                 .delayed
                 .resize(component.chips.len() + 2 * HALF_SPAN_CHIPS, Complex32::ZERO);
             fir(&taps, &self.scratch, &mut component.delayed);
+            component.energy = energy(&component.delayed);
         }
     }
 
@@ -370,7 +375,7 @@ impl BurstFit {
             let mut saved_energy = 0.0;
             for component in &mut self.components[..self.used] {
                 let (first, chips) = component.delayed_chips(&self.sources);
-                let own_energy = energy(chips);
+                let own_energy = component.energy;
                 let step = correlate(&self.error[first..], chips) / own_energy;
                 add_scaled(chips, -step, &mut self.error[first..]);
                 component.gain += step;

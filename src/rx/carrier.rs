@@ -150,6 +150,11 @@ impl Carrier {
         self.extend(antennas[0].len(), copy, output);
     }
 
+    /// Counts a search that is known to find nothing.
+    pub fn skip_search(&mut self) {
+        self.search.skip();
+    }
+
     /// Deals with all that is held, because nothing follows it.
     pub fn flush(&mut self, output: &mut Output) {
         self.advance(true, output);
@@ -289,7 +294,7 @@ impl Carrier {
         let end = start + (WINDOW_FRAMES * frame_samples(self.chip_rate)) as i64;
         let end_s = end as f64 / (SAMPLES_PER_CHIP as f64 * self.chip_rate.hz());
         if end_s < output.settings.preview.empty_until_s && output.settings.span != Span::Side {
-            self.search.skip();
+            self.skip_search();
             return false;
         }
         let known = self.trackers.len();

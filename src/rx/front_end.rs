@@ -223,12 +223,11 @@ impl Converter {
             } else {
                 &mut *output
             };
-            samples.clear();
-            samples.extend_from_slice(input);
-            match antenna.notch.follows_dc() {
-                true => antenna.dc.hold(samples),
-                false => antenna.dc.process(samples),
+            // A notch at the centre follows the DC more closely.
+            if !antenna.notch.follows_dc() {
+                antenna.dc.update(input);
             }
+            antenna.dc.subtract(input, samples);
             antenna
                 .notch
                 .process(first, samples, earlier_peak, &mut report);

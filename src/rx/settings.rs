@@ -117,6 +117,12 @@ impl Settings {
         self.cell.iter().chain(&self.other_cells)
     }
 
+    /// Whether the first pass has searched this carrier to the stream's end, for all that is wanted.
+    pub(super) fn is_known_to_be_empty(&self) -> bool {
+        let wants_bursts = self.bursts || self.every_slot || self.parameter.is_some();
+        self.preview.empty_until_s.is_infinite() && self.span != Span::Side && !wants_bursts
+    }
+
     /// The parameter that the user expects.
     pub(super) fn expected_parameter(&self) -> Option<CellParameter> {
         self.parameter

@@ -117,6 +117,9 @@ impl Tuner {
         if input.is_empty() {
             return;
         }
+        if self.settings.is_known_to_be_empty() {
+            return self.carriers.iter_mut().for_each(Carrier::skip_search);
+        }
         let mut output = Output {
             settings: &self.settings,
             batch,

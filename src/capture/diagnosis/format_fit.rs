@@ -28,6 +28,7 @@ const CANDIDATES: [Scalar; 8] = [
 
 /// Whether `bytes` are lines of text, as a configuration or a CSV export is.
 pub(crate) fn is_text(bytes: &[u8]) -> bool {
+    let bytes = &bytes[..bytes.len().min(GUESS_BYTES)];
     let plain = bytes
         .iter()
         .filter(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
@@ -37,40 +38,46 @@ pub(crate) fn is_text(bytes: &[u8]) -> bool {
 
 /// The format that `bytes` fit best, unless they look random in all.
 pub(crate) fn likeliest_format(bytes: &[u8]) -> Option<SampleFormat> {
-    best_fit(bytes, 1.0)
+    best_fit(bytes, 1, 1.0 - MARGIN)
 }
 
 /// A format that `bytes` fit clearly better than the `assumed` one.
 pub(super) fn better_format(bytes: &[u8], assumed: SampleFormat) -> Option<SampleFormat> {
-    best_fit(bytes, cost(bytes, assumed)?.min(1.0))
+    // Every run asks this, so a sample of the windows first rules out what is far from better.
+    const SAMPLE_STEP: usize = 8;
+    if let Some(sampled) = cost(bytes, SAMPLE_STEP, assumed) {
+        best_fit(bytes, SAMPLE_STEP, sampled.min(1.0) - MARGIN / 4.0)?;
+    }
+    best_fit(bytes, 1, cost(bytes, 1, assumed)?.min(1.0) - MARGIN)
 }
 
 /// The [`cost`] of `bytes` in the format that they fit best.
 pub(super) fn best_cost(bytes: &[u8]) -> f64 {
     likeliest_format(bytes)
-        .and_then(|format| cost(bytes, format))
+        .and_then(|format| cost(bytes, 1, format))
         .unwrap_or(1.0)
 }
 
-fn best_fit(bytes: &[u8], cost_to_beat: f64) -> Option<SampleFormat> {
+fn best_fit(bytes: &[u8], step: usize, cost_to_beat: f64) -> Option<SampleFormat> {
     let formats = CANDIDATES
         .map(SampleFormat::little)
         .into_iter()
         .chain(CANDIDATES.map(SampleFormat::big));
-    let costs = formats.filter_map(|format| Some((format, cost(bytes, format)?)));
+    let costs = formats.filter_map(|format| Some((format, cost(bytes, step, format)?)));
     let (format, cost) = costs.min_by(|a, b| a.1.total_cmp(&b.1))?;
-    (cost < cost_to_beat - MARGIN).then_some(format)
+    (cost < cost_to_beat).then_some(format)
 }
 
-/// The bits that a Gaussian model needs for each stored bit; `None` if there is too little signal.
-fn cost(bytes: &[u8], format: SampleFormat) -> Option<f64> {
+/// The bits that a Gaussian model needs for each stored bit, in one window of every `step`. `None` if
+/// there is too little signal.
+fn cost(bytes: &[u8], step: usize, format: SampleFormat) -> Option<f64> {
     let mut samples = vec![Complex32::ZERO; WINDOW_BYTES / format.sample_bytes()];
     // Silence fits every format, so windows that repeat themselves are left out.
     let windows = bytes
         .chunks_exact(WINDOW_BYTES)
         .filter(|window| window[48..] != window[..WINDOW_BYTES - 48]);
     let (mut total, mut count) = (0.0, 0u32);
-    for window in windows.take(GUESS_BYTES / WINDOW_BYTES) {
+    for window in windows.take(GUESS_BYTES / WINDOW_BYTES).step_by(step) {
         convert::decode(format, window, &mut samples);
         if format.scalar.full_scale().is_some() {
             // A strong DC costs no bits, and would hide how well the rest fits. Taking off a sample

@@ -1,5 +1,6 @@
 //! Takes the same chips of each period, to check a correlation peak against known codes.
 
+use std::array::from_fn;
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
@@ -108,28 +109,23 @@ impl Segments {
     ) -> ChipTiming {
         const STEPS: i32 = 16;
         const PIECE_CHIPS: usize = 8;
-        let pieces = |(period, chips): (usize, &Vec<Complex32>)| {
-            let pairs = chips
-                .chunks(PIECE_CHIPS)
-                .zip(code_of(period).chunks(PIECE_CHIPS));
-            pairs
-                .map(|(chips, code)| correlate(chips, code))
-                .collect::<Vec<_>>()
-        };
-        let pieces: Vec<_> = self.0.iter().enumerate().map(pieces).collect();
-        let fit = |turns: f64| {
-            let turn = Complex32::cis(TAU * turns as f32 * PIECE_CHIPS as f32);
-            let sums = pieces.iter().map(|pieces| {
-                pieces
-                    .iter()
-                    .fold(Complex32::ZERO, |sum, piece| sum * turn + piece)
-            });
-            (sums.map(|sum| sum.norm_sqr()).sum::<f32>(), turns)
-        };
-        let tried = (-STEPS..=STEPS).map(|step| fit(reach * f64::from(step) / f64::from(STEPS)));
-        let residue = tried
-            .max_by(|a, b| a.0.total_cmp(&b.0))
-            .map_or(0.0, |best| best.1);
+        const TRIED: usize = 2 * STEPS as usize + 1;
+        let turns = |index: usize| reach * f64::from(index as i32 - STEPS) / f64::from(STEPS);
+        let rotations: [Complex32; TRIED] =
+            from_fn(|index| Complex32::cis(TAU * turns(index) as f32 * PIECE_CHIPS as f32));
+        let mut fits = [0.0; TRIED];
+        for (period, chips) in self.0.iter().enumerate() {
+            let mut sums = [Complex32::ZERO; TRIED];
+            for (chips, code) in
+                (chips.chunks(PIECE_CHIPS)).zip(code_of(period).chunks(PIECE_CHIPS))
+            {
+                let piece = correlate(chips, code);
+                (sums.iter_mut().zip(rotations)).for_each(|(sum, turn)| *sum = *sum * turn + piece);
+            }
+            (fits.iter_mut().zip(sums)).for_each(|(fit, sum)| *fit += sum.norm_sqr());
+        }
+        let best = (0..TRIED).max_by(|&a, &b| fits[a].total_cmp(&fits[b]));
+        let residue = best.map_or(0.0, turns);
         ChipTiming {
             turns_per_chip: timing.turns_per_chip
                 + if timing.inverted { -residue } else { residue },

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::simd::mul_add;
+use crate::simd::{keep_loop_rolled, mul_add};
 
 pub const LANES: usize = 16;
 
@@ -25,6 +25,7 @@ impl Lanes {
     #[inline(always)]
     pub fn load(values: &[Complex32], gain: f32, lanes: &mut [Self]) {
         for (lanes, values) in lanes.iter_mut().zip(values.as_chunks::<LANES>().0) {
+            keep_loop_rolled();
             *lanes = Self {
                 re: each(|lane| values[lane].re * gain),
                 im: each(|lane| values[lane].im * gain),

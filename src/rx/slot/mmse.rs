@@ -131,6 +131,7 @@ kernel! {
         for group in 0..groups {
             for (column, entries) in columns.iter().zip(&mut work.columns) {
                 for (row, entry) in entries[..rows].iter_mut().enumerate() {
+                    crate::simd::keep_loop_rolled();
                     *entry = column.entry::<FUSED>(row, group);
                 }
             }

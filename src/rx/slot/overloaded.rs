@@ -163,6 +163,7 @@ kernel! {
         let column = Column { amplitude: -1.0, ..*column };
         for (row, bins) in field.chunks_mut(symbols.len()).enumerate() {
             for (group, (bins, symbols)) in bins.iter_mut().zip(symbols).enumerate() {
+                crate::simd::keep_loop_rolled();
                 *bins = bins.add_product::<FUSED>(&column.entry::<FUSED>(row, group), symbols);
             }
         }
