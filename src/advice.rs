@@ -3,6 +3,7 @@
 //! The recording's diagnosis only suspects. Another format, rate, offset or chip rate is offered
 //! here once a receiver has tried it on an excerpt, and has found a cell.
 
+use std::cell::LazyCell;
 use std::time::{Duration, Instant};
 
 use crate::air::ChipRate;
@@ -132,7 +133,7 @@ impl<'a> Adviser<'a> {
         if OTHER_SYSTEMS.contains(&search) {
             return tracing::warn!("no cell found: {search}\n{}", diagnosis.assumed);
         }
-        let excerpt = self.recording_monitor.excerpt();
+        let excerpt = LazyCell::new(|| self.recording_monitor.excerpt());
         let mut trials = self.trials(&diagnosis).into_iter();
         if let Some(remedy) = trials.find_map(|trial| self.remedy(&excerpt, trial)) {
             return tracing::warn!("no cell found: {remedy}\n{}", diagnosis.assumed);

@@ -64,7 +64,7 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis)
         .iter()
         .skip(plan.read_channels.start)
         .step_by(plan.stored_channels);
-    let samples = without_wild(channel.copied().collect(), plan.sample_rate_hz.value);
+    let samples = without_wild(channel.copied(), plan.sample_rate_hz.value);
     diagnosis.better_format = better_format(excerpt, format).filter(|_| !plan.is_computed());
     if diagnosis.better_format.is_some() {
         // Real samples with exact zeros between them also pass for a wider format.
@@ -97,13 +97,18 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis)
     }
 }
 
-fn without_wild(samples: Vec<Complex32>, sample_rate_hz: f64) -> Vec<Complex32> {
-    let block = SampleBlock {
-        channels: vec![samples],
-        ..SampleBlock::default()
-    };
+fn without_wild(
+    mut stored: impl ExactSizeIterator<Item = Complex32>,
+    sample_rate_hz: f64,
+) -> Vec<Complex32> {
+    const BLOCK_SAMPLES: usize = 8192;
     let mut blanker = Blanker::new(&StreamInfo::new(sample_rate_hz, 1), Blanking::WILD);
-    let mut samples = blanker.process(&block).channels.concat();
+    let (mut samples, mut block) = (Vec::with_capacity(stored.len()), SampleBlock::default());
+    while stored.len() > 0 {
+        block.restart(block.end_sample(), 1);
+        block.channels[0].extend(stored.by_ref().take(BLOCK_SAMPLES));
+        samples.extend(blanker.process(&block).channels.iter().flatten());
+    }
     samples.extend(blanker.flush().channels.iter().flatten());
     samples
 }

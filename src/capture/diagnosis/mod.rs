@@ -168,8 +168,13 @@ impl RecordingMonitor {
             ..Diagnosis::default()
         };
         if seen.samples > 0 {
-            let excerpt = seen.recorder.excerpt(plan, MAX_FILE_BYTES);
-            checks::of_samples(plan, &excerpt.active_bytes(EXCERPT_BYTES), &mut diagnosis);
+            let active = |bytes| (seen.recorder.excerpt(plan, bytes)).active_bytes(EXCERPT_BYTES);
+            // Only a recording with silent stretches is read further.
+            let mut bytes = active(EXCERPT_BYTES);
+            if bytes.len() < EXCERPT_BYTES {
+                bytes = active(MAX_FILE_BYTES);
+            }
+            checks::of_samples(plan, &bytes, &mut diagnosis);
         }
         diagnosis
             .findings

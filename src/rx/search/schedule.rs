@@ -6,8 +6,9 @@ use crate::air::ChipRate;
 use crate::rx::history::SAMPLES_PER_CHIP;
 use crate::rx::track::ACQUISITION_FRAMES;
 
-/// The frames from one search to the next while a cell is wanted; the last repeats.
-const PAUSE_FRAMES: [i64; 7] = [4, 4, 6, 8, 8, 8, 16];
+/// The frames from one search to the next while a cell is wanted; the last repeats. It is short
+/// enough that the history still holds the first frame of a cell that comes later.
+const PAUSE_FRAMES: [i64; 9] = [4, 4, 6, 8, 8, 8, 16, 16, 24];
 
 /// The same between searches for neighbours, for each slot that must first be cancelled.
 const NEIGHBOUR_PAUSE_FRAMES: [i64; 3] = [30, 60, 120];
