@@ -94,6 +94,15 @@ fn a_strong_carrier_with_no_noise_has_no_ghosts() {
 }
 
 #[test]
+fn the_images_of_the_pulse_are_no_cells() {
+    let folder = Folder::new();
+    let send = "tx lcr-speech --rate 10.24M --frames 70 --out a";
+    folder.run(send).succeeds();
+    let cells = folder.run("rx a --json").succeeds().events("cell");
+    assert_eq!(places(&cells), [(63, 0)]);
+}
+
+#[test]
 fn a_carrier_that_comes_later_is_found_later() {
     let folder = Folder::new();
     let mut samples = Vec::new();

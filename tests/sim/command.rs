@@ -191,3 +191,14 @@ fn a_name_can_neither_run_in_a_spreadsheet_nor_break_the_plot() {
     let mut python = crate::common::python();
     crate::common::Run::of(python.args(["-c", script]).arg(folder.path().join("p.svg"))).succeeds();
 }
+
+#[test]
+fn the_tables_leave_out_the_filler_unless_it_is_chosen() {
+    let tables = |flag| {
+        let line = format!("rmc-12k2 --from 5 --to 5 --run-frames 16 --blocks 1 {flag}");
+        sim(line.trim()).succeeds().text().to_owned()
+    };
+    let usual = tables("");
+    assert!(usual.contains("dch / dtch, real") && !usual.contains("other-users"));
+    assert!(tables("--channel other-users").contains("other-users / noise, real"));
+}

@@ -265,7 +265,9 @@ impl<'a> Report<'a> {
         let mut pairs: Vec<_> = self.pairs().collect();
         let trchs = self.experiment.trchs();
         let is_of_swept = |trch: usize| trchs[trch].channel == trchs[self.swept].channel;
-        pairs.retain(|&(_, trch)| trchs.len() <= MAX_TABLES || is_of_swept(trch));
+        pairs.retain(|&(_, trch)| {
+            is_of_swept(trch) || trchs.len() <= MAX_TABLES && !trchs[trch].is_filler
+        });
         pairs.sort_by_key(|&(_, trch)| trch == self.swept);
         let one = |(receiver, trch)| {
             let curve = self.experiment.curve(points, receiver, trch);

@@ -5,6 +5,7 @@ use std::iter;
 use super::harq::Harq;
 use crate::air::{Direction, Field, Sfn, sch};
 use crate::cell::{Cell, PhysicalChannel, SyncSignal, power_from_db};
+use crate::coding::{Coding, CrcSize};
 use crate::dsp::decibels;
 use crate::tx::{BlockId, Link, Period, Scheduler, SentLog};
 
@@ -26,6 +27,8 @@ pub struct MeasuredTrch {
     pub min_useful_db: f64,
     /// The blocks that count in each run.
     pub run_blocks: u64,
+    /// Whether it has neither a code nor a CRC, as the other users of a reference channel have.
+    pub is_filler: bool,
     /// How it is retransmitted, if it is an HS-DSCH.
     pub harq: Option<Harq>,
     /// The indices of its channel and of itself. The BCH's channel follows those of the cell.
@@ -69,6 +72,12 @@ struct Usage {
     bits: u64,
 }
 
+fn is_filler(cell: &Cell, channel: usize, transport: usize) -> bool {
+    let cctrch = cell.channels.get(channel).and_then(|it| it.cctrch());
+    (cctrch.and_then(|it| it.multiplex.transports.get(transport)))
+        .is_some_and(|it| (it.coding, it.crc) == (Coding::None, CrcSize::None))
+}
+
 /// Schedules a run, and describes every transport channel that has a block in it.
 pub(crate) fn survey(cell: &Cell, frames: u64) -> Vec<MeasuredTrch> {
     let (mut usages, log) = schedule(cell, frames);
@@ -105,6 +114,7 @@ pub(crate) fn survey(cell: &Cell, frames: u64) -> Vec<MeasuredTrch> {
                     share_db: decibels(usage.own_power / usage.slot_power),
                     min_useful_db: slot_power_db - bit_energy_db,
                     run_blocks: blocks[channel][index],
+                    is_filler: is_filler(cell, channel, index),
                     harq: Harq::of(cell, channel),
                     place: (channel, index),
                 }),
