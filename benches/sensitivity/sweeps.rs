@@ -48,11 +48,11 @@ const FIELD: [(&str, &str, &str, f64); 4] = [
 /// The fixed reference channels of HSDPA, each with an Ior/Ioc at which most first transmissions fail.
 const HSDPA: [(&str, f64); 6] = [
     ("lcr-frc-1-qpsk", -0.5),
-    ("lcr-frc-4-16qam", 8.5),
+    ("lcr-frc-4-16qam", 7.5),
     ("lcr-frc-7-qpsk", 1.0),
     ("lcr-frc-7-16qam", 5.0),
     ("lcr-frc-13-qpsk", 1.25),
-    ("lcr-frc-13-16qam", 7.25),
+    ("lcr-frc-13-16qam", 6.75),
 ];
 const MAX_HSDPA_COST_DB: f64 = 0.4;
 
@@ -87,7 +87,7 @@ fn first_transmissions(args: &Args, example: &str, from_db: f64) -> Finding {
 }
 
 fn in_the_field(args: &Args, (name, example, flags, limit_db): (&str, &str, &str, f64)) -> Finding {
-    let (from_db, errors, blocks) = (limit_db - 8.0, args.scaled(50), args.scaled(2000));
+    let (from_db, errors, blocks) = (limit_db - 11.0, args.scaled(50), args.scaled(2000));
     let line = format!(
         "{example} {flags} --from {from_db:.1} --step 1 --until 0.5 --errors {errors} --blocks {blocks}"
     );

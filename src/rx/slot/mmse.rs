@@ -9,7 +9,7 @@ use num_complex::Complex32;
 
 use super::lanes::{LANES, Lanes, Reals, each};
 use super::{LEAVES, MAX_ANTENNAS};
-use crate::simd::{kernel, mul_add};
+use crate::simd::{keep_loop_rolled, kernel, mul_add};
 
 /// The chip bins that one symbol bin shows in.
 pub const ALIASES: usize = LEAVES;
@@ -60,11 +60,15 @@ impl Workspace {
             // Four sums at once hide the latency of each multiply-add.
             for first in (0..i).step_by(4) {
                 let mut sums = [Lanes::ZERO; 4];
-                let others = &self.columns[first..first + 4];
+                let [a, b, c, d] = [0, 1, 2, 3].map(|next| &self.columns[first + next]);
                 for (row, entry) in column.iter().enumerate().take(ALIASES * MAX_ANTENNAS) {
-                    for (sum, other) in sums.iter_mut().zip(others) {
-                        *sum = sum.add_conj_product::<FUSED>(entry, &other[row]);
-                    }
+                    keep_loop_rolled();
+                    sums = [
+                        sums[0].add_conj_product::<FUSED>(entry, &a[row]),
+                        sums[1].add_conj_product::<FUSED>(entry, &b[row]),
+                        sums[2].add_conj_product::<FUSED>(entry, &c[row]),
+                        sums[3].add_conj_product::<FUSED>(entry, &d[row]),
+                    ];
                 }
                 self.factor[i][first..first + 4].copy_from_slice(&sums);
             }
@@ -131,7 +135,7 @@ kernel! {
         for group in 0..groups {
             for (column, entries) in columns.iter().zip(&mut work.columns) {
                 for (row, entry) in entries[..rows].iter_mut().enumerate() {
-                    crate::simd::keep_loop_rolled();
+                    keep_loop_rolled();
                     *entry = column.entry::<FUSED>(row, group);
                 }
             }
