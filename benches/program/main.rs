@@ -73,9 +73,6 @@ fn main() {
     if is_chosen("search") {
         search(folder.path());
     }
-    if is_chosen("three-cells") {
-        three_cells(folder.path());
-    }
     if is_chosen("band") {
         band::nine_carriers(folder.path());
     }
@@ -86,6 +83,9 @@ fn main() {
         memory::largest_cases(folder.path());
     }
     // Last, because a child's peak memory starts from its parent's.
+    if is_chosen("three-cells") {
+        three_cells(folder.path());
+    }
     if is_chosen("stages") {
         stages::slowest_slots(CASES[1].config);
     }

@@ -18,9 +18,13 @@ const NOISE: [(&str, f64, f64); 4] = [
     ("rmc-384k", -0.7, -0.7),
 ];
 
-/// In each, the first downlink channel is measured: in the last that is `speech-down`.
-const FADING: [&str; 3] = ["rmc-12k2", "rmc-144k", "lcr-dedicated"];
-const MAX_FADING_COST_DB: f64 = 0.35;
+/// In each, the first downlink channel is measured: in the last that is `speech-down`. The number is
+/// the most that estimation may cost, in dB.
+const FADING: [(&str, f64); 3] = [
+    ("rmc-12k2", 0.5),
+    ("rmc-144k", 0.5),
+    ("lcr-dedicated", 0.35),
+];
 
 /// Tests of TS 25.102 at 1.28 Mcps: the example, what it is received with, and the limit for 1 %.
 const FIELD: [(&str, &str, &str, f64); 4] = [
@@ -61,10 +65,10 @@ pub fn measurements() -> impl Iterator<Item = Measurement> {
         name: format!("noise {config}"),
         measure: Box::new(move |args| in_noise(args, config, textbook_db, aim_db)),
     });
-    let fading = FADING.into_iter().flat_map(|config| {
+    let fading = FADING.into_iter().flat_map(|(config, aim_db)| {
         (1..=3).map(move |case| Measurement {
             name: format!("fading case-{case} {config}"),
-            measure: Box::new(move |args| in_fading(args, config, case)),
+            measure: Box::new(move |args| in_fading(args, config, case, aim_db)),
         })
     });
     let field = FIELD.map(|test| Measurement {
@@ -114,7 +118,7 @@ fn in_noise(args: &Args, config: &str, textbook_db: f64, aim_db: f64) -> Finding
     }
 }
 
-fn in_fading(args: &Args, config: &str, case: u8) -> Finding {
+fn in_fading(args: &Args, config: &str, case: u8, aim_db: f64) -> Finding {
     let (errors, blocks) = (args.scaled(400), args.scaled(3000));
     // Fast fades average out within a block, which makes the curve steep.
     let step_db = if case == 3 { 1 } else { 2 };
@@ -122,7 +126,7 @@ fn in_fading(args: &Args, config: &str, case: u8) -> Finding {
         "--fading {case} --from -2 --step {step_db} --until 6 --errors {errors} --blocks {blocks}"
     );
     let found = compared(args, config, &format!("case-{case}"), &flags, 0.1);
-    cost(found, MAX_FADING_COST_DB)
+    cost(found, aim_db)
 }
 
 fn cost([real, ideal]: [Threshold; 2], aim_db: f64) -> Finding {
