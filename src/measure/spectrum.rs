@@ -181,7 +181,9 @@ impl SpectrumFigures {
         // Another carrier's power must not count, so the width then ends halfway to it.
         let is_alone = std::ptr::eq(lowest, highest);
         let reach_hz = own.chip_rate.carrier_spacing_hz() * if is_alone { 1.0 } else { 0.5 };
-        let mut emissions = [lowest.emissions(-1.0), highest.emissions(1.0)].concat();
+        // Each side is listed outwards, and where the filter changes two points share a frequency.
+        let lower = lowest.emissions(-1.0).into_iter().rev();
+        let mut emissions: Vec<_> = lower.chain(highest.emissions(1.0)).collect();
         emissions.sort_by(|a, b| a.frequency_hz.total_cmp(&b.frequency_hz));
         let trace = Trace::of(&own.spectra.on);
         let mut figures = Self {

@@ -26,6 +26,10 @@ use crate::stream::{SampleBlock, StreamInfo};
 const SURVEY_S: f64 = 0.04;
 const SURVEY_PAUSE_S: f64 = 0.46;
 
+/// The ripples in a wide carrier's spectrum pass for narrow ones. So where one such carrier may fill
+/// the band, the first survey waits for the centre's first search, but no longer than this.
+const MAX_FIRST_SURVEY_S: f64 = 0.11;
+
 /// Between surveys the carriers run this often: seldom enough that starting threads costs little.
 const RUN_S: f64 = 0.01;
 
@@ -96,8 +100,8 @@ impl Band {
         if !self.held.is_empty() && input.first_sample != self.held.end_sample() {
             self.release(false, output);
         }
-        let is_wanted =
-            self.seconds(input.end_sample()) > self.survey_s && self.has_room(output.centre);
+        let is_wanted = self.seconds(input.end_sample()) > self.survey_s
+            && self.has_room(output.centre.chip_rate());
         if input.is_empty() || !is_wanted && self.sides.is_empty() && self.held.is_empty() {
             return;
         }
@@ -107,7 +111,12 @@ impl Band {
         for (held, samples) in self.held.channels.iter_mut().zip(&input.channels) {
             held.extend_from_slice(samples);
         }
-        if self.seconds(self.held.len() as u64) >= if is_wanted { SURVEY_S } else { RUN_S } {
+        let wanted_s = match is_wanted {
+            true if self.awaits_centre(output.centre) => MAX_FIRST_SURVEY_S,
+            true => SURVEY_S,
+            false => RUN_S,
+        };
+        if self.seconds(self.held.len() as u64) >= wanted_s {
             self.release(false, output);
         }
     }
@@ -129,11 +138,16 @@ impl Band {
         samples as f64 / self.stream.sample_rate_hz
     }
 
-    /// Whether another carrier would fit beside the one at the centre.
-    fn has_room(&self, centre: &Tuner) -> bool {
-        let taken_hz = centre
-            .chip_rate()
-            .map_or(0.0, |it| it.hz() + 2.0 * ChipRate::Low.hz());
+    fn awaits_centre(&self, centre: &Tuner) -> bool {
+        self.survey_s == 0.0
+            && centre.progress() == SearchProgress::TooShort
+            && self.chip_rates.contains(&ChipRate::High)
+            && !self.has_room(Some(ChipRate::High))
+    }
+
+    /// Whether another carrier would fit beside one of this chip rate at the centre.
+    fn has_room(&self, centre: Option<ChipRate>) -> bool {
+        let taken_hz = centre.map_or(0.0, |it| it.hz() + 2.0 * ChipRate::Low.hz());
         self.stream.sample_rate_hz > taken_hz * (1.0 + crate::dsp::ROLL_OFF)
     }
 
@@ -142,8 +156,9 @@ impl Band {
             self.seconds(self.held.first_sample),
             self.seconds(self.held.end_sample()),
         );
-        let surveys =
-            !self.held.is_empty() && end_s > self.survey_s && self.has_room(output.centre);
+        let surveys = !self.held.is_empty()
+            && end_s > self.survey_s
+            && self.has_room(output.centre.chip_rate());
         if !self.held.is_empty() && self.held.first_sample != self.channeliser.next_sample() {
             self.bridge_gap(output);
         }
