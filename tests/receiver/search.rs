@@ -46,9 +46,15 @@ fn is_found(air: Air, parameter: u8, errors: Impairments) -> utdd::rx::FoundCell
     cell
 }
 
+/// One parameter of each code group, at each place in turn; all of them in a long run.
+fn parameters() -> impl Iterator<Item = u8> {
+    let is_long_run = std::env::var_os("UTDD_TEST_CASES").is_some();
+    (0..128).filter(move |parameter| is_long_run || parameter % 4 == parameter / 4 % 4)
+}
+
 #[test]
-fn every_parameter_is_found_in_both_sch_cases() {
-    for parameter in 0..128 {
+fn every_code_group_is_found_in_both_sch_cases() {
+    for parameter in parameters() {
         for case in [SchCase::One, SchCase::Two] {
             let slot = usize::from(parameter) % 2;
             let cell = beacon(
@@ -67,8 +73,8 @@ fn every_parameter_is_found_in_both_sch_cases() {
 }
 
 #[test]
-fn every_low_rate_parameter_is_found() {
-    for parameter in 0..128 {
+fn every_low_rate_code_group_is_found() {
+    for parameter in parameters() {
         let cycling = parameter % 3 == 0;
         let cell = beacon(1.28, parameter, &format!("cycling = {cycling}"));
         let air = Air::at(
