@@ -12,9 +12,9 @@ const DEPTH: usize = 8;
 /// A radio's blocks that may wait for the receiver: enough to ride out a search.
 const LIVE_DEPTH: usize = 128;
 
-/// With a recorder there are two rings, one before it and one after. Each then holds a quarter of a
-/// second, which at 7.68 Msps is 16 MB.
-const RECORDING_DEPTH: usize = 64;
+/// With a recorder there are two rings, one before it and one after. Each then holds a fifth of a
+/// second, which at 7.68 Msps is 13 MB.
+const RECORDING_DEPTH: usize = 52;
 
 const RECEIVER_IS_SLOW: &str = "the receiver fell behind; the recording has them, so decode that";
 
