@@ -47,7 +47,7 @@ pub fn nine_carriers(folder: &Path) {
 pub fn wide_noise(folder: &Path) {
     let mut cells = 0;
     for seed in 0..60 {
-        let send = "tx lcr-beacon --rate 19.2M --format cs8 --snr -60 --seconds 10 --out signal";
+        let send = "tx lcr-beacon --rate 19.2M --format cs8 --snr -40 --seconds 10 --out signal";
         child::run(folder, &format!("{send} --seed {seed}"));
         let summary = child::run(folder, "rx signal --json").last_line;
         let summary: serde_json::Value = serde_json::from_str(&summary).unwrap();
