@@ -74,7 +74,7 @@ fn loaded(chip_rate: f64, parameter: u8, codes: usize, power_db: f64) -> Cell {
 }
 
 /// The share of the wanted blocks in a test of TS 25.102 12.2. Powers are over the noise.
-fn three_cells(
+pub fn three_cells(
     chip_rate: f64,
     parameters: [u8; 3],
     (codes, neighbours_db, wanted_db): (usize, [f64; 2], f64),

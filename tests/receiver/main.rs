@@ -15,3 +15,4 @@ mod generators;
 mod loops;
 mod readings;
 mod search;
+mod sensitivity;
