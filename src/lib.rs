@@ -65,6 +65,7 @@ mod internals {
     pub mod stream;
     pub mod text;
     pub mod tx;
+    pub mod workers;
 }
 
 // Only the project's own tests and benchmarks see into these.

@@ -98,6 +98,82 @@ impl SampleBlock {
     }
 }
 
+/// Cuts a stream into blocks that end at whole multiples of one length, however it came.
+#[derive(Debug)]
+pub struct Grid {
+    channels: usize,
+    length: u64,
+    /// The block under way. It begins where the last one ended, if it is empty.
+    block: SampleBlock,
+}
+
+impl Grid {
+    /// A grid for the first `stream.channels` channels of each block.
+    pub fn new(stream: &StreamInfo) -> Self {
+        Self {
+            channels: stream.channels,
+            length: Self::block_samples(stream.sample_rate_hz, stream.channels) as u64,
+            block: SampleBlock::default(),
+        }
+    }
+
+    /// The length of a block: 2 ms, or what stays in the processor's cache. Blocks that are on the
+    /// grid already are not copied.
+    pub fn block_samples(sample_rate_hz: f64, channels: usize) -> usize {
+        ((sample_rate_hz * 0.002) as usize)
+            .max(256)
+            .min(16_384 / channels.max(1))
+            .max(1)
+    }
+
+    /// Shows `take` each block that `input` completes. A gap and a retune end a block early, and
+    /// samples that claim to lie in the past are taken to follow the last.
+    pub fn push(&mut self, input: &SampleBlock, mut take: impl FnMut(&SampleBlock)) {
+        let first = input.first_sample.max(self.block.end_sample());
+        if input.retuned_to_hz.is_some() || !input.is_empty() && first != self.block.end_sample() {
+            self.flush(&mut take);
+            self.block.retuned_to_hz = input.retuned_to_hz.or(self.block.retuned_to_hz);
+        }
+        let is_whole = input.len() as u64 == self.length && first.is_multiple_of(self.length);
+        if is_whole && first == input.first_sample && self.block.retuned_to_hz.is_none() {
+            self.block.restart(input.end_sample(), 0);
+            return take(input);
+        }
+        let mut done = 0;
+        while done < input.len() {
+            let time = first + done as u64;
+            if self.block.is_empty() {
+                self.block.first_sample = time;
+                self.block.channels.resize_with(self.channels, Vec::new);
+            }
+            let room = (self.length - time % self.length) as usize;
+            let count = room.min(input.len() - done);
+            for (index, held) in self.block.channels.iter_mut().enumerate() {
+                match input
+                    .channels
+                    .get(index)
+                    .and_then(|it| it.get(done..done + count))
+                {
+                    Some(samples) => held.extend_from_slice(samples),
+                    None => held.resize(held.len() + count, Complex32::ZERO),
+                }
+            }
+            done += count;
+            if count == room {
+                self.flush(&mut take);
+            }
+        }
+    }
+
+    /// Shows `take` the block under way, if it has begun.
+    pub fn flush(&mut self, mut take: impl FnMut(&SampleBlock)) {
+        if !self.block.is_empty() {
+            take(&self.block);
+            self.block.restart(self.block.end_sample(), self.channels);
+        }
+    }
+}
+
 /// Where samples come from.
 pub trait SampleSource: Send {
     /// What holds for the whole stream.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use cpu_time::ThreadTime;
 use utdd::cell::Cell;
 use utdd::dsp::PulseShaper;
-use utdd::rx::{Baseband, Batch, Decoder, Demodulator, FrontEnd, Settings};
+use utdd::rx::{Baseband, Demodulator, EventQueue, FrontEnd, Settings};
 use utdd::sim::channel::{Channel, Impairments, Path, Propagation, Signal};
 use utdd::stream::{SampleBlock, StreamInfo};
 use utdd::tx::{self, BurstBuilder, Link, Period, Scheduler};
@@ -66,16 +66,14 @@ pub fn slowest_slots(config: &str) {
     let mut settings = Settings::default();
     settings.cell = Some(cell.clone());
     let mut front_end = FrontEnd::new(&stream, &settings).unwrap();
-    let mut demodulator = Demodulator::new(&front_end, &settings);
-    let mut decoder = Decoder::new(&settings);
+    let mut demodulator = Demodulator::new(front_end.band(), &settings);
 
     let mut times = [
         "scheduler (15 slots a call)",
         "burst builder (15 slots a call)",
         "pulse shaper",
         "front end",
-        "demodulator",
-        "decoder",
+        "demodulator and decoder",
     ]
     .map(|name| Times {
         name,
@@ -83,7 +81,7 @@ pub fn slowest_slots(config: &str) {
     });
     let (mut period, mut chips) = (Period::new(&cell), [Vec::new()]);
     let (mut sent, mut heard) = (SampleBlock::default(), SampleBlock::default());
-    let (mut baseband, mut batch, mut events) = (Baseband::default(), Batch::default(), 0);
+    let (mut baseband, mut queue, mut events) = (Baseband::default(), EventQueue::default(), 0);
     for _ in 0..FRAMES {
         chips[0].clear();
         times[0].time(|| scheduler.schedule(&mut period));
@@ -93,8 +91,8 @@ pub fn slowest_slots(config: &str) {
             times[2].time(|| shaper.process(slot, &mut sent.channels[0]));
             channel.process(&sent, &mut heard);
             times[3].time(|| front_end.process(&heard, &mut baseband));
-            times[4].time(|| demodulator.process(&baseband, &mut batch, &mut |_| {}));
-            times[5].time(|| decoder.process(&batch, |_| events += 1));
+            times[4].time(|| demodulator.process(&mut baseband, &mut queue, &mut |_| {}));
+            queue.drain(|_| events += 1);
         }
     }
     assert!(events > FRAMES, "the cell was not received");

@@ -15,11 +15,11 @@ use crate::stream::{SampleBlock, SampleSource, StreamInfo};
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct ReceiverOptions {
-    /// The only chip rate to try. Otherwise that of `cell`, or each that the samples can hold.
+    /// The only chip rate to try. Otherwise each that the samples can hold.
     pub chip_rate: Option<ChipRate>,
     /// The channels to decode in the cell that has this one's parameter.
     pub cell: Option<Cell>,
-    /// The same for further cells of the carrier.
+    /// The same for further cells, of either chip rate.
     pub other_cells: Vec<Cell>,
     /// Where the carrier lies in the samples, to within 150 kHz.
     pub offset_hz: f64,
@@ -29,7 +29,7 @@ pub struct ReceiverOptions {
     pub bursts: bool,
     /// Whether to give up on a block at its first failed CRC, as the textbook's decoders do.
     pub plain_decoder: bool,
-    announced: Vec<(Frame, Arc<cell::Cell>)>,
+    announced: Vec<(Frame, Option<Arc<cell::Cell>>)>,
 }
 
 impl ReceiverOptions {

@@ -13,11 +13,7 @@ use super::plan::Plan;
 use super::{Annotator, RecordingMonitor, SampleFormat, convert, sigmf};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
-use crate::stream::{SampleBlock, SampleSource, StreamInfo};
-
-const BLOCK_S: f64 = 0.002;
-/// Of all stored channels together; few enough to stay in the processor's cache.
-const MAX_BLOCK_SAMPLES: usize = 16_384;
+use crate::stream::{Grid, SampleBlock, SampleSource, StreamInfo};
 
 /// A recording that is open, in whatever form it came.
 pub struct Recording {
@@ -73,9 +69,7 @@ impl Input {
 impl Recording {
     pub(super) fn new(plan: Plan, stream: ByteStream) -> Result<Self> {
         let plan = Arc::new(plan);
-        let block_samples = ((plan.sample_rate_hz.value * BLOCK_S) as usize)
-            .max(256)
-            .min(MAX_BLOCK_SAMPLES / plan.stored_channels);
+        let block_samples = Grid::block_samples(plan.sample_rate_hz.value, plan.stored_channels);
         let is_pipe = stream.is_pipe();
         Ok(Self {
             is_pipe,

@@ -130,7 +130,7 @@ impl Job {
         let recording_monitor = recording.recording_monitor();
         let stop = Stop::on_signals()?;
         let mut settings = self.settings.clone();
-        if settings.cell.is_none() && recording.can_rewind() && !recording.files().is_empty() {
+        if recording.can_rewind() && !recording.files().is_empty() {
             settings.preview = preview(&mut recording, &settings, || !stop.is_requested());
             recording.rewind()?;
         }

@@ -92,6 +92,11 @@ impl Blanker {
         self.detectors.iter().map(|detector| detector.blanked).sum()
     }
 
+    /// How many samples of each channel wait to be judged.
+    pub fn held_samples(&self) -> usize {
+        self.held.len()
+    }
+
     /// The largest I or Q that was let through lately, on any channel.
     pub fn level(&self) -> f32 {
         (self.detectors.iter().map(ImpulseDetector::level)).fold(0.0, f32::max)

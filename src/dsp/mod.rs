@@ -2,7 +2,6 @@
 
 mod binary_correlator;
 mod blanker;
-mod channeliser;
 mod dc;
 mod filter;
 mod lanes;
@@ -19,7 +18,6 @@ mod vector;
 
 pub use binary_correlator::BinaryCorrelator;
 pub use blanker::{Blanker, Blanking, MAX_SANE_VALUE};
-pub use channeliser::{Channeliser, Subband};
 pub use dc::DcRemover;
 pub use filter::{fir, fir_accumulate};
 pub use notch::{FoundTone, MAX_TONES, MIN_SPACING_HZ, Notch};

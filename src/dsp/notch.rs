@@ -4,6 +4,10 @@
 //! the periodogram of a short window, whose amplitude is the same all through that window; a burst's
 //! lines are not. An alpha-beta filter then follows a, and the tone is subtracted. That is an adaptive
 //! notch about 2 kHz wide, which takes a five-hundredth of a 1.28 Mcps signal with it.
+//!
+//! Tones that share a line beat within the window. Such a line is watched for eight windows, and is
+//! taken for tones if a few sinusoids explain it. All tones follow one residual, so that close ones
+//! do not disturb each other.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -12,9 +16,9 @@ use num_complex::Complex32;
 
 use super::blanker::peak;
 use super::transform::Transform;
-use super::vector::{add_scaled, correlate};
+use super::vector::{add_scaled, correlate, energy};
 
-pub const MAX_TONES: usize = 8;
+pub const MAX_TONES: usize = 16;
 
 /// A window is longer than any slot. The first few follow each other, and later ones are spaced so
 /// that they do not always meet one slot, or one phase of the mains.
@@ -44,7 +48,17 @@ const LOOP_HZ: f64 = 300.0;
 const STEP_S: f64 = 32e-6;
 
 /// Two tones nearer than this are one.
-pub const MIN_SPACING_HZ: f64 = 1500.0;
+pub const MIN_SPACING_HZ: f64 = 120.0;
+
+/// A short window cannot tell a line this near a known tone from what that tone's loop leaves.
+const RESOLUTION_HZ: f64 = 1500.0;
+
+/// The windows for which a beating line is watched, and the most tones that it may be.
+const LONG_WINDOWS: usize = 8;
+const MAX_BEATING_TONES: usize = 4;
+
+/// The share of its power that they may leave. The harmonics of a burst's line leave 8 % or more.
+const MAX_UNEXPLAINED_SHARE: f32 = 0.02;
 
 /// A tone is dropped after it has been too weak at so many windows.
 const MAX_WEAK_WINDOWS: usize = 3;
@@ -80,6 +94,10 @@ pub struct Notch {
     taper: Vec<f32>,
     window: Vec<Complex32>,
     spectrum: Vec<Complex32>,
+    /// The power of the bins before each, from the lowest frequency.
+    power_sums: Vec<f64>,
+    /// The frequency of the line for which the window under way is a long one, in turns a sample.
+    beating: Option<f64>,
     /// The first sample of the next window, and how many came before it.
     window_start: u64,
     windows: u64,
@@ -107,8 +125,10 @@ impl Notch {
             active: 0,
             transform: Transform::new(length),
             taper: (0..length).map(hann).collect(),
-            window: Vec::with_capacity(length),
+            window: Vec::with_capacity(LONG_WINDOWS * length),
             spectrum: vec![Complex32::ZERO; length],
+            power_sums: vec![0.0; length + 1],
+            beating: None,
             window_start: 0,
             windows: 0,
         }
@@ -118,6 +138,7 @@ impl Notch {
     pub fn restart(&mut self, first_sample: u64) {
         (self.active, self.window_start, self.windows) = (0, first_sample, 0);
         self.window.clear();
+        self.beating = None;
     }
 
     pub fn follows_dc(&self) -> bool {
@@ -134,43 +155,50 @@ impl Notch {
         mut report: impl FnMut(FoundTone),
     ) {
         let gain = (TAU * LOOP_HZ / self.sample_rate_hz) as f32;
-        for tone in &mut self.tones[..self.active] {
-            tone.cancel(samples, gain);
-        }
-        let length = self.taper.len();
+        cancel(&mut self.tones[..self.active], samples, gain);
         loop {
+            let length = self.taper.len() * self.beating.map_or(1, |_| LONG_WINDOWS);
             let next = (self.window_start + self.window.len() as u64).saturating_sub(first_sample);
             let rest = samples.get(next as usize..).unwrap_or_default();
-            self.window
-                .extend(rest.iter().take(length - self.window.len()));
+            (self.window).extend_from_slice(&rest[..rest.len().min(length - self.window.len())]);
             if self.window.len() < length {
                 return;
             }
-            let peak = earlier_peak.max(peak(samples));
-            self.review_tones(peak);
-            while let Some(found) = self.find_tone(peak) {
-                let tone = &mut self.tones[self.active - 1];
-                // Its amplitude is known in the window, and not long before.
-                let first = self.window_start.saturating_sub(first_sample) as usize;
-                tone.advance(first_sample.saturating_sub(self.window_start));
-                tone.cancel(&mut samples[first..], gain);
-                report(found);
+            let (peak, known) = (earlier_peak.max(peak(samples)), self.active);
+            match self.beating.take() {
+                Some(line) => self.add_beating_tones(line, peak),
+                None => while self.add_tone(peak) {},
             }
+            // Their amplitudes are known in the window, and not long before.
+            for tone in &mut self.tones[known..self.active] {
+                report(FoundTone {
+                    frequency_hz: tone.turns_per_sample * self.sample_rate_hz,
+                    power: tone.value.norm_sqr(),
+                    first_sample: self.window_start,
+                });
+                tone.advance(first_sample.saturating_sub(self.window_start));
+            }
+            let first = self.window_start.saturating_sub(first_sample) as usize;
+            cancel(
+                &mut self.tones[known..self.active],
+                &mut samples[first..],
+                gain,
+            );
+            if self.beating.is_some() && self.active == known {
+                continue;
+            }
+            self.beating = None;
+            self.review_tones(known, peak);
             self.windows += 1;
             let pause = (WINDOW_PAUSE_S * self.sample_rate_hz) as u64;
-            self.window_start += length as u64
-                + if self.windows < FIRST_WINDOWS {
-                    0
-                } else {
-                    pause
-                };
+            self.window_start += length as u64 + pause * u64::from(self.windows >= FIRST_WINDOWS);
             self.window.clear();
         }
     }
 
-    /// Retunes each tone to its drift, and drops those that have ended.
-    fn review_tones(&mut self, peak: f32) {
-        for index in (0..self.active).rev() {
+    /// Retunes each of the first `count` tones to its drift, and drops those that have ended.
+    fn review_tones(&mut self, count: usize, peak: f32) {
+        for index in (0..count).rev() {
             let tone = &mut self.tones[index];
             if tone.turns_per_sample == 0.0 {
                 continue;
@@ -189,78 +217,174 @@ impl Notch {
         }
     }
 
-    /// Adds the window's strongest line, if it is a tone, and takes it out of the window.
-    fn find_tone(&mut self, peak: f32) -> Option<FoundTone> {
-        if self.active == MAX_TONES {
-            return None;
-        }
-        let coarse = self.strongest_line()?;
-        let (length, tone) = (self.window.len(), &mut self.tones[self.active]);
+    /// Adds the window's strongest line if it is a tone, and takes it out of the window. Returns
+    /// whether it was one.
+    fn add_tone(&mut self, peak: f32) -> bool {
+        let Some(coarse) = self.strongest_line().filter(|_| self.active < MAX_TONES) else {
+            return false;
+        };
+        let tone = &mut self.tones[self.active];
         // The turn from each part to the next is what the bin's frequency misses.
-        let parts = tone.amplitudes(coarse, &self.window);
+        let parts: [_; PARTS] = tone.amplitudes(coarse, &self.window);
         let turn = correlate(&parts[1..], &parts).arg();
-        let fine = coarse + f64::from(turn) / TAU / (length / PARTS) as f64;
-        let is_dc = (fine * self.sample_rate_hz).abs() < MAX_DC_HZ;
-        let parts = tone.amplitudes(if is_dc { 0.0 } else { fine }, &self.window);
+        let fine = coarse + f64::from(turn) / TAU / (self.window.len() / PARTS) as f64;
+        let (line, min_amplitude) = self.snapped(fine, peak);
+        let is_resolved = !self.has_tone_near(line, RESOLUTION_HZ);
+        let tone = &mut self.tones[self.active];
+        let parts: [_; PARTS] = tone.amplitudes(line, &self.window);
         let mean = parts.iter().sum::<Complex32>() / PARTS as f32;
-        let power = parts.iter().map(Complex32::norm_sqr).sum::<f32>() / PARTS as f32;
-        let min_amplitude = peak
-            * if is_dc {
-                MIN_DC_AMPLITUDE
-            } else {
-                MIN_AMPLITUDE
-            };
-        if !(mean.norm_sqr() > MIN_COHERENCE * power && mean.norm() > min_amplitude) {
-            return None;
+        let power = energy(&parts) / PARTS as f32;
+        if !(is_resolved && mean.norm_sqr() > MIN_COHERENCE * power && mean.norm() > min_amplitude)
+        {
+            self.beating = (power.sqrt() > min_amplitude).then_some(line);
+            return false;
         }
-        (tone.value, tone.slope, tone.weak_windows) = (mean, Complex32::ZERO, 0);
-        tone.cancel(&mut self.window, 0.0);
+        tone.start(line, mean);
+        cancel(std::slice::from_mut(tone), &mut self.window, 0.0);
         tone.value = mean;
         self.active += 1;
-        Some(FoundTone {
-            frequency_hz: tone.turns_per_sample * self.sample_rate_hz,
-            power: mean.norm_sqr(),
-            first_sample: self.window_start,
+        true
+    }
+
+    /// Adds the tones that make up the `line` in a long window, if a few do.
+    fn add_beating_tones(&mut self, line: f64, peak: f32) {
+        let Some(tone) = self.tones.get_mut(self.active) else {
+            return;
+        };
+        let mut parts: [_; LONG_WINDOWS * PARTS] = tone.amplitudes(line, &self.window);
+        let part_samples = (self.window.len() / parts.len()) as f64;
+        for (turns_per_part, amplitude) in fit_sinusoids(&mut parts).into_iter().flatten() {
+            let (turns_per_sample, min_amplitude) =
+                self.snapped(line + turns_per_part / part_samples, peak);
+            let is_new = !self.has_tone_near(turns_per_sample, MIN_SPACING_HZ);
+            if is_new && amplitude.norm() > min_amplitude && self.active < MAX_TONES {
+                // A part has the phase of its middle.
+                self.tones[self.active]
+                    .start(turns_per_sample, amplitude * phasor(-turns_per_part / 2.0));
+                self.active += 1;
+            }
+        }
+    }
+
+    /// A frequency, or 0 if it is a DC's, and the amplitude from which it is worth a notch.
+    fn snapped(&self, turns_per_sample: f64, peak: f32) -> (f64, f32) {
+        match (turns_per_sample * self.sample_rate_hz).abs() < MAX_DC_HZ {
+            true => (0.0, MIN_DC_AMPLITUDE * peak),
+            false => (turns_per_sample, MIN_AMPLITUDE * peak),
+        }
+    }
+
+    fn has_tone_near(&self, turns_per_sample: f64, reach_hz: f64) -> bool {
+        let mut tones = self.tones[..self.active].iter();
+        tones.any(|it| {
+            (it.turns_per_sample - turns_per_sample).abs() * self.sample_rate_hz < reach_hz
         })
     }
 
-    /// The frequency of the strongest bin in the band that is no known tone's, if it stands out.
+    /// The frequency of the strongest bin in the band that stands out from those beside it.
     fn strongest_line(&mut self) -> Option<f64> {
         for ((bin, sample), weight) in self.spectrum.iter_mut().zip(&self.window).zip(&self.taper) {
             *bin = sample * weight;
         }
         self.transform.forward(&mut self.spectrum);
-        let length = self.spectrum.len() as i64;
-        let bin_hz = self.sample_rate_hz / length as f64;
-        // The length is a power of two.
-        let power = |bin: i64| self.spectrum[(bin & (length - 1)) as usize].norm_sqr();
-        let is_known = |bin: i64| {
-            let is_near = |tone: &Tone| {
-                (tone.turns_per_sample * self.sample_rate_hz - bin as f64 * bin_hz).abs()
-                    < MIN_SPACING_HZ
-            };
-            self.tones[..self.active].iter().any(is_near)
-        };
-        let [first, last] = [self.band_hz.start, self.band_hz.end].map(|hz| (hz / bin_hz) as i64);
+        let length = self.spectrum.len();
+        self.spectrum.rotate_left(length / 2);
+        for (index, bin) in self.spectrum.iter().enumerate() {
+            self.power_sums[index + 1] = self.power_sums[index] + f64::from(bin.norm_sqr());
+        }
+        let Range {
+            start: near,
+            end: far,
+        } = NEIGHBOUR_BINS;
+        let [first, last] = [self.band_hz.start, self.band_hz.end].map(|hz| {
+            (((hz / self.sample_rate_hz + 0.5) * length as f64) as usize).clamp(far, length - far)
+        });
         let mut best = (0.0, None);
-        for bin in first.max(-length / 2)..last.min(length / 2) {
-            if power(bin) > best.0 && !is_known(bin) {
-                best = (power(bin), Some(bin));
+        for bin in first..last {
+            let (power, sums) = (self.spectrum[bin].norm_sqr(), &self.power_sums);
+            // Another tone may lie on one side.
+            let floor = || {
+                (sums[bin + far] - sums[bin + near]).min(sums[bin + 1 - near] - sums[bin + 1 - far])
+            };
+            if power > best.0 && power > MIN_PEAK_RATIO * (floor() / (far - near) as f64) as f32 {
+                best = (power, Some(bin));
             }
         }
-        let bin = best.1?;
-        // Another tone may lie on one side.
-        let side = |sign: i64| {
-            NEIGHBOUR_BINS
-                .map(|away| power(bin + sign * away as i64))
-                .sum::<f32>()
-        };
-        let floor = side(-1).min(side(1)) / NEIGHBOUR_BINS.len() as f32;
-        (best.0 > MIN_PEAK_RATIO * floor).then_some(bin as f64 / length as f64)
+        Some(best.1? as f64 / length as f64 - 0.5)
+    }
+}
+
+/// The frequencies, in turns a value, and the amplitudes of the fewest sinusoids that explain `values`.
+/// Each is found in what the others leave, and all are then fitted again in turn (RELAX).
+fn fit_sinusoids(values: &mut [Complex32]) -> [Option<(f64, Complex32)>; MAX_BEATING_TONES] {
+    const SWEEPS: usize = 4;
+    let (total, mut found) = (energy(values), [None; MAX_BEATING_TONES]);
+    let add = |values: &mut [Complex32], (turns, amplitude): (f64, Complex32)| {
+        let waves = (0..).map(|index| amplitude * phasor(turns * f64::from(index)));
+        values
+            .iter_mut()
+            .zip(waves)
+            .for_each(|(value, wave)| *value += wave);
+    };
+    for count in 1..=MAX_BEATING_TONES {
+        for index in (0..count).rev().cycle().take(SWEEPS * count) {
+            found[index].into_iter().for_each(|it| add(values, it));
+            let (turns, amplitude) = strongest_sinusoid(values);
+            add(values, (turns, -amplitude));
+            found[index] = Some((turns, amplitude));
+        }
+        if energy(values) < MAX_UNEXPLAINED_SHARE * total {
+            return found;
+        }
+    }
+    [None; MAX_BEATING_TONES]
+}
+
+fn strongest_sinusoid(values: &[Complex32]) -> (f64, Complex32) {
+    let count = values.len() as i32;
+    let at = |turns: f64| {
+        let step = phasor(-turns);
+        let sum = (values.iter().rev()).fold(Complex32::ZERO, |sum, value| sum * step + value);
+        (turns, sum / count as f32)
+    };
+    let around = |centre: f64, steps: i32, step: f64| {
+        let tried = (-steps..=steps).map(|index| at(centre + f64::from(index) * step));
+        tried
+            .max_by(|a, b| a.1.norm_sqr().total_cmp(&b.1.norm_sqr()))
+            .unwrap_or_default()
+    };
+    let half_bin = 0.5 / f64::from(count);
+    around(around(0.0, count, half_bin).0, 16, half_bin / 32.0)
+}
+
+/// Subtracts `tones` from `samples`. `gain` is the loops' natural frequency in radians a sample.
+fn cancel(tones: &mut [Tone], samples: &mut [Complex32], gain: f32) {
+    let Some(step) = tones.first().map(|tone| tone.step.len() - 1) else {
+        return;
+    };
+    for piece in samples.chunks_mut(step) {
+        let length = piece.len() as f32;
+        for tone in &*tones {
+            add_scaled(
+                &tone.step,
+                -(tone.value + tone.slope * (length / 2.0)),
+                piece,
+            );
+        }
+        for tone in &mut *tones {
+            let (error, turn) = (correlate(piece, &tone.step), tone.step[piece.len()]);
+            tone.value = (tone.value + tone.slope * length + error * (2.0 * gain)) * turn;
+            tone.slope = (tone.slope + error * (gain * gain)) * turn;
+        }
     }
 }
 
 impl Tone {
+    fn start(&mut self, turns_per_sample: f64, value: Complex32) {
+        self.tune(turns_per_sample);
+        (self.value, self.slope, self.weak_windows) = (value, Complex32::ZERO, 0);
+    }
+
     fn tune(&mut self, turns_per_sample: f64) {
         self.turns_per_sample = turns_per_sample;
         for (index, value) in self.step.iter_mut().enumerate() {
@@ -273,9 +397,13 @@ impl Tone {
     }
 
     /// Tunes it, and gives its amplitude in each part of `window`, as at the window's first sample.
-    fn amplitudes(&mut self, turns_per_sample: f64, window: &[Complex32]) -> [Complex32; PARTS] {
+    fn amplitudes<const N: usize>(
+        &mut self,
+        turns_per_sample: f64,
+        window: &[Complex32],
+    ) -> [Complex32; N] {
         self.tune(turns_per_sample);
-        let (length, step) = (window.len() / PARTS, self.step.len() - 1);
+        let (length, step) = (window.len() / N, self.step.len() - 1);
         std::array::from_fn(|part| {
             let pieces = window[part * length..][..length].chunks(step).enumerate();
             let sums = pieces.map(|(index, piece)| {
@@ -284,22 +412,6 @@ impl Tone {
             });
             sums.sum::<Complex32>() / length as f32
         })
-    }
-
-    /// Subtracts it from `samples`. `gain` is the loop's natural frequency in radians a sample.
-    fn cancel(&mut self, samples: &mut [Complex32], gain: f32) {
-        for piece in samples.chunks_mut(self.step.len() - 1) {
-            let length = piece.len() as f32;
-            add_scaled(
-                &self.step,
-                -(self.value + self.slope * (length / 2.0)),
-                piece,
-            );
-            let error = correlate(piece, &self.step);
-            let turn = self.step[piece.len()];
-            self.value = (self.value + self.slope * length + error * (2.0 * gain)) * turn;
-            self.slope = (self.slope + error * (gain * gain)) * turn;
-        }
     }
 }
 

@@ -1,5 +1,7 @@
 //! A streaming change of sample rate by any ratio.
 
+use std::ops::Range;
+
 use num_complex::Complex32;
 
 use super::Interpolant;
@@ -74,6 +76,33 @@ impl Resampler {
         self.bank.window - self.bank.history() - 1
     }
 
+    /// The inputs that these `outputs` read. There must be at least one.
+    pub fn inputs_for(&self, outputs: Range<u64>) -> Range<i64> {
+        let first = |output| self.time_of(output).0 as i64 - self.bank.history() as i64;
+        first(outputs.start)..first(outputs.end - 1) + self.bank.window as i64
+    }
+
+    /// Appends any `outputs` to `output`, from the `input` that [`Self::inputs_for`] names.
+    pub fn render(&self, outputs: Range<u64>, input: &[Complex32], output: &mut Vec<Complex32>) {
+        let count = (outputs.end - outputs.start) as usize;
+        // Most slots of a lightly loaded cell are empty.
+        if is_silent(input) {
+            return output.resize(output.len() + count, Complex32::ZERO);
+        }
+        let part = self.time_of(outputs.start).1;
+        (self.bank).filter(Level::selected(), input, part, count, output);
+    }
+
+    /// The last input at or before `output`, and the phase that follows it.
+    fn time_of(&self, output: u64) -> (u64, u64) {
+        let ratio = self.bank.ratio;
+        let (time, outputs) = (
+            u128::from(output) * u128::from(ratio.inputs),
+            u128::from(ratio.outputs),
+        );
+        ((time / outputs) as u64, (time % outputs) as u64)
+    }
+
     /// Forgets the past and goes on at input `index`, on the same output grid, as after a gap.
     pub fn restart(&mut self, index: u64) {
         self.pending.clear();
@@ -124,18 +153,10 @@ impl Resampler {
             .outputs_before(complete)
             .saturating_sub(self.next_output);
         if count > 0 {
-            let ratio = self.bank.ratio;
-            let time = u128::from(self.next_output) * u128::from(ratio.inputs);
-            let whole = (time / u128::from(ratio.outputs)) as u64;
-            let part = (time % u128::from(ratio.outputs)) as u64;
+            let whole = self.time_of(self.next_output).0;
             let read = (self.next_input - whole) as usize + self.bank.history();
-            let input = &known[known.len() - read..];
-            // Most slots of a lightly loaded cell are empty.
-            if is_silent(input) {
-                output.resize(output.len() + count as usize, Complex32::ZERO);
-            } else {
-                (self.bank).filter(Level::selected(), input, part, count as usize, output);
-            }
+            let outputs = self.next_output..self.next_output + count;
+            self.render(outputs, &known[known.len() - read..], output);
             self.next_output += count;
         }
     }

@@ -64,6 +64,9 @@ pub struct CellFigures {
     /// Whether it was found by its bursts alone. Its first burst then stands for the beacon.
     #[serde(skip)]
     pub is_bursts_alone: bool,
+    /// Where its carrier should lie in the samples.
+    #[serde(skip)]
+    pub nominal_offset_hz: f64,
     /// The most codes that it had in one burst.
     #[serde(skip)]
     pub most_codes: usize,
@@ -341,6 +344,7 @@ impl CellMeter {
         let strongest = (curves.filter(|it| !it.1.is_empty())).max_by(|a, b| a.0.total_cmp(&b.0));
         Some(CellFigures {
             is_bursts_alone: self.is_bursts_alone(),
+            nominal_offset_hz: self.offset_hz,
             most_codes: self.slots.iter().map(|it| it.most_codes).max()?,
             equaliser: self.response.points(self.chip_rate),
             amplifier: strongest.map_or(Vec::new(), |it| it.1),

@@ -41,10 +41,11 @@ pub struct GatedSpectra {
 }
 
 impl Gate {
-    pub fn new(sample_rate_hz: f64) -> Self {
+    pub fn new(stream: SampleBuffer) -> Self {
+        let sample_rate_hz = stream.rate_hz();
         let guard_bins = ((GUARD_WINDOW_S * sample_rate_hz) as usize).clamp(16, 4096);
         Self {
-            stream: SampleBuffer::unchanged(sample_rate_hz),
+            stream,
             samples: Vec::new(),
             fine: WindowedTransform::new(
                 sample_rate_hz,

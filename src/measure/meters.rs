@@ -1,83 +1,91 @@
 //! A meter for each cell, because the strongest is known only at the end.
 
-use num_complex::Complex32;
-
 use super::buffer::SampleBuffer;
 use super::burst::BurstAnalysis;
 use super::cell::{CellFigures, CellMeter};
 use super::gating::Gate;
-use super::sums;
-use crate::air::ChipRate;
 use crate::air::band::RASTER_HZ;
-use crate::rx::{SlotView, is_same_carrier};
-use crate::stream::StreamInfo;
+use crate::rx::{BandHistory, FREQUENCY_RANGE_HZ, SlotView};
+use crate::stream::{SampleBlock, StreamInfo};
 
-/// More than any band holds. It bounds the memory if the spectrum keeps showing new ones.
-const MAX_CARRIERS: usize = 32;
+/// A little more than the receiver may lag.
+const HISTORY_S: f64 = 0.43;
+
+/// More than any band holds. It bounds the memory if new cells keep coming.
+const MAX_CELLS: usize = 128;
+
+/// The range of the search, and a little: it ends between two of the frequencies that people choose.
+const CENTRE_HZ: f64 = FREQUENCY_RANGE_HZ + 3.7e3;
 
 pub struct Meters {
-    stream: StreamInfo,
-    /// The samples of each carrier, from when it was first seen.
-    buffers: Vec<SampleBuffer>,
+    frequency_hz: Option<f64>,
+    /// Where the user has said that the carrier is.
+    offset_hz: Option<f64>,
+    band: BandHistory,
+    spare: SampleBlock,
     gate: Gate,
     analysis: BurstAnalysis,
-    cells: Vec<CellMeter>,
+    /// Each with the samples around the frequency at which it should be.
+    cells: Vec<(CellMeter, SampleBuffer)>,
+    /// The bursts that were left out because a jump of the timing may lie in them.
+    pub spoiled_bursts: u64,
 }
 
 impl Meters {
-    /// Meters that are ready for a carrier at `offset_hz`, no wider than `widest`.
-    pub fn new(stream: &StreamInfo, offset_hz: f64, widest: ChipRate, equalises: bool) -> Self {
+    pub fn new(stream: &StreamInfo, offset_hz: Option<f64>, equalises: bool) -> Self {
+        let band = BandHistory::new(stream, HISTORY_S);
         Self {
-            stream: *stream,
-            buffers: vec![SampleBuffer::new(stream.sample_rate_hz, offset_hz, widest)],
-            gate: Gate::new(stream.sample_rate_hz),
+            frequency_hz: stream.frequency_hz,
+            offset_hz,
+            gate: Gate::new(SampleBuffer::of_band(&band)),
+            band,
+            spare: SampleBlock::default(),
             analysis: BurstAnalysis::new(equalises),
             cells: Vec::new(),
+            spoiled_bursts: 0,
         }
     }
 
-    /// Keeps the samples of another carrier from now on. It is meant to lie on the raster.
-    pub fn add_carrier(&mut self, chip_rate: ChipRate, offset_hz: f64) {
-        if self.buffers.len() < MAX_CARRIERS && self.buffer_of(offset_hz).is_none() {
-            let buffer = SampleBuffer::new(
-                self.stream.sample_rate_hz,
-                self.on_raster(offset_hz),
-                chip_rate,
-            );
-            self.buffers.push(buffer);
-        }
-    }
-
-    pub fn push(&mut self, first_sample: u64, samples: &[Complex32]) {
-        self.gate.stream.push(first_sample, samples);
-        (self.buffers.iter_mut()).for_each(|buffer| buffer.push(first_sample, samples));
+    /// Takes the first channel of `block`.
+    pub fn push(&mut self, block: &SampleBlock) {
+        self.spare.restart(block.first_sample, 1);
+        self.spare.channels[0].extend_from_slice(&block.channels[0]);
+        self.band.push(&mut self.spare);
     }
 
     pub fn flush(&mut self) {
-        self.buffers.iter_mut().for_each(SampleBuffer::flush);
+        self.band.end();
     }
 
     pub fn observe(&mut self, view: &SlotView) {
-        self.add_carrier(view.frame.chip_rate, view.frequency_offset_hz);
-        let Some(index) = self.buffer_of(view.frequency_offset_hz) else {
+        if view.is_spoiled {
+            self.spoiled_bursts += u64::from(view.content.codes().iter().any(|it| it.is_active()));
             return;
-        };
-        let buffer = &self.buffers[index];
-        let new = || CellMeter::new(view, buffer.offset_hz(), &self.gate);
-        let meter = sums::entry(&mut self.cells, |cell| cell.is_of(view), new);
-        meter.observe(view, (buffer, &mut self.gate), &mut self.analysis);
+        }
+        let known = self.cells.iter().position(|it| it.0.is_of(view));
+        let index = known.unwrap_or(self.cells.len());
+        if known.is_none() && index < MAX_CELLS {
+            let nominal_hz = self.nominal_hz(view.frequency_offset_hz);
+            let buffer = SampleBuffer::of_carrier(&self.band, view.frame.chip_rate, nominal_hz);
+            self.cells
+                .push((CellMeter::new(view, nominal_hz, &self.gate), buffer));
+        }
+        if let Some((meter, buffer)) = self.cells.get_mut(index) {
+            meter.observe(view, (buffer, &mut self.gate), &mut self.analysis);
+        }
     }
 
     pub fn figures(&self) -> Vec<CellFigures> {
-        self.cells.iter().filter_map(CellMeter::figures).collect()
+        self.cells.iter().filter_map(|it| it.0.figures()).collect()
     }
 
-    fn buffer_of(&self, offset_hz: f64) -> Option<usize> {
-        (self.buffers.iter()).position(|buffer| is_same_carrier(buffer.offset_hz(), offset_hz))
-    }
-
-    fn on_raster(&self, offset_hz: f64) -> f64 {
-        let centre_hz = self.stream.frequency_hz.unwrap_or(0.0);
-        ((centre_hz + offset_hz) / RASTER_HZ).round() * RASTER_HZ - centre_hz
+    /// Where a carrier that lies at `offset_hz` should be: where the user says, at the centre, or else
+    /// on the raster.
+    fn nominal_hz(&self, offset_hz: f64) -> f64 {
+        let centre_hz = self.frequency_hz.unwrap_or(0.0);
+        self.offset_hz.unwrap_or(match offset_hz.abs() < CENTRE_HZ {
+            true => 0.0,
+            false => ((centre_hz + offset_hz) / RASTER_HZ).round() * RASTER_HZ - centre_hz,
+        })
     }
 }

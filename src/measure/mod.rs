@@ -49,13 +49,14 @@ use self::meters::Meters;
 use self::periodogram::WindowedTransform;
 use crate::dsp::{Blanker, Blanking, decibels, energy};
 use crate::error::Result;
-use crate::rx::{Event, FrontEnd, Receiver, Settings, SlotView, is_same_carrier};
-use crate::stream::{SampleBlock, StreamInfo};
+use crate::rx::{Event, Receiver, Settings, SlotView, Span, is_same_carrier};
+use crate::stream::{Grid, SampleBlock, StreamInfo};
 
 /// Measures the first channel of a stream.
 pub struct Analyser {
     stream: StreamInfo,
     settings: Settings,
+    grid: Grid,
     blanker: Blanker,
     chain: Chain,
 }
@@ -64,8 +65,6 @@ pub struct Analyser {
 struct Chain {
     receiver: Receiver,
     meters: Meters,
-    /// Where cells were reported. The meters have also seen those that were dropped as ghosts.
-    cells_hz: Vec<f64>,
     periodogram: Periodogram,
     samples: u64,
     energy: f64,
@@ -83,6 +82,8 @@ pub struct Analysis {
     pub nominal_frequency_hz: Option<f64>,
     /// How many wild samples were set to zero before anything was measured.
     pub blanked_samples: u64,
+    /// How many bursts were left out because a jump of the timing may lie in them.
+    pub bursts_at_jumps: u64,
     /// The mean power of all samples.
     pub mean_power_dbfs: f64,
     /// The power of the largest.
@@ -113,17 +114,17 @@ impl Analyser {
             every_slot: true,
             ..settings.clone()
         };
-        let widest = FrontEnd::new(&stream, &settings)?.chip_rates()[0];
+        let offset_hz = (settings.span == Span::Carrier).then_some(settings.offset_hz);
         Ok(Self {
+            grid: Grid::new(&stream),
             blanker: Blanker::new(&stream, Blanking::WILD),
             chain: Chain {
                 receiver: Receiver::new(&stream, &settings)?,
-                meters: Meters::new(&stream, settings.offset_hz, widest, equalises),
+                meters: Meters::new(&stream, offset_hz, equalises),
                 periodogram: Periodogram::new(
                     stream.sample_rate_hz,
                     WindowedTransform::fine_bins(stream.sample_rate_hz),
                 ),
-                cells_hz: Vec::new(),
                 samples: 0,
                 energy: 0.0,
                 peak_power: 0.0,
@@ -135,25 +136,20 @@ impl Analyser {
 
     /// Takes the next samples, and reports what the receiver makes of them.
     pub fn process(&mut self, block: &SampleBlock, mut report: impl FnMut(Event)) {
-        if self.blanker.is_interrupted_by(block) {
-            self.chain.process(self.blanker.flush(), &mut report);
-        }
-        self.chain.process(self.blanker.process(block), report);
+        (self.grid).push(block, |block| {
+            self.chain.take(&mut self.blanker, block, &mut report)
+        });
     }
 
     /// Ends the stream, and gives the figures of the cell with the settings' `parameter`, or else of the
     /// configured one, or else of the strongest. The carrier at the centre comes before any other.
     pub fn finish(mut self, mut report: impl FnMut(Event)) -> Analysis {
         let mut chain = self.chain;
+        (self.grid).flush(|block| chain.take(&mut self.blanker, block, &mut report));
         chain.process(self.blanker.flush(), &mut report);
         chain.meters.flush();
         let observe = &mut |view: &SlotView| chain.meters.observe(view);
-        chain.receiver.finish_observed(observe, |event| {
-            if let Event::Cell(cell) = event {
-                chain.cells_hz.push(cell.frequency_offset_hz);
-            }
-            report(event);
-        });
+        chain.receiver.finish_observed(observe, report);
 
         let configured = self.settings.cell.as_ref().map(|cell| cell.parameter);
         let Settings {
@@ -164,14 +160,12 @@ impl Analyser {
         let rank = |cell: &CellFigures| {
             (
                 !cell.is_secondary && !cell.is_bursts_alone,
-                is_same_carrier(cell.frequency_offset_hz, offset_hz),
+                cell.nominal_offset_hz == offset_hz,
                 Some(cell.parameter) == configured,
                 cell.beacon_power_dbfs,
             )
         };
         let mut carriers = chain.meters.figures();
-        let is_reported = |hz: f64| chain.cells_hz.iter().any(|&it| is_same_carrier(it, hz));
-        carriers.retain(|cell| cell.is_secondary || is_reported(cell.frequency_offset_hz));
         carriers.sort_by(|a, b| rank(b).partial_cmp(&rank(a)).unwrap_or(Ordering::Equal));
         let is_wanted = |cell: &&CellFigures| parameter.is_none_or(|it| it == cell.parameter);
         let mut cell = carriers.iter().find(is_wanted).cloned();
@@ -183,17 +177,14 @@ impl Analyser {
         let gated: Vec<_> = carriers.iter().map(|it| &it.gated).collect();
         let spectrum_of = |cell: &CellFigures| SpectrumFigures::of(&cell.gated, &gated);
         let whole = &chain.periodogram.spectrum;
-        let offset_hz = (cell.as_ref())
-            .filter(|cell| !is_same_carrier(cell.frequency_offset_hz, offset_hz))
-            .map_or(offset_hz, |cell| {
-                cell.frequency_offset_hz - cell.frequency_error_hz
-            });
+        let offset_hz = (cell.as_ref()).map_or(offset_hz, |it| it.nominal_offset_hz);
         Analysis {
             duration_s: chain.samples as f64 / self.stream.sample_rate_hz,
             sample_rate_hz: self.stream.sample_rate_hz,
             nominal_frequency_hz: (self.stream.frequency_hz.map(|hz| hz + offset_hz))
                 .filter(|&hz| hz > 0.0),
             blanked_samples: self.blanker.blanked_samples(),
+            bursts_at_jumps: chain.meters.spoiled_bursts,
             mean_power_dbfs: decibels(chain.energy / chain.samples.max(1) as f64),
             peak_power_dbfs: decibels(chain.peak_power),
             spectrum: cell
@@ -226,7 +217,14 @@ fn first_of_each_carrier(cells: Vec<CellFigures>) -> Vec<CellFigures> {
 }
 
 impl Chain {
-    fn process(&mut self, block: &SampleBlock, mut report: impl FnMut(Event)) {
+    fn take(&mut self, blanker: &mut Blanker, block: &SampleBlock, mut report: impl FnMut(Event)) {
+        if blanker.is_interrupted_by(block) {
+            self.process(blanker.flush(), &mut report);
+        }
+        self.process(blanker.process(block), report);
+    }
+
+    fn process(&mut self, block: &SampleBlock, report: impl FnMut(Event)) {
         let Some(samples) = block.channels.first().filter(|it| !it.is_empty()) else {
             return;
         };
@@ -239,21 +237,9 @@ impl Chain {
             .max();
         self.peak_power = self.peak_power.max(f32::from_bits(peak.unwrap_or(0)));
         self.periodogram.push(block.first_sample, samples);
-        self.meters.push(block.first_sample, samples);
-        let mut found = Vec::new();
+        self.meters.push(block);
         let observe = &mut |view: &SlotView| self.meters.observe(view);
-        self.receiver.process_observed(block, observe, |event| {
-            match event {
-                Event::Carrier(carrier) => found.push(carrier),
-                Event::Cell(cell) => self.cells_hz.push(cell.frequency_offset_hz),
-                _ => {}
-            }
-            report(event);
-        });
-        for carrier in found {
-            self.meters
-                .add_carrier(carrier.chip_rate, carrier.frequency_offset_hz);
-        }
+        self.receiver.process_observed(block, observe, report);
     }
 }
 

@@ -1,13 +1,16 @@
-//! The receiver on threads: source, recorder, front end, demodulator and decoder.
+//! The receiver on threads: source, recorder, front end, demodulator and listener.
 
 use super::samples::{DISK_IS_SLOW, FullRingPolicy, feed, finishing};
 use super::{Consumer, Producer, Stop, ThreadGroup, ring};
 use crate::error::Result;
-use crate::rx::{Baseband, Batch, Decoder, Demodulator, Event, FrontEnd, Settings, SlotView};
+use crate::rx::{Baseband, Demodulator, Event, EventQueue, FrontEnd, Settings, SlotView};
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 
 /// Blocks between two stages: few enough to stay in the processor's cache.
 const DEPTH: usize = 8;
+
+/// The front end hands on so many blocks at once, because waking a thread costs more than a slot does.
+const BATCH_BLOCKS: usize = 5;
 
 /// A radio's blocks that may wait for the receiver: enough to ride out a search.
 const LIVE_DEPTH: usize = 128;
@@ -18,7 +21,7 @@ const RECORDING_DEPTH: usize = 52;
 
 const RECEIVER_IS_SLOW: &str = "the receiver fell behind; the recording has them, so decode that";
 
-/// Takes what a receiver reports, on the decoder's thread.
+/// Takes what a receiver reports, on the caller's thread.
 pub trait Listener {
     /// Takes the next event.
     fn hear(&mut self, event: Event);
@@ -41,7 +44,6 @@ pub struct SampleInput<'a> {
 pub struct Reception<'a> {
     front_end: FrontEnd,
     demodulator: Demodulator,
-    decoder: Decoder,
     on_samples: Box<dyn FnMut(&SampleBlock) + Send + 'a>,
     on_slot: Box<dyn FnMut(&SlotView) + Send + 'a>,
 }
@@ -51,9 +53,8 @@ impl<'a> Reception<'a> {
     pub fn new(stream: &StreamInfo, settings: &Settings) -> Result<Self> {
         let front_end = FrontEnd::new(stream, settings)?;
         Ok(Self {
-            demodulator: Demodulator::new(&front_end, settings),
+            demodulator: Demodulator::new(front_end.band(), settings),
             front_end,
-            decoder: Decoder::new(settings),
             on_samples: Box::new(|_| {}),
             on_slot: Box::new(|_| {}),
         })
@@ -124,7 +125,7 @@ impl<'a> Reception<'a> {
         }
     }
 
-    /// Receives what comes out of `samples`: the decoder on this thread, the rest on `threads`'s.
+    /// Receives what comes out of `samples`: the listener on this thread, the rest on `threads`'s.
     pub fn decode<'scope>(
         self,
         mut samples: Consumer<SampleBlock>,
@@ -154,14 +155,13 @@ impl<'a> Reception<'a> {
         let Self {
             mut front_end,
             mut demodulator,
-            mut decoder,
             mut on_samples,
             mut on_slot,
         } = self;
 
-        let (mut output, mut basebands) = ring(vec![Baseband::default(); DEPTH]);
+        let (mut output, mut basebands) = ring(vec![Baseband::default(); 2]);
         threads.spawn("front end", move |stop| {
-            let (mut block, mut baseband) = Default::default();
+            let (mut block, mut baseband) = (SampleBlock::default(), Baseband::default());
             let end = loop {
                 match read(&mut block, stop) {
                     Ok(true) if block.is_empty() => continue,
@@ -169,7 +169,7 @@ impl<'a> Reception<'a> {
                     end => break end,
                 }
                 front_end.process(&block, &mut baseband);
-                if !output.send(&mut baseband) {
+                if baseband.blocks() >= BATCH_BLOCKS && !output.send(&mut baseband) {
                     return Ok(());
                 }
             };
@@ -178,27 +178,23 @@ impl<'a> Reception<'a> {
             end.map(drop)
         })?;
 
-        let (mut output, mut batches) = ring((0..DEPTH).map(|_| Batch::default()));
+        let (mut output, mut queues) = ring((0..DEPTH).map(|_| EventQueue::default()));
         threads.spawn("demodulator", move |_| {
-            let (mut baseband, mut batch) = (Baseband::default(), Batch::default());
-            let mut blocks = 0u64;
+            let (mut baseband, mut events) = (Baseband::default(), EventQueue::default());
             while basebands.receive(&mut baseband) {
-                demodulator.process(&baseband, &mut batch, &mut on_slot);
-                blocks += 1;
-                // Waking a thread costs more than a slot does, so few empty batches are sent.
-                let is_due = !batch.is_empty() || blocks.is_multiple_of(DEPTH as u64);
-                if is_due && !output.send(&mut batch) {
+                demodulator.process(&mut baseband, &mut events, &mut on_slot);
+                if !output.send(&mut events) {
                     return Ok(());
                 }
             }
-            demodulator.finish(&Baseband::default(), &mut batch, &mut on_slot);
-            output.send(&mut batch);
+            demodulator.finish(&mut Baseband::default(), &mut events, &mut on_slot);
+            output.send(&mut events);
             Ok(())
         })?;
 
-        let mut batch = Batch::default();
-        while batches.receive(&mut batch) {
-            decoder.process(&batch, |event| listener.hear(event));
+        let mut events = EventQueue::default();
+        while queues.receive(&mut events) {
+            events.drain(|event| listener.hear(event));
             if !listener.pause()? {
                 break;
             }

@@ -60,7 +60,7 @@ impl Correlator {
 pub fn fill_weights(chips: &[Complex32], length: usize, weights: &mut [f32]) {
     // Silence must not make much of the tails of its neighbours.
     let floor =
-        1e-4 * f64::from(crate::dsp::energy(chips)) * length as f64 / chips.len() as f64 + 1e-30;
+        1e-4 * f64::from(crate::dsp::energy(chips)) * length as f64 / chips.len() as f64 + 1e-36;
     let power = |chip: &Complex32| f64::from(chip.norm_sqr());
     let mut energy = floor + chips[..length].iter().map(power).sum::<f64>();
     for ((weight, leaving), entering) in weights.iter_mut().zip(chips).zip(&chips[length..]) {

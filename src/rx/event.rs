@@ -9,10 +9,9 @@ pub use super::hsdpa::{HsControl, HsReport};
 use super::interference::Interference;
 use super::measurement::Measurement;
 use super::reading::Reading;
-use super::survey::FoundCarrier;
-use crate::air::Command;
 use crate::air::fpach::FpachAnswer;
 use crate::air::sch::SchCase;
+use crate::air::{ChipRate, Command};
 
 /// The names of the BCH's physical and transport channel.
 pub(super) const BCH_NAMES: (&str, &str) = ("p-ccpch", "bch");
@@ -67,13 +66,19 @@ pub enum Event<'a> {
     HsControl(HsControl<'a>),
     /// What a terminal answered on an HS-SICH.
     HsReport(HsReport<'a>),
+    /// A cell's timing or its frame number jumped just before this frame, as when samples are lost
+    /// with no mark, or come twice.
+    Jump(Frame),
 }
 
 impl Event<'_> {
     /// The frame of the cell that it is about, if it is about one.
     pub(crate) fn frame(&self) -> Option<Frame> {
         Some(match *self {
-            Self::Lost(frame) | Self::Regained(frame) | Self::Broadcast(frame, _) => frame,
+            Self::Lost(frame)
+            | Self::Regained(frame)
+            | Self::Jump(frame)
+            | Self::Broadcast(frame, _) => frame,
             Self::Bch(block) | Self::Block(block) => block.frame,
             Self::Cell(it) => it.frame,
             Self::Paging(it) => it.frame,
@@ -97,6 +102,18 @@ impl From<Interference> for Event<'_> {
     fn from(interference: Interference) -> Self {
         Self::Interference(interference)
     }
+}
+
+/// Something with the spectrum of a carrier. It need not hold a cell.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct FoundCarrier {
+    /// The chip rate that its width suggests.
+    pub chip_rate: ChipRate,
+    /// Where it lies in the samples, to within about 50 kHz.
+    pub frequency_offset_hz: f64,
+    /// Its power in its strongest slot, with the noise.
+    pub level_dbfs: f64,
 }
 
 /// A cell, as its sync signal and its beacon show it.
@@ -154,7 +171,20 @@ pub struct Block<'a> {
     pub bits: &'a [u8],
 }
 
-impl Block<'_> {
+impl<'a> Block<'a> {
+    pub(super) fn of_bch(frame: Frame, crc_ok: bool, bits: &'a [u8]) -> Self {
+        Self {
+            frame,
+            subframe: None,
+            channel: BCH_NAMES.0,
+            transport: BCH_NAMES.1,
+            index: 0,
+            transmissions: None,
+            crc_ok: Some(crc_ok),
+            bits,
+        }
+    }
+
     /// Its bits, first bit highest, padded with zeros to whole bytes.
     pub fn bytes(&self) -> impl Iterator<Item = u8> {
         crate::coding::bits::pack(self.bits)
@@ -299,6 +329,8 @@ pub enum SkipReason {
     UnknownSfn,
     /// The cell was not heard for a while.
     NoBeacon,
+    /// The cell was heard, but not this channel, which has no empty format. These count as errors.
+    Missed,
 }
 
 impl fmt::Display for SkipReason {
@@ -310,6 +342,7 @@ impl fmt::Display for SkipReason {
             Self::Jump => "at a jump of the SFN or the timing",
             Self::UnknownSfn => "with no known frame number",
             Self::NoBeacon => "while the cell was not heard",
+            Self::Missed => "in which the channel was too weak to detect",
         })
     }
 }

@@ -58,3 +58,14 @@ impl Frame {
 pub(crate) fn is_same_carrier(one_hz: f64, other_hz: f64) -> bool {
     (one_hz - other_hz).abs() < ChipRate::Low.hz() / 2.0
 }
+
+/// The frames from `earlier` to `later`, the shorter way round.
+pub(super) fn distance(earlier: Sfn, later: Sfn) -> i64 {
+    const CYCLE: i64 = Sfn::CYCLE as i64;
+    (later.index() as i64 - earlier.index() as i64 + CYCLE / 2).rem_euclid(CYCLE) - CYCLE / 2
+}
+
+/// The frames in a span of time.
+pub(super) fn frames_in(seconds: f64) -> f64 {
+    seconds * ChipRate::FRAMES_PER_SECOND as f64
+}

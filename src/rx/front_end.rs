@@ -1,11 +1,12 @@
-//! From any stream to two samples a chip, with the carrier near the centre.
+//! From any stream to clean blocks on a fixed grid, so that nothing later sees how the input was cut.
 //!
-//! On the way, impulses are blanked, the DC is removed, and tones are cancelled.
+//! On the way, impulses are blanked, the DC is removed, and tones are cancelled. If only one carrier
+//! is wanted, the band is narrowed to that.
 
 use num_complex::Complex32;
 
 use super::event::Gap;
-use super::history::SAMPLES_PER_CHIP;
+use super::history::{carrier_rate_hz, resampler_for};
 use super::interference::Interference;
 use super::search::FREQUENCY_RANGE_HZ;
 use super::settings::{Settings, Span};
@@ -17,7 +18,7 @@ use crate::dsp::{
 };
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
-use crate::stream::{SampleBlock, StreamInfo};
+use crate::stream::{Grid, SampleBlock, StreamInfo};
 
 /// Long enough that the notch takes nothing from the signal.
 const DC_TIME_CONSTANT_S: f64 = 0.1;
@@ -25,7 +26,7 @@ const DC_TIME_CONSTANT_S: f64 = 0.1;
 /// The tones that are remembered, so that one which comes and goes is reported once.
 const MAX_REPORTED_TONES: usize = 4 * MAX_TONES;
 
-/// Beyond this the samples of a survey would fill the memory, and only the centre is searched.
+/// Beyond this the band's history would fill the memory, and only the centre is searched.
 const MAX_BAND_RATE_HZ: f64 = 250e6;
 
 /// Beyond this the resampler's filter would fill the memory.
@@ -34,38 +35,78 @@ const MAX_RATE_HZ: f64 = 1e9;
 /// What the front end hands on. It is refilled, not reallocated.
 #[derive(Debug, Clone, Default)]
 pub struct Baseband {
-    pub(super) samples: SampleBlock,
-    /// The whole band at the stream's own rate, if that is wanted and `samples` have another.
-    wide: Option<SampleBlock>,
-    pub(super) gap: Option<Gap>,
-    /// How many more wild samples were set to zero.
-    pub(super) blanked: u64,
-    /// The interferers that were found in these samples.
-    pub(super) interference: Vec<Interference>,
+    /// The first `count` are in use.
+    blocks: Vec<CleanBlock>,
+    count: usize,
+}
+
+/// Samples, and what was wrong with them.
+#[derive(Debug, Clone, Default)]
+pub(super) struct CleanBlock {
+    pub samples: SampleBlock,
+    pub gap: Option<Gap>,
+    /// How many wild samples were set to zero.
+    pub blanked: u64,
+    pub interference: Vec<Interference>,
 }
 
 impl Baseband {
-    /// The whole band, at the stream's own rate.
-    pub(super) fn wide(&self) -> &SampleBlock {
-        self.wide.as_ref().unwrap_or(&self.samples)
+    /// How many blocks of the grid it holds.
+    pub fn blocks(&self) -> usize {
+        self.count
     }
+
+    /// Gives its blocks, and is then empty.
+    pub(super) fn take(&mut self) -> &mut [CleanBlock] {
+        &mut self.blocks[..std::mem::take(&mut self.count)]
+    }
+
+    fn push(&mut self) -> &mut CleanBlock {
+        self.count += 1;
+        if self.blocks.len() < self.count {
+            self.blocks.push(CleanBlock::default());
+        }
+        let block = &mut self.blocks[self.count - 1];
+        (block.gap, block.blanked) = (None, 0);
+        block.interference.clear();
+        block
+    }
+}
+
+/// What the blocks of a front end hold.
+#[derive(Debug, Clone)]
+pub struct BandInfo {
+    pub stream: StreamInfo,
+    /// Where their 0 Hz lies in the samples as they were given.
+    pub centre_hz: f64,
+    /// The chip rates that are searched, the higher first.
+    pub chip_rates: Vec<ChipRate>,
+    /// Whether every carrier is wanted, not only that at [`Settings::offset_hz`].
+    pub is_whole: bool,
 }
 
 /// The receiver's first stage.
 pub struct FrontEnd {
-    chip_rates: Vec<ChipRate>,
+    band: BandInfo,
+    grid: Grid,
+    /// Whether samples are handed on as they come, for a receiver that must answer in time.
+    is_urgent: bool,
     blanker: Blanker,
-    converter: Converter,
+    cleaner: Cleaner,
 }
 
-/// Takes out the DC, and changes the frequency and the rate.
-struct Converter {
+/// Takes out the DC and the tones, and narrows the band.
+struct Cleaner {
     antennas: Vec<Antenna>,
-    shift: Option<Oscillator>,
+    mixer: Option<Oscillator>,
     scratch: Vec<Complex32>,
     next_input: Option<u64>,
     sample_rate_hz: f64,
-    keeps_band: bool,
+    /// The blanker's count when it was last handed on.
+    blanked: u64,
+    /// The largest I or Q, fading as the DC's mean does. What that mean keeps of a signal that has
+    /// ended is then no interferer.
+    peak: f32,
     /// The frequencies of the tones that have been reported.
     reported_hz: Vec<f64>,
 }
@@ -76,134 +117,134 @@ struct Antenna {
     resampler: Option<Resampler>,
 }
 
-/// The sample rate behind the front end.
-pub(super) fn baseband_rate_hz(chip_rate: ChipRate) -> f64 {
-    chip_rate.hz() * SAMPLES_PER_CHIP as f64
-}
-
-/// A resampler to the baseband rate that keeps a carrier anywhere in the search range.
-pub(crate) fn resampler_for(chip_rate: ChipRate, input_rate_hz: f64) -> Option<Resampler> {
-    let pass_band_hz = chip_rate.bandwidth_hz() / 2.0 + FREQUENCY_RANGE_HZ;
-    // The filter grows without end as its band nears the input's edge, where little is left to keep.
-    let pass_band_hz = pass_band_hz.min(0.47 * input_rate_hz);
-    let output_rate_hz = baseband_rate_hz(chip_rate);
-    (input_rate_hz != output_rate_hz)
-        .then(|| Resampler::new(input_rate_hz, output_rate_hz, pass_band_hz))
-}
-
 impl FrontEnd {
     /// A front end for a stream, or the reason why that stream can hold no cell.
     pub fn new(stream: &StreamInfo, settings: &Settings) -> Result<Self> {
-        let rate_hz = stream.sample_rate_hz;
+        let (rate_hz, offset_hz) = (stream.sample_rate_hz, settings.offset_hz);
         settings.check_cells()?;
         let chip_rates = chip_rates_within(rate_hz, settings)?;
-        let reach_hz = chip_rates[0].bandwidth_hz() / 2.0 + FREQUENCY_RANGE_HZ;
-        let antenna = |_| Antenna {
-            notch: Notch::new(
-                rate_hz,
-                settings.offset_hz - reach_hz..settings.offset_hz + reach_hz,
-            ),
-            dc: DcRemover::new(DC_TIME_CONSTANT_S * rate_hz),
-            resampler: resampler_for(chip_rates[0], rate_hz),
+        let is_whole =
+            settings.span == Span::Band && offset_hz == 0.0 && rate_hz <= MAX_BAND_RATE_HZ;
+        let narrows = !is_whole && rate_hz > carrier_rate_hz(chip_rates[0]);
+        let reach_hz = match is_whole {
+            true => rate_hz / 2.0,
+            false => chip_rates[0].bandwidth_hz() / 2.0 + FREQUENCY_RANGE_HZ,
         };
-        let antennas = stream.channels.clamp(1, MAX_ANTENNAS);
+        let antenna = |_| Antenna {
+            notch: Notch::new(rate_hz, offset_hz - reach_hz..offset_hz + reach_hz),
+            dc: DcRemover::new(DC_TIME_CONSTANT_S * rate_hz),
+            resampler: resampler_for(chip_rates[0], rate_hz).filter(|_| narrows),
+        };
+        let input = StreamInfo::new(rate_hz, stream.channels.clamp(1, MAX_ANTENNAS));
+        let (band_rate_hz, centre_hz) = match narrows {
+            true => (carrier_rate_hz(chip_rates[0]), offset_hz),
+            false => (rate_hz, 0.0),
+        };
         Ok(Self {
-            blanker: Blanker::new(&StreamInfo::new(rate_hz, antennas), Blanking::IMPULSES),
-            converter: Converter {
-                antennas: (0..antennas).map(antenna).collect(),
-                shift: (settings.offset_hz != 0.0)
-                    .then(|| Oscillator::new(-settings.offset_hz / rate_hz)),
+            grid: Grid::new(&input),
+            is_urgent: !settings.role.may_wait(),
+            blanker: Blanker::new(&input, Blanking::IMPULSES),
+            cleaner: Cleaner {
+                antennas: (0..input.channels).map(antenna).collect(),
+                mixer: (centre_hz != 0.0).then(|| Oscillator::new(-centre_hz / rate_hz)),
                 scratch: Vec::new(),
                 next_input: None,
                 sample_rate_hz: rate_hz,
-                keeps_band: settings.span == Span::Band
-                    && settings.offset_hz == 0.0
-                    && (ChipRate::Low.bandwidth_hz() + 2.0 * FREQUENCY_RANGE_HZ..=MAX_BAND_RATE_HZ)
-                        .contains(&rate_hz),
+                blanked: 0,
+                peak: 0.0,
                 reported_hz: Vec::with_capacity(MAX_REPORTED_TONES),
             },
-            chip_rates,
+            band: BandInfo {
+                stream: StreamInfo::new(band_rate_hz, input.channels),
+                centre_hz,
+                chip_rates,
+                is_whole,
+            },
         })
     }
 
-    /// The chip rates that will be searched, the higher first.
-    pub fn chip_rates(&self) -> &[ChipRate] {
-        &self.chip_rates
+    pub fn band(&self) -> &BandInfo {
+        &self.band
     }
 
-    /// The stream of the whole band, if that is searched.
-    pub(super) fn band(&self) -> Option<StreamInfo> {
-        (self.converter.keeps_band)
-            .then(|| StreamInfo::new(self.converter.sample_rate_hz, self.antennas()))
-    }
-
-    /// How many of the stream's channels are used: the first one or two.
-    pub fn antennas(&self) -> usize {
-        self.converter.antennas.len()
-    }
-
-    /// Refills `output` with the samples that `input` completes.
+    /// Adds to `output` the blocks that `input` completes.
     pub fn process(&mut self, input: &SampleBlock, output: &mut Baseband) {
-        let blanked = self.blanker.blanked_samples();
-        let earlier_peak = self.blanker.level();
-        (self.converter).process(self.blanker.process(input), earlier_peak, output);
-        output.blanked = self.blanker.blanked_samples() - blanked;
+        let mut clean =
+            |block: &SampleBlock| self.cleaner.process(&mut self.blanker, block, output);
+        self.grid.push(input, &mut clean);
+        if self.is_urgent {
+            self.grid.flush(clean);
+        }
     }
 
-    /// Refills `output` with the last samples of the stream.
+    /// Adds the last samples of the stream.
     pub fn finish(&mut self, output: &mut Baseband) {
-        let blanked = self.blanker.blanked_samples();
-        let earlier_peak = self.blanker.level();
-        (self.converter).process(self.blanker.flush(), earlier_peak, output);
-        output.blanked = self.blanker.blanked_samples() - blanked;
-        for (resampler, output) in self
-            .converter
-            .resamplers()
-            .zip(&mut output.samples.channels)
-        {
-            resampler.flush(output);
-        }
+        (self.grid).flush(|block| self.cleaner.process(&mut self.blanker, block, output));
+        self.cleaner.flush(&mut self.blanker, output);
     }
 }
 
-impl Converter {
-    /// `earlier_peak` is the largest I or Q of the last frame or two before `input`.
-    fn process(&mut self, input: &SampleBlock, earlier_peak: f32, output: &mut Baseband) {
-        output.interference.clear();
-        let expected = self.next_input.unwrap_or(input.first_sample);
-        let first = if input.is_empty() {
-            expected
-        } else {
-            input.first_sample.max(expected)
-        };
+impl Cleaner {
+    fn process(&mut self, blanker: &mut Blanker, input: &SampleBlock, output: &mut Baseband) {
+        let held = blanker.held_samples() as u64;
+        let is_gap = (self.next_input).is_some_and(|next| input.first_sample != next + held);
+        if is_gap || input.retuned_to_hz.is_some() {
+            self.flush(blanker, output);
+        }
+        if input.retuned_to_hz.is_some() {
+            self.reported_hz.clear();
+            self.peak = 0.0;
+        }
+        let block = output.push();
+        if is_gap || input.retuned_to_hz.is_some() || self.next_input.is_none() {
+            self.resume(input.first_sample, block);
+        }
+        self.peak = self.peak.max(blanker.level());
+        self.clean(blanker.process(input), block);
+        block.samples.retuned_to_hz = input.retuned_to_hz;
+        self.count_blanked(blanker, block);
+    }
+
+    /// Hands on what the blanker and the filters hold, because nothing continues it.
+    fn flush(&mut self, blanker: &mut Blanker, output: &mut Baseband) {
+        let block = output.push();
+        self.clean(blanker.flush(), block);
+        self.count_blanked(blanker, block);
+        for (antenna, samples) in self.antennas.iter_mut().zip(&mut block.samples.channels) {
+            (antenna.resampler.iter_mut()).for_each(|resampler| resampler.flush(samples));
+        }
+    }
+
+    fn count_blanked(&mut self, blanker: &Blanker, output: &mut CleanBlock) {
+        let total = blanker.blanked_samples();
+        output.blanked = total - std::mem::replace(&mut self.blanked, total);
+    }
+
+    fn resume(&mut self, first: u64, output: &mut CleanBlock) {
+        let expected = self.next_input.replace(first).unwrap_or(first);
         output.gap = (first > expected).then(|| Gap {
             sample: expected,
             lost: first - expected,
         });
-        if self.next_input != Some(first) {
-            self.resamplers()
-                .for_each(|resampler| resampler.restart(first));
+        for antenna in &mut self.antennas {
+            antenna.notch.restart(first);
+            (antenna.resampler.iter_mut()).for_each(|resampler| resampler.restart(first));
         }
-        if self.next_input != Some(first) || input.retuned_to_hz.is_some() {
-            (self.antennas.iter_mut()).for_each(|antenna| antenna.notch.restart(first));
-        }
-        if input.retuned_to_hz.is_some() {
-            self.reported_hz.clear();
-        }
-        self.restart(output, first);
-        output.samples.retuned_to_hz = input.retuned_to_hz;
-        if self.keeps_band && self.antennas[0].resampler.is_some() {
-            (output.wide.get_or_insert_default()).restart(first, self.antennas.len());
-        }
+    }
+
+    fn clean(&mut self, input: &SampleBlock, output: &mut CleanBlock) {
+        let first = self.next_input.unwrap_or(0);
+        let first_output =
+            (self.antennas[0].resampler.as_ref()).map_or(first, Resampler::next_output);
+        output.samples.restart(first_output, self.antennas.len());
         if input.is_empty() {
             return;
         }
         self.next_input = Some(first + input.len() as u64);
-
         let mut report = |tone: FoundTone| {
-            let is_new =
-                (self.reported_hz.iter()).all(|hz| (hz - tone.frequency_hz).abs() > MIN_SPACING_HZ);
-            if is_new {
+            if (self.reported_hz.iter())
+                .all(|hz| (hz - tone.frequency_hz).abs() > 2.0 * MIN_SPACING_HZ)
+            {
                 if self.reported_hz.len() == MAX_REPORTED_TONES {
                     self.reported_hz.remove(0);
                 }
@@ -216,53 +257,35 @@ impl Converter {
             }
         };
         let lists = input.channels.iter().zip(&mut output.samples.channels);
-        let mut wide = output.wide.iter_mut().flat_map(|it| &mut it.channels);
         for (antenna, (input, output)) in self.antennas.iter_mut().zip(lists) {
-            let samples = if antenna.resampler.is_some() {
-                &mut self.scratch
-            } else {
-                &mut *output
+            let samples = match antenna.resampler {
+                Some(_) => &mut self.scratch,
+                None => &mut *output,
             };
             // A notch at the centre follows the DC more closely.
             if !antenna.notch.follows_dc() {
                 antenna.dc.update(input);
             }
             antenna.dc.subtract(input, samples);
-            antenna
-                .notch
-                .process(first, samples, earlier_peak, &mut report);
-            if let Some(shift) = &mut self.shift {
-                shift.seek(first);
-                shift.mix(samples);
+            (antenna.notch).process(first, samples, self.peak, &mut report);
+            if let Some(mixer) = &mut self.mixer {
+                mixer.seek(first);
+                mixer.mix(samples);
             }
             if let Some(resampler) = &mut antenna.resampler {
                 resampler.process(&self.scratch, output);
-                if let Some(wide) = wide.next() {
-                    std::mem::swap(wide, &mut self.scratch);
-                }
             }
         }
-    }
-
-    fn restart(&mut self, output: &mut Baseband, first_input: u64) {
-        let first = self
-            .resamplers()
-            .next()
-            .map_or(first_input, |r| r.next_output());
-        output.samples.restart(first, self.antennas.len());
-    }
-
-    fn resamplers(&mut self) -> impl Iterator<Item = &mut Resampler> {
-        self.antennas
-            .iter_mut()
-            .filter_map(|antenna| antenna.resampler.as_mut())
+        self.peak *=
+            (-(input.len() as f64) / self.sample_rate_hz / DC_TIME_CONSTANT_S).exp() as f32;
     }
 }
 
+/// The chip rates to search. A configuration does not narrow them, but the samples must hold its cell.
 fn chip_rates_within(rate_hz: f64, settings: &Settings) -> Result<Vec<ChipRate>> {
-    let configured = settings.cells().next().map(|cell| cell.chip_rate);
-    if let (Some(asked), Some(configured)) = (settings.chip_rate, configured)
-        && asked != configured
+    let mut configured = settings.cells().map(|cell| cell.chip_rate);
+    if let Some(asked) = settings.chip_rate
+        && let Some(configured) = configured.clone().find(|&it| it != asked)
     {
         return Err(Error::Input(format!(
             "{chip_rate_option} asks for {asked}, but the configuration is of a {configured} cell: leave out {chip_rate_option}",
@@ -277,15 +300,17 @@ fn chip_rates_within(rate_hz: f64, settings: &Settings) -> Result<Vec<ChipRate>>
             rate_option = OptionName("sample_rate")
         )));
     }
-    let wanted = settings.chip_rate.or(configured);
     let needed_hz = |chip_rate: ChipRate| chip_rate.bandwidth_hz() + 2.0 * settings.offset_hz.abs();
-    let mut chip_rates = ChipRate::ALL.to_vec();
-    chip_rates
-        .retain(|&rate| wanted.is_none_or(|wanted| wanted == rate) && rate_hz >= needed_hz(rate));
-    if !chip_rates.is_empty() {
-        return Ok(chip_rates);
-    }
-    let narrowest = wanted.unwrap_or(ChipRate::Low);
+    let is_tried = |&it: &ChipRate| {
+        settings.chip_rate.is_none_or(|asked| asked == it) && rate_hz >= needed_hz(it)
+    };
+    let narrowest = settings.chip_rate.unwrap_or(ChipRate::Low);
+    let Some(narrowest) = configured
+        .find(|it| !is_tried(it))
+        .or(Some(narrowest).filter(|it| !is_tried(it)))
+    else {
+        return Ok(ChipRate::ALL.into_iter().filter(is_tried).collect());
+    };
     let (place, flags) = match settings.offset_hz {
         0.0 => (String::new(), OptionName("sample_rate").to_string()),
         offset_hz => (

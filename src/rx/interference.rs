@@ -14,16 +14,6 @@ pub struct Interference {
     pub time_s: f64,
 }
 
-impl Interference {
-    /// As it lies in a band, if it was found in the channel around `centre_hz`.
-    pub(super) fn moved_by(self, centre_hz: f64) -> Self {
-        Self {
-            frequency_hz: Some(centre_hz + self.frequency_hz.unwrap_or(0.0)),
-            ..self
-        }
-    }
-}
-
 impl fmt::Display for Interference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.frequency_hz {

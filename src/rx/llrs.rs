@@ -58,7 +58,7 @@ impl DetectionStatistic {
 }
 
 /// What one frame gave of one channel.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub struct FrameView<'a> {
     /// Whether each of its slots was received.
     pub is_complete: bool,
@@ -75,7 +75,11 @@ pub struct FrameView<'a> {
 impl FrameView<'_> {
     /// Whether the channel was clearly sent in the slots that were received.
     pub fn is_heard(&self) -> bool {
-        self.statistic[0].and(self.statistic[1]).significance() > MIN_SENT_SIGNIFICANCE
+        self.significance() > MIN_SENT_SIGNIFICANCE
+    }
+
+    pub fn significance(&self) -> f32 {
+        self.statistic[0].and(self.statistic[1]).significance()
     }
 }
 

@@ -8,6 +8,13 @@ use crate::dsp::decibels;
 /// The frames over which each measurement is a mean.
 pub const PERIOD_FRAMES: usize = 20;
 
+/// An estimate of the noise from 128 taps exceeds its running mean by this once in a million slots.
+const RISEN_NOISE_RATIO: f32 = 1.7;
+const NOISE_STEP: f32 = 0.25;
+
+/// What a strong signal's own errors may add to that estimate.
+const MAX_OWN_ERROR_SHARE: f32 = 3e-3;
+
 const MAX_SLOTS: usize = ChipRate::High.slots();
 
 /// The means of one cell over 200 ms, or over what was left of the stream. Levels are those of one
@@ -53,17 +60,71 @@ impl Measurement {
     }
 }
 
+/// Sums over the bursts of one slot.
+#[derive(Debug, Clone, Copy, Default)]
+struct SlotSums {
+    iscp: f32,
+    rssi: f32,
+    /// The part of the ISCP that no known cell explains.
+    noise: f32,
+    bursts: f32,
+}
+
+impl SlotSums {
+    fn of(slot: &SlotReceiver) -> Self {
+        let neighbours = slot.neighbour_power() / slot.taps().antennas() as f32;
+        Self {
+            iscp: (slot.noise_power() + neighbours).min(slot.rssi()),
+            rssi: slot.rssi(),
+            noise: slot.noise_power().min(slot.rssi()),
+            bursts: 1.0,
+        }
+    }
+
+    fn add(&mut self, other: Self) {
+        self.iscp += other.iscp;
+        self.rssi += other.rssi;
+        self.noise += other.noise;
+        self.bursts += other.bursts;
+    }
+}
+
+/// Sums over P-CCPCH slots.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct BeaconLevels {
+    slot: SlotSums,
+    rscp: f32,
+    /// The power of the P-CCPCH's symbols, and of their noise.
+    signal: f32,
+    interference: f32,
+}
+
+impl BeaconLevels {
+    /// Takes a slot in which the beacon's midambles had `power` over all receive antennas.
+    pub fn add(&mut self, slot: &SlotReceiver, power: f32) {
+        let codes = slot.pccpch_codes().count() as f32;
+        self.slot.add(SlotSums::of(slot));
+        self.rscp += power / slot.taps().antennas() as f32;
+        self.signal += power;
+        self.interference += slot
+            .pccpch_codes()
+            .map(|code| code.variance / codes)
+            .sum::<f32>();
+    }
+}
+
 /// The sums of a period.
 #[derive(Debug, Default)]
 pub(super) struct Meter {
     /// How many frames it has seen in all.
     frames: usize,
-    /// From the P-CCPCH's slot on: ISCP, RSSI, and the number of bursts.
-    slots: [[f32; 3]; MAX_SLOTS],
-    beacons: f32,
-    rscp: f32,
-    /// The power of the P-CCPCH's symbols, and of their noise.
-    symbols: (f32, f32),
+    /// From the P-CCPCH's slot on.
+    slots: [SlotSums; MAX_SLOTS],
+    beacons: BeaconLevels,
+    /// The running mean of each slot's noise.
+    usual_noise: [f32; MAX_SLOTS],
+    /// Whether the noise of a slot has risen, as it does when a further cell begins.
+    pub has_noise_risen: bool,
 }
 
 impl Meter {
@@ -77,22 +138,25 @@ impl Meter {
 
     /// Takes the slot that lies `place` slots after the P-CCPCH's.
     pub fn add_slot(&mut self, place: usize, slot: &SlotReceiver) {
-        let antennas = slot.taps().antennas() as f32;
-        let iscp = (slot.noise_power() + slot.neighbour_power() / antennas).min(slot.rssi());
-        let sums = &mut self.slots[place];
-        *sums = [sums[0] + iscp, sums[1] + slot.rssi(), sums[2] + 1.0];
+        self.add_sums(place, SlotSums::of(slot));
     }
 
-    /// Takes the P-CCPCH's slot, in which its midambles had `power` over all receive antennas.
-    pub fn add_beacon(&mut self, slot: &SlotReceiver, power: f32) {
-        self.beacons += 1.0;
-        self.rscp += power / slot.taps().antennas() as f32;
-        let codes = slot.pccpch_codes().count() as f32;
-        self.symbols.0 += power;
-        self.symbols.1 += slot
-            .pccpch_codes()
-            .map(|code| code.variance / codes)
-            .sum::<f32>();
+    /// Takes the beacons of a frame.
+    pub fn add_beacons(&mut self, levels: &BeaconLevels) {
+        if levels.slot.bursts > 0.0 {
+            self.add_sums(0, levels.slot);
+        }
+        self.beacons.rscp += levels.rscp;
+        self.beacons.signal += levels.signal;
+        self.beacons.interference += levels.interference;
+    }
+
+    fn add_sums(&mut self, place: usize, sums: SlotSums) {
+        self.slots[place].add(sums);
+        let (noise, usual) = (sums.noise / sums.bursts, &mut self.usual_noise[place]);
+        let own_errors = MAX_OWN_ERROR_SHARE * sums.rssi / sums.bursts;
+        self.has_noise_risen |= *usual > 0.0 && noise - own_errors > RISEN_NOISE_RATIO * *usual;
+        *usual += (noise - *usual) * if *usual > 0.0 { NOISE_STEP } else { 1.0 };
     }
 
     /// Counts a frame. Returns whether it ends a period.
@@ -108,23 +172,19 @@ impl Meter {
         pccpch_slot: Option<usize>,
         timing_chips: f64,
     ) -> Option<Measurement> {
-        let frames = self.frames;
-        let sums = std::mem::replace(
-            self,
-            Self {
-                frames,
-                ..Self::default()
-            },
+        let (sums, beacons) = (
+            std::mem::take(&mut self.slots),
+            std::mem::take(&mut self.beacons),
         );
         let (slots, mut powers) = (frame.chip_rate.slots(), [[0.0; 2]; MAX_SLOTS]);
-        for (place, [iscp, rssi, bursts]) in sums.slots.into_iter().enumerate().take(slots) {
+        for (place, sums) in sums.iter().enumerate().take(slots) {
             powers[(place + pccpch_slot.unwrap_or(0)) % slots] =
-                [iscp, rssi].map(|sum| sum / bursts.max(1.0));
+                [sums.iscp, sums.rssi].map(|sum| sum / sums.bursts.max(1.0));
         }
-        (sums.rscp > 0.0 && sums.symbols.1 > 0.0).then(|| Measurement {
+        (beacons.rscp > 0.0 && beacons.interference > 0.0).then(|| Measurement {
             frame,
-            rscp_dbfs: decibels(sums.rscp / sums.beacons),
-            sir_db: decibels(sums.symbols.0 / sums.symbols.1),
+            rscp_dbfs: decibels(beacons.rscp / sums[0].bursts),
+            sir_db: decibels(beacons.signal / beacons.interference),
             timing_chips,
             slots_are_relative: pccpch_slot.is_none(),
             powers,

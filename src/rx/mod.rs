@@ -1,18 +1,15 @@
-//! The receiver: [`FrontEnd`], then [`Demodulator`], then [`Decoder`].
+//! The receiver: a [`FrontEnd`], and then a [`Demodulator`] that fills an [`EventQueue`].
 //!
 //! Each stage refills a block for the next and knows nothing of threads. [`Receiver`] joins them in
 //! one. `docs/receiver.md` explains the methods.
 
 mod band;
-mod batch;
 pub mod broadcast;
 mod burst;
 mod carrier;
 mod correlator;
 mod decode;
-mod demodulator;
 mod event;
-mod fallback;
 mod frame;
 mod front_end;
 mod history;
@@ -21,35 +18,33 @@ mod interference;
 mod llrs;
 mod measurement;
 mod preview;
+mod queue;
 mod reading;
 mod sampler;
 mod search;
 mod settings;
 pub mod slot;
-mod survey;
 mod track;
-mod tuner;
 mod view;
 
-pub use batch::Batch;
+pub use band::Demodulator;
 pub use burst::{Burst, BurstCode, BurstMidamble, BurstTap};
-pub use decode::Decoder;
-pub use demodulator::Demodulator;
 pub use event::{
-    Access, BCH, Block, Commands, Control, Event, FoundCell, Gap, HsControl, HsReport, Indicators,
-    Loop, SearchProgress, SkipReason, Skipped, Summary,
+    Access, BCH, Block, Commands, Control, Event, FoundCarrier, FoundCell, Gap, HsControl,
+    HsReport, Indicators, Loop, SearchProgress, SkipReason, Skipped, Summary,
 };
 pub(crate) use frame::is_same_carrier;
 pub use frame::{Basis, Frame};
-pub(crate) use front_end::resampler_for;
 pub use front_end::{Baseband, FrontEnd};
+pub(crate) use history::{BandHistory, History, carrier_rate_hz};
 pub use interference::Interference;
 pub use measurement::{Measurement, SlotLevels};
 pub use preview::preview;
+pub use queue::EventQueue;
 pub use reading::Reading;
+pub(crate) use search::FREQUENCY_RANGE_HZ;
 pub use settings::{Known, Preview, Role, Settings, Span, TrueChannel};
 pub use slot::Alphabet;
-pub use survey::FoundCarrier;
 pub use view::{Observer, SlotView};
 
 use crate::error::Result;
@@ -58,10 +53,9 @@ use crate::stream::{SampleBlock, StreamInfo};
 /// Finds the cells in a stream of samples, and decodes them.
 pub struct Receiver {
     front_end: FrontEnd,
-    demodulator: Demodulator,
-    decoder: Decoder,
     baseband: Baseband,
-    batch: Batch,
+    demodulator: Demodulator,
+    events: EventQueue,
 }
 
 impl Receiver {
@@ -69,11 +63,10 @@ impl Receiver {
     pub fn new(stream: &StreamInfo, settings: &Settings) -> Result<Self> {
         let front_end = FrontEnd::new(stream, settings)?;
         Ok(Self {
-            demodulator: Demodulator::new(&front_end, settings),
+            demodulator: Demodulator::new(front_end.band(), settings),
             front_end,
-            decoder: Decoder::new(settings),
             baseband: Baseband::default(),
-            batch: Batch::default(),
+            events: EventQueue::default(),
         })
     }
 
@@ -96,17 +89,15 @@ impl Receiver {
         report: impl FnMut(Event),
     ) {
         self.front_end.process(block, &mut self.baseband);
-        self.demodulator
-            .process(&self.baseband, &mut self.batch, observe);
-        self.decoder.process(&self.batch, report);
+        (self.demodulator).process(&mut self.baseband, &mut self.events, observe);
+        self.events.drain(report);
     }
 
     /// As [`finish`](Self::finish), and first shows `observe` each slot.
     #[doc(hidden)]
     pub fn finish_observed(&mut self, observe: &mut Observer, report: impl FnMut(Event)) {
         self.front_end.finish(&mut self.baseband);
-        self.demodulator
-            .finish(&self.baseband, &mut self.batch, observe);
-        self.decoder.process(&self.batch, report);
+        (self.demodulator).finish(&mut self.baseband, &mut self.events, observe);
+        self.events.drain(report);
     }
 }

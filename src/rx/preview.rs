@@ -23,7 +23,7 @@ pub fn preview(
     goes_on: impl Fn() -> bool,
 ) -> Preview {
     let info = source.info();
-    let Ok(mut receiver) = Receiver::new(&info, &settings.for_broadcast()) else {
+    let Ok(mut receiver) = Receiver::new(&info, &settings.for_preview()) else {
         return Preview::default();
     };
     // Every SIB comes once in a cycle of the SFN.
@@ -54,7 +54,7 @@ struct Findings {
     found_nothing: bool,
     /// The cells whose SIB5 may yet come, and when each last gave reason to think so.
     awaited: Vec<(Frame, f64)>,
-    announced: Vec<(Frame, Arc<Cell>)>,
+    announced: Vec<(Frame, Option<Arc<Cell>>)>,
 }
 
 impl Findings {
@@ -69,7 +69,8 @@ impl Findings {
                 return self.awaited.push((cell.frame, time_s));
             }
             Event::Broadcast(frame, Broadcast::Channels(cell)) => place(frame).inspect(|_| {
-                self.announced.push((frame, Arc::new(Cell::clone(cell))));
+                self.announced
+                    .push((frame, Some(Arc::new(Cell::clone(cell)))));
             }),
             Event::Broadcast(frame, Broadcast::Message(_)) => {
                 if let Some(index) = place(frame) {
@@ -78,7 +79,7 @@ impl Findings {
                 None
             }
             Event::Bch(block) if block.crc_ok == Some(true) && is_test_block(block.bits) => {
-                place(block.frame)
+                place(block.frame).inspect(|_| self.announced.push((block.frame, None)))
             }
             Event::Summary(summary) => {
                 self.found_nothing = summary.search == SearchProgress::Nothing;

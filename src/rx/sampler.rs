@@ -66,7 +66,6 @@ impl ChipTiming {
 
 pub struct Sampler {
     oscillator: Oscillator,
-
     phases: Phases,
 }
 
@@ -75,7 +74,6 @@ impl Sampler {
         let chips = PIECE_CHIPS + TAPS + 8;
         Self {
             oscillator: Oscillator::new(0.0),
-
             phases: [(); SAMPLES_PER_CHIP].map(|()| Vec::with_capacity(chips)),
         }
     }
@@ -133,7 +131,7 @@ impl Sampler {
     /// Puts the samples of the last [`split`](Self::split) back, as they are now.
     pub fn write_back(
         &mut self,
-        history: &mut History,
+        history: &History,
         antenna: usize,
         timing: ChipTiming,
         first: i64,
@@ -180,22 +178,20 @@ mod tests {
         let sent: Vec<_> = (0..4000usize)
             .map(|n| crate::air::j_power(n * n * n / 7 + n / 3))
             .collect();
-        let mut history = History::new(1, 9000);
-        history.push(8200, |_, done, room| {
-            for (index, sample) in (done..).zip(room) {
-                let time = index as f64 / 2.0;
-                let chip = (time - timing.start_chips) / timing.clock_ratio;
-                let near = sent
-                    .iter()
-                    .enumerate()
-                    .skip((chip - 30.0) as usize)
-                    .take(60);
-                let shaped: Complex32 = near
-                    .map(|(n, sent)| sent * root_raised_cosine(chip - n as f64) as f32)
-                    .sum();
-                *sample = shaped.conj() * Complex32::cis((TAU * (0.03 * time).fract()) as f32);
-            }
-        });
+        let sample = |index: u32| {
+            let time = f64::from(index) / 2.0;
+            let chip = (time - timing.start_chips) / timing.clock_ratio;
+            let near = sent
+                .iter()
+                .enumerate()
+                .skip((chip - 30.0) as usize)
+                .take(60);
+            let shaped: Complex32 = near
+                .map(|(n, sent)| sent * root_raised_cosine(chip - n as f64) as f32)
+                .sum();
+            shaped.conj() * Complex32::cis((TAU * (0.03 * time).fract()) as f32)
+        };
+        let history = History::of(crate::air::ChipRate::Low, (0..8200).map(sample).collect());
         let mut chips = vec![Complex32::ZERO; sent.len()];
         Sampler::new().sample(&history, 0, timing, &mut chips);
         let error: f32 = chips

@@ -15,11 +15,11 @@ use crate::error::{Error, Result};
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Settings {
-    /// The only chip rate to try. Otherwise that of `cell`, or each that the samples can hold.
+    /// The only chip rate to try. Otherwise each that the samples can hold.
     pub chip_rate: Option<ChipRate>,
     /// The channels to decode in the cell that has this one's parameter.
     pub cell: Option<Arc<Cell>>,
-    /// The same for further cells of the carrier.
+    /// The same for further cells, of either chip rate.
     pub other_cells: Vec<Arc<Cell>>,
     /// The parameter to try first on bursts that have no beacon. Otherwise that of `cell`.
     pub parameter: Option<CellParameter>,
@@ -44,8 +44,8 @@ pub struct Settings {
 /// What a first pass tells the second.
 #[derive(Debug, Clone, Default)]
 pub struct Preview {
-    /// What the SIB5 of these cells will say.
-    pub announced: Vec<(Frame, Arc<Cell>)>,
+    /// What the SIB5 of these cells will say, or that they send none.
+    pub announced: Vec<(Frame, Option<Arc<Cell>>)>,
     /// Up to this time of the stream no sync code stood out, so there is no need to search again.
     pub empty_until_s: f64,
 }
@@ -58,21 +58,6 @@ pub enum Span {
     Carrier,
     /// All that the samples hold. The offset must be 0.
     Band,
-    /// One of those, which is not the centre's.
-    Side,
-}
-
-impl Span {
-    /// Whether a cell at this frequency is its own. Where two searches reach a cell, one takes it.
-    pub(super) fn includes(self, frequency_offset_hz: f64) -> bool {
-        /// Between two of the frequencies that people choose.
-        const CENTRE_HZ: f64 = 153.7e3;
-        match self {
-            Self::Carrier => true,
-            Self::Band => frequency_offset_hz.abs() <= CENTRE_HZ,
-            Self::Side => frequency_offset_hz.abs() > CENTRE_HZ,
-        }
-    }
 }
 
 /// Whose receiver it is. That decides what it may leave out, and what it is told.
@@ -81,6 +66,8 @@ pub enum Role {
     /// It searches for every cell, and receives both links.
     #[default]
     Monitor,
+    /// A monitor that reads only the broadcast.
+    Preview,
     /// A monitor that holds no frame back, because a cell waits for its acknowledgements.
     Acknowledging,
     /// It must keep time: it leaves the uplink alone, holds no frame back, and looks for no
@@ -97,14 +84,19 @@ impl Role {
     pub(super) fn known(&self) -> Option<&Known> {
         match self {
             Self::NodeB(known) | Self::Ideal(known) => Some(known),
-            Self::Monitor | Self::Acknowledging | Self::Terminal => None,
+            _ => None,
         }
+    }
+
+    /// Whether it may hold samples and frames back, because nobody waits for its answer.
+    pub(super) fn may_wait(&self) -> bool {
+        matches!(self, Self::Monitor | Self::Preview)
     }
 
     /// Whether it receives a slot whose `direction` is this, or is not known.
     pub(super) fn receives(&self, direction: Option<Direction>) -> bool {
         match self {
-            Self::Monitor | Self::Acknowledging | Self::Ideal(_) => true,
+            Self::Monitor | Self::Preview | Self::Acknowledging | Self::Ideal(_) => true,
             Self::Terminal => direction != Some(Direction::Up),
             Self::NodeB(_) => direction == Some(Direction::Up),
         }
@@ -117,10 +109,18 @@ impl Settings {
         self.cell.iter().chain(&self.other_cells)
     }
 
-    /// Whether the first pass has searched this carrier to the stream's end, for all that is wanted.
-    pub(super) fn is_known_to_be_empty(&self) -> bool {
-        let wants_bursts = self.bursts || self.every_slot || self.parameter.is_some();
-        self.preview.empty_until_s.is_infinite() && self.span != Span::Side && !wants_bursts
+    /// The configuration of a cell, if it was given.
+    pub(super) fn configured(
+        &self,
+        chip_rate: ChipRate,
+        parameter: CellParameter,
+    ) -> Option<&Arc<Cell>> {
+        (self.cells()).find(|it| (it.chip_rate, it.parameter) == (chip_rate, parameter))
+    }
+
+    /// Whether codes that no known channel has are wanted too.
+    pub(super) fn wants_unknown_codes(&self) -> bool {
+        self.bursts || self.every_slot
     }
 
     /// The parameter that the user expects.
@@ -129,36 +129,28 @@ impl Settings {
             .or(self.cell.as_ref().map(|cell| cell.parameter))
     }
 
-    /// Refuses configurations that cannot all be of one carrier.
+    /// Refuses two configurations that could not be told apart.
     pub(super) fn check_cells(&self) -> Result<()> {
         for (index, cell) in self.cells().enumerate() {
-            for other in self.cells().take(index) {
-                if other.chip_rate != cell.chip_rate {
-                    return Err(Error::Input(format!(
-                        "cell {} is configured at {} and cell {} at {}, but a carrier has one chip rate: leave one out",
-                        other.parameter, other.chip_rate, cell.parameter, cell.chip_rate
-                    )));
-                }
-                if other.parameter == cell.parameter {
-                    return Err(Error::Input(format!(
-                        "two configurations are of cell {}: put all its channels into one",
-                        cell.parameter
-                    )));
-                }
+            let mut earlier = self.cells().take(index);
+            if earlier.any(|it| (it.chip_rate, it.parameter) == (cell.chip_rate, cell.parameter)) {
+                return Err(Error::Input(format!(
+                    "two configurations are of cell {}: put all its channels into one",
+                    cell.parameter
+                )));
             }
         }
         Ok(())
     }
 
-    /// The settings that read the broadcast of the same cells soonest, and little else.
-    pub(super) fn for_broadcast(&self) -> Self {
+    /// The settings that read the broadcast of the same cells, and nothing else.
+    pub(super) fn for_preview(&self) -> Self {
         Self {
-            chip_rate: (self.chip_rate).or(self.cell.as_ref().map(|cell| cell.chip_rate)),
-            offset_hz: self.offset_hz,
-            span: self.span,
-            effort: self.effort,
-            role: Role::Terminal,
-            ..Self::default()
+            preview: Preview::default(),
+            bursts: false,
+            every_slot: false,
+            role: Role::Preview,
+            ..self.clone()
         }
     }
 }

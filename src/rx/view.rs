@@ -21,6 +21,8 @@ pub struct SlotView<'a> {
     pub slot_is_relative: bool,
     /// Whether this is the P-CCPCH's slot.
     pub has_pccpch: bool,
+    /// Whether a jump of the timing may lie in it, or just before.
+    pub is_spoiled: bool,
     /// The centre of the slot's first chip on the beacon's first path, in seconds of the stream.
     pub start_s: f64,
     /// How much earlier than that the slot was taken, for a configured timing advance. The lags of

@@ -6,7 +6,7 @@ use std::path::Path;
 
 /// Lowest first. The folders of one layer may use each other, though not in a cycle.
 const LAYERS: &[&[&str]] = &[
-    &["error", "option_name", "text", "stream", "simd"],
+    &["error", "option_name", "text", "stream", "simd", "workers"],
     &["dsp", "output"],
     &["air"],
     &["coding"],

@@ -40,6 +40,7 @@ enum Line<'a> {
     },
     Lost(Moment),
     Regained(Moment),
+    Jump(Moment),
     Bch {
         #[serde(flatten)]
         at: At<'a>,
@@ -375,6 +376,7 @@ fn keyword(reason: SkipReason) -> &'static str {
         SkipReason::Jump => "jump",
         SkipReason::UnknownSfn => "unknown_sfn",
         SkipReason::NoBeacon => "no_beacon",
+        SkipReason::Missed => "missed",
     }
 }
 
@@ -388,6 +390,7 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
         Event::Cell(cell) => cell_line(cell),
         Event::Lost(frame) => Line::Lost(frame.into()),
         Event::Regained(frame) => Line::Regained(frame.into()),
+        Event::Jump(frame) => Line::Jump(frame.into()),
         Event::Bch(block) => Line::Bch {
             at: At::new(block.frame, None, None),
             crc_ok: block.crc_ok,

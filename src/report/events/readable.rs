@@ -67,6 +67,7 @@ impl EventText {
             }
             Event::Lost(frame) => (frame, self.paint.styled(Paint::BAD, "lost the cell")),
             Event::Regained(frame) => (frame, "found the cell again".into()),
+            Event::Jump(frame) => (frame, "the timing or the SFN jumped".into()),
             Event::Loop(it) => (it.frame, format!("the signal loops {}", period(it))),
             Event::Skipped(it) => {
                 let ttis = counted(it.ttis, "TTI");
@@ -497,12 +498,13 @@ pub fn block_rows(transports: &[TransportTally]) -> Vec<Vec<String>> {
         "failed",
         "error rate",
     ];
+    let has_missed = transports.iter().any(|it| it.missed > 0);
+    heading.extend(has_missed.then_some("TTIs missed"));
     heading.extend(has_unchecked.then_some("no CRC"));
     heading.extend(has_skipped.then_some("TTIs skipped"));
     let mut rows = vec![heading.into_iter().map(String::from).collect()];
     for it in transports {
-        let checked = it.good + it.failed;
-        let percent = (checked > 0).then(|| 100.0 * it.failed as f64 / checked as f64);
+        let percent = it.block_error_rate().map(|rate| 100.0 * rate);
         let mut row = vec![
             it.channel.clone(),
             it.transport.clone(),
@@ -511,6 +513,7 @@ pub fn block_rows(transports: &[TransportTally]) -> Vec<Vec<String>> {
             it.failed.to_string(),
             or_blank(percent.map(|percent| format!("{percent:.1} %"))),
         ];
+        row.extend(has_missed.then(|| it.missed.to_string()));
         row.extend(has_unchecked.then(|| it.unchecked.to_string()));
         row.extend(has_skipped.then(|| it.skipped.to_string()));
         rows.push(row);

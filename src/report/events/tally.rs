@@ -65,8 +65,12 @@ pub struct TransportTally {
     pub failed: u64,
     /// Blocks with no CRC.
     pub unchecked: u64,
-    /// TTIs that gave no block.
+    /// TTIs in which the channel was not detected, although the cell was.
+    pub missed: u64,
+    /// TTIs that gave no block for any other reason.
     pub skipped: u64,
+    /// The most blocks that a TTI had.
+    blocks_per_tti: u64,
     /// The first and the latest frame with a block that did not fail.
     pub sfns: Option<(Sfn, Sfn)>,
 }
@@ -144,7 +148,11 @@ impl Tally {
                 };
                 if let Some(cell) = self.cell(it.frame) {
                     *cell.skipped.entry(it.reason).or_default() += it.ttis;
-                    cell.transport(names).skipped += it.ttis;
+                    let transport = cell.transport(names);
+                    match it.reason {
+                        SkipReason::Missed => transport.missed += it.ttis,
+                        _ => transport.skipped += it.ttis,
+                    }
                 }
                 false
             }
@@ -237,7 +245,14 @@ impl Tally {
     }
 
     fn unheard_in(&self, configured: &Cell) -> Vec<String> {
-        let is_its = |cell: &&CellTally| cell.found.frame.parameter == configured.parameter;
+        let is_its = |cell: &&CellTally| {
+            let Frame {
+                chip_rate,
+                parameter,
+                ..
+            } = cell.found.frame;
+            (chip_rate, parameter) == (configured.chip_rate, configured.parameter)
+        };
         let cells = || self.cells.iter().filter(is_its);
         let rows = || cells().flat_map(|cell| &cell.transports);
         let mut unheard = Vec::new();
@@ -298,6 +313,7 @@ impl Tally {
         let Some(tally) = self.cell(block.frame).map(|cell| cell.transport(names)) else {
             return false;
         };
+        tally.blocks_per_tti = tally.blocks_per_tti.max(block.index as u64 + 1);
         let counter = match block.crc_ok {
             Some(true) => &mut tally.good,
             Some(false) => &mut tally.failed,
@@ -328,6 +344,12 @@ impl CellTally {
 }
 
 impl TransportTally {
+    /// The share of the blocks with a CRC that failed or were missed.
+    pub fn block_error_rate(&self) -> Option<f64> {
+        let lost = self.failed + self.missed * self.blocks_per_tti;
+        (self.good + self.failed > 0).then(|| lost as f64 / (self.good + lost) as f64)
+    }
+
     /// Of its physical and its transport channel.
     pub fn names(&self) -> (&str, &str) {
         (&self.channel, &self.transport)

@@ -1,34 +1,48 @@
-//! Tells a cell from the ghosts of a stronger one, which have its codes and its timing.
+//! Tells a cell from the images of a stronger one, which have its codes.
 
+use crate::air::band::RASTER_HZ;
 use crate::rx::event::FoundCell;
+use crate::rx::frame::is_same_carrier;
 
 const TOLERANCE_HZ: f64 = 2e3;
 
-/// A mirror image is at least so much weaker than its cell.
-const MIN_IMAGE_REJECTION_DB: f64 = 10.0;
+/// A real-valued signal and its mirror image are equal to within this.
+const EQUAL_DB: f64 = 1.0;
 
-/// A pulse's image is at least so much weaker. The raster can put a true carrier at the same place.
-const MIN_PULSE_REJECTION_DB: f64 = 40.0;
+/// Aliasing can put what a pulse filter lets through anywhere, but only so far down. A neighbour with
+/// the same parameter may be 45 dB down.
+const MIN_ALIAS_REJECTION_DB: f64 = 50.0;
 
-/// What `weak` is of `strong`, if it is no cell of its own. I/Q imbalance mirrors a carrier about
-/// the centre. And the edges of a carrier's spectrum repeat its middle one chip rate away, where no
-/// other carrier has room. What a pulse filter lets through repeats it at every further chip rate.
-pub fn ghost(weak: &FoundCell, strong: &FoundCell) -> Option<&'static str> {
+/// At a multiple of the chip rate, a poorer filter's image is believed too.
+const MIN_PULSE_REJECTION_DB: f64 = 30.0;
+
+/// What `weak` is of `strong`, if it is no cell of its own.
+///
+/// I/Q imbalance mirrors a carrier about the radio's oscillator. The chips' spectrum repeats at every
+/// chip rate, as far as the pulse filter lets it.
+pub fn image(weak: &FoundCell, strong: &FoundCell) -> Option<&'static str> {
     let (hz, own_hz) = (weak.frequency_offset_hz, strong.frequency_offset_hz);
-    let weaker_db = strong.level_dbfs - weak.level_dbfs;
-    if weak.frame.parameter != strong.frame.parameter || weaker_db <= 0.0 {
+    let (weaker_db, chip_rate) = (strong.level_dbfs - weak.level_dbfs, strong.frame.chip_rate);
+    let parameters = [strong.frame.parameter, strong.frame.parameter.partner()];
+    let is_unsure = weak.parameter_is_as_heard || strong.parameter_is_as_heard;
+    let has_its_codes = weak.frame.chip_rate == chip_rate
+        && parameters[..=usize::from(is_unsure)].contains(&weak.frame.parameter);
+    if !has_its_codes || is_same_carrier(hz, own_hz) {
         return None;
     }
     if weak.inverted != strong.inverted {
-        let is_image = (hz + own_hz).abs() < TOLERANCE_HZ && weaker_db > MIN_IMAGE_REJECTION_DB;
-        return is_image.then_some("mirror image");
+        return (weaker_db > if weak.inverted { -EQUAL_DB } else { EQUAL_DB })
+            .then_some("mirror image");
     }
-    let (distance_hz, chip_rate_hz) = ((hz - own_hz).abs(), strong.frame.chip_rate.hz());
-    let chip_rates = (distance_hz / chip_rate_hz).round();
-    match chip_rates as u32 {
-        _ if (distance_hz - chip_rates * chip_rate_hz).abs() > TOLERANCE_HZ => None,
-        1 => Some("edge"),
-        2.. if weaker_db > MIN_PULSE_REJECTION_DB => Some("pulse filter's image"),
-        _ => None,
-    }
+    let is_multiple_of = |step_hz: f64| {
+        ((hz - own_hz + step_hz / 2.0).rem_euclid(step_hz) - step_hz / 2.0).abs() < TOLERANCE_HZ
+    };
+    let is_repetition = is_multiple_of(chip_rate.hz()) && !is_multiple_of(RASTER_HZ);
+    (weaker_db
+        > if is_repetition {
+            MIN_PULSE_REJECTION_DB
+        } else {
+            MIN_ALIAS_REJECTION_DB
+        })
+    .then_some("pulse filter's image")
 }

@@ -33,9 +33,9 @@ impl ControlReader {
             channel: &channel.name,
             tfci,
             special_burst: may_be_special && tfci == Some(0),
-            tpc: self.tpc.read(received.tpc),
+            tpc: self.tpc.read(received.view.tpc),
             // In the uplink SS is reserved.
-            ss: (self.ss.read(received.ss)).filter(|_| channel.direction == Direction::Down),
+            ss: (self.ss.read(received.view.ss)).filter(|_| channel.direction == Direction::Down),
         }
     }
 }

@@ -39,7 +39,7 @@ fn announcement<'a>(
     received: Received<'a>,
     subframe: usize,
 ) -> Option<Event<'a>> {
-    let assignment = received.assignments[subframe]?;
+    let assignment = received.view.assignments[subframe]?;
     Some(Event::HsControl(HsControl {
         frame: received.frame,
         subframe,
@@ -55,8 +55,8 @@ fn answer<'a>(
     received: Received<'a>,
     subframe: usize,
 ) -> Option<Event<'a>> {
-    let (said, fit) = sich::decode(received.llrs.as_chunks().0.get(subframe)?);
-    let is_sent = received.statistic[subframe].significance() > MIN_SENT_SIGNIFICANCE;
+    let (said, fit) = sich::decode(received.view.llrs.as_chunks().0.get(subframe)?);
+    let is_sent = received.view.statistic[subframe].significance() > MIN_SENT_SIGNIFICANCE;
     let category = cell.hs_dsch(serves)?.category;
     (is_sent && fit > MIN_REPORT_FIT).then(|| {
         Event::HsReport(HsReport {

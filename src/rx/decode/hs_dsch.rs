@@ -59,23 +59,32 @@ impl HsDschDecoder {
         }
     }
 
-    /// Reports the blocks that pass in a frame, and those whose process gives up on them.
-    pub fn decode(&mut self, hs_dsch: &HsDsch, received: Received, report: &mut Report) {
+    /// Reports the blocks that pass in a frame, and those whose process gives up on them. Returns
+    /// which sub-frames had a transmission.
+    pub fn decode(
+        &mut self,
+        hs_dsch: &HsDsch,
+        received: Received,
+        report: &mut Report,
+    ) -> [bool; 2] {
+        let mut taken = [false; 2];
         let start = self.count(hs_dsch, received, report);
-        let mut llrs = received.llrs;
-        for (subframe, assignment) in received.assignments.into_iter().enumerate() {
+        let mut llrs = received.view.llrs;
+        for (subframe, assignment) in received.view.assignments.into_iter().enumerate() {
             let t = start + subframe as u64;
             let own = assignment.and_then(|it| llrs.split_off(..it.resources.bits()));
-            let is_heard = received.statistic[subframe].significance() > MIN_SENT_SIGNIFICANCE;
+            let is_heard = received.view.statistic[subframe].significance() > MIN_SENT_SIGNIFICANCE;
             let assignment = match self.is_announced {
                 true => assignment,
                 false => is_heard.then(|| hs_dsch.scheduled(t)),
             };
+            taken[subframe] = assignment.and(own).is_some();
             match assignment.zip(own) {
                 Some(transmission) => self.receive(hs_dsch, received, t, transmission, report),
                 None => self.last_missed = t,
             }
         }
+        taken
     }
 
     /// The t of a frame's first sub-frame. It counts on from the last, unless the SFN jumped back.

@@ -36,13 +36,13 @@ impl IndicatorDecoder {
         if position == 0 {
             self.set.clear();
         }
-        if position > 0 && !continues || received.significance() < READABLE {
+        if position > 0 && !continues || received.view.significance() < READABLE {
             return None;
         }
         self.latest = Some(received.sfn);
 
         for (bit, llrs) in self.llrs.iter_mut().enumerate() {
-            *llrs = *received.llrs.get(self.format.place(bit))?;
+            *llrs = *received.view.llrs.get(self.format.place(bit))?;
         }
         descramble(&mut self.llrs);
         let count = self.format.indicators();

@@ -6,7 +6,7 @@ use crate::air::Sfn;
 use crate::cell::{Cctrch, Channel};
 use crate::coding::{self, CrcSize, DecodedBlock, Effort, ReceivedFrame, TfciDecision};
 use crate::rx::event::{Block, Control};
-use crate::rx::llrs::FrameLlrs;
+use crate::rx::llrs::{FrameLlrs, FrameView};
 
 /// The significance that a TTI needs for a block to be believed on its long CRC alone.
 const MIN_FAINT_SIGNIFICANCE: f32 = 2.0;
@@ -50,10 +50,10 @@ impl TransportDecoder {
         cctrch: &Cctrch,
         received: Received<'a>,
     ) -> Option<Control<'a>> {
-        let is_sent = received.significance() > MIN_SENT_SIGNIFICANCE;
+        let is_sent = received.view.significance() > MIN_SENT_SIGNIFICANCE;
         let decision = cctrch
             .tfci
-            .map(|code| code.decode(received.tfci, cctrch.combinations.len()));
+            .map(|code| code.decode(received.view.tfci, cctrch.combinations.len()));
         self.tfci = decision.map(|decision| (decision, received.sfn, is_sent));
         let control = self.control.read(received, decision.map(|it| it.index));
         (is_sent && (control.tfci.is_some() || control.tpc.is_some())).then_some(control)
@@ -78,14 +78,18 @@ impl TransportDecoder {
         for subframe in 0..2 {
             llrs.clear();
             llrs.extend(
-                FrameLlrs::in_period(received.llrs, &received.channel.physical, subframe).flatten(),
+                FrameLlrs::in_period(received.view.llrs, &received.channel.physical, subframe)
+                    .flatten(),
             );
-            let statistic = [received.statistic[subframe], Default::default()];
+            let statistic = [received.view.statistic[subframe], Default::default()];
             self.decode_unit(
                 cctrch,
                 Received {
-                    llrs: &llrs,
-                    statistic,
+                    view: FrameView {
+                        llrs: &llrs,
+                        statistic,
+                        ..received.view
+                    },
                     ..received
                 },
                 Some(subframe),
@@ -105,7 +109,7 @@ impl TransportDecoder {
     ) {
         let sfn = received.sfn.index();
         let number = subframe.map_or(sfn, |subframe| 2 * sfn + subframe);
-        self.significances[number % MAX_TTI] = received.significance();
+        self.significances[number % MAX_TTI] = received.view.significance();
         // The TFCI of a frame that may have been silent counts for little.
         let confidence = match self.tfci {
             Some((decision, _, is_sent)) => {
@@ -113,10 +117,10 @@ impl TransportDecoder {
             }
             None => 1.0,
         };
-        let frame = (!received.llrs.is_empty()).then_some(ReceivedFrame {
+        let frame = (!received.view.llrs.is_empty()).then_some(ReceivedFrame {
             formats: &self.formats,
             confidence,
-            llrs: received.llrs,
+            llrs: received.view.llrs,
         });
         self.decoder.decode(
             number as u32,

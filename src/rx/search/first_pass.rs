@@ -34,63 +34,34 @@ pub struct Peak {
 /// The chips on time and half a chip later, and the weight of each lag.
 pub type Phases = [(Vec<Complex32>, Vec<f32>); 2];
 
-pub struct FirstPass {
-    /// The carriers reach so many steps to either side.
-    reach: i32,
-    method: Method,
-}
-
-enum Method {
+pub enum FirstPass {
     Fft(Correlator, usize),
-    Binary {
-        correlator: Binary,
-        signs: Vec<u64>,
-        /// The lowest carrier of each group, and what takes the group's centre and the codes'
-        /// turning out of the chips.
-        mixers: Vec<(i32, Vec<Complex32>)>,
-    },
+    Binary { correlator: Binary, signs: Vec<u64> },
 }
 
 impl FirstPass {
-    pub fn new(chip_rate: ChipRate, codes: &[Vec<Complex32>], reach: i32) -> Self {
-        let method = match chip_rate {
-            ChipRate::High => {
-                let size = FFT_CODES * codes[0].len();
-                Method::Fft(Correlator::new(size, codes), size)
-            }
-            ChipRate::Low => {
-                let mixer = |lowest: i32| {
-                    let centre = lowest as f32 + (Binary::CARRIERS - 1) as f32 / 2.0;
-                    let turn = |chip: usize| {
-                        let turns = (centre * Binary::CARRIER_STEP * chip as f32).fract();
-                        (j_power(chip) * Complex32::cis(TAU * turns)).conj()
-                    };
-                    (lowest, (0..Binary::CHIPS).map(turn).collect())
-                };
-                Method::Binary {
-                    correlator: Binary::new(),
-                    signs: codes.iter().map(|code| signs(code)).collect(),
-                    mixers: (-reach..=reach)
-                        .step_by(Binary::CARRIERS)
-                        .map(mixer)
-                        .collect(),
-                }
-            }
-        };
-        Self { reach, method }
+    pub fn new(chip_rate: ChipRate, codes: &[Vec<Complex32>]) -> Self {
+        let size = FFT_CODES * codes[0].len();
+        match chip_rate {
+            ChipRate::High => Self::Fft(Correlator::new(size, codes), size),
+            ChipRate::Low => Self::Binary {
+                correlator: Binary::new(),
+                signs: codes.iter().map(|code| signs(code)).collect(),
+            },
+        }
     }
 
-    /// Leaves the `count` best peaks of `codes` at the lags of `period` in `peaks`.
+    /// Leaves the `count` best peaks of `codes` at the lags of `period` in `peaks`. The carriers
+    /// `reach` so many steps to either side.
     pub fn run(
         &mut self,
         phases: &Phases,
         period: Range<usize>,
-        codes: Range<usize>,
+        (codes, reach): (Range<usize>, i32),
         count: usize,
         peaks: &mut Vec<Peak>,
     ) {
         peaks.clear();
-        let reach = self.reach;
         let chances = phases.len() * period.len() * codes.len() * (2 * reach + 1) as usize;
         // Noise exceeds a metric m at one lag in e^m, and a sum of two at one in e^m / (1 + m).
         let single = (chances as f32 / (2 * count) as f32).ln();
@@ -107,8 +78,8 @@ impl FirstPass {
                     });
                 }
             };
-            match &mut self.method {
-                Method::Fft(correlator, size) => {
+            match self {
+                Self::Fft(correlator, size) => {
                     let lags = *size - *size / FFT_CODES;
                     for block in period.clone().step_by(lags) {
                         correlator.load(&chips[block..]);
@@ -132,15 +103,12 @@ impl FirstPass {
                         }
                     }
                 }
-                Method::Binary {
-                    correlator,
-                    signs,
-                    mixers,
-                } => {
-                    for block in period.clone().step_by(Binary::LAGS) {
-                        let starts = [block, block + period.len()];
-                        for (lowest, mixer) in &*mixers {
-                            correlator.load(starts.map(|it| &chips[it..]), mixer);
+                Self::Binary { correlator, signs } => {
+                    for lowest in (-reach..=reach).step_by(Binary::CARRIERS) {
+                        let mixer = mixer(lowest);
+                        for block in period.clone().step_by(Binary::LAGS) {
+                            let starts = [block, block + period.len()];
+                            correlator.load(starts.map(|it| &chips[it..]), &mixer);
                             let weights = starts.map(|it| &weights[it..]);
                             correlator.peaks(&signs[codes.clone()], weights, double, |it| {
                                 push(
@@ -160,6 +128,15 @@ impl FirstPass {
             peaks.truncate(count);
         }
     }
+}
+
+/// What takes the codes' turning out of the chips, and the middle of the carriers from `lowest` on.
+fn mixer(lowest: i32) -> [Complex32; Binary::CHIPS] {
+    let centre = lowest as f32 + (Binary::CARRIERS - 1) as f32 / 2.0;
+    std::array::from_fn(|chip| {
+        let turns = (centre * Binary::CARRIER_STEP * chip as f32).fract();
+        (j_power(chip) * Complex32::cis(TAU * turns)).conj()
+    })
 }
 
 /// SYNC-DL is a binary code that turns by j from chip to chip (TS 25.223). One that turns by -j is

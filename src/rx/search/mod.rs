@@ -10,11 +10,12 @@ mod sch;
 mod schedule;
 mod sweep;
 
-pub use schedule::{Schedule, Tracking};
+pub use schedule::{Goal, Schedule};
+pub use sweep::{Carriers, SWEEP_FRAMES};
 
 use self::candidate::{Acquired, Candidate};
 use self::periods::PeriodSampler;
-use self::sweep::{CorrelationPeak, SWEEP_FRAMES, Sweep};
+use self::sweep::{CorrelationPeak, Sweep};
 use super::event::SearchProgress;
 use super::history::{History, SAMPLES_PER_CHIP};
 use super::sampler::ChipTiming;
@@ -58,6 +59,20 @@ impl Thresholds {
     }
 }
 
+/// What one attempt looks for.
+pub struct Attempt {
+    /// Where its frames begin.
+    pub start: i64,
+    /// The carriers that are likely, which are tried first and at a fraction of the cost.
+    pub likely: Option<Carriers>,
+    /// Whether all others in the range are tried too.
+    pub is_thorough: bool,
+    /// Whether SYNC-DL is tried turning either way, which doubles the cost.
+    pub tries_both_rotations: bool,
+    /// The cell to look hardest for.
+    pub configured: Option<CellParameter>,
+}
+
 /// The cells that are followed already.
 pub struct Followed<'a> {
     /// Its peers are those that need not be found again.
@@ -99,14 +114,11 @@ pub struct Search {
     thresholds: Thresholds,
     sweep: Sweep,
     peaks: Vec<CorrelationPeak>,
-    configured: Option<CellParameter>,
-    attempts: usize,
     pub progress: SearchProgress,
 }
 
 impl Search {
-    /// A search that looks hardest for the group of the `configured` cell, if there is one.
-    pub fn new(chip_rate: ChipRate, configured: Option<CellParameter>) -> Self {
+    pub fn new(chip_rate: ChipRate) -> Self {
         let codes = match chip_rate {
             ChipRate::High => vec![crate::air::sch::primary_code().to_vec()],
             ChipRate::Low => dwpts::codes(),
@@ -116,62 +128,78 @@ impl Search {
             thresholds: Thresholds::of(chip_rate),
             sweep: Sweep::new(chip_rate, codes),
             peaks: Vec::with_capacity(MAX_PEAKS),
-            configured,
-            attempts: 0,
-            progress: SearchProgress::TooShort,
+            progress: SearchProgress::Nothing,
         }
     }
 
-    /// Searches the frames from sample `start` for a cell. `pilot_rotation` tells which way SYNC-DL
-    /// turns in these samples, if an earlier cell has shown it.
+    /// Searches for a further cell. The sweep reads [`SWEEP_FRAMES`] of the residual; `complete` is called
+    /// before any more of it is read.
     pub fn attempt(
         &mut self,
-        start: i64,
+        attempt: &Attempt,
         followed: &Followed,
-        pilot_rotation: Option<Rotation>,
         scratch: &mut Scratch,
+        mut complete: impl FnMut(&mut Scratch),
     ) -> Option<FineAcquisition> {
-        /// The other reading of SYNC-DL doubles the cost, so only one attempt in so many tries it.
-        const OTHER_READING_ATTEMPTS: usize = 4;
-
+        const GROUPS: usize = CodeGroup::COUNT;
         let history = followed.surroundings.residual;
-        let tries_both = self.attempts.is_multiple_of(OTHER_READING_ATTEMPTS);
-        self.attempts += 1;
-        self.reach(SearchProgress::Nothing);
-        let groups = CodeGroup::COUNT;
         // One code has few chance peaks, so that a weaker one of its own is followed. It comes
         // second, because a stronger cell must be found first.
-        let wanted = self.configured.filter(|&wanted| !followed.trusts(wanted));
-        let own = wanted.map_or(0..0, |wanted| {
-            wanted.group().index()..wanted.group().index() + 1
-        });
-        let code_sets = match (self.chip_rate, pilot_rotation) {
+        let wanted = attempt
+            .configured
+            .filter(|&wanted| !followed.trusts(wanted));
+        let own = wanted.map_or(0..0, |it| it.group().index()..it.group().index() + 1);
+        let known = followed.surroundings.peers[0].map(|it| it.pilot_rotation_in_samples());
+        let code_sets = match (self.chip_rate, known) {
             (ChipRate::High, _) => [0..1, 0..0, 0..0],
-            (_, Some(Rotation::Negative)) => [groups..2 * groups, 0..0, 0..0],
-            (_, None) if tries_both => [0..groups, own, groups..2 * groups],
-            _ => [0..groups, own, 0..0],
+            (_, Some(Rotation::Negative)) => [GROUPS..2 * GROUPS, 0..0, 0..0],
+            (_, None) if attempt.tries_both_rotations => [0..GROUPS, own, GROUPS..2 * GROUPS],
+            _ => [0..GROUPS, own, 0..0],
         };
-        let code_sets = code_sets.into_iter().filter(|codes| !codes.is_empty());
-        let mut sweeps = code_sets
-            .flat_map(|codes| (0..history.antennas()).map(move |antenna| (codes.clone(), antenna)));
-        sweeps.find_map(|(codes, antenna)| {
-            self.find_peaks(start, codes, scratch, (history, antenna));
-            (0..self.peaks.len()).find_map(|index| {
-                self.examine(self.peaks[index], followed, scratch, (history, antenna))
-            })
-        })
-    }
-
-    /// Counts an attempt that is known to find nothing.
-    pub fn skip(&mut self) {
-        self.attempts += 1;
-        self.reach(SearchProgress::Nothing);
+        let all = attempt.is_thorough.then_some(Carriers {
+            centre_hz: 0.0,
+            reach_hz: FREQUENCY_RANGE_HZ,
+        });
+        for carriers in attempt.likely.into_iter().chain(all) {
+            // The sidelobe of a carrier beyond the likely ones may have a midamble, but no good block.
+            let is_last = all.is_none_or(|all| all == carriers);
+            let code_sets = code_sets
+                .iter()
+                .take(if is_last { code_sets.len() } else { 1 });
+            for codes in code_sets.filter(|codes| !codes.is_empty()) {
+                for antenna in 0..history.antennas() {
+                    self.find_peaks(
+                        attempt.start,
+                        (codes.clone(), carriers),
+                        scratch,
+                        (history, antenna),
+                    );
+                    let min_score = followed
+                        .trusted()
+                        .next()
+                        .map_or(0.0, |_| self.thresholds.neighbour);
+                    self.peaks.retain(|peak| peak.score >= min_score);
+                    for index in 0..self.peaks.len() {
+                        complete(scratch);
+                        match self.examine(self.peaks[index], followed, scratch, (history, antenna))
+                        {
+                            Some(found) if is_last || found.frame_zero.is_some() => {
+                                return Some(found);
+                            }
+                            Some(_) => break,
+                            None => {}
+                        }
+                    }
+                }
+            }
+        }
+        None
     }
 
     fn find_peaks(
         &mut self,
         start: i64,
-        codes: std::ops::Range<usize>,
+        hypotheses: (std::ops::Range<usize>, Carriers),
         scratch: &mut Scratch,
         source: (&History, usize),
     ) {
@@ -180,7 +208,7 @@ impl Search {
             &mut scratch.sampler,
             source,
             start / SAMPLES_PER_CHIP as i64,
-            codes,
+            hypotheses,
         );
         for peak in peaks.take_while(|peak| peak.score > self.thresholds.candidate) {
             let is_same = |other: &CorrelationPeak| {
@@ -201,9 +229,6 @@ impl Search {
         scratch: &mut Scratch,
         source: (&History, usize),
     ) -> Option<FineAcquisition> {
-        if followed.trusted().next().is_some() && peak.score < self.thresholds.neighbour {
-            return None;
-        }
         let mut periods = PeriodSampler::new(self.chip_rate, &mut scratch.sampler, source);
         let sync = self.refine_cfo(peak, &mut periods)?;
         let documented = self.identify(peak, sync, &mut periods);

@@ -33,6 +33,15 @@ const TAIL_CODES: usize = 8;
 
 /// How many of the best peaks are followed into each further period.
 const FOLLOWED: [usize; MAX_PERIODS - 1] = [3000, 500, 150, 60, 40, 40, 40];
+const MIN_FOLLOWED: usize = 40;
+
+/// The carriers that are tried, in the history.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Carriers {
+    pub centre_hz: f64,
+    /// To either side, and at most [`FREQUENCY_RANGE_HZ`].
+    pub reach_hz: f64,
+}
 
 /// A sync code that returned.
 #[derive(Debug, Clone, Copy)]
@@ -82,7 +91,7 @@ impl Sweep {
         let chips = SWEEP_FRAMES * chip_rate.frame_chips() + 2 * MARGIN_CHIPS + TAIL_CODES * length;
         Self {
             chip_rate,
-            first_pass: FirstPass::new(chip_rate, &codes, reach),
+            first_pass: FirstPass::new(chip_rate, &codes),
             codes,
             reach,
             carriers: (-reach..=reach).map(carrier).collect(),
@@ -109,21 +118,25 @@ impl Sweep {
         sampler: &mut Sampler,
         (history, antenna): (&History, usize),
         start: i64,
-        codes: std::ops::Range<usize>,
+        (codes, carriers): (std::ops::Range<usize>, Carriers),
     ) -> impl Iterator<Item = CorrelationPeak> + use<'_> {
         let origin = ChipTiming {
             start_chips: (start - MARGIN_CHIPS as i64) as f64,
             clock_ratio: 1.0,
-            turns_per_chip: 0.0,
+            turns_per_chip: carriers.centre_hz / self.chip_rate.hz(),
             inverted: false,
         };
         for ((chips, weights), phase) in self.phases.iter_mut().zip([0.0, 0.5]) {
             sampler.sample(history, antenna, origin.later(phase), chips);
             fill_weights(chips, self.shifted.len(), weights);
         }
-        self.find_peaks(codes);
+        let reach = (carriers.reach_hz / self.chip_rate.hz() / self.cfo_step()).round() as i32;
+        // Fewer carriers give fewer chance peaks.
+        let share = (2 * reach + 1) as f32 / self.carriers.len() as f32;
+        let followed = FOLLOWED.map(|count| ((count as f32 * share) as usize).max(MIN_FOLLOWED));
+        self.find_peaks((codes, reach), followed[0]);
         let periods = SWEEP_FRAMES * self.chip_rate.periods();
-        for (period, count) in (1..periods).zip(FOLLOWED) {
+        for (period, count) in (1..periods).zip(followed) {
             if self.tracks.len() > count {
                 self.tracks
                     .select_nth_unstable_by(count, |a, b| b.score.total_cmp(&a.score));
@@ -140,7 +153,8 @@ impl Sweep {
             let (first, step) = line_through(&track.hits[..periods]);
             let timing = ChipTiming {
                 clock_ratio: 1.0 + step / 2.0 / this.chip_rate.period_chips() as f64,
-                turns_per_chip: f64::from(track.carrier as i32 - this.reach) * this.cfo_step(),
+                turns_per_chip: origin.turns_per_chip
+                    + f64::from(track.carrier as i32 - this.reach) * this.cfo_step(),
                 ..origin.later(first / 2.0)
             };
             CorrelationPeak {
@@ -151,10 +165,10 @@ impl Sweep {
         })
     }
 
-    fn find_peaks(&mut self, codes: std::ops::Range<usize>) {
+    fn find_peaks(&mut self, hypotheses: (std::ops::Range<usize>, i32), count: usize) {
         // A code at the very start may have been cut, so the period begins just before it.
         let period = MARGIN_CHIPS - 16..MARGIN_CHIPS - 16 + self.chip_rate.period_chips();
-        (self.first_pass).run(&self.phases, period, codes, FOLLOWED[0], &mut self.peaks);
+        (self.first_pass).run(&self.phases, period, hypotheses, count, &mut self.peaks);
         self.tracks.clear();
         for index in 0..self.peaks.len() {
             let peak = self.peaks[index];

@@ -57,6 +57,8 @@ use crate::air::{
 };
 use crate::cell::Shift;
 use crate::dsp::energy;
+use crate::rx::history::{History, SAMPLES_PER_CHIP};
+use crate::rx::sampler::REACH_CHIPS;
 
 /// The codes at spreading factor 16.
 const LEAVES: usize = MAX_SPREADING_FACTOR;
@@ -79,6 +81,18 @@ pub(super) const fn span_chips(chip_rate: ChipRate) -> usize {
         ChipRate::High => 2688,
         ChipRate::Low => 1088,
     }
+}
+
+/// Whether the slot that begins at time `start` of `history` lies before time `end`. The last slot
+/// of a stream may lack its echoes.
+pub(super) fn is_slot_held(start: i64, end: i64, history: &History) -> bool {
+    const TOLERANCE_CHIPS: usize = 16;
+    let chip_rate = history.chip_rate();
+    let needed_chips = match history.is_ended() {
+        true => BurstType::beacon(chip_rate).active_chips() - TOLERANCE_CHIPS,
+        false => span_chips(chip_rate) - MARGIN_CHIPS + REACH_CHIPS,
+    };
+    start.saturating_add((SAMPLES_PER_CHIP * needed_chips) as i64) <= end
 }
 
 /// A code that a channel may be sending.
@@ -115,6 +129,20 @@ pub(super) struct SlotPriors<'a> {
     pub true_cir: Option<&'a Cir>,
     /// Whether the codes that are not expected are wanted too, not just kept from doing harm.
     pub wants_unknown: bool,
+}
+
+impl SlotPriors<'_> {
+    /// The same for a slot of a secondary carrier.
+    pub fn without_beacon(self) -> Self {
+        Self {
+            set: None,
+            direction: None,
+            is_beacon_slot: false,
+            expected: &[],
+            sync: None,
+            ..self
+        }
+    }
 }
 
 /// The receiver of one slot at a time, and what it found in the last.
@@ -200,6 +228,37 @@ impl SlotReceiver {
             self.leaves = self.detect_alone(codes, leaves);
             self.codes.clear();
             self.list_codes(priors, &assignments, &{ self.leaves });
+        }
+        self.drop_traces();
+    }
+
+    /// Drops each midamble that is only the trace of another cell's. A midamble has the power of its
+    /// codes (TS 25.221). But some scrambling codes are each other's times a Walsh code, and so another
+    /// cell's symbols may show in full under a likeness of its midamble.
+    fn drop_traces(&mut self) {
+        const MAX_CODES_OVER_MIDAMBLE: f32 = 4.0;
+        /// Of the midamble's amplitude, and of the codes' power as a share of their noise.
+        const DEVIATIONS: f32 = 3.0;
+        const POWER_ERROR: f32 = 0.1;
+        for cir in self.estimator.own.midambles.distinct_cirs() {
+            let leaves = self.leaves.iter().flatten().filter(|leaf| leaf.cir == cir);
+            let codes: f32 = leaves
+                .map(|it| it.power - DEVIATIONS * POWER_ERROR * it.variance)
+                .sum();
+            let power = self.power_through(cir);
+            let most = (power.sqrt() + DEVIATIONS * self.taps().tap_noise().sqrt()).powi(2);
+            if codes > most.max(MAX_CODES_OVER_MIDAMBLE * power) {
+                let midambles = &mut self.estimator.own.midambles.list;
+                self.codes
+                    .retain(|code| midambles[code.midamble].cir != cir);
+                for code in &mut self.codes {
+                    code.midamble -= midambles[..code.midamble]
+                        .iter()
+                        .filter(|it| it.cir == cir)
+                        .count();
+                }
+                midambles.retain(|it| it.cir != cir);
+            }
         }
     }
 

@@ -71,9 +71,9 @@ fn wanted<'a>(cells: &'a [CellLeaves]) -> impl Iterator<Item = &'a Leaf> {
 fn revised_power(leaf: &Leaf, symbols: usize) -> Option<f32> {
     // A Kalman step, for a power that was known to within its own size.
     let measured = leaf.power.max(0.0);
-    let noise = (leaf.variance + measured).powi(2) / symbols as f32;
-    let doubt = leaf.assumed_power.max(measured).powi(2);
-    let power = leaf.assumed_power + (measured - leaf.assumed_power) * doubt / (doubt + noise);
+    let noise_share =
+        ((leaf.variance + measured) / leaf.assumed_power.max(measured)).powi(2) / symbols as f32;
+    let power = leaf.assumed_power + (measured - leaf.assumed_power) / (1.0 + noise_share);
     let floor = MIN_SINR * leaf.variance;
     (leaf.is_expected || power > floor).then_some(power.max(floor))
 }
@@ -166,7 +166,7 @@ fn prior(
         return None;
     }
     // A Gaussian symbol would have the larger variance.
-    let posterior = (power - explained / count).clamp(0.0, power * variance / (power + variance));
+    let posterior = (power - explained / count).clamp(0.0, power * (variance / (power + variance)));
     let excess = variance - posterior;
     for ((symbols, means), phases) in symbols
         .chunks(length)
@@ -174,12 +174,12 @@ fn prior(
         .zip(phases)
     {
         for (symbol, mean) in symbols.iter().zip(&mut means[..phases.len()]) {
-            *mean = (*mean * variance - symbol * posterior) / excess;
+            *mean = *mean * (variance / excess) - symbol * (posterior / excess);
         }
     }
     let unexplained = (misfit - MAX_MISFIT_VARIANCES * variance).max(0.0);
     Some(
-        posterior * variance / excess
+        posterior * (variance / excess)
             + unexplained
             + MIN_RESIDUE_VARIANCES * variance
             + MIN_RESIDUE_SHARE * power,

@@ -117,7 +117,7 @@ impl Taps {
             .map(|chips| energy(&chips[span.clone()]))
             .sum::<f32>()
             / period as f32;
-        if !(signal > 1e-30 && signal < 1e30) {
+        if !(signal > 1e-33 && signal < 1e33) {
             self.values
                 .iter_mut()
                 .for_each(|values| values.fill(Complex32::ZERO));

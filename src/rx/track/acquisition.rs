@@ -5,16 +5,16 @@
 
 use super::TOLERANCE_CHIPS;
 use super::bch::{Bch, sfn_of_frame_zero};
-use super::clock::Clock;
+use super::clock::{Clock, SlotTime};
 use super::clock_search::ClockSearch;
 use super::discriminators::symbol_times_s;
 use super::fourth_power::{FourthPowers, Qpsk};
 use super::peers::NO_PEERS;
 use super::scratch::Scratch;
 use super::sync_monitor::BeaconDetection;
-use super::sync_state::{Identity, Peers, SlotTime, SyncState};
+use super::sync_state::{Identity, Peers, SyncState};
 use crate::air::midamble::BEACON_SHIFTS;
-use crate::air::{BurstType, ChipRate, Rotation, Sfn};
+use crate::air::{BurstType, Sfn};
 use crate::coding::Effort;
 use crate::rx::history::History;
 use crate::rx::reading::{Anomalies, Reading};
@@ -59,6 +59,8 @@ type Source<'a> = (&'a History, &'a Peers<'a>);
 
 pub struct FineAcquisition {
     pub(super) state: SyncState,
+    /// The first of the frames, as its clock counts.
+    pub first_frame: i64,
     /// The number of the clock's frame 0, if the BCH told it.
     pub frame_zero: Option<Sfn>,
     /// The frames in which the beacon's midamble was heard.
@@ -101,6 +103,7 @@ impl FineAcquisition {
     ) -> Self {
         let mut acquisition = Self {
             state: SyncState::new(identity, clock),
+            first_frame,
             frame_zero: None,
             heard_frames: 0,
             qpsk: None,
@@ -132,7 +135,7 @@ impl FineAcquisition {
         for frame in frames {
             let mut is_heard = false;
             bch.frame_llrs.clear();
-            for slot_time in beacons(identity.chip_rate, frame) {
+            for slot_time in SlotTime::beacons(identity.chip_rate, frame) {
                 if acquisition.receive(slot_time, scratch, source) {
                     is_heard = true;
                     acquisition.state.track_cfo(scratch, slot_time);
@@ -189,42 +192,16 @@ impl FineAcquisition {
         }
     }
 
-    pub fn state(&self) -> &SyncState {
-        &self.state
-    }
-
     pub fn identity(&self) -> Identity {
         self.state.identity
-    }
-
-    /// Which way SYNC-DL turns in the samples as they are, with I and Q swapped or not.
-    pub fn pilot_rotation_in_samples(&self) -> Rotation {
-        let is_negative = self.identity().reading.pilots == Rotation::Negative;
-        match is_negative != self.state.clock.inverted {
-            true => Rotation::Negative,
-            false => Rotation::Positive,
-        }
-    }
-
-    fn receive_pccpch(&self, slot_time: SlotTime, scratch: &mut Scratch, source: Source) {
-        let mut expected = Vec::new();
-        self.state.expect_pccpch(&mut expected);
-        self.state.receive(
-            scratch,
-            source.0,
-            slot_time,
-            0,
-            &self.state.priors(slot_time, &expected),
-            source.1,
-        );
     }
 
     /// Sets the clock's rate so that the taps stand still.
     fn align(&mut self, frames: std::ops::Range<i64>, scratch: &mut Scratch, source: Source) {
         let chip_rate = self.state.identity.chip_rate;
         let mut drift = ClockSearch::new(chip_rate);
-        for slot_time in frames.flat_map(|frame| beacons(chip_rate, frame)) {
-            self.receive_pccpch(slot_time, scratch, source);
+        for slot_time in frames.flat_map(|frame| SlotTime::beacons(chip_rate, frame)) {
+            self.state.receive_beacon(scratch, source, slot_time, None);
             self.state
                 .estimate_half_taps(scratch, source.0, slot_time, source.1);
             drift.add([scratch.slot.taps(), &scratch.half_taps]);
@@ -234,7 +211,7 @@ impl FineAcquisition {
 
     /// Receives a P-CCPCH slot and steers the timing by it. Returns whether the beacon was heard.
     fn receive(&mut self, slot_time: SlotTime, scratch: &mut Scratch, source: Source) -> bool {
-        self.receive_pccpch(slot_time, scratch, source);
+        self.state.receive_beacon(scratch, source, slot_time, None);
         // A burst that the stream's end cuts would pass for a distorted one.
         let active_chips = BurstType::beacon(self.identity().chip_rate).active_chips() as i64;
         let end = (self.state.timing(slot_time)).later((active_chips - TOLERANCE_CHIPS) as f64);
@@ -259,7 +236,7 @@ impl FineAcquisition {
         let mut anchored_beacons = self.state.profile.anchored_beacons;
         let chip_rate = self.state.identity.chip_rate;
         let mut fourth_powers = FourthPowers::new();
-        for slot_time in frames.flat_map(|frame| beacons(chip_rate, frame)) {
+        for slot_time in frames.flat_map(|frame| SlotTime::beacons(chip_rate, frame)) {
             if !self.receive(slot_time, scratch, source) {
                 continue;
             }
@@ -322,12 +299,4 @@ impl FineAcquisition {
             self.state.identity.reading.pccpch_turns = turns;
         }
     }
-}
-
-fn beacons(chip_rate: ChipRate, frame: i64) -> impl Iterator<Item = SlotTime> {
-    (0..chip_rate.periods()).map(move |period| SlotTime {
-        frame,
-        period,
-        slot: 0,
-    })
 }

@@ -64,7 +64,7 @@ impl Canceller {
         slot: &SlotReceiver,
         timing: ChipTiming,
         sampler: &mut Sampler,
-        history: &mut History,
+        history: &History,
     ) {
         let middle = self.span_chips as f64 / 2.0;
         let start_chips = timing.later(middle).start_chips - middle;

@@ -32,6 +32,53 @@ const MAX_CFO_PREDICTION_S: f64 = 0.05;
 /// No crystal is further off than this; a loop that says so has run away.
 const MAX_CLOCK_ERROR: f64 = 300e-6;
 
+/// A slot in the cell's own time.
+#[derive(Debug, Clone, Copy)]
+pub struct SlotTime {
+    /// Frames from an even one.
+    pub frame: i64,
+    pub period: usize,
+    /// Slots from the P-CCPCH's.
+    pub slot: i64,
+}
+
+impl SlotTime {
+    /// The slot at `place` among those of `frame`, whose P-CCPCH is in `pccpch_slot`.
+    pub fn at(chip_rate: ChipRate, frame: i64, place: usize, pccpch_slot: usize) -> Self {
+        Self {
+            frame,
+            period: place / chip_rate.slots(),
+            slot: (place % chip_rate.slots()) as i64 - pccpch_slot as i64,
+        }
+    }
+
+    /// The P-CCPCH's slots of `frame`.
+    pub fn beacons(chip_rate: ChipRate, frame: i64) -> impl DoubleEndedIterator<Item = Self> {
+        (0..chip_rate.periods()).map(move |period| Self {
+            frame,
+            period,
+            slot: 0,
+        })
+    }
+
+    /// The slot's first chip, as a [`Clock`] counts.
+    pub fn chip(self, chip_rate: ChipRate) -> i64 {
+        let within =
+            chip_rate.slot_start(self.slot.unsigned_abs() as usize) as i64 * self.slot.signum();
+        self.frame * chip_rate.frame_chips() as i64
+            + (self.period * chip_rate.period_chips()) as i64
+            + within
+    }
+
+    pub fn has_pccpch(self) -> bool {
+        self.slot == 0
+    }
+
+    pub fn is_odd(self) -> bool {
+        self.frame % 2 != 0
+    }
+}
+
 /// Maps the cell's own count of chips to the stream. Chip 0 begins an even frame's P-CCPCH slot.
 #[derive(Debug, Clone, Copy)]
 pub struct Clock {
@@ -77,6 +124,11 @@ impl Clock {
         self.timing(chip).start_chips / self.chip_rate.hz()
     }
 
+    /// When the first beacon's slot of `frame` begins.
+    pub fn frame_s(&self, frame: i64) -> f64 {
+        self.time_s(frame * self.chip_rate.frame_chips() as i64)
+    }
+
     /// The carrier in the samples as they are.
     pub fn frequency_hz(&self, chip: i64) -> f64 {
         self.cfo_hz
@@ -105,6 +157,28 @@ impl Clock {
     /// The number of the frame that holds that chip.
     pub fn frame_near(&self, stream_chips: f64) -> i64 {
         (self.chip_near(stream_chips)).div_euclid(self.chip_rate.frame_chips() as i64)
+    }
+
+    /// Its slot that begins nearest to the stream's chip `stream_chips`, and how much later it does.
+    pub fn slot_near(&self, stream_chips: f64) -> (SlotTime, f64) {
+        let chip_rate = self.chip_rate;
+        let (period_chips, periods) = (chip_rate.period_chips() as i64, chip_rate.periods() as i64);
+        let rounded = self.chip_near(stream_chips) + chip_rate.slot_chips() as i64 / 2;
+        let (period, within) = (
+            rounded.div_euclid(period_chips),
+            rounded.rem_euclid(period_chips),
+        );
+        let slot =
+            (0..chip_rate.slots()).rfind(|&slot| chip_rate.slot_start(slot) as i64 <= within);
+        let slot_time = SlotTime {
+            frame: period.div_euclid(periods),
+            period: period.rem_euclid(periods) as usize,
+            slot: slot.unwrap_or(0) as i64,
+        };
+        (
+            slot_time,
+            self.timing(slot_time.chip(chip_rate)).start_chips - stream_chips,
+        )
     }
 
     /// Sets the CFO at chip number `chip`, and forgets how it was changing.
@@ -148,8 +222,8 @@ impl Clock {
         self.timing.shift(-chips_per_s * PIVOT_S, chips_per_s);
     }
 
-    pub fn shift_timing(&mut self, chips: i32) {
-        self.timing.shift(chips.into(), 0.0);
+    pub fn shift_timing(&mut self, chips: f64) {
+        self.timing.shift(chips, 0.0);
     }
 
     pub fn shift_cfo(&mut self, residue_hz: f32) {

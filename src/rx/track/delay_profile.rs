@@ -204,8 +204,9 @@ impl DelayProfile {
         (sizes.iter_mut().zip(&self.lags)).for_each(|(size, lag)| *size = lag.power.abs());
         let median = *(sizes.select_nth_unstable_by(sizes.len() / 2, f32::total_cmp)).1;
         // Noise alone gives a median of 0.67 deviations. A whole one allows for the median's own error.
-        let by_noise = self.tap_noise.powi(2) / self.beacons as f32;
-        (median * median - by_noise).max(0.0).sqrt() / EXPONENTIAL_MEDIAN_DEVIATION
+        let by_noise = self.tap_noise / (self.beacons as f32).sqrt();
+        (median - by_noise).max(0.0).sqrt() * (median + by_noise).sqrt()
+            / EXPONENTIAL_MEDIAN_DEVIATION
     }
 
     fn check_against(&mut self, sync: SyncWaveform, slot: &SlotReceiver, step: f32) {

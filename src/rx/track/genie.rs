@@ -6,8 +6,7 @@ use num_complex::Complex32;
 
 use super::clock::Clock;
 use super::sync_state::{Identity, SyncState};
-use super::{CellTracker, Context};
-use crate::cell::{Cell, SyncSignal};
+use crate::cell::Cell;
 use crate::dsp::raised_cosine;
 use crate::rx::reading::Reading;
 use crate::rx::sampler::ChipTiming;
@@ -21,18 +20,17 @@ const MIN_SHARE: f32 = 2e-5;
 pub struct Genie {
     chip_rate_hz: f64,
     channel: Option<Arc<dyn TrueChannel>>,
-    cir: Cir,
 }
 
 impl Genie {
-    /// The true channel at `time_s`, if it is known.
-    pub fn cir_at(&mut self, time_s: f64) -> Option<&Cir> {
-        self.cir.taps.clear();
+    /// The true channel at `time_s`, if it is known. `cir` is room for it.
+    pub fn cir_at<'a>(&self, time_s: f64, cir: &'a mut Cir) -> Option<&'a Cir> {
+        cir.taps.clear();
         self.channel.as_ref()?.paths(time_s, &mut |delay_s, gain| {
             let delay_chips = delay_s * self.chip_rate_hz;
             let near = delay_chips.round() as i32;
             for lag in (near - 8).max(FIRST_LAG)..=(near + 8).min(LAST_LAG) {
-                self.cir.add(
+                cir.add(
                     lag,
                     [
                         gain * raised_cosine(f64::from(lag) - delay_chips) as f32,
@@ -41,24 +39,19 @@ impl Genie {
                 );
             }
         });
-        self.cir.normalise();
-        self.cir.taps.retain(|tap| power_of(&tap.gains) > MIN_SHARE);
-        Some(&self.cir)
+        cir.normalise();
+        cir.taps.retain(|tap| power_of(&tap.gains) > MIN_SHARE);
+        Some(cir)
     }
-}
 
-impl CellTracker {
-    /// Follows `cell` from sample `start` on, and neither tracks nor doubts it.
-    pub fn known(cell: &Cell, known: &Known, start: i64, context: &mut Context) -> Self {
+    /// What is `known` of `cell`, whose frame 0 is the run's first.
+    pub fn of(cell: &Cell, known: &Known) -> (Self, SyncState) {
         let chip_rate = cell.chip_rate;
         let identity = Identity {
             chip_rate,
             parameter: cell.parameter,
             cycling: cell.cycling,
-            sch_case: match cell.sync {
-                SyncSignal::Sch { case, .. } => Some(case),
-                SyncSignal::Dwpts => None,
-            },
+            sch_case: cell.sch_case(),
             reading: Reading::default(),
         };
         let timing = ChipTiming {
@@ -72,18 +65,10 @@ impl CellTracker {
             -(chip_rate.slot_start(cell.pccpch_slot()) as i64),
             timing,
         );
-        Self {
-            genie: Some(Genie {
-                chip_rate_hz: chip_rate.hz(),
-                channel: known.channel.clone(),
-                cir: Cir::with_room(),
-            }),
-            ..Self::with_state(
-                SyncState::new(identity, clock),
-                Some(cell.first_sfn),
-                start,
-                context,
-            )
-        }
+        let genie = Self {
+            chip_rate_hz: chip_rate.hz(),
+            channel: known.channel.clone(),
+        };
+        (genie, SyncState::new(identity, clock))
     }
 }

@@ -4,9 +4,9 @@
 //! SFN has gone back, the difference is the length of a loop. Its seam lies somewhere between the
 //! last block before the jump and the first after it.
 
-use crate::air::{ChipRate, Sfn};
+use crate::air::Sfn;
 use crate::rx::event::Loop;
-use crate::rx::frame::Frame;
+use crate::rx::frame::{Frame, distance, frames_in};
 
 const CYCLE: i64 = Sfn::CYCLE as i64;
 
@@ -35,25 +35,20 @@ pub struct LoopPeriod {
     period_s: f64,
     /// Whether the timing goes on across the seam.
     is_whole: bool,
+    /// Whether it is more than a stretch that came twice: its seam came again, or nothing that was
+    /// heard before the seam lies outside it.
+    is_plausible: bool,
     seams: usize,
 }
 
 pub struct Numbering {
     /// The SFN and time of the last good block.
     anchor: Option<(Sfn, f64)>,
+    /// The time of the first good block since the SFN last jumped.
+    unbroken_since_s: f64,
     lap: Option<LoopPeriod>,
     /// A digest of the last block with each number, until a loop has been reported.
     digests: Vec<Option<u32>>,
-}
-
-/// The frames from `earlier` to `later`, the shorter way round.
-fn distance(earlier: Sfn, later: Sfn) -> i64 {
-    (later.index() as i64 - earlier.index() as i64 + CYCLE / 2).rem_euclid(CYCLE) - CYCLE / 2
-}
-
-/// The frames in a span of time.
-pub fn frames_in(seconds: f64) -> f64 {
-    seconds * ChipRate::FRAMES_PER_SECOND as f64
 }
 
 impl LoopPeriod {
@@ -86,6 +81,7 @@ impl Default for Numbering {
     fn default() -> Self {
         Self {
             anchor: None,
+            unbroken_since_s: 0.0,
             lap: None,
             digests: vec![None; Sfn::CYCLE / 2],
         }
@@ -95,13 +91,14 @@ impl Default for Numbering {
 impl Numbering {
     /// The number to expect of the frame that would be `sfn` if the signal did not loop.
     pub fn predict(&self, sfn: Sfn) -> Sfn {
-        let lap = self.lap.filter(|lap| lap.is_whole);
+        let lap = self.lap.filter(|lap| lap.is_whole && lap.is_plausible);
         lap.map_or(sfn, |lap| lap.wrap(sfn))
     }
 
     /// Takes in a good block whose first frame is `sfn` and began at `time_s`.
     pub fn confirm(&mut self, sfn: Sfn, time_s: f64) -> Continuity {
         let Some((last, last_s)) = self.anchor.replace((sfn, time_s)) else {
+            self.unbroken_since_s = time_s;
             return Continuity::First;
         };
         let (elapsed, advance) = (frames_in(time_s - last_s), distance(last, sfn));
@@ -111,12 +108,15 @@ impl Numbering {
         if frames % CYCLE == 0 {
             return Continuity::Unbroken;
         }
+        let unbroken_frames =
+            frames_in(last_s - std::mem::replace(&mut self.unbroken_since_s, time_s));
         let is_seam = |lap: &LoopPeriod| {
             let laps = excess / frames_in(lap.period_s);
             laps > 0.5 && (laps - laps.round()).abs() * (lap.frames as f64) < 0.25
         };
         self.lap = match self.lap.filter(is_seam) {
             Some(lap) => Some(LoopPeriod {
+                is_plausible: true,
                 seams: lap.seams + 1,
                 ..lap
             }),
@@ -126,10 +126,11 @@ impl Numbering {
                 frames,
                 period_s: excess / frames_in(1.0),
                 is_whole: (excess - frames as f64).abs() < CLOCK_TOLERANCE * (elapsed + 2.0),
+                is_plausible: unbroken_frames < excess,
                 seams: 1,
             }),
         };
-        let lap = self.lap.filter(|lap| lap.is_whole);
+        let lap = self.lap.filter(|lap| lap.is_whole && lap.is_plausible);
         lap.map_or(Continuity::Broken, Continuity::Looped)
     }
 
@@ -140,7 +141,8 @@ impl Numbering {
         });
         let before = (self.digests.get_mut(frame.sfn?.index() / 2)?).replace(digest);
         // A single jump over many frames without a block may have passed several seams.
-        let is_sure = |lap: &LoopPeriod| lap.seams > 1 || 2 * lap.span > lap.frames;
+        let is_sure =
+            |lap: &LoopPeriod| lap.seams > 1 || lap.is_plausible && 2 * lap.span > lap.frames;
         let lap = self
             .lap
             .filter(is_sure)

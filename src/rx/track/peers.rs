@@ -1,6 +1,7 @@
 //! The other cells of a carrier, as one cell's receiver meets them.
 
-use super::sync_state::{Peers, SlotTime, SyncState};
+use super::clock::SlotTime;
+use super::sync_state::{Peers, SyncState};
 use crate::air::ChipRate;
 use crate::rx::slot::{MAX_CELLS, Neighbour, Neighbours};
 
@@ -19,65 +20,32 @@ const fn max_delays_chips(chip_rate: ChipRate) -> (f64, f64) {
     }
 }
 
+/// The second of those.
+pub const fn max_joint_delay_chips(chip_rate: ChipRate) -> f64 {
+    max_delays_chips(chip_rate).1
+}
+
 /// The first peers among `states`.
 pub fn peers_of<'a>(mut states: impl Iterator<Item = &'a SyncState>) -> Peers<'a> {
     std::array::from_fn(|_| states.next())
 }
 
 impl SyncState {
-    /// Its slot that begins nearest to the stream's chip `stream_chips`, and how much later it does.
-    pub fn slot_near(&self, stream_chips: f64) -> (SlotTime, f64) {
-        let chip_rate = self.identity.chip_rate;
-        let chip = self.clock.chip_near(stream_chips);
-        let (period_chips, periods) = (chip_rate.period_chips() as i64, chip_rate.periods() as i64);
-        let rounded = chip + chip_rate.slot_chips() as i64 / 2;
-        let (period, within) = (
-            rounded.div_euclid(period_chips),
-            rounded.rem_euclid(period_chips),
-        );
-        let slot =
-            (0..chip_rate.slots()).rfind(|&slot| chip_rate.slot_start(slot) as i64 <= within);
-        let slot_time = SlotTime {
-            frame: period.div_euclid(periods),
-            period: period.rem_euclid(periods) as usize,
-            slot: slot.unwrap_or(0) as i64,
-        };
-        (slot_time, self.timing(slot_time).start_chips - stream_chips)
-    }
-
     /// Whether joint detection alone separates it from `other`, near the stream's chip `stream_chips`.
     pub fn is_synchronous_with(&self, other: &Self, stream_chips: f64) -> bool {
         let chip_rate = self.identity.chip_rate;
         let beacon = SlotTime {
             slot: 0,
-            ..self.slot_near(stream_chips).0
+            ..self.clock.slot_near(stream_chips).0
         };
         let own = self.timing(beacon);
-        let (theirs, delay_chips) = other.slot_near(own.start_chips);
+        let (theirs, delay_chips) = other.clock.slot_near(own.start_chips);
         let cfo_hz = (other.timing(theirs).turns_per_chip - own.turns_per_chip) * chip_rate.hz();
         // The slots of 1.28 Mcps are not evenly spaced.
         (chip_rate == ChipRate::High || theirs.has_pccpch())
             && other.clock.inverted == own.inverted
             && delay_chips.abs() < max_delays_chips(chip_rate).0
             && cfo_hz.abs() < MAX_SYNCHRONOUS_CFO_HZ
-    }
-
-    /// By how many chips its `beacon` follows the nearest of the strongest cell, which may be itself.
-    pub fn delay_to_strongest(&self, beacon: SlotTime, peers: &Peers) -> f64 {
-        let stronger = peers
-            .iter()
-            .flatten()
-            .filter(|it| it.mean_power > self.mean_power);
-        let Some(strongest) = stronger.max_by(|a, b| a.mean_power.total_cmp(&b.mean_power)) else {
-            return 0.0;
-        };
-        let (own_chips, period) = (
-            self.timing(beacon).start_chips,
-            self.identity.chip_rate.period_chips() as i64,
-        );
-        let nearest =
-            (strongest.clock.chip_near(own_chips) + period / 2).div_euclid(period) * period;
-        own_chips - strongest.clock.timing(nearest).start_chips
     }
 
     /// Those `peers` that have a slot where its own is taken, `late_chips` after its time.
@@ -89,7 +57,7 @@ impl SyncState {
     ) -> Neighbours<'a> {
         let own = self.timing(slot_time).later(late_chips);
         let mut neighbours = peers.iter().flatten().filter_map(|peer| {
-            let (theirs, delay_chips) = peer.slot_near(own.start_chips);
+            let (theirs, delay_chips) = peer.clock.slot_near(own.start_chips);
             let cfo = (peer.timing(theirs).turns_per_chip - own.turns_per_chip) as f32;
             let is_near = delay_chips.abs() < max_delays_chips(self.identity.chip_rate).1;
             (is_near && peer.clock.inverted == own.inverted).then(|| Neighbour {

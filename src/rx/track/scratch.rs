@@ -7,7 +7,7 @@ use crate::air::{BurstType, ChipRate};
 use crate::rx::history::History;
 use crate::rx::sampler::{ChipTiming, Sampler};
 use crate::rx::slot::{
-    DopplerTracker, JointEstimator, LAGS, MARGIN_CHIPS, Path, SlotReceiver, Taps, span_chips,
+    Cir, DopplerTracker, JointEstimator, LAGS, MARGIN_CHIPS, Path, SlotReceiver, Taps, span_chips,
 };
 
 pub struct Scratch {
@@ -22,6 +22,7 @@ pub struct Scratch {
     pub half_paths: Vec<Path>,
     pub doppler: DopplerTracker,
     pub symbols: Vec<Complex32>,
+    pub true_cir: Cir,
 }
 
 impl Scratch {
@@ -34,6 +35,7 @@ impl Scratch {
             half_taps: Taps::new(chip_rate, antennas),
             half_estimator: JointEstimator::new(chip_rate, antennas),
             half_paths: Vec::with_capacity(LAGS),
+            true_cir: Cir::with_room(),
             doppler: DopplerTracker::new(chip_rate),
             symbols: Vec::with_capacity(2 * BurstType::MAX_FIELD_CHIPS + 16),
         }

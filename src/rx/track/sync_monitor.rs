@@ -68,6 +68,10 @@ impl SyncMonitor {
         self.missed_beacons < OUT_OF_SYNC_FRAMES * self.periods
     }
 
+    pub fn give_up(&mut self) {
+        self.missed_beacons = LOST_FRAMES * self.periods;
+    }
+
     pub fn is_lost(&self) -> bool {
         self.missed_beacons >= LOST_FRAMES * self.periods
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::cfo_lock::CfoLockDetector;
-use super::clock::Clock;
+use super::clock::{Clock, SlotTime};
 use super::delay_profile::DelayProfile;
 use super::discriminators;
 use super::scratch::Scratch;
@@ -13,15 +13,15 @@ use super::sync_monitor::BeaconDetection;
 use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::sch::{self, SchCase};
 use crate::air::{
-    BasicMidamble, CellParameter, ChipRate, Direction, MidambleSet, Modulation, pilot,
+    BasicMidamble, CellParameter, ChipRate, Direction, MidambleSet, Modulation, Rotation, pilot,
 };
 use crate::cell::{PhysicalChannel, Shift};
 use crate::rx::history::{History, SAMPLES_PER_CHIP};
 use crate::rx::reading::{Anomalies, Reading};
 use crate::rx::sampler::ChipTiming;
 use crate::rx::slot::{
-    Codes, ExpectedCode, MARGIN_CHIPS, MAX_CELLS, SlotPriors, SlotReceiver, SyncWaveform, User,
-    delay_paths,
+    Cir, Codes, ExpectedCode, MARGIN_CHIPS, MAX_CELLS, SlotPriors, SlotReceiver, SyncWaveform,
+    User, delay_paths,
 };
 
 /// The cells beside the one that is being received, strongest first.
@@ -65,35 +65,6 @@ impl Identity {
             .take(1 + usize::from(self.cycling))
             .map(|parameter| Codes::new(self.chip_rate, parameter, &self.reading))
             .collect()
-    }
-}
-
-/// A slot in the cell's own time.
-#[derive(Debug, Clone, Copy)]
-pub struct SlotTime {
-    /// Frames from an even one.
-    pub frame: i64,
-    pub period: usize,
-    /// Slots from the P-CCPCH's.
-    pub slot: i64,
-}
-
-impl SlotTime {
-    /// The slot's first chip, as a [`Clock`] counts.
-    pub fn chip(self, chip_rate: ChipRate) -> i64 {
-        let within =
-            chip_rate.slot_start(self.slot.unsigned_abs() as usize) as i64 * self.slot.signum();
-        self.frame * chip_rate.frame_chips() as i64
-            + (self.period * chip_rate.period_chips()) as i64
-            + within
-    }
-
-    pub fn has_pccpch(self) -> bool {
-        self.slot == 0
-    }
-
-    fn is_odd(self) -> bool {
-        self.frame % 2 != 0
     }
 }
 
@@ -157,6 +128,14 @@ impl SyncState {
             let total = &mut self.identity.reading.constellation_degrees;
             *total = (*total + degrees) % 360;
             self.codes = self.identity.codes();
+        }
+    }
+
+    /// Which way SYNC-DL turns in the samples as they are, with I and Q swapped or not.
+    pub fn pilot_rotation_in_samples(&self) -> Rotation {
+        match (self.identity.reading.pilots == Rotation::Negative) != self.clock.inverted {
+            true => Rotation::Negative,
+            false => Rotation::Positive,
         }
     }
 
@@ -272,34 +251,38 @@ impl SyncState {
         }
     }
 
-    /// Receives a slot into `scratch.slot`, from `advance_chips` before its time.
+    /// Receives a slot into `scratch.slot`.
     pub fn receive(
         &self,
         scratch: &mut Scratch,
         history: &History,
         slot_time: SlotTime,
-        advance_chips: usize,
         priors: &SlotPriors,
         peers: &Peers,
     ) {
-        scratch.sample_slot(
-            history,
-            self.timing(slot_time).later(-(advance_chips as f64)),
-        );
-        let neighbours = self.neighbours(slot_time, -(advance_chips as f64), peers);
-        scratch
-            .slot
-            .receive(self.codes(slot_time), priors, &neighbours);
+        scratch.sample_slot(history, self.timing(slot_time));
+        let neighbours = self.neighbours(slot_time, 0.0, peers);
+        (scratch.slot).receive(self.codes(slot_time), priors, &neighbours);
     }
 
-    /// Subtracts the slot just received, whose first chip lay at `timing`, from the history.
-    pub fn cancel(
+    /// The same for a P-CCPCH slot, of which only the beacon is wanted.
+    pub fn receive_beacon(
         &self,
-        slot_time: SlotTime,
-        timing: ChipTiming,
         scratch: &mut Scratch,
-        history: &mut History,
+        (history, peers): (&History, &Peers),
+        slot_time: SlotTime,
+        true_cir: Option<&Cir>,
     ) {
+        let priors = SlotPriors {
+            true_cir,
+            wants_unknown: false,
+            ..self.blind_priors(slot_time)
+        };
+        self.receive(scratch, history, slot_time, &priors, peers);
+    }
+
+    /// Subtracts the slot just received from the history.
+    pub fn cancel(&self, slot_time: SlotTime, scratch: &mut Scratch, history: &History) {
         let Scratch {
             slot,
             canceller,
@@ -308,38 +291,92 @@ impl SyncState {
             ..
         } = scratch;
         canceller.rebuild(slot, self.codes(slot_time), self.sync(slot_time), symbols);
-        canceller.subtract(slot, timing, sampler, history);
+        canceller.subtract(slot, self.timing(slot_time), sampler, history);
     }
 
-    /// Receives all its slots that lie in `window`, and subtracts them from it.
-    pub fn cancel_all(&self, scratch: &mut Scratch, window: &mut History, peers: &Peers) {
-        let chips = |sample: i64| sample as f64 / SAMPLES_PER_CHIP as f64;
-        let (held, chip_rate) = (window.held(), self.identity.chip_rate);
-        for frame in
-            self.clock.frame_near(chips(held.start))..=self.clock.frame_near(chips(held.end))
-        {
-            for place in 0..chip_rate.periods() * chip_rate.slots() {
-                let slot_time = SlotTime {
-                    frame,
-                    period: place / chip_rate.slots(),
-                    slot: (place % chip_rate.slots()) as i64,
-                };
-                let timing = self.timing(slot_time);
-                let middle = timing.later(chip_rate.slot_chips() as f64 / 2.0);
-                if held.contains(&middle.start_sample()) {
-                    self.receive(
-                        scratch,
-                        window,
-                        slot_time,
-                        0,
-                        &self.blind_priors(slot_time),
-                        peers,
-                    );
-                    if scratch.slot.power() > 0.0 {
-                        self.cancel(slot_time, timing, scratch, window);
-                    }
-                }
+    /// Its slots whose middles lie within these `times` of the history.
+    pub fn slots_within(&self, times: Range<i64>) -> impl Iterator<Item = SlotTime> {
+        let chip_rate = self.identity.chip_rate;
+        let [first, last] = [times.start, times.end]
+            .map(|it| self.clock.frame_near(it as f64 / SAMPLES_PER_CHIP as f64));
+        let places = move |frame| {
+            (0..chip_rate.periods() * chip_rate.slots())
+                .map(move |place| SlotTime::at(chip_rate, frame, place, 0))
+        };
+        (first..=last).flat_map(places).filter(move |&time| {
+            let middle = self.timing(time).later(chip_rate.slot_chips() as f64 / 2.0);
+            times.contains(&middle.start_sample())
+        })
+    }
+
+    /// Receives the beacons of `frames` once more, beside cells that were found after this one, for
+    /// its level and that of its noise.
+    pub fn remeasure(
+        &mut self,
+        frames: Range<i64>,
+        scratch: &mut Scratch,
+        source: (&History, &Peers),
+    ) {
+        let (mut power, mut noise, mut count) = (0.0, 0.0, 0.0);
+        let chip_rate = self.identity.chip_rate;
+        for time in frames.flat_map(|frame| SlotTime::beacons(chip_rate, frame)) {
+            self.receive_beacon(scratch, source, time, None);
+            if self.observe(&scratch.slot, time) != BeaconDetection::Absent {
+                (power, noise) = (
+                    power + self.beacon_power,
+                    noise + scratch.slot.noise_power(),
+                );
+                count += 1.0;
             }
+        }
+        if count > 0.0 {
+            (self.mean_power, self.mean_noise) = (power / count, noise / count);
+        }
+    }
+
+    /// Follows the beacon backwards from `frame`, but not to before time `limit`. Returns the earliest
+    /// frame in which it is certain, and keeps the clock that it had there.
+    pub fn trace_back(
+        &mut self,
+        frame: i64,
+        limit: i64,
+        scratch: &mut Scratch,
+        source: (&History, &Peers),
+    ) -> i64 {
+        /// Longer than a deep fade at walking pace.
+        const MAX_SILENT_FRAMES: i64 = 12;
+        let (mut earliest, chip_rate) = ((frame, self.clock), self.identity.chip_rate);
+        for time in (i64::MIN..frame)
+            .rev()
+            .flat_map(|frame| SlotTime::beacons(chip_rate, frame).rev())
+        {
+            if self.timing(time).start_sample() < limit
+                || earliest.0 - time.frame > MAX_SILENT_FRAMES
+            {
+                break;
+            }
+            self.receive_beacon(scratch, source, time, None);
+            let is_certain = self.detect_beacon(&scratch.slot) == BeaconDetection::Certain;
+            if is_certain && self.observe(&scratch.slot, time) == BeaconDetection::Certain {
+                self.track_cfo(scratch, time);
+                self.track_timing(scratch, source.0, time, source.1);
+                earliest = (time.frame, self.clock);
+            }
+        }
+        self.clock = earliest.1;
+        earliest.0
+    }
+
+    /// How the beacon shows in the P-CCPCH slot just received, by that slot alone.
+    pub fn detect_beacon(&self, slot: &SlotReceiver) -> BeaconDetection {
+        let beacons = slot
+            .midambles()
+            .iter()
+            .filter(|it| BEACON_SHIFTS.contains(&it.shift));
+        match beacons.map(|midamble| midamble.is_certain).max() {
+            Some(true) => BeaconDetection::Certain,
+            Some(false) => BeaconDetection::Faint,
+            None => BeaconDetection::Absent,
         }
     }
 
@@ -352,11 +389,12 @@ impl SyncState {
         };
         let snr = beacons().map(|midamble| midamble.power).sum::<f32>() / slot.taps().tap_noise();
         self.presence = PRESENCE_KEPT * self.presence + snr.min(PRESENT);
-        let detection = match beacons().map(|midamble| midamble.is_certain).max() {
-            Some(true) => BeaconDetection::Certain,
-            Some(false) if self.presence > PRESENT => BeaconDetection::Faint,
-            _ => return BeaconDetection::Absent,
-        };
+        let detection = self.detect_beacon(slot);
+        if detection == BeaconDetection::Absent
+            || detection == BeaconDetection::Faint && self.presence <= PRESENT
+        {
+            return BeaconDetection::Absent;
+        }
         let step = self.profile.step();
         // Until the paths have settled, an echo may lie in the second midamble's window.
         if self.profile.is_settled() {
@@ -468,7 +506,7 @@ impl SyncState {
         }
         let moved_chips = self.profile.anchor();
         if moved_chips != 0 {
-            self.clock.shift_timing(moved_chips);
+            self.clock.shift_timing(moved_chips.into());
             self.second_antenna = 0.0;
         }
     }
@@ -498,7 +536,7 @@ impl SyncState {
 
 impl ExpectedCode {
     /// A physical channel with QPSK on the forward midamble.
-    pub(super) fn qpsk(physical: &PhysicalChannel, user: User) -> Self {
+    pub fn qpsk(physical: &PhysicalChannel, user: User) -> Self {
         Self {
             user,
             code: physical.code,

@@ -202,6 +202,7 @@ impl Experiment {
             .beside(&self.neighbours)?;
         let listener = |&knowledge: &ReceiverKind| {
             let settings = Settings {
+                chip_rate: Some(self.cell.chip_rate),
                 cell: Some(self.cell.clone()),
                 effort: self.effort,
                 role: match knowledge {

@@ -1,26 +1,23 @@
-//! Walks a grid of slots that is tied to one burst, and receives each slot by its own timing.
+//! A grid of slots that is tied to one burst. Each slot then gets the timing of its own burst.
 
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::BurstFinder;
 use super::beacon::Beacon;
+use super::finder::{BurstFinder, Located};
 use crate::air::sch::SchCase;
-use crate::air::{BurstType, CellParameter, ChipRate, Field, MidambleSet};
+use crate::air::{BurstType, CellParameter, ChipRate, Field};
 use crate::dsp::decibels;
 use crate::rx::Basis;
-use crate::rx::batch::Item;
-use crate::rx::burst::Burst;
 use crate::rx::event::FoundCell;
 use crate::rx::frame::Frame;
 use crate::rx::history::SAMPLES_PER_CHIP;
 use crate::rx::reading::Reading;
 use crate::rx::sampler::ChipTiming;
-use crate::rx::slot::{SlotPriors, SlotReceiver};
-use crate::rx::track::sync_state::SlotTime;
-use crate::rx::track::{Clock, Context, Identity, Scratch, SyncState, TOLERANCE_CHIPS};
-use crate::rx::view::SlotView;
+use crate::rx::slot::SlotReceiver;
+use crate::rx::track::SlotTime;
+use crate::rx::track::{Clock, Context, Identity, Scratch, SyncState, TOLERANCE_CHIPS, TimedSlot};
 
 /// How far the midamble alone may miss the carrier, and how far that may move from burst to burst.
 const FIRST_CFO_REACH_HZ: f32 = 700.0;
@@ -29,17 +26,6 @@ const CFO_STEPS: i32 = 14;
 
 /// The share of a later burst's own estimate of the carrier that is believed.
 const CFO_GAIN: f64 = 0.25;
-
-/// One burst, found by its power and its midamble.
-#[derive(Debug, Clone, Copy)]
-pub struct Located {
-    /// As it was heard, which under cycling may be the cell's partner.
-    pub parameter: CellParameter,
-    pub timing: ChipTiming,
-    /// Its midambles, if they are an unusual number.
-    pub set: Option<MidambleSet>,
-    pub beacon: Option<Beacon>,
-}
 
 pub struct BurstTracker {
     /// For the anchor's parameter and for its partner.
@@ -80,8 +66,7 @@ impl BurstTracker {
             SyncState::new(identity, Clock::new(chip_rate, 0, anchor.timing))
         };
         let parameter = own_parameter(bursts, context);
-        let frequency_offset_hz =
-            context.settings.offset_hz + anchor.timing.turns_per_chip * chip_rate.hz();
+        let frequency_offset_hz = context.tuned_hz + anchor.timing.turns_per_chip * chip_rate.hz();
         let periods = chip_rate.periods() as i64;
         let mut tracker = Self {
             states: [heard, heard.partner()].map(state),
@@ -153,8 +138,14 @@ impl BurstTracker {
         self.found
     }
 
-    /// Receives each slot that ends before sample `end`.
-    pub fn run(&mut self, finder: &mut BurstFinder, end: i64, context: &mut Context) {
+    /// Shows `receive` each slot that ends before time `end`. That leaves its content in the scratch.
+    pub fn run(
+        &mut self,
+        finder: &mut BurstFinder,
+        end: i64,
+        context: &mut Context,
+        mut receive: impl FnMut(TimedSlot, &mut Context),
+    ) {
         let chip_rate = self.found.frame.chip_rate;
         let [first_chips, last_chips] =
             [context.history.held().start, end].map(|it| it as f64 / SAMPLES_PER_CHIP as f64);
@@ -164,13 +155,30 @@ impl BurstTracker {
             let (period, slot) = self.next;
             let chips =
                 period * chip_rate.period_chips() as i64 + chip_rate.slot_start(slot) as i64;
-            let timing = self.origin.later(chips as f64);
-            if timing.start_chips + active_chips > last_chips {
+            let on_grid = self.origin.later(chips as f64);
+            if on_grid.start_chips + active_chips > last_chips {
                 return;
             }
-            if timing.start_chips >= first_chips - TOLERANCE_CHIPS as f64 {
-                let source = &mut (&mut context.scratch.sampler, &*context.history);
-                self.receive(finder.near(source, timing, self.latest), timing, context);
+            if on_grid.start_chips >= first_chips - TOLERANCE_CHIPS as f64 {
+                let source = &mut (&mut context.scratch.sampler, context.history);
+                let located = finder.near(source, on_grid, self.latest);
+                let mut burst = located.unwrap_or(Located {
+                    parameter: self.latest,
+                    timing: on_grid,
+                    set: None,
+                    beacon: None,
+                });
+                burst.beacon = (burst.beacon)
+                    .filter(|it| self.found.basis == Basis::Beacon && it.slot == slot);
+                self.latest = burst.parameter;
+                receive(self.timed(burst), context);
+                if located.is_some() && slot == self.anchor_slot {
+                    self.origin = self
+                        .origin
+                        .later(burst.timing.start_chips - on_grid.start_chips);
+                    self.origin.turns_per_chip +=
+                        CFO_GAIN * self.residual_cfo(context.scratch, LATER_CFO_REACH_HZ);
+                }
             }
             let is_last = slot + 1 == chip_rate.slots();
             self.next = if is_last {
@@ -181,68 +189,32 @@ impl BurstTracker {
         }
     }
 
-    fn receive(&mut self, located: Option<Located>, on_grid: ChipTiming, context: &mut Context) {
-        let (chip_rate, slot) = (self.found.frame.chip_rate, self.next.1);
-        let mut burst = located.unwrap_or(Located {
-            parameter: self.latest,
-            timing: on_grid,
-            set: None,
-            beacon: None,
-        });
-        burst.beacon =
-            (burst.beacon).filter(|it| self.found.basis == Basis::Beacon && it.slot == slot);
-        self.latest = burst.parameter;
-        self.detect(burst, context);
-        if located.is_some() && slot == self.anchor_slot {
-            self.origin = self
-                .origin
-                .later(burst.timing.start_chips - on_grid.start_chips);
-            self.origin.turns_per_chip +=
-                CFO_GAIN * self.residual_cfo(context.scratch, LATER_CFO_REACH_HZ);
-        }
-        let (state, time) = (self.state(burst.parameter), self.slot_time(burst.beacon));
-        let Scratch {
-            slot: content,
-            doppler,
-            ..
-        } = context.scratch;
-        content.follow_channel(state.codes(time), doppler);
-        let view = SlotView {
+    /// The next slot, which holds `burst`.
+    fn timed(&self, burst: Located) -> TimedSlot<'_> {
+        TimedSlot {
+            state: self.state(burst.parameter),
             frame: self.frame(),
             basis: self.found.basis,
-            period: time.period,
-            slot,
-            slot_is_relative: chip_rate == ChipRate::High || self.found.basis == Basis::Bursts,
-            has_pccpch: time.has_pccpch(),
-            start_s: burst.timing.start_chips / chip_rate.hz(),
-            advance_chips: 0,
-            frequency_offset_hz: context.settings.offset_hz
-                + burst.timing.turns_per_chip * chip_rate.hz(),
-            clock_ppm: 0.0,
-            inverted: burst.timing.inverted,
-            parameter: burst.parameter,
-            scrambling: &state.codes(time).scrambling,
+            time: self.slot_time(burst.beacon),
+            number: self.next.1,
+            is_relative: self.found.frame.chip_rate == ChipRate::High
+                || self.found.basis == Basis::Bursts,
+            timing: burst.timing,
             beacon_power: self.reference_power,
-            sync: state.sync(time).map(|sync| (sync.start, sync.chips)),
-            cell: None,
-            content,
-        };
-        (context.observe)(&view);
-        if let Some(burst) = context.settings.bursts.then(|| Burst::of(&view)).flatten() {
-            context.batch.push(Item::Burst(burst));
+            is_spoiled: false,
+            set: burst.set,
         }
     }
 
     /// Receives the next slot into `scratch.slot`.
     fn detect(&self, burst: Located, context: &mut Context) {
-        let (state, time) = (self.state(burst.parameter), self.slot_time(burst.beacon));
-        let blind = state.blind_priors(time);
-        let priors = SlotPriors {
-            set: blind.set.or(burst.set),
-            ..blind
-        };
+        let slot = self.timed(burst);
         context.scratch.sample_slot(context.history, burst.timing);
-        (context.scratch.slot).receive(state.codes(time), &priors, &Default::default());
+        (context.scratch.slot).receive(
+            slot.state.codes(slot.time),
+            &slot.blind_priors(),
+            &Default::default(),
+        );
     }
 
     fn state(&self, parameter: CellParameter) -> &SyncState {
@@ -278,7 +250,7 @@ impl BurstTracker {
     }
 
     fn carrier_hz(&self, context: &Context) -> f64 {
-        context.settings.offset_hz + self.origin.turns_per_chip * self.found.frame.chip_rate.hz()
+        context.tuned_hz + self.origin.turns_per_chip * self.found.frame.chip_rate.hz()
     }
 
     /// What the slot just detected has left of the carrier, in turns a chip.

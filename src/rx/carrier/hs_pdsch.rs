@@ -23,8 +23,6 @@ pub struct HsPdschLlrs {
     fixed: Option<Assignment>,
     /// Those of the frame under way, and then that of the next frame's first sub-frame.
     assignments: [Option<Assignment>; PERIODS + 1],
-    /// The tracker's count of the frame under way.
-    frame: i64,
     /// Sub-frame by sub-frame, slot by slot, and code by code.
     llrs: Vec<f32>,
     statistic: [DetectionStatistic; PERIODS],
@@ -36,17 +34,16 @@ impl HsPdschLlrs {
         Self {
             fixed,
             assignments: [fixed; _],
-            frame: 0,
             llrs: Vec::with_capacity(PERIODS * MAX_SUBFRAME_BITS),
             statistic: Default::default(),
             slots_received: 0,
         }
     }
 
-    pub fn start_frame(&mut self, frame: i64) {
-        let announced = self.assignments[PERIODS].filter(|_| frame == self.frame + 1);
+    /// Starts a frame. What was announced for it holds if it `follows_last`.
+    pub fn start_frame(&mut self, follows_last: bool) {
+        let announced = self.assignments[PERIODS].filter(|_| follows_last);
         self.assignments = [announced.or(self.fixed), self.fixed, self.fixed];
-        self.frame = frame;
         self.clear();
     }
 

@@ -9,16 +9,16 @@ use super::transport::TransportDecoder;
 use super::tti_counter::TtiCounter;
 use super::{Received, hs_control};
 use crate::air::fpach::FpachAnswer;
-use crate::air::{CellParameter, ChipRate, Sfn};
+use crate::air::{ChipRate, Sfn};
 use crate::cell::broadcast::Observed;
 use crate::cell::{Cell, Channel, Payload, Role, Selection};
 use crate::coding::{Effort, fpach};
-use crate::rx::batch::{Batch, ChannelFrame};
 use crate::rx::broadcast::BroadcastReader;
 use crate::rx::event::{Event, Fpach, SkipReason};
-use crate::rx::llrs::MIN_SENT_SIGNIFICANCE;
+use crate::rx::frame::Frame;
+use crate::rx::llrs::{FrameView, MIN_SENT_SIGNIFICANCE};
 
-pub struct CellDecoder {
+pub struct ChannelDecoders {
     cell: Arc<Cell>,
     channels: Vec<ChannelDecoder>,
     pub paging: BroadcastReader,
@@ -35,7 +35,7 @@ enum ChannelDecoder {
     Nothing,
 }
 
-impl CellDecoder {
+impl ChannelDecoders {
     pub fn new(cell: Arc<Cell>, effort: Effort) -> Self {
         let decoder = |(index, channel): (usize, &Channel)| match &channel.payload {
             Payload::Transport(cctrch) => {
@@ -71,25 +71,16 @@ impl CellDecoder {
         }
     }
 
-    pub fn find(
-        cells: &mut [Self],
-        chip_rate: ChipRate,
-        parameter: CellParameter,
-    ) -> Option<&mut Self> {
-        (cells.iter_mut())
-            .find(|it| (it.cell.chip_rate, it.cell.parameter) == (chip_rate, parameter))
+    /// How many of its first channels `cell` has too.
+    pub fn channels_in_common(&self, cell: &Cell) -> usize {
+        (self.cell.channels.iter().zip(&cell.channels))
+            .take_while(|(a, b)| a == b)
+            .count()
     }
 
-    /// Goes on with the channels of `next`. An HS-DSCH that stays as it was keeps its soft bits.
-    pub fn follow(&mut self, mut next: Self, report: &mut dyn FnMut(Event)) {
-        for (index, (old, new)) in self.channels.iter_mut().zip(&mut next.channels).enumerate() {
-            if matches!(old, ChannelDecoder::HsDsch(_))
-                && self.cell.channels[index] == next.cell.channels[index]
-            {
-                std::mem::swap(old, new);
-            }
-        }
-        std::mem::replace(self, next).finish(SkipReason::Jump, report);
+    /// Gives `next` the decoders of the first `count` channels.
+    pub fn hand_over(&mut self, count: usize, next: &mut Self) {
+        self.channels[..count].swap_with_slice(&mut next.channels[..count]);
     }
 
     /// Gives up the blocks that wait for a retransmission.
@@ -105,54 +96,35 @@ impl CellDecoder {
 
     pub fn decode(
         &mut self,
-        item: &ChannelFrame,
-        batch: &Batch,
+        frame: Frame,
+        index: usize,
+        mut view: FrameView,
         tti_counter: &mut TtiCounter,
         report: &mut dyn FnMut(Event),
     ) {
-        let (Some(sfn), Some(channel)) = (item.frame.sfn, self.cell.channels.get(item.channel))
-        else {
+        let (Some(sfn), Some(channel)) = (frame.sfn, self.cell.channels.get(index)) else {
             return;
         };
-        // The frame may have been received under another number.
-        if !channel.schedule.frames.contains(sfn) {
-            return;
+        if !self.is_selected(channel, sfn) {
+            (view.llrs, view.statistic) = (&[], Default::default());
         }
-        let is_ours = self.is_selected(channel, sfn);
         let received = Received {
-            frame: item.frame,
+            frame,
             sfn,
             channel,
-            llrs: if is_ours {
-                &batch.llrs[item.llrs.clone()]
-            } else {
-                &[]
-            },
-            tfci: &batch.llrs[item.tfci.clone()],
-            tpc: &batch.symbols[item.tpc.clone()],
-            ss: &batch.symbols[item.ss.clone()],
-            statistic: if is_ours {
-                item.statistic
-            } else {
-                Default::default()
-            },
-            assignments: item.assignments,
+            view,
         };
-        tti_counter.mark(
-            item.channel,
-            item.is_complete,
-            received.significance() > MIN_SENT_SIGNIFICANCE,
-        );
-        if !item.is_complete {
+        tti_counter.mark(index, &view);
+        if !view.is_complete {
             return;
         }
-        match (&mut self.channels[item.channel], &channel.payload) {
+        match (&mut self.channels[index], &channel.payload) {
             (ChannelDecoder::Transport(decoder), Payload::Transport(cctrch)) => {
                 if let Some(control) = decoder.read_control(cctrch, received) {
                     report(Event::Control(control));
                 }
                 decoder.decode(cctrch, received, &mut |transport, block| {
-                    tti_counter.mark_block(item.channel, transport);
+                    tti_counter.mark_block(index, transport, block.subframe.unwrap_or(0));
                     report(Event::Block(block));
                     if cctrch.transports[transport].role == Some(Role::Pch)
                         && block.crc_ok == Some(true)
@@ -164,7 +136,10 @@ impl CellDecoder {
                 });
             }
             (ChannelDecoder::HsDsch(decoder), Payload::HsDsch(hs_dsch)) => {
-                decoder.decode(hs_dsch, received, report)
+                let taken = decoder.decode(hs_dsch, received, report);
+                for subframe in (0..taken.len()).filter(|&it| taken[it]) {
+                    tti_counter.mark_block(index, 0, subframe);
+                }
             }
             (ChannelDecoder::HsControl(commands), _) => {
                 hs_control::decode(&self.cell, commands, received, report)
@@ -176,6 +151,7 @@ impl CellDecoder {
                 .for_each(report),
             (ChannelDecoder::Fpach(decoder), _) => {
                 for (subframe, burst) in received
+                    .view
                     .llrs
                     .as_chunks()
                     .0
@@ -183,13 +159,13 @@ impl CellDecoder {
                     .enumerate()
                     .take(ChipRate::MAX_PERIODS)
                 {
-                    let bits = (received.statistic[subframe].significance()
+                    let bits = (received.view.statistic[subframe].significance()
                         > MIN_SENT_SIGNIFICANCE)
                         .then(|| decoder.decode(burst));
                     if let Some(bits) = bits.flatten() {
                         let answer = FpachAnswer::from_bits(&bits);
                         report(Event::Fpach(Fpach {
-                            frame: item.frame,
+                            frame,
                             subframe,
                             channel: &channel.name,
                             answer,

@@ -6,19 +6,61 @@ use num_complex::Complex32;
 
 use super::hs_pdsch::{self, HsPdschLlrs};
 use super::hs_scch::HsScchReader;
-use super::sync_state::SyncState;
-use crate::air::{BurstType, MidambleSet, Sfn};
+use crate::air::{BurstType, Direction, MidambleSet, Sfn};
 use crate::cell::{Cell, Channel, Payload, PhysicalChannel, Selection};
-use crate::rx::batch::{Batch, Item};
-use crate::rx::frame::Frame;
 use crate::rx::llrs::{FrameLlrs, FrameView};
 use crate::rx::slot::{ExpectedCode, ReceivedCode, SlotReceiver, User};
+use crate::rx::track::TimedSlot;
 
 pub struct ChannelPlan {
     pub cell: Arc<Cell>,
     channels: Vec<Followed>,
-    /// The number of the run's frame, less the tracker's count, if the run began this SFN cycle.
-    run_offset: Option<i64>,
+    /// The number of the frame under way, and its count from the start of the cell's run.
+    frame: Option<(Sfn, i64)>,
+}
+
+/// What the channels tell of a slot, beside its codes.
+#[derive(Clone, Copy, Default)]
+pub struct SlotPlan {
+    pub set: Option<MidambleSet>,
+    pub direction: Option<Direction>,
+    /// The largest timing advance.
+    pub advance_chips: usize,
+}
+
+/// The `configured` channels, and then those `announced` ones that take none of their codes.
+pub fn followed_cell(
+    configured: Option<&Arc<Cell>>,
+    announced: Option<&Arc<Cell>>,
+) -> Option<Arc<Cell>> {
+    let Some((configured, announced)) = configured.zip(announced) else {
+        return configured.or(announced).cloned();
+    };
+    let mut cell = Cell::clone(configured);
+    let is_configured = |channel: &Channel| {
+        let shares_code = |a: &PhysicalChannel| {
+            (channel.physical.iter()).any(|b| a.slot == b.slot && a.code.overlaps(b.code))
+        };
+        (configured.channels.iter())
+            .any(|it| it.kind == channel.kind && it.physical.iter().any(shares_code))
+    };
+    // If the two disagree on the P-CCPCH's slot, the configuration's slots are counted from its own.
+    let (slots, shift) = (
+        cell.slots.len(),
+        cell.slots.len() + cell.pccpch_slot() - announced.pccpch_slot(),
+    );
+    for channel in announced.channels.iter().filter(|it| !is_configured(it)) {
+        let mut channel = channel.clone();
+        for physical in &mut channel.physical {
+            physical.slot = (physical.slot + shift) % slots;
+            cell.slots[physical.slot] = Some(channel.direction);
+        }
+        while cell.channels.iter().any(|it| it.name == channel.name) {
+            channel.name += "-sib5";
+        }
+        cell.channels.push(channel);
+    }
+    Some(Arc::new(cell))
 }
 
 struct Followed {
@@ -92,21 +134,22 @@ impl ChannelPlan {
         Self {
             channels: cell.channels.iter().enumerate().map(follow).collect(),
             cell,
-            run_offset: None,
+            frame: None,
         }
     }
 
-    /// Starts the tracker's frame `frame`. A receiver cannot know when the run began, so a
-    /// channel's lifetime counts only where its slots would otherwise be ambiguous.
-    pub fn start_frame(&mut self, frame: i64, sfn: Option<Sfn>) {
-        let since_first = |sfn: Sfn| sfn.plus(-i64::from(self.cell.first_sfn.get())).index() as i64;
-        self.run_offset = self
-            .run_offset
-            .or(sfn.map(|sfn| (since_first(sfn) + 1) % Sfn::CYCLE as i64 - 1 - frame));
-        let run_frame = (frame + self.run_offset.unwrap_or(0)).max(0) as u64;
+    /// Starts the next frame. A receiver cannot know when the run began, so a channel's lifetime
+    /// counts only where its slots would otherwise be ambiguous. The run is taken to have begun in
+    /// this cycle of the SFN.
+    pub fn start_frame(&mut self, sfn: Option<Sfn>) {
+        let last = self.frame.filter(|last| sfn == Some(last.0.plus(1)));
+        let since_first =
+            |sfn: Sfn| sfn.plus(1 - i64::from(self.cell.first_sfn.get())).index() as i64 - 1;
+        self.frame = sfn.map(|sfn| (sfn, last.map_or(since_first(sfn), |last| last.1 + 1)));
+        let run_frame = self.frame.map_or(0, |it| it.1.max(0) as u64);
         for (followed, channel) in self.channels.iter_mut().zip(&self.cell.channels) {
             match &mut followed.collector {
-                Collector::HsPdsch(llrs) => llrs.start_frame(frame),
+                Collector::HsPdsch(llrs) => llrs.start_frame(last.is_some()),
                 other => other.clear(),
             }
             followed.is_allocated = sfn.is_some_and(|sfn| channel.schedule.frames.contains(sfn))
@@ -114,19 +157,9 @@ impl ChannelPlan {
         }
     }
 
-    /// Forgets the count of frames, because the SFN jumped.
-    pub fn forget_count(&mut self) {
-        self.run_offset = None;
-    }
-
-    /// Adds the codes that `slot` may hold to `expected`. Returns their midambles, and the largest
-    /// timing advance.
-    pub fn expect(
-        &self,
-        state: &SyncState,
-        (period, slot): (usize, usize),
-        expected: &mut Vec<ExpectedCode>,
-    ) -> (Option<MidambleSet>, usize) {
+    /// Adds the codes that a slot may hold to `expected`.
+    pub fn expect(&self, timed: &TimedSlot, expected: &mut Vec<ExpectedCode>) -> SlotPlan {
+        let (state, period, slot) = (timed.state, timed.time.period, timed.number);
         let (mut set, mut advance_chips) = (None::<MidambleSet>, 0);
         let channels = self.channels.iter().zip(&self.cell.channels).enumerate();
         for (number, (followed, channel)) in channels.filter(|(_, it)| it.0.is_allocated) {
@@ -164,7 +197,11 @@ impl ChannelPlan {
                 }
             }
         }
-        (set, advance_chips)
+        SlotPlan {
+            set,
+            direction: None,
+            advance_chips,
+        }
     }
 
     /// Gathers what `content` holds of the channels in `slot`. `symbols` is scratch space.
@@ -209,29 +246,29 @@ impl ChannelPlan {
         }
     }
 
-    /// Hands on each channel that has all its slots, or was heard in some.
-    /// One that another's signalling selects comes last.
-    pub fn finish_frame(&mut self, frame: Frame, batch: &mut Batch) {
-        for is_last in [false, true] {
-            let channels = self.channels.iter_mut().zip(&self.cell.channels);
-            for (number, (followed, channel)) in channels.enumerate() {
+    /// Each channel that has all its slots of the frame, or was heard in some, with its index. One
+    /// that another's signalling selects comes last.
+    pub fn channels(&self) -> impl Iterator<Item = (usize, FrameView<'_>)> {
+        let with = move |is_last: bool| {
+            let channels = self.channels.iter().zip(&self.cell.channels).enumerate();
+            channels.filter(move |(_, (followed, channel))| {
                 let is_selected = matches!(channel.selection, Selection::AssociatedTfci { .. })
                     || matches!(followed.collector, Collector::HsPdsch(_));
-                if is_last != is_selected || !followed.is_allocated {
-                    continue;
-                }
-                let view = followed.collector.view();
-                if view.is_complete || view.is_heard() {
-                    batch.push_channel(frame, number, &view);
-                    followed.collector.clear();
-                }
-                if let Collector::HsScch(_, reader) = &mut followed.collector
-                    && reader.unusable > 0
-                {
-                    batch.push(Item::Malformed(std::mem::take(&mut reader.unusable)));
-                }
-            }
-        }
+                followed.is_allocated && is_selected == is_last
+            })
+        };
+        (with(false).chain(with(true)))
+            .map(|(index, (followed, _))| (index, followed.collector.view()))
+            .filter(|(_, view)| view.is_complete || view.is_heard())
+    }
+
+    /// How many HS-SCCH messages named something which the terminal cannot take, since this was last asked.
+    pub fn take_unusable_messages(&mut self) -> u64 {
+        let take = |followed: &mut Followed| match &mut followed.collector {
+            Collector::HsScch(_, reader) => std::mem::take(&mut reader.unusable),
+            _ => 0,
+        };
+        self.channels.iter_mut().map(take).sum()
     }
 }
 

@@ -5,13 +5,13 @@
 
 use num_complex::Complex32;
 
-use super::sync_state::Identity;
 use crate::air::pilot::{GUARD_CHIPS, SIGNATURES, SYNC_UL_CHIPS, SYNC_UL_START, sync_ul};
 use crate::cell::Cell;
 use crate::dsp::{add_scaled, correlate, energy, raised_cosine};
 use crate::rx::correlator::{Correlator, fill_weights, peak};
 use crate::rx::history::History;
 use crate::rx::sampler::{ChipTiming, Sampler};
+use crate::rx::track::Identity;
 
 /// A code may come as early as the guard allows, and as late as from a terminal 11 km away.
 const LAGS: usize = 2 * GUARD_CHIPS;
