@@ -42,13 +42,10 @@ pub fn warn_of_no_cell_on_radio(search: SearchProgress, settings: &Settings, hin
 
 /// The only chip rate that was searched, and words that say why.
 fn narrowing(settings: &Settings) -> Option<(ChipRate, String)> {
-    let (chip_rate, cause) = match (&settings.cell, settings.chip_rate) {
-        (Some(cell), _) => (cell.chip_rate, "the configuration".to_owned()),
-        (None, chip_rate) => (chip_rate?, OptionName("chip_rate").to_string()),
-    };
+    let (chip_rate, flag) = (settings.chip_rate?, OptionName("chip_rate"));
     Some((
         chip_rate,
-        format!("{cause} narrowed the search to {chip_rate}"),
+        format!("{flag} narrowed the search to {chip_rate}"),
     ))
 }
 
@@ -87,7 +84,7 @@ impl<'a> Adviser<'a> {
         let mut remedy = None;
         let configured = self.settings.cell.as_ref().map(|cell| cell.chip_rate);
         let is_at_odds = (configured.zip(self.settings.chip_rate)).is_some_and(|(a, b)| a != b);
-        if narrowing(self.settings).is_some() && !is_at_odds {
+        if self.settings.chip_rate.or(configured).is_some() && !is_at_odds {
             let (started, mut block) = (Instant::now(), SampleBlock::default());
             while (block.end_sample() as f64) < TRIAL_S * self.given.rate_hz
                 && started.elapsed() < MAX_READ_TIME
@@ -178,7 +175,8 @@ impl<'a> Adviser<'a> {
     /// What to change, if `trial` gives a cell.
     fn remedy(&self, excerpt: &Excerpt, trial: Trial) -> Option<String> {
         let (given, narrowed) = (self.given, narrowing(self.settings));
-        let searched = narrowed.as_ref().map(|it| it.0);
+        let configured = self.settings.cell.as_ref().map(|cell| cell.chip_rate);
+        let searched = self.settings.chip_rate.or(configured);
         let other = ChipRate::ALL.into_iter().find(|&it| Some(it) != searched);
         let found = first_cell(excerpt, trial, other.filter(|_| trial == given))?;
         let cell = format!("cell {} at {}", found.parameter, found.chip_rate);
@@ -201,6 +199,9 @@ impl<'a> Adviser<'a> {
         let mut parts = Vec::new();
         if let Some((_, words)) = narrowed.filter(|it| it.0 != found.chip_rate) {
             parts.push(format!("{words}, so leave it out or correct it"));
+        }
+        if let Some(chip_rate) = configured.filter(|&it| it != found.chip_rate) {
+            parts.push(format!("the configuration is of a {chip_rate} cell"));
         }
         if given.rate_hz < found.chip_rate.bandwidth_hz() {
             parts.push(format!(

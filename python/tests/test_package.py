@@ -26,22 +26,13 @@ def blocks(events):
     return [(it["sfn"], it["data"]) for it in events if it["event"] in ("bch", "block")]
 
 
-def nearly(value):
-    """The program reads shorter blocks, so its estimate of the DC differs, and with it a last decimal."""
-    if isinstance(value, dict):
-        return {key: nearly(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [nearly(each) for each in value]
-    return pytest.approx(value, rel=1e-3, abs=0.25) if isinstance(value, float) else value
-
-
 @pytest.mark.parametrize(("name", "config"), [("lcr-speech", "lcr-speech"), ("lcr-pch-fach", None)])
 def test_events_are_those_of_the_program(program, tmp_path, name, config):
     program(f"tx {name} --frames 20 --snr 15 --frequency-error 7k --out a")
     flags = f"--config {config}" if config else ""
     samples, rate = utdd.read(tmp_path / "a.sigmf-data")
     events = utdd.receive(samples, rate, config)
-    assert events == nearly(program(f"rx a --json {flags}"))
+    assert events == program(f"rx a --json {flags}")
     assert len(blocks(events)) > 10
 
 
@@ -52,7 +43,7 @@ def test_the_analysis_is_that_of_the_program(program, tmp_path):
     # Where the program names a flag, the package names an option.
     for verdict in found["verdicts"] + expected["verdicts"]:
         verdict["left_out"] = "left_out" in verdict
-    assert found == nearly(expected)
+    assert found == expected
 
 
 @pytest.mark.parametrize("name", ["lcr-speech", "diversity", "lcr-carriers"])
@@ -166,7 +157,7 @@ def test_the_program_saves_the_same_arrays(program, tmp_path, speech, suffix):
         "burst_slot": [[burst.slot] for burst in bursts],
         "code_symbols": [[len(code.symbols)] for code in codes],
     }.items():
-        np.testing.assert_allclose(saved[name], np.concatenate(arrays), rtol=0.1, atol=1e-2, err_msg=name)
+        np.testing.assert_array_equal(saved[name], np.concatenate(arrays), err_msg=name)
 
 
 def test_the_examples_run(tmp_path, monkeypatch):

@@ -29,7 +29,7 @@ impl JsonEvents {
                 let more = self.tally.summary_fields(&self.settings);
                 json::write_summary(&summary, &self.tally.skipped(), &more, text);
             }
-            _ => json::write(event, self.tally.carrier_hz(event), None, text),
+            _ => json::write(event, None, text),
         }
     }
 }

@@ -418,3 +418,25 @@ impl Tone {
 fn phasor(turns: f64) -> Complex32 {
     Complex32::cis((TAU * turns.fract()) as f32)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::energy;
+
+    #[test]
+    fn two_tones_that_beat_are_both_found_and_cancelled() {
+        const RATE_HZ: f64 = 2.56e6;
+        let mut rng = <rand_xoshiro::Xoshiro256PlusPlus as rand::SeedableRng>::seed_from_u64(1);
+        let mut noise = || rand::RngExt::random_range(&mut rng, -0.01..0.01);
+        let (mut notch, mut found, mut left) = (Notch::new(RATE_HZ, -1e6..1e6), Vec::new(), 0.0);
+        for first in (0..256_000).step_by(5120) {
+            let tones = |n: u64| [200e3, 200.3e3].map(|hz| phasor(hz / RATE_HZ * n as f64));
+            let sample = |n| tones(n).iter().sum::<Complex32>() + Complex32::new(noise(), noise());
+            let mut block: Vec<_> = (first..first + 5120).map(sample).collect();
+            notch.process(first, &mut block, 2.0, |tone| found.push(tone.frequency_hz));
+            left = energy(&block) / block.len() as f32;
+        }
+        assert!(found.len() == 2 && left < 1e-3, "{found:?} {left}");
+    }
+}

@@ -62,12 +62,6 @@ impl Oscillator {
         let advance = self.step.wrapping_mul(samples.len() as u64);
         self.phase = self.phase.wrapping_add(advance);
     }
-
-    /// As [`mix`](Self::mix), from `input` into an equally long `output`.
-    pub fn mix_into(&mut self, input: &[Complex32], output: &mut [Complex32]) {
-        output.copy_from_slice(input);
-        self.mix(output);
-    }
 }
 
 fn to_fixed(turns: f64) -> u64 {
@@ -122,8 +116,8 @@ mod tests {
         oscillator.set_phase(-1.25);
         oscillator.mix(&mut [Complex32::ONE; 77]);
         oscillator.set_step(-0.3);
-        let mut output = [Complex32::ZERO; 2];
-        oscillator.mix_into(&[Complex32::ONE; 2], &mut output);
+        let mut output = [Complex32::ONE; 2];
+        oscillator.mix(&mut output);
         assert!(error_db(&output, &[-0.48, -0.78].map(testing::phasor)) < -120.0);
     }
 

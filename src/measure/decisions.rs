@@ -5,7 +5,7 @@
 //! code is dropped if the configuration lacks it, or if it looks like another cell, carrier leakage
 //! or the I/Q image of a stronger code.
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 use crate::air::{MAX_SPREADING_FACTOR, Modulation};
 use crate::dsp::{correlate, energy};
@@ -26,7 +26,7 @@ const MAX_CODES_OVER_MIDAMBLE: f32 = 1.5;
 /// plus this many deviations of its estimate.
 const MIDAMBLE_DEVIATIONS: f32 = 3.0;
 /// The coherence of the turns from symbol to symbol is 1 for a tone, and near 0 for data.
-const MIN_TONE_COHERENCE: f32 = 0.55;
+const MIN_TONE_COHERENCE: f64 = 0.55;
 
 /// The codes that were sent in one slot.
 #[derive(Default)]
@@ -130,21 +130,28 @@ fn lacks_midamble(slot: &SlotReceiver, code: &ReceivedCode) -> bool {
 /// Whether `symbols` are a leaking carrier, or the mirror image of one of the `stronger` codes.
 /// The scrambling code turns a quarter with each chip, so an image is perfect QPSK on another code.
 fn is_by_product(symbols: &[Complex32], stronger: &[Vec<Complex32>]) -> bool {
+    // Eighth powers of the samples need double precision.
+    let wide = |it: &Complex32| Complex64::new(it.re.into(), it.im.into());
     let mirrors = |other: &Vec<Complex32>| {
         other.len() == symbols.len()
-            && is_tone(symbols.iter().zip(other).map(|(own, other)| own * other))
+            && is_tone(
+                symbols
+                    .iter()
+                    .zip(other)
+                    .map(|(own, other)| wide(own) * wide(other)),
+            )
     };
-    is_tone(symbols.iter().copied()) || stronger.iter().any(mirrors)
+    is_tone(symbols.iter().map(wide)) || stronger.iter().any(mirrors)
 }
 
 /// Whether each of `values` is the one before it, turned by one and the same angle.
-fn is_tone(values: impl Iterator<Item = Complex32> + Clone) -> bool {
+fn is_tone(values: impl Iterator<Item = Complex64> + Clone) -> bool {
     let turns = values
         .clone()
         .skip(1)
         .zip(values)
         .map(|(later, earlier)| later * earlier.conj());
-    let (sum, total) = turns.fold((Complex32::ZERO, 0.0), |(sum, total), turn| {
+    let (sum, total) = turns.fold((Complex64::ZERO, 0.0), |(sum, total), turn| {
         (sum + turn, total + turn.norm_sqr().sqrt())
     });
     sum.norm() > MIN_TONE_COHERENCE * total

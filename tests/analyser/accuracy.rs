@@ -243,3 +243,18 @@ fn the_crest_factor_and_the_ccdf_are_those_of_the_bursts_samples() {
         0.1 * percent,
     );
 }
+
+#[test]
+fn the_figures_are_the_same_off_the_centre_and_at_any_scale() {
+    for (chip_rate_hz, offset_hz, scale) in
+        [(HIGH, 3e6, 2f64.powi(31)), (LOW, -1.6e6, 2f64.powi(-40))]
+    {
+        let signal = Signal::usual(chip_rate_hz, 4.0)
+            .shifted(offset_hz + 130.0)
+            .noisy(1e-3);
+        let found = signal.map(|it| it * scale).analyse("");
+        assert_near(&found["evm_percent"], 100.0 * 1e-3f64.sqrt(), 0.2);
+        assert_near(&found["frequency_error_hz"], 130.0, 2.0);
+        assert_code_powers(&found, 0.1);
+    }
+}

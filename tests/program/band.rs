@@ -121,5 +121,6 @@ fn a_carrier_that_comes_later_is_found_later() {
         .succeeds()
         .events("cell");
     assert_eq!(places(&cells), [(37, 1900)]);
-    assert!(cells[0]["time_s"].as_f64().unwrap() > 0.2);
+    // It is read from the frame in which it begins, or the one before.
+    assert!(cells[0]["time_s"].as_f64().unwrap() > 0.185);
 }

@@ -54,7 +54,10 @@ fn json_gives_the_cell_then_every_block_then_the_summary() {
     let blocks = run.events("block");
     let first_down = json!({"event": "block", "parameter": 42, "channel": "down", "transport": "data",
         "sfn": 0, "index": 0, "crc_ok": true, "bits": 160, "data": pn9_hex(160)});
-    assert!(blocks.contains(&first_down), "{}", blocks[0]);
+    let mut first = blocks[0].clone();
+    let carrier_hz = first.as_object_mut().unwrap().remove("frequency_offset_hz");
+    assert!((carrier_hz.unwrap().as_f64().unwrap() - 31e3).abs() < 5.0);
+    assert_eq!(first, first_down);
     let uplink = blocks.iter().filter(|it| it["channel"] == "up");
     assert_eq!(
         uplink

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 use utdd::cell::Cell;
 use utdd::dsp::PulseShaper;
 use utdd::rx::{
@@ -11,7 +11,7 @@ use utdd::rx::{
 };
 use utdd::sim::channel::{Channel, Impairments, Path, Propagation, Signal};
 use utdd::stream::{SampleBlock, StreamInfo};
-use utdd::tx::{Link, SentLog, Transmitter};
+use utdd::tx::{Carriers, Link, SentLog, Transmitter};
 
 use crate::common::project_file;
 
@@ -98,13 +98,12 @@ impl Air {
             ));
         }
         for (id, bits) in log.blocks {
-            let channel = &cell.channels[id.channel];
-            let cctrch = channel.cctrch().unwrap();
-            if is_whole(
-                id.sfn,
-                cctrch.multiplex.transports[id.transport].tti.frames(),
-            ) {
-                let transport = cctrch.transports[id.transport].name.clone();
+            let channel = Carriers::from(cell).channels().nth(id.channel).unwrap();
+            let (transport, tti_frames) = channel.cctrch().map_or(("hs-dsch".into(), 1), |it| {
+                let tti = it.multiplex.transports[id.transport].tti;
+                (it.transports[id.transport].name.clone(), tti.frames())
+            });
+            if is_whole(id.sfn, tti_frames) {
                 sent.insert((
                     parameter,
                     channel.name.clone(),
@@ -165,6 +164,19 @@ impl Air {
             ..Impairments::default()
         })
         .map(|sample| sample * 10f32.powf(power_db / 20.0))
+    }
+
+    /// Moved up by `offset_hz`.
+    pub fn shifted(mut self, offset_hz: f64) -> Self {
+        let step = Complex64::cis(std::f64::consts::TAU * offset_hz / self.signal.sample_rate_hz);
+        for antenna in &mut self.antennas {
+            let mut phasor = Complex64::ONE;
+            for sample in antenna {
+                *sample *= Complex32::new(phasor.re as f32, phasor.im as f32);
+                phasor *= step;
+            }
+        }
+        self
     }
 
     pub fn plus(mut self, other: Self) -> Self {

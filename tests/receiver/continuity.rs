@@ -133,3 +133,15 @@ fn a_retune_starts_the_search_anew() {
     let heard = first.receive_blocks(&[first.blocks(), later].concat(), &Settings::default());
     assert_eq!(heard.blocks, first.plus(second).sent);
 }
+
+/// The scrambling codes of these two differ by a Walsh code, and their midambles correlate.
+#[test]
+fn a_successor_with_like_codes_is_not_taken_for_the_old_cell() {
+    let [mut air, next] = [25, 73].map(|it| Air::of(&beacon(1.28, it, ""), 60));
+    let change = air.samples(30.0);
+    air.antennas[0][change..].copy_from_slice(&next.antennas[0][change..]);
+    let heard = air.through(noise(25.0)).receive(&Settings::default());
+    let expected = evens(0..60).map(|sfn| (if sfn < 30 { 25 } else { 73 }, sfn));
+    let blocks: Vec<_> = heard.blocks.iter().map(|it| (it.0, it.3)).collect();
+    assert_eq!(blocks, expected.collect::<Vec<_>>());
+}

@@ -53,9 +53,10 @@ fn a_wrong_rate_is_named() {
 }
 
 #[test]
-fn a_carrier_off_the_centre_is_named() {
+fn a_carrier_off_the_centre_is_found_and_named_if_the_offset_misses_it() {
     let signal = Signal::of(WIDE_CELL, 15.36e6, 5).shifted(-4e6).noisy(0.01);
-    let run = signal.receive("").exits(1);
+    signal.receive("").succeeds();
+    let run = signal.receive("--offset 0").exits(1);
     let flag = run
         .stderr
         .split_whitespace()
@@ -128,14 +129,20 @@ fn a_search_that_was_narrowed_says_what_is_there() {
     ] {
         folder.put("x.cf32", signal.cf32());
         folder.put("other.toml", other_cell);
-        for (command, cause) in [
-            ("rx --config other.toml".to_owned(), "the configuration"),
-            (format!("analyze --chip-rate {other_mcps}"), "--chip-rate"),
-        ] {
-            let run = folder.run(&format!("{command} x.cf32 --rate {}", signal.rate_hz));
-            let run = run.says(&format!("{cause} narrowed the search to {other_mcps} Mcps"));
-            assert!(!run.says(there).stderr.contains("check"));
-        }
+        let run = |command| folder.run(&format!("{command} x.cf32 --rate {}", signal.rate_hz));
+        let narrowed = run(format!("analyze --chip-rate {other_mcps}")).says(&format!(
+            "--chip-rate narrowed the search to {other_mcps} Mcps"
+        ));
+        assert!(!narrowed.says(there).stderr.contains("check"));
+        // A configuration does not narrow it, but needs a rate that can hold its cell.
+        let configured = run("rx --config other.toml".into());
+        match other_cell == WIDE_CELL {
+            true => configured
+                .exits(2)
+                .says("configuration is of a 3.84 Mcps cell")
+                .says(there),
+            false => configured.succeeds().says("which was not found"),
+        };
     }
 }
 

@@ -87,7 +87,7 @@ class Receiver:
             raise ValueError(f"a receiver cannot have {antennas} antennas; give 1 or 2")
         configs = [] if config is None else [config] if isinstance(config, str | os.PathLike) else config
         cells = [load_cell(each) for each in configs]
-        preview = None if _preview is None or cells else iter(_preview)
+        preview = None if _preview is None else iter(_preview)
         self._native = _native.Receiver((rate, antennas), cells, chip_rate, offset, bursts, preview)
         self._antennas = antennas
         self._zeroed = 0

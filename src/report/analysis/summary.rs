@@ -90,6 +90,8 @@ pub fn identity(findings: &Findings) -> Facts {
             findings.scale.show(analysis.peak_power_dbfs)
         )),
         (tally.gaps > 0).then(|| counted(tally.gaps, "gap")),
+        (analysis.bursts_at_jumps > 0)
+            .then(|| counted(analysis.bursts_at_jumps, "burst") + " left out at jumps"),
         (analysis.blanked_samples > 0)
             .then(|| counted(analysis.blanked_samples, "wild sample") + " blanked"),
         (findings.source.zeroed_samples > 0)

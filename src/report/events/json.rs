@@ -305,13 +305,8 @@ struct OnCarrier<'a> {
     frequency_offset_hz: Rounded<1>,
 }
 
-/// Appends the line of `event`, if it has one. `carrier_hz` is given where there are several.
-pub fn write(
-    event: Event,
-    carrier_hz: Option<f64>,
-    full_scale_dbm: Option<f64>,
-    text: &mut Vec<u8>,
-) {
+/// Appends the line of `event`, if it has one.
+pub fn write(event: Event, full_scale_dbm: Option<f64>, text: &mut Vec<u8>) {
     if let Some(mut line) = line_of(event) {
         if let Line::Cell {
             level_dbfs,
@@ -331,6 +326,7 @@ pub fn write(
         {
             *level_dbm = full_scale_dbm.map(|dbm| Rounded(level_dbfs.0 + dbm));
         }
+        let carrier_hz = event.frame().map(|frame| frame.frequency_offset_hz);
         match carrier_hz.filter(|_| !matches!(line, Line::Cell { .. })) {
             Some(hz) => append(
                 &OnCarrier {

@@ -219,10 +219,10 @@ impl Listener for Report {
         if self.is_silent || matches!(event, Event::Burst(_)) && !self.options.bursts {
             return;
         }
-        let carrier_hz = self.tally.carrier_hz(event);
         if self.options.json {
-            json::write(event, carrier_hz, self.event_text.scale.0, &mut self.text);
+            json::write(event, self.event_text.scale.0, &mut self.text);
         } else if is_news || self.options.blocks {
+            let carrier_hz = self.tally.carrier_hz(event);
             self.event_text.write(event, carrier_hz, &mut self.timeline);
         } else if let Event::Bch(block) | Event::Block(block) = event {
             self.timeline.advance(block.frame.time_s);

@@ -173,7 +173,7 @@ impl CellReceiver {
         let is_cut = slot.timing.start_sample() + SAMPLES_PER_CHIP as i64 * TOLERANCE_CHIPS < first;
         (open.is_cut, open.is_begun) = (open.is_cut || is_cut, open.is_begun || !is_cut);
         self.open = Some(open);
-        if is_cut {
+        if is_cut || self.tracked(tracker).is_some_and(|it| it.is_foreign) {
             return None;
         }
         if slot.has_pccpch() && self.is_heard {

@@ -222,10 +222,8 @@ impl CellFinder {
         };
         super::with_peers(trackers, index, context, |same, context| {
             let tells_more = found.frame_zero.is_some() || !same.monitor.is_heard();
-            if let Some(since) = same.monitor.out_of_sync_since()
-                && tells_more
-                && !same.agrees_with(&found)
-            {
+            if !same.is_in_sync() && tells_more && !same.agrees_with(&found) {
+                let since = same.monitor.confirmed_until();
                 same.resynchronise(found, since.max(context.history.held().start), context);
             }
         });

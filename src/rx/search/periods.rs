@@ -50,23 +50,31 @@ impl<'a> PeriodSampler<'a> {
     }
 
     /// Whether `code` is stronger half a chip rate away than at `timing`. Chips cannot tell carriers
-    /// a chip rate apart, nor some codes from their mirror images at half of that.
+    /// a chip rate apart, nor some codes from their mirror images at half of that. A strong neighbour
+    /// correlates well too, but with a small share of its energy.
     pub fn is_alias(&mut self, timing: ChipTiming, code: &[Complex32]) -> bool {
-        let mut power = |turns: f64, code: &[Complex32]| -> f32 {
+        let mut fit = |turns: f64, code: &[Complex32]| {
             let timing = ChipTiming {
                 turns_per_chip: timing.turns_per_chip + turns,
                 ..timing
             };
-            self.each_period(timing, code.len())
-                .map(|chips| correlate(&chips, code).norm_sqr())
-                .sum()
+            let (mut power, mut total) = (0.0, 0.0);
+            for chips in self.each_period(timing, code.len()) {
+                power += correlate(&chips, code).norm_sqr();
+                total += energy(&chips);
+            }
+            (power, power / total)
         };
         let alternating: Vec<_> = code
             .iter()
             .zip([1.0, -1.0].iter().cycle())
             .map(|(chip, sign)| chip * sign)
             .collect();
-        power(-0.5, &alternating).max(power(0.5, &alternating)) > 1.3 * power(0.0, code)
+        let (own_power, own_share) = fit(0.0, code);
+        [-0.5, 0.5].into_iter().any(|turns| {
+            let (power, share) = fit(turns, &alternating);
+            power > 1.3 * own_power && share > 0.5 * own_share
+        })
     }
 
     fn each_period(

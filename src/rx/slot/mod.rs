@@ -229,37 +229,12 @@ impl SlotReceiver {
             self.codes.clear();
             self.list_codes(priors, &assignments, &{ self.leaves });
         }
-        self.drop_traces();
     }
 
-    /// Drops each midamble that is only the trace of another cell's. A midamble has the power of its
-    /// codes (TS 25.221). But some scrambling codes are each other's times a Walsh code, and so another
-    /// cell's symbols may show in full under a likeness of its midamble.
-    fn drop_traces(&mut self) {
-        const MAX_CODES_OVER_MIDAMBLE: f32 = 4.0;
-        /// Of the midamble's amplitude, and of the codes' power as a share of their noise.
-        const DEVIATIONS: f32 = 3.0;
-        const POWER_ERROR: f32 = 0.1;
-        for cir in self.estimator.own.midambles.distinct_cirs() {
-            let leaves = self.leaves.iter().flatten().filter(|leaf| leaf.cir == cir);
-            let codes: f32 = leaves
-                .map(|it| it.power - DEVIATIONS * POWER_ERROR * it.variance)
-                .sum();
-            let power = self.power_through(cir);
-            let most = (power.sqrt() + DEVIATIONS * self.taps().tap_noise().sqrt()).powi(2);
-            if codes > most.max(MAX_CODES_OVER_MIDAMBLE * power) {
-                let midambles = &mut self.estimator.own.midambles.list;
-                self.codes
-                    .retain(|code| midambles[code.midamble].cir != cir);
-                for code in &mut self.codes {
-                    code.midamble -= midambles[..code.midamble]
-                        .iter()
-                        .filter(|it| it.cir == cir)
-                        .count();
-                }
-                midambles.retain(|it| it.cir != cir);
-            }
-        }
+    /// Takes the slot to have held nothing of the cell.
+    pub(super) fn forget(&mut self) {
+        self.codes.clear();
+        self.estimator.own.midambles.list.clear();
     }
 
     /// Subtracts the cell's midambles, and all cells' sync signals.

@@ -32,6 +32,8 @@ pub struct TrackedFrame {
     pub skip_reason: Option<SkipReason>,
     /// Whether a jump may lie in it.
     pub is_spoiled: bool,
+    /// Whether another cell sent in its place.
+    pub is_foreign: bool,
     /// Whether the cell was in sync.
     pub is_heard: bool,
     /// The power of the latest beacon that was heard.
@@ -61,6 +63,7 @@ impl TrackedFrame {
             sfn,
             skip_reason: None,
             is_spoiled: false,
+            is_foreign: false,
             is_heard: true,
             beacon_power,
             levels: BeaconLevels::default(),

@@ -18,6 +18,7 @@ mod numbering;
 mod peers;
 mod residual;
 mod scratch;
+mod succession;
 mod sync_monitor;
 mod sync_state;
 mod timed_slot;

@@ -76,6 +76,11 @@ impl SyncMonitor {
         self.missed_beacons >= LOST_FRAMES * self.periods
     }
 
+    /// Until when its timing was right for certain. A beacon that has moved may pass for another.
+    pub fn confirmed_until(&self) -> i64 {
+        self.last_block.min(self.last_beacon)
+    }
+
     /// Since when the cell's timing is out of sync, if it is.
     pub fn out_of_sync_since(&self) -> Option<i64> {
         if !self.is_heard() {

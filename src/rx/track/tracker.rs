@@ -9,6 +9,7 @@ use super::frame_log::{BCH_BITS, BchBlock, FrameLog, TrackedFrame};
 use super::genie::Genie;
 use super::jump::JumpDetector;
 use super::numbering::{Continuity, Numbering};
+use super::succession::{BeaconPowers, SuccessionDetector};
 use super::sync_monitor::{BeaconDetection, SyncMonitor};
 use super::sync_state::{Identity, SyncState};
 use super::{Context, TOLERANCE_CHIPS, TimedSlot};
@@ -77,6 +78,7 @@ pub struct CellTracker {
     frame_zero: Option<Sfn>,
     numbering: Numbering,
     jumps: JumpDetector,
+    succession: SuccessionDetector,
     bch: Bch,
     reader: BroadcastReader,
     pub configured: Option<Arc<Cell>>,
@@ -145,6 +147,7 @@ impl CellTracker {
             frame_zero,
             numbering: Numbering::default(),
             jumps: JumpDetector::default(),
+            succession: SuccessionDetector::default(),
             bch: Bch::new(&state, settings.effort),
             reader: BroadcastReader::new(Observed {
                 chip_rate,
@@ -238,7 +241,7 @@ impl CellTracker {
         first.spoil();
         self.log.push(first);
         self.bch.reset();
-        self.jumps = JumpDetector::default();
+        (self.jumps, self.succession) = Default::default();
         let start = self.timing(self.next);
         self.monitor = SyncMonitor::new(self.chip_rate(), start.start_sample());
         let old_frame = old_clock.frame_near(start.start_chips + TOLERANCE_CHIPS as f64);
@@ -542,6 +545,15 @@ impl CellTracker {
         let steers = self.genie.is_none() && !is_in_gap;
         if steers {
             self.follow_parity(context);
+            let slot = &mut context.scratch.slot;
+            let powers = BeaconPowers {
+                signal: slot.power(),
+                noise: slot.noise_power(),
+            };
+            if self.succession.is_foreign(powers) && powers.signal > 0.0 {
+                slot.forget();
+                self.log.open().is_foreign = true;
+            }
             self.follow_jump(context);
             if self.state.regain_carrier(context.scratch, self.next) {
                 self.detect(context);

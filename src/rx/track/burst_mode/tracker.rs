@@ -19,6 +19,9 @@ use crate::rx::slot::SlotReceiver;
 use crate::rx::track::SlotTime;
 use crate::rx::track::{Clock, Context, Identity, Scratch, SyncState, TOLERANCE_CHIPS, TimedSlot};
 
+/// Half a chip rate away a carrier has a quarter of its power. One that has more than this is an edge.
+const MAX_ALIAS_RATIO: f32 = 2.0;
+
 /// How far the midamble alone may miss the carrier, and how far that may move from burst to burst.
 const FIRST_CFO_REACH_HZ: f32 = 700.0;
 const LATER_CFO_REACH_HZ: f32 = 100.0;
@@ -117,6 +120,9 @@ impl BurstTracker {
             anchor.timing.turns_per_chip += self.residual_cfo(context.scratch, reach_hz);
         }
         self.origin.turns_per_chip = anchor.timing.turns_per_chip;
+        if self.is_alias(anchor, context) {
+            return None;
+        }
         self.detect(anchor, context);
         let slot = &context.scratch.slot;
         slot.codes().iter().find(|code| code.is_active())?;
@@ -132,6 +138,37 @@ impl BurstTracker {
         self.found.snr_db = decibels(self.reference_power / slot.noise_power());
         self.found.level_dbfs = decibels(self.reference_power);
         Some(())
+    }
+
+    /// Whether the midamble of `burst` is stronger half a chip rate away, as that of a carrier is
+    /// whose edge alone lies here. Chips cannot tell carriers a chip rate apart.
+    fn is_alias(&self, burst: Located, context: &mut Context) -> bool {
+        let (slot, scratch) = (self.timed(burst), &mut *context.scratch);
+        let [own, below, above] = [0.0, -0.5, 0.5].map(|turns| {
+            let turns_per_chip = burst.timing.turns_per_chip + turns;
+            scratch.sample_slot(
+                context.history,
+                ChipTiming {
+                    turns_per_chip,
+                    ..burst.timing
+                },
+            );
+            let odd_chips = scratch
+                .slot
+                .chips_mut()
+                .iter_mut()
+                .flat_map(|it| it.iter_mut().step_by(2));
+            odd_chips
+                .filter(|_| turns != 0.0)
+                .for_each(|chip| *chip = -*chip);
+            (scratch.slot).receive(
+                slot.state.codes(slot.time),
+                &slot.blind_priors(),
+                &Default::default(),
+            );
+            scratch.slot.power()
+        });
+        below.max(above) > MAX_ALIAS_RATIO * own
     }
 
     pub fn found(&self) -> FoundCell {
