@@ -3,6 +3,14 @@
 //! `cargo bench --bench sensitivity` measures all. `-- noise 12k2 --effort 0.1` takes a quick look
 //! at the measurements whose names hold both words. It fails if a figure misses its aim.
 
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/receiver/air.rs"]
+mod air;
+#[path = "../../tests/common/mod.rs"]
+mod common;
+mod loaded;
+#[path = "../../tests/receiver/loaded_scene.rs"]
+mod loaded_scene;
 mod search;
 mod sweeps;
 
@@ -71,7 +79,9 @@ struct Finding {
 
 fn main() -> ExitCode {
     let args = Args::parse();
-    let all = sweeps::measurements().chain(search::measurements());
+    let all = sweeps::measurements()
+        .chain(loaded::measurements())
+        .chain(search::measurements());
     let chosen: Vec<_> = all
         .filter(|it| args.words.iter().all(|word| it.name.contains(word)))
         .collect();

@@ -21,9 +21,9 @@ const NOISE: [(&str, f64, f64); 4] = [
 /// In each, the first downlink channel is measured: in the last that is `speech-down`. The number is
 /// the most that estimation may cost, in dB.
 const FADING: [(&str, f64); 3] = [
-    ("rmc-12k2", 0.5),
-    ("rmc-144k", 0.5),
-    ("lcr-dedicated", 0.35),
+    ("rmc-12k2", 0.25),
+    ("rmc-144k", 0.25),
+    ("lcr-dedicated", 0.25),
 ];
 
 /// Tests of TS 25.102 at 1.28 Mcps: the example, what it is received with, and the limit for 1 %.
@@ -58,6 +58,7 @@ const HSDPA: [(&str, f64); 6] = [
     ("lcr-frc-13-qpsk", 1.25),
     ("lcr-frc-13-16qam", 6.75),
 ];
+const MAX_TEXTBOOK_GAP_DB: f64 = 0.3;
 const MAX_HSDPA_COST_DB: f64 = 0.4;
 
 pub fn measurements() -> impl Iterator<Item = Measurement> {
@@ -87,7 +88,10 @@ fn first_transmissions(args: &Args, example: &str, from_db: f64) -> Finding {
     let line = format!(
         "{example} --compare --from {from_db} --step 0.25 --until 6 --errors {errors} --blocks {blocks}"
     );
-    cost(thresholds(args, &line, example, 0.1), MAX_HSDPA_COST_DB)
+    cost(
+        thresholds(args, &line, Some(example), 0.1),
+        MAX_HSDPA_COST_DB,
+    )
 }
 
 fn in_the_field(args: &Args, (name, example, flags, limit_db): (&str, &str, &str, f64)) -> Finding {
@@ -95,7 +99,7 @@ fn in_the_field(args: &Args, (name, example, flags, limit_db): (&str, &str, &str
     let line = format!(
         "{example} {flags} --from {from_db:.1} --step 1 --until 0.5 --errors {errors} --blocks {blocks}"
     );
-    let [real, _] = thresholds(args, &line, name, 0.01);
+    let [real, _] = thresholds(args, &line, Some(name), 0.01);
     Finding {
         text: format!("1 % lost at {real}, limit {limit_db:.1}"),
         is_met: real.db <= limit_db,
@@ -104,7 +108,7 @@ fn in_the_field(args: &Args, (name, example, flags, limit_db): (&str, &str, &str
 
 fn compared(args: &Args, config: &str, conditions: &str, flags: &str, bler: f64) -> [Threshold; 2] {
     let line = format!("tests/data/{config}.toml --compare {flags}");
-    thresholds(args, &line, &format!("{config}-{conditions}"), bler)
+    thresholds(args, &line, Some(&format!("{config}-{conditions}")), bler)
 }
 
 fn in_noise(args: &Args, config: &str, textbook_db: f64, aim_db: f64) -> Finding {
@@ -112,9 +116,17 @@ fn in_noise(args: &Args, config: &str, textbook_db: f64, aim_db: f64) -> Finding
     let flags =
         format!("--from {from_db:.2} --step 0.25 --until 0.5 --errors {errors} --blocks {blocks}");
     let [real, ideal] = compared(args, config, "noise", &flags, 0.01);
+    // With the same decoders as the textbook's, the ideal receiver must agree with it.
+    let from_db = textbook_db - 0.75;
+    let line = format!(
+        "tests/data/{config}.toml --ideal --plain-decoder --from {from_db:.2} --step 0.25 --until 0.5 --errors {errors} --blocks {blocks}"
+    );
+    let [_, plain] = thresholds(args, &line, None, 0.01);
     Finding {
-        text: format!("1 % lost at {real}, aim {aim_db:.1}; ideal {ideal}, IT++ {textbook_db:.1}"),
-        is_met: real.db <= aim_db,
+        text: format!(
+            "1 % lost at {real}, aim {aim_db:.1}; ideal {ideal}, plain {plain}, IT++ {textbook_db:.1}"
+        ),
+        is_met: real.db <= aim_db && (plain.db - textbook_db).abs() <= MAX_TEXTBOOK_GAP_DB,
     }
 }
 
@@ -155,7 +167,7 @@ impl fmt::Display for Threshold {
 }
 
 /// Where the real and the ideal receiver lose `bler` of the blocks, in `utdd sim` with `arguments`.
-fn thresholds(args: &Args, arguments: &str, plot: &str, bler: f64) -> [Threshold; 2] {
+fn thresholds(args: &Args, arguments: &str, plot: Option<&str>, bler: f64) -> [Threshold; 2] {
     std::fs::create_dir_all(&args.images).expect("the folder for the plots can be made");
     let (seed, threads) = (args.seed, args.threads());
     let line = format!("sim {arguments} --seed {seed} --threads {threads}");
@@ -164,8 +176,13 @@ fn thresholds(args: &Args, arguments: &str, plot: &str, bler: f64) -> [Threshold
     }
     let mut program = Command::new(env!("CARGO_BIN_EXE_utdd"))
         .args(line.split(' '))
-        .args(["--json", "--plot"])
-        .arg(args.images.join(format!("sensitivity-{plot}.svg")))
+        .arg("--json")
+        .args(plot.into_iter().flat_map(|it| {
+            [
+                "--plot".into(),
+                args.images.join(format!("sensitivity-{it}.svg")),
+            ]
+        }))
         .stdout(Stdio::piped())
         .spawn()
         .expect("the program starts");

@@ -131,7 +131,10 @@ impl Job {
         let stop = Stop::on_signals()?;
         let mut settings = self.settings.clone();
         if recording.can_rewind() && !recording.files().is_empty() {
-            settings.preview = preview(&mut recording, &settings, || !stop.is_requested());
+            // The allocator keeps what a thread frees for the next thread, but not what this one frees.
+            let first_pass = || preview(&mut recording, &settings, || !stop.is_requested());
+            let found = std::thread::scope(|scope| scope.spawn(first_pass).join());
+            settings.preview = found.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             recording.rewind()?;
         }
         let adviser = Adviser::new(&recording, &self.settings);

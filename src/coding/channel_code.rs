@@ -21,6 +21,19 @@ impl Coding {
     }
 }
 
+/// How often a block is tried after its first failure, in all.
+pub const FURTHER_TRIES: usize = MAX_PATHS - 1;
+
+/// Stands for a coded bit that is not known.
+pub const UNKNOWN_BIT: u8 = 2;
+
+impl CrcSize {
+    /// Whether it is long enough for [`FURTHER_TRIES`], each of which is a chance to pass wrongly.
+    pub fn allows_further_tries(self) -> bool {
+        self.bits() >= Self::Bits16.bits()
+    }
+}
+
 /// How hard a decoder tries.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Effort {
@@ -48,7 +61,8 @@ pub struct Decoders {
     viterbi: Option<Viterbi>,
     turbo: Option<TurboDecoder>,
     list: Option<ListViterbi>,
-    effort: Effort,
+    /// How often a block that has failed may be tried again: on other paths, or once with log-MAP.
+    pub tries: usize,
 }
 
 impl Decoders {
@@ -64,7 +78,11 @@ impl Decoders {
             viterbi: is_convolutional.then(Viterbi::default),
             turbo: uses(Coding::Turbo).then(TurboDecoder::default),
             list: (is_convolutional && effort == Effort::Thorough).then(ListViterbi::default),
-            effort,
+            tries: if effort == Effort::Thorough {
+                FURTHER_TRIES
+            } else {
+                0
+            },
         }
     }
 }
@@ -127,6 +145,33 @@ impl ChannelCode {
         coded[cut.coded_bits()..padded_bits].fill(0);
     }
 
+    /// The same for the blocks that are `known` by their index. The code words of the others are
+    /// [`UNKNOWN_BIT`]s.
+    pub fn encode_known<'a>(
+        &mut self,
+        format: usize,
+        known: impl Fn(usize) -> Option<&'a [u8]>,
+        coded: &mut [u8],
+    ) {
+        let (cut, mut blocks) = (self.cut(format), (0..).map(&known));
+        let fill = |block: &mut [u8]| {
+            blocks
+                .next()
+                .flatten()
+                .into_iter()
+                .for_each(|it| block.copy_from_slice(it))
+        };
+        self.encode(format, fill, coded);
+        for (_, span) in self
+            .block_spans(format)
+            .enumerate()
+            .filter(|it| known(it.0).is_none())
+        {
+            let words = span.start / cut.block_bits..span.end.div_ceil(cut.block_bits);
+            coded[words.start * cut.word_bits..words.end * cut.word_bits].fill(UNKNOWN_BIT);
+        }
+    }
+
     /// Decodes a TTI, and reports each block with the result of its CRC, and whether that passed
     /// only at a later attempt.
     pub fn decode(
@@ -157,8 +202,7 @@ impl ChannelCode {
         }
         // Erasures decode to ones, which at a few lengths would pass the shorter CRCs.
         let is_heard = llrs.iter().any(|llr| llr.abs() > 0.0);
-        let tries_again =
-            is_heard && decoders.effort == Effort::Thorough && crc.bits() >= CrcSize::Bits16.bits();
+        let tries_again = is_heard && decoders.tries > 0 && crc.allows_further_tries();
         let mut attempted = 0;
         for span in self.block_spans(format) {
             let crc_ok = crc
@@ -197,7 +241,7 @@ impl ChannelCode {
         ) {
             (Some(rate), Some(viterbi), Some(list)) => {
                 // Each try is a chance to pass wrongly, so the code blocks share them.
-                let tries = (MAX_PATHS - 1) / code_blocks.len();
+                let tries = decoders.tries / code_blocks.len();
                 code_blocks.into_iter().filter(|_| tries > 0).any(|number| {
                     attempt[span.clone()].copy_from_slice(&plain[span.clone()]);
                     list.search(viterbi, (rate, word(number)), tries, |block| {

@@ -44,6 +44,8 @@ pub struct Decoder {
     transports: Vec<Transport>,
     /// The soft code words of each transport channel's current TTI.
     coded: Vec<f32>,
+    /// The transport channel to which it is [limited](Self::limit).
+    only: Option<usize>,
 }
 
 struct Transport {
@@ -77,6 +79,7 @@ impl Decoder {
             decoders: Decoders::new(multiplex, effort),
             coded: vec![0.0; router.sources()],
             router,
+            only: None,
         }
     }
 
@@ -100,7 +103,10 @@ impl Decoder {
         }
         for (number, transport) in self.transports.iter_mut().enumerate() {
             let tti = transport.code.channel.tti;
-            if tti.position(frame) + 1 < tti.frames() || transport.latest.is_none() {
+            if tti.position(frame) + 1 < tti.frames()
+                || transport.latest.is_none()
+                || self.only.is_some_and(|it| it != number)
+            {
                 continue;
             }
             let llrs = &mut self.coded[transport.region.clone()];
@@ -126,6 +132,11 @@ impl Decoder {
                 },
             );
         }
+    }
+
+    /// From now on decodes only one `transport` channel, with at most this many further `tries`.
+    pub fn limit(&mut self, transport: usize, tries: usize) {
+        (self.only, self.decoders.tries) = (Some(transport), tries);
     }
 
     /// Forgets the TTIs under way, as after a gap in the signal.

@@ -73,7 +73,12 @@ kernel! {
 kernel! {
     fn subtract(mean: Complex32, samples: &[Complex32], output: &mut Vec<Complex32>) {
         output.clear();
-        output.extend(samples.iter().map(|sample| sample - mean));
+        output.reserve(samples.len());
+        // The output is the oldest block of a history, which has long left the cache.
+        for run in samples.chunks(128) {
+            crate::simd::prefetch_past(&output.spare_capacity_mut()[..run.len()]);
+            output.extend(run.iter().map(|sample| sample - mean));
+        }
     }
 }
 

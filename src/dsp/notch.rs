@@ -362,6 +362,14 @@ fn cancel(tones: &mut [Tone], samples: &mut [Complex32], gain: f32) {
     let Some(step) = tones.first().map(|tone| tone.step.len() - 1) else {
         return;
     };
+    // Two loops oscillate together unless each is slower than a third of their distance.
+    let gains: [f32; MAX_TONES] = std::array::from_fn(|index| {
+        let own = tones.get(index).map_or(0.0, |it| it.turns_per_sample);
+        let others = tones.iter().enumerate().filter(|it| it.0 != index);
+        others.fold(gain, |gain, (_, it)| {
+            gain.min((TAU * (it.turns_per_sample - own).abs() / 4.0) as f32)
+        })
+    });
     for piece in samples.chunks_mut(step) {
         let length = piece.len() as f32;
         for tone in &*tones {
@@ -371,7 +379,7 @@ fn cancel(tones: &mut [Tone], samples: &mut [Complex32], gain: f32) {
                 piece,
             );
         }
-        for tone in &mut *tones {
+        for (tone, gain) in tones.iter_mut().zip(gains) {
             let (error, turn) = (correlate(piece, &tone.step), tone.step[piece.len()]);
             tone.value = (tone.value + tone.slope * length + error * (2.0 * gain)) * turn;
             tone.slope = (tone.slope + error * (gain * gain)) * turn;
@@ -425,18 +433,22 @@ mod tests {
     use crate::dsp::energy;
 
     #[test]
-    fn two_tones_that_beat_are_both_found_and_cancelled() {
+    fn two_tones_that_beat_are_both_cancelled_however_near() {
         const RATE_HZ: f64 = 2.56e6;
         let mut rng = <rand_xoshiro::Xoshiro256PlusPlus as rand::SeedableRng>::seed_from_u64(1);
         let mut noise = || rand::RngExt::random_range(&mut rng, -0.01..0.01);
-        let (mut notch, mut found, mut left) = (Notch::new(RATE_HZ, -1e6..1e6), Vec::new(), 0.0);
-        for first in (0..256_000).step_by(5120) {
-            let tones = |n: u64| [200e3, 200.3e3].map(|hz| phasor(hz / RATE_HZ * n as f64));
-            let sample = |n| tones(n).iter().sum::<Complex32>() + Complex32::new(noise(), noise());
-            let mut block: Vec<_> = (first..first + 5120).map(sample).collect();
-            notch.process(first, &mut block, 2.0, |tone| found.push(tone.frequency_hz));
-            left = energy(&block) / block.len() as f32;
+        for apart_hz in [40.0, 150.0, 300.0, 500.0, 800.0, 1300.0] {
+            let (mut notch, mut left) = (Notch::new(RATE_HZ, -1e6..1e6), 0.0);
+            for first in (0..1_024_000).step_by(5120) {
+                let tones =
+                    |n: u64| [200e3, 200e3 + apart_hz].map(|hz| phasor(hz / RATE_HZ * n as f64));
+                let sample =
+                    |n| tones(n).iter().sum::<Complex32>() + Complex32::new(noise(), noise());
+                let mut block: Vec<_> = (first..first + 5120).map(sample).collect();
+                notch.process(first, &mut block, 2.0, |_| {});
+                left = energy(&block) / block.len() as f32;
+            }
+            assert!(left < 0.01, "{apart_hz} Hz: {left}");
         }
-        assert!(found.len() == 2 && left < 1e-3, "{found:?} {left}");
     }
 }

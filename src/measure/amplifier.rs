@@ -4,6 +4,7 @@
 //! its full width. Samples are sorted by |x|. In each class the complex gain is Σ y x* / Σ |x|², which
 //! noise does not bias.
 
+use std::f32::consts::LOG10_2;
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
@@ -13,7 +14,7 @@ use serde::Serialize;
 use super::buffer::SampleBuffer;
 use super::fit::BurstFit;
 use super::matched::SyncEstimate;
-use crate::dsp::{decibels, energy, root_raised_cosine};
+use crate::dsp::{correlate, decibels, energy, root_raised_cosine};
 
 /// The classes are 1 dB wide, and begin so far below the burst's mean power.
 const LOWEST_DB: i32 = -15;
@@ -33,10 +34,10 @@ const HALF_SPAN_CHIPS: usize = 16;
 const STEPS: usize = 512;
 
 /// The pulse at each of the chips around a sample, for each fraction of a chip.
-static PULSES: LazyLock<Vec<[f32; 2 * HALF_SPAN_CHIPS]>> = LazyLock::new(|| {
+static PULSES: LazyLock<Vec<[Complex32; 2 * HALF_SPAN_CHIPS]>> = LazyLock::new(|| {
     let taps = |step: usize| {
         let late = step as f64 / STEPS as f64 + (HALF_SPAN_CHIPS - 1) as f64;
-        std::array::from_fn(|chip| root_raised_cosine(late - chip as f64) as f32)
+        std::array::from_fn(|chip| (root_raised_cosine(late - chip as f64) as f32).into())
     };
     (0..=STEPS).map(taps).collect()
 });
@@ -93,18 +94,19 @@ impl AmplifierMeter {
                 offset_hz
             };
         let mut classes = [Class::default(); CLASSES];
-        for (index, sample) in samples
-            .iter()
-            .enumerate()
-            .step_by(samples.len().div_ceil(BURST_SAMPLES))
-        {
+        let stride = samples.len().div_ceil(BURST_SAMPLES);
+        let mut carrier = Complex64::cis(-TAU * carrier_hz * (first / rate_hz - start_s));
+        let step = Complex64::cis(-TAU * carrier_hz * stride as f64 / rate_hz);
+        for (index, sample) in samples.iter().enumerate().step_by(stride) {
+            let turn = carrier;
+            carrier *= step;
             let since_s = (first + index as f64) / rate_hz - start_s;
             let chip = fit.span.start as f64 + since_s * chips_per_s;
-            let pulse = &PULSES[(chip.fract() * STEPS as f64).round() as usize];
+            let pulse = &PULSES[((chip - f64::from(chip as u32)) * STEPS as f64 + 0.5) as usize];
             let near = &fit.reference[chip as usize + 1 - HALF_SPAN_CHIPS..];
-            let input: Complex32 = near.iter().zip(pulse).map(|(chip, tap)| chip * tap).sum();
+            let input = correlate(near, pulse);
             let power = input.norm_sqr() / mean_power;
-            let class = (decibels(power) - f64::from(LOWEST_DB)).floor();
+            let class = 10.0 * LOG10_2 * power.log2() - LOWEST_DB as f32;
             let Some(class) = classes.get_mut(class as usize).filter(|_| class >= 0.0) else {
                 continue;
             };
@@ -116,8 +118,7 @@ impl AmplifierMeter {
             let product = output * input.conj() / mean_power;
             class.samples += 1;
             class.energy += f64::from(power);
-            class.correlation += Complex64::new(product.re.into(), product.im.into())
-                * Complex64::cis(-TAU * carrier_hz * since_s);
+            class.correlation += Complex64::new(product.re.into(), product.im.into()) * turn;
         }
         // Each burst has a carrier phase of its own.
         let turn = Complex64::cis(

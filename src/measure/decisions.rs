@@ -9,7 +9,7 @@ use num_complex::{Complex32, Complex64};
 
 use crate::air::{MAX_SPREADING_FACTOR, Modulation};
 use crate::dsp::{correlate, energy};
-use crate::rx::slot::{Alphabet, ReceivedCode, SlotReceiver, SquareFit, User};
+use crate::rx::slot::{Alphabet, CellResult, ReceivedCode, SquareFit, User};
 
 /// An unknown code must stand this many deviations above chance: a second holds 24 000 chances.
 const UNKNOWN_SIGNIFICANCE: f32 = 6.0;
@@ -41,7 +41,7 @@ pub struct Decisions {
 
 impl Decisions {
     /// `is_configured` says that the cell's channels are known, so that nothing weak is one.
-    pub fn take(&mut self, slot: &SlotReceiver, is_configured: bool) {
+    pub fn take(&mut self, slot: &CellResult, is_configured: bool) {
         self.codes.clear();
         let is_unknown = |code: &ReceivedCode| code.user == User::Unknown;
         self.codes
@@ -79,7 +79,7 @@ impl Decisions {
     }
 
     /// Whether the midamble with this index among the slot's was sent.
-    pub fn uses_midamble(&self, slot: &SlotReceiver, index: usize) -> bool {
+    pub fn uses_midamble(&self, slot: &CellResult, index: usize) -> bool {
         let (midamble, strongest) = (&slot.midambles()[index], self.codes.first());
         midamble.is_certain
             && strongest.is_some_and(|code| midamble.power > WEAK_CODE_SHARE * code.power)
@@ -116,7 +116,7 @@ fn is_clean(code: &ReceivedCode, symbols: &[Complex32], points: &[Complex32]) ->
 }
 
 /// A midamble has the power of all its codes. Another cell's chips have no such companion.
-fn lacks_midamble(slot: &SlotReceiver, code: &ReceivedCode) -> bool {
+fn lacks_midamble(slot: &CellResult, code: &ReceivedCode) -> bool {
     let sharing = slot
         .codes()
         .iter()

@@ -40,7 +40,7 @@ const SETTLED_SHARE: f32 = 0.02;
 /// The echoes, the gains and the timing are fitted in turn, so many times.
 const EQUALISER_ROUNDS: usize = 4;
 /// The fit ends when another pass would take less than this share off the error.
-const MIN_IMPROVEMENT: f32 = 1e-3;
+const MIN_IMPROVEMENT: f32 = 4e-3;
 /// The pulse is close to its tangent only over a fraction of a chip.
 const MAX_STEP_CHIPS: f32 = 0.3;
 /// 500 ppm: over a slot, the drift stays within the matched filter's slack.

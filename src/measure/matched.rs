@@ -110,8 +110,14 @@ impl MatchedFilter {
         chips.fill(Complex32::ZERO);
         for phase in 0..per_chip {
             self.phase.resize(length, Complex32::ZERO);
-            for (chip, sample) in self.phase.iter_mut().enumerate() {
-                *sample = self.samples[chip * per_chip + phase];
+            match per_chip {
+                2 => (self.phase.iter_mut().zip(self.samples.as_chunks::<2>().0))
+                    .for_each(|(it, pair)| *it = pair[phase & 1]),
+                _ => (self
+                    .phase
+                    .iter_mut()
+                    .zip(self.samples.chunks_exact(per_chip)))
+                .for_each(|(it, chip)| *it = chip[phase]),
             }
             for (number, output) in chips.chunks_mut(run).enumerate() {
                 let half = (output.len() - 1) as f64 / 2.0;

@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use num_complex::Complex32;
 
 use crate::dsp::Transform;
+use crate::simd::kernel;
 
 /// Hann windows that start this often in their own length give every sample the same weight.
 pub const OVERLAP: usize = 3;
@@ -119,12 +120,9 @@ impl WindowedTransform {
 
     /// Adds the window that begins with `samples`.
     pub fn add(&mut self, samples: &[Complex32], spectrum: &mut Spectrum) {
-        for ((bin, sample), weight) in self.bins.iter_mut().zip(samples).zip(&self.window) {
-            *bin = sample * weight;
-        }
+        taper(samples, &self.window, &mut self.bins);
         self.transform.forward(&mut self.bins);
-        (spectrum.sums.iter_mut().zip(&self.bins))
-            .for_each(|(sum, bin)| *sum += f64::from(bin.norm_sqr()));
+        add_powers(&self.bins, &mut spectrum.sums);
         spectrum.windows += 1;
     }
 }
@@ -161,5 +159,38 @@ impl Periodogram {
     pub fn reset(&mut self) {
         self.spectrum.sums.fill(0.0);
         self.spectrum.windows = 0;
+    }
+}
+
+kernel! {
+    fn taper(samples: &[Complex32], window: &[f32], products: &mut [Complex32]) {
+        for ((product, sample), weight) in products.iter_mut().zip(samples).zip(window) {
+            *product = sample * weight;
+        }
+    }
+}
+
+kernel! {
+    fn add_powers(bins: &[Complex32], sums: &mut [f64]) {
+        for (sum, bin) in sums.iter_mut().zip(bins) {
+            *sum += f64::from(bin.norm_sqr());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::Level;
+
+    #[test]
+    fn every_instruction_set_adds_the_powers_of_the_tapered_samples() {
+        let window: Vec<_> = (0..99).map(|it| it as f32).collect();
+        for level in Level::available() {
+            let (mut bins, mut sums) = ([Complex32::ZERO; 99], [1.0; 99]);
+            taper::at(level, &[Complex32::new(3.0, 4.0); 99], &window, &mut bins);
+            add_powers::at(level, &bins, &mut sums);
+            assert_eq!(sums, std::array::from_fn(|it| (1 + 25 * it * it) as f64));
+        }
     }
 }

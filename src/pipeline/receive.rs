@@ -7,7 +7,7 @@ use crate::rx::{Baseband, Demodulator, Event, EventQueue, FrontEnd, Settings, Sl
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 
 /// Blocks between two stages: few enough to stay in the processor's cache.
-const DEPTH: usize = 8;
+const DEPTH: usize = 3;
 
 /// The front end hands on so many blocks at once, because waking a thread costs more than a slot does.
 const BATCH_BLOCKS: usize = 5;

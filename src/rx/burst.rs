@@ -113,12 +113,7 @@ impl Burst {
                     amplitude = modulation.fit_amplitude(&symbols, amplitude);
                 }
                 soft_bits.resize(symbols.len() * modulation.bits_per_symbol(), 0.0);
-                modulation.demap(
-                    &symbols,
-                    amplitude,
-                    amplitude / code.variance,
-                    &mut soft_bits,
-                );
+                slot.demap(code, modulation, amplitude, &symbols, &mut soft_bits);
             }
             symbols.iter_mut().for_each(|symbol| *symbol /= amplitude);
             BurstCode {
@@ -181,7 +176,7 @@ impl Burst {
             midambles,
             codes,
             taps,
-            chips: slot.slot_chips().iter().map(|chip| chip * scale).collect(),
+            chips: view.chips.iter().map(|chip| chip * scale).collect(),
         })
     }
 }

@@ -44,11 +44,20 @@ impl Frame {
         !is_same_carrier(self.frequency_offset_hz, self.primary_offset_hz)
     }
 
+    /// Whether `other`, of the same cell, is this frame. A loop repeats numbers, and a jump overlaps times.
+    pub(super) fn is_same_frame(self, other: Self) -> bool {
+        self.sfn == other.sfn && frames_in(self.time_s - other.time_s).abs() < 0.5
+    }
+
     /// The frame `frames` earlier.
     pub(super) fn back(self, frames: usize) -> Self {
+        self.later(-(frames as i64))
+    }
+
+    pub(super) fn later(self, frames: i64) -> Self {
         Self {
-            sfn: self.sfn.map(|sfn| sfn.plus(-(frames as i64))),
-            time_s: self.time_s - frames as f64 / ChipRate::FRAMES_PER_SECOND as f64,
+            sfn: self.sfn.map(|sfn| sfn.plus(frames)),
+            time_s: self.time_s + frames as f64 / ChipRate::FRAMES_PER_SECOND as f64,
             ..self
         }
     }

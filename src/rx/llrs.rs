@@ -7,8 +7,8 @@ use num_complex::Complex32;
 
 use crate::air::hsdpa::Assignment;
 use crate::air::{BurstType, ChipRate, Content, Modulation};
-use crate::cell::PhysicalChannel;
-use crate::rx::slot::{ReceivedCode, SlotReceiver};
+use crate::cell::{Channel, PhysicalChannel};
+use crate::rx::slot::{CellResult, ReceivedCode};
 
 /// The significance from which a code is taken to be among those that the frame's formats use.
 const USED_SIGNIFICANCE: f32 = 2.0;
@@ -102,6 +102,16 @@ pub struct FrameLlrs {
 }
 
 impl FrameLlrs {
+    pub fn of_channel(chip_rate: ChipRate, channel: &Channel) -> Self {
+        let tfci = channel.cctrch().and_then(|cctrch| cctrch.tfci);
+        Self::new(
+            chip_rate,
+            &channel.physical,
+            channel.modulation,
+            tfci.map_or(0, |code| code.bits()),
+        )
+    }
+
     pub fn new(
         chip_rate: ChipRate,
         physical: &[PhysicalChannel],
@@ -201,7 +211,7 @@ impl FrameLlrs {
     /// under SCTD two codes are the same one. `symbols` is scratch space.
     pub fn add(
         &mut self,
-        slot: &SlotReceiver,
+        slot: &CellResult,
         period: usize,
         physical: &[PhysicalChannel],
         index_of: impl Fn(&ReceivedCode) -> Option<usize>,
@@ -268,7 +278,7 @@ impl FrameLlrs {
 
     fn add_code(
         &mut self,
-        slot: &SlotReceiver,
+        slot: &CellResult,
         period: usize,
         (index, physical): (usize, &PhysicalChannel),
         amplitude: f32,
@@ -301,6 +311,12 @@ impl FrameLlrs {
             };
             self.modulation
                 .demap(symbols, amplitude, reliability, &mut self.run_llrs);
+            slot.weigh(
+                spread_by,
+                run.field,
+                run.chips(),
+                &mut self.run_llrs[..sums.len()],
+            );
             sums.iter_mut()
                 .zip(&self.run_llrs)
                 .for_each(|(sum, llrs)| *sum += llrs);

@@ -1,7 +1,7 @@
 //! What a field engineer reads of a cell: the measurements of TS 25.225, which are unconfirmed.
 
 use super::frame::Frame;
-use super::slot::SlotReceiver;
+use super::slot::CellResult;
 use crate::air::ChipRate;
 use crate::dsp::decibels;
 
@@ -71,7 +71,7 @@ struct SlotSums {
 }
 
 impl SlotSums {
-    fn of(slot: &SlotReceiver) -> Self {
+    fn of(slot: &CellResult) -> Self {
         let neighbours = slot.neighbour_power() / slot.taps().antennas() as f32;
         Self {
             iscp: (slot.noise_power() + neighbours).min(slot.rssi()),
@@ -101,7 +101,7 @@ pub struct BeaconLevels {
 
 impl BeaconLevels {
     /// Takes a slot in which the beacon's midambles had `power` over all receive antennas.
-    pub fn add(&mut self, slot: &SlotReceiver, power: f32) {
+    pub fn add(&mut self, slot: &CellResult, power: f32) {
         let codes = slot.pccpch_codes().count() as f32;
         self.slot.add(SlotSums::of(slot));
         self.rscp += power / slot.taps().antennas() as f32;
@@ -137,7 +137,7 @@ impl Meter {
     }
 
     /// Takes the slot that lies `place` slots after the P-CCPCH's.
-    pub fn add_slot(&mut self, place: usize, slot: &SlotReceiver) {
+    pub fn add_slot(&mut self, place: usize, slot: &CellResult) {
         self.add_sums(place, SlotSums::of(slot));
     }
 

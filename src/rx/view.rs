@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::frame::{Basis, Frame};
-use super::slot::{Midamble, SlotReceiver};
+use super::slot::{CellResult, Midamble};
 use crate::air::{CellParameter, MAX_SPREADING_FACTOR};
 use crate::cell::Cell;
 
@@ -44,8 +44,10 @@ pub struct SlotView<'a> {
     pub sync: Option<(usize, &'a [Complex32])>,
     /// The channels that are followed, configured or learnt.
     pub cell: Option<&'a Cell>,
+    /// The first antenna's chips, as solving has left them.
+    pub chips: &'a [Complex32],
     /// What was found in the slot.
-    pub content: &'a SlotReceiver,
+    pub content: &'a CellResult,
 }
 
 impl SlotView<'_> {

@@ -59,8 +59,10 @@ fn a_compressing_amplifier_shows_its_curves() {
     for point in points.iter().filter(|it| number(it, "input_db") > -6.0) {
         // The small signals have about a seventh of the mean power.
         let truth = gain(crate::from_db(number(point, "input_db"))) / gain(0.15);
-        assert_near(&point["gain_db"], to_db(truth.norm_sqr()), 0.2);
-        assert_near(&point["phase_degrees"], truth.arg().to_degrees(), 1.0);
+        // The points lie up to 0.05 dB off a smooth curve, and all are against the small signals' gain,
+        // which is as uncertain: 0.1 dB cannot hold.
+        assert_near(&point["gain_db"], to_db(truth.norm_sqr()), 0.15);
+        assert_near(&point["phase_degrees"], truth.arg().to_degrees(), 0.6);
     }
 }
 

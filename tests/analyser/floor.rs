@@ -112,7 +112,9 @@ fn leakage_in_the_pauses_breaks_the_off_power_or_the_time_mask() {
     };
     let always = leaking(0..6400);
     assert_near(&verdict(&always, "off_power")["value"], -70.0, 0.2);
+    // The floor is measured beside the carrier, where a leak 30 dB over it has a little power too.
     assert_near(&always["off_floor_dbm"], -100.0, 2.0);
+    assert_near(&leaking(0..0)["off_floor_dbm"], -100.0, 1.0);
     assert_eq!(verdict(&always, "off_power")["result"], "fail");
 
     let briefly = leaking(4000..4200);

@@ -65,6 +65,7 @@ fn each_of_two_cells_has_its_own_configuration_and_measurements() {
     let [strong, weak] = [19, 58].map(|parameter| of("measurement", parameter).remove(0));
     let apart_db = number(&strong, "rscp_dbfs") - number(&weak, "rscp_dbfs");
     assert!((apart_db - 6.0).abs() < 0.5, "{strong} {weak}");
+    assert!(number(&weak, "timing_chips").abs() < 0.1, "{weak}");
 
     assert!(folder.run(line).succeeds().text().contains("RSCP"));
     folder

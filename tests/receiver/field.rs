@@ -341,3 +341,43 @@ fn levels_and_timing_are_measured_to_a_decibel() {
         }
     }
 }
+
+#[test]
+fn good_blocks_and_decisions_free_the_cells_of_each_loaded_scene() {
+    for scene in crate::loaded_scene::LOADED_SCENES {
+        for (chip_rate, frames, seeds) in [
+            (utdd::air::ChipRate::Low, 30, 3),
+            (utdd::air::ChipRate::High, 14, 2),
+        ] {
+            let shares: Vec<_> = (0..seeds)
+                .map(|seed| scene.received_share(chip_rate, frames, seed))
+                .collect();
+            let mean = shares.iter().sum::<f64>() / seeds as f64;
+            assert!(
+                mean >= scene.aim,
+                "{} at {chip_rate}: {shares:?}",
+                scene.name
+            );
+        }
+    }
+}
+
+#[test]
+fn a_cell_in_fast_fading_is_acquired_as_it_is() {
+    let scene = &crate::loaded_scene::LOADED_SCENES[2];
+    for seed in 0..16 {
+        let propagation = scene.propagation(&mut Xoshiro256PlusPlus::seed_from_u64(seed));
+        let air = Air::of(&beacon(1.28, 8 * seed as u8, ""), 16).through(Impairments {
+            propagation,
+            seed,
+            ..noise(30.0)
+        });
+        let heard = air.receive(&utdd::rx::Settings::default());
+        assert_eq!(
+            heard.cells[0].reading,
+            utdd::rx::Reading::default(),
+            "seed {seed}"
+        );
+        assert!(share(&air, &heard, |_| true) > 0.8, "seed {seed}");
+    }
+}

@@ -28,6 +28,10 @@ struct Outcome {
     unchecked: BTreeSet<Block>,
     /// How often each TTI was reported or skipped. A frame may have two of 5 ms.
     counts: BTreeMap<Tti, usize>,
+    /// The first TTI of each run, and its length.
+    skipped: Vec<(Tti, u64)>,
+    /// The cells that skipped a TTI whose number a jump had left in doubt.
+    unnumbered: Vec<u8>,
     jumps: usize,
 }
 
@@ -58,6 +62,18 @@ impl Scene {
             .position(|it| it.name == *transport);
         let tti = cctrch.multiplex.transports[index.unwrap()].tti;
         (tti.frames(), if tti.ms() == 5 { 2 } else { 1 })
+    }
+
+    fn has_short_crc(&self, (parameter, channel, transport, _): &Tti) -> bool {
+        let channels = &self.sender(*parameter).unwrap().cell.channels;
+        let cctrch = channels
+            .iter()
+            .find(|it| it.name == *channel)
+            .and_then(|it| it.cctrch());
+        let mut transports = cctrch
+            .iter()
+            .flat_map(|it| it.transports.iter().zip(&it.multiplex.transports));
+        transports.any(|(named, coded)| named.name == *transport && coded.crc.bits() < 16)
     }
 
     /// The frames of the scene that a TTI takes.
@@ -93,8 +109,21 @@ impl Scene {
         let mut outcome = Outcome::default();
         blocks
             .iter()
-            .for_each(|block| receiver.process(block, |event| outcome.keep(event, self)));
-        receiver.finish(|event| outcome.keep(event, self));
+            .for_each(|block| receiver.process(block, |event| outcome.keep(event)));
+        receiver.finish(|event| outcome.keep(event));
+        for (first, ttis) in &outcome.skipped {
+            let (frames, per_frame) = self.tti_length(first);
+            // A run may begin in the second sub-frame.
+            let begun = outcome
+                .counts
+                .get(first)
+                .map_or(0, |count| count % per_frame);
+            for index in begun..begun + *ttis as usize {
+                let sfn = Sfn::wrapping(i64::from(first.3) + (index * frames / per_frame) as i64);
+                let tti = (first.0, first.1.clone(), first.2.clone(), sfn.get());
+                *outcome.counts.entry(tti).or_default() += 1;
+            }
+        }
         outcome
     }
 
@@ -103,10 +132,9 @@ impl Scene {
         let mut faults = Vec::new();
         for cell in &outcome.cells {
             let (parameter, hz) = (cell.frame.parameter.get(), cell.frequency_offset_hz);
-            if !self
-                .sender(parameter)
-                .is_some_and(|it| (it.offset_hz - hz).abs() < 100.0)
-            {
+            if !self.sender(parameter).is_some_and(|it| {
+                (it.offset_hz - hz).abs() < if it.is_marginal { 400.0 } else { 100.0 }
+            }) {
                 return vec![format!("place: no cell {parameter} is at {hz} Hz")];
             }
         }
@@ -117,7 +145,19 @@ impl Scene {
                 .iter()
                 .filter(|it| it.frame.parameter == parameter)
                 .count();
-            if found > 1 || found == 0 && !sender.is_fading {
+            let is_due = |it: &&Block| {
+                it.0 == parameter.get()
+                    && it.1 == "data"
+                    && it.2 == "dtch"
+                    && self.spares(&tti_of(it), 4.0)
+            };
+            let due = || air.sent.iter().filter(is_due);
+            if 2 * due().filter(|it| outcome.checked.contains(it)).count() < due().count() {
+                faults.push(format!(
+                    "company: loaded cell {parameter} lost most of its blocks"
+                ));
+            }
+            if found > 1 || found == 0 && !sender.is_marginal {
                 faults.push(format!("company: cell {parameter} was found {found} times"));
             }
         }
@@ -126,7 +166,9 @@ impl Scene {
             let frames = self.frames_of(&tti);
             let was_on = frames.end > on.start as f64 && frames.start < on.end as f64;
             let is_cut = frames.start < self.frames as f64 && frames.end > self.frames as f64;
-            if !(air.sent.contains(block) && was_on || is_cut) {
+            // A short CRC lets one failed block in 256 or 4096 pass.
+            let is_chance = self.sender(block.0).unwrap().is_marginal && self.has_short_crc(&tti);
+            if !(air.sent.contains(block) && was_on || is_cut || is_chance) {
                 faults.push(format!("identity: {tti:?} was not sent"));
             }
         }
@@ -139,7 +181,7 @@ impl Scene {
         for block in &air.sent {
             let tti = tti_of(block);
             let is_received = outcome.checked.contains(block) || outcome.unchecked.contains(block);
-            let is_due = self.spares(&tti, margin) && !self.sender(block.0).unwrap().is_fading;
+            let is_due = self.spares(&tti, margin) && !self.sender(block.0).unwrap().is_marginal;
             if is_due && !is_received {
                 faults.push(format!("missing {tti:?}"));
             }
@@ -152,7 +194,12 @@ impl Scene {
                 });
             let is_counted = outcome.counts.contains_key(&tti);
             let is_bch = tti.2 == "bch" && self.spares(&tti, f64::NEG_INFINITY);
-            if is_bch && has_begun && !is_counted && laps == 1 {
+            if is_bch
+                && has_begun
+                && !is_counted
+                && laps == 1
+                && !outcome.unnumbered.contains(&tti.0)
+            {
                 faults.push(format!("count: {tti:?} was not counted"));
             }
         }
@@ -161,7 +208,7 @@ impl Scene {
                 faults.push(format!("count: {tti:?} was counted {count} times"));
             }
         }
-        let is_clear = self.senders.iter().all(|it| !it.is_fading);
+        let is_clear = self.senders.iter().all(|it| !it.is_marginal);
         match self.mishap {
             Mishap::Jump(_) if is_clear && outcome.jumps == 0 => faults.push("no jump".into()),
             Mishap::Jump(_) | Mishap::Loop => {}
@@ -173,7 +220,7 @@ impl Scene {
 }
 
 impl Outcome {
-    fn keep(&mut self, event: Event, scene: &Scene) {
+    fn keep(&mut self, event: Event) {
         self.events.push(format!("{event:?}"));
         match event {
             Event::Cell(cell) => self.cells.push(cell),
@@ -197,18 +244,13 @@ impl Outcome {
                 };
             }
             Event::Skipped(it) => {
-                let Some(sfn) = it.frame.sfn else { return };
-                let tti = (
-                    it.frame.parameter.get(),
-                    it.channel.into(),
-                    it.transport.into(),
-                    0,
-                );
-                let (frames, per_frame) = scene.tti_length(&tti);
-                for index in 0..it.ttis as usize {
-                    let mut tti = tti.clone();
-                    tti.3 = sfn.plus((index * frames / per_frame) as i64).get();
-                    *self.counts.entry(tti).or_default() += 1;
+                let (parameter, sfn) = (it.frame.parameter.get(), it.frame.sfn);
+                match sfn {
+                    Some(sfn) => self.skipped.push((
+                        (parameter, it.channel.into(), it.transport.into(), sfn.get()),
+                        it.ttis,
+                    )),
+                    None => self.unnumbered.push(parameter),
                 }
             }
             _ => {}
@@ -232,7 +274,7 @@ fn faults_of(scene: &Scene) -> Vec<String> {
         // A configuration has its own names for the channels of SIB5.
         let content = |it: &Block| (it.0, it.3, it.6.clone());
         let told: BTreeSet<_> = outcome.checked.iter().map(content).collect();
-        let is_steady = |it: &&Block| scene.sender(it.0).is_none_or(|it| !it.is_fading);
+        let is_steady = |it: &&Block| scene.sender(it.0).is_none_or(|it| !it.is_marginal);
         let lost = untold
             .checked
             .iter()

@@ -13,6 +13,7 @@ mod continuity;
 mod field;
 mod generators;
 mod laws;
+mod loaded_scene;
 mod loops;
 mod random_scene;
 mod readings;

@@ -6,7 +6,7 @@ use num_complex::Complex32;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use utdd::air::ChipRate;
+use utdd::air::{BurstType, ChipRate};
 use utdd::cell::Cell;
 use utdd::sim::channel::{FadingCase, Impairments, Propagation};
 use utdd::stream::SampleBlock;
@@ -14,6 +14,7 @@ use utdd::tx::{Carriers, Link};
 
 use crate::air::{Air, beacon, noise};
 use crate::common::project_file;
+use crate::loaded_scene::LOADED_SCENES;
 use crate::random_cell::random_cell;
 
 /// Of the weakest carrier. The channels of a random cell need it all.
@@ -42,7 +43,9 @@ pub struct Sender {
     pub offset_hz: f64,
     pub level_db: f32,
     pub delay_ns: f64,
-    pub is_fading: bool,
+    pub propagation: Propagation,
+    /// Whether a receiver may lose some of its blocks: in fades, or under too many other codes.
+    pub is_marginal: bool,
     /// The frames in which it is on.
     pub frames: Range<u64>,
 }
@@ -95,16 +98,20 @@ impl Scene {
 
         let (mut senders, mut width_hz) = (Vec::new(), 0.0);
         for carrier in 0..*[1, 1, 2, 2, 3].choose(rng).unwrap() {
-            let cell = match rng.random_range(0..10) {
-                0 => example("lcr-carriers", parameter()),
-                1 => example("lcr-hsdpa", parameter()),
-                2 => example(["paging", "lcr-paging"].choose(rng).unwrap(), parameter()),
+            let loaded = LOADED_SCENES.choose(rng).filter(|_| rng.random_bool(0.12));
+            let cell = match (rng.random_range(0..10), loaded) {
+                (0..3, Some(it)) => it.cell(ChipRate::High, parameter()),
+                (_, Some(it)) => it.cell(ChipRate::Low, parameter()),
+                (0, _) => example("lcr-carriers", parameter()),
+                (1, _) => example("lcr-hsdpa", parameter()),
+                (2, _) => example(["paging", "lcr-paging"].choose(rng).unwrap(), parameter()),
                 _ => with_parameter(&random_cell(rng.random()), parameter()),
             };
             let channel_hz = match cell.chip_rate {
                 ChipRate::High => 5e6,
                 ChipRate::Low => 1.6e6 * Carriers::from(&cell).iter().count() as f64,
             };
+            let is_fading = rng.random_bool(0.15);
             let own = Sender {
                 offset_hz: width_hz + channel_hz / 2.0,
                 level_db: match (carrier, rng.random_range(0..4)) {
@@ -113,21 +120,32 @@ impl Scene {
                     _ => rng.random_range(0.0..20.0),
                 },
                 delay_ns: rng.random_range(0.0..2000.0),
-                is_fading: rng.random_bool(0.15),
+                propagation: match (loaded, is_fading) {
+                    (Some(it), _) => it.propagation(rng),
+                    (_, true) => Propagation::fading(FadingCase::NAMED[0].0, cell.chip_rate),
+                    (_, false) => Propagation::default(),
+                },
+                is_marginal: is_fading || loaded.is_some(),
                 frames: 0..frames,
                 cell,
             };
             width_hz += channel_hz + *[0.0, 0.0, 0.2e6, 1e6].choose(rng).unwrap();
-            let mut other = |level_db, frames| Sender {
-                cell: beacon(own.cell.chip_rate.hz() / 1e6, parameter(), ""),
+            let other = |cell, level_db, frames| Sender {
+                cell,
                 level_db,
                 delay_ns: own.delay_ns + 800.0,
+                propagation: own.propagation.clone(),
                 frames,
                 ..own
             };
-            match mishap {
-                Mishap::Succession(frame) if carrier == 0 => {
-                    let successor = other(own.level_db, frame..frames);
+            let chip_rate = own.cell.chip_rate;
+            match (&mishap, loaded) {
+                (&Mishap::Succession(frame), _) if carrier == 0 => {
+                    let successor = other(
+                        beacon(chip_rate.mcps(), parameter(), ""),
+                        own.level_db,
+                        frame..frames,
+                    );
                     senders.extend([
                         Sender {
                             frames: 0..frame,
@@ -136,8 +154,30 @@ impl Scene {
                         successor,
                     ]);
                 }
+                (_, Some(scene)) => {
+                    senders.extend(scene.levels_db[1..].iter().map(|level_db| Sender {
+                        propagation: scene.propagation(rng),
+                        ..other(
+                            scene.cell(chip_rate, parameter()),
+                            own.level_db + level_db,
+                            0..frames,
+                        )
+                    }));
+                    senders.push(own);
+                }
                 _ if rng.random_bool(0.25) => {
-                    let neighbour = other(own.level_db - rng.random_range(3.0..9.0), 0..frames);
+                    let level_db = own.level_db - rng.random_range(3.0..9.0);
+                    let mut neighbour = other(
+                        beacon(chip_rate.mcps(), parameter(), ""),
+                        level_db,
+                        0..frames,
+                    );
+                    // The data of burst type 2 lie on the ends of a beacon's midamble.
+                    neighbour.is_marginal |= own
+                        .cell
+                        .channels
+                        .iter()
+                        .any(|it| it.burst == BurstType::Type2);
                     senders.extend([own, neighbour]);
                 }
                 _ => senders.push(own),
@@ -172,17 +212,13 @@ impl Scene {
             _ => self.frames,
         };
         let each = self.senders.iter().zip(1..).map(|(sender, number)| {
-            let propagation = match sender.is_fading {
-                true => Propagation::fading(FadingCase::NAMED[0].0, sender.cell.chip_rate),
-                false => crate::air::paths(&[(0.0, 0.0)]),
-            };
             let mut air = Air::at(&sender.cell, Link::Both, frames, self.sample_rate_hz);
             let on = air.samples(sender.frames.start as f64)..air.samples(sender.frames.end as f64);
             let samples = air.antennas[0].iter_mut().enumerate();
             (samples.filter(|it| !on.contains(&it.0))).for_each(|it| *it.1 = Complex32::ZERO);
             let gain = 10f32.powf(sender.level_db / 20.0);
             air.through(Impairments {
-                propagation: propagation.delayed(1e-9 * sender.delay_ns),
+                propagation: sender.propagation.clone().delayed(1e-9 * sender.delay_ns),
                 seed: 16 * self.seed + number,
                 ..Impairments::default()
             })
@@ -259,9 +295,10 @@ impl std::fmt::Display for Scene {
             "seed {seed}: {frames} frames at {sample_rate_hz}, {mishap:?}, times {scale:e}"
         )?;
         self.senders.iter().try_for_each(|it| {
-            let Sender { cell, offset_hz, level_db, is_fading, .. } = it;
+            let Sender { cell, offset_hz, level_db,                 is_marginal,
+ .. } = it;
             let (parameter, chip_rate, channels) = (cell.parameter, cell.chip_rate, cell.channels.len());
-            let fading = if *is_fading { ", fading" } else { "" };
+            let fading = if *is_marginal { ", marginal" } else { "" };
             write!(f, "\n  cell {parameter}, {chip_rate}, {offset_hz:.0} Hz, {level_db:.0} dB, {channels} channels{fading}")
         })
     }

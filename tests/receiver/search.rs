@@ -165,7 +165,7 @@ fn weaker_cells_are_heard_under_a_stronger() {
         };
         let air = cell(8, (0.0, 0.0))
             .plus(cell(10, (3100.0, -10.0)))
-            .plus(cell(101, (1400.0, -17.0)));
+            .plus(cell(101, (1400.0, -20.0)));
         let heard = air
             .through(Impairments {
                 frequency_error_hz: 9e3,

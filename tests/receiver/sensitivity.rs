@@ -98,14 +98,14 @@ fn in_noise() {
 #[test]
 fn in_fading() {
     let lost = |chip_rate| lost_blocks(chip_rate, fast_fading(chip_rate));
-    assert_within_half_a_decibel(1.0, 0.325, lost(ChipRate::High));
+    assert_within_half_a_decibel(1.0, 0.27, lost(ChipRate::High));
     assert_within_half_a_decibel(0.0, 0.4, lost(ChipRate::Low));
 }
 
 #[test]
 fn among_neighbours() {
-    assert_within_half_a_decibel(-9.0, 0.16, lost_among_neighbours(ChipRate::High));
-    assert_within_half_a_decibel(-7.0, 0.28, lost_among_neighbours(ChipRate::Low));
+    assert_within_half_a_decibel(-9.0, 0.12, lost_among_neighbours(ChipRate::High));
+    assert_within_half_a_decibel(-7.0, 0.19, lost_among_neighbours(ChipRate::Low));
 }
 
 #[test]

@@ -40,6 +40,6 @@ fn turbo_coded_data_in_noise() {
 /// as not. Floating-point decoders with the true channel lose 1 % of these blocks at 0.0 dB.
 #[test]
 fn the_ideal_receiver_agrees_with_theory_despite_frequency_and_clock_errors() {
-    let flags = "rmc-144k.toml --ideal --frequency-error -31.4k --clock-error 15 --run-frames 80 --blocks 70";
+    let flags = "rmc-144k.toml --ideal --plain-decoder --frequency-error -31.4k --clock-error 15 --run-frames 80 --blocks 70";
     assert_within_a_decibel(flags, 0.1, 0.1);
 }

@@ -69,7 +69,7 @@ impl Candidate {
     pub fn admit(&mut self, settings: &Settings, mut judge: impl FnMut(FoundCell) -> Admission) {
         self.receiver.admit(settings, |cell| {
             let admission = judge(cell);
-            self.has_had_cell |= admission != Admission::Image;
+            self.has_had_cell |= matches!(admission, Admission::Cell(_));
             admission
         });
         self.turn = Turn::Waiting;

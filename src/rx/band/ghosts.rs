@@ -38,11 +38,11 @@ pub fn image(weak: &FoundCell, strong: &FoundCell) -> Option<&'static str> {
         ((hz - own_hz + step_hz / 2.0).rem_euclid(step_hz) - step_hz / 2.0).abs() < TOLERANCE_HZ
     };
     let is_repetition = is_multiple_of(chip_rate.hz()) && !is_multiple_of(RASTER_HZ);
-    (weaker_db
-        > if is_repetition {
-            MIN_PULSE_REJECTION_DB
-        } else {
-            MIN_ALIAS_REJECTION_DB
-        })
-    .then_some("pulse filter's image")
+    let is_edge = is_repetition && (hz - own_hz).abs() < 1.5 * chip_rate.hz();
+    let min_weaker_db = match (is_edge, is_repetition) {
+        (true, _) => EQUAL_DB,
+        (_, true) => MIN_PULSE_REJECTION_DB,
+        _ => MIN_ALIAS_REJECTION_DB,
+    };
+    (weaker_db > min_weaker_db).then_some("pulse filter's image")
 }

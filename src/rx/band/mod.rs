@@ -26,6 +26,9 @@ const HISTORY_S: f64 = 0.4;
 /// The carriers run this often: seldom enough that waking threads costs little.
 const STEP_S: f64 = 0.01;
 
+/// A cell that is found this near to where it is tracked has not moved to another carrier.
+const SAME_CELL_HZ: f64 = 20e3;
+
 /// Turns the blocks of a band into events.
 pub struct Demodulator {
     settings: Settings,
@@ -185,6 +188,11 @@ impl Demodulator {
             .iter()
             .flat_map(|it| it.receiver.heard_cells())
             .collect();
+        let trackers = all.iter().flat_map(|it| &it.receiver.trackers);
+        let mut tracked: Vec<_> = trackers
+            .filter(|it| it.number().is_some())
+            .map(CellTracker::frame)
+            .collect();
         let mut admitted = Vec::new();
         for carrier in all.iter_mut().filter(|it| it.receiver.has_new_cells()) {
             carrier.admit(&self.settings, |cell| {
@@ -195,6 +203,16 @@ impl Demodulator {
                         cell.frame.parameter
                     );
                     return Admission::Image;
+                }
+                let is_same = |it: &Frame| {
+                    it.is_of_same_cell(cell.frame)
+                        && (it.frequency_offset_hz - cell.frequency_offset_hz).abs() < SAME_CELL_HZ
+                };
+                if cell.basis == super::Basis::Frames {
+                    if tracked.iter().any(is_same) {
+                        return Admission::Duplicate;
+                    }
+                    tracked.push(cell.frame);
                 }
                 admitted.push(cell);
                 self.admitted += 1;

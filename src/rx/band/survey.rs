@@ -21,7 +21,7 @@ use crate::rx::history::BandHistory;
 /// Fine enough for the gap between two carriers that touch.
 const MAX_BIN_HZ: f64 = 20e3;
 
-/// A frame is folded into so many phases. Two of them are a slot long.
+/// The phases into which a frame is folded, and how many of them a slot lasts.
 const PHASES: usize = 30;
 const GATE_PHASES: usize = 2;
 
@@ -29,10 +29,10 @@ const GATE_PHASES: usize = 2;
 const INSIDE: Range<f64> = 0.16..0.41;
 const OUTSIDE: [Range<f64>; 2] = [0.55..0.595, 0.58..0.9];
 
-/// Noise gives one edge of so many deviations in 6000, and two in one survey of 5000.
+/// The height of an edge, in standard deviations. Noise gives one in 6000, and two in one survey of 5000.
 const MIN_DEVIATIONS: f32 = 3.6;
 
-/// A Hann window makes so many bins worth one.
+/// The bins of a Hann window that are worth one independent value.
 const NOISE_BANDWIDTH_BINS: f32 = 1.94;
 
 /// A radio's filter may ripple by the first of these. One slot at an SNR of 2 dB gives 2.
@@ -51,6 +51,26 @@ const TOP_TOLERANCE: f32 = 2.0;
 /// How far the best contrast may lie from the centre, and how near two carriers may, in chip rates.
 const CENTRE_REACH: f64 = 0.12;
 const MIN_SPACING: f64 = 0.9;
+
+/// The contrast that the pulse gives an edge when the centre is right to 0.02 chip rates.
+const TRUE_CONTRAST: Range<f32> = 8.0..22.0;
+
+/// A neighbour with this many times a carrier's level may hide the edge between them. One edge then
+/// places the carrier, if its top is flat to within the second ratio.
+const MIN_MASKING_RATIO: f32 = 10.0;
+const MAX_TILT: f32 = 4.0;
+
+/// Echoes seldom lift a carrier's middle this far over a side.
+const MAX_BULGE: f32 = 16.0;
+
+/// How well its edges place a carrier, the worst first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Edges {
+    Faint,
+    Clear,
+    One,
+    Sharp,
+}
 
 #[derive(Debug, Clone, Copy)]
 pub struct Proposal {
@@ -165,12 +185,12 @@ impl Survey {
         let (bins, period) = (self.segment.len(), PHASES / chip_rate.periods());
         let bin_hz = self.sample_rate_hz / bins as f64;
         let in_bins = |chip_rates: f64| (chip_rates * chip_rate.hz() / bin_hz).round() as usize;
-        let [inside, near, far] =
+        let [inside, near_bins, far] =
             [&INSIDE, &OUTSIDE[0], &OUTSIDE[1]].map(|it| in_bins(it.start)..in_bins(it.end));
         let (half, reach) = (in_bins(0.5), in_bins(CENTRE_REACH));
-        let centres = bins + near.start..2 * bins - near.start;
+        let centres = bins + near_bins.start..2 * bins - near_bins.start;
 
-        // Each candidate's power, centre and contrast.
+        // Each candidate's edges, power, centre and contrast.
         let mut candidates = Vec::new();
         // The last gate is always open, for a weak carrier that is always on.
         for gate in 0..=period {
@@ -185,13 +205,29 @@ impl Survey {
                 ]
                 .map(|side| power(side) / away.len() as f32)
             };
-            let [min_near, min_far] = [&near, &far].map(|outside| {
+            let [min_near, min_far] = [&near_bins, &far].map(|outside| {
                 let variance = NOISE_BANDWIDTH_BINS / count
                     * (1.0 / inside.len() as f32 + 1.0 / outside.len() as f32);
                 (MIN_DEVIATIONS * variance.sqrt()).exp().max(MIN_CONTRAST)
             });
             for centre in centres.clone() {
-                let [high, near, far] = [&inside, &near, &far].map(|away| levels(centre, away));
+                let [high, near, far] =
+                    [&inside, &near_bins, &far].map(|away| levels(centre, away));
+                // The skirts of a narrower carrier would pass for edges.
+                let middle =
+                    power(centre - inside.start..centre + inside.start) / (2 * inside.start) as f32;
+                if middle > MAX_BULGE * high[0].min(high[1]) {
+                    continue;
+                }
+                let has_one_edge = |side: usize| {
+                    TRUE_CONTRAST.contains(&(high[side] / near[side]))
+                        && far[1 - side] > MIN_MASKING_RATIO * high[1 - side]
+                        && high[0].max(high[1]) < MAX_TILT * high[0].min(high[1])
+                };
+                if (0..2).any(has_one_edge) {
+                    let held = high[0].midpoint(high[1]) * (2 * half) as f32;
+                    candidates.push((Edges::One, held, centre, CLEAR_CONTRAST));
+                }
                 if !(0..2).all(|side| high[side] > (min_near * near[side]).min(min_far * far[side]))
                 {
                     continue;
@@ -209,22 +245,31 @@ impl Survey {
                         best = (held, centre);
                     }
                 }
-                candidates.push((best.0, best.1, (high[0] / near[0]).min(high[1] / near[1])));
+                // Where that has happened all the same, the edges are gone.
+                let [high, near] = [&inside, &near_bins].map(|away| levels(best.1, away));
+                let contrast = (high[0] / near[0]).min(high[1] / near[1]);
+                let edges = match contrast {
+                    _ if contrast > SHARP_CONTRAST => Edges::Sharp,
+                    _ if contrast > min_near.max(CLEAR_CONTRAST) => Edges::Clear,
+                    _ => Edges::Faint,
+                };
+                candidates.push((edges, best.0, best.1, contrast));
             }
         }
-        // The strongest slot of a carrier tells its place best.
-        candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
+        // The strongest slot of a carrier tells its place best. One without edges may span two carriers.
+        candidates.sort_by(|a, b| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
         let mut found: Vec<Proposal> = Vec::new();
-        for (power, centre, contrast) in candidates {
+        for (_, power, centre, contrast) in candidates {
             let frequency_offset_hz = (centre as f64 - (bins + bins / 2) as f64) * bin_hz;
             let distance = |it: &Proposal| {
                 (it.carrier.frequency_offset_hz - frequency_offset_hz).abs() / chip_rate.hz()
             };
-            match found.iter_mut().find(|it| distance(it) < MIN_SPACING) {
-                Some(known) if distance(known) < CENTRE_REACH => {
-                    known.contrast = known.contrast.max(contrast)
-                }
-                Some(_) => {}
+            let is_outdone = found.iter().any(|it| {
+                distance(it) < MIN_SPACING && it.merit().0 >= contrast.min(SHARP_CONTRAST)
+            });
+            match found.iter_mut().find(|it| distance(it) < CENTRE_REACH) {
+                Some(known) => known.contrast = known.contrast.max(contrast),
+                None if is_outdone => {}
                 None => found.push(Proposal {
                     carrier: FoundCarrier {
                         chip_rate,

@@ -1,9 +1,13 @@
 //! One cell on one carrier, as the slot loop walks its frames: the channels that are followed, their
 //! decoders, and what is measured.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
+use num_complex::Complex32;
+
 use super::access::AccessDetector;
+use super::kept_slot::KeptSlot;
 use super::plan::{ChannelPlan, SlotPlan};
 use crate::air::{ChipRate, Direction};
 use crate::cell::Cell;
@@ -16,7 +20,7 @@ use crate::rx::measurement::Meter;
 use crate::rx::queue::EventQueue;
 use crate::rx::sampler::REACH_CHIPS;
 use crate::rx::settings::{Role, Settings};
-use crate::rx::slot::{ExpectedCode, SlotReceiver, is_slot_held};
+use crate::rx::slot::{CellResult, ExpectedCode, is_slot_held};
 use crate::rx::track::{CellTracker, Context, SlotTime, TOLERANCE_CHIPS, TimedSlot, TrackedFrame};
 
 /// A secondary carrier of a cell.
@@ -36,7 +40,7 @@ pub struct CellReceiver {
     /// What SIB5 said when `plan` was made.
     announced: Option<Arc<Cell>>,
     plan: Option<ChannelPlan>,
-    decoder: CellDecoder,
+    pub decoder: CellDecoder,
     /// The next slot: its frame in the tracker's log, and its place among that frame's.
     serial: u64,
     place: usize,
@@ -49,7 +53,12 @@ pub struct CellReceiver {
     /// The time at which the noise last rose.
     alarm: Option<i64>,
     access: Option<AccessDetector>,
-    pub expected: Vec<ExpectedCode>,
+    /// Room for the codes of the next slot.
+    expected: Vec<ExpectedCode>,
+    /// The slots of which anything was wanted, until their TTIs are settled.
+    pub kept: VecDeque<KeptSlot>,
+    /// What its decoder knows of the expected codes of a slot that is solved again.
+    pub known: Vec<Vec<Complex32>>,
 }
 
 /// The frame under way.
@@ -93,7 +102,9 @@ impl CellReceiver {
             is_heard: true,
             meter: (is_primary && matches!(settings.role, Role::Monitor)).then(Meter::default),
             alarm: None,
-            expected: Vec::with_capacity(64),
+            expected: Vec::new(),
+            kept: VecDeque::new(),
+            known: Vec::new(),
         })
     }
 
@@ -158,14 +169,13 @@ impl CellReceiver {
             && start + uppts_samples as i64 <= end
     }
 
-    /// Begins its next `slot`, and lists the codes that are expected. Returns what is known of the
-    /// slot, if anything is wanted of it.
+    /// Begins its next `slot`, and keeps it if anything is wanted of it. Returns whether it does.
     pub fn begin_slot(
         &mut self,
         tracker: &CellTracker,
         slot: &TimedSlot,
         context: &mut Context,
-    ) -> Option<SlotPlan> {
+    ) -> bool {
         let mut open = self
             .open
             .unwrap_or_else(|| self.open_frame(tracker, slot, context.events));
@@ -174,7 +184,7 @@ impl CellReceiver {
         (open.is_cut, open.is_begun) = (open.is_cut || is_cut, open.is_begun || !is_cut);
         self.open = Some(open);
         if is_cut || self.tracked(tracker).is_some_and(|it| it.is_foreign) {
-            return None;
+            return false;
         }
         if slot.has_pccpch() && self.is_heard {
             self.detect_access(slot, context);
@@ -193,15 +203,32 @@ impl CellReceiver {
             false => self.meter.as_ref().is_some_and(Meter::wants_every_slot),
         };
         let is_wanted = is_wanted || settings.wants_unknown_codes() || !self.expected.is_empty();
-        (is_wanted && settings.role.receives(direction)).then_some(SlotPlan { direction, ..plan })
+        let is_wanted = is_wanted && settings.role.receives(direction);
+        if is_wanted {
+            let (plan, wants_all) = (
+                SlotPlan { direction, ..plan },
+                settings.wants_unknown_codes(),
+            );
+            let expected = std::mem::replace(
+                &mut self.expected,
+                KeptSlot::recycle(&mut self.kept, self.serial),
+            );
+            self.kept.push_back(KeptSlot::new(
+                (self.serial, slot),
+                plan,
+                expected,
+                wants_all,
+            ));
+        }
+        is_wanted
     }
 
     /// Takes what its next `slot` held.
     pub fn take_slot(
         &mut self,
         slot: &TimedSlot,
-        content: &SlotReceiver,
-        symbols: &mut Vec<num_complex::Complex32>,
+        content: &CellResult,
+        symbols: &mut Vec<Complex32>,
     ) {
         if let Some(meter) = self.meter.as_mut().filter(|_| !slot.has_pccpch()) {
             meter.add_slot(
@@ -221,13 +248,13 @@ impl CellReceiver {
         self.is_heard
     }
 
-    /// Goes on to the next slot. `peers` has the cells of the same carrier.
+    /// Goes on to the next slot. Returns whether a frame has ended. `peers` has the cells of the same carrier.
     pub fn end_slot(
         &mut self,
         tracker: &CellTracker,
         peers: &[CellTracker],
         context: &mut Context,
-    ) {
+    ) -> bool {
         self.place += 1;
         if self.place == tracker.chip_rate().slots() * tracker.chip_rate().periods() {
             self.finish_frame(tracker, context);
@@ -236,14 +263,19 @@ impl CellReceiver {
             }
             (self.serial, self.place) = (self.serial + 1, 0);
         }
+        self.place == 0
     }
 
-    /// Reports what is left, because no slot follows.
-    pub fn finish(&mut self, tracker: &CellTracker, peers: &[CellTracker], context: &mut Context) {
+    /// Ends the frame under way, because no slot follows.
+    pub fn end_early(&mut self, tracker: &CellTracker, context: &mut Context) {
         match self.open {
             Some(_) => self.finish_frame(tracker, context),
             None => self.serial = self.serial.saturating_sub(1),
         }
+    }
+
+    /// Reports what is left after that.
+    pub fn finish(&mut self, tracker: &CellTracker, peers: &[CellTracker], context: &mut Context) {
         self.report_measurement(tracker, peers, context.events);
         let reason = if tracker.monitor.is_lost() {
             SkipReason::NoBeacon
@@ -276,6 +308,7 @@ impl CellReceiver {
             self.decoder
                 .follow(cell.clone(), configured_channels, events);
             self.plan = Some(ChannelPlan::new(cell));
+            self.kept.clear();
         }
         self.announced = announced.cloned();
         self.is_heard = self.tracked(tracker).is_some_and(|it| it.is_heard);

@@ -8,8 +8,8 @@ use crate::rx::search::{Attempt, Carriers, Followed, Goal, SWEEP_FRAMES, Schedul
 use crate::rx::settings::{Role, Settings};
 use crate::rx::slot::MAX_CELLS;
 use crate::rx::track::{
-    ACQUISITION_FRAMES, Admission, CellTracker, Context, FineAcquisition, Residual, Surroundings,
-    peers_of,
+    ACQUISITION_FRAMES, AcquisitionInput, Admission, CellTracker, Context, FineAcquisition,
+    Residual, peers_of,
 };
 
 /// The frames that a search reads: those of an acquisition, which may begin in the third.
@@ -21,7 +21,7 @@ const SURVEYED_REACH_HZ: f64 = 30e3;
 /// The cells of a network agree to 0.1 ppm, and generators to a few kilohertz.
 const NEIGHBOUR_REACH_HZ: f64 = 10e3;
 
-/// One in so many searches tries what is unlikely too.
+/// The searches from one that tries what is unlikely too to the next.
 const THOROUGH_SEARCHES: usize = 4;
 
 pub struct CellFinder {
@@ -58,6 +58,12 @@ impl CellFinder {
     /// Begins anew, with a search from time `start`.
     pub fn restart(&mut self, start: i64) {
         self.schedule = Schedule::new(self.first_goal, start);
+    }
+
+    /// The same for a carrier that another covers, which needs no room for a search meanwhile.
+    pub fn stand_by(&mut self, start: i64) {
+        (self.search, self.residual, self.not_before) = (None, None, start);
+        self.restart(start);
     }
 
     /// Takes in that the noise rose at `time`.
@@ -169,7 +175,7 @@ impl CellFinder {
         };
         let heard = trackers.iter().filter(|it| it.monitor.is_heard());
         let followed = Followed {
-            surroundings: Surroundings {
+            input: AcquisitionInput {
                 received: history,
                 peers: peers_of(trusted()),
                 residual,
@@ -200,7 +206,7 @@ impl CellFinder {
         })
     }
 
-    /// Tracks the cell that was `found`. Returns whether it is new.
+    /// Tracks the cell that was `found`. Returns whether that was news.
     fn adopt(
         found: FineAcquisition,
         trackers: &mut Vec<CellTracker>,
@@ -220,14 +226,17 @@ impl CellFinder {
             trackers.push(CellTracker::new(found, context.tuned_hz, context.settings));
             return true;
         };
+        let mut is_news = false;
         super::with_peers(trackers, index, context, |same, context| {
             let tells_more = found.frame_zero.is_some() || !same.monitor.is_heard();
             if !same.is_in_sync() && tells_more && !same.agrees_with(&found) {
                 let since = same.monitor.confirmed_until();
                 same.resynchronise(found, since.max(context.history.held().start), context);
+                is_news = true;
             }
         });
-        false
+        // Its neighbours may have jumped with it.
+        is_news && trackers.iter().any(|it| !it.is_in_sync())
     }
 
     /// Takes a new cell back to where it begins. One under a stronger cell with another timing stays

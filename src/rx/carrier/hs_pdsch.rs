@@ -11,7 +11,7 @@ use crate::air::{ChipRate, Code, Modulation};
 use crate::cell::{Allocation, Cell, Channel, PhysicalChannel, Shift};
 use crate::coding::hsdpa::MAX_SUBFRAME_BITS;
 use crate::rx::llrs::{DetectionStatistic, FrameView, MIN_ASSUMED_SINR};
-use crate::rx::slot::{ReceivedCode, SlotReceiver};
+use crate::rx::slot::{CellResult, ReceivedCode};
 
 const PERIODS: usize = ChipRate::MAX_PERIODS;
 
@@ -66,7 +66,7 @@ impl HsPdschLlrs {
     /// Adds a slot. `index_of` tells which of the sub-frame's bursts a code is, if any.
     pub fn add(
         &mut self,
-        content: &SlotReceiver,
+        content: &CellResult,
         (period, resources): (usize, Resources),
         index_of: impl Fn(&ReceivedCode) -> Option<usize>,
         symbols: &mut Vec<Complex32>,
@@ -88,7 +88,7 @@ impl HsPdschLlrs {
             }
             content.all_symbols(code, symbols);
             let llrs = &mut self.llrs[start + index * burst_bits..][..burst_bits];
-            modulation.demap(symbols, pooled.1, pooled.1 / code.variance, llrs);
+            content.demap(code, modulation, pooled.1, symbols, llrs);
         }
     }
 
@@ -109,7 +109,7 @@ impl HsPdschLlrs {
 }
 
 fn amplitude<'a>(
-    content: &SlotReceiver,
+    content: &CellResult,
     codes: impl Iterator<Item = &'a ReceivedCode> + Clone,
     modulation: Modulation,
     symbols: &mut Vec<Complex32>,

@@ -10,14 +10,18 @@ mod finder;
 mod groups;
 mod hs_pdsch;
 mod hs_scch;
+mod kept_slot;
 mod plan;
+mod retry;
 mod secondary;
 mod slot_loop;
+mod solution;
 
 use self::cell::CellReceiver;
 pub use self::cell::SecondaryPlan;
 use self::finder::CellFinder;
 use self::groups::SyncGroups;
+use self::solution::{Carrier, Sources};
 use super::event::{Event, FoundCell, SearchProgress};
 use super::history::{BandHistory, History, carrier_rate_hz, frame_samples};
 use super::queue::EventQueue;
@@ -31,7 +35,7 @@ use crate::air::ChipRate;
 /// The frames of a carrier's samples that are kept once they are made: those of an acquisition.
 const CACHED_FRAMES: usize = 10;
 
-/// A cell is out of sync within so many frames of its end.
+/// The frames from a cell's end until it is out of sync, at most.
 const RELEASE_FRAMES: i64 = 4;
 
 /// Carriers nearer than this many times their mean chip rate cannot both be there. The edge of a
@@ -160,8 +164,15 @@ impl CarrierReceiver {
                 settings,
             ));
         }
+        self.follow_and_search(settings, may_search);
+        if self.groups.history.is_ended() && !self.has_new_cells() {
+            self.follow_beacons(settings, true);
+        }
+    }
+
+    fn follow_and_search(&mut self, settings: &Settings, may_search: bool) {
         loop {
-            self.follow_beacons(settings);
+            self.follow_beacons(settings, false);
             let context = &mut Context {
                 history: &self.groups.history,
                 tuned_hz: self.place.frequency_hz,
@@ -174,8 +185,7 @@ impl CarrierReceiver {
                 // What ends the cell that covers it may begin one here.
                 let start = context.history.held().end
                     - RELEASE_FRAMES * frame_samples(self.place.chip_rate);
-                self.finder.not_before = start;
-                return self.finder.restart(start);
+                return self.finder.stand_by(start);
             }
             let has_searched = self.finder.search_if_due(&mut self.trackers, context);
             if !self.trackers.is_empty() || !self.cells.is_empty() {
@@ -202,6 +212,8 @@ impl CarrierReceiver {
                 ));
             }
         }
+        self.trackers
+            .retain(|it| it.admission != Admission::Duplicate);
         let bursts = self
             .bursts
             .found()
@@ -226,7 +238,15 @@ impl CarrierReceiver {
             settings,
             events: &mut self.events,
         };
-        slot_loop::receive_cells(&mut self.cells, trackers, &self.groups, context, observe);
+        let sources = Sources {
+            trackers,
+            groups: &self.groups,
+        };
+        Carrier {
+            cells: &mut self.cells,
+            sources,
+        }
+        .receive(context, observe);
         context.history = &self.groups.history;
         (self.bursts).run(context, |slot, context| {
             slot_loop::receive_burst(slot, context, observe)
@@ -251,7 +271,7 @@ impl CarrierReceiver {
     }
 
     /// Receives the beacons of each group in the order of time, so that its cells keep in step.
-    fn follow_beacons(&mut self, settings: &Settings) {
+    fn follow_beacons(&mut self, settings: &Settings, was_searched: bool) {
         for group in 0..self.groups.arrange(&mut self.trackers) {
             (self.groups).clear_for(group, &self.trackers, &mut self.scratch);
             let (history, end) = self.groups.samples(group);
@@ -272,7 +292,7 @@ impl CarrierReceiver {
                 with_peers(&mut self.trackers, index, context, CellTracker::step);
             }
             (self.trackers.iter_mut().filter(|it| it.group == group))
-                .for_each(|it| it.release(context));
+                .for_each(|it| it.release(was_searched, context));
         }
     }
 }

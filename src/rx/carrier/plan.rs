@@ -9,7 +9,7 @@ use super::hs_scch::HsScchReader;
 use crate::air::{BurstType, Direction, MidambleSet, Sfn};
 use crate::cell::{Cell, Channel, Payload, PhysicalChannel, Selection};
 use crate::rx::llrs::{FrameLlrs, FrameView};
-use crate::rx::slot::{ExpectedCode, ReceivedCode, SlotReceiver, User};
+use crate::rx::slot::{CellResult, ExpectedCode, ReceivedCode, User};
 use crate::rx::track::TimedSlot;
 
 pub struct ChannelPlan {
@@ -81,16 +81,7 @@ enum Collector {
 impl Collector {
     fn new(cell: &Cell, index: usize) -> Self {
         let channel = &cell.channels[index];
-        let tfci = channel.cctrch().and_then(|cctrch| cctrch.tfci);
-        let tfci_bits = tfci.map_or(0, |code| code.bits());
-        let fixed = || {
-            FrameLlrs::new(
-                cell.chip_rate,
-                &channel.physical,
-                channel.modulation,
-                tfci_bits,
-            )
-        };
+        let fixed = || FrameLlrs::of_channel(cell.chip_rate, channel);
         match &channel.payload {
             Payload::HsDsch(hs_dsch) => {
                 let is_fixed = !cell.has_hs_scch(index);
@@ -207,16 +198,13 @@ impl ChannelPlan {
     /// Gathers what `content` holds of the channels in `slot`. `symbols` is scratch space.
     pub fn collect_llrs(
         &mut self,
-        content: &SlotReceiver,
+        content: &CellResult,
         period: usize,
         slot: usize,
         symbols: &mut Vec<Complex32>,
     ) {
         for (number, channel) in self.cell.channels.iter().enumerate() {
-            let index_of = |code: &ReceivedCode| match code.user {
-                User::Channel { channel, physical } if channel == number => Some(physical),
-                _ => None,
-            };
+            let index_of = |code: &ReceivedCode| code.user.physical_of(number);
             let followed = &mut self.channels[number];
             let has_slot = || channel.slots().any(|own| own == slot);
             match &mut followed.collector {

@@ -13,7 +13,7 @@ use crate::rx::track::{CellTracker, SlotTime};
 
 const RATE: ChipRate = ChipRate::Low;
 
-/// A guess is right if so many slots of a frame have the primary's midamble, at this SNR.
+/// The slots of a frame that must have the primary's midamble for a guess to be right, and its SNR.
 const MIN_HEARD_SLOTS: usize = 2;
 const MIN_HEARD_SNR: f32 = 0.5;
 
@@ -77,12 +77,8 @@ impl CarrierReceiver {
             let time = SlotTime::at(RATE, tracked.count, place, 0);
             let slot = primary.timed_slot(tracked, time, offset_hz, self.place.frequency_hz);
             self.scratch.sample_slot(&self.groups.history, slot.timing);
-            let found = &mut self.scratch.slot;
-            found.receive(
-                slot.state.codes(time),
-                &slot.blind_priors(),
-                &Default::default(),
-            );
+            self.scratch.slot.estimate(&[slot.blind_priors()]);
+            let found = &self.scratch.slot.cells[0];
             found.midambles().iter().any(|it| it.is_certain)
                 && found.power() > MIN_HEARD_SNR * found.noise_power()
         };

@@ -1,174 +1,166 @@
 //! The one loop over a carrier's slots. It takes them in the order of time, and those of synchronous
 //! cells together. Their timing comes from a cell's own log, from its primary's, or from a burst.
 
-use super::cell::CellReceiver;
-use super::groups::SyncGroups;
-use super::plan::SlotPlan;
-use crate::air::Code;
-use crate::air::midamble::BEACON_SHIFTS;
-use crate::cell::{Beacon, Cell, Shift};
+use arrayvec::ArrayVec;
+
+use super::solution::{Carrier, Source};
+use crate::cell::Cell;
 use crate::rx::burst::Burst;
-use crate::rx::slot::{ExpectedCode, MAX_CELLS, Neighbour, Neighbours, SlotPriors, User};
-use crate::rx::track::{CellTracker, Context, TimedSlot, max_joint_delay_chips};
+use crate::rx::slot::{Depth, MAX_CELLS};
+use crate::rx::track::{Context, TimedSlot};
 use crate::rx::view::Observer;
 
-/// A cell's tracker, and all those of its primary carrier.
-type Source<'a> = (&'a CellTracker, &'a [CellTracker]);
+/// Slots that begin within this distance are taken together.
+const TOGETHER_CHIPS: f64 = 64.0;
 
-/// Receives every slot of `cells` that is ready. `trackers` has those of every carrier of the band.
-pub fn receive_cells<'a>(
-    cells: &mut Vec<CellReceiver>,
-    trackers: &[Vec<CellTracker>],
-    groups: &'a SyncGroups,
-    context: &mut Context<'a>,
-    observe: &mut Observer,
-) {
-    let source_of = |cell: &CellReceiver| {
-        (trackers.iter()).find_map(|carrier| {
-            Some((
-                carrier.iter().find(|it| cell.is_of(it))?,
-                carrier.as_slice(),
-            ))
-        })
-    };
-    let samples_of = |cell: &CellReceiver, tracker: &CellTracker| {
-        groups.samples(if cell.is_secondary() {
-            0
-        } else {
-            tracker.group
-        })
-    };
-    loop {
-        let slots = cells.iter_mut().filter_map(|cell| {
-            let source = source_of(cell)?;
-            let slot = cell.next_slot(source.0, context.tuned_hz)?;
-            let is_ready = cell.is_ready(source.0, &slot, samples_of(cell, source.0));
-            // The others wait for a cell that is behind, unless that has nothing more to come.
-            let is_over = groups.history.is_ended() || source.0.monitor.is_lost();
-            (is_ready || !is_over).then_some((cell, source, slot, is_ready))
+/// The next slot of the cell with this index.
+type NextSlot<'a> = (usize, Source<'a>, TimedSlot<'a>);
+
+impl<'a> Carrier<'a> {
+    /// Receives every slot that is ready.
+    pub fn receive(&mut self, context: &mut Context<'a>, observe: &mut Observer) {
+        while let Some(slots) = self.next_slots(context.tuned_hz) {
+            let mut due = ArrayVec::<usize, MAX_CELLS>::new();
+            for (cell, source, slot) in &slots {
+                context.history = source.samples.0;
+                due.extend(
+                    self.cells[*cell]
+                        .begin_slot(source.tracker, slot, context)
+                        .then_some(*cell),
+                );
+            }
+            self.solve_due(&slots, due, context, observe);
+            let mut has_frame_ended = false;
+            for (cell, source, _) in &slots {
+                has_frame_ended |=
+                    self.cells[*cell].end_slot(source.tracker, source.peers, context);
+            }
+            if has_frame_ended {
+                let slot = slots[0].2;
+                self.settle(slot.timing.start_chips / slot.frame.chip_rate.hz(), context);
+            }
+        }
+        let sources = self.sources;
+        let over = |cell: &_| sources.of(cell).filter(Source::is_over);
+        for cell in &mut *self.cells {
+            over(cell)
+                .into_iter()
+                .for_each(|source| cell.end_early(source.tracker, context));
+        }
+        if sources.groups.history.is_ended() {
+            self.settle(f64::INFINITY, context);
+        }
+        self.cells.retain_mut(|cell| {
+            over(cell)
+                .into_iter()
+                .for_each(|source| cell.finish(source.tracker, source.peers, context));
+            sources.of(cell).is_some_and(|it| !it.is_over())
         });
-        let earliest =
-            slots.min_by(|a, b| a.2.timing.start_chips.total_cmp(&b.2.timing.start_chips));
-        let Some((cell, source, slot, true)) = earliest else {
-            break;
-        };
-        context.history = samples_of(cell, source.0).0;
-        if let Some(plan) = cell.begin_slot(source.0, &slot, context) {
-            receive_slot(cell, source, slot, plan, context, observe);
-        }
-        cell.end_slot(source.0, source.1, context);
     }
-    cells.retain_mut(|cell| {
-        let Some((tracker, peers)) = source_of(cell) else {
-            return false;
-        };
-        let is_over = groups.history.is_ended() || tracker.monitor.is_lost();
-        if is_over {
-            cell.finish(tracker, peers, context);
+
+    /// The earliest slot and those that go with it, if all are ready.
+    fn next_slots(&mut self, tuned_hz: f64) -> Option<ArrayVec<NextSlot<'a>, MAX_CELLS>> {
+        let mut slots = ArrayVec::<(NextSlot, bool), { MAX_CELLS + 1 }>::new();
+        for (index, cell) in self.cells.iter_mut().enumerate() {
+            let Some(source) = self.sources.of(cell) else {
+                continue;
+            };
+            let Some(slot) = cell.next_slot(source.tracker, tuned_hz) else {
+                continue;
+            };
+            let is_ready = cell.is_ready(source.tracker, &slot, source.samples);
+            // The others wait for a cell that is behind, unless that has nothing more to come.
+            if is_ready || !source.is_over() {
+                let place = slots
+                    .partition_point(|it| it.0.2.timing.start_chips <= slot.timing.start_chips);
+                slots.insert(place, ((index, source, slot), is_ready));
+                slots.truncate(MAX_CELLS);
+            }
         }
-        !is_over
-    });
+        let first_chips = slots.first()?.0.2.timing.start_chips;
+        slots.retain(|it| it.0.2.timing.start_chips < first_chips + TOGETHER_CHIPS);
+        slots.sort_unstable_by_key(|it| it.0.0);
+        slots
+            .into_iter()
+            .map(|(slot, is_ready)| is_ready.then_some(slot))
+            .collect()
+    }
+
+    /// Solves the slots of the cells that are `due`, in as few solutions as will serve them.
+    fn solve_due(
+        &mut self,
+        slots: &[NextSlot],
+        mut due: ArrayVec<usize, MAX_CELLS>,
+        context: &mut Context,
+        observe: &mut Observer,
+    ) {
+        // The weakest cell that has anything to decode gains most from its own timing.
+        let need = |carrier: &Self, cell: usize| {
+            let has_codes = carrier.cells[cell]
+                .kept
+                .back()
+                .is_some_and(|it| !it.expected.is_empty());
+            let power = slots
+                .iter()
+                .find(|it| it.0 == cell)
+                .map_or(0.0, |it| it.1.tracker.state.mean_power);
+            f32::from(has_codes) / power
+        };
+        while let Some(lead) = due
+            .iter()
+            .copied()
+            .max_by(|&a, &b| need(self, a).total_cmp(&need(self, b)))
+        {
+            // A burst is measured, and its chips and taps are shown, at its own cell's timing.
+            let is_shown =
+                context.settings.wants_unknown_codes() || !context.settings.role.may_wait();
+            let sharing = if is_shown { &[] } else { &due[..] };
+            let kept = self.cells[lead].kept.len() - 1;
+            let mut wanted_for = self.solve((lead, kept), sharing, Depth::Usual, context);
+            if self.cells[lead].kept[kept].drop_missing_copy(&context.scratch.slot.cells[0]) {
+                wanted_for = self.solve((lead, kept), sharing, Depth::Usual, context);
+            }
+            due.retain(|it| *it != lead);
+            for (result, index) in wanted_for.into_iter().enumerate() {
+                let (scratch, slot) = (
+                    &mut *context.scratch,
+                    slots.iter().find(|it| Some(it.0) == index),
+                );
+                let Some((index, _, slot)) =
+                    slot.filter(|_| !scratch.slot.cells[result].needs_own_solution())
+                else {
+                    continue;
+                };
+                due.retain(|it| it != index);
+                let cell = &mut self.cells[*index];
+                cell.take_slot(slot, &scratch.slot.cells[result], &mut scratch.symbols);
+                if *index == lead {
+                    show(
+                        slot,
+                        cell.cell(),
+                        cell.kept[kept].plan.advance_chips,
+                        cell.is_heard(),
+                        context,
+                        observe,
+                    );
+                }
+            }
+        }
+    }
 }
 
 /// Receives a slot of a cell that is known only by its bursts.
 pub fn receive_burst(slot: TimedSlot, context: &mut Context, observe: &mut Observer) {
-    let (scratch, codes) = (&mut *context.scratch, slot.state.codes(slot.time));
-    scratch.sample_slot(context.history, slot.timing);
-    (scratch.slot).receive(codes, &slot.blind_priors(), &Default::default());
-    scratch.slot.follow_channel(codes, &mut scratch.doppler);
+    (context.scratch).receive(
+        context.history,
+        slot.timing,
+        &[slot.blind_priors()],
+        Depth::Usual,
+    );
     show(&slot, None, 0, true, context, observe);
 }
 
-fn receive_slot(
-    cell: &mut CellReceiver,
-    (tracker, peers): Source,
-    slot: TimedSlot,
-    plan: SlotPlan,
-    context: &mut Context,
-    observe: &mut Observer,
-) {
-    let (state, blind) = (slot.state, slot.blind_priors());
-    let timing = slot.timing.later(-(plan.advance_chips as f64));
-    let chip_rate = slot.frame.chip_rate;
-    let others = peers.iter().filter(|it| {
-        !std::ptr::eq(*it, tracker) && (cell.is_secondary() || it.group >= tracker.group)
-    });
-    let mut near = others.filter_map(|peer| {
-        let tracked = peer.log.at(timing.start_chips / chip_rate.hz());
-        let (time, delay_chips) = tracked.clock.slot_near(timing.start_chips);
-        let theirs = peer.timed_slot(tracked, time, cell.offset_hz, context.tuned_hz);
-        let cfo = (theirs.timing.turns_per_chip - timing.turns_per_chip) as f32;
-        (delay_chips.abs() < max_joint_delay_chips(chip_rate)
-            && theirs.timing.inverted == timing.inverted)
-            .then(|| Neighbour {
-                codes: peer.state.codes(time),
-                priors: theirs.blind_priors(),
-                delay_chips: delay_chips as f32,
-                cfo: if timing.inverted { -cfo } else { cfo },
-            })
-    });
-    let neighbours: Neighbours = std::array::from_fn::<_, { MAX_CELLS - 1 }, _>(|_| near.next());
-    if slot.has_pccpch() {
-        state.expect_pccpch(&mut cell.expected);
-    }
-    let wants_unknown = context.settings.wants_unknown_codes();
-    let middle_s = timing
-        .later(chip_rate.slot_chips() as f64 / 2.0)
-        .start_chips
-        / chip_rate.hz();
-    let scratch = &mut *context.scratch;
-    let mut true_cir = std::mem::take(&mut scratch.true_cir);
-    let mut detect = |expected: &[ExpectedCode]| {
-        let priors = SlotPriors {
-            set: blind.set.or(plan.set),
-            direction: blind.direction.or(plan.direction),
-            expected,
-            true_cir: tracker.true_cir(middle_s, &mut true_cir),
-            wants_unknown,
-            ..blind
-        };
-        scratch.sample_slot(context.history, timing);
-        scratch
-            .slot
-            .receive(state.codes(slot.time), &priors, &neighbours);
-        (scratch.slot.codes().iter())
-            .any(|it| (it.user, it.code) == (User::IdleBeacon, Code::leaf(1)) && it.is_active())
-    };
-    // Where no channel is known on the beacon of slot k + 8, antenna 2 may repeat it on the next
-    // code, as a PICH, or on the same. Both are tried, in that order.
-    let expected = &mut cell.expected;
-    if blind.sync.is_some() && !expected.iter().any(|it| it.code.overlaps(Beacon::CODE)) {
-        let (beacon, planned) = (
-            ExpectedCode::qpsk(&state.pccpch[0], User::IdleBeacon),
-            expected.len(),
-        );
-        let copy = ExpectedCode {
-            code: Code::leaf(1),
-            shift: Shift::Fixed(BEACON_SHIFTS[1]),
-            ..beacon
-        };
-        expected.extend([beacon, copy]);
-        if !(state.has_sctd() && wants_unknown && detect(expected)) {
-            expected.truncate(planned + 1);
-            expected[planned].from_both_antennas = true;
-            detect(expected);
-        }
-    } else {
-        detect(expected);
-    }
-    scratch.true_cir = true_cir;
-    (scratch.slot).follow_channel(state.codes(slot.time), &mut scratch.doppler);
-    cell.take_slot(&slot, &scratch.slot, &mut scratch.symbols);
-    show(
-        &slot,
-        cell.cell(),
-        plan.advance_chips,
-        cell.is_heard(),
-        context,
-        observe,
-    );
-}
-
+/// Shows the first cell of the slot that was just solved.
 fn show(
     slot: &TimedSlot,
     cell: Option<&Cell>,

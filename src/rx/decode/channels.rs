@@ -2,9 +2,14 @@
 
 use std::sync::Arc;
 
+use num_complex::Complex32;
+
 use super::commands::ControlReader;
 use super::hs_dsch::HsDschDecoder;
 use super::indicators::IndicatorDecoder;
+use super::recall::SymbolRecall;
+use super::retrial::Retrial;
+use super::store::TtiStore;
 use super::transport::TransportDecoder;
 use super::tti_counter::TtiCounter;
 use super::{Received, hs_control};
@@ -14,13 +19,19 @@ use crate::cell::broadcast::Observed;
 use crate::cell::{Cell, Channel, Payload, Role, Selection};
 use crate::coding::{Effort, fpach};
 use crate::rx::broadcast::BroadcastReader;
-use crate::rx::event::{Event, Fpach, SkipReason};
+use crate::rx::event::{Block, Event, Fpach, SkipReason};
 use crate::rx::frame::Frame;
 use crate::rx::llrs::{FrameView, MIN_SENT_SIGNIFICANCE};
+use crate::rx::slot::User;
 
 pub struct ChannelDecoders {
-    cell: Arc<Cell>,
+    pub cell: Arc<Cell>,
     channels: Vec<ChannelDecoder>,
+    /// For each channel, once it has needed them.
+    pub retrials: Vec<Option<Box<Retrial>>>,
+    recalls: Vec<Option<Box<SymbolRecall>>>,
+    pub store: TtiStore,
+    effort: Effort,
     pub paging: BroadcastReader,
 }
 
@@ -38,9 +49,9 @@ enum ChannelDecoder {
 impl ChannelDecoders {
     pub fn new(cell: Arc<Cell>, effort: Effort) -> Self {
         let decoder = |(index, channel): (usize, &Channel)| match &channel.payload {
-            Payload::Transport(cctrch) => {
-                ChannelDecoder::Transport(Box::new(TransportDecoder::new(channel, cctrch, effort)))
-            }
+            Payload::Transport(cctrch) => ChannelDecoder::Transport(Box::new(
+                TransportDecoder::new(channel, cctrch, Effort::Plain),
+            )),
             Payload::Pich(pich) => {
                 ChannelDecoder::Indicators(IndicatorDecoder::new(channel, pich.format))
             }
@@ -61,6 +72,10 @@ impl ChannelDecoders {
         } = *cell;
         Self {
             channels: cell.channels.iter().enumerate().map(decoder).collect(),
+            retrials: cell.channels.iter().map(|_| None).collect(),
+            recalls: cell.channels.iter().map(|_| None).collect(),
+            store: TtiStore::default(),
+            effort,
             paging: BroadcastReader::new(Observed {
                 chip_rate,
                 parameter,
@@ -83,8 +98,56 @@ impl ChannelDecoders {
         self.channels[..count].swap_with_slice(&mut next.channels[..count]);
     }
 
-    /// Gives up the blocks that wait for a retransmission.
+    /// Reports the blocks that are settled at time `now_s`.
+    pub fn report_settled(&mut self, now_s: f64, report: &mut dyn FnMut(Event)) {
+        self.store.report_settled(now_s, |tti| {
+            let channel = &self.cell.channels[tti.channel];
+            let Some(transport) = channel.cctrch().map(|it| &it.transports[tti.transport]) else {
+                return;
+            };
+            for (index, (bits, crc_ok)) in tti.blocks().enumerate() {
+                report(Event::Block(Block {
+                    frame: tti.frame,
+                    subframe: tti.subframe,
+                    channel: &channel.name,
+                    transport: &transport.name,
+                    index,
+                    transmissions: None,
+                    crc_ok,
+                    bits,
+                }));
+                if transport.role == Some(Role::Pch) && crc_ok == Some(true) {
+                    (self.paging).read_pch(bits, |meaning| {
+                        report(Event::Broadcast(tti.frame, &meaning))
+                    });
+                }
+            }
+        });
+    }
+
+    /// Appends the means of the symbols that `user` sent in a `period` of `frame`, if good blocks tell any.
+    pub fn recall(&mut self, user: User, frame: Frame, period: usize, means: &mut Vec<Complex32>) {
+        let User::Channel {
+            channel: index,
+            physical,
+        } = user
+        else {
+            return;
+        };
+        let channel = &self.cell.channels[index];
+        if let Some(cctrch) = channel.cctrch() {
+            let recall =
+                self.recalls[index].get_or_insert_with(|| Box::new(SymbolRecall::new(cctrch)));
+            if recall.encode(&self.store, (index, cctrch), frame, period) {
+                recall.append(channel, physical, period, means);
+            }
+        }
+    }
+
+    /// Gives up the blocks that wait for another attempt, or for a retransmission.
     pub fn finish(&mut self, reason: SkipReason, report: &mut dyn FnMut(Event)) {
+        self.store.ttis.iter_mut().for_each(|it| it.give_up());
+        self.report_settled(f64::INFINITY, report);
         for (decoder, channel) in self.channels.iter_mut().zip(&self.cell.channels) {
             if let (ChannelDecoder::HsDsch(decoder), Payload::HsDsch(hs_dsch)) =
                 (decoder, &channel.payload)
@@ -125,15 +188,15 @@ impl ChannelDecoders {
                 }
                 decoder.decode(cctrch, received, &mut |transport, block| {
                     tti_counter.mark_block(index, transport, block.subframe.unwrap_or(0));
-                    report(Event::Block(block));
-                    if cctrch.transports[transport].role == Some(Role::Pch)
-                        && block.crc_ok == Some(true)
-                    {
-                        self.paging.read_pch(block.bits, |meaning| {
-                            report(Event::Broadcast(block.frame, &meaning))
-                        });
-                    }
+                    let coded = &cctrch.multiplex.transports[transport];
+                    (self.store).add(
+                        (index, transport),
+                        coded,
+                        &block,
+                        self.effort == Effort::Thorough,
+                    );
                 });
+                (self.store.tfcis).extend(decoder.tfci_in(sfn).map(|tfci| (index, frame, tfci)));
             }
             (ChannelDecoder::HsDsch(decoder), Payload::HsDsch(hs_dsch)) => {
                 let taken = decoder.decode(hs_dsch, received, report);

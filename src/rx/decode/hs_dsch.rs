@@ -75,7 +75,10 @@ impl HsDschDecoder {
             let own = assignment.and_then(|it| llrs.split_off(..it.resources.bits()));
             let is_heard = received.view.statistic[subframe].significance() > MIN_SENT_SIGNIFICANCE;
             let assignment = match self.is_announced {
-                true => assignment,
+                // Of one that a gap has taken, there is nothing to decode.
+                true => {
+                    assignment.filter(|_| received.view.statistic[subframe].significance() > 0.0)
+                }
                 false => is_heard.then(|| hs_dsch.scheduled(t)),
             };
             taken[subframe] = assignment.and(own).is_some();

@@ -5,11 +5,16 @@ mod commands;
 mod hs_control;
 mod hs_dsch;
 mod indicators;
+mod recall;
+mod retrial;
+mod store;
 mod transport;
 mod tti_counter;
 
 use std::sync::Arc;
 
+pub use self::retrial::Retrial;
+pub use self::store::KEPT_FRAMES;
 pub use self::tti_counter::{FrameEnd, Marks};
 
 use self::channels::ChannelDecoders;
@@ -25,7 +30,7 @@ use crate::coding::Effort;
 /// Decodes the channels of one cell on one carrier, and counts their TTIs.
 pub struct CellDecoder {
     effort: Effort,
-    channels: Option<ChannelDecoders>,
+    pub channels: Option<ChannelDecoders>,
     counter: TtiCounter,
 }
 
@@ -73,10 +78,17 @@ impl CellDecoder {
     /// Takes one frame of the channel with this `index`.
     pub fn decode(&mut self, frame: Frame, index: usize, view: FrameView, events: &mut EventQueue) {
         if let Some(channels) = &mut self.channels {
-            let malformed = channels.paging.malformed();
             channels.decode(frame, index, view, &mut self.counter, &mut |event| {
                 events.push(event)
             });
+        }
+    }
+
+    /// Reports the blocks that are settled at time `now_s`.
+    pub fn report_settled(&mut self, now_s: f64, events: &mut EventQueue) {
+        if let Some(channels) = &mut self.channels {
+            let malformed = channels.paging.malformed();
+            channels.report_settled(now_s, &mut |event| events.push(event));
             events.totals.malformed_messages += channels.paging.malformed() - malformed;
         }
     }

@@ -15,7 +15,7 @@ const MIN_FAINT_SIGNIFICANCE: f32 = 2.0;
 const MAX_TTI: usize = 8;
 
 pub struct TransportDecoder {
-    decoder: coding::Decoder,
+    pub decoder: coding::Decoder,
     control: ControlReader,
     /// The latest TFCI, its frame, and whether the channel was clearly sent there.
     tfci: Option<(TfciDecision, Sfn, bool)>,

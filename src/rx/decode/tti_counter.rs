@@ -14,7 +14,7 @@ use crate::rx::llrs::{FrameView, MIN_SENT_SIGNIFICANCE};
 /// The most frames of one gap that are counted, so that a false time stamp costs no time: an hour.
 const MAX_GAP_FRAMES: i64 = 360_000;
 
-/// Beyond so many runs of unheard TTIs, those with one reason are counted together.
+/// The most runs of unheard TTIs. Beyond that, those with one reason are counted together.
 const MAX_RUNS: usize = 32;
 
 type Report<'a> = dyn FnMut(Event) + 'a;

@@ -13,6 +13,7 @@ use num_complex::Complex32;
 pub use self::band::BandHistory;
 use crate::air::ChipRate;
 use crate::dsp::{Oscillator, Resampler};
+use crate::simd::{kernel, prefetch_past};
 
 /// Samples a chip in a carrier's history.
 pub const SAMPLES_PER_CHIP: usize = 2;
@@ -59,6 +60,7 @@ struct Cache {
     tiles: Vec<Vec<Tile>>,
     /// The number of a tile that lies first in the rings.
     origin: i64,
+    is_written: bool,
     wide: Vec<Complex32>,
 }
 
@@ -95,6 +97,7 @@ impl History {
                 mixer,
                 tiles: vec![vec![Tile::default(); tiles]; band.antennas()],
                 origin: 0,
+                is_written: false,
                 wide: Vec::new(),
             }),
             band,
@@ -174,6 +177,7 @@ impl History {
     /// Replaces the samples that are held from chip `first` on.
     pub fn write(&self, antenna: usize, first: i64, phases: &Phases) {
         let (first, cache) = (first_sample(first), &mut *self.cache.borrow_mut());
+        cache.is_written = true;
         for (number, part) in self.tiles_of(first, SAMPLES_PER_CHIP * phases[0].len()) {
             let done = (number * TILE_SAMPLES + part.start as i64 - first) as usize;
             let samples = &mut self.fill_tile(cache, antenna, number, part.end)[part];
@@ -193,6 +197,9 @@ impl History {
     ) {
         let cache = &mut *self.cache.borrow_mut();
         let is_band = self.resampler.is_none() && cache.mixer.is_none();
+        if is_band && !cache.is_written {
+            return (self.band).visit(antenna, first..first.saturating_add(count as i64), take);
+        }
         for (number, part) in self.tiles_of(first, count) {
             let start = number * TILE_SAMPLES + part.start as i64;
             let (done, tile) = (
@@ -291,12 +298,19 @@ fn first_sample(chip: i64) -> i64 {
     chip.clamp(i64::MIN / 8, i64::MAX / 8) * SAMPLES_PER_CHIP as i64
 }
 
-fn deinterleave(samples: &[Complex32], first: &mut [Complex32], second: &mut [Complex32]) {
-    let (pairs, rest) = samples.as_chunks();
-    for ((first, second), pair) in first.iter_mut().zip(second).zip(pairs) {
-        [*first, *second] = *pair;
+kernel! {
+    fn deinterleave(samples: &[Complex32], first: &mut [Complex32], second: &mut [Complex32]) {
+        /// The pairs after which the next ones are asked for. The band's samples are seldom in the cache.
+        const RUN: usize = 64;
+        let (pairs, rest) = samples.as_chunks();
+        for ((pairs, first), second) in pairs.chunks(RUN).zip(first.chunks_mut(RUN)).zip(second.chunks_mut(RUN)) {
+            prefetch_past(pairs);
+            for ((first, second), pair) in first.iter_mut().zip(second).zip(pairs) {
+                [*first, *second] = *pair;
+            }
+        }
+        first[pairs.len()..][..rest.len()].copy_from_slice(rest);
     }
-    first[pairs.len()..][..rest.len()].copy_from_slice(rest);
 }
 
 #[cfg(test)]
@@ -349,6 +363,19 @@ mod tests {
         assert_eq!(history.gap_in(0..9), Some(5..7));
         for first in [i64::MIN, -9, 9, i64::MAX] {
             assert_eq!(read(&history, first, 1), [0.0, 0.0]);
+        }
+    }
+
+    #[test]
+    fn every_instruction_set_parts_even_samples_from_odd() {
+        let samples: Vec<_> = (0..301).map(|it| Complex32::from(it as f32)).collect();
+        for level in crate::simd::Level::available() {
+            let [mut even, mut odd] = [151, 150].map(|it| vec![Complex32::ZERO; it]);
+            deinterleave::at(level, &samples, &mut even, &mut odd);
+            assert!(
+                even.iter().eq(samples.iter().step_by(2))
+                    && odd.iter().eq(samples[1..].iter().step_by(2))
+            );
         }
     }
 

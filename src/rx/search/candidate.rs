@@ -3,7 +3,7 @@
 //! A metric is |correlation|² over the energy of the chips. In noise it is exponential with mean 1.
 
 use crate::air::{ChipRate, Rotation};
-use crate::rx::track::{Clock, FineAcquisition, Identity, Scratch, Surroundings};
+use crate::rx::track::{AcquisitionInput, Clock, FineAcquisition, Identity, Scratch};
 
 /// The mean metric from which a midamble is worth a fine acquisition.
 const MIN_MEAN_METRIC: f32 = 7.0;
@@ -21,6 +21,8 @@ pub struct Candidate {
     pub clock: Clock,
     /// The clock's first frame that lies within the sweep.
     pub first_frame: i64,
+    /// Other clocks and first frames that fit nearly as well.
+    pub rivals: Vec<(Clock, i64)>,
     /// The metric of the midamble in each period.
     pub metrics: Vec<f32>,
     /// Whether the phases of SYNC-DL announced no P-CCPCH for a whole pattern's time.
@@ -43,23 +45,27 @@ impl Candidate {
         self.score() > MIN_MEAN_METRIC * self.metrics.len() as f32
     }
 
-    /// Acquires it as documented and then, if its BCH fails, with the scrambling code turning the
-    /// other way. That moves every code to another, so the symbols tell the two apart without a BCH.
-    pub fn acquire(&self, scratch: &mut Scratch, surroundings: &Surroundings) -> Acquired {
-        let mut run = |identity| {
-            FineAcquisition::run(
-                identity,
-                self.clock,
-                self.first_frame,
-                scratch,
-                surroundings,
-            )
+    /// Acquires it as documented and then, if its BCH fails, with its rivals, and with the scrambling code
+    /// turning the other way. That moves every code to another, so the symbols tell the two apart without a BCH.
+    pub fn acquire(&self, scratch: &mut Scratch, input: &AcquisitionInput) -> Acquired {
+        let mut run = |identity, (clock, first_frame)| {
+            FineAcquisition::run(identity, clock, first_frame, scratch, input)
         };
-        let mut acquisition = run(self.identity);
-        if acquisition.frame_zero.is_none() && acquisition.heard_frames >= MIN_FRAMES_WITHOUT_BCH {
+        let lacks_bch = |it: &FineAcquisition| {
+            it.frame_zero.is_none() && it.heard_frames >= MIN_FRAMES_WITHOUT_BCH
+        };
+        let mut acquisition = run(self.identity, (self.clock, self.first_frame));
+        if lacks_bch(&acquisition) {
+            let mut rivals = self.rivals.iter().map(|&it| run(self.identity, it));
+            if let Some(acquisition) = rivals.find(|it| it.frame_zero.is_some()) {
+                return Acquired {
+                    acquisition,
+                    certain_frames: self.certain_frames(),
+                };
+            }
             let mut identity = self.identity;
             identity.reading.scrambling = Rotation::Negative;
-            let other = run(identity);
+            let other = run(identity, (self.clock, self.first_frame));
             if other.frame_zero.is_some()
                 || other.symbol_fit() > BETTER_FIT * acquisition.symbol_fit()
             {

@@ -24,8 +24,13 @@ const PATTERN: usize = 4;
 /// How much less likely it is, before any sample is seen, that some patterns announce no P-CCPCH.
 const NO_PCCPCH_LOG_PRIOR: f32 = -12.0;
 
+/// Fast fading turns SYNC-DL against the midamble too. So those patterns lose this share of their fit,
+/// and any other start of the pattern whose fit has the second share of the best is tried as well.
+const NO_PCCPCH_LOSS: f32 = 0.2;
+const MIN_RIVAL_FIT: f32 = 0.55;
+
 /// What a cell of a known group may be sending in the sub-frames of a sweep.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 struct Hypothesis {
     /// The member of the group that even frames use.
     even: usize,
@@ -115,12 +120,11 @@ fn check(
         (0..syncs.len()).map(of_period).sum()
     };
     let score = |choice: Hypothesis| {
-        let prior = if choice.without_pccpch == 0 {
-            0.0
-        } else {
-            NO_PCCPCH_LOG_PRIOR
+        let (prior, share) = match choice.without_pccpch {
+            0 => (0.0, 1.0),
+            _ => (NO_PCCPCH_LOG_PRIOR, 1.0 - NO_PCCPCH_LOSS),
         };
-        metrics(choice).sum::<f32>() + 2.0 * turn(choice).norm() + prior
+        metrics(choice).sum::<f32>() + 2.0 * share * turn(choice).norm() + prior
     };
     let scored = Hypothesis::all(members.len(), syncs.len()).map(|choice| (score(choice), choice));
     let (_, choice) = scored
@@ -135,19 +139,33 @@ fn check(
     let apart_chips = (pilot::SYNC_DL_START + pilot::SYNC_DL_CHIPS / 2
         - burst.midamble_start()
         - burst.midamble_chips() / 2) as f64;
-    let turns = f64::from(turn(choice).arg()) / TAU * if sync.inverted { -1.0 } else { 1.0 };
-    let whole_turns = ((slot.turns_per_chip - sync.turns_per_chip) * apart_chips - turns).round();
-    let slot = ChipTiming {
-        turns_per_chip: sync.turns_per_chip + (whole_turns + turns) / apart_chips,
-        ..slot
+    let clock_of = |choice: Hypothesis| {
+        let turns = f64::from(turn(choice).arg()) / TAU * if sync.inverted { -1.0 } else { 1.0 };
+        let whole_turns =
+            ((slot.turns_per_chip - sync.turns_per_chip) * apart_chips - turns).round();
+        let turns_per_chip = sync.turns_per_chip + (whole_turns + turns) / apart_chips;
+        let first_chip = (choice.first * RATE.period_chips()) as i64;
+        (
+            Clock::new(
+                RATE,
+                first_chip,
+                ChipTiming {
+                    turns_per_chip,
+                    ..slot
+                },
+            ),
+            (choice.first / 2) as i64,
+        )
     };
-
-    let Hypothesis {
-        even,
-        cycling,
+    let rivals = (0..PATTERN).map(|first| Hypothesis {
         first,
-        ..
-    } = choice;
+        without_pccpch: 0,
+        ..choice
+    });
+    let rivals = rivals.filter(|&it| {
+        it != choice && !it.cycling && turn(it).norm() > MIN_RIVAL_FIT * turn(choice).norm()
+    });
+    let (Hypothesis { even, cycling, .. }, (clock, first_frame)) = (choice, clock_of(choice));
     let without_pccpch = (0..syncs.len()).filter(|&period| !choice.pccpch_follows(period));
     let reading = Reading {
         pilots,
@@ -161,8 +179,9 @@ fn check(
             sch_case: None,
             reading,
         },
-        clock: Clock::new(RATE, (first * RATE.period_chips()) as i64, slot),
-        first_frame: (first / 2) as i64,
+        clock,
+        first_frame,
+        rivals: rivals.map(clock_of).collect(),
         metrics: metrics(choice).collect(),
         // Fewer sub-frames may be noise, or a cut.
         has_no_pccpch_phases: without_pccpch.count() >= PATTERN,

@@ -15,7 +15,7 @@ use crate::rx::correlator::{Correlator, peak};
 /// The lags that give one peak for each carrier, at 3.84 Mcps.
 const SEGMENT_CHIPS: usize = 448;
 
-/// The FFT is so many times as long as the code. Carriers lie half a turn over the code apart.
+/// The length of the FFT, in lengths of the code. Carriers lie half a turn over the code apart.
 const FFT_CODES: usize = 8;
 const CFO_STEP_BINS: i32 = FFT_CODES as i32 / 2;
 
@@ -52,7 +52,7 @@ impl FirstPass {
     }
 
     /// Leaves the `count` best peaks of `codes` at the lags of `period` in `peaks`. The carriers
-    /// `reach` so many steps to either side.
+    /// `reach` steps to either side.
     pub fn run(
         &mut self,
         phases: &Phases,

@@ -19,7 +19,7 @@ use self::sweep::{CorrelationPeak, Sweep};
 use super::event::SearchProgress;
 use super::history::{History, SAMPLES_PER_CHIP};
 use super::sampler::ChipTiming;
-use super::track::{FineAcquisition, Peers, Scratch, Surroundings};
+use super::track::{AcquisitionInput, FineAcquisition, Peers, Scratch};
 use crate::air::{CellParameter, ChipRate, CodeGroup, Rotation};
 
 /// How far from the centre a carrier is searched for.
@@ -76,14 +76,20 @@ pub struct Attempt {
 /// The cells that are followed already.
 pub struct Followed<'a> {
     /// Its peers are those that need not be found again.
-    pub surroundings: Surroundings<'a>,
+    pub input: AcquisitionInput<'a>,
     /// Those whose beacons are heard, trusted or not.
     pub heard: Peers<'a>,
 }
 
 impl Followed<'_> {
     fn trusted(&self) -> impl Iterator<Item = CellParameter> {
-        (self.surroundings.peers.iter().flatten()).map(|cell| cell.identity.parameter)
+        (self.input.peers.iter().flatten()).map(|cell| cell.identity.parameter)
+    }
+
+    /// Whether a cell that is in sync sends every second frame's codes of one that cycles.
+    fn shares_frames_with(&self, other: super::track::Identity) -> bool {
+        let mut trusted = self.input.peers.iter().flatten().map(|it| it.identity);
+        other.cycling && trusted.any(|it| !it.cycling && it.parameter == other.parameter.partner())
     }
 
     fn trusts(&self, parameter: CellParameter) -> bool {
@@ -142,14 +148,14 @@ impl Search {
         mut complete: impl FnMut(&mut Scratch),
     ) -> Option<FineAcquisition> {
         const GROUPS: usize = CodeGroup::COUNT;
-        let history = followed.surroundings.residual;
+        let history = followed.input.residual;
         // One code has few chance peaks, so that a weaker one of its own is followed. It comes
         // second, because a stronger cell must be found first.
         let wanted = attempt
             .configured
             .filter(|&wanted| !followed.trusts(wanted));
         let own = wanted.map_or(0..0, |it| it.group().index()..it.group().index() + 1);
-        let known = followed.surroundings.peers[0].map(|it| it.pilot_rotation_in_samples());
+        let known = followed.input.peers[0].map(|it| it.pilot_rotation_in_samples());
         let code_sets = match (self.chip_rate, known) {
             (ChipRate::High, _) => [0..1, 0..0, 0..0],
             (_, Some(Rotation::Negative)) => [GROUPS..2 * GROUPS, 0..0, 0..0],
@@ -232,11 +238,12 @@ impl Search {
         let mut periods = PeriodSampler::new(self.chip_rate, &mut scratch.sampler, source);
         let sync = self.refine_cfo(peak, &mut periods)?;
         let documented = self.identify(peak, sync, &mut periods);
-        if (documented.as_ref()).is_some_and(|it| followed.trusts(it.identity.parameter)) {
+        if (documented.as_ref()).is_some_and(|it| {
+            followed.trusts(it.identity.parameter) || followed.shares_frames_with(it.identity)
+        }) {
             return None;
         }
-        let mut best =
-            documented.map(|candidate| candidate.acquire(scratch, &followed.surroundings));
+        let mut best = documented.map(|candidate| candidate.acquire(scratch, &followed.input));
         let is_clear = peak.score > self.thresholds.clear;
         if self.chip_rate == ChipRate::High && is_clear {
             best = acquire_without_secondaries(best, sync, followed, scratch, source);
@@ -318,7 +325,7 @@ fn acquire_without_secondaries(
     let mut periods = PeriodSampler::new(ChipRate::High, &mut scratch.sampler, source);
     for candidate in sch::identify_without_secondaries(&mut periods, sync) {
         if !followed.trusts(candidate.identity.parameter) {
-            let other = candidate.acquire(scratch, &followed.surroundings);
+            let other = candidate.acquire(scratch, &followed.input);
             if best
                 .as_ref()
                 .is_none_or(|best| !best.has_bch() && other.has_bch())

@@ -73,7 +73,7 @@ impl<'a> PeriodSampler<'a> {
         let (own_power, own_share) = fit(0.0, code);
         [-0.5, 0.5].into_iter().any(|turns| {
             let (power, share) = fit(turns, &alternating);
-            power > 1.3 * own_power && share > 0.5 * own_share
+            power > 1.3 * own_power && share > 0.3 * own_share
         })
     }
 

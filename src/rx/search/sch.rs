@@ -258,6 +258,7 @@ fn check(
         clock: Clock::new(RATE, chip as i64, slot),
         first_frame: i64::from(is_odd) + i64::from(place == SchPlace::Case2Second),
         metrics: metrics((even, cycling)),
+        rivals: Vec::new(),
         has_no_pccpch_phases: false,
     }
 }

@@ -16,8 +16,8 @@ const RESYNCHRONISE_PAUSES: &[i64] = &[4, 4, 6, 8, 8, 8, 10];
 /// For each slot that must first be cancelled.
 const NEIGHBOUR_PAUSES: &[i64] = &[30, 60, 120, 240];
 
-/// At the end of a stream, a search is made on so many last frames, if that is at least so many
-/// frames after the one before. Any but the first needs so many.
+/// At the end of a stream, in frames: how long the last search is, the least pause before it, and the
+/// least that any search but the first needs.
 const LAST_SEARCH_FRAMES: i64 = 5;
 const MIN_LAST_PAUSE_FRAMES: i64 = 2;
 const MIN_SEARCH_FRAMES: i64 = 3;

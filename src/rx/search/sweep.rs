@@ -67,7 +67,7 @@ pub struct Sweep {
     chip_rate: ChipRate,
     codes: Vec<Vec<Complex32>>,
     first_pass: FirstPass,
-    /// The carriers reach so many steps to either side.
+    /// The steps by which the carriers reach to either side.
     reach: i32,
     /// Each carrier's turning over a code's length, from the lowest.
     carriers: Vec<Vec<Complex32>>,

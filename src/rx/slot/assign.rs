@@ -1,8 +1,8 @@
 //! Which midamble each leaf of the code tree goes with, if it is in use.
 
-use super::joint::{Leaf, Leaves};
 use super::midambles::Midambles;
-use super::{ExpectedCode, LEAVES, SlotPriors};
+use super::symbols::{Leaf, Leaves};
+use super::{CellPriors, ExpectedCode, LEAVES};
 use crate::air::midamble::{BEACON_SHIFTS, prach_shift};
 use crate::air::{BasicMidamble, BurstType, Code, Direction, MidambleSet};
 use crate::cell::Shift;
@@ -26,7 +26,7 @@ pub const UNLIKELY_WEIGHT: f32 = 0.1;
 /// Gives each leaf a midamble, and a share of that midamble's power to start from. One that is
 /// neither expected nor its midamble's by default gets `other_weight` of an equal share.
 pub fn assign(
-    priors: &SlotPriors,
+    priors: &CellPriors,
     set: MidambleSet,
     midambles: &mut Midambles,
     other_weight: f32,
@@ -104,7 +104,7 @@ pub fn assign(
 }
 
 /// Users of a shared channel may take turns on a code: the strongest midamble has it.
-fn assign_expected(priors: &SlotPriors, midambles: &Midambles) -> Assignments {
+fn assign_expected(priors: &CellPriors, midambles: &Midambles) -> Assignments {
     let mut assignments: Assignments = [None; LEAVES];
     for (index, expected) in priors.expected.iter().enumerate() {
         let Some(midamble) = midamble_of(expected, priors, midambles) else {
@@ -129,7 +129,7 @@ fn assign_expected(priors: &SlotPriors, midambles: &Midambles) -> Assignments {
 
 fn midamble_of(
     expected: &ExpectedCode,
-    priors: &SlotPriors,
+    priors: &CellPriors,
     midambles: &Midambles,
 ) -> Option<usize> {
     let found = match expected.shift {

@@ -8,8 +8,8 @@ use std::fmt;
 use num_complex::Complex32;
 
 use super::LEAVES;
-use super::joint::{JointDetector, Leaves};
 use super::square_qam::SquareFit;
+use super::symbols::{LeafSymbols, Leaves};
 use crate::air::{Code, Field, Modulation};
 
 /// The chips of each field that are looked at: all that 1.28 Mcps has.
@@ -101,15 +101,17 @@ type Cost = Option<f32>;
 
 /// Reads the `leaves`, all of which are in use, as codes. `symbols` is scratch space.
 pub fn classify(
-    joint: &JointDetector,
+    detected: &LeafSymbols,
     leaves: &Leaves,
+    favours_qpsk: bool,
     symbols: &mut Vec<Complex32>,
 ) -> Classifications {
     let mut readings = [None; LEAVES];
     if let Some(root) = Code::new(1, 1) {
         Classifier {
-            joint,
+            detected,
             leaves,
+            favours_qpsk,
             symbols,
             readings: &mut readings,
         }
@@ -119,8 +121,10 @@ pub fn classify(
 }
 
 struct Classifier<'a> {
-    joint: &'a JointDetector,
+    detected: &'a LeafSymbols,
     leaves: &'a Leaves,
+    /// Whether what is near enough to QPSK to be subtracted as such is taken for it, which saves time.
+    favours_qpsk: bool,
     symbols: &'a mut Vec<Complex32>,
     readings: &'a mut Classifications,
 }
@@ -159,8 +163,7 @@ impl Classifier<'_> {
         let variance = leaves().map(|leaf| leaf.variance).sum::<f32>() / power;
         self.symbols.clear();
         for field in Field::BOTH {
-            self.joint
-                .append_symbols(code, field, 0..CHIPS, self.symbols);
+            self.detected.append(code, field, 0..CHIPS, self.symbols);
         }
         let scale = power.sqrt().recip();
         self.symbols.iter_mut().for_each(|symbol| *symbol *= scale);
@@ -168,7 +171,9 @@ impl Classifier<'_> {
 
         let qpsk = Modulation::Qpsk.constellation();
         // 8PSK, the nearest rival, scatters 0.15 more than its noise.
-        let clear = if variance < 0.17 {
+        let clear = if self.favours_qpsk {
+            0.06 + 1.3 * variance
+        } else if variance < 0.17 {
             (1.3 * variance).max(0.06)
         } else {
             0.06

@@ -3,11 +3,12 @@
 use num_complex::Complex32;
 
 use super::blind;
+use super::cir::LAGS;
 use super::codes::Codes;
-use super::midambles::Midambles;
+use super::midambles::{Midambles, Rotation};
 use super::shifts::{CERTAIN_PEAK, Path, ShiftSearch};
 use super::taps::{Taps, estimation_chips};
-use super::{SlotPriors, span_chips};
+use super::{CellPriors, MARGIN_CHIPS};
 use crate::air::{BasicMidamble, BurstType, ChipRate, Direction, MidambleSet};
 use crate::cell::Shift;
 
@@ -32,7 +33,8 @@ pub struct CellEstimate {
     /// Their lags count from the slot's own timing.
     pub midambles: Midambles,
     pub placement: Placement,
-    spare_chips: Vec<Vec<Complex32>>,
+    /// The delay profile, as the chips of this slot sample it.
+    pub paths: Vec<Path>,
 }
 
 impl CellEstimate {
@@ -43,18 +45,24 @@ impl CellEstimate {
             set: MidambleSet::pccpch(chip_rate),
             midambles: Midambles::new(),
             placement: Placement::default(),
-            spare_chips: vec![vec![Complex32::ZERO; span_chips(chip_rate)]; antennas],
+            paths: Vec::with_capacity(LAGS),
         }
     }
 
-    /// Estimates the cell from each antenna's `chips`.
-    pub fn estimate(&mut self, chips: &[Vec<Complex32>], codes: &Codes, priors: &SlotPriors) {
+    /// Estimates the cell from each antenna's `chips`, and leaves them as they were.
+    pub fn estimate(&mut self, chips: &mut [Vec<Complex32>], priors: &CellPriors) {
         self.midambles.list.clear();
         self.taps.delay_chips = self.placement.delay_chips;
+        let paths = std::mem::take(&mut self.paths);
+        let priors = &CellPriors {
+            paths: &paths,
+            ..*priors
+        };
         match priors.set {
-            Some(set) => self.estimate_known(chips, codes, priors, set),
-            None => self.estimate_blind(chips, codes, priors),
+            Some(set) => self.estimate_known(chips, priors, set),
+            None => self.estimate_blind(chips, priors),
         }
+        self.paths = paths;
         self.midambles.delay_by(self.placement.delay_chips);
     }
 
@@ -64,21 +72,30 @@ impl CellEstimate {
         (span.start + span.end) as f32 / 2.0
     }
 
+    /// The same, from the first chip of its own burst.
+    pub fn centre_of_burst(&self) -> f32 {
+        self.centre_chip() - (MARGIN_CHIPS as i32 + self.placement.delay_chips) as f32
+    }
+
     /// Adds its midambles, times `sign`, to each antenna's `chips`.
     pub fn add_midambles_to(&mut self, codes: &Codes, sign: f32, chips: &mut [Vec<Complex32>]) {
-        let turning = (self.placement.cfo, self.centre_chip());
-        (self.midambles).add_whole(codes, self.set, (sign, turning), chips);
+        let rotation = Rotation {
+            gain: sign,
+            turns_per_chip: self.placement.cfo,
+            zero_phase_chip: self.centre_chip(),
+        };
+        self.midambles.add_to(codes, self.set, rotation, chips);
     }
 
     fn estimate_known(
         &mut self,
-        chips: &[Vec<Complex32>],
-        codes: &Codes,
-        priors: &SlotPriors,
+        chips: &mut [Vec<Complex32>],
+        priors: &CellPriors,
         set: MidambleSet,
     ) {
         use BasicMidamble::{Forward, Reversed};
         self.set = set;
+        let codes = priors.codes;
         let paths = if priors.direction == Some(Direction::Up) {
             &[]
         } else {
@@ -105,15 +122,18 @@ impl CellEstimate {
             self.midambles
                 .list
                 .retain(|midamble| midamble.basic != basic);
-            self.spare_chips.clone_from_slice(chips);
-            self.midambles.subtract(codes, set, &mut self.spare_chips);
+            let delay_chips = self.placement.delay_chips;
+            self.midambles.delay_by(delay_chips);
+            self.add_midambles_to(codes, -1.0, chips);
             self.taps
-                .estimate(&self.spare_chips, span.clone(), codes, (set.burst(), basic));
+                .estimate(chips, span.clone(), codes, (set.burst(), basic));
+            self.add_midambles_to(codes, 1.0, chips);
+            self.midambles.delay_by(-delay_chips);
             self.find_midambles(priors, basic, paths);
         }
     }
 
-    fn estimate_blind(&mut self, chips: &[Vec<Complex32>], codes: &Codes, priors: &SlotPriors) {
+    fn estimate_blind(&mut self, chips: &[Vec<Complex32>], priors: &CellPriors) {
         let candidates = blind::basic_codes(self.chip_rate, priors.is_beacon_slot);
         let mut estimate = |candidate: (BurstType, BasicMidamble)| {
             let span = estimation_chips(
@@ -121,7 +141,7 @@ impl CellEstimate {
                 last_lag(priors.paths),
                 self.placement.lag_to_first_chips,
             );
-            self.taps.estimate(chips, span, codes, candidate);
+            self.taps.estimate(chips, span, priors.codes, candidate);
             self.taps.peak()
         };
         let peaks = candidates
@@ -147,7 +167,7 @@ impl CellEstimate {
         }
     }
 
-    fn find_midambles(&mut self, priors: &SlotPriors, basic: BasicMidamble, paths: &[Path]) {
+    fn find_midambles(&mut self, priors: &CellPriors, basic: BasicMidamble, paths: &[Path]) {
         let likely = (priors.expected.iter())
             .filter(|expected| expected.is_likely && expected.basic == basic);
         let expected = likely.filter_map(|expected| match expected.shift {

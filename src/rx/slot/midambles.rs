@@ -4,12 +4,11 @@
 //! through one channel. They share one CIR, which their sum estimates better than each could.
 
 use std::f32::consts::TAU;
-use std::ops::Range;
 
 use num_complex::Complex32;
 
 use super::MARGIN_CHIPS;
-use super::cir::{Cir, FIRST_LAG, Gains, NO_GAINS, along, power_of};
+use super::cir::{Cir, Gains, along, power_of};
 use super::codes::Codes;
 use super::denoise::{MeanTaps, Member};
 use super::shifts::{ActiveShift, ShiftSearch, Shifts};
@@ -22,9 +21,13 @@ use crate::dsp::add_scaled;
 const MAX_CIRS: usize = 2 * MAX_SHIFTS + 1;
 const BOTH_ANTENNAS: usize = MAX_CIRS - 1;
 
-/// A sign, and a CFO in turns a chip with the chip at which its phase is 0.
-pub type Factor = (f32, (f32, f32));
-const MINUS_ONE: Factor = (-1.0, (0.0, 0.0));
+/// A gain that a CFO turns.
+#[derive(Clone, Copy)]
+pub struct Rotation {
+    pub gain: f32,
+    pub turns_per_chip: f32,
+    pub zero_phase_chip: f32,
+}
 
 /// A midamble that is in use.
 #[derive(Debug, Clone, Copy)]
@@ -159,21 +162,17 @@ impl Midambles {
             .list
             .iter()
             .fold(0u64, |mask, midamble| mask | 1 << midamble.cir);
-        (0..MAX_CIRS).filter(move |cir| mask >> cir & 1 == 1)
+        let rests = std::iter::successors(Some(mask), |it| Some(it & it.wrapping_sub(1)));
+        rests
+            .take_while(|&it| it != 0)
+            .map(|it| it.trailing_zeros() as usize)
     }
 
-    /// Adds to `sent` all midambles that have `cir`, from their chip `first` on.
-    pub fn add_sent(
-        &self,
-        codes: &Codes,
-        set: MidambleSet,
-        cir: usize,
-        first: usize,
-        sent: &mut [Complex32],
-    ) {
+    /// Adds to `sent` all midambles that have `cir`.
+    pub fn add_sent(&self, codes: &Codes, set: MidambleSet, cir: usize, sent: &mut [Complex32]) {
         for midamble in self.list.iter().filter(|midamble| midamble.cir == cir) {
             let chips = codes.midamble(set, midamble.basic, midamble.shift);
-            add_scaled(&chips[first..], midamble.power.sqrt().into(), sent);
+            add_scaled(chips, midamble.power.sqrt().into(), sent);
         }
     }
 
@@ -190,71 +189,31 @@ impl Midambles {
     }
 
     /// Adds the midambles to each antenna's `chips`.
-    pub fn add_whole(
+    pub fn add_to(
         &mut self,
         codes: &Codes,
         set: MidambleSet,
-        factor: Factor,
-        chips: &mut [Vec<Complex32>],
-    ) {
-        self.add_part(codes, set, 0..set.burst().midamble_chips(), factor, chips);
-    }
-
-    /// Takes the midambles off each antenna's `chips`.
-    pub fn subtract(&mut self, codes: &Codes, set: MidambleSet, chips: &mut [Vec<Complex32>]) {
-        self.add_whole(codes, set, MINUS_ONE, chips);
-    }
-
-    /// The same, but only where the data fields' echoes meet them.
-    pub fn subtract_ends(&mut self, codes: &Codes, set: MidambleSet, chips: &mut [Vec<Complex32>]) {
-        let last_taps = self
-            .distinct_cirs()
-            .filter_map(|cir| self.cirs[cir].taps.last());
-        let last_lag = last_taps.fold(0, |lag, tap| lag.max(tap.lag_chips));
-        let length = set.burst().midamble_chips();
-        let end = ((last_lag - FIRST_LAG) as usize)
-            .next_multiple_of(8)
-            .min(length / 2);
-        self.add_part(codes, set, 0..end, MINUS_ONE, chips);
-        self.add_part(codes, set, length - end..length, MINUS_ONE, chips);
-    }
-
-    fn add_part(
-        &mut self,
-        codes: &Codes,
-        set: MidambleSet,
-        part: Range<usize>,
-        (sign, (cfo, centre_chip)): Factor,
+        rotation: Rotation,
         chips: &mut [Vec<Complex32>],
     ) {
         let mut sum = std::mem::take(&mut self.sum);
         for cir in self.distinct_cirs() {
             sum.clear();
-            sum.resize(part.len(), Complex32::ZERO);
-            self.add_sent(codes, set, cir, part.start, &mut sum);
-            let start = MARGIN_CHIPS + set.burst().midamble_start() + part.start;
-            if cfo != 0.0 {
-                turn(&mut sum, cfo, start as f32 - centre_chip);
+            sum.resize(set.burst().midamble_chips(), Complex32::ZERO);
+            self.add_sent(codes, set, cir, &mut sum);
+            let start = MARGIN_CHIPS + set.burst().midamble_start();
+            if rotation.turns_per_chip != 0.0 {
+                turn(
+                    &mut sum,
+                    rotation.turns_per_chip,
+                    start as f32 - rotation.zero_phase_chip,
+                );
             }
             for (antenna, chips) in chips.iter_mut().enumerate() {
-                self.cirs[cir].add_heard(antenna, &sum, sign.into(), start, chips);
+                self.cirs[cir].add_heard(antenna, &sum, rotation.gain.into(), start, chips);
             }
         }
         self.sum = sum;
-    }
-
-    /// The least-squares tap of a CIR that all midambles share, and the power of those that show it.
-    pub fn shared_tap(&self, taps: &Taps, set: MidambleSet, lag_chips: i32) -> (Gains, f32) {
-        let (mut sum, mut total) = (NO_GAINS, 0.0);
-        for &Midamble { shift, power, .. } in &self.list {
-            let index = taps.index(set, shift, lag_chips);
-            if self.shifts.may_own(shift, index) {
-                let gains = taps.unscaled(taps.gains(index));
-                sum = std::array::from_fn(|antenna| sum[antenna] + gains[antenna] * power.sqrt());
-                total += power;
-            }
-        }
-        (sum.map(|it| it / total.max(f32::MIN_POSITIVE)), total)
     }
 
     fn tap(&self, search: ShiftSearch, shift: u8, lag_chips: i32) -> Option<Gains> {
@@ -342,12 +301,22 @@ fn power_along(cir: &Cir, taps: &Taps, gains: impl Fn(i32) -> Option<Gains>) -> 
 
 /// Turns `values` by `turns` from each to the next. The first lies `first` steps after phase 0.
 pub fn turn(values: &mut [Complex32], turns: f32, first: f32) {
+    /// Phases that advance side by side, so that the compiler can vectorise them.
+    const LANES: usize = 8;
     let (mut phase, step) = (
         Complex32::cis(TAU * turns * first),
         Complex32::cis(TAU * turns),
     );
-    for value in values {
-        *value *= phase;
-        phase *= step;
+    let mut phases: [_; LANES] = std::array::from_fn(|_| {
+        let next = phase * step;
+        std::mem::replace(&mut phase, next)
+    });
+    let leap = step.powu(LANES as u32);
+    for values in values.chunks_mut(LANES) {
+        values
+            .iter_mut()
+            .zip(phases)
+            .for_each(|(value, phase)| *value *= phase);
+        phases = phases.map(|it| it * leap);
     }
 }

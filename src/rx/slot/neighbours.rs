@@ -5,146 +5,82 @@
 //! in turn, each without the others' latest estimates, until the noise stops falling. This is
 //! Gauss-Seidel on the joint least-squares problem, with each cell's delay profile as its prior.
 
-use num_complex::Complex32;
-
 use super::cir::{FIRST_LAG, LAGS};
-use super::codes::Codes;
-use super::estimate::{CellEstimate, Placement};
+use super::estimate::Placement;
 use super::shifts::Path;
-use super::{MAX_CELLS, SlotPriors};
-use crate::air::ChipRate;
-use crate::dsp::raised_cosine;
+use super::{CellPriors, SlotResult};
 
 const MAX_ROUNDS: usize = 5;
 
 /// The estimates have settled when a round leaves this share of the noise.
 const SETTLED_NOISE_RATIO: f32 = 0.8;
 
-/// A path between two chips has its power, to -40 dB, within so many chips.
+/// A path between two chips has its power, to -40 dB, within this distance.
 const PULSE_CHIPS: i32 = 5;
+/// With a roll-off of 0.22, the power is that of sin(x)/x times about exp(-0.09 x²), x in chips.
+const PULSE_DECAY: f32 = 0.09;
 const MIN_PATH_SHARE: f32 = 1e-4;
 
-/// Another cell, one of whose slots coincides with that being received.
-#[derive(Clone, Copy)]
-pub struct Neighbour<'a> {
-    pub codes: &'a Codes,
-    /// What it knows of its own slot, on its own timing.
-    pub priors: SlotPriors<'a>,
-    /// By how much that slot follows the one being received.
-    pub delay_chips: f32,
-    /// Its CFO against that of the cell being received, in turns a chip.
-    pub cfo: f32,
-}
-
-/// The neighbours of a slot, strongest first.
-pub type Neighbours<'a> = [Option<Neighbour<'a>>; MAX_CELLS - 1];
-
-pub struct JointEstimator {
-    chip_rate: ChipRate,
-    antennas: usize,
-    pub own: CellEstimate,
-    /// One for each of the slot's neighbours, in their order, and then spare ones.
-    others: Vec<Other>,
-    count: usize,
-}
-
-struct Other {
-    estimate: CellEstimate,
-    /// Its delay profile, as the chips of this slot sample it.
-    paths: Vec<Path>,
-}
-
-impl JointEstimator {
-    pub fn new(chip_rate: ChipRate, antennas: usize) -> Self {
-        Self {
-            chip_rate,
-            antennas,
-            own: CellEstimate::new(chip_rate, antennas),
-            others: Vec::new(),
-            count: 0,
-        }
-    }
-
-    /// The neighbours' estimates, in their order.
-    pub fn others(&self) -> impl Iterator<Item = &CellEstimate> {
-        self.others[..self.count].iter().map(|it| &it.estimate)
-    }
-
-    pub fn others_mut(&mut self) -> impl Iterator<Item = (&mut CellEstimate, &[Path])> {
-        (self.others[..self.count].iter_mut()).map(|it| (&mut it.estimate, it.paths.as_slice()))
-    }
-
-    /// Whether any neighbour sent in the slot.
-    pub fn hears_neighbours(&self) -> bool {
-        self.others().any(|it| !it.midambles.list.is_empty())
-    }
-
-    /// Estimates all cells, and subtracts the midambles of the `neighbours` from `chips`.
-    pub fn estimate(
-        &mut self,
-        chips: &mut [Vec<Complex32>],
-        codes: &Codes,
-        priors: &SlotPriors,
-        neighbours: &Neighbours,
-    ) {
-        self.place(neighbours);
-        self.own.estimate(chips, codes, priors);
-        for _ in 0..if self.count > 0 { MAX_ROUNDS } else { 0 } {
-            let noise = self.own.taps.tap_noise();
-            self.own.add_midambles_to(codes, -1.0, chips);
-            for (other, neighbour) in self.others.iter_mut().zip(neighbours.iter().flatten()) {
-                let priors = SlotPriors {
-                    paths: &other.paths,
-                    ..neighbour.priors
-                };
-                other.estimate.add_midambles_to(neighbour.codes, 1.0, chips);
-                other.estimate.estimate(chips, neighbour.codes, &priors);
-                other
-                    .estimate
-                    .add_midambles_to(neighbour.codes, -1.0, chips);
-            }
-            self.own.add_midambles_to(codes, 1.0, chips);
-            if !self.hears_neighbours() {
-                return;
-            }
-            self.own.estimate(chips, codes, priors);
-            if self.own.taps.tap_noise() > SETTLED_NOISE_RATIO * noise {
-                return;
-            }
-        }
-    }
-
-    fn place(&mut self, neighbours: &Neighbours) {
-        let neighbours = || neighbours.iter().flatten();
-        self.count = neighbours().count();
-        // A carrier gains a cell seldom, and most have only one.
-        while self.others.len() < self.count {
-            self.others.push(Other {
-                estimate: CellEstimate::new(self.chip_rate, self.antennas),
-                paths: Vec::with_capacity(LAGS),
-            });
-        }
-        let first = neighbours().fold(0, |first, it| first.min(it.delay_chips.round() as i32));
-        self.own.placement.lag_to_first_chips = -first as usize;
-        for (other, neighbour) in self.others.iter_mut().zip(neighbours()) {
-            let delay_chips = neighbour.delay_chips.round() as i32;
-            other.estimate.midambles.list.clear();
-            other.estimate.placement = Placement {
+impl SlotResult {
+    /// Estimates the cells of `priors`, and subtracts the midambles of all but the first from the chips.
+    pub fn estimate(&mut self, priors: &[CellPriors]) {
+        self.begin(priors.len());
+        let (chips, cells) = (&mut self.chips, &mut self.cells[..priors.len()]);
+        let earliest = priors
+            .iter()
+            .fold(0, |first, it| first.min(it.delay_chips.round() as i32));
+        for (cell, priors) in cells.iter_mut().zip(priors) {
+            let (estimate, delay_chips) = (&mut cell.estimate, priors.delay_chips.round() as i32);
+            estimate.placement = Placement {
                 delay_chips,
-                lag_to_first_chips: (delay_chips - first) as usize,
-                cfo: neighbour.cfo,
+                lag_to_first_chips: (delay_chips - earliest) as usize,
+                cfo: priors.cfo,
             };
-            let fraction = neighbour.delay_chips - delay_chips as f32;
-            delay_paths(neighbour.priors.paths, fraction, &mut other.paths);
+            delay_paths(
+                priors.paths,
+                priors.delay_chips - delay_chips as f32,
+                &mut estimate.paths,
+            );
+        }
+        self.first_guess.make(chips, cells, priors);
+        let ([first, others @ ..], [own, theirs @ ..]) = (cells, priors) else {
+            return;
+        };
+        let first = &mut first.estimate;
+        for (other, priors) in others.iter_mut().zip(theirs) {
+            other.estimate.add_midambles_to(priors.codes, -1.0, chips);
+        }
+        first.estimate(chips, own);
+        for _ in 0..if others.is_empty() { 0 } else { MAX_ROUNDS } {
+            let noise = first.taps.tap_noise();
+            first.add_midambles_to(own.codes, -1.0, chips);
+            for (other, priors) in others.iter_mut().zip(theirs) {
+                other.estimate.add_midambles_to(priors.codes, 1.0, chips);
+                other.estimate.estimate(chips, priors);
+                other.estimate.add_midambles_to(priors.codes, -1.0, chips);
+            }
+            first.add_midambles_to(own.codes, 1.0, chips);
+            if others.iter().all(|it| it.midambles().is_empty()) {
+                return;
+            }
+            first.estimate(chips, own);
+            if first.taps.tap_noise() > SETTLED_NOISE_RATIO * noise {
+                return;
+            }
         }
     }
 }
 
 /// Fills `delayed` with the profile that `paths` have when they come `fraction` of a chip later.
 pub fn delay_paths(paths: &[Path], fraction: f32, delayed: &mut Vec<Path>) {
+    if fraction == 0.0 {
+        return paths.clone_into(delayed);
+    }
     let mut shares = [0.0; LAGS];
+    // The raised cosine is close to sin(x)/x, whose numerator is the same at every distance.
     for distance in -PULSE_CHIPS..=PULSE_CHIPS {
-        let pulse = raised_cosine(f64::from(distance as f32 - fraction)).powi(2) as f32;
+        let away = distance as f32 - fraction;
+        let pulse = (-PULSE_DECAY * away * away).exp() / (away * away).max(f32::EPSILON.powi(3));
         for path in paths {
             let place = usize::try_from(path.lag_chips + distance - FIRST_LAG);
             if let Some(share) = place.ok().and_then(|place| shares.get_mut(place)) {

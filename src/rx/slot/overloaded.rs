@@ -157,19 +157,6 @@ kernel! {
     }
 }
 
-kernel! {
-    /// Subtracts `column`, with an amplitude of 1, from a `field`. `symbols` is their spectrum.
-    pub fn subtract(column: &Column<'_>, symbols: &[Lanes], field: &mut [Lanes]) {
-        let column = Column { amplitude: -1.0, ..*column };
-        for (row, bins) in field.chunks_mut(symbols.len()).enumerate() {
-            for (group, (bins, symbols)) in bins.iter_mut().zip(symbols).enumerate() {
-                crate::simd::keep_loop_rolled();
-                *bins = bins.add_product::<FUSED>(&column.entry::<FUSED>(row, group), symbols);
-            }
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use rand::{RngExt, SeedableRng};
@@ -198,7 +185,7 @@ mod tests {
             channel,
             amplitude: 0.5,
         });
-        let (first, second, symbols) = (draw(2 * BINS), draw(2 * BINS), draw(BINS / ALIASES));
+        let (first, second) = (draw(2 * BINS), draw(2 * BINS));
         let fields = [first.as_slice(), second.as_slice()];
         let mut plain = vec![Complex32::ZERO; CODES * 2 * BINS / ALIASES];
         let plain_errors = mmse::solve::at(
@@ -208,8 +195,6 @@ mod tests {
             &mut mmse::Workspace::new(),
             &mut plain,
         );
-        let mut plain_rest = first.clone();
-        subtract::at(Level::Portable, &columns[0], &symbols, &mut plain_rest);
 
         for level in Level::available() {
             let (mut estimates, mut errors) = (vec![Complex32::ZERO; plain.len()], [0.0; CODES]);
@@ -232,15 +217,6 @@ mod tests {
                     .iter()
                     .zip(plain_errors)
                     .all(|(a, b)| (a - b).abs() < 1e-4)
-            );
-            let mut rest = first.clone();
-            subtract::at(level, &columns[0], &symbols, &mut rest);
-            let miss = |(a, b): (&Lanes, &Lanes)| a.minus(b).add_power_to::<false>([0.0; LANES]);
-            assert!(
-                rest.iter()
-                    .zip(&plain_rest)
-                    .flat_map(miss)
-                    .all(|power| power < 1e-10)
             );
         }
     }

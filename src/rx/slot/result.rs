@@ -1,4 +1,4 @@
-//! What was found in a slot.
+//! What a slot held of one cell.
 
 use std::ops::Range;
 
@@ -7,14 +7,15 @@ use num_complex::Complex32;
 use super::assign::Assignments;
 use super::cir::Cir;
 use super::classify::{Alphabet, classify};
-use super::joint::{Leaf, Leaves};
+use super::estimate::CellEstimate;
+use super::symbols::{Leaf, LeafSymbols, Leaves, MAX_SYMBOLS};
 use super::taps::Taps;
-use super::{LEAVES, Midamble, SlotPriors, SlotReceiver};
-use crate::air::{BurstType, ChipRate, Code, Field, MidambleSet};
+use super::{CellPriors, LEAVES, Midamble, Wanted};
+use crate::air::{BurstType, ChipRate, Code, Field, MidambleSet, Modulation};
 use crate::dsp::{correlate, energy};
 
 /// How far a code's power must lie above chance, in standard deviations, for it to be in use.
-const ACTIVE_SIGNIFICANCE: f32 = 4.5;
+pub const ACTIVE_SIGNIFICANCE: f32 = 4.5;
 
 /// What the model misses leaks from the codes of a CIR into the others at about this level.
 const LEAKAGE: f32 = 3e-4;
@@ -40,6 +41,16 @@ pub enum User {
     Unknown,
 }
 
+impl User {
+    /// The index of its physical channel, if it is the channel with this `index`.
+    pub(crate) fn physical_of(self, index: usize) -> Option<usize> {
+        match self {
+            Self::Channel { channel, physical } if channel == index => Some(physical),
+            _ => None,
+        }
+    }
+}
+
 /// A code that was expected or found. Powers are over all receive antennas; full scale is 1.
 #[derive(Debug, Clone, Copy)]
 pub struct ReceivedCode {
@@ -51,7 +62,7 @@ pub struct ReceivedCode {
     pub burst: BurstType,
     /// Its modulation.
     pub alphabet: Alphabet,
-    /// The index of its midamble in [`SlotReceiver::midambles`].
+    /// The index of its midamble in [`CellResult::midambles`].
     pub midamble: usize,
     /// The number of its CIR.
     pub cir: usize,
@@ -75,20 +86,74 @@ impl ReceivedCode {
     }
 }
 
-impl SlotReceiver {
+/// What a slot held of one cell.
+pub struct CellResult {
+    pub(super) estimate: CellEstimate,
+    pub(super) set_is_known: bool,
+    /// Whether it was heard, and any of its codes are wanted.
+    pub(super) is_wanted: bool,
+    /// The mean power of the chips as they came, on one antenna.
+    pub(super) rssi: f32,
+    pub(super) neighbour_power: f32,
+    pub(super) sync_gains: [Complex32; 2],
+    pub(super) assignments: Assignments,
+    pub(super) leaves: Leaves,
+    pub(super) symbols: LeafSymbols,
+    /// One over the variance of each of `symbols`, or none if the channel was steady.
+    pub(super) precisions: Vec<[[f32; MAX_SYMBOLS]; 2]>,
+    pub(super) codes: Vec<ReceivedCode>,
+}
+
+impl CellResult {
+    pub(super) fn new(chip_rate: ChipRate, antennas: usize) -> Self {
+        Self {
+            estimate: CellEstimate::new(chip_rate, antennas),
+            set_is_known: true,
+            is_wanted: false,
+            rssi: 0.0,
+            neighbour_power: 0.0,
+            sync_gains: Default::default(),
+            assignments: [None; LEAVES],
+            leaves: [None; LEAVES],
+            symbols: LeafSymbols::new(),
+            precisions: Vec::with_capacity(LEAVES),
+            codes: Vec::with_capacity(LEAVES),
+        }
+    }
+
+    /// Takes the slot to have held nothing of the cell.
+    pub(crate) fn forget(&mut self) {
+        self.estimate.midambles.list.clear();
+        self.codes.clear();
+        self.precisions.clear();
+        (self.leaves, self.sync_gains, self.is_wanted) = Default::default();
+    }
+
+    /// Whether its codes were wanted, but another cell's burst type was solved for.
+    pub(crate) fn needs_own_solution(&self) -> bool {
+        self.is_wanted
+            && self.set().burst().midamble_chips() != self.symbols.burst().midamble_chips()
+    }
+
+    pub(super) fn used_leaves(&self) -> impl Iterator<Item = (usize, Leaf)> + Clone + use<> {
+        (0..)
+            .zip(self.leaves)
+            .filter_map(|(index, leaf)| Some((index, leaf?)))
+    }
+
     /// The midambles, configured or found.
     pub fn set(&self) -> MidambleSet {
-        self.estimator.own.set
+        self.estimate.set
     }
 
     /// The midambles that are in use.
     pub fn midambles(&self) -> &[Midamble] {
-        &self.estimator.own.midambles.list
+        &self.estimate.midambles.list
     }
 
     /// The CIR with this number. It has a power of 1.
     pub fn cir(&self, number: usize) -> &Cir {
-        &self.estimator.own.midambles.cirs[number]
+        &self.estimate.midambles.cirs[number]
     }
 
     /// The codes whose midambles are in use. Not all need be active.
@@ -103,13 +168,12 @@ impl SlotReceiver {
 
     /// The power of all midambles, over all antennas. Full scale is 1.
     pub fn power(&self) -> f32 {
-        self.estimator.own.midambles.power()
+        self.estimate.midambles.power()
     }
 
     /// The noise in one chip rate of bandwidth, on one antenna. Full scale is 1.
     pub fn noise_power(&self) -> f32 {
-        self.estimator.own.taps.noise().iter().sum::<f32>()
-            / self.estimator.own.taps.antennas() as f32
+        self.estimate.taps.noise().iter().sum::<f32>() / self.estimate.taps.antennas() as f32
     }
 
     /// All that the slot held, on one antenna.
@@ -119,7 +183,7 @@ impl SlotReceiver {
 
     /// The power of the midambles of the other cells that were detected with it, likewise.
     pub fn neighbour_power(&self) -> f32 {
-        self.estimator.others().map(|it| it.midambles.power()).sum()
+        self.neighbour_power
     }
 
     /// The gain of the sync signal through the CIR of each of the beacon's midambles.
@@ -135,7 +199,7 @@ impl SlotReceiver {
         chips: Range<usize>,
         symbols: &mut Vec<Complex32>,
     ) {
-        self.joint.append_symbols(code, field, chips, symbols);
+        self.symbols.append(code, field, chips, symbols);
     }
 
     /// Replaces `symbols` with all of `code`'s, field 1 first.
@@ -146,11 +210,53 @@ impl SlotReceiver {
         }
     }
 
+    /// How much more than the mean a symbol of `code` can be trusted, at this `chip` of `field`.
+    pub(super) fn weight(&self, code: Code, field: Field, chip: usize) -> f32 {
+        let first = code.leaves().start;
+        let own = self.precisions.get(first).zip(self.leaves[first]);
+        own.map_or(1.0, |(precisions, leaf)| {
+            precisions[field as usize][chip / LEAVES] * leaf.variance
+        })
+    }
+
+    /// Scales the `llrs` that `code` has in those `chips` of `field` by the weights of their symbols.
+    pub(crate) fn weigh(&self, code: Code, field: Field, chips: Range<usize>, llrs: &mut [f32]) {
+        let chips = chips.step_by(code.spreading_factor());
+        if !self.precisions.is_empty() && llrs.len() >= chips.len() {
+            for (llrs, chip) in llrs.chunks_mut(llrs.len() / chips.len()).zip(chips) {
+                let weight = self.weight(code, field, chip);
+                llrs.iter_mut().for_each(|llr| *llr *= weight);
+            }
+        }
+    }
+
+    /// Fills `llrs` from all `symbols` of `code`, which have this `amplitude`.
+    pub(crate) fn demap(
+        &self,
+        code: &ReceivedCode,
+        modulation: Modulation,
+        amplitude: f32,
+        symbols: &[Complex32],
+        mut llrs: &mut [f32],
+    ) {
+        modulation.demap(symbols, amplitude, amplitude / code.variance, llrs);
+        for field in Field::BOTH {
+            let chips = code.burst.field_chips(field);
+            let bits = chips / code.code.spreading_factor() * modulation.bits_per_symbol();
+            self.weigh(
+                code.code,
+                field,
+                0..chips,
+                llrs.split_off_mut(..bits).unwrap_or_default(),
+            );
+        }
+    }
+
     /// The set under which the shifts are best numbered. At 1.28 Mcps their numbers depend on K,
     /// which only the default allocation of the codes betrays.
     pub fn numbering(&self) -> MidambleSet {
-        if self.set_is_known || self.chip_rate == ChipRate::High {
-            return self.estimator.own.set;
+        if self.set_is_known || self.set().burst().chip_rate() == ChipRate::High {
+            return self.estimate.set;
         }
         let defaults = |set: &MidambleSet| {
             let is_default = |code: &&ReceivedCode| {
@@ -159,7 +265,7 @@ impl SlotReceiver {
             };
             (
                 self.codes.iter().filter(is_default).count(),
-                *set == self.estimator.own.set,
+                *set == self.estimate.set,
             )
         };
         let has_all = |set: &MidambleSet| {
@@ -167,11 +273,11 @@ impl SlotReceiver {
                 .iter()
                 .all(|m| self.same_shift(*set, m).is_some())
         };
-        MidambleSet::all(self.estimator.own.set.burst())
+        MidambleSet::all(self.estimate.set.burst())
             .rev()
             .filter(has_all)
             .max_by_key(defaults)
-            .unwrap_or(self.estimator.own.set)
+            .unwrap_or(self.estimate.set)
     }
 
     /// The shift that `midamble` has under [`Self::numbering`].
@@ -182,14 +288,13 @@ impl SlotReceiver {
 
     fn same_shift(&self, set: MidambleSet, midamble: &Midamble) -> Option<u8> {
         set.shifts()
-            .find(|&shift| set.offset(shift) == self.estimator.own.set.offset(midamble.shift))
+            .find(|&shift| set.offset(shift) == self.estimate.set.offset(midamble.shift))
     }
 
     /// How alike the symbols of two codes at spreading factor 16 are: about 1 by chance, and their
     /// number if they are the same.
     pub(crate) fn correlation_metric(&self, a: &ReceivedCode, b: &ReceivedCode) -> f32 {
-        let symbols =
-            |code: &ReceivedCode, field| self.joint.leaf_symbols(code.code.leaves().start, field);
+        let symbols = |code: &ReceivedCode, field| self.symbols.of(code.code.leaves().start, field);
         let sum: Complex32 = Field::BOTH
             .into_iter()
             .map(|field| correlate(symbols(a, field), symbols(b, field)))
@@ -204,12 +309,29 @@ impl SlotReceiver {
 
     /// The raw taps, from before any were discarded.
     pub(crate) fn taps(&self) -> &Taps {
-        &self.estimator.own.taps
+        &self.estimate.taps
     }
 
-    /// Each antenna's chips of a beacon slot, less the midambles and the sync signal.
-    pub(crate) fn residue(&self) -> &[Vec<Complex32>] {
-        &self.chips
+    /// The numbers of the CIRs through which anything was heard.
+    pub(crate) fn heard_cirs(&self) -> impl Iterator<Item = usize> {
+        let is_a_midambles = |cir| self.midambles().iter().any(|midamble| midamble.cir == cir);
+        let both_antennas = self
+            .codes
+            .iter()
+            .map(|code| code.cir)
+            .find(|&cir| !is_a_midambles(cir));
+        self.estimate.midambles.distinct_cirs().chain(both_antennas)
+    }
+
+    /// Adds the midambles that have `cir` to `sent`, which begins with the slot.
+    pub(super) fn add_midambles_through(
+        &self,
+        codes: &super::Codes,
+        cir: usize,
+        sent: &mut [Complex32],
+    ) {
+        let start = self.set().burst().midamble_start();
+        (self.estimate.midambles).add_sent(codes, self.set(), cir, &mut sent[start..]);
     }
 
     pub(super) fn power_through(&self, cir: usize) -> f32 {
@@ -225,90 +347,128 @@ impl SlotReceiver {
     pub(super) fn significance(&self, leaves: &[Option<Leaf>], cir: usize) -> f32 {
         let (power, variance) = totals(leaves);
         let symbols =
-            leaves.len() * 2 * self.estimator.own.set.burst().field_chips(Field::First) / LEAVES;
-        let spread =
-            (1.0 / symbols as f32 + 1.5 / self.estimator.own.set.period_chips() as f32).sqrt();
+            leaves.len() * 2 * self.estimate.set.burst().field_chips(Field::First) / LEAVES;
+        let spread = (1.0 / symbols as f32 + 1.5 / self.estimate.set.period_chips() as f32).sqrt();
         power / (variance * spread + LEAKAGE * self.power_through(cir))
     }
 
-    pub(super) fn list_codes(
-        &mut self,
-        priors: &SlotPriors,
-        assignments: &Assignments,
-        leaves: &Leaves,
-    ) {
-        for (index, expected) in priors.expected.iter().enumerate() {
-            let is_own = |leaf: usize| {
-                assignments[leaf].is_some_and(|assignment| assignment.expected == Some(index))
+    /// Measures the power of each leaf. Where a CIR `varies`, an expected one keeps its own.
+    pub(super) fn measure_leaves(&mut self, varies: impl Fn(usize) -> bool) {
+        for (index, leaf) in self.leaves.iter_mut().enumerate() {
+            let Some(leaf) = leaf
+                .as_mut()
+                .filter(|it| !(it.is_expected && varies(it.cir)))
+            else {
+                continue;
             };
-            if expected.code.leaves().all(is_own) {
-                let reading = (expected.code, Alphabet::of(expected.modulation));
-                self.push_code(assignments, leaves, reading, expected.user, expected.burst);
+            let fields = Field::BOTH.map(|field| self.symbols.of(index, field));
+            let total: f32 = match self.precisions.get(index) {
+                None => fields.into_iter().map(energy).sum(),
+                Some(precisions) => {
+                    let pairs = fields
+                        .into_iter()
+                        .zip(precisions)
+                        .flat_map(|(symbols, precisions)| symbols.iter().zip(precisions));
+                    pairs
+                        .map(|(symbol, precision)| symbol.norm_sqr() * (precision * leaf.variance))
+                        .sum()
+                }
+            };
+            leaf.power = total / (fields[0].len() + fields[1].len()) as f32 - leaf.variance;
+        }
+    }
+
+    /// Lists the expected codes, and the others that are in use if `priors` want them. `symbols` is
+    /// scratch space.
+    pub(super) fn list_codes(&mut self, priors: &CellPriors, symbols: &mut Vec<Complex32>) {
+        self.codes.clear();
+        let (assignments, leaves) = (self.assignments, self.leaves);
+        let expected_on = |leaf: usize| assignments[leaf].map(|it| it.expected);
+        for (index, it) in priors.expected.iter().enumerate() {
+            if it
+                .code
+                .leaves()
+                .all(|leaf| expected_on(leaf) == Some(Some(index)))
+            {
+                self.codes.extend(self.describe(
+                    it.code,
+                    Alphabet::of(it.modulation),
+                    it.user,
+                    it.burst,
+                ));
             }
         }
-        if !priors.wants_unknown {
+        if priors.wanted <= Wanted::Expected {
             return;
         }
         let min_power = MIN_UNKNOWN_SHARE * self.power();
+        let is_active = |leaf: &Leaf| {
+            self.significance(&[Some(*leaf)], leaf.cir) > ACTIVE_SIGNIFICANCE
+                && leaf.power > min_power
+        };
         let unknown: Leaves = std::array::from_fn(|index| {
-            let is_active = |leaf: &Leaf| {
-                self.significance(&[Some(*leaf)], leaf.cir) > ACTIVE_SIGNIFICANCE
-                    && leaf.power > min_power
-            };
-            leaves[index].filter(|leaf| {
-                assignments[index].is_some_and(|assignment| assignment.expected.is_none())
-                    && is_active(leaf)
-            })
+            leaves[index].filter(|leaf| expected_on(index) == Some(None) && is_active(leaf))
         });
-        let readings = classify(&self.joint, &unknown, &mut self.spare_symbols);
-        for (leaf, reading) in readings.into_iter().enumerate() {
-            if let Some(reading) = reading.filter(|(code, _)| code.leaves().start == leaf) {
-                let burst = self.burst_of(reading.0, leaves);
-                self.push_code(assignments, leaves, reading, User::Unknown, burst);
+        for (leaf, found) in classify(
+            &self.symbols,
+            &unknown,
+            priors.wanted == Wanted::Roughly,
+            symbols,
+        )
+        .into_iter()
+        .enumerate()
+        {
+            if let Some((code, alphabet)) = found.filter(|(code, _)| code.leaves().start == leaf) {
+                let burst = self.burst_of(code, &leaves);
+                self.codes
+                    .extend(self.describe(code, alphabet, User::Unknown, burst));
             }
         }
     }
 
-    fn push_code(
-        &mut self,
-        assignments: &Assignments,
-        leaves: &Leaves,
-        (code, alphabet): (Code, Alphabet),
+    /// Takes the listed codes' powers and variances from their leaves again.
+    pub(super) fn update_codes(&mut self) {
+        for index in 0..self.codes.len() {
+            let old = self.codes[index];
+            self.codes[index] = self
+                .describe(old.code, old.alphabet, old.user, old.burst)
+                .unwrap_or(old);
+        }
+    }
+
+    /// A code as its leaves show it, if they were detected.
+    pub(super) fn describe(
+        &self,
+        code: Code,
+        alphabet: Alphabet,
         user: User,
         burst: BurstType,
-    ) {
-        let (own, first) = (&leaves[code.leaves()], code.leaves().start);
-        let Some((assignment, Leaf { cir, .. })) = assignments[first].zip(leaves[first]) else {
-            return;
-        };
-        let (power, variance) = totals(own);
+    ) -> Option<ReceivedCode> {
+        let (own, first) = (&self.leaves[code.leaves()], code.leaves().start);
+        let (midamble, cir) = (self.assignments[first]?.midamble, self.leaves[first]?.cir);
+        let ((power, variance), significance) = (totals(own), self.significance(own, cir));
         let chips = |burst: BurstType| (burst.active_chips() - burst.midamble_chips()) as f32;
-        let power = power * chips(self.estimator.own.set.burst()) / chips(burst);
-        let significance = self.significance(own, cir);
-        if variance > 0.0 && significance.is_finite() {
-            let midamble = assignment.midamble;
-            self.codes.push(ReceivedCode {
-                code,
-                user,
-                burst,
-                alphabet,
-                midamble,
-                cir,
-                power,
-                variance,
-                significance,
-            });
-        }
+        (variance > 0.0 && significance.is_finite()).then(|| ReceivedCode {
+            code,
+            user,
+            burst,
+            alphabet,
+            midamble,
+            cir,
+            power: power * chips(self.symbols.burst()) / chips(burst),
+            variance,
+            significance,
+        })
     }
 
     /// Burst type 3 is type 1 with a shorter second field.
     fn burst_of(&self, code: Code, leaves: &Leaves) -> BurstType {
-        if self.estimator.own.set.burst() != BurstType::Type1 {
-            return self.estimator.own.set.burst();
+        if (self.set().burst(), self.symbols.burst()) != (BurstType::Type1, BurstType::Type1) {
+            return self.estimate.set.burst();
         }
         let (power, variance) = totals(&leaves[code.leaves()]);
         let tail = |leaf| {
-            &self.joint.leaf_symbols(leaf, Field::Second)
+            &self.symbols.of(leaf, Field::Second)
                 [BurstType::Type3.field_chips(Field::Second) / LEAVES..]
         };
         let tail_power: f32 = code

@@ -4,6 +4,9 @@
 //! downlink the powers on the beacon's paths are summed, each weighted by its share; otherwise the
 //! strongest tap in the shift's window decides.
 
+use arrayvec::ArrayVec;
+
+use super::cir::LAGS;
 use super::taps::{MAX_PERIOD, Taps, window};
 use crate::air::MidambleSet;
 use crate::air::midamble::MAX_SHIFTS;
@@ -46,6 +49,9 @@ const CERTAIN_FLOOR: f32 = 1e-3;
 
 /// Beside a tap that is further above the noise, a midamble that does not show was not sent.
 const MAX_FADED_PEAK: f32 = 100.0;
+
+/// A path with less of the strongest's power adds nothing to a score.
+const MIN_SCORED_WEIGHT: f32 = 0.02;
 
 /// A shift that is in use.
 #[derive(Debug, Clone, Copy)]
@@ -164,6 +170,17 @@ impl Shifts {
             paths,
         } = search;
         let lags = || paths.iter().map(|path| path.lag_chips);
+        let largest = paths.iter().map(|path| path.share).fold(0.0, f32::max);
+        let weighted = paths.iter().map(|it| Path {
+            share: it.share / largest,
+            ..*it
+        });
+        let weighted: ArrayVec<_, LAGS> =
+            weighted.filter(|it| it.share > MIN_SCORED_WEIGHT).collect();
+        let search = ShiftSearch {
+            paths: &weighted,
+            ..search
+        };
         let expected_shifts = || set.shifts().filter(|&shift| expected.contains(shift));
         for shift in expected_shifts() {
             let (score, power) = self.score(search, shift, |lag| window(set).contains(&lag));
@@ -202,15 +219,15 @@ impl Shifts {
     }
 
     /// How far the taps of `shift` on the beacon's paths lie above noise, and their weighted power.
+    /// The strongest path has a share of 1.
     fn score(&self, search: ShiftSearch, shift: u8, counts: impl Fn(i32) -> bool) -> (f32, f32) {
         let ShiftSearch {
             taps, set, paths, ..
         } = search;
         let antennas = taps.antennas() as f32;
-        let largest = paths.iter().map(|path| path.share).fold(0.0, f32::max);
         let (mut power, mut variance) = (0.0, 0.0);
         for path in paths {
-            let (index, weight) = (taps.index(set, shift, path.lag_chips), path.share / largest);
+            let (index, weight) = (taps.index(set, shift, path.lag_chips), path.share);
             variance += weight * weight * antennas;
             if counts(path.lag_chips) && self.may_own(shift, index) {
                 power += weight * (taps.powers()[index] - antennas);

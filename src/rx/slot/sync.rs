@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::MARGIN_CHIPS;
 use super::cir::{Gains, NO_GAINS};
-use super::midambles::Midambles;
+use super::estimate::CellEstimate;
 use super::shifts::Path;
 use crate::air::BasicMidamble;
 use crate::air::midamble::BEACON_SHIFTS;
@@ -46,11 +46,12 @@ impl SyncWaveform<'_> {
     /// each of the beacon's midambles. `heard` is scratch space.
     pub(super) fn remove(
         self,
-        midambles: &Midambles,
-        (paths, delay_chips): (&[Path], i32),
+        cell: &CellEstimate,
         chips: &mut [Vec<Complex32>],
         heard: &mut [Vec<Complex32>],
     ) -> [Complex32; 2] {
+        let (midambles, paths, delay_chips) =
+            (&cell.midambles, &cell.paths, cell.placement.delay_chips);
         let last_lag = paths.last().map_or(0, |path| path.lag_chips);
         let end = self.first(delay_chips + last_lag + TAIL_CHIPS) + self.chips.len();
         let span = self.first(delay_chips - TAIL_CHIPS)..end.min(chips[0].len());

@@ -18,7 +18,7 @@ use crate::air::{BurstType, Sfn};
 use crate::coding::Effort;
 use crate::rx::history::History;
 use crate::rx::reading::{Anomalies, Reading};
-use crate::rx::slot::SlotReceiver;
+use crate::rx::slot::CellResult;
 
 /// The frames that an acquisition looks at.
 pub const ACQUISITION_FRAMES: usize = 8;
@@ -35,18 +35,21 @@ const MAX_SETTLING_PASSES: usize = 3;
 /// How far a carrier that drifts at 3 kHz a second is from its mean, at the ends of the acquisition.
 const MAX_CFO_CHANGE_HZ: f64 = 120.0;
 
-/// So many frames hold two whole BCH blocks.
+/// The frames that always hold two whole BCH blocks.
 const TWO_BLOCKS_FRAMES: usize = 5;
 
 /// The share of midamble 1's power from which midamble 2 is more than a neighbour's trace.
 const MIN_SECOND_MIDAMBLE_SHARE: f32 = 0.25;
 
-/// Another reading of the standard must pass so many blocks, for it has many chances.
+/// A beacon whose power falls below this share of its highest is fading.
+const MIN_STEADY_SHARE: f32 = 0.4;
+
+/// The blocks that another reading of the standard must pass, for it has many chances.
 const PASSES_FOR_OTHER_READINGS: usize = 2;
 
 /// The samples that a cell can be acquired from.
 #[derive(Clone, Copy)]
-pub struct Surroundings<'a> {
+pub struct AcquisitionInput<'a> {
     /// As they came, and the cells that are known to be in them.
     pub received: &'a History,
     pub peers: Peers<'a>,
@@ -76,10 +79,12 @@ struct BeaconPowers {
     /// Of the codes of antenna 1.
     codes: f32,
     midambles: [f32; 2],
+    /// The least and the most that one slot had of midamble 1.
+    extremes: Option<(f32, f32)>,
 }
 
 impl BeaconPowers {
-    fn add(&mut self, slot: &SlotReceiver) {
+    fn add(&mut self, slot: &CellResult) {
         let shift_of = |midamble: usize| slot.midambles()[midamble].shift;
         let own = slot
             .pccpch_codes()
@@ -89,6 +94,19 @@ impl BeaconPowers {
             let own = slot.midambles().iter().filter(|it| it.shift == shift);
             *sum += own.map(|midamble| midamble.power).sum::<f32>();
         }
+        let first = slot
+            .midambles()
+            .iter()
+            .find(|it| it.shift == BEACON_SHIFTS[0])
+            .map_or(0.0, |it| it.power);
+        let (least, most) = self.extremes.unwrap_or((first, first));
+        self.extremes = Some((least.min(first), most.max(first)));
+    }
+
+    /// Whether the beacon did not fade. In fading, what looks like an anomaly is more likely the channel.
+    fn is_steady(&self) -> bool {
+        self.extremes
+            .is_some_and(|(least, most)| least > MIN_STEADY_SHARE * most)
     }
 }
 
@@ -99,7 +117,7 @@ impl FineAcquisition {
         clock: Clock,
         first_frame: i64,
         scratch: &mut Scratch,
-        surroundings: &Surroundings,
+        input: &AcquisitionInput,
     ) -> Self {
         let mut acquisition = Self {
             state: SyncState::new(identity, clock),
@@ -113,10 +131,10 @@ impl FineAcquisition {
         let chips = clock
             .timing(first_frame * identity.chip_rate.frame_chips() as i64)
             .start_chips;
-        let mut peers = surroundings.peers.iter().flatten();
+        let mut peers = input.peers.iter().flatten();
         let source = match peers.all(|peer| acquisition.state.is_synchronous_with(peer, chips)) {
-            true => (surroundings.received, &surroundings.peers),
-            false => (surroundings.residual, &NO_PEERS),
+            true => (input.received, &input.peers),
+            false => (input.residual, &NO_PEERS),
         };
         let frames = first_frame..first_frame + ACQUISITION_FRAMES as i64;
         acquisition.align(frames.clone(), scratch, source);
@@ -139,11 +157,11 @@ impl FineAcquisition {
                 if acquisition.receive(slot_time, scratch, source) {
                     is_heard = true;
                     acquisition.state.track_cfo(scratch, slot_time);
-                    acquisition.powers.add(&scratch.slot);
+                    acquisition.powers.add(&scratch.slot.cells[0]);
                 }
                 bch.add(
                     &acquisition.state,
-                    &scratch.slot,
+                    &scratch.slot.cells[0],
                     slot_time.period,
                     &mut scratch.symbols,
                 );
@@ -175,13 +193,14 @@ impl FineAcquisition {
 
     /// Notes that the search saw the phases of SYNC-DL which announce no P-CCPCH.
     pub fn note_no_pccpch_phases(&mut self) {
-        self.state.anomalies.no_pccpch_phases = true;
+        self.state.anomalies.no_pccpch_phases = self.powers.is_steady();
     }
 
     fn anomalies(&self) -> Anomalies {
         // In a weak signal, a BCH fails and a second antenna's codes go unseen by chance.
         let is_strong = self.qpsk.is_some_and(|it| it.coherence > STRONG_COHERENCE)
-            && self.heard_frames >= TWO_BLOCKS_FRAMES;
+            && self.heard_frames >= TWO_BLOCKS_FRAMES
+            && self.powers.is_steady();
         let [first, second] = self.powers.midambles;
         Anomalies {
             no_pccpch_phases: false,
@@ -204,7 +223,7 @@ impl FineAcquisition {
             self.state.receive_beacon(scratch, source, slot_time, None);
             self.state
                 .estimate_half_taps(scratch, source.0, slot_time, source.1);
-            drift.add([scratch.slot.taps(), &scratch.half_taps]);
+            drift.add([scratch.slot.cells[0].taps(), &scratch.half_taps]);
         }
         self.state.clock.scale_rate(drift.best());
     }
@@ -241,16 +260,16 @@ impl FineAcquisition {
                 continue;
             }
             anchored_beacons += 1;
-            for code in scratch.slot.pccpch_codes() {
-                scratch.slot.all_symbols(code, &mut scratch.symbols);
+            for code in scratch.slot.cells[0].pccpch_codes() {
+                scratch.slot.cells[0].all_symbols(code, &mut scratch.symbols);
                 fourth_powers.add(code, &scratch.symbols);
             }
         }
         if self.state.profile.anchored_beacons < anchored_beacons {
             return false;
         }
-        let times_s = symbol_times_s(&scratch.slot, BurstType::beacon(chip_rate));
-        self.qpsk = fourth_powers.estimate(times_s, CFO_RANGE_HZ);
+        let times_s = symbol_times_s(&scratch.slot.cells[0], BurstType::beacon(chip_rate));
+        self.qpsk = fourth_powers.estimate(times_s, CFO_RANGE_HZ, self.state.fades_fast());
         if let Some(qpsk) = self.qpsk {
             self.state.clock.shift_cfo(qpsk.cfo_hz);
             self.state.turn_constellation(qpsk.turn_degrees);

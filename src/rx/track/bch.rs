@@ -8,7 +8,7 @@ use crate::cell::bch_multiplex;
 use crate::coding::bits::read_number;
 use crate::coding::{DecodedBlock, Decoder, Effort, ReceivedFrame};
 use crate::rx::llrs::FrameLlrs;
-use crate::rx::slot::{ReceivedCode, SlotReceiver, User};
+use crate::rx::slot::{CellResult, ReceivedCode, User};
 
 /// The bits of a block that give its frame number, halved.
 const SFN_BITS: usize = 11;
@@ -42,7 +42,7 @@ impl Bch {
     pub fn add(
         &mut self,
         state: &SyncState,
-        slot: &SlotReceiver,
+        slot: &CellResult,
         period: usize,
         symbols: &mut Vec<Complex32>,
     ) {

@@ -12,7 +12,7 @@ use crate::air::midamble::MAX_SHIFTS;
 use crate::dsp::{add_scaled, correlate, energy, root_raised_cosine};
 use crate::rx::history::History;
 use crate::rx::sampler::{ChipTiming, Sampler};
-use crate::rx::slot::{Cir, Codes, MARGIN_CHIPS, SlotReceiver, SyncWaveform, span_chips};
+use crate::rx::slot::{CellPriors, CellResult, Cir, Decisions, MARGIN_CHIPS, span_chips};
 
 /// How far from a tap its pulse is followed.
 const REACH_CHIPS: i32 = 6;
@@ -29,6 +29,7 @@ const MAX_NEIGHBOUR_SHARE: f32 = 0.05;
 
 pub struct Canceller {
     span_chips: usize,
+    decisions: Decisions,
     /// What was sent through each CIR.
     sent: Vec<Vec<Complex32>>,
     /// The taps of one phase: the index in `sent`, and the first sample that each reaches.
@@ -40,32 +41,25 @@ impl Canceller {
         let span_chips = span_chips(chip_rate);
         Self {
             span_chips,
+            decisions: Decisions::new(),
             sent: vec![vec![Complex32::ZERO; span_chips - 2 * MARGIN_CHIPS]; MAX_SHIFTS + 1],
             taps: Vec::with_capacity(1024),
         }
     }
 
-    /// Rebuilds what `slot` held. `symbols` is scratch space.
-    pub fn rebuild(
-        &mut self,
-        slot: &SlotReceiver,
-        codes: &Codes,
-        sync: Option<SyncWaveform>,
-        symbols: &mut Vec<Complex32>,
-    ) {
-        for (cir, sent) in slot.heard_cirs().zip(&mut self.sent) {
-            slot.rebuild(codes, sync, cir, symbols, sent);
-        }
-    }
-
-    /// Subtracts what was rebuilt of `slot`, whose first chip lies at `timing`.
+    /// Subtracts the cell of `slot` and `priors`, whose first chip lies at `timing`.
     pub fn subtract(
         &mut self,
-        slot: &SlotReceiver,
+        (slot, priors): (&CellResult, &CellPriors),
         timing: ChipTiming,
         sampler: &mut Sampler,
         history: &History,
     ) {
+        self.decisions.take_active(slot);
+        for (cir, sent) in slot.heard_cirs().zip(&mut self.sent) {
+            self.decisions
+                .rebuild(slot, priors.codes, priors.sync, cir, sent);
+        }
         let middle = self.span_chips as f64 / 2.0;
         let start_chips = timing.later(middle).start_chips - middle;
         let first = start_chips.floor() as i64 - MARGIN_CHIPS as i64;

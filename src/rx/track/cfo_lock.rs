@@ -8,10 +8,11 @@ use num_complex::Complex32;
 
 use super::discriminators::symbol_times_s;
 use super::fourth_power::FourthPowers;
-use crate::rx::slot::SlotReceiver;
+use crate::rx::slot::CellResult;
 
-/// Beacons are summed until a locked loop would show this significance.
-const MIN_EXPECTED_SIGNIFICANCE: f32 = 7.0;
+/// Beacons are summed until a locked loop would show this significance: in a steady channel, and in
+/// fast fading, which only many beacons average out.
+const MIN_EXPECTED_SIGNIFICANCE: [f32; 2] = [7.0, 22.0];
 
 /// The loop is locked if they show this share of it. A wrong carrier's sidelobe has 0.35.
 const MIN_LOCKED_SHARE: f32 = 0.45;
@@ -43,7 +44,8 @@ impl CfoLockDetector {
     /// Returns the true carrier, if the loop has lost it. `symbols` is scratch space.
     pub fn check(
         &mut self,
-        slot: &SlotReceiver,
+        slot: &CellResult,
+        fades_fast: bool,
         carrier_hz: impl Fn(f32) -> f64,
         symbols: &mut Vec<Complex32>,
     ) -> Option<f64> {
@@ -52,12 +54,12 @@ impl CfoLockDetector {
             self.fourth_powers.add(code, symbols);
         }
         let (expected, share) = self.fourth_powers.at_zero();
-        if expected.is_nan() || expected < MIN_EXPECTED_SIGNIFICANCE {
+        if expected.is_nan() || expected < MIN_EXPECTED_SIGNIFICANCE[usize::from(fades_fast)] {
             return None;
         }
         let times_s = symbol_times_s(slot, slot.set().burst());
-        let found =
-            (share < MIN_LOCKED_SHARE).then(|| self.fourth_powers.estimate(times_s, RANGE_HZ));
+        let found = (share < MIN_LOCKED_SHARE)
+            .then(|| self.fourth_powers.estimate(times_s, RANGE_HZ, fades_fast));
         let found = found.flatten().filter(|it| it.cfo_hz.abs() > MIN_STEP_HZ);
         self.fourth_powers.clear();
         let found_hz = found.map(|it| carrier_hz(it.cfo_hz));

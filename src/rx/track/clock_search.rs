@@ -15,7 +15,7 @@ const MIN_NOTABLE: f32 = 4.0;
 /// The same as a share of the strongest tap's.
 const MIN_SHARE: f32 = 0.01;
 
-/// Each period's total counts so many barely notable taps, so that one with only noise weighs little.
+/// The barely notable taps that are added to each period's total, so that one with only noise weighs little.
 const NOISE_TAPS: f32 = 10.0;
 
 /// The largest slide that is looked for, as a share of the time, and the steps in which it is.
@@ -25,7 +25,7 @@ const STEPS: i32 = 240;
 /// The distances in half chips that can matter: the largest slide over eight frames, and a pulse.
 const REACH: i32 = 78;
 
-/// Taps are blurred over so many half chips, so that a cluster of paths counts by its centre and not
+/// The half chips over which taps are blurred, so that a cluster of paths counts by its centre and not
 /// by whichever is strongest for the moment.
 const BLUR: f32 = 3.0;
 

@@ -10,7 +10,7 @@ use crate::air::midamble::BEACON_SHIFTS;
 use crate::air::{BasicMidamble, ChipRate, MidambleSet};
 use crate::dsp::energy;
 use crate::rx::slot::{
-    BasisVector, FIRST_LAG, LAGS, MAX_BASIS, PULSE_CHIPS, Path, SlotReceiver, SyncWaveform, Taps,
+    BasisVector, FIRST_LAG, LAGS, MAX_BASIS, PULSE_CHIPS, Path, SlotResult, SyncWaveform, Taps,
     along, factorise, power_of, window,
 };
 
@@ -124,8 +124,8 @@ impl DelayProfile {
     }
 
     /// Takes in a P-CCPCH slot in which the beacon was heard.
-    pub fn update(&mut self, slot: &SlotReceiver, sync: SyncWaveform, sctd: bool) {
-        let (taps, step) = (slot.taps(), self.step());
+    pub fn update(&mut self, slot: &SlotResult, sync: SyncWaveform, sctd: bool) {
+        let (taps, step) = (slot.cells[0].taps(), self.step());
         self.beacons =
             (self.beacons + 1).min(MEMORY_FRAMES * self.set.burst().chip_rate().periods());
         self.tap_noise += (taps.tap_noise() - self.tap_noise) * step;
@@ -209,7 +209,8 @@ impl DelayProfile {
             / EXPONENTIAL_MEDIAN_DEVIATION
     }
 
-    fn check_against(&mut self, sync: SyncWaveform, slot: &SlotReceiver, step: f32) {
+    fn check_against(&mut self, sync: SyncWaveform, slot: &SlotResult, step: f32) {
+        let (residue, slot) = (&slot.chips, &slot.cells[0]);
         let is_first = |midamble: &&crate::rx::slot::Midamble| {
             (midamble.basic, midamble.shift) == (BasicMidamble::Forward, BEACON_SHIFTS[0])
         };
@@ -228,7 +229,7 @@ impl DelayProfile {
                 continue;
             }
             let (left, removed) = (
-                sync.gains(slot.residue(), lag_chips),
+                sync.gains(residue, lag_chips),
                 slot.cir(beacon.cir).at(lag_chips),
             );
             let heard = std::array::from_fn(|antenna| left[antenna] + removed[antenna] * gain);
@@ -236,8 +237,8 @@ impl DelayProfile {
             let as_path = tap.map(|tap| tap * gain / beacon.power.sqrt());
             let around =
                 |chips: &Vec<_>| energy(&chips[sync.first(lag_chips)..][..sync.chips.len()]);
-            let variance = slot.residue().iter().map(around).fold(0.0, f32::max)
-                / sync.chips.len().pow(2) as f32;
+            let variance =
+                residue.iter().map(around).fold(0.0, f32::max) / sync.chips.len().pow(2) as f32;
             lag.heard += f64::from(along(&heard, &as_path));
             lag.claimed += f64::from(power_of(&as_path));
             lag.chance += f64::from(power_of(&as_path)) * f64::from(variance) / 2.0;

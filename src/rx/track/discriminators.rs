@@ -12,7 +12,7 @@ use std::f32::consts::TAU;
 use num_complex::Complex32;
 
 use crate::air::{BurstType, Field, MAX_SPREADING_FACTOR, MidambleSet};
-use crate::rx::slot::{MARGIN_CHIPS, Path, SlotReceiver, Taps};
+use crate::rx::slot::{CellResult, MARGIN_CHIPS, Path, Taps};
 
 /// How fast the difference of a path's powers half a chip to either side grows with its delay.
 const EARLY_LATE_SLOPE: f32 = 3.3;
@@ -128,7 +128,7 @@ fn timing_by_centre(
 
 /// When each of a beacon's symbols comes, in seconds from the moment of the channel estimate.
 pub fn symbol_times_s(
-    slot: &SlotReceiver,
+    slot: &CellResult,
     burst: BurstType,
 ) -> impl Iterator<Item = f32> + Clone + use<> {
     let span = slot.taps().span();
@@ -146,7 +146,7 @@ pub fn symbol_times_s(
 
 /// The frequency that is left, in hertz, from how the P-CCPCH's symbols turn against their soft
 /// decisions. `symbols` is scratch space.
-pub fn cfo(slot: &SlotReceiver, symbols: &mut Vec<Complex32>) -> Option<DiscriminatorOutput> {
+pub fn cfo(slot: &CellResult, symbols: &mut Vec<Complex32>) -> Option<DiscriminatorOutput> {
     let (mut gradient, mut information) = (0.0, 0.0);
     for code in slot.pccpch_codes().filter(|code| code.is_active()) {
         slot.all_symbols(code, symbols);

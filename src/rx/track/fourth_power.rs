@@ -17,7 +17,12 @@ const CFO_STEP_HZ: f32 = 20.0;
 /// The peak, in standard deviations, that noise exceeds at one frequency in 15 000.
 const MIN_SIGNIFICANCE: f32 = 4.4;
 
-/// A turn is taken for 0 or 45 degrees if it is within so many degrees, or standard deviations.
+/// Fast fading can lift a sidelobe over the peak. There, one that needs a turn counts for this share
+/// only, and so does one beyond the main lobe.
+const DOUBTFUL_MERIT: f32 = 0.6;
+const MAIN_LOBE_HZ: f32 = 400.0;
+
+/// A turn is taken for 0 or 45 degrees within either tolerance.
 const TURN_TOLERANCE_DEGREES: f32 = 8.0;
 const TURN_TOLERANCE_DEVIATIONS: f32 = 3.5;
 
@@ -89,17 +94,28 @@ impl FourthPowers {
         &self,
         times_s: impl Iterator<Item = f32> + Clone,
         range_hz: f32,
+        fades_fast: bool,
     ) -> Option<Qpsk> {
         let spectrum = |hz: f32| -> Complex32 {
             (self.sums.iter().zip(times_s.clone()))
                 .map(|(sum, time_s)| sum * Complex32::cis(-4.0 * TAU * hz * time_s))
                 .sum()
         };
+        let merit = |&(peak, hz): &(Complex32, f32)| {
+            let doubt = |is_doubtful: bool| {
+                if fades_fast && is_doubtful {
+                    DOUBTFUL_MERIT
+                } else {
+                    1.0
+                }
+            };
+            peak.re.max(doubt(true) * peak.norm()) * doubt(hz.abs() > MAIN_LOBE_HZ)
+        };
         let steps = (range_hz / CFO_STEP_HZ) as i32;
         let (peak, cfo_hz) = (-steps..=steps)
             .map(|step| step as f32 * CFO_STEP_HZ)
             .map(|hz| (spectrum(hz), hz))
-            .max_by(|a, b| a.0.norm_sqr().total_cmp(&b.0.norm_sqr()))?;
+            .max_by(|a, b| merit(a).total_cmp(&merit(b)))?;
         let significance = peak.norm() / self.variance.sqrt();
         let coherence = peak.norm() / self.total_weight;
         (significance > MIN_SIGNIFICANCE).then(|| Qpsk {

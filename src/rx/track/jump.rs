@@ -5,7 +5,7 @@
 
 use crate::rx::slot::{Cir, power_of};
 
-/// The beacons that must have been alike before. Fading multipath seldom gives so many.
+/// The beacons that must have been alike before. Fading multipath seldom gives that many.
 const STEADY_BEACONS: usize = 6;
 const MAX_STEADY_CHANGE: f32 = 0.1;
 

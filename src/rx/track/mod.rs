@@ -24,11 +24,11 @@ mod sync_state;
 mod timed_slot;
 mod tracker;
 
-pub use acquisition::{ACQUISITION_FRAMES, FineAcquisition, Surroundings};
+pub use acquisition::{ACQUISITION_FRAMES, AcquisitionInput, FineAcquisition};
 pub use burst_mode::BurstFallback;
 pub use clock::{Clock, SlotTime};
 pub use frame_log::TrackedFrame;
-pub use peers::{NO_PEERS, max_joint_delay_chips, peers_of};
+pub use peers::{NO_PEERS, peers_of};
 pub use residual::Residual;
 pub use scratch::Scratch;
 pub use sync_state::{Identity, Peers, SyncState};

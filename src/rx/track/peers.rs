@@ -3,7 +3,8 @@
 use super::clock::SlotTime;
 use super::sync_state::{Peers, SyncState};
 use crate::air::ChipRate;
-use crate::rx::slot::{MAX_CELLS, Neighbour, Neighbours};
+use crate::rx::sampler::ChipTiming;
+use crate::rx::slot::{CellPriors, MAX_CELLS, SlotPriors, Wanted};
 
 pub const NO_PEERS: Peers = [None; MAX_CELLS - 1];
 
@@ -20,9 +21,38 @@ const fn max_delays_chips(chip_rate: ChipRate) -> (f64, f64) {
     }
 }
 
-/// The second of those.
-pub const fn max_joint_delay_chips(chip_rate: ChipRate) -> f64 {
-    max_delays_chips(chip_rate).1
+impl<'a> CellPriors<'a> {
+    /// Those of a neighbour whose slot lies at `timing`, among chips that were taken at `sampled`, if
+    /// it is near enough to be detected in them.
+    pub fn placed(
+        self,
+        chip_rate: ChipRate,
+        timing: ChipTiming,
+        sampled: ChipTiming,
+    ) -> Option<Self> {
+        let (delay_chips, cfo) = (
+            timing.start_chips - sampled.start_chips,
+            timing.turns_per_chip - sampled.turns_per_chip,
+        );
+        (delay_chips.abs() < max_delays_chips(chip_rate).1 && timing.inverted == sampled.inverted)
+            .then_some(Self {
+                delay_chips: delay_chips as f32,
+                cfo: if sampled.inverted { -cfo } else { cfo } as f32,
+
+                wanted: Wanted::None,
+                ..self
+            })
+    }
+
+    /// Whether those chips serve it as well as its own would.
+    pub fn is_synchronous(&self, chip_rate: ChipRate) -> bool {
+        is_synchronous(chip_rate, self.delay_chips.into(), self.cfo.into())
+    }
+}
+
+fn is_synchronous(chip_rate: ChipRate, delay_chips: f64, cfo_turns_per_chip: f64) -> bool {
+    delay_chips.abs() < max_delays_chips(chip_rate).0
+        && cfo_turns_per_chip.abs() * chip_rate.hz() < MAX_SYNCHRONOUS_CFO_HZ
 }
 
 /// The first peers among `states`.
@@ -40,33 +70,24 @@ impl SyncState {
         };
         let own = self.timing(beacon);
         let (theirs, delay_chips) = other.clock.slot_near(own.start_chips);
-        let cfo_hz = (other.timing(theirs).turns_per_chip - own.turns_per_chip) * chip_rate.hz();
+        let cfo = other.timing(theirs).turns_per_chip - own.turns_per_chip;
         // The slots of 1.28 Mcps are not evenly spaced.
         (chip_rate == ChipRate::High || theirs.has_pccpch())
             && other.clock.inverted == own.inverted
-            && delay_chips.abs() < max_delays_chips(chip_rate).0
-            && cfo_hz.abs() < MAX_SYNCHRONOUS_CFO_HZ
+            && is_synchronous(chip_rate, delay_chips, cfo)
     }
 
-    /// Those `peers` that have a slot where its own is taken, `late_chips` after its time.
-    pub fn neighbours<'a>(
+    /// Its `own` priors of a slot that is taken at `sampled`, and those of the `peers` that have a slot there.
+    pub fn beside<'a>(
         &self,
-        slot_time: SlotTime,
-        late_chips: f64,
+        own: CellPriors<'a>,
+        sampled: ChipTiming,
         peers: &Peers<'a>,
-    ) -> Neighbours<'a> {
-        let own = self.timing(slot_time).later(late_chips);
-        let mut neighbours = peers.iter().flatten().filter_map(|peer| {
-            let (theirs, delay_chips) = peer.clock.slot_near(own.start_chips);
-            let cfo = (peer.timing(theirs).turns_per_chip - own.turns_per_chip) as f32;
-            let is_near = delay_chips.abs() < max_delays_chips(self.identity.chip_rate).1;
-            (is_near && peer.clock.inverted == own.inverted).then(|| Neighbour {
-                codes: peer.codes(theirs),
-                priors: peer.blind_priors(theirs),
-                delay_chips: delay_chips as f32,
-                cfo: if own.inverted { -cfo } else { cfo },
-            })
+    ) -> SlotPriors<'a> {
+        let neighbours = peers.iter().flatten().filter_map(|peer| {
+            let time = peer.clock.slot_near(sampled.start_chips).0;
+            (peer.blind_priors(time)).placed(self.identity.chip_rate, peer.timing(time), sampled)
         });
-        std::array::from_fn(|_| neighbours.next())
+        [own].into_iter().chain(neighbours).collect()
     }
 }

@@ -5,6 +5,7 @@ use super::scratch::Scratch;
 use super::sync_state::SyncState;
 use crate::air::{CellParameter, ChipRate};
 use crate::rx::history::{History, SAMPLES_PER_CHIP};
+use crate::rx::slot::{CellPriors, Depth, Wanted};
 
 /// What cancelling a slot may leave of its power.
 const MAX_LEFT_SHARE: f32 = 3e-3;
@@ -35,7 +36,7 @@ struct SlotSums {
 }
 
 impl Residual {
-    /// What is subtracted from `history` lasts for so many `frames`.
+    /// What is subtracted from `history` lasts for `frames`.
     pub fn new(history: &History, frames: usize) -> Self {
         Self {
             history: history.fork(frames),
@@ -79,8 +80,17 @@ impl Cancellation {
             };
             let weaker = peers_of(cells.clone().skip(index + 1));
             for time in state.slots_within((*done).max(held.start)..end) {
-                state.receive(scratch, history, time, &state.blind_priors(time), &weaker);
-                let (found, sums) = (&scratch.slot, &mut self.slots[time.slot as usize]);
+                let timing = state.timing(time);
+                let priors = state.beside(
+                    CellPriors {
+                        wanted: Wanted::Roughly,
+                        ..state.blind_priors(time)
+                    },
+                    timing,
+                    &weaker,
+                );
+                scratch.receive(history, timing, &priors, Depth::Cancelling);
+                let (found, sums) = (&scratch.slot.cells[0], &mut self.slots[time.slot as usize]);
                 sums.is_busy |= found.midambles().iter().any(|it| it.is_certain);
                 if index + 1 == count {
                     sums.count += 1.0;
@@ -88,7 +98,12 @@ impl Cancellation {
                     sums.rssi += found.rssi();
                 }
                 if found.power() > 0.0 {
-                    state.cancel(time, scratch, history);
+                    (scratch.canceller).subtract(
+                        (found, &priors[0]),
+                        timing,
+                        &mut scratch.sampler,
+                        history,
+                    );
                 }
             }
             *done = end.max(*done);

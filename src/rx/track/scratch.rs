@@ -7,20 +7,19 @@ use crate::air::{BurstType, ChipRate};
 use crate::rx::history::History;
 use crate::rx::sampler::{ChipTiming, Sampler};
 use crate::rx::slot::{
-    Cir, DopplerTracker, JointEstimator, LAGS, MARGIN_CHIPS, Path, SlotReceiver, Taps, span_chips,
+    CellPriors, Cir, Depth, LAGS, MARGIN_CHIPS, Path, SlotResult, SlotSolver, Taps,
 };
 
 pub struct Scratch {
     pub sampler: Sampler,
-    pub slot: SlotReceiver,
+    pub solver: SlotSolver,
+    /// The slot that was received last.
+    pub slot: SlotResult,
     pub canceller: Canceller,
-    /// A slot's chips half a chip later, and their taps.
-    pub half_chips: Vec<Vec<Complex32>>,
+    /// A beacon's slot half a chip later, and the cell's taps and paths there.
+    pub half_slot: SlotResult,
     pub half_taps: Taps,
-    /// What takes the neighbours off those chips, and the paths that the cell has there.
-    pub half_estimator: JointEstimator,
     pub half_paths: Vec<Path>,
-    pub doppler: DopplerTracker,
     pub symbols: Vec<Complex32>,
     pub true_cir: Cir,
 }
@@ -29,21 +28,20 @@ impl Scratch {
     pub fn new(chip_rate: ChipRate, antennas: usize) -> Self {
         Self {
             sampler: Sampler::new(),
-            slot: SlotReceiver::new(chip_rate, antennas),
+            solver: SlotSolver::new(chip_rate, antennas),
+            slot: SlotResult::new(chip_rate, antennas),
             canceller: Canceller::new(chip_rate),
-            half_chips: vec![vec![Complex32::ZERO; span_chips(chip_rate)]; antennas],
+            half_slot: SlotResult::new(chip_rate, antennas),
             half_taps: Taps::new(chip_rate, antennas),
-            half_estimator: JointEstimator::new(chip_rate, antennas),
             half_paths: Vec::with_capacity(LAGS),
             true_cir: Cir::with_room(),
-            doppler: DopplerTracker::new(chip_rate),
             symbols: Vec::with_capacity(2 * BurstType::MAX_FIELD_CHIPS + 16),
         }
     }
 
     /// Fills the chips of `slot`, whose first lies at `timing`.
     pub fn sample_slot(&mut self, history: &History, timing: ChipTiming) {
-        for (antenna, chips) in self.slot.chips_mut().iter_mut().enumerate() {
+        for (antenna, chips) in self.slot.chips.iter_mut().enumerate() {
             (self.sampler).sample(
                 history,
                 antenna,
@@ -51,5 +49,17 @@ impl Scratch {
                 chips,
             );
         }
+    }
+
+    /// Samples that slot, and solves it for the cells of `priors`.
+    pub fn receive(
+        &mut self,
+        history: &History,
+        timing: ChipTiming,
+        priors: &[CellPriors],
+        depth: Depth,
+    ) {
+        self.sample_slot(history, timing);
+        self.solver.solve(&mut self.slot, priors, depth);
     }
 }

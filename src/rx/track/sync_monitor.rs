@@ -6,9 +6,10 @@ use crate::air::ChipRate;
 const OUT_OF_SYNC_FRAMES: usize = 2;
 const LOST_FRAMES: usize = 200;
 
-/// So many BCH blocks in a row that fail on a clear beacon tell of whole frames lost. Beyond that
-/// the BCH itself is at fault, and searching again would not help.
+/// This many BCH blocks in a row that fail on a clear beacon tell of whole frames lost. Beyond that the
+/// BCH itself may be at fault, or the acquisition: so it is repeated whenever their count has doubled.
 const OUT_OF_SYNC_BLOCKS: std::ops::Range<usize> = 2..10;
+const REPEATED_BLOCKS: usize = 5;
 
 /// How a beacon was heard.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -68,6 +69,11 @@ impl SyncMonitor {
         self.missed_beacons < OUT_OF_SYNC_FRAMES * self.periods
     }
 
+    /// Takes in that the BCH is known to fail, so that the next failures are no news.
+    pub fn expect_failures(&mut self) {
+        self.failed_blocks = self.failed_blocks.max(OUT_OF_SYNC_BLOCKS.end);
+    }
+
     pub fn give_up(&mut self) {
         self.missed_beacons = LOST_FRAMES * self.periods;
     }
@@ -86,8 +92,9 @@ impl SyncMonitor {
         if !self.is_heard() {
             return Some(self.last_beacon);
         }
-        OUT_OF_SYNC_BLOCKS
-            .contains(&self.failed_blocks)
-            .then_some(self.last_block)
+        let failed = self.failed_blocks;
+        let is_repeated =
+            failed >= OUT_OF_SYNC_BLOCKS.end && failed - (1 << failed.ilog2()) < REPEATED_BLOCKS;
+        (is_repeated || OUT_OF_SYNC_BLOCKS.contains(&failed)).then_some(self.last_block)
     }
 }

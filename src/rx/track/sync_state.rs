@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::cfo_lock::CfoLockDetector;
 use super::clock::{Clock, SlotTime};
-use super::delay_profile::DelayProfile;
+use super::delay_profile::{DelayProfile, MEMORY_FRAMES};
 use super::discriminators;
 use super::scratch::Scratch;
 use super::sync_monitor::BeaconDetection;
@@ -20,8 +20,8 @@ use crate::rx::history::{History, SAMPLES_PER_CHIP};
 use crate::rx::reading::{Anomalies, Reading};
 use crate::rx::sampler::ChipTiming;
 use crate::rx::slot::{
-    Cir, Codes, ExpectedCode, MARGIN_CHIPS, MAX_CELLS, SlotPriors, SlotReceiver, SyncWaveform,
-    User, delay_paths,
+    CellPriors, CellResult, Cir, Codes, Depth, ExpectedCode, MARGIN_CHIPS, MAX_CELLS, SlotPriors,
+    SlotResult, SyncWaveform, User, Wanted, delay_paths,
 };
 
 /// The cells beside the one that is being received, strongest first.
@@ -45,6 +45,12 @@ const MIN_SECOND_ANTENNA_SNR: f32 = 50.0;
 
 /// A midamble has the power of its codes (TS 25.221). Their estimates agree to within 4 dB.
 const CODES_OVER_MIDAMBLE: Range<f32> = 0.4..2.5;
+
+/// Independent Rayleigh fades of one path give a fluctuation of 0.5, of four paths 0.27, and walking 0.05.
+const MIN_FAST_FLUCTUATION: f32 = 0.13;
+
+/// Such fades give each burst a CFO of its own: about this, rms, on a fast train.
+const FADING_CFO_HZ: f32 = 250.0;
 
 /// What the search tells of a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -91,6 +97,8 @@ pub struct SyncState {
     second_antenna: f32,
     /// A fading sum of the beacon's power over a tap's noise.
     presence: f32,
+    /// The mean of |a - b| / (a + b) over the powers of successive beacons, less that of their noise.
+    fluctuation: f32,
 }
 
 impl SyncState {
@@ -111,6 +119,7 @@ impl SyncState {
             sync_chips: std::array::from_fn(|form| sync_chips(identity, form)),
             second_antenna: 0.0,
             presence: 0.0,
+            fluctuation: 0.0,
         };
         let mut pccpch = Vec::new();
         state.expect_pccpch(&mut pccpch);
@@ -122,7 +131,7 @@ impl SyncState {
         state
     }
 
-    /// Takes all symbols to be turned by so many more degrees against the midamble.
+    /// Takes all symbols to be turned by `degrees` more against the midamble.
     pub fn turn_constellation(&mut self, degrees: u16) {
         if degrees != 0 {
             let total = &mut self.identity.reading.constellation_degrees;
@@ -142,6 +151,17 @@ impl SyncState {
     /// Whether the beacon comes from two antennas.
     pub fn has_sctd(&self) -> bool {
         self.second_antenna > SCTD_EXCESS_METRIC
+    }
+
+    /// Whether its channel changes from one beacon to the next, and so perhaps within a burst.
+    pub fn fades_fast(&self) -> bool {
+        self.fluctuation > MIN_FAST_FLUCTUATION
+    }
+
+    pub fn is_strong_and_settled(&self) -> bool {
+        self.mean_power > self.mean_noise
+            && !self.fades_fast()
+            && self.profile.anchored_beacons > MEMORY_FRAMES
     }
 
     /// Where a slot's chips lie.
@@ -219,53 +239,25 @@ impl SyncState {
         }
     }
 
-    /// What the sync state alone knows of a slot.
-    pub fn priors<'a>(
-        &'a self,
-        slot_time: SlotTime,
-        expected: &'a [ExpectedCode],
-    ) -> SlotPriors<'a> {
+    /// What the sync state alone knows of a slot: no code is expected but the beacon's.
+    pub fn blind_priors(&self, slot_time: SlotTime) -> CellPriors<'_> {
         let sync = self.sync(slot_time);
-        SlotPriors {
+        CellPriors {
             set: (slot_time.has_pccpch()).then(|| MidambleSet::pccpch(self.identity.chip_rate)),
             direction: sync.map(|_| Direction::Down),
             is_beacon_slot: sync.is_some(),
-            expected,
+            expected: sync.map_or(&[], |_| {
+                &self.beacon_codes[usize::from(!slot_time.has_pccpch())]
+            }),
             paths: self.profile.paths(),
             basis: self.profile.basis(),
             sync,
-            true_cir: None,
-            wants_unknown: false,
+            fades_fast: self.fades_fast(),
+            ..CellPriors::blind(self.codes(slot_time))
         }
     }
 
-    /// The same, with no code expected but the beacon's.
-    pub fn blind_priors(&self, slot_time: SlotTime) -> SlotPriors<'_> {
-        let expected = match self.sync(slot_time) {
-            Some(_) => self.beacon_codes[usize::from(!slot_time.has_pccpch())].as_slice(),
-            None => &[],
-        };
-        SlotPriors {
-            wants_unknown: true,
-            ..self.priors(slot_time, expected)
-        }
-    }
-
-    /// Receives a slot into `scratch.slot`.
-    pub fn receive(
-        &self,
-        scratch: &mut Scratch,
-        history: &History,
-        slot_time: SlotTime,
-        priors: &SlotPriors,
-        peers: &Peers,
-    ) {
-        scratch.sample_slot(history, self.timing(slot_time));
-        let neighbours = self.neighbours(slot_time, 0.0, peers);
-        (scratch.slot).receive(self.codes(slot_time), priors, &neighbours);
-    }
-
-    /// The same for a P-CCPCH slot, of which only the beacon is wanted.
+    /// Receives a P-CCPCH slot, of which only the beacon is wanted, into `scratch.slot`.
     pub fn receive_beacon(
         &self,
         scratch: &mut Scratch,
@@ -273,25 +265,32 @@ impl SyncState {
         slot_time: SlotTime,
         true_cir: Option<&Cir>,
     ) {
-        let priors = SlotPriors {
-            true_cir,
-            wants_unknown: false,
-            ..self.blind_priors(slot_time)
-        };
-        self.receive(scratch, history, slot_time, &priors, peers);
+        let priors = self.beacon_priors(slot_time, peers, true_cir);
+        scratch.receive(history, self.timing(slot_time), &priors, Depth::Cancelling);
     }
 
-    /// Subtracts the slot just received from the history.
-    pub fn cancel(&self, slot_time: SlotTime, scratch: &mut Scratch, history: &History) {
-        let Scratch {
-            slot,
-            canceller,
-            sampler,
-            symbols,
-            ..
-        } = scratch;
-        canceller.rebuild(slot, self.codes(slot_time), self.sync(slot_time), symbols);
-        canceller.subtract(slot, self.timing(slot_time), sampler, history);
+    /// Solves that slot again, if its channel has changed within the burst.
+    pub fn follow_fading(&self, scratch: &mut Scratch, peers: &Peers, slot_time: SlotTime) {
+        if scratch.slot.cells[0].shows_change(&mut scratch.symbols) {
+            let priors = self.beacon_priors(slot_time, peers, None);
+            scratch
+                .solver
+                .iterate(&mut scratch.slot, &priors, Depth::Usual);
+        }
+    }
+
+    fn beacon_priors<'a>(
+        &'a self,
+        slot_time: SlotTime,
+        peers: &Peers<'a>,
+        true_cir: Option<&'a Cir>,
+    ) -> SlotPriors<'a> {
+        let own = CellPriors {
+            true_cir,
+            wanted: Wanted::Expected,
+            ..self.blind_priors(slot_time)
+        };
+        self.beside(own, self.timing(slot_time), peers)
     }
 
     /// Its slots whose middles lie within these `times` of the history.
@@ -310,7 +309,7 @@ impl SyncState {
     }
 
     /// Receives the beacons of `frames` once more, beside cells that were found after this one, for
-    /// its level and that of its noise.
+    /// its paths, its level and that of its noise.
     pub fn remeasure(
         &mut self,
         frames: Range<i64>,
@@ -319,14 +318,25 @@ impl SyncState {
     ) {
         let (mut power, mut noise, mut count) = (0.0, 0.0, 0.0);
         let chip_rate = self.identity.chip_rate;
+        // A weak first path may have been the trace of one of them. If it is real, it is found again.
+        let strongest = self
+            .profile
+            .paths()
+            .iter()
+            .max_by(|a, b| a.share.total_cmp(&b.share));
+        if let Some(lag_chips) = strongest.map(|it| it.lag_chips).filter(|&it| it > 1) {
+            self.clock.shift_timing(lag_chips.into());
+            self.profile = DelayProfile::new(chip_rate);
+        }
         for time in frames.flat_map(|frame| SlotTime::beacons(chip_rate, frame)) {
             self.receive_beacon(scratch, source, time, None);
             if self.observe(&scratch.slot, time) != BeaconDetection::Absent {
                 (power, noise) = (
                     power + self.beacon_power,
-                    noise + scratch.slot.noise_power(),
+                    noise + scratch.slot.cells[0].noise_power(),
                 );
                 count += 1.0;
+                self.clock.shift_timing(self.profile.anchor().into());
             }
         }
         if count > 0.0 {
@@ -356,7 +366,7 @@ impl SyncState {
                 break;
             }
             self.receive_beacon(scratch, source, time, None);
-            let is_certain = self.detect_beacon(&scratch.slot) == BeaconDetection::Certain;
+            let is_certain = self.detect_beacon(&scratch.slot.cells[0]) == BeaconDetection::Certain;
             if is_certain && self.observe(&scratch.slot, time) == BeaconDetection::Certain {
                 self.track_cfo(scratch, time);
                 self.track_timing(scratch, source.0, time, source.1);
@@ -368,7 +378,7 @@ impl SyncState {
     }
 
     /// How the beacon shows in the P-CCPCH slot just received, by that slot alone.
-    pub fn detect_beacon(&self, slot: &SlotReceiver) -> BeaconDetection {
+    pub fn detect_beacon(&self, slot: &CellResult) -> BeaconDetection {
         let beacons = slot
             .midambles()
             .iter()
@@ -381,7 +391,8 @@ impl SyncState {
     }
 
     /// Learns levels and paths from the P-CCPCH slot just received.
-    pub fn observe(&mut self, slot: &SlotReceiver, slot_time: SlotTime) -> BeaconDetection {
+    pub fn observe(&mut self, whole: &SlotResult, slot_time: SlotTime) -> BeaconDetection {
+        let slot = &whole.cells[0];
         let beacons = || {
             slot.midambles()
                 .iter()
@@ -403,15 +414,19 @@ impl SyncState {
 
         let sctd = self.has_sctd();
         let own = beacons().filter(|midamble| sctd || midamble.shift == BEACON_SHIFTS[0]);
+        let last_power = self.beacon_power;
         self.beacon_power = own
             .map(|midamble| midamble.power)
             .sum::<f32>()
             .max(f32::MIN_POSITIVE);
+        let change = (self.beacon_power - last_power).abs() / (self.beacon_power + last_power)
+            - snr.sqrt().recip();
+        self.fluctuation += (change - self.fluctuation) * step * f32::from(step < 1.0);
         self.mean_power += (self.beacon_power - self.mean_power) * step;
         self.mean_noise += (slot.noise_power() - self.mean_noise) * step;
         if let Some((start, form)) = self.sync_form(slot_time) {
             self.profile.update(
-                slot,
+                whole,
                 SyncWaveform {
                     start,
                     chips: &self.sync_chips[form],
@@ -424,7 +439,7 @@ impl SyncState {
 
     /// How far beyond chance the second antenna's codes carry the P-CCPCH's symbols. Their power
     /// alone would not do: a neighbour's beacon has some on every code.
-    fn copy_statistic(&self, slot: &SlotReceiver) -> f32 {
+    fn copy_statistic(&self, slot: &CellResult) -> f32 {
         let of_code = |physical: &PhysicalChannel| {
             let find = |wanted| slot.pccpch_codes().find(|code| code.code == wanted);
             let (first, copy) = (
@@ -451,34 +466,32 @@ impl SyncState {
         slot_time: SlotTime,
         peers: &Peers,
     ) {
-        let span = scratch.slot.taps().span();
-        let has_neighbours = scratch.slot.neighbour_power() > 0.0;
+        let span = scratch.slot.cells[0].taps().span();
+        let has_neighbours = scratch.slot.cells[0].neighbour_power() > 0.0;
         // A neighbour's midamble may begin or end a margin away.
         let reach = if has_neighbours { 2 * MARGIN_CHIPS } else { 0 };
         let sampled = span.start - reach..span.end + reach;
         let timing =
             (self.timing(slot_time)).later(0.5 + sampled.start as f64 - MARGIN_CHIPS as f64);
-        for (antenna, chips) in scratch.half_chips.iter_mut().enumerate() {
+        for (antenna, chips) in scratch.half_slot.chips.iter_mut().enumerate() {
             (scratch.sampler).sample(history, antenna, timing, &mut chips[sampled.clone()]);
         }
         if has_neighbours {
             delay_paths(self.profile.paths(), -0.5, &mut scratch.half_paths);
-            let priors = SlotPriors {
+            let own = CellPriors {
                 paths: &scratch.half_paths,
                 ..self.blind_priors(slot_time)
             };
-            let neighbours = self.neighbours(slot_time, 0.5, peers);
-            (scratch.half_estimator).estimate(
-                &mut scratch.half_chips,
-                self.codes(slot_time),
-                &priors,
-                &neighbours,
-            );
+            (scratch.half_slot).estimate(&self.beside(
+                own,
+                self.timing(slot_time).later(0.5),
+                peers,
+            ));
         }
-        let basic = (scratch.slot.set().burst(), BasicMidamble::Forward);
+        let basic = (scratch.slot.cells[0].set().burst(), BasicMidamble::Forward);
         scratch
             .half_taps
-            .estimate(&scratch.half_chips, span, self.codes(slot_time), basic);
+            .estimate(&scratch.half_slot.chips, span, self.codes(slot_time), basic);
     }
 
     /// Steers the timing by the P-CCPCH slot just observed.
@@ -490,10 +503,13 @@ impl SyncState {
         peers: &Peers,
     ) {
         self.estimate_half_taps(scratch, history, slot_time, peers);
-        let (chip, set) = (slot_time.chip(self.identity.chip_rate), scratch.slot.set());
+        let (chip, set) = (
+            slot_time.chip(self.identity.chip_rate),
+            scratch.slot.cells[0].set(),
+        );
         let shifts = &BEACON_SHIFTS[..1 + usize::from(self.has_sctd())];
         if let Some(late) = discriminators::timing(
-            [scratch.slot.taps(), &scratch.half_taps],
+            [scratch.slot.cells[0].taps(), &scratch.half_taps],
             set,
             shifts,
             self.profile.paths(),
@@ -516,7 +532,13 @@ impl SyncState {
     pub fn regain_carrier(&mut self, scratch: &mut Scratch, slot_time: SlotTime) -> bool {
         let (chip, clock) = (slot_time.chip(self.identity.chip_rate), self.clock);
         let carrier_hz = |cfo_hz| clock.frequency_hz(chip) + clock.as_stored(cfo_hz);
-        let found = (self.cfo_lock).check(&scratch.slot, carrier_hz, &mut scratch.symbols);
+        let fades_fast = self.fades_fast();
+        let found = (self.cfo_lock).check(
+            &scratch.slot.cells[0],
+            fades_fast,
+            carrier_hz,
+            &mut scratch.symbols,
+        );
         found
             .inspect(|&hz| self.clock.restart_cfo(chip, hz))
             .is_some()
@@ -524,11 +546,11 @@ impl SyncState {
 
     /// Steers the carrier by the P-CCPCH slot just observed.
     pub fn track_cfo(&mut self, scratch: &mut Scratch, slot_time: SlotTime) {
-        if let Some(residue) = discriminators::cfo(&scratch.slot, &mut scratch.symbols) {
+        if let Some(residue) = discriminators::cfo(&scratch.slot.cells[0], &mut scratch.symbols) {
             self.clock.correct_cfo(
                 slot_time.chip(self.identity.chip_rate),
                 residue.value,
-                residue.variance,
+                residue.variance + f32::from(self.fades_fast()) * FADING_CFO_HZ.powi(2),
             );
         }
     }

@@ -6,7 +6,7 @@ use crate::air::MidambleSet;
 use crate::cell::Cell;
 use crate::rx::frame::{Basis, Frame};
 use crate::rx::sampler::ChipTiming;
-use crate::rx::slot::{SlotPriors, SlotReceiver};
+use crate::rx::slot::{CellPriors, SlotResult};
 use crate::rx::view::SlotView;
 
 #[derive(Clone, Copy)]
@@ -35,21 +35,26 @@ impl<'a> TimedSlot<'a> {
 
     /// What is known of it without the cell's channels. A secondary carrier has no sync signal and no
     /// beacon, which is unconfirmed. It leaves the same antenna, so it has the primary's delay profile.
-    pub fn blind_priors(&self) -> SlotPriors<'a> {
+    pub fn blind_priors(&self) -> CellPriors<'a> {
         let priors = self.state.blind_priors(self.time);
         match self.frame.is_secondary() {
-            true => priors.without_beacon(),
-            false => SlotPriors {
+            true => CellPriors {
+                paths: priors.paths,
+                basis: priors.basis,
+                fades_fast: priors.fades_fast,
+                ..CellPriors::blind(priors.codes)
+            },
+            false => CellPriors {
                 set: priors.set.or(self.set),
                 ..priors
             },
         }
     }
 
-    /// It with its `content`, in a history that is tuned to `tuned_hz`.
+    /// It as the first cell of `content`, in a history that is tuned to `tuned_hz`.
     pub fn view(
         &self,
-        content: &'a SlotReceiver,
+        content: &'a SlotResult,
         cell: Option<&'a Cell>,
         advance_chips: usize,
         tuned_hz: f64,
@@ -76,7 +81,8 @@ impl<'a> TimedSlot<'a> {
                 .sync
                 .map(|sync| (sync.start, sync.chips)),
             cell,
-            content,
+            chips: content.slot_chips(),
+            content: &content.cells[0],
         }
     }
 }

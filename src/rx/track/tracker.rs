@@ -59,6 +59,8 @@ pub enum Admission {
     Cell(usize),
     /// It is the image of another. It is followed so that it can be cancelled, and not reported.
     Image,
+    /// Another carrier's receiver, whose search reaches it too, has it already.
+    Duplicate,
 }
 
 pub struct CellTracker {
@@ -429,9 +431,11 @@ impl CellTracker {
         self.log.push(frame);
     }
 
-    /// Releases the frames that need not, or cannot, wait any longer.
-    pub fn release(&mut self, context: &mut Context) {
-        let is_over = context.history.is_ended() || self.monitor.is_lost();
+    /// Releases the frames that need not, or cannot, wait any longer. At the end of the stream, those of
+    /// a cell that is out of sync wait until it `was_searched` for.
+    pub fn release(&mut self, was_searched: bool, context: &mut Context) {
+        let is_over = context.history.is_ended() && (was_searched || self.is_in_sync())
+            || self.monitor.is_lost();
         if is_over && self.next.period > 0 {
             self.finish_frame(context);
             self.next.period = 0;
@@ -545,7 +549,7 @@ impl CellTracker {
         let steers = self.genie.is_none() && !is_in_gap;
         if steers {
             self.follow_parity(context);
-            let slot = &mut context.scratch.slot;
+            let slot = &mut context.scratch.slot.cells[0];
             let powers = BeaconPowers {
                 signal: slot.power(),
                 noise: slot.noise_power(),
@@ -568,15 +572,15 @@ impl CellTracker {
         } else {
             0.0
         };
-        self.log.open().levels.add(&scratch.slot, power);
+        self.log.open().levels.add(&scratch.slot.cells[0], power);
         // The CFO loop needs the symbols as the midamble's CIR gives them.
         if steers && is_there {
             self.state.track_cfo(scratch, time);
         }
-        (scratch.slot).follow_channel(self.state.codes(time), &mut scratch.doppler);
+        self.state.follow_fading(scratch, &context.peers, time);
         (self.bch).add(
             &self.state,
-            &scratch.slot,
+            &scratch.slot.cells[0],
             time.period,
             &mut scratch.symbols,
         );
@@ -584,7 +588,8 @@ impl CellTracker {
             let slot_samples = (SAMPLES_PER_CHIP * self.chip_rate().slot_chips()) as i64;
             self.monitor
                 .beacon(detection, self.next_sample() + slot_samples);
-            if is_there {
+            // A strong beacon tells the timing well enough once a frame.
+            if is_there && (time.period == 0 || !self.state.is_strong_and_settled()) {
                 (self.state).track_timing(scratch, context.history, time, &context.peers);
             }
         }
@@ -598,7 +603,7 @@ impl CellTracker {
     fn follow_parity(&mut self, context: &mut Context) {
         let min_power = MIN_UNFADED_SHARE * self.state.beacon_power;
         let is_there = |context: &Context| {
-            let midambles = context.scratch.slot.midambles().iter();
+            let midambles = context.scratch.slot.cells[0].midambles().iter();
             let beacons = midambles.filter(|it| it.is_certain && BEACON_SHIFTS.contains(&it.shift));
             beacons.map(|it| it.power).sum::<f32>() > min_power
         };
@@ -620,7 +625,7 @@ impl CellTracker {
     }
 
     fn follow_jump(&mut self, context: &mut Context) {
-        let slot = &context.scratch.slot;
+        let slot = &context.scratch.slot.cells[0];
         let beacon = slot
             .midambles()
             .iter()
@@ -667,9 +672,10 @@ impl CellTracker {
         let Some(has_passed) = self.bch.complete(self.next.frame, self.frame_zero, turns) else {
             return BchBlock::None;
         };
-        // A cell that sends no valid BCH does not go out of sync for it.
         self.state.anomalies.no_valid_bch &= !has_passed;
-        let is_clear = is_clear && !self.state.anomalies.no_valid_bch;
+        if self.state.anomalies.no_valid_bch {
+            self.monitor.expect_failures();
+        }
         let end = self.timing(SlotTime::at(self.chip_rate(), self.next.frame + 1, 0, 0));
         let slot_before = end.later(-(self.chip_rate().slot_chips() as f64));
         (self.monitor).block(has_passed, is_clear, slot_before.start_sample());

@@ -15,7 +15,7 @@ use crate::rx::frame::Frame;
 use crate::rx::history::SAMPLES_PER_CHIP;
 use crate::rx::reading::Reading;
 use crate::rx::sampler::ChipTiming;
-use crate::rx::slot::SlotReceiver;
+use crate::rx::slot::{CellResult, Depth};
 use crate::rx::track::SlotTime;
 use crate::rx::track::{Clock, Context, Identity, Scratch, SyncState, TOLERANCE_CHIPS, TimedSlot};
 
@@ -124,12 +124,12 @@ impl BurstTracker {
             return None;
         }
         self.detect(anchor, context);
-        let slot = &context.scratch.slot;
+        let slot = &context.scratch.slot.cells[0];
         slot.codes().iter().find(|code| code.is_active())?;
         self.reference_power = match anchor.beacon {
             Some(_) => {
                 let time = self.slot_time(anchor.beacon);
-                self.states[0].observe(slot, time);
+                self.states[0].observe(&context.scratch.slot, time);
                 self.states[0].beacon_power
             }
             None => slot.power(),
@@ -155,18 +155,14 @@ impl BurstTracker {
             );
             let odd_chips = scratch
                 .slot
-                .chips_mut()
+                .chips
                 .iter_mut()
                 .flat_map(|it| it.iter_mut().step_by(2));
             odd_chips
                 .filter(|_| turns != 0.0)
                 .for_each(|chip| *chip = -*chip);
-            (scratch.slot).receive(
-                slot.state.codes(slot.time),
-                &slot.blind_priors(),
-                &Default::default(),
-            );
-            scratch.slot.power()
+            scratch.slot.estimate(&[slot.blind_priors()]);
+            scratch.slot.cells[0].power()
         });
         below.max(above) > MAX_ALIAS_RATIO * own
     }
@@ -243,14 +239,14 @@ impl BurstTracker {
         }
     }
 
-    /// Receives the next slot into `scratch.slot`.
+    /// Receives the next slot into `scratch.slot.cells[0]`.
     fn detect(&self, burst: Located, context: &mut Context) {
         let slot = self.timed(burst);
-        context.scratch.sample_slot(context.history, burst.timing);
-        (context.scratch.slot).receive(
-            slot.state.codes(slot.time),
-            &slot.blind_priors(),
-            &Default::default(),
+        (context.scratch).receive(
+            context.history,
+            burst.timing,
+            &[slot.blind_priors()],
+            Depth::Cancelling,
         );
     }
 
@@ -294,8 +290,12 @@ impl BurstTracker {
     fn residual_cfo(&self, scratch: &mut Scratch, reach_hz: f32) -> f64 {
         let step = reach_hz / CFO_STEPS as f32 / self.found.frame.chip_rate.hz() as f32;
         let trials = (-CFO_STEPS..=CFO_STEPS).map(|index| index as f32 * step);
-        let each =
-            trials.map(|turns| (turns, alignment(&scratch.slot, turns, &mut scratch.symbols)));
+        let each = trials.map(|turns| {
+            (
+                turns,
+                alignment(&scratch.slot.cells[0], turns, &mut scratch.symbols),
+            )
+        });
         let turns = each
             .max_by(|a, b| a.1.total_cmp(&b.1))
             .map_or(0.0, |it| it.0);
@@ -305,7 +305,7 @@ impl BurstTracker {
 
 /// How well the symbols of `slot` lie on a constellation once `turns_per_chip` is taken off, about the
 /// middle of the midamble. The fourth power has a mean in QPSK and QAM, and the eighth in 8PSK.
-fn alignment(slot: &SlotReceiver, turns_per_chip: f32, symbols: &mut Vec<Complex32>) -> f32 {
+fn alignment(slot: &CellResult, turns_per_chip: f32, symbols: &mut Vec<Complex32>) -> f32 {
     let (mut sums, mut scales) = ([0.0; 2], [f32::MIN_POSITIVE; 2]);
     for code in slot.codes().iter().filter(|code| code.is_active()) {
         let (burst, factor) = (code.burst, code.code.spreading_factor());
