@@ -71,7 +71,7 @@ pub enum Modulation {
     Qpsk,
     /// Three bits a symbol, at 1.28 Mcps only.
     Psk8,
-    /// Four bits a symbol, on an HS-PDSCH only.
+    /// Four bits a symbol, on an HS-PDSCH or an OCNS.
     Qam16,
 }
 

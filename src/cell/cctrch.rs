@@ -152,7 +152,7 @@ pub enum Role {
 /// The bits of a transport channel's blocks.
 #[derive(Debug, Clone, PartialEq)]
 pub enum DataSource {
-    /// PN9, running on from block to block.
+    /// PN9, or what the channel's seed puts in its place: see [`Channel::pattern`](super::Channel::pattern).
     Pn9,
     /// A file's bytes, first bit highest, running on from block to block, over and over.
     File(Arc<[u8]>),

@@ -43,6 +43,8 @@ pub struct Channel {
     pub selection: Selection,
     /// What it carries.
     pub payload: Payload,
+    /// Which pseudo-random data it sends.
+    pub seed: u64,
 }
 
 impl Channel {
@@ -136,11 +138,13 @@ pub enum Kind {
     HsScch,
     /// The terminal's answers to it.
     HsSich,
+    /// The orthogonal channel noise simulator: other users' load, down or up.
+    Ocns,
 }
 
 impl Kind {
     /// Every kind.
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Dpch,
         Self::Sccpch,
         Self::Pdsch,
@@ -152,6 +156,7 @@ impl Kind {
         Self::HsPdsch,
         Self::HsScch,
         Self::HsSich,
+        Self::Ocns,
     ];
 
     /// The value of `kind` in a configuration.
@@ -168,13 +173,14 @@ impl Kind {
             Self::HsPdsch => "hs-pdsch",
             Self::HsScch => "hs-scch",
             Self::HsSich => "hs-sich",
+            Self::Ocns => "ocns",
         }
     }
 
     /// Its direction, unless it has both.
     pub const fn direction(self) -> Option<Direction> {
         match self {
-            Self::Dpch => None,
+            Self::Dpch | Self::Ocns => None,
             Self::Sccpch
             | Self::Pdsch
             | Self::Pich
@@ -263,6 +269,11 @@ pub enum Payload {
     HsScch(HsScch),
     /// The answers to them.
     HsSich(HsSich),
+    /// Random symbols.
+    Ocns {
+        /// The number of its carrier, so that each has its own.
+        carrier: usize,
+    },
 }
 
 /// The indicators of a PICH, whose blocks are those of its [`Frames`](super::Frames).

@@ -221,6 +221,13 @@ impl<'a> Value<'a> {
             .ok_or_else(|| self.expected(format!("a whole number from {lowest} to {highest}")))
     }
 
+    /// Any of TOML's integers, as a seed may be.
+    pub fn seed(self) -> Checked<u64> {
+        let seed = self.word().and_then(|word| word.parse::<i64>().ok());
+        seed.map(i64::cast_unsigned)
+            .ok_or_else(|| self.expected("a whole number of up to 18 digits"))
+    }
+
     /// The one of `choices` whose `number` this is.
     pub fn numbered<T: Copy>(
         self,

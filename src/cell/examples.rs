@@ -64,11 +64,11 @@ pub const GROUPS: &[(&str, &[Example])] = &[
     ),
 ];
 
-/// The standard's reference channels. They differ only as their names say, so a list needs no more.
+/// The standard's reference channels and test signals. They differ only as their names say, so a list needs no more.
 pub const REFERENCE_GROUPS: &[(&str, &[Example])] = &[
     (
         "Reference channels at 3.84 Mcps, by bit rate",
-        examples!["rmc-12k2", "rmc-64k", "rmc-144k", "rmc-384k"],
+        examples!["rmc-12k2", "rmc-12k2-up", "rmc-64k", "rmc-144k", "rmc-384k"],
     ),
     (
         "Reference channels at 1.28 Mcps, by bit rate",
@@ -79,6 +79,10 @@ pub const REFERENCE_GROUPS: &[(&str, &[Example])] = &[
             "lcr-rmc-144k",
             "lcr-rmc-384k"
         ],
+    ),
+    (
+        "Test signals of a 1.28 Mcps base station, by measurement",
+        examples!["lcr-test-evm", "lcr-test-aclr"],
     ),
     (
         "Fixed reference channels of HSDPA, by category and modulation",

@@ -37,3 +37,5 @@ pub const POWER_DB: std::ops::RangeInclusive<f64> = -100.0..=40.0;
 pub const PUNCTURING: std::ops::RangeInclusive<f64> = 0.36..=1.0;
 /// The timing advance: a little more than the 63 steps of 4 chips that can be signalled.
 pub const TIMING_ADVANCE_CHIPS: usize = 256;
+/// The phases that a carrier may have. A formula such as Newman's gives many turns.
+pub const PHASE_DEGREES: std::ops::RangeInclusive<f64> = -1e6..=1e6;

@@ -67,6 +67,8 @@ pub struct Cell {
 pub struct Secondary {
     /// Its frequency less the primary's.
     pub offset_hz: f64,
+    /// Its phase against the primary's at sample 0, if one was given.
+    pub phase_degrees: Option<f64>,
     /// Its own slots and channels, with the primary's parameter, cycling, midambles and first SFN.
     pub cell: Arc<Cell>,
 }

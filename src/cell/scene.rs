@@ -32,6 +32,8 @@ pub struct PlacedCell {
     pub power_db: f64,
     /// How long after the start of the signal its first frame begins.
     pub delay_us: f64,
+    /// The phase of its primary carrier at sample 0, if one was given.
+    pub phase_degrees: Option<f64>,
 }
 
 impl Scene {
@@ -59,6 +61,7 @@ impl From<Cell> for Scene {
                 offset_hz: 0.0,
                 power_db: 0.0,
                 delay_us: 0.0,
+                phase_degrees: None,
             }],
         }
     }

@@ -20,6 +20,15 @@ pub struct Pn9 {
 }
 
 impl Pn9 {
+    /// The bits after which the pattern repeats.
+    pub const PERIOD: usize = PERIOD;
+
+    /// A source that starts with bit `position` of the pattern.
+    pub fn at(position: usize) -> Self {
+        let position = position % PERIOD;
+        Self { position }
+    }
+
     /// Writes the next bits.
     pub fn fill(&mut self, mut bits: &mut [u8]) {
         while !bits.is_empty() {

@@ -27,35 +27,60 @@ pub struct Carrier<'a> {
     pub gain: f32,
     /// How long after sample 0 its first chip comes.
     pub delay_s: f64,
+    /// Its phase at sample 0.
+    pub phase_rad: f64,
+    /// Whether the configuration gave that phase, or that of another carrier against it.
+    pub is_phase_given: bool,
 }
 
 /// The carriers of a cell or of a scene, each primary before its secondaries. Never empty.
 #[derive(Debug, Clone)]
 pub struct Carriers<'a>(Vec<Carrier<'a>>);
 
-impl<'a> From<&'a Cell> for Carriers<'a> {
-    fn from(cell: &'a Cell) -> Self {
-        let carrier = |(offset_hz, cell)| Carrier {
+impl<'a> Carrier<'a> {
+    /// `cell` at 0 Hz, with nothing else given.
+    fn centred(cell: &'a Cell) -> Self {
+        Self {
             cell,
-            offset_hz,
+            offset_hz: 0.0,
             gain: 1.0,
             delay_s: 0.0,
-        };
-        Self(cell.carriers().map(carrier).collect())
+            phase_rad: 0.0,
+            is_phase_given: false,
+        }
+    }
+
+    /// This primary, and then its secondaries.
+    fn with_secondaries(mut self) -> impl Iterator<Item = Self> {
+        let secondaries = self.cell.secondaries.iter();
+        self.is_phase_given |= secondaries.clone().any(|it| it.phase_degrees.is_some());
+        std::iter::once(self).chain(secondaries.map(move |it| Self {
+            cell: &it.cell,
+            offset_hz: self.offset_hz + it.offset_hz,
+            phase_rad: self.phase_rad + it.phase_degrees.unwrap_or(0.0).to_radians(),
+            is_phase_given: it.phase_degrees.is_some(),
+            ..self
+        }))
+    }
+}
+
+impl<'a> From<&'a Cell> for Carriers<'a> {
+    fn from(cell: &'a Cell) -> Self {
+        Self(Carrier::centred(cell).with_secondaries().collect())
     }
 }
 
 impl<'a> From<&'a Scene> for Carriers<'a> {
     fn from(scene: &'a Scene) -> Self {
-        let carriers = scene.cells().iter().flat_map(|placed| {
-            placed.cell.carriers().map(|(offset_hz, cell)| Carrier {
-                cell,
-                offset_hz: placed.offset_hz + offset_hz,
-                gain: power_from_db(placed.power_db).sqrt(),
-                delay_s: placed.delay_us * 1e-6,
-            })
+        let primaries = scene.cells().iter().map(|placed| Carrier {
+            cell: &placed.cell,
+            offset_hz: placed.offset_hz,
+            gain: power_from_db(placed.power_db).sqrt(),
+            delay_s: placed.delay_us * 1e-6,
+            phase_rad: placed.phase_degrees.unwrap_or(0.0).to_radians(),
+            is_phase_given: placed.phase_degrees.is_some(),
         });
-        Self(carriers.collect())
+        Self(primaries.flat_map(Carrier::with_secondaries).collect())
     }
 }
 
@@ -77,7 +102,7 @@ impl<'a> Carriers<'a> {
 
     /// Whether there is only one, unmoved, so that its chips are the whole signal.
     pub fn is_plain(&self) -> bool {
-        matches!(self.0[..], [it] if it.offset_hz == 0.0 && it.delay_s == 0.0)
+        matches!(self.0[..], [it] if it.offset_hz == 0.0 && it.delay_s == 0.0 && it.phase_rad == 0.0)
     }
 
     /// Whether any has an uplink channel.

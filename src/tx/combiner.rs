@@ -1,8 +1,10 @@
 //! Shapes each carrier's chips, moves them to their frequency and time, and sums them.
 //!
 //! Sample n, at t = n / rate, is the sum over the carriers of
-//! `level gain exp(j 2 pi offset t) sum_k chip[k] pulse((t - delay) chip_rate - k)`.
+//! `level gain exp(j (2 pi offset t + phase)) sum_k chip[k] pulse((t - delay) chip_rate - k)`.
 //! A delay's whole chips are silence before the first, and its fraction moves the pulse.
+
+use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
@@ -38,6 +40,7 @@ struct Sum {
 struct Upconverter {
     shaper: Resampler,
     oscillator: Option<Oscillator>,
+    phasor: Complex32,
     /// The chips that it was given, without the delay's.
     chips: u64,
 }
@@ -108,7 +111,7 @@ impl Sum {
                     let start = (upconverter.shaper.next_output() - self.next_sample) as usize;
                     upconverter.convert(chips, &mut self.run);
                     pending.resize(pending.len().max(start + self.run.len()), Complex32::ZERO);
-                    add_scaled(&self.run, Complex32::ONE, &mut pending[start..]);
+                    add_scaled(&self.run, upconverter.phasor, &mut pending[start..]);
                 };
                 match chips {
                     Some(chips) => chips.0[carrier][antenna]
@@ -159,6 +162,7 @@ impl Upconverter {
         Self {
             shaper,
             oscillator: (turns_per_sample != 0.0).then_some(oscillator),
+            phasor: Complex32::cis((carrier.phase_rad % TAU) as f32),
             chips: 0,
         }
     }

@@ -3,7 +3,7 @@
 use super::encoder_pool::EncoderPool;
 use super::{BlockId, Traffic};
 use crate::air::Sfn;
-use crate::cell::{BchData, Cctrch, Cell, DataSource, Frames, Pich, bch_multiplex};
+use crate::cell::{BchData, Cctrch, Cell, Channel, DataSource, Frames, Pich, bch_multiplex};
 use crate::coding::{Encoder, Pn9, bits, scramble};
 
 /// The bits that start a BCH block, and hold SFN div 2.
@@ -51,8 +51,8 @@ pub(super) struct CctrchEncoder {
 /// How far a transport channel has come through its data.
 #[derive(Clone, Default)]
 pub(super) struct Cursor {
-    pn9: Pn9,
-    file_bit: usize,
+    /// The next bit of its pattern.
+    position: usize,
     /// The blocks taken in this frame.
     blocks: usize,
 }
@@ -109,7 +109,8 @@ impl CctrchEncoder {
                 index: cursor.blocks,
             };
             cursor.fill(
-                &cctrch.transports[transport].data,
+                &cell.channels[channel],
+                transport,
                 sfn.index() / tti_frames,
                 block,
             );
@@ -124,26 +125,23 @@ impl CctrchEncoder {
 }
 
 impl Cursor {
-    /// The next block of the TTI numbered SFN div F.
-    pub fn fill(&mut self, data: &DataSource, tti_number: usize, block: &mut [u8]) {
-        match data {
-            DataSource::Pn9 => self.pn9.fill(block),
-            DataSource::File(bytes) => {
-                for bit in block {
-                    *bit = bytes[self.file_bit / 8] >> (7 - self.file_bit % 8) & 1;
-                    self.file_bit += 1;
-                    if self.file_bit == 8 * bytes.len() {
-                        self.file_bit = 0;
-                    }
-                }
-            }
-            DataSource::Scheduled(ttis) => {
-                let bits = &ttis[tti_number % ttis.len()];
-                copy_padded(
-                    bits.get(self.blocks * block.len()..).unwrap_or_default(),
-                    block,
-                );
-            }
+    /// The next block of a transport channel, in the TTI numbered SFN div F.
+    pub fn fill(
+        &mut self,
+        channel: &Channel,
+        transport: usize,
+        tti_number: usize,
+        block: &mut [u8],
+    ) {
+        let data = channel.cctrch().map(|it| &it.transports[transport].data);
+        if let Some(pattern) = channel.pattern(transport) {
+            self.position = pattern.fill(self.position, block);
+        } else if let Some(DataSource::Scheduled(ttis)) = data {
+            let bits = &ttis[tti_number % ttis.len()];
+            copy_padded(
+                bits.get(self.blocks * block.len()..).unwrap_or_default(),
+                block,
+            );
         }
         self.blocks += 1;
     }

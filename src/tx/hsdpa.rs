@@ -122,7 +122,7 @@ impl HsDschEncoder {
                 index: 0,
             };
             self.encoder.load(process, |block| {
-                self.cursor.fill(&hs_dsch.data, 0, block);
+                self.cursor.fill(&cell.channels[channel], 0, 0, block);
                 traffic.block(id, block);
             });
         }

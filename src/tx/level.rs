@@ -47,13 +47,15 @@ fn peak_chip(cell: &Cell, link: Link) -> f32 {
     }
     // Channels on one code take turns, so only the strongest counts.
     let mut codes = BTreeMap::new();
-    for physical in channels
-        .clone()
-        .flat_map(|channel| &channel.physical)
-        .chain(&beacons)
-    {
+    let sent = channels.clone().flat_map(|channel| {
+        // The corners of 16QAM lie above its mean power.
+        let points = channel.modulation.constellation().iter();
+        let corner = points.map(|it| it.norm()).fold(1.0, f32::max);
+        channel.physical.iter().map(move |it| (it, corner))
+    });
+    for (physical, corner) in sent.chain(beacons.iter().map(|it| (it, 1.0))) {
         let amplitude: &mut f32 = codes.entry((physical.slot, physical.code)).or_default();
-        *amplitude = amplitude.max(physical.power.sqrt());
+        *amplitude = amplitude.max(corner * physical.power.sqrt());
     }
     let mut slots = vec![0.0; cell.slots.len()];
     for ((slot, _), amplitude) in codes {

@@ -166,6 +166,9 @@ impl ChannelState {
                     }
                 }
             }
+            Payload::Ocns { carrier } if starts => {
+                cell.ocns_bits(channel, *carrier, frame, &mut self.frame_bits);
+            }
             Payload::HsDsch(_) => {
                 if let Some(encoder) = &mut encoders.hs_dschs[index] {
                     encoder.encode(cell, index, traffic, &mut self.frame_bits);

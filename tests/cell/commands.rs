@@ -41,6 +41,7 @@ fn every_file_of_configs_is_listed_printed_and_valid() {
 fn the_reference_channels_have_the_bits_of_ts_25_102() {
     for (name, rate, dtch, dcch) in [
         ("12k2", "12.2", 382, 90),
+        ("12k2-up", "12.2", 362, 90),
         ("64k", "64", 1150, 54),
         ("144k", "144", 2418, 50),
         ("384k", "384", 6557, 51),

@@ -5,6 +5,7 @@ mod common;
 
 mod carriers;
 mod commands;
+mod data;
 mod despread;
 mod mutation;
 mod properties;
@@ -38,7 +39,7 @@ fn channel(name: &str, keys: &str, transport: &str) -> String {
     let placed = ["kind = 'dpch'", "slots = [4]", "codes = ['16/5']"];
     let own = lines(keys, if keys.contains("uppch") { &[] } else { &placed });
     let mut text = format!("[[channel]]\nname = '{name}'\n{own}\n");
-    if !["pich", "uppch", "fpach"]
+    if !["pich", "uppch", "fpach", "ocns"]
         .iter()
         .any(|kind| keys.contains(kind))
     {

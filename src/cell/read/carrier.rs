@@ -1,20 +1,22 @@
 //! `[[carrier]]`, and the `carrier` key of a channel.
 
+use std::sync::Arc;
+
 use super::cell::slots;
 use crate::air::ChipRate;
 use crate::cell::document::{Checked, Table, Value};
-use crate::cell::{Cell, limits};
+use crate::cell::{Cell, Secondary, limits};
 use crate::text::parse_hz;
 
-/// Each secondary carrier of `primary`, which has no channels yet: its offset and its empty plan.
-pub(super) fn read(root: &Table, primary: &Cell) -> Checked<Vec<(f64, Cell)>> {
+/// Each secondary carrier of `primary`, which has no channels yet, and so neither have they.
+pub(super) fn read(root: &Table, primary: &Cell) -> Checked<Vec<Secondary>> {
     if primary.chip_rate == ChipRate::High {
         root.forbid(
             &["carrier"],
             "is for 1.28 Mcps: a 3.84 Mcps cell has one carrier",
         )?;
     }
-    let tables = root.sections("carrier", &["offset", "slots"], usize::MAX)?;
+    let tables = root.sections("carrier", &["offset", "slots", "phase_degrees"], usize::MAX)?;
     if let Some(table) = tables.get(limits::CARRIERS - 1) {
         let (most, secondaries) = (limits::CARRIERS, limits::CARRIERS - 1);
         return Err(table.diagnostic(
@@ -25,9 +27,11 @@ pub(super) fn read(root: &Table, primary: &Cell) -> Checked<Vec<(f64, Cell)>> {
             ),
         ));
     }
-    let mut carriers: Vec<(f64, Cell)> = Vec::new();
+    let mut carriers: Vec<Secondary> = Vec::new();
     for table in &tables {
-        let taken_hz = [0.0].into_iter().chain(carriers.iter().map(|it| it.0));
+        let taken_hz = [0.0]
+            .into_iter()
+            .chain(carriers.iter().map(|it| it.offset_hz));
         let offset_hz = offset_hz(table.require("offset", "1.6e6")?, taken_hz)?;
         let cell = Cell {
             is_secondary: true,
@@ -37,9 +41,20 @@ pub(super) fn read(root: &Table, primary: &Cell) -> Checked<Vec<(f64, Cell)>> {
             })?,
             ..primary.clone()
         };
-        carriers.push((offset_hz, cell));
+        carriers.push(Secondary {
+            offset_hz,
+            phase_degrees: phase_degrees(table)?,
+            cell: Arc::new(cell),
+        });
     }
     Ok(carriers)
+}
+
+/// The `phase_degrees` of a carrier or of a scene's cell.
+pub(super) fn phase_degrees(table: &Table) -> Checked<Option<f64>> {
+    table.read("phase_degrees", None, |value| {
+        value.number(limits::PHASE_DEGREES).map(Some)
+    })
 }
 
 /// The value of an `offset`.

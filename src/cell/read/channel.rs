@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::files::Files;
 use super::name::name;
-use super::{cctrch, cell, hsdpa, placement};
+use super::{carrier, cctrch, cell, hsdpa, placement};
 use crate::air::fpach::FpachAnswer;
 use crate::air::pich::PichFormat;
 use crate::air::{BasicMidamble, BurstType, ChipRate, Direction, Modulation, Sfn, pilot};
@@ -56,6 +56,7 @@ pub(super) const KEYS: &[&str] = &[
     "processes",
     "versions",
     "data",
+    "seed",
     "serves",
     "identity",
     "acknowledge",
@@ -68,7 +69,7 @@ const MAX_FRAMES: usize = u32::MAX as usize;
 
 /// Whether a channel of `kind` has `key`.
 fn has_key(kind: Kind, key: &str) -> bool {
-    use Kind::{Dpch, Fpach, HsPdsch, HsScch, HsSich, Pdsch, Pich, Prach, Pusch, Sccpch, Uppch};
+    use Kind::*;
     match key {
         "slots" | "codes" | "burst" | "modulation" | "midamble" => kind != Uppch,
         "tfci_bits"
@@ -81,6 +82,7 @@ fn has_key(kind: Kind, key: &str) -> bool {
         "control_symbols" => matches!(kind, Dpch | Sccpch | Pdsch | Pusch),
         "tpc" | "ss" => matches!(kind, Dpch | Sccpch | Pdsch | Pusch | HsScch | HsSich),
         "category" | "block_bits" | "processes" | "versions" | "data" => kind == HsPdsch,
+        "seed" => matches!(kind, Dpch | Sccpch | Pdsch | Pusch | Prach | HsPdsch | Ocns),
         "serves" => matches!(kind, HsScch | HsSich),
         "identity" => kind == HsScch,
         "acknowledge" | "recommended_bits" | "recommended_modulation" => kind == HsSich,
@@ -150,6 +152,7 @@ fn read_named(
         payload: Payload::Uppch {
             signature: signature(table)?,
         },
+        seed: table.read("seed", 0, Value::seed)?,
     };
     if kind != Kind::Uppch {
         placement::read(table, cell, &mut channel)?;
@@ -172,6 +175,9 @@ fn read_named(
         Kind::HsPdsch => Payload::HsDsch(hsdpa::hs_dsch(table, &channel, files, warnings)?),
         Kind::HsScch => Payload::HsScch(hsdpa::hs_scch(table, all, &mut channel)?),
         Kind::HsSich => Payload::HsSich(hsdpa::hs_sich(table, all, &mut channel)?),
+        Kind::Ocns => Payload::Ocns {
+            carrier: carrier::number(table, limits::CARRIERS)?,
+        },
         _ => Payload::Transport(cctrch::read(table, &mut channel, files, warnings)?),
     };
     Ok(channel)

@@ -16,7 +16,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::document::{Checked, Diagnostic, Table, Value, excerpt};
-use super::{Cell, Channel, Secondary, broadcast, limits, rules, source};
+use super::{Cell, Channel, broadcast, limits, rules, source};
 use crate::error::{Error, Result};
 use crate::radio_settings::RadioSettings;
 use crate::text::printable;
@@ -142,17 +142,14 @@ fn read(text: &str, files: &mut Files, warnings: &mut Vec<Diagnostic>) -> Checke
         warnings,
     )?;
     rules::check_loads(&cell, &tables[0], warnings)?;
-    for ((offset_hz, mut secondary), tables) in secondaries.into_iter().zip(&tables[1..]) {
-        read_channels(&root, tables, &mut secondary, files, warnings)?;
-        rules::check_loads(&secondary, tables, warnings)?;
+    for (mut secondary, tables) in secondaries.into_iter().zip(&tables[1..]) {
+        let plan = Arc::make_mut(&mut secondary.cell);
+        read_channels(&root, tables, plan, files, warnings)?;
+        rules::check_loads(plan, tables, warnings)?;
         if sends_system_information {
-            broadcast::warn_of_unannounced(&secondary, tables, warnings);
+            broadcast::warn_of_unannounced(plan, tables, warnings);
         }
-        let secondary = Arc::new(secondary);
-        cell.secondaries.push(Secondary {
-            offset_hz,
-            cell: secondary,
-        });
+        cell.secondaries.push(secondary);
     }
     Ok(cell)
 }

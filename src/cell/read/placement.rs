@@ -102,9 +102,14 @@ fn modulation(value: Value, channel: &Channel) -> Checked<Modulation> {
     if channel.kind == Kind::HsPdsch {
         return value.choice(&hsdpa::MODULATIONS);
     }
-    match value.choice(&[("qpsk", Modulation::Qpsk), ("8psk", Modulation::Psk8)])? {
+    let mut choices = vec![("qpsk", Modulation::Qpsk), ("8psk", Modulation::Psk8)];
+    choices.extend((channel.kind == Kind::Ocns).then_some(("16qam", Modulation::Qam16)));
+    match value.choice(&choices)? {
         Modulation::Psk8 if channel.burst != BurstType::LowRate => {
             Err(value.expected("\"qpsk\": 8PSK exists only at 1.28 Mcps"))
+        }
+        Modulation::Qam16 if channel.burst != BurstType::LowRate => {
+            Err(value.expected("\"qpsk\": utdd has 16QAM only at 1.28 Mcps"))
         }
         Modulation::Psk8
             if matches!(
@@ -153,6 +158,7 @@ fn codes(value: Value, channel: &Channel) -> Checked<Vec<Code>> {
         (Kind::Prach, _) => (&[8, 16], 1..=1, "exactly one code"),
         (Kind::Sccpch, _) => (&[16], 1..=16, "at most 16 codes"),
         (_, Direction::Down) => (&[1, 16], 1..=16, "at most 16 codes"),
+        (Kind::Ocns, Direction::Up) => (&[1, 2, 4, 8, 16], 1..=16, "at most 16 codes"),
         (_, Direction::Up) => (&[1, 2, 4, 8, 16], 1..=2, "at most two codes a slot"),
     };
     let mut codes = value.list(1..=MAX_SPREADING_FACTOR, |entry| {
@@ -315,8 +321,10 @@ fn shift(
     let (key, shift) = match channel.allocation {
         Allocation::Common => return Ok(Shift::Common),
         Allocation::Unknown => {
-            let is_common = !matches!(channel.kind, Kind::Dpch | Kind::Pdsch | Kind::Pusch)
-                && !channel.kind.is_hsdpa();
+            let is_common = !matches!(
+                channel.kind,
+                Kind::Dpch | Kind::Pdsch | Kind::Pusch | Kind::Ocns
+            ) && !channel.kind.is_hsdpa();
             if is_common && midambles.default_shift(code).is_none() {
                 return Ok(Shift::Common);
             }

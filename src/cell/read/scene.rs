@@ -9,7 +9,15 @@ use crate::cell::{Cell, PlacedCell, Scene, examples, limits, source};
 use crate::error::Result;
 use crate::text::printable;
 
-const KEYS: &[&str] = &["config", "parameter", "offset", "power_db", "delay_us"];
+const KEYS: &[&str] = &[
+    "config",
+    "parameter",
+    "offset",
+    "power_db",
+    "delay_us",
+    "phase_degrees",
+    "seed",
+];
 
 impl Scene {
     /// Reads a scene's file, or a cell's. The files that it names are relative to it.
@@ -63,13 +71,19 @@ fn placed_cell(table: &Table, folder: &Path) -> Checked<PlacedCell> {
     let parameter = table.read("parameter", None, |value| {
         value.integer(0..=CellParameter::COUNT - 1).map(Some)
     })?;
-    Ok(PlacedCell {
+    let seed = table.read("seed", 0, Value::seed)?;
+    let mut placed = PlacedCell {
         name: printable(config.text()?),
         offset_hz: table.read("offset", 0.0, carrier::frequency_offset_hz)?,
         power_db: cell::power_db(table)?,
         delay_us: table.read("delay_us", 0.0, |value| value.number(limits::DELAY_US))?,
+        phase_degrees: carrier::phase_degrees(table)?,
         cell: named_cell(config, parameter, folder)?,
-    })
+    };
+    if seed != 0 {
+        placed.cell.reseed(seed);
+    }
+    Ok(placed)
 }
 
 /// The cell in the file that `config` names or, if there is none, the example of that name.

@@ -260,7 +260,8 @@ impl Tally {
             .secondaries
             .iter()
             .flat_map(|it| &it.cell.channels);
-        for channel in configured.channels.iter().chain(secondaries) {
+        let channels = configured.channels.iter().chain(secondaries);
+        for channel in channels.filter(|it| !matches!(it.payload, Payload::Ocns { .. })) {
             let name = &channel.name;
             let is_uppch = matches!(channel.payload, Payload::Uppch { .. });
             let signals =

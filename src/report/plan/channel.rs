@@ -25,10 +25,11 @@ pub fn lines(cell: &Cell, index: usize, all: bool, paint: Paint) -> Vec<String> 
         channel.direction,
         channel.kind
     )];
+    let seed = (channel.seed != 0).then(|| format!("seed {}", channel.seed.cast_signed()));
     let facts = [
         place(channel),
         timing(cell, channel),
-        vec![payload(cell, channel)],
+        [payload(cell, channel)].into_iter().chain(seed).collect(),
     ];
     let facts = facts.iter().filter(|facts| !facts.is_empty());
     lines.extend(facts.map(|facts| format!("{:INDENT$}{}", "", facts.join("; "))));
@@ -160,6 +161,7 @@ fn payload(cell: &Cell, channel: &Channel) -> String {
         }
         Payload::Uppch { signature } => return format!("signature {signature}"),
         Payload::Fpach(answer) => return format!("answers signature {}", answer.signature),
+        Payload::Ocns { .. } => return "random symbols".into(),
         Payload::HsDsch(payload) => return hs_dsch(payload),
         Payload::HsScch(scch) => {
             let served = &cell.channels[scch.serves].name;

@@ -62,7 +62,7 @@ impl ChannelDecoders {
             Payload::HsScch(_) | Payload::HsSich(_) => {
                 ChannelDecoder::HsControl(ControlReader::new(channel))
             }
-            Payload::Uppch { .. } => ChannelDecoder::Nothing,
+            Payload::Uppch { .. } | Payload::Ocns { .. } => ChannelDecoder::Nothing,
         };
         let Cell {
             chip_rate,
