@@ -3,9 +3,9 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::Frames;
+use super::{Frames, TtiGrid};
 use crate::air::{Command, ControlSymbols, Sfn};
-use crate::coding::{Coding, Multiplex, TfciCode, Tti};
+use crate::coding::{Coding, Interleaving, Multiplex, TfciCode, TransportChannel, Tti};
 
 /// The values of `coding` in a configuration.
 pub const CODINGS: [(&str, Coding); 4] = [
@@ -23,7 +23,8 @@ pub struct Cctrch {
     pub multiplex: Multiplex,
     /// The rest of each transport channel, in the order of `multiplex.transports`.
     pub transports: Vec<Transport>,
-    /// The allowed combinations of format indices, by TFCI value. There is at least one.
+    /// The allowed combinations of format indices, by TFCI value. There is at least one. An empty
+    /// one stands for a value whose formats are not known.
     pub combinations: Vec<Vec<usize>>,
     /// The code of the TFCI, if there is one.
     pub tfci: Option<TfciCode>,
@@ -31,9 +32,64 @@ pub struct Cctrch {
     pub control: Option<Control>,
     /// The frames from one special burst of a pause to the next. None are sent without it.
     pub special_burst_period: Option<usize>,
+    /// The SFN less the connection's frame number (CFN), 0 to 7.
+    pub frame_offset: usize,
 }
 
 impl Cctrch {
+    /// One with no physical channels yet, for a [`Draft`](super::Draft). It has no signalling, and sends
+    /// the combination that has bits and is the surest to fit, if there is one.
+    pub fn unplaced(
+        transports: Vec<(String, TransportChannel)>,
+        combinations: Vec<Vec<usize>>,
+        puncturing_limit: f64,
+    ) -> Option<Self> {
+        let (names, coded): (Vec<_>, Vec<_>) = transports.into_iter().unzip();
+        let weight = |formats: &&Vec<usize>| -> usize {
+            let each = coded.iter().zip(*formats);
+            each.map(|(it, &index)| it.rate_matching * it.frame_bits(it.formats[index]))
+                .sum()
+        };
+        let lightest = (combinations.iter().filter(|it| weight(it) > 0)).min_by_key(weight)?;
+        let transport = |(name, &format): (String, &usize)| Transport {
+            name,
+            role: None,
+            send: vec![format],
+            data: DataSource::Pn9,
+        };
+        Some(Self {
+            transports: names.into_iter().zip(lightest).map(transport).collect(),
+            multiplex: Multiplex {
+                transports: coded,
+                physical: Vec::new(),
+                bursts_per_frame: 1,
+                puncturing_limit,
+                interleaving: Interleaving::Frame,
+            },
+            combinations,
+            tfci: None,
+            control: None,
+            special_burst_period: None,
+            frame_offset: 0,
+        })
+    }
+
+    /// Where the TTIs of the `transport` channel with this index begin.
+    pub fn grid(&self, transport: usize) -> TtiGrid {
+        TtiGrid {
+            frames: self.multiplex.transports[transport].tti.frames(),
+            offset: self.frame_offset,
+        }
+    }
+
+    /// The same for its longest TTI.
+    pub fn longest_grid(&self) -> TtiGrid {
+        TtiGrid {
+            frames: self.longest_tti_frames(),
+            offset: self.frame_offset,
+        }
+    }
+
     /// Whether each sub-frame is a TTI of its own, as a 1.28 Mcps PRACH's may be.
     pub fn has_subframe_tti(&self) -> bool {
         self.multiplex
@@ -45,7 +101,9 @@ impl Cctrch {
     /// Whether a burst with a TFCI of zeros is a special burst: combination 0 has no bits.
     pub fn may_have_special_bursts(&self) -> bool {
         let mut first = self.multiplex.transports.iter().zip(&self.combinations[0]);
-        self.tfci.is_some() && first.all(|(it, &format)| it.frame_bits(it.formats[format]) == 0)
+        self.tfci.is_some()
+            && !self.combinations[0].is_empty()
+            && first.all(|(it, &format)| it.frame_bits(it.formats[format]) == 0)
     }
 
     /// The frames in the longest TTI.
@@ -60,10 +118,8 @@ impl Cctrch {
 
     /// The format index that each transport channel's `send` gives in frame `sfn`.
     pub fn formats_at(&self, sfn: Sfn) -> impl Iterator<Item = usize> + Clone {
-        let pairs = self.transports.iter().zip(&self.multiplex.transports);
-        pairs.map(move |(transport, coded)| {
-            transport.send[sfn.index() / coded.tti.frames() % transport.send.len()]
-        })
+        (self.transports.iter().enumerate())
+            .map(move |(index, it)| it.send[self.grid(index).number(sfn) % it.send.len()])
     }
 
     /// The TFCI value of a combination, or `None` if it is not allowed and silences the channel.
@@ -80,8 +136,8 @@ impl Cctrch {
             .transports
             .iter()
             .any(|transport| transport.send.len() > 1);
-        let tti_frames = self.longest_tti_frames();
-        let sfns = Sfn::all().filter(|&sfn| frames.contains_tti(sfn, tti_frames));
+        let grid = self.longest_grid();
+        let sfns = Sfn::all().filter(|&sfn| frames.contains_tti(sfn, grid));
         for sfn in sfns.take(if varies { Sfn::CYCLE } else { 1 }) {
             formats.clear();
             formats.extend(self.formats_at(sfn));
@@ -134,7 +190,7 @@ pub struct Transport {
     pub name: String,
     /// What it is, on an S-CCPCH.
     pub role: Option<Role>,
-    /// Format indices: a TTI takes entry (SFN div F) mod length. Never empty.
+    /// Format indices: a TTI takes entry (CFN div F) mod length. Never empty.
     pub send: Vec<usize>,
     /// Where its bits come from.
     pub data: DataSource,
@@ -170,4 +226,15 @@ pub struct Control {
     pub tpc: Vec<Command>,
     /// The SS commands likewise, which only 1.28 Mcps sends.
     pub ss: Vec<Command>,
+}
+
+impl Control {
+    /// Fields of this size, whose commands go up and down in turn and leave the timing alone.
+    pub fn idle(symbols: ControlSymbols) -> Self {
+        Self {
+            symbols,
+            tpc: vec![Command::Up, Command::Down],
+            ss: vec![Command::Nothing],
+        }
+    }
 }

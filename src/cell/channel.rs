@@ -4,7 +4,7 @@ use std::fmt;
 
 use num_complex::Complex32;
 
-use super::{Cctrch, Control, HsDsch, HsScch, HsSich, PhysicalChannel, Schedule};
+use super::{Cctrch, Control, HsDsch, HsScch, HsSich, PhysicalChannel, Schedule, TtiGrid};
 use crate::air::fpach::FpachAnswer;
 use crate::air::pich::PichFormat;
 use crate::air::{BasicMidamble, BurstType, Code, Direction, Modulation, Sfn};
@@ -82,8 +82,16 @@ impl Channel {
     /// Whether it may be sent in frame `sfn`. A TTI that a pause cuts is left out whole, which is
     /// our choice: a receiver still listens to the rest of it.
     pub fn has_whole_tti(&self, sfn: Sfn) -> bool {
-        let tti_frames = self.cctrch().map_or(1, Cctrch::longest_tti_frames);
-        self.schedule.frames.contains_tti(sfn, tti_frames)
+        self.schedule.frames.contains_tti(sfn, self.longest_grid())
+    }
+
+    /// Where its longest TTIs begin.
+    pub fn longest_grid(&self) -> TtiGrid {
+        let every_frame = TtiGrid {
+            frames: 1,
+            offset: 0,
+        };
+        self.cctrch().map_or(every_frame, Cctrch::longest_grid)
     }
 
     /// Whether it stands for a terminal: an uplink DPCH or a PUSCH.

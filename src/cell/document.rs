@@ -45,6 +45,13 @@ pub(super) struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
+    /// Stands for the table of what was learnt, not read.
+    pub const EMPTY: Self = Self {
+        name: "",
+        at: 0,
+        entries: None,
+    };
+
     /// The whole document, which may hold these sections.
     pub fn root(document: &'a DeTable<'a>, sections: &[&str]) -> Checked<Self> {
         Self::new("", 0, document, sections)

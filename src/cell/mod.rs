@@ -18,6 +18,7 @@ mod rules;
 mod scene;
 mod schedule;
 mod source;
+mod write;
 
 pub use cctrch::{CODINGS, Cctrch, Control, DataSource, Role, Transport};
 pub use channel::{Allocation, Channel, Diversity, Kind, Payload, Pich, Selection};
@@ -28,8 +29,9 @@ pub use page::Page;
 pub use pattern::Pattern;
 pub use physical::{Beacon, PhysicalChannel, Shift};
 pub use plan::{BchData, Cell, Secondary, SyncSignal, bch_multiplex};
+pub use read::Draft;
 pub use scene::{PlacedCell, Scene};
-pub use schedule::{Frames, Pauses, Schedule};
+pub use schedule::{Frames, Pauses, Schedule, TtiGrid};
 
 /// The power ratio that `db` decibels stand for.
 pub fn power_from_db(db: f64) -> f32 {

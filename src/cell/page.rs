@@ -1,5 +1,8 @@
 //! When a terminal is paged.
 
+use crate::rrc::per::Int;
+use crate::rrc::sib5::PagingGap;
+
 use std::fmt;
 
 /// Where one identity is paged, once in each DRX cycle.
@@ -32,5 +35,24 @@ impl fmt::Display for Page {
             self.message_frame,
             self.drx_frames
         )
+    }
+}
+
+/// When the terminals of a cell listen for pages, as SIB1 and SIB5 announce.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct PagingTiming {
+    /// The DRX cycle: the frames from one waking of a terminal to the next.
+    pub drx_frames: usize,
+    pub gap: PagingGap,
+    pub subchannels: Int<1, 8>,
+}
+
+impl Default for PagingTiming {
+    fn default() -> Self {
+        Self {
+            drx_frames: 64,
+            gap: PagingGap::Frames4,
+            subchannels: Int::clamped(2),
+        }
     }
 }

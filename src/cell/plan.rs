@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::page::PagingTiming;
 use super::{
     Beacon, Channel, Diversity, HsDsch, Kind, Loops, Network, Page, Payload, PhysicalChannel,
     Selection,
@@ -41,6 +42,8 @@ pub struct Cell {
     pub bch: BchData,
     /// Who the cell says it is, if its BCH carries system information.
     pub network: Option<Network>,
+    /// When its terminals listen for pages.
+    pub(super) paging: PagingTiming,
     /// Where each `[[paging.identity]]` is paged.
     pub pages: Vec<Page>,
     /// Every `[[channel]]` of this carrier, in the order of the file.
@@ -107,6 +110,57 @@ pub fn bch_multiplex(chip_rate: ChipRate) -> Multiplex {
 }
 
 impl Cell {
+    /// A cell with nothing but its beacons, and a BCH of PN9. Every key has its default, and each slot
+    /// that is free to is unused.
+    pub fn bare(parameter: CellParameter, sync: SyncSignal) -> Self {
+        let chip_rate = match sync {
+            SyncSignal::Sch { .. } => ChipRate::High,
+            SyncSignal::Dwpts => ChipRate::Low,
+        };
+        let mut cell = Self {
+            chip_rate,
+            parameter,
+            cycling: chip_rate.cycles_by_default(),
+            slots: Vec::new(),
+            midambles: vec![8; chip_rate.slots()],
+            midambles_burst2: vec![3; chip_rate.slots()],
+            sctd: false,
+            first_sfn: Sfn::default(),
+            sync,
+            sync_power_db: 0.0,
+            bch: BchData::Pn9,
+            network: None,
+            paging: PagingTiming::default(),
+            pages: Vec::new(),
+            channels: Vec::new(),
+            secondaries: Vec::new(),
+            is_secondary: false,
+            loops: Loops::default(),
+            radio: RadioSettings::default(),
+            warnings: Vec::new(),
+            text: String::new(),
+            files: Vec::new(),
+        };
+        let direction = |slot| match cell.is_beacon_slot(slot) {
+            true => Some(Direction::Down),
+            false => (chip_rate == ChipRate::Low && slot == 1).then_some(Direction::Up),
+        };
+        cell.slots = (0..chip_rate.slots()).map(direction).collect();
+        cell
+    }
+
+    /// The plan of a secondary carrier of this cell, with no channels yet.
+    pub fn empty_secondary(&self, slots: Vec<Option<Direction>>) -> Self {
+        Self {
+            is_secondary: true,
+            sctd: false,
+            slots,
+            channels: Vec::new(),
+            secondaries: Vec::new(),
+            ..self.clone()
+        }
+    }
+
     /// The HS-DSCH of the channel at `index`.
     pub fn hs_dsch(&self, index: usize) -> Option<&HsDsch> {
         match &self.channels.get(index)?.payload {
@@ -166,6 +220,13 @@ impl Cell {
     /// [`Error::Input`], with the fix.
     pub fn require_link_support(&self) -> Result<()> {
         self.require_one_carrier("the link to the test terminal")?;
+        let has_offset = |it: &&Channel| it.longest_grid().position(self.first_sfn) != 0;
+        if let Some(channel) = self.channels.iter().find(has_offset) {
+            return Err(Error::Input(format!(
+                "the test terminal sets up its connections with no frame offset; remove the `frame_offset` of \"{}\"",
+                channel.name
+            )));
+        }
         if self.uppch_shift_chips() == 0 {
             return Ok(());
         }
@@ -267,6 +328,12 @@ impl Cell {
             }
             _ => true,
         };
-        channel.schedule.lifetime.contains(&frame) && channel.has_whole_tti(sfn) && announced()
+        let (grid, lifetime) = (channel.longest_grid(), &channel.schedule.lifetime);
+        let is_alive = frame
+            .checked_sub(grid.position(sfn) as u64)
+            .is_some_and(|first| {
+                first >= lifetime.start && first + grid.frames as u64 <= lifetime.end
+            });
+        is_alive && channel.has_whole_tti(sfn) && announced()
     }
 }

@@ -69,10 +69,10 @@ impl Frames {
         self.position(sfn).is_some()
     }
 
-    /// Whether the whole TTI around frame `sfn`, of `tti_frames`, is among these frames.
-    pub fn contains_tti(self, sfn: Sfn, tti_frames: usize) -> bool {
-        let first = sfn.plus(-((sfn.index() % tti_frames) as i64));
-        (0..tti_frames as i64).all(|later| self.contains(first.plus(later)))
+    /// Whether the whole TTI around frame `sfn` is among these frames.
+    pub fn contains_tti(self, sfn: Sfn, grid: TtiGrid) -> bool {
+        let first = grid.first(sfn);
+        (0..grid.frames as i64).all(|later| self.contains(first.plus(later)))
     }
 
     /// The number of the block that frame `sfn` is in or follows, within one cycle of the SFN.
@@ -81,7 +81,39 @@ impl Frames {
     }
 }
 
-/// When a channel exists. Every TTI lies wholly inside or wholly outside, unless a pause cuts it.
+/// Where TTIs begin: wherever the CFN, the SFN less a frame offset, is a multiple of their length.
+/// That the offset is subtracted is unconfirmed [R].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct TtiGrid {
+    /// The frames in a TTI, F.
+    pub frames: usize,
+    /// The connection's frame offset, 0 to 7.
+    pub offset: usize,
+}
+
+impl TtiGrid {
+    /// The CFN of frame `sfn`.
+    pub fn cfn(self, sfn: Sfn) -> usize {
+        sfn.plus(-(self.offset as i64)).index()
+    }
+
+    /// How many frames of its TTI come before frame `sfn`.
+    pub fn position(self, sfn: Sfn) -> usize {
+        self.cfn(sfn) % self.frames
+    }
+
+    /// The first frame of the TTI around frame `sfn`.
+    pub fn first(self, sfn: Sfn) -> Sfn {
+        sfn.plus(-(self.position(sfn) as i64))
+    }
+
+    /// The number of that TTI within one cycle of the CFN.
+    pub fn number(self, sfn: Sfn) -> usize {
+        self.cfn(sfn) / self.frames
+    }
+}
+
+/// When a channel exists. A TTI that does not lie wholly inside is not sent.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Schedule {
     /// Its frames, by SFN.

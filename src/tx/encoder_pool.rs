@@ -3,6 +3,8 @@
 //! An encoder holds data only until its TTI ends. After that any channel with the same multiplex
 //! can take it over, tables and all. The air bounds how many channels are in a TTI at once.
 
+use std::ops::Range;
+
 use super::Link;
 use crate::cell::{Cctrch, Cell};
 use crate::coding::Encoder;
@@ -21,8 +23,13 @@ struct Entry {
     encoder: Encoder,
     bytes: usize,
     channel: usize,
-    tti_frames: u64,
-    latest_frame: Option<u64>,
+    /// The frames of the run that its latest TTI takes.
+    busy_frames: Range<u64>,
+}
+
+/// The CFN of the run's frame `frame`, plus a multiple of 8 that keeps it positive.
+pub(super) fn run_cfn(cctrch: &Cctrch, frame: u64) -> u64 {
+    frame + 8 - cctrch.frame_offset as u64
 }
 
 impl Entry {
@@ -32,13 +39,12 @@ impl Entry {
             bytes: encoder.bytes(),
             encoder,
             channel,
-            tti_frames: cctrch.longest_tti_frames() as u64,
-            latest_frame: None,
+            busy_frames: 0..0,
         }
     }
 
     fn is_idle(&self, frame: u64) -> bool {
-        (self.latest_frame).is_none_or(|latest| latest / self.tti_frames != frame / self.tti_frames)
+        !self.busy_frames.contains(&frame)
     }
 }
 
@@ -66,7 +72,9 @@ impl EncoderPool {
         let index = (own.or_else(|| self.take_over(channel, frame)))
             .unwrap_or_else(|| self.make(cctrch, channel, frame));
         let entry = &mut self.entries[index];
-        entry.latest_frame = Some(frame);
+        let tti_frames = cctrch.longest_tti_frames() as u64;
+        let end = frame + tti_frames - run_cfn(cctrch, frame) % tti_frames;
+        entry.busy_frames = end.saturating_sub(tti_frames)..end;
         &mut entry.encoder
     }
 

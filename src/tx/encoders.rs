@@ -1,6 +1,6 @@
 //! From a channel's configured data to the coded bits of each frame.
 
-use super::encoder_pool::EncoderPool;
+use super::encoder_pool::{EncoderPool, run_cfn};
 use super::{BlockId, Traffic};
 use crate::air::Sfn;
 use crate::cell::{BchData, Cctrch, Cell, Channel, DataSource, Frames, Pich, bch_multiplex};
@@ -99,27 +99,22 @@ impl CctrchEncoder {
 
         self.cursors.iter_mut().for_each(|cursor| cursor.blocks = 0);
         let fill = |transport: usize, block: &mut [u8]| {
-            let tti_frames = cctrch.multiplex.transports[transport].tti.frames();
+            let grid = cctrch.grid(transport);
             let cursor = &mut self.cursors[transport];
             let id = BlockId {
                 channel,
                 transport,
-                sfn: sfn.plus(-((sfn.index() % tti_frames) as i64)),
+                sfn: grid.first(sfn),
                 subframe,
                 index: cursor.blocks,
             };
-            cursor.fill(
-                &cell.channels[channel],
-                transport,
-                sfn.index() / tti_frames,
-                block,
-            );
+            cursor.fill(&cell.channels[channel], transport, grid.number(sfn), block);
             traffic.block(id, block);
         };
         // The run's count, unlike the SFN, does not come round to an old TTI. A frame that is asked
         // for twice is coded anew, which a 5 ms TTI needs.
         let encoder = pool.get(cctrch, channel, frame);
-        let bits = encoder.encode(frame as u32, &self.formats, fill);
+        let bits = encoder.encode(run_cfn(cctrch, frame) as u32, &self.formats, fill);
         Some((tfci, bits.ok()?))
     }
 }

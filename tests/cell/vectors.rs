@@ -24,7 +24,11 @@ fn every_vector_matches_chip_for_chip() {
         let wanted: Vec<Complex32> = bytes.chunks(8).map(bytemuck::pod_read_unaligned).collect();
 
         let cell = Cell::load(folder.join(format!("{name}.toml"))).unwrap();
-        let frames = if name == "hcr-beacon-case2" { 16 } else { 8 };
+        let frames = if ["hcr-beacon-case2", "users"].contains(&name) {
+            16
+        } else {
+            8
+        };
         let antennas = tx::chips(&cell, Link::Both, frames);
         let count = antennas.len();
         assert_eq!(antennas[0].len() * count, wanted.len(), "{name}");
@@ -39,5 +43,5 @@ fn every_vector_matches_chip_for_chip() {
         compared += 1;
     }
     assert!(wrong.is_empty(), "{wrong:#?}");
-    assert_eq!(compared, 17);
+    assert_eq!(compared, 18);
 }

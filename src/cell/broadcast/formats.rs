@@ -125,6 +125,9 @@ pub(super) fn from_format_set<T: TtiChoice>(set: &FormatSet<T>) -> Translated<Tr
             block_bits,
         }));
     }
+    if formats.len() > crate::cell::limits::FORMATS {
+        return Err("it has too many transport formats");
+    }
     let coding = CODINGS.into_iter().find(|pair| pair.1 == channel.coding);
     let crc = CRCS.into_iter().find(|pair| pair.1 == channel.crc);
     let ((coding, _), (crc, _)) = coding.zip(crc).ok_or("its coding is unknown")?;

@@ -1,7 +1,7 @@
 //! A channel's burst type and midambles as SIB5 gives them, both ways.
 
 use crate::air::{BurstType, Code, MidambleSet};
-use crate::cell::Allocation;
+use crate::cell::{Allocation, Draft, Kind, Payload};
 use crate::rrc::per::Int;
 use crate::rrc::physical::{self, Burst, LcrMidamble, LongShifts, Midamble, ShortShifts};
 
@@ -24,6 +24,15 @@ impl Midambles {
             burst: set.burst(),
             shifts: set.count(),
             allocation,
+        }
+    }
+
+    /// A channel that has these midambles.
+    pub fn draft(self, kind: Kind, slot: usize, codes: Vec<Code>, payload: Payload) -> Draft {
+        Draft {
+            shifts: vec![self.shifts],
+            allocation: self.allocation,
+            ..Draft::new(kind, self.burst, vec![slot], codes, payload)
         }
     }
 

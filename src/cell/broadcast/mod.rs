@@ -1,16 +1,13 @@
 //! System information and paging: from a cell to its messages, and from a SIB5 back to a cell.
 
 mod announce;
-mod builder;
 mod formats;
 mod learn;
 mod midambles;
 mod network;
 mod paging;
-mod timing;
 
-pub use builder::Observed;
-pub use learn::{NO_FORMATS, learn};
+pub use learn::{NO_FORMATS, Observed, learn};
 
 use super::document::{Checked, Diagnostic, Table};
 use super::{BchData, Cell, Kind, Network};
@@ -31,6 +28,7 @@ pub(super) fn fill(
 ) -> Checked<()> {
     let network = Network::read(root, warnings)?;
     let paging = Paging::read(root, &network)?;
+    cell.paging = paging.timing;
     let announcement = Announcement::of(cell, paging.timing);
     paging.schedule(&announcement, tables, cell)?;
     if !sends_system_information {
@@ -45,15 +43,23 @@ pub(super) fn fill(
         let message = format!("channel \"{name}\": {omission}");
         warnings.push(tables[*channel].diagnostic("name", message));
     }
-    let blocks = (announcement.sib5(cell))
-        .and_then(|sib5| network.system_information(sib5, paging.timing).blocks())
-        .ok_or_else(|| {
-            let message = "the system information is too long; set [bch] data = \"pn9\"";
-            root.diagnostic("bch", message)
-        })?;
-    cell.bch = BchData::Blocks(blocks);
+    send(&announcement, network, cell).ok_or_else(|| {
+        let message = "the system information is too long; set [bch] data = \"pn9\"";
+        root.diagnostic("bch", message)
+    })
+}
+
+/// Has a learnt `cell` broadcast its channels as a barred test cell, if they fit.
+pub(super) fn announce_as_test_cell(cell: &mut Cell) -> Option<()> {
+    let network = Network::read(&Table::EMPTY, &mut Vec::new()).ok()?;
+    send(&Announcement::of(cell, cell.paging), network, cell)
+}
+
+fn send(announcement: &Announcement, network: Network, cell: &mut Cell) -> Option<()> {
+    let sib5 = announcement.sib5(cell)?;
+    cell.bch = BchData::Blocks(network.system_information(sib5, cell.paging).blocks()?);
     cell.network = Some(network);
-    Ok(())
+    Some(())
 }
 
 /// Warns of each common channel of a secondary carrier, whose channels came from `tables`.

@@ -1,8 +1,8 @@
 //! `[network]`: who the cell says it is, and the SIBs that say so.
 
-use super::timing::PagingTiming;
 use crate::cell::Network;
 use crate::cell::document::{Checked, Diagnostic, Table, Value};
+use crate::cell::page::PagingTiming;
 use crate::rrc::identity::Plmn;
 use crate::rrc::per::{Int, List, Word};
 use crate::rrc::schedule::SystemInformation;

@@ -1,9 +1,9 @@
 //! `[paging]`: whom the cell pages, and in which frames (TS 25.304 clause 8).
 
 use super::announce::{Announcement, PagingChannels, pch};
-use super::timing::PagingTiming;
 use crate::air::Sfn;
 use crate::cell::document::{Checked, Table, Value};
+use crate::cell::page::PagingTiming;
 use crate::cell::{Cell, Channel, DataSource, Frames, Network, Page, Payload, limits};
 use crate::coding::TransportChannel;
 use crate::rrc::Domain;
@@ -35,16 +35,17 @@ impl<'a> Paging<'a> {
     pub fn read(root: &Table<'a>, network: &Network) -> Checked<Self> {
         let keys = ["drx_frames", "gap_frames", "subchannels", "identity"];
         let table = root.section("paging", &keys)?;
+        let usual = PagingTiming::default();
         let timing = PagingTiming {
-            drx_frames: table.read("drx_frames", 64, |value| {
+            drx_frames: table.read("drx_frames", usual.drx_frames, |value| {
                 value.numbered([64, 128, 256, 512], |frames| frames)
             })?,
-            gap: table.read("gap_frames", PagingGap::Frames4, |value| {
+            gap: table.read("gap_frames", usual.gap, |value| {
                 value.numbered(PagingGap::ALL, PagingGap::frames)
             })?,
-            subchannels: Int::clamped(
-                table.read("subchannels", 2, |value| value.integer(1..=8))? as i64
-            ),
+            subchannels: table.read("subchannels", usual.subchannels, |value| {
+                Ok(Int::clamped(value.integer(1..=8)? as i64))
+            })?,
         };
         let keys = ["imsi", "tmsi", "domain", "cause"];
         let identities = (table
@@ -149,7 +150,7 @@ impl<'a> Paging<'a> {
         let Payload::Transport(cctrch) = &mut channel.payload else {
             return Ok(());
         };
-        let longest_tti_frames = cctrch.longest_tti_frames();
+        let longest = cctrch.longest_grid();
         let Some(index) = pch(cctrch) else {
             return Ok(());
         };
@@ -185,9 +186,8 @@ impl<'a> Paging<'a> {
                     "in the middle of a TTI; give the PICH's `frames` an even offset".to_owned(),
                 ));
             }
-            let is_sent = |later| {
-                frames.contains_tti(Sfn::wrapping((frame + later) as i64), longest_tti_frames)
-            };
+            let is_sent =
+                |later| frames.contains_tti(Sfn::wrapping((frame + later) as i64), longest);
             if !(0..tti_frames).all(is_sent) {
                 return Err(error(
                     "when that is not sent; change its `frames`, the PICH's, or `gap_frames`"

@@ -33,18 +33,13 @@ pub(super) fn read(root: &Table, primary: &Cell) -> Checked<Vec<Secondary>> {
             .into_iter()
             .chain(carriers.iter().map(|it| it.offset_hz));
         let offset_hz = offset_hz(table.require("offset", "1.6e6")?, taken_hz)?;
-        let cell = Cell {
-            is_secondary: true,
-            sctd: false,
-            slots: table.read("slots", primary.slots.clone(), |value| {
-                slots(value, primary.chip_rate, true)
-            })?,
-            ..primary.clone()
-        };
+        let slots = table.read("slots", primary.slots.clone(), |value| {
+            slots(value, primary.chip_rate, true)
+        })?;
         carriers.push(Secondary {
             offset_hz,
             phase_degrees: phase_degrees(table)?,
-            cell: Arc::new(cell),
+            cell: Arc::new(primary.empty_secondary(slots)),
         });
     }
     Ok(carriers)

@@ -6,7 +6,9 @@ use super::files::Files;
 use super::name::name;
 use crate::air::{ChipRate, Command, ControlSymbols, Direction, Layout, Signalling};
 use crate::cell::document::{Checked, Diagnostic, Table, Value, alternatives};
-use crate::cell::{CODINGS, Cctrch, Channel, Control, DataSource, Kind, Role, Transport, limits};
+use crate::cell::{
+    CODINGS, Cctrch, Channel, Control, DataSource, Kind, Role, Transport, TtiGrid, limits,
+};
 use crate::coding::{
     self, CrcSize, Interleaving, Multiplex, TfciCode, TransportChannel, TransportFormat, Tti,
 };
@@ -56,7 +58,7 @@ pub(super) fn read(
         ));
     }
     let cctrch = Cctrch {
-        combinations: combinations(table, &coded)?,
+        combinations: combinations(table, channel.kind, &coded)?,
         multiplex: multiplex(table, channel, coded)?,
         transports,
         tfci,
@@ -64,6 +66,7 @@ pub(super) fn read(
         special_burst_period: table.read("special_burst_period", None, |value| {
             value.integer(1..=256).map(Some)
         })?,
+        frame_offset: table.read("frame_offset", 0, |value| value.integer(0..=7))?,
     };
     if !cctrch.may_have_special_bursts() {
         table.forbid(
@@ -71,9 +74,24 @@ pub(super) fn read(
             "needs a TFCI whose combination 0 has no blocks, for a special burst is told by a TFCI of zeros",
         )?;
     }
-    check_tfci_capacity(table, channel, &cctrch)?;
-    check_whole_ttis(table, channel, cctrch.longest_tti_frames())?;
+    check(table, channel, &cctrch)?;
     Ok(cctrch)
+}
+
+/// Holds a CCTrCH to the rules that need no other channel.
+pub(super) fn check(table: &Table, channel: &Channel, cctrch: &Cctrch) -> Checked<()> {
+    let mut seen = HashSet::new();
+    let mut known = cctrch.combinations.iter().filter(|it| !it.is_empty());
+    if let Some(twice) = known.find(|&it| !seen.insert(it)) {
+        let message = format!("combination {twice:?} is listed twice; remove one");
+        return Err(table.diagnostic("combinations", message));
+    }
+    if seen.is_empty() {
+        let message = "every entry of `combinations` is empty; give the format indices of one";
+        return Err(table.diagnostic("combinations", message));
+    }
+    check_tfci_capacity(table, channel, cctrch)?;
+    check_whole_ttis(table, channel, cctrch.longest_grid())
 }
 
 fn tfci(value: Value, channel: &Channel) -> Checked<Option<TfciCode>> {
@@ -155,7 +173,7 @@ pub(super) fn place_signalling(
     signalling: Signalling,
 ) -> Checked<()> {
     let own: Vec<_> = channel.slots().collect();
-    let mut carrying = table.read("tfci_slots", vec![own[0]], |value| {
+    let carrying = table.read("tfci_slots", vec![own[0]], |value| {
         value.list(1..=own.len(), |slot| {
             slot.numbered(own.iter().copied(), |slot| slot)
         })
@@ -169,9 +187,15 @@ pub(super) fn place_signalling(
             ),
         ));
     }
-    if signalling.tfci_bits == 0 && channel.burst.chip_rate() == ChipRate::High {
-        carrying = vec![own[0]];
-    }
+    lay_out(channel, signalling, &carrying);
+    Ok(())
+}
+
+/// Makes room for `signalling` in the `carrying` slots of `channel`.
+pub(super) fn lay_out(channel: &mut Channel, signalling: Signalling, carrying: &[usize]) {
+    let first_slot = [channel.physical[0].slot];
+    let is_once = signalling.tfci_bits == 0 && channel.burst.chip_rate() == ChipRate::High;
+    let carrying = if is_once { &first_slot } else { carrying };
     let (burst, direction, modulation) = (channel.burst, channel.direction, channel.modulation);
     for in_slot in channel.physical.chunk_by_mut(|a, b| a.slot == b.slot) {
         let first = &mut in_slot[0];
@@ -179,7 +203,6 @@ pub(super) fn place_signalling(
             first.layout = Layout::new(burst, direction, first.code, modulation, signalling);
         }
     }
-    Ok(())
 }
 
 fn protection(table: &Table, channel: &Channel) -> Checked<TransportChannel> {
@@ -266,23 +289,25 @@ fn format_index(value: Value, transport: &TransportChannel) -> Checked<usize> {
     value.integer(0..=last).map_err(error)
 }
 
-fn combinations(table: &Table, transports: &[TransportChannel]) -> Checked<Vec<Vec<usize>>> {
+fn combinations(
+    table: &Table,
+    kind: Kind,
+    transports: &[TransportChannel],
+) -> Checked<Vec<Vec<usize>>> {
     let Some(listed) = table.get("combinations") else {
         return all_combinations(table, transports);
     };
-    let mut seen = HashSet::new();
     listed.list(1..=limits::COMBINATIONS, |entry| {
+        // SIB5 has no way to leave a value out.
+        if !matches!(kind, Kind::Sccpch | Kind::Prach) && entry.list(0..=0, Ok).is_ok() {
+            return Ok(Vec::new());
+        }
         let indices = entry.list(transports.len()..=transports.len(), Ok).map_err(|_| {
             let count = transports.len();
             entry.expected(format!("a list of lists, each with one format index for each of the {count} transport channels"))
         })?;
         let pairs = indices.into_iter().zip(transports);
-        let formats = pairs.map(|(index, transport)| format_index(index, transport));
-        let formats = formats.collect::<Checked<Vec<_>>>()?;
-        if !seen.insert(formats.clone()) {
-            return Err(entry.diagnostic(format!("combination {formats:?} is listed twice; remove one")));
-        }
-        Ok(formats)
+        pairs.map(|(index, transport)| format_index(index, transport)).collect()
     })
 }
 
@@ -313,6 +338,23 @@ fn multiplex(
     channel: &Channel,
     transports: Vec<TransportChannel>,
 ) -> Checked<Multiplex> {
+    let mut multiplex = Multiplex {
+        transports,
+        physical: Vec::new(),
+        bursts_per_frame: 1,
+        puncturing_limit: table.read("puncturing_limit", 1.0, |value| {
+            value.number(limits::PUNCTURING)
+        })?,
+        interleaving: table.read("interleaving", Interleaving::Frame, |value| {
+            value.choice(&[("frame", Interleaving::Frame), ("slot", Interleaving::Slot)])
+        })?,
+    };
+    map_onto(channel, &mut multiplex);
+    Ok(multiplex)
+}
+
+/// Gives `multiplex` the physical channels of `channel`.
+pub(super) fn map_onto(channel: &Channel, multiplex: &mut Multiplex) {
     let factors = channel.codes().map(|code| code.spreading_factor());
     let highest_factor = factors.max().unwrap_or(1);
     let physical = channel
@@ -323,20 +365,11 @@ fn multiplex(
             burst_bits: physical.layout.period_data_bits(),
             bits_per_turn: highest_factor / physical.code.spreading_factor(),
         });
-    Ok(Multiplex {
-        physical: physical.collect(),
-        bursts_per_frame: match transports[0].tti {
-            Tti::Ms5 => 1,
-            _ => channel.burst.chip_rate().periods(),
-        },
-        transports,
-        puncturing_limit: table.read("puncturing_limit", 1.0, |value| {
-            value.number(limits::PUNCTURING)
-        })?,
-        interleaving: table.read("interleaving", Interleaving::Frame, |value| {
-            value.choice(&[("frame", Interleaving::Frame), ("slot", Interleaving::Slot)])
-        })?,
-    })
+    multiplex.physical = physical.collect();
+    multiplex.bursts_per_frame = match multiplex.transports[0].tti {
+        Tti::Ms5 => 1,
+        _ => channel.burst.chip_rate().periods(),
+    };
 }
 
 fn check_tfci_capacity(table: &Table, channel: &Channel, cctrch: &Cctrch) -> Checked<()> {
@@ -367,21 +400,30 @@ fn check_tfci_capacity(table: &Table, channel: &Channel, cctrch: &Cctrch) -> Che
     ))
 }
 
-/// A TTI that is cut could never be decoded.
-fn check_whole_ttis(table: &Table, channel: &Channel, tti_frames: usize) -> Checked<()> {
+/// A TTI that is cut could never be decoded. Under a frame offset, a lifetime may also be given as
+/// without one: it then holds the TTIs that lie wholly inside it.
+fn check_whole_ttis(table: &Table, channel: &Channel, grid: TtiGrid) -> Checked<()> {
     let (frames, lifetime) = (channel.schedule.frames, &channel.schedule.lifetime);
-    let cuts = |edge: u64| edge != u64::MAX && !edge.is_multiple_of(tti_frames as u64);
-    let edges = [frames.period, frames.offset, frames.length];
-    let (key, subject) =
-        if frames.length < frames.period && edges.iter().any(|&edge| cuts(edge as u64)) {
-            ("frames", "its period, offset and length multiples")
-        } else if cuts(lifetime.start) {
-            ("start", "it a multiple")
-        } else if cuts(lifetime.end) {
-            ("duration", "it a multiple")
-        } else {
-            return Ok(());
-        };
+    let (tti_frames, phase) = (grid.frames, grid.offset % grid.frames);
+    let cuts =
+        |edge: u64| edge != u64::MAX && ![0, phase as u64].contains(&(edge % tti_frames as u64));
+    let edges = [
+        frames.period,
+        frames.offset + tti_frames - phase,
+        frames.length,
+    ];
+    let cuts_frames = edges.iter().any(|edge| !edge.is_multiple_of(tti_frames));
+    let (key, subject) = match frames.length < frames.period && cuts_frames {
+        true if phase == 0 => ("frames", "its period, offset and length multiples"),
+        true => (
+            "frames",
+            "its period, its length, and its offset less `frame_offset` multiples",
+        ),
+        false if cuts(lifetime.start) => ("start", "it a multiple"),
+        false if cuts(lifetime.end) && phase == 0 => ("duration", "it a multiple"),
+        false if cuts(lifetime.end) => ("duration", "`start` + `duration` a multiple"),
+        false => return Ok(()),
+    };
     Err(table.diagnostic(
         key,
         format!(

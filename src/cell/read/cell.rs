@@ -3,8 +3,7 @@
 use crate::air::sch::SchCase;
 use crate::air::{BurstType, CellParameter, ChipRate, Direction, MidambleSet, Sfn};
 use crate::cell::document::{Checked, Table, Value};
-use crate::cell::{BchData, Cell, Loops, SyncSignal, limits};
-use crate::radio_settings::RadioSettings;
+use crate::cell::{Cell, SyncSignal, limits};
 use crate::text::parse_hz;
 
 const KEYS: &[&str] = &[
@@ -61,27 +60,14 @@ pub(super) fn read(root: &Table) -> Checked<Cell> {
         })
     };
     let cell = Cell {
-        chip_rate,
-        parameter: parameter.unwrap_or_default(),
         cycling: table.read("cycling", chip_rate.cycles_by_default(), Value::boolean)?,
         slots,
         midambles: shifts("midambles", BurstType::beacon(chip_rate), 8)?,
         midambles_burst2: shifts("midambles_burst2", BurstType::Type2, 3)?,
         sctd: table.read("sctd", false, Value::boolean)?,
         first_sfn: table.read("first_sfn", Sfn::default(), first_sfn)?,
-        sync,
         sync_power_db: power_db(&sync_table)?,
-        bch: BchData::Pn9,
-        network: None,
-        pages: Vec::new(),
-        channels: Vec::new(),
-        secondaries: Vec::new(),
-        is_secondary: false,
-        loops: Loops::default(),
-        radio: RadioSettings::default(),
-        warnings: Vec::new(),
-        text: String::new(),
-        files: Vec::new(),
+        ..Cell::bare(parameter.unwrap_or_default(), sync)
     };
     let not_downlink = |&slot: &usize| cell.slots[slot] != Some(Direction::Down);
     if let Some(slot) = (0..cell.slots.len())
@@ -107,15 +93,21 @@ pub(super) fn read(root: &Table) -> Checked<Cell> {
             ),
         ));
     }
+    check_sctd(&table, &cell)?;
+    Ok(cell)
+}
+
+pub(super) fn check_sctd(table: &Table, cell: &Cell) -> Checked<()> {
+    let beacon_shifts = MidambleSet::pccpch(cell.chip_rate).count();
     let lacks_second = |slot| cell.is_beacon_slot(slot) && cell.midambles[slot] < beacon_shifts;
-    if cell.sctd && chip_rate == ChipRate::High && (0..cell.slots.len()).any(lacks_second) {
+    if cell.sctd && cell.chip_rate == ChipRate::High && (0..cell.slots.len()).any(lacks_second) {
         return Err(table.diagnostic(
             "sctd",
             "SCTD needs midamble 2, which a beacon's slot with 4 shifts lacks; set `midambles` to \
              8 or 16",
         ));
     }
-    Ok(cell)
+    Ok(())
 }
 
 /// One number of shifts for all slots, or a list with one for each.
@@ -170,6 +162,15 @@ pub(super) fn slots(
             "{count} letters at {chip_rate}, each D, U or -, as in {example}"
         ))
     })?;
+    check_switching(&slots, chip_rate, is_secondary).map_err(|cause| value.diagnostic(cause))?;
+    Ok(slots)
+}
+
+pub(super) fn check_switching(
+    slots: &[Option<Direction>],
+    chip_rate: ChipRate,
+    is_secondary: bool,
+) -> Result<(), String> {
     let is_down = slots[1..]
         .iter()
         .flatten()
@@ -178,12 +179,13 @@ pub(super) fn slots(
         && slots[1] != Some(Direction::Down)
         && is_down.is_sorted();
     if chip_rate == ChipRate::Low && !switches_legally {
-        return Err(value.diagnostic(format!(
+        return Err(format!(
             "at 1.28 Mcps slot 0 is downlink, slot 1 is uplink, and there is one more switching \
-             point; write `slots` as in {example}"
-        )));
+             point; write `slots` as in {}",
+            usual_slots(chip_rate)
+        ));
     }
-    Ok(slots)
+    Ok(())
 }
 
 fn sch(table: &Table) -> Checked<SyncSignal> {

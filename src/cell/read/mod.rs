@@ -4,6 +4,7 @@ mod carrier;
 mod cctrch;
 mod cell;
 mod channel;
+mod draft;
 mod files;
 mod hsdpa;
 mod loops;
@@ -20,6 +21,7 @@ use super::{Cell, Channel, broadcast, limits, rules, source};
 use crate::error::{Error, Result};
 use crate::radio_settings::RadioSettings;
 use crate::text::printable;
+pub use draft::Draft;
 use files::Files;
 
 const SECTIONS: &[&str] = &[

@@ -11,8 +11,11 @@ use crate::cell::{Allocation, Beacon, Cell, Channel, Kind, PhysicalChannel, Shif
 
 /// Fills in where `channel` lies. The layouts have no signalling yet.
 pub(super) fn read(table: &Table, cell: &Cell, channel: &mut Channel) -> Checked<()> {
-    let (slots, direction) = slots(table.require("slots", "[2]")?, cell, channel.kind)?;
-    channel.direction = direction;
+    let count = cell.slots.len();
+    let mut slots =
+        (table.require("slots", "[2]")?).list(1..=count, |slot| slot.integer(0..=count - 1))?;
+    slots.sort_unstable();
+    channel.direction = direction(table, cell, channel.kind, &slots)?;
     channel.burst = burst(table, cell.chip_rate, channel)?;
     channel.modulation = table.read("modulation", Modulation::Qpsk, |value| {
         modulation(value, channel)
@@ -26,8 +29,24 @@ pub(super) fn read(table: &Table, cell: &Cell, channel: &mut Channel) -> Checked
             ("reversed", BasicMidamble::Reversed),
         ])
     })?;
-    let codes = codes(table.require("codes", "[\"16/5\"]")?, channel)?;
-    for &slot in &slots {
+    let codes = table.require("codes", "[\"16/5\"]")?;
+    let codes = codes.list(1..=MAX_SPREADING_FACTOR, |entry| {
+        let code = entry.word().unwrap_or_default().parse::<Code>();
+        code.map_err(|form| entry.expected(format!("a code, as in \"16/5\": {form}")))
+    })?;
+    place(table, cell, channel, &slots, codes)
+}
+
+/// Gives `channel` each of `codes` in each of `slots`.
+pub(super) fn place(
+    table: &Table,
+    cell: &Cell,
+    channel: &mut Channel,
+    slots: &[usize],
+    codes: Vec<Code>,
+) -> Checked<()> {
+    let codes = ordered_codes(table, channel, codes)?;
+    for &slot in slots {
         for &code in &codes {
             let physical = physical(table, cell, channel, slot, code, codes[codes.len() - 1])?;
             channel.physical.push(physical);
@@ -36,12 +55,19 @@ pub(super) fn read(table: &Table, cell: &Cell, channel: &mut Channel) -> Checked
     Ok(())
 }
 
-fn slots(value: Value, cell: &Cell, kind: Kind) -> Checked<(Vec<usize>, Direction)> {
-    let count = cell.slots.len();
-    let mut slots = value.list(1..=count, |slot| slot.integer(0..=count - 1))?;
-    slots.sort_unstable();
+/// The direction of a channel in these ascending `slots`.
+pub(super) fn direction(
+    table: &Table,
+    cell: &Cell,
+    kind: Kind,
+    slots: &[usize],
+) -> Checked<Direction> {
+    let (count, refusal) = (cell.slots.len(), |cause| table.diagnostic("slots", cause));
     if let Some(twice) = slots.windows(2).find(|pair| pair[0] == pair[1]) {
-        return Err(value.diagnostic(format!("slot {} is listed twice; remove one", twice[0])));
+        return Err(refusal(format!(
+            "slot {} is listed twice; remove one",
+            twice[0]
+        )));
     }
     if slots.len() > 1
         && matches!(
@@ -49,7 +75,7 @@ fn slots(value: Value, cell: &Cell, kind: Kind) -> Checked<(Vec<usize>, Directio
             Kind::Prach | Kind::Pich | Kind::Fpach | Kind::HsScch | Kind::HsSich
         )
     {
-        return Err(value.diagnostic(format!(
+        return Err(refusal(format!(
             "the {kind} has one slot; add a [[channel]] for each further one"
         )));
     }
@@ -61,7 +87,7 @@ fn slots(value: Value, cell: &Cell, kind: Kind) -> Checked<(Vec<usize>, Directio
         .iter()
         .find(|&&slot| cell.slots[slot] != Some(direction))
     else {
-        return Ok((slots, direction));
+        return Ok(direction);
     };
     let found = cell.slots[wrong].map_or("unused".into(), |other| other.to_string());
     let fitting = alternatives((0..count).filter(|&slot| cell.slots[slot] == Some(direction)));
@@ -75,7 +101,7 @@ fn slots(value: Value, cell: &Cell, kind: Kind) -> Checked<(Vec<usize>, Directio
     } else {
         "[cell]"
     };
-    Err(value.diagnostic(format!(
+    Err(refusal(format!(
         "slot {wrong} is {found}, the wrong direction for this {direction} {kind}; {choice}change \
          {section} `slots`"
     )))
@@ -147,7 +173,7 @@ fn has_tied_shift(channel: &Channel) -> bool {
 }
 
 /// The channel's codes, in order of their sequence numbers.
-fn codes(value: Value, channel: &Channel) -> Checked<Vec<Code>> {
+fn ordered_codes(table: &Table, channel: &Channel, mut codes: Vec<Code>) -> Checked<Vec<Code>> {
     let (kind, direction) = (channel.kind, channel.direction);
     let low_rate = channel.burst == BurstType::LowRate;
     let (factors, counts, count_rule): (&[usize], _, _) = match (kind, direction) {
@@ -161,26 +187,22 @@ fn codes(value: Value, channel: &Channel) -> Checked<Vec<Code>> {
         (Kind::Ocns, Direction::Up) => (&[1, 2, 4, 8, 16], 1..=16, "at most 16 codes"),
         (_, Direction::Up) => (&[1, 2, 4, 8, 16], 1..=2, "at most two codes a slot"),
     };
-    let mut codes = value.list(1..=MAX_SPREADING_FACTOR, |entry| {
-        let code = entry.word().unwrap_or_default().parse::<Code>();
-        let code =
-            code.map_err(|form| entry.expected(format!("a code, as in \"16/5\": {form}")))?;
-        if !factors.contains(&code.spreading_factor()) {
-            return Err(entry.diagnostic(format!(
-                "the {direction} {kind} may not use the spreading factor of code {code}; use \
-                 spreading factor {}",
-                alternatives(factors)
-            )));
-        }
-        Ok(code)
-    })?;
+    let refusal = |cause: String| table.diagnostic("codes", cause);
+    if let Some(code) = (codes.iter()).find(|it| !factors.contains(&it.spreading_factor())) {
+        return Err(refusal(format!(
+            "the {direction} {kind} may not use the spreading factor of code {code}; use \
+             spreading factor {}",
+            alternatives(factors)
+        )));
+    }
     if kind == Kind::Pich && low_rate && codes.len() == 1 {
-        return Err(value.diagnostic(
-            "the order of the bits of a PICH on one code is not known; give it exactly two codes",
+        return Err(refusal(
+            "the order of the bits of a PICH on one code is not known; give it exactly two codes"
+                .into(),
         ));
     }
     if !counts.contains(&codes.len()) {
-        return Err(value.diagnostic(format!(
+        return Err(refusal(format!(
             "the {direction} {kind} has {count_rule}, not {}; change `codes`",
             codes.len()
         )));
@@ -188,7 +210,7 @@ fn codes(value: Value, channel: &Channel) -> Checked<Vec<Code>> {
     codes.sort_unstable();
     for (index, code) in codes.iter().enumerate() {
         if let Some(other) = codes[..index].iter().find(|other| other.overlaps(*code)) {
-            return Err(value.diagnostic(format!(
+            return Err(refusal(format!(
                 "its codes {other} and {code} lie on one path of the code tree; replace one"
             )));
         }

@@ -3,7 +3,7 @@
 use super::activity::Activity;
 use crate::air::{Direction, Sfn};
 use crate::cell::document::{Checked, Diagnostic, Table};
-use crate::cell::{Cctrch, Cell, Channel, Kind, Selection, limits};
+use crate::cell::{Cctrch, Cell, Channel, Kind, Selection, TtiGrid, limits};
 use crate::coding::CombinationError;
 
 /// Holds each combination that `send` reaches to its channel's codes. `tables` are those that the
@@ -71,7 +71,7 @@ pub(crate) fn check_loads(
                 ),
             ));
         }
-        if is_announced_mid_tti(cell, channel, cctrch.longest_tti_frames()) {
+        if is_announced_mid_tti(cell, channel, cctrch.longest_grid()) {
             return Err(diagnostic(
                 "select",
                 "the TFCI that selects it changes within one of its TTIs; \
@@ -83,22 +83,25 @@ pub(crate) fn check_loads(
     Ok(())
 }
 
-fn is_announced_mid_tti(cell: &Cell, pdsch: &Channel, tti_frames: usize) -> bool {
+fn is_announced_mid_tti(cell: &Cell, pdsch: &Channel, grid: TtiGrid) -> bool {
     let Selection::AssociatedTfci { channel, .. } = pdsch.selection else {
         return false;
     };
-    let (activity, lifetime) = (
-        Activity::of(cell, pdsch),
-        &cell.channels[channel].schedule.lifetime,
-    );
+    let (activity, dpch) = (Activity::of(cell, pdsch), &cell.channels[channel]);
+    let is_within_tti = |sfn: Sfn| grid.position(sfn) != 0;
+    // Under a frame offset, the DPCH begins and ends with the first and last whole TTI of its lifetime.
+    let (own, lifetime) = (dpch.longest_grid(), &dpch.schedule.lifetime);
+    let position = |frame: u64| own.position(cell.sfn(frame % Sfn::CYCLE as u64)) as u64;
+    let first = lifetime.start + (own.frames as u64 - position(lifetime.start)) % own.frames as u64;
+    let end =
+        (lifetime.end < u64::MAX).then(|| lifetime.end.saturating_sub(position(lifetime.end)));
     let cuts = |edge: u64| {
-        pdsch.schedule.lifetime.contains(&edge) && !edge.is_multiple_of(tti_frames as u64)
+        let tti_start = edge.checked_sub(grid.position(cell.sfn(edge)) as u64);
+        tti_start.is_some_and(|it| it < edge && pdsch.schedule.lifetime.contains(&it))
     };
-    let changes = |sfn: Sfn| {
-        !sfn.index().is_multiple_of(tti_frames)
-            && activity.contains(sfn) != activity.contains(sfn.plus(-1))
-    };
-    cuts(lifetime.start) || cuts(lifetime.end) || Sfn::all().any(changes)
+    let changes =
+        |sfn: Sfn| is_within_tti(sfn) && activity.contains(sfn) != activity.contains(sfn.plus(-1));
+    cuts(first) || end.is_some_and(cuts) || Sfn::all().any(changes)
 }
 
 /// How many codes would do, and which puncturing limit.

@@ -100,6 +100,9 @@ fn timing(cell: &Cell, channel: &Channel) -> Vec<String> {
             frames.length, frames.period, frames.offset
         ));
     }
+    if let offset @ 1.. = channel.longest_grid().offset {
+        facts.push(format!("frame offset {offset}"));
+    }
     if frames.pauses != Pauses::NONE {
         facts.push(format!(
             "leaves {} of every {} frames to a PICH",
@@ -268,6 +271,7 @@ fn combinations(channel: &Channel, cctrch: &Cctrch, all: bool, paint: Paint) -> 
     let mut rows = vec![["TFCI", "formats", "sent", "codes", "rate matching"].map(String::from)];
     for (tfci, formats) in cctrch.combinations[..listed].iter().enumerate() {
         let (codes, matching) = match cctrch.multiplex.fit(formats) {
+            _ if formats.is_empty() => ("-".into(), "not known".into()),
             Err(misfit) => ("-".into(), format!("does not fit: {misfit}")),
             Ok(fit) if fit.physical_channels == 0 => ("0".into(), "silent".into()),
             Ok(fit) => {

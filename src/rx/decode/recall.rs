@@ -45,13 +45,18 @@ impl SymbolRecall {
         else {
             return false;
         };
-        let number = subframe.map_or(sfn.index(), |it| 2 * sfn.index() + it);
+        let cfn = cctrch.longest_grid().cfn(sfn);
+        let number = subframe.map_or(cfn, |it| 2 * cfn + it);
         if self.coded.replace((frame.time_s, number, passed)) == self.coded {
             return true;
         }
         self.formats.clear();
         self.tfci_bits.clear();
         match cctrch.tfci.zip(store.tfci(index, frame)) {
+            Some((_, tfci)) if cctrch.combinations[tfci].is_empty() => {
+                self.coded = None;
+                return false;
+            }
             Some((code, tfci)) => {
                 self.formats.extend(&cctrch.combinations[tfci]);
                 self.tfci_bits.extend(code.encode(tfci).map(Some));

@@ -107,8 +107,8 @@ impl TransportDecoder {
         subframe: Option<usize>,
         report: &mut dyn FnMut(usize, Block),
     ) {
-        let sfn = received.sfn.index();
-        let number = subframe.map_or(sfn, |subframe| 2 * sfn + subframe);
+        let cfn = cctrch.longest_grid().cfn(received.sfn);
+        let number = subframe.map_or(cfn, |subframe| 2 * cfn + subframe);
         self.significances[number % MAX_TTI] = received.view.significance();
         // The TFCI of a frame that may have been silent counts for little.
         let confidence = match self.tfci {

@@ -5,7 +5,7 @@
 //! if its channel was heard in another of its frames, and otherwise the TTIs around it decide.
 
 use crate::air::{ChipRate, Sfn};
-use crate::cell::{Cctrch, Cell, Channel, Frames, Kind, Schedule, Selection};
+use crate::cell::{Cctrch, Cell, Channel, Frames, Kind, Schedule, Selection, TtiGrid};
 use crate::coding::Tti;
 use crate::rx::event::{BCH_NAMES, Event, SkipReason, Skipped};
 use crate::rx::frame::{Frame, distance, frames_in};
@@ -60,6 +60,9 @@ struct TransportCounter {
     names: (String, String),
     frames: Frames,
     tti: Tti,
+    frame_offset: usize,
+    /// The first frame of the cell's run, and the frames from there until the channel first begins.
+    silent: (Sfn, i64),
     activity: Activity,
     /// For each sub-frame, if the TTI is one, and else in the first.
     marks: [Marks; ChipRate::MAX_PERIODS],
@@ -113,12 +116,18 @@ impl TtiCounter {
                     true => Activity::of(channel, transport),
                     false => Activity::Intermittent,
                 };
-                TransportCounter::new(
-                    (&channel.name, name),
-                    channel.schedule.frames,
-                    coded.map_or(Tti::Ms5, |it| it.tti),
-                    activity,
-                )
+                let longest = channel.longest_grid();
+                let silent_frames = (longest.offset % longest.frames) as i64;
+                TransportCounter {
+                    frame_offset: longest.offset,
+                    silent: (cell.first_sfn, silent_frames),
+                    ..TransportCounter::new(
+                        (&channel.name, name),
+                        channel.schedule.frames,
+                        coded.map_or(Tti::Ms5, |it| it.tti),
+                        activity,
+                    )
+                }
             };
             self.channels
                 .push(channel.transport_names().enumerate().map(counter).collect());
@@ -245,6 +254,8 @@ impl TransportCounter {
             tti,
             activity,
             marks: Default::default(),
+            frame_offset: 0,
+            silent: (Sfn::default(), 0),
             open: None,
             was_heard: false,
             unheard: Vec::with_capacity(MAX_RUNS),
@@ -260,11 +271,17 @@ impl TransportCounter {
         cut: SkipReason,
         report: &mut Report,
     ) {
-        let tti_frames = self.tti.frames();
-        if !self.frames.contains_tti(sfn, tti_frames) {
+        let grid = TtiGrid {
+            frames: self.tti.frames(),
+            offset: self.frame_offset,
+        };
+        let is_early = !self.was_heard
+            && !marks[0].is_heard
+            && (0..self.silent.1).contains(&distance(self.silent.0, sfn));
+        if is_early && self.open.is_none() || !self.frames.contains_tti(sfn, grid) {
             return;
         }
-        let position = sfn.index() % tti_frames;
+        let (tti_frames, position) = (grid.frames, grid.position(sfn));
         for marks in marks
             .into_iter()
             .take(if self.tti == Tti::Ms5 { 2 } else { 1 })

@@ -5,7 +5,7 @@ use crate::air::{self, Modulation};
 use crate::cell::broadcast::Translated;
 use crate::cell::broadcast::formats::{to_combination_set, to_format_set};
 use crate::cell::broadcast::midambles::Midambles;
-use crate::cell::broadcast::timing::PagingTiming;
+use crate::cell::page::PagingTiming;
 use crate::cell::{Cctrch, Cell, Channel, Payload, Role};
 use crate::coding::{Interleaving, Multiplex};
 use crate::rrc::Mode;

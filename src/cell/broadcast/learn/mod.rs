@@ -6,12 +6,15 @@ mod sccpch;
 use self::prach::{lcr_prachs, prachs};
 use self::sccpch::sccpch;
 use super::Translated;
-use super::builder::{ConfigBuilder, Entry, Observed, TomlLines};
 use super::midambles::Midambles;
 use crate::air::midamble::BEACON_SHIFTS;
+use crate::air::pich::PichFormat;
 use crate::air::sch::SchCase;
-use crate::air::{ChipRate, Code, MidambleSet};
-use crate::cell::{Allocation, Beacon, Cell, Kind, SyncSignal};
+use crate::air::{CellParameter, ChipRate, Code, MidambleSet};
+use crate::cell::page::PagingTiming;
+use crate::cell::{
+    Allocation, Beacon, Cell, Draft, Frames, Kind, Pauses, Payload, Pich, SyncSignal,
+};
 use crate::rrc::physical::{Code16, FramePattern, PichRepetition};
 use crate::rrc::sib5::{LcrSccpch, Sccpch, Sib5, SyncCase, TddSccpch};
 
@@ -21,6 +24,23 @@ const MAX_CHANNELS: usize = 64;
 pub const NO_FORMATS: &str =
     "it has no transport formats, which is how a cell says that it has none";
 const FOR_FDD: &str = "it is for FDD";
+
+const HEADING: &str = "\
+The common channels that a cell lists in its SIB5, learnt by `utdd rx`.
+SIB5 does not tell the other channels, the use of the slots marked -, or any power but the PICH's.";
+
+/// What a receiver knows of a cell from its beacon alone.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Observed {
+    /// The chip rate.
+    pub chip_rate: ChipRate,
+    /// The cell parameter of even frames.
+    pub parameter: CellParameter,
+    /// Whether odd frames use its partner, which SIB5 does not say.
+    pub cycling: bool,
+    /// The SCH case, at 3.84 Mcps.
+    pub sch_case: Option<SchCase>,
+}
 
 /// What a SIB5 gives.
 #[derive(Debug, Clone, PartialEq)]
@@ -37,7 +57,7 @@ pub fn learn(sib5: &Sib5, observed: Observed) -> Learnt {
         Ok(mut learner) => {
             learner.follow_all(sib5);
             Learnt {
-                cell: Some(learner.cell),
+                cell: Some(learner.cell.written(HEADING)),
                 refused: learner.refused,
             }
         }
@@ -49,17 +69,14 @@ pub fn learn(sib5: &Sib5, observed: Observed) -> Learnt {
 }
 
 struct PichEntry {
-    entry: Entry,
-    frames: FramePattern,
-    /// Its `[paging]`.
-    timing: TomlLines,
+    draft: Draft,
+    timing: PagingTiming,
 }
 
 struct Learner {
-    builder: ConfigBuilder,
     cell: Cell,
     /// The PRACHs and FPACHs that are followed, which SIB5 may name again.
-    access: Vec<Entry>,
+    access: Vec<Draft>,
     refused: Vec<String>,
     tried: usize,
 }
@@ -89,10 +106,12 @@ impl Learner {
             (ChipRate::High, None, Some(SyncCase::Case2(slot))) => sch(SchCase::Two, slot.count())?,
             (ChipRate::High, None, None) => return Err("it does not tell the SCH's slot".into()),
         };
-        let builder = ConfigBuilder::new(observed, sync, pccpch.is_some_and(|pccpch| pccpch.sctd));
         Ok(Self {
-            cell: builder.cell()?,
-            builder,
+            cell: Cell {
+                cycling: observed.cycling,
+                sctd: pccpch.is_some_and(|pccpch| pccpch.sctd),
+                ..Cell::bare(observed.parameter, sync)
+            },
             access: Vec::new(),
             refused: Vec::new(),
             tried: 0,
@@ -144,7 +163,7 @@ impl Learner {
             }
             Err(reason) => return self.refuse(Kind::Sccpch, index, reason),
         };
-        let before = (self.cell.clone(), self.builder.clone());
+        let before = self.cell.clone();
         if !self.follow(index, &sccpch) {
             return;
         }
@@ -153,16 +172,14 @@ impl Learner {
             Some(Err(reason)) => return self.refuse(Kind::Pich, index, reason),
             None => return,
         };
-        let shares_a_code = pich.entry.slot == sccpch.slot
-            && (pich.entry.codes.iter()).any(|code| sccpch.codes.contains(code));
+        let shares_a_code = pich.draft.slots == sccpch.slots
+            && (pich.draft.codes.iter()).any(|code| sccpch.codes.contains(code));
         // A PICH that cannot be read still takes its turns.
         if !self.follow_pich(index, &pich) && shares_a_code {
-            let mut keys = TomlLines::default();
-            keys.frames("silent_frames", pich.frames)
-                .append(&sccpch.rest);
-            sccpch.rest = keys;
-            if let Ok(accepted) = before.1.with(&before.0, &sccpch) {
-                (self.cell, self.builder) = accepted;
+            let pauses = Pauses::NONE.and(pich.draft.schedule.frames);
+            sccpch.schedule.frames.pauses = pauses.unwrap_or(Pauses::NONE);
+            if let Ok(accepted) = with_named(&before, &sccpch) {
+                self.cell = accepted;
             }
         }
     }
@@ -178,14 +195,11 @@ impl Learner {
     }
 
     fn follow_pich(&mut self, index: usize, pich: &PichEntry) -> bool {
-        let before = self.builder.clone();
+        let is_first = (self.cell.channels.iter()).all(|channel| channel.kind != Kind::Pich);
+        let is_followed = self.follow(index, &pich.draft);
         // A configuration has one `[paging]`, which is that of the first PICH.
-        if (self.cell.channels.iter()).all(|channel| channel.kind != Kind::Pich) {
-            self.builder.add_section(&pich.timing);
-        }
-        let is_followed = self.follow(index, &pich.entry);
-        if !is_followed {
-            self.builder = before;
+        if is_followed && is_first {
+            self.cell.paging = pich.timing;
         }
         is_followed
     }
@@ -231,44 +245,36 @@ impl Learner {
             }
         };
         let slot = slot.unwrap_or(sccpch.timeslot.slot.count());
-        let (mut rest, mut timing) = (TomlLines::default(), TomlLines::default());
         // A beacon has the reference power, whatever the offset says.
-        if !(self.cell.is_beacon_slot(slot) && codes == [Beacon::CODE]) {
-            rest.key(
-                "power_db",
-                power_db - (10.0 * (codes.len() as f64).log10()).round() as i64,
-            );
-        }
-        let frames = frames.as_ref().unwrap_or(&PichRepetition::IMPLIED).frames();
-        rest.key("indicator_symbols", indicator.symbols())
-            .frames("frames", frames);
-        timing
-            .header("[paging]")
-            .key("gap_frames", gap.frames())
-            .key("subchannels", subchannels.get());
-        Some(midambles.map(|midambles| {
-            let midambles = Some(midambles);
-            PichEntry {
-                entry: Entry {
-                    kind: Kind::Pich,
-                    slot,
-                    codes,
-                    midambles,
-                    rest,
-                },
-                frames,
-                timing,
-            }
+        let power_db = match self.cell.is_beacon_slot(slot) && codes == [Beacon::CODE] {
+            true => 0.0,
+            false => power_db as f64 - (10.0 * (codes.len() as f64).log10()).round(),
+        };
+        let pattern = frames.as_ref().unwrap_or(&PichRepetition::IMPLIED).frames();
+        Some(midambles.and_then(|midambles| {
+            let pich = Pich {
+                format: PichFormat::new(midambles.burst, indicator.symbols())
+                    .ok_or("its burst type has no indicators")?,
+                indicators: vec![Vec::new()],
+            };
+            let mut draft = midambles.draft(Kind::Pich, slot, codes, Payload::Pich(pich));
+            (draft.power_db, draft.schedule.frames) = (power_db, frames_of(pattern));
+            let timing = PagingTiming {
+                gap,
+                subchannels,
+                ..PagingTiming::default()
+            };
+            Ok(PichEntry { draft, timing })
         }))
     }
 
-    fn follow_each(&mut self, index: usize, entries: Translated<Vec<Entry>>) {
+    fn follow_each(&mut self, index: usize, entries: Translated<Vec<Draft>>) {
         match entries {
             Ok(entries) => {
                 for entry in entries {
-                    let is_same = |known: &Entry| match (known.kind, entry.kind) {
+                    let is_same = |known: &Draft| match (known.kind, entry.kind) {
                         (Kind::Fpach, Kind::Fpach) => {
-                            (known.slot, &known.codes) == (entry.slot, &entry.codes)
+                            (&known.slots, &known.codes) == (&entry.slots, &entry.codes)
                         }
                         _ => *known == entry,
                     };
@@ -282,14 +288,14 @@ impl Learner {
     }
 
     /// Adds a channel of entry `index` of its list, and says whether the rules allowed it.
-    fn follow(&mut self, index: usize, entry: &Entry) -> bool {
+    fn follow(&mut self, index: usize, entry: &Draft) -> bool {
         self.tried += 1;
         if self.tried > MAX_CHANNELS {
             return false;
         }
-        match self.builder.with(&self.cell, entry) {
+        match with_named(&self.cell, entry) {
             Ok(accepted) => {
-                (self.cell, self.builder) = accepted;
+                self.cell = accepted;
                 let added = self.cell.channels.last();
                 if let Some(added) = added.filter(|it| it.allocation == Allocation::Unknown) {
                     let caveat = format!(
@@ -323,6 +329,33 @@ impl Learner {
         if !self.refused.contains(&report) {
             self.refused.push(report);
         }
+    }
+}
+
+/// `cell` with the channel of `draft`, which is named after its kind.
+fn with_named(cell: &Cell, draft: &Draft) -> Result<Cell, String> {
+    let keyword = draft.kind.keyword();
+    let name = match (cell.channels.iter().filter(|it| it.kind == draft.kind)).count() {
+        0 => keyword.to_owned(),
+        earlier => format!("{keyword}-{}", earlier + 1),
+    };
+    let mut draft = Draft {
+        name,
+        ..draft.clone()
+    };
+    // The slot of the P-CCPCH has 8 shifts, whatever the cell uses elsewhere.
+    if draft.allocation == Allocation::Unknown && draft.slots == [cell.pccpch_slot()] {
+        draft.allocation = Allocation::Default;
+    }
+    cell.with_channel(&draft)
+}
+
+fn frames_of(pattern: FramePattern) -> Frames {
+    Frames {
+        period: pattern.period,
+        offset: pattern.offset,
+        length: pattern.length,
+        pauses: Pauses::NONE,
     }
 }
 

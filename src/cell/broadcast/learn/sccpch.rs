@@ -1,13 +1,12 @@
-//! An S-CCPCH of SIB5, as an entry of a configuration.
+//! An S-CCPCH of SIB5, as a channel.
 
-use super::{NO_FORMATS, leaves};
-use crate::air::Modulation;
-use crate::cell::Kind;
+use super::{NO_FORMATS, frames_of, leaves};
+use crate::air::{self, Modulation};
 use crate::cell::broadcast::Translated;
-use crate::cell::broadcast::builder::{Entry, TomlLines};
 use crate::cell::broadcast::formats::{from_combination_set, from_format_set};
 use crate::cell::broadcast::midambles::Midambles;
-use crate::coding::{TfciCode, TransportChannel};
+use crate::cell::{Cctrch, Control, Draft, Kind, Payload, Role};
+use crate::coding::{Interleaving, TfciCode, TransportChannel};
 use crate::rrc::physical::{
     ControlSymbols, LcrModulation, LcrSlotFormat, Repetition, SecondInterleaving, TfciCoding,
 };
@@ -18,54 +17,52 @@ pub(super) fn sccpch(
     physical: &TddSccpch,
     lcr: Option<&LcrSlotFormat>,
     has_pch: bool,
-) -> Translated<Entry> {
+) -> Translated<Draft> {
     let (names, transports) = transports(entry, has_pch)?;
     let combinations = from_combination_set(entry.combinations.as_ref(), &transports)?;
-    let mut rest = TomlLines::default();
+    let (common, named) = (
+        &physical.common,
+        names.into_iter().zip(transports).collect(),
+    );
+    let mut cctrch = Cctrch::unplaced(named, combinations, common.puncturing_limit.share())
+        .ok_or("none of its combinations has any bits")?;
+    for transport in &mut cctrch.transports {
+        let is_pch = transport.name == "pch";
+        transport.role = Some(if is_pch { Role::Pch } else { Role::Fach });
+    }
     // SIB5 tells that the fields are there. The commands are only what the saved cell would send.
-    match lcr.map(|format| format.control_symbols) {
-        None | Some(ControlSymbols::Zero) => &mut rest,
-        Some(ControlSymbols::One) => rest.key("tpc", "UD"),
+    cctrch.control = match lcr.map(|format| format.control_symbols) {
+        None | Some(ControlSymbols::Zero) => None,
+        Some(ControlSymbols::One) => Some(Control::idle(air::ControlSymbols::One)),
         Some(ControlSymbols::SixteenOverSf) => {
-            rest.key("tpc", "UD").key("control_symbols", "16/sf")
+            Some(Control::idle(air::ControlSymbols::SixteenChips))
         }
     };
-    let modulation = if lcr.is_some_and(|format| format.modulation == LcrModulation::Psk8) {
-        rest.key("modulation", "8psk");
-        Modulation::Psk8
-    } else {
-        Modulation::Qpsk
+    let modulation = match lcr.is_some_and(|format| format.modulation == LcrModulation::Psk8) {
+        true => Modulation::Psk8,
+        false => Modulation::Qpsk,
     };
-    let common = &physical.common;
-    if let Some(frames) = common.frames.as_ref().and_then(Repetition::frames) {
-        rest.frames("frames", frames);
-    }
     if physical.timeslot.has_tfci {
-        rest.key(
-            "tfci_bits",
-            tfci_bits(common.tfci, modulation, combinations.len()),
-        );
+        cctrch.tfci = TfciCode::from_bits(tfci_bits(
+            common.tfci,
+            modulation,
+            cctrch.combinations.len(),
+        ));
     }
-    rest.key("puncturing_limit", common.puncturing_limit.share());
     if common.interleaving == SecondInterleaving::Timeslot {
-        rest.key("interleaving", "slot");
+        cctrch.multiplex.interleaving = Interleaving::Slot;
     }
-    rest.key("combinations", &combinations);
-    let send =
-        lightest(&combinations, &transports).ok_or("none of its combinations has any bits")?;
-    for ((name, transport), &format) in names.iter().zip(&transports).zip(send) {
-        rest.transport(name, transport, format);
+    let midambles = match lcr {
+        Some(format) => Midambles::from_lcr(&format.midamble),
+        None => Midambles::from_burst(&physical.timeslot.burst)?,
+    };
+    let (slot, codes) = (physical.timeslot.slot.count(), leaves(&physical.codes));
+    let mut draft = midambles.draft(Kind::Sccpch, slot, codes, Payload::Transport(cctrch));
+    draft.modulation = modulation;
+    if let Some(pattern) = common.frames.as_ref().and_then(Repetition::frames) {
+        draft.schedule.frames = frames_of(pattern);
     }
-    Ok(Entry {
-        kind: Kind::Sccpch,
-        slot: physical.timeslot.slot.count(),
-        codes: leaves(&physical.codes),
-        midambles: Some(match lcr {
-            Some(format) => Midambles::from_lcr(&format.midamble),
-            None => Midambles::from_burst(&physical.timeslot.burst)?,
-        }),
-        rest,
-    })
+    Ok(draft)
 }
 
 /// The transport channels and their names, in the order of their identities.
@@ -99,23 +96,4 @@ fn tfci_bits(named: Option<TfciCoding>, modulation: Modulation, combinations: us
         .find(suffices)
         .filter(|_| combinations > 1);
     named.or(shortest).map_or(0, bits)
-}
-
-/// What the saved cell sends: of the combinations with any bits, the one that is surest to fit.
-fn lightest<'a>(
-    combinations: &'a [Vec<usize>],
-    transports: &[TransportChannel],
-) -> Option<&'a Vec<usize>> {
-    let weight = |formats: &&Vec<usize>| -> usize {
-        let pairs = transports.iter().zip(*formats);
-        pairs
-            .map(|(channel, &index)| {
-                channel.rate_matching * channel.frame_bits(channel.formats[index])
-            })
-            .sum()
-    };
-    combinations
-        .iter()
-        .filter(|formats| weight(formats) > 0)
-        .min_by_key(weight)
 }
