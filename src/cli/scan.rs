@@ -89,6 +89,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         bar.set_message(format!("{}  {counters}", describe(progress)));
         !stop.is_requested()
     });
+    let more_gain = source.gain_sense().more();
     drop((bar, source));
 
     found.sort_by(|one, other| one.carrier_hz.total_cmp(&other.carrier_hz));
@@ -100,7 +101,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         } else {
             ", or add --thorough"
         };
-        tracing::warn!("no cell found; check the antenna, raise --rx-gain{deeper}");
+        tracing::warn!("no cell found; check the antenna, {more_gain}{deeper}");
         return Ok(Outcome::Negative);
     }
     Ok(Outcome::Done)

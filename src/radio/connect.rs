@@ -154,6 +154,10 @@ fn cannot_open(arguments: &Arguments, error: &DriverError, was_found: bool) -> E
         format!("you have no permission to use it; {}", usb::PERMISSION_FIX)
     } else if mentions(&["busy", "claim", "in use"]) {
         format!("it is busy; {BUSY_FIX}")
+    } else if mentions(&["fpga"])
+        && (mentions(&["bladerf"]) || arguments.get("driver") == Some("bladerf"))
+    {
+        quirks::BLADERF_IMAGE_FIX.into()
     } else if was_found {
         let permission_fix = usb::PERMISSION_FIX;
         format!("if it is busy, {BUSY_FIX}; if you lack permission, {permission_fix}")
@@ -168,7 +172,7 @@ fn how_to_find(driver: Option<&str>) -> String {
     if !hints.is_empty() {
         return hints.join("; ");
     }
-    let install = printable(&quirks::how_to_install(driver.unwrap_or("NAME")));
+    let install = quirks::how_to_install(driver);
     format!(
         "check that the radio is plugged in and that its driver module is installed ({install})"
     )

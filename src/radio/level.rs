@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::profile::GainSense;
 use crate::option_name::OptionName;
 
 /// An 8-bit converter reaches 127/128.
@@ -19,6 +20,7 @@ pub struct LevelMeter {
     window_samples: usize,
     glitch_samples: usize,
     window: Window,
+    gain: GainSense,
     /// The level is judged once, by the first window.
     may_be_low: bool,
     has_clipped: bool,
@@ -35,11 +37,12 @@ struct Window {
 }
 
 impl LevelMeter {
-    pub fn new(sample_rate_hz: f64) -> Self {
+    pub fn new(sample_rate_hz: f64, gain: GainSense) -> Self {
         Self {
             window_samples: (MIN_METERED_S * sample_rate_hz) as usize,
             glitch_samples: ((MAX_GLITCH_S * sample_rate_hz) as usize).max(1),
             window: Window::default(),
+            gain,
             may_be_low: true,
             has_clipped: false,
         }
@@ -84,8 +87,8 @@ impl LevelMeter {
         if self.window.clipped > self.glitch_samples && !self.has_clipped {
             self.has_clipped = true;
             tracing::warn!(
-                "the receiver is clipping; lower {rx_gain_option}, or add an attenuator",
-                rx_gain_option = OptionName("rx_gain")
+                "the receiver is clipping; {}, or add an attenuator",
+                self.gain.less()
             );
         }
         self.may_be_low &= self.window.loud_enough <= self.glitch_samples;
@@ -95,10 +98,10 @@ impl LevelMeter {
         let window = std::mem::take(&mut self.window);
         if std::mem::take(&mut self.may_be_low) {
             tracing::warn!(
-                "the received level is too low, with peaks at {:.0} dBFS; raise {rx_gain_option}, \
+                "the received level is too low, with peaks at {:.0} dBFS; {}, \
                  and check the cable and {rx_antenna_option}",
                 20.0 * window.low_peak.max(1e-6).log10(),
-                rx_gain_option = OptionName("rx_gain"),
+                self.gain.more(),
                 rx_antenna_option = OptionName("rx_antenna")
             );
         }

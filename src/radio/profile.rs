@@ -2,6 +2,7 @@
 
 use super::Arguments;
 use super::driver::{Description, Direction};
+use crate::option_name::OptionName;
 
 /// How a driver behaves where SoapySDR's interface does not say.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,10 +31,40 @@ pub struct Profile {
     pub can_repeat_write: bool,
     /// The stream argument that sets how many buffers are queued, if too few are by default.
     pub buffers_argument: Option<&'static str>,
+    /// The stream argument without which two channels have no timestamps, and its value.
+    pub stamps_argument: Option<(&'static str, &'static str)>,
+    pub rx_gain: GainSense,
     /// Without a clock: the buffers of zeros that push the last sample out of the queue.
     pub flush_buffers: usize,
     /// Without a clock: the most buffers that wait to be read, if more are lost in silence.
     pub silent_loss_buffers: Option<usize>,
+}
+
+/// What a higher number does to a gain.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum GainSense {
+    Amplifies,
+    Reduces,
+}
+
+impl GainSense {
+    /// Advice that gives the receiver more gain.
+    pub fn more(self) -> String {
+        self.advice("raise", "lower")
+    }
+
+    /// Advice that gives the receiver less gain.
+    pub fn less(self) -> String {
+        self.advice("lower", "raise")
+    }
+
+    fn advice(self, usual: &str, opposite: &str) -> String {
+        let option = OptionName("rx_gain");
+        match self {
+            Self::Amplifies => format!("{usual} {option}"),
+            Self::Reduces => format!("{opposite} {option} (on this radio it is a reduction)"),
+        }
+    }
 }
 
 /// Which sample rates a radio has.
@@ -74,6 +105,8 @@ const UNKNOWN: Profile = Profile {
     padding: Padding::Buffer { max_samples: 8192 },
     can_repeat_write: false,
     buffers_argument: None,
+    stamps_argument: None,
+    rx_gain: GainSense::Amplifies,
     flush_buffers: 1,
     silent_loss_buffers: Some(1024),
 };
@@ -111,6 +144,12 @@ const LIME: Profile = Profile {
     ..UNKNOWN
 };
 
+/// A LimeSDR under LimeSuiteNG, which refuses to tune `RF` alone.
+const LIME_NG: Profile = Profile {
+    takes_offset_argument: true,
+    ..LIME
+};
+
 /// The time that it tells is its receiver's.
 const BLADERF: Profile = Profile {
     time_matches_streams: true,
@@ -119,6 +158,7 @@ const BLADERF: Profile = Profile {
         max_samples: usize::MAX,
     },
     buffers_argument: Some("buffers"),
+    stamps_argument: Some(("meta", "meta")),
     ..UNKNOWN
 };
 
@@ -138,8 +178,14 @@ const HACKRF: Profile = Profile {
     ..UNKNOWN
 };
 
+const SDRPLAY: Profile = Profile {
+    may_have_pps: false,
+    rx_gain: GainSense::Reduces,
+    ..UNKNOWN
+};
+
 /// Each profile with its modules and driver keys, and the beginnings of its hardware keys.
-const KNOWN: [(Profile, &[&str], &[&str]); 7] = [
+const KNOWN: [(Profile, &[&str], &[&str]); 9] = [
     (B2XX, &["b200"], &["b200", "b205", "b206", "b210"]),
     (N2X0, &["usrp2"], &["usrp2", "n200", "n210"]),
     (
@@ -147,10 +193,12 @@ const KNOWN: [(Profile, &[&str], &[&str]); 7] = [
         &["uhd", "x300", "n3xx", "e3xx", "x4xx"],
         &["usrp", "x300", "x310"],
     ),
+    (LIME_NG, &["limesuiteng"], &[]),
     (LIME, &["lime"], &["limesdr", "limenet"]),
     (BLADERF, &["bladerf"], &["bladerf"]),
     (PLUTO, &["plutosdr"], &["adalm-pluto"]),
     (HACKRF, &["hackrf"], &["hackrf"]),
+    (SDRPLAY, &["sdrplay"], &[]),
 ];
 
 const LIME_PACKET_BYTES: usize = 4080;
@@ -233,6 +281,8 @@ mod tests {
             ("uhd", "", "", USRP),
             ("remote", "usrp2", "", N2X0),
             ("remote", "FT601", "LimeSDR-Mini", LIME),
+            ("limesuiteng", "", "LimeSDR-Mini", LIME_NG),
+            ("remote", "SDRplay", "RSP1A", SDRPLAY),
             ("remote", "bladeRF", "", BLADERF),
             ("remote", "", "ADALM-PLUTO", PLUTO),
             ("hackrf", "", "", HACKRF),

@@ -29,21 +29,33 @@ pub fn suggest_arguments(arguments: &mut Arguments, found: &Arguments, sample_ra
 /// The name under which a LimeSDR Mini picks its own port. It reads back as the port picked.
 pub const AUTOMATIC_ANTENNA: &str = "Auto";
 
-/// The best of the `listed` ports. A LimeSDR USB opens with none that suits.
-pub fn default_antenna(
+/// The name of no port at all, at which a LimeSDR may open.
+pub const NO_ANTENNA: &str = "NONE";
+
+/// The `listed` port of that name. LimeSuiteNG writes `Band1` for the classic driver's `BAND1`.
+pub fn listed_antenna<'a>(listed: &'a [String], name: &str) -> Option<&'a str> {
+    let mut ports = listed.iter().map(String::as_str);
+    ports.find(|port| port.eq_ignore_ascii_case(name))
+}
+
+/// The best of the `listed` ports of the model `hardware`. A LimeSDR opens with none that suits.
+pub fn default_antenna<'a>(
+    hardware: &str,
     direction: Direction,
     frequency_hz: f64,
-    listed: &[String],
-) -> Option<&'static str> {
+    listed: &'a [String],
+) -> Option<&'a str> {
+    // A Mini's two transmit ports are matched the other way round.
+    let is_mini = hardware.to_lowercase().contains("mini");
     let (usrp, lime) = match direction {
-        Direction::Transmit if frequency_hz < 2e9 => ("TX/RX", "BAND1"),
+        Direction::Transmit if (frequency_hz < 2e9) != is_mini => ("TX/RX", "BAND1"),
         Direction::Transmit => ("TX/RX", "BAND2"),
         Direction::Receive if frequency_hz < 1.7e9 => ("RX2", "LNAW"),
         Direction::Receive => ("RX2", "LNAH"),
     };
     [AUTOMATIC_ANTENNA, usrp, lime]
         .into_iter()
-        .find(|name| listed.iter().any(|port| port == name))
+        .find_map(|name| listed_antenna(listed, name))
 }
 
 /// A radio as it shows on USB.
@@ -83,16 +95,29 @@ pub const USB_RADIOS: [UsbRadio; 7] = {
     ]
 };
 
-/// How to get the SoapySDR module of `driver`.
-pub fn how_to_install(driver: &str) -> String {
-    let module = match driver {
-        "plutosdr" => {
-            return "build SoapyPlutoSDR from its source: Debian 12 has no package".into();
-        }
-        "lime" => "lms7",
-        other => other,
+/// Debian's library does not bring this, and the radio opens only with it.
+pub const BLADERF_IMAGE_FIX: &str = "a bladeRF also needs its FPGA image: install your model's \
+    `bladerf-fpga` package, from Debian's contrib";
+
+/// How to get the SoapySDR module of `driver`, or of any radio. Only packages of Debian 12 are named.
+pub fn how_to_install(driver: Option<&str>) -> String {
+    let install = |module: &str| {
+        format!(
+            "on Debian: `sudo apt-get install --no-install-recommends soapysdr-module-{module}`"
+        )
     };
-    format!("on Debian: `sudo apt-get install --no-install-recommends soapysdr-module-{module}`")
+    let build =
+        |project: &str| format!("build {project} from its source: Debian 12 has no package");
+    match driver.unwrap_or_default() {
+        "lime" => install("lms7"),
+        "miri" => install("mirisdr"),
+        "bladerf" => format!("{}; {BLADERF_IMAGE_FIX}", install("bladerf")),
+        module @ ("uhd" | "hackrf" | "rtlsdr" | "airspy" | "osmosdr" | "xtrx") => install(module),
+        "plutosdr" => build("SoapyPlutoSDR"),
+        "limesuiteng" => build("LimeSuiteNG"),
+        "sdrplay" => build("SoapySDRPlay3"),
+        _ => "on Debian, `apt-cache search soapysdr-module` lists those that have a package".into(),
+    }
 }
 
 #[cfg(test)]
@@ -115,6 +140,15 @@ mod tests {
             clock("master_clock_rate=61.44e6", 7.68e6).unwrap(),
             "61.44e6"
         );
+    }
+
+    #[test]
+    fn only_packages_that_debian_has_are_advised() {
+        for driver in ["plutosdr", "limesuiteng", "sdrplay"] {
+            assert!(how_to_install(Some(driver)).contains("no package"));
+        }
+        let advice = how_to_install(Some("bladerf"));
+        assert!(advice.contains("soapysdr-module-bladerf") && advice.contains("bladerf-fpga"));
     }
 
     #[test]

@@ -237,6 +237,12 @@ impl Session {
         self.with_inlet(StreamReader::start)?;
         locked(&self.clock).learnt = (0, Instant::now());
         if !self.heard().is_stamped {
+            if description.has_time {
+                tracing::warn!(
+                    "the radio has a clock, but this stream has no timestamps, so lost samples may go \
+                     unseen; check the stream arguments, or use one antenna"
+                );
+            }
             return Ok(ClockKind::None);
         }
         if description.has_time && (profile.time_matches_streams || self.clocks_agree()?) {

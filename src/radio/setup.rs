@@ -8,7 +8,7 @@ use super::driver::{
     Capabilities, Choice, Direction, DriverError, MAX_CHANNELS, Port, Quantity, TxStream,
 };
 use super::profile::{DEFAULT_BUFFER_SAMPLES, Rates, even_rate_hz};
-use super::quirks::{AUTOMATIC_ANTENNA, default_antenna};
+use super::quirks::{AUTOMATIC_ANTENNA, NO_ANTENNA, default_antenna, listed_antenna};
 use super::rx_stream::{RxConfig, StreamReader};
 use super::session::{Plan, Session};
 use super::timed_start::TimedStart;
@@ -178,8 +178,7 @@ impl Configured {
                 channels: self.rx_channels,
                 packet_samples: profile.read_samples(stream.mtu(), self.rx_channels, &arguments),
                 buffer_samples,
-                silent_loss_buffers: (profile.silent_loss_buffers)
-                    .filter(|_| !connection.description.has_time),
+                silent_loss_buffers: profile.silent_loss_buffers,
                 block_samples: block_s.map(|seconds| (seconds * plan.nominal_rate_hz) as usize),
             };
             rx_stream = Some(StreamReader::new(stream, config, Arc::clone(&counters)));
@@ -202,6 +201,12 @@ fn stream_arguments(connection: &Connection, plan: &Plan, direction: Direction) 
     let samples_per_s = plan.nominal_rate_hz * plan.signal.channels as f64;
     let lead_s = plan.lead().as_secs_f64();
     (connection.profile).size_queue(&mut arguments, direction, samples_per_s, lead_s);
+    // Both directions must agree on it, even if one has a single channel.
+    if let Some((key, value)) = connection.profile.stamps_argument
+        && plan.signal.channels > 1
+    {
+        arguments.suggest(key, value);
+    }
     arguments
 }
 
@@ -485,11 +490,30 @@ fn set_or_warn(
 
 fn set_antenna(connection: &Connection, port: Port, asked: Option<&str>, frequency_hz: f64) {
     let listed = &capabilities(connection, port).antennas;
-    let Some(name) = asked.or(default_antenna(port.direction, frequency_hz, listed)) else {
+    let (radio, choice) = (&connection.radio, Choice::Antenna(port));
+    let hardware = &connection.description.hardware;
+    let Some(name) = asked.or(default_antenna(
+        hardware,
+        port.direction,
+        frequency_hz,
+        listed,
+    )) else {
+        let is_open = |name: String| name.eq_ignore_ascii_case(NO_ANTENNA);
+        if listed.len() > 1 && radio.selected(choice).is_ok_and(is_open) {
+            tracing::warn!(
+                "no {} port is chosen; give {} one of {}",
+                port.direction,
+                OptionName(match port.direction {
+                    Direction::Receive => "rx_antenna",
+                    Direction::Transmit => "tx_antenna",
+                }),
+                listed.join(", ")
+            );
+        }
         return;
     };
-    let (radio, choice) = (&connection.radio, Choice::Antenna(port));
-    let is_listed = listed.iter().any(|port| port == name);
+    let spelt = listed_antenna(listed, name);
+    let (name, is_listed) = (spelt.unwrap_or(name), spelt.is_some());
     let cause = match radio
         .select(choice, name)
         .and_then(|()| radio.selected(choice))

@@ -7,6 +7,7 @@ use super::convert::Converter;
 use super::counters::{Count, Counters};
 use super::driver::Direction;
 use super::level::LevelMeter;
+use super::profile::GainSense;
 use super::rx_stream::READ_WAIT;
 use super::session::Session;
 use super::{RadioSettings, Signal, setup};
@@ -44,7 +45,7 @@ impl RadioSource {
         Self {
             frequency_hz: plan.settings.frequency_hz,
             converter,
-            meter: LevelMeter::new(plan.true_rate_hz),
+            meter: LevelMeter::new(plan.true_rate_hz, session.connection.profile.rx_gain),
             raw: SampleBlock::default(),
             next_position: 0,
             next_sample: 0,
@@ -54,7 +55,7 @@ impl RadioSource {
         }
     }
 
-    /// Ends the stream after so many seconds, lost samples included.
+    /// Ends the stream after `seconds`, lost samples included.
     #[must_use]
     pub fn stop_after(mut self, seconds: Option<f64>) -> Self {
         let rate_hz = self.session.plan.signal.sample_rate_hz;
@@ -70,6 +71,11 @@ impl RadioSource {
     /// The rate at which the radio itself runs. Its samples are resampled if that is not the stream's.
     pub fn radio_rate_hz(&self) -> f64 {
         self.session.plan.nominal_rate_hz
+    }
+
+    /// Which way its gain setting goes.
+    pub fn gain_sense(&self) -> GainSense {
+        self.session.connection.profile.rx_gain
     }
 
     /// The radio's counts of faults.

@@ -76,7 +76,14 @@ fn set_oscillators(
     if lo_offset_hz == 0.0 || connection.profile.takes_offset_argument {
         radio.set(port, Quantity::Frequency { lo_offset_hz }, carrier_hz)?;
     } else if capabilities.has_two_oscillators {
-        radio.set(port, Quantity::RfFrequency, carrier_hz + lo_offset_hz)?;
+        if radio
+            .set(port, Quantity::RfFrequency, carrier_hz + lo_offset_hz)
+            .is_err()
+        {
+            // LimeSuiteNG does so, and cannot always be told from the classic driver.
+            radio.set(port, Quantity::Frequency { lo_offset_hz }, carrier_hz)?;
+            return radio.get(port, plain);
+        }
         let rf_hz = radio.get(port, Quantity::RfFrequency)?;
         radio.set(port, Quantity::BasebandFrequency, carrier_hz - rf_hz)?;
         // A LimeSDR that is tuned in parts reads the whole back as its analogue part alone.

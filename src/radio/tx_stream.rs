@@ -376,7 +376,7 @@ impl StreamWriter {
                 }
                 Err(DriverError::Late) => Count::LateReports,
                 Err(DriverError::Underflow) => {
-                    underflows += u64::from(is_underflow_true);
+                    underflows += 1;
                     continue;
                 }
                 Err(DriverError::Corruption) => Count::SequenceErrors,
@@ -388,6 +388,19 @@ impl StreamWriter {
             };
             self.session.counters.add(fault, 1);
         }
+        // LimeSuiteNG calls a late packet an underflow, and then says so at every call.
+        if underflows == MAX_REPORTS && !self.session.connection.profile.reports_true_underflows {
+            (underflows, self.has_reports) = (0, false);
+            self.session.counters.add(Count::LateReports, 1);
+            tracing::warn!(
+                "the driver keeps repeating its report of a late packet, so it cannot tell of any more"
+            );
+        }
+        let underflows = if is_underflow_true {
+            underflows as u64
+        } else {
+            0
+        };
         // The driver and the computer's clock may both tell of the same one.
         let ran_dry = std::mem::take(&mut self.ran_dry);
         (self.session.counters).add(Count::Underflows, underflows.max(ran_dry.into()));

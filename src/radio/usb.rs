@@ -51,7 +51,7 @@ fn hint(root: &Path, device: &Path, driver: Option<&str>) -> Option<String> {
             "a {} is plugged in; it needs driver={} and that driver's module ({})",
             radio.name,
             radio.driver,
-            how_to_install(radio.driver)
+            how_to_install(Some(radio.driver))
         ),
     })
 }

@@ -176,9 +176,9 @@ fn check_stream(
         let mut source = RadioSource::open(settings, signal)?.stop_after(Some(seconds));
         source.expect_silence();
         let lag = read_all(&mut source, checks.stop)?;
-        Ok((has_clock, lag, source.counters()))
+        Ok((has_clock, lag, source.counters(), source.gain_sense()))
     };
-    let (has_clock, lag, counters) = stream().map_err(|error| {
+    let (has_clock, lag, counters, gain) = stream().map_err(|error| {
         checks.add_error(Item::Streaming, &error);
         "the receive stream failed"
     })?;
@@ -221,7 +221,7 @@ fn check_stream(
         clipped => Check::fail(
             Item::Level,
             format!("{clipped} samples were clipped"),
-            format!("lower {}, or add an attenuator", OptionName("rx_gain")),
+            format!("{}, or add an attenuator", gain.less()),
         ),
     });
     Ok(has_clock)

@@ -266,3 +266,76 @@ fn the_no_cell_hint_names_the_radios_own_rate() {
         .exits(1)
         .says("MHz and 3 Msps");
 }
+
+#[test]
+fn a_bladerf_has_timestamps_on_two_antennas() {
+    let bench = Bench::new();
+    let line = "tx diversity --frames 4";
+    let file = bench.waveform(line, "cell.cf32");
+    bench.send(BLADERF, line).succeeds().says("no faults");
+    assert_air_is(&bench, &file, 2);
+    let line = format!("record x --force --rate 1M --seconds 0.1 --channels 2 {CARRIER}");
+    let lossy = |radio: &str| {
+        bench
+            .run(&format!("{radio},noise=0.05,faults=lose:0.05:3000"), &line)
+            .succeeds()
+    };
+    assert_eq!(counter(&lossy(BLADERF), "lost_samples"), 3000);
+    lossy(NAMELESS_BLADERF).says("no timestamps, so lost samples may go unseen");
+}
+
+#[test]
+fn limesuiteng_gets_a_port_and_its_lo_offset() {
+    let bench = Bench::new();
+    let file = bench.waveform("tx beacon --frames 2", "cell.cf32");
+    for (radio, flags, port) in [
+        ("personality=lime-ng", "", "Band1"),
+        ("personality=mini-ng", "", "Band2"),
+        (
+            "personality=lime-ng,nameless=1",
+            "--tx-antenna BAND2",
+            "Band2",
+        ),
+    ] {
+        let run = bench.send(
+            radio,
+            &format!("tx beacon --frames 2 --lo-offset 3M {flags}"),
+        );
+        assert!(!run.succeeds().says("no faults").stderr.contains("warning"));
+        let log = bench.log();
+        assert_eq!(log.values("tx_antenna"), [port]);
+        let parts = ["tx_RF", "tx_BB"].map(|part| log.numbers(part).pop().unwrap());
+        assert_eq!(parts, [1915.4e6, -3e6]);
+        assert_air_is(&bench, &file, 1);
+    }
+}
+
+#[test]
+fn a_report_that_is_never_cleared_counts_once() {
+    for flags in ["", "--continuous"] {
+        let line = format!("tx lcr-beacon --frames 20 {flags}");
+        let run = Bench::new().send("personality=lime-ng,faults=false_late:0.1", &line);
+        let run = run.succeeds().says("cannot tell of any more");
+        assert_eq!(
+            ["late_reports", "underflows"].map(|name| counter(&run, name)),
+            [1, 0]
+        );
+    }
+}
+
+#[test]
+fn the_advice_on_an_sdrplays_gain_helps() {
+    let bench = Bench::new();
+    let run = |noise: f64, gain_db: u8| {
+        let line =
+            format!("record x.cf32 --force --rate 2M --seconds 0.2 --rx-gain {gain_db} {CARRIER}");
+        bench
+            .run(&format!("personality=sdrplay,noise={noise}"), &line)
+            .succeeds()
+    };
+    run(0.1, 4).says("clipping; raise --rx-gain");
+    run(0.005, 44).says("dBFS; lower --rx-gain");
+    for noise in [0.1, 0.005] {
+        assert!(!run(noise, 24).stderr.contains("--rx-gain"));
+    }
+}

@@ -172,9 +172,13 @@ fn a_radio_that_cannot_be_opened_gets_the_fix() {
         .exits(3)
         .says("close the program");
     let line = "rx --frequency 2G --device driver=absent";
-    Run::of(bench.prepare(program()).args(line.split(' ')))
-        .exits(3)
-        .says("soapysdr-module-absent");
+    let run = Run::of(bench.prepare(program()).args(line.split(' ')));
+    assert!(
+        !run.exits(3)
+            .says("apt-cache search")
+            .stderr
+            .contains("apt-get")
+    );
 }
 
 /// The frequency of a tone, in turns a sample.

@@ -18,6 +18,7 @@ public:
     explicit Front(const SoapySDR::Kwargs &args)
         : options(args), log(options.text("log")), model(personalityNamed(options.text("personality", "usrp"))),
           personality(model.name), isUsrp(is(Driver::Uhd)), isLime(is(Driver::Lime)), isPlain(is(Driver::Plain)),
+          isLimeNg(personality == "lime-ng" || personality == "mini-ng"),
           masterClockHz(personality == "n210" ? 100e6 : options.number("master_clock_rate", 16e6)) {
         if (options.has("denied")) throw std::runtime_error("usb_open: LIBUSB_ERROR_ACCESS");
         if (options.has("busy")) throw std::runtime_error("usb_claim_interface: LIBUSB_ERROR_BUSY");
@@ -26,12 +27,15 @@ public:
 
     std::string getDriverKey() const override { return isNameless() ? "other" : model.driverKey; }
     std::string getHardwareKey() const override { return isNameless() ? "Other" : model.hardwareKey; }
-    size_t getNumChannels(int) const override { return model.channels; }
+    size_t getNumChannels(int way) const override {
+        return way == SOAPY_SDR_TX && is(Driver::SdrPlay) ? 0 : model.channels;
+    }
     bool getFullDuplex(int, size_t) const override { return model.isFullDuplex; }
 
     Names listAntennas(int way, size_t) const override {
         const bool isTx = way == SOAPY_SDR_TX;
         if (isUsrp) return isTx ? Names{"TX/RX"} : Names{"TX/RX", "RX2"};
+        if (isLimeNg) return isTx ? Names{"None", "Band1", "Band2"} : Names{"None", "LNAH", "LNAL", "LNAW"};
         if (personality == "mini")
             return isTx ? Names{"NONE", "BAND1", "BAND2", "Auto"} : Names{"NONE", "LNAH", "LNAL_NC", "LNAW", "Auto"};
         if (isLime) return isTx ? Names{"NONE", "BAND1", "BAND2"} : Names{"NONE", "LNAH", "LNAL", "LNAW", "LB1", "LB2"};
@@ -103,16 +107,17 @@ public:
 
     Ranges getFrequencyRange(int, size_t) const override { return {{model.minHz, model.maxHz}}; }
     Names listFrequencies(int, size_t) const override { return isUsrp || isLime ? Names{"RF", "BB"} : Names{"RF"}; }
-    void setFrequency(int way, size_t channel, double hz, const SoapySDR::Kwargs &args) override {
-        const double offset = isUsrp ? Options(args).number("OFFSET") : 0;
-        setFrequency(way, channel, "RF", hz + offset, {});
-        setFrequency(way, channel, "BB", -offset, {});
+    void setFrequency(int way, size_t, double hz, const SoapySDR::Kwargs &args) override {
+        const double offset = isUsrp || isLimeNg ? Options(args).number("OFFSET") : 0;
+        tune(way, "RF", hz + offset);
+        tune(way, "BB", -offset);
     }
     void setFrequency(int way, size_t, const std::string &name, double hz, const SoapySDR::Kwargs &) override {
-        log.note(event(way, name), (name == "RF" ? sides[way].rfHz : sides[way].basebandHz) = hz);
+        tune(way, name, hz);
+        if (isLimeNg && name == "RF") throw std::runtime_error("setFrequency(RF) unknown name");
     }
     // LimeSuite reads back only the offset that it chose itself, not one that was set as `BB`.
-    double getFrequency(int way, size_t) const override { return isLime ? sides[way].rfHz : carrierHz(way); }
+    double getFrequency(int way, size_t) const override { return isLime && !isLimeNg ? sides[way].rfHz : carrierHz(way); }
     double getFrequency(int way, size_t, const std::string &name) const override {
         return name == "RF" ? sides[way].rfHz : sides[way].basebandHz;
     }
@@ -136,6 +141,9 @@ protected:
     // Nameless, a USRP stands for an unknown radio, and those are taken to list their true rates.
     bool dividesClock() const { return isUsrp && !isNameless(); }
     double carrierHz(int way) const { return sides[way].rfHz + sides[way].basebandHz; }
+    void tune(int way, const std::string &name, double hz) {
+        log.note(event(way, name), (name == "RF" ? sides[way].rfHz : sides[way].basebandHz) = hz);
+    }
     bool hasPulses() const { return timeSource != "none" && !options.has("no_pps"); }
 
     struct Side {
@@ -147,7 +155,7 @@ protected:
     Log log;
     const Personality &model;
     const std::string personality;
-    const bool isUsrp, isLime, isPlain;
+    const bool isUsrp, isLime, isPlain, isLimeNg;
     double masterClockHz;
     Side sides[2];
     std::string clockSource = "internal", timeSource = "none";

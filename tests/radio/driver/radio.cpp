@@ -49,6 +49,13 @@ public:
         log.note(event(way, "setup"), SoapySDR::KwargsToString(args));
         streams[way].channels = channels.size();
         streams[way].buffers = Options(args).number("buffers", 32);
+        if (is(Driver::BladeRf)) {
+            const std::string meta = Options(args).text("meta", "auto");
+            const bool wantsStamps = meta == "meta" || (meta == "auto" && channels.size() == 1);
+            if (streams[1 - way].channels > 0 && wantsStamps != isStamped)
+                throw std::runtime_error("setupStream() Invalid operation or parameter");
+            isStamped = wantsStamps;
+        }
         return reinterpret_cast<SoapySDR::Stream *>(&streams[way]);
     }
 
@@ -143,7 +150,7 @@ public:
         noticeLoss();
         if (!isLime && nextRead == gapAt) {
             skipGap();
-            if (!is(Driver::Pluto)) return SOAPY_SDR_OVERFLOW;
+            if (!is(Driver::Pluto) && isStamped) return SOAPY_SDR_OVERFLOW;
         }
         Ticks count = isLime ? wanted : std::min<Ticks>(wanted, rxBuffer());
         // These drivers hand on nothing of a buffer until it is full.
@@ -159,13 +166,17 @@ public:
 
         if (nextRead == gapAt) skipGap();
         flags = hasHardwareTime("") ? SOAPY_SDR_HAS_TIME : 0;
-        if (flags) ns = SoapySDR::ticksToTimeNs(nextRead + offset, rate());
+        if (flags) ns = isStamped ? SoapySDR::ticksToTimeNs(nextRead + offset, rate()) : 0;
         Sample *first = static_cast<Sample *>(buffers[0]);
         const Ticks beforeGap = gapAt >= 0 ? std::min(count, gapAt - nextRead) : count;
         hear(first, beforeGap);
         if (beforeGap < count) {
             skipGap();
             hear(first + beforeGap, count - beforeGap);
+        }
+        if (is(Driver::SdrPlay)) {
+            const float gain = std::pow(10, (24 - sides[RX].gainDb) / 20);
+            std::transform(first, first + count, first, [gain](Sample x) { return gain * x; });
         }
         if (streams[RX].channels == 2)
             std::transform(first, first + count, static_cast<Sample *>(buffers[1]), [](Sample x) { return -x; });
@@ -179,7 +190,7 @@ public:
         if (isStalled(TX, "tx_stall", "tx_dead")) return timeOut(lock, timeoutUs);
         if (count > 100) advance(now + Ticks(options.take("write_stall", seconds()) * rate()));
         const bool isTimed = flags & SOAPY_SDR_HAS_TIME;
-        if (isTimed && options.has("no_timed_writes")) return SOAPY_SDR_NOT_SUPPORTED;
+        if (isTimed && (!isStamped || options.has("no_timed_writes"))) return SOAPY_SDR_NOT_SUPPORTED;
         if (isTimed && isLime && ns <= 0) return SOAPY_SDR_TIME_ERROR;
         if (!isTimed) log.note("unstamped");
         if (count == 0) log.note("empty_write");
@@ -213,9 +224,11 @@ public:
     int readStreamStatus(SoapySDR::Stream *, size_t &, int &flags, long long &, long timeoutUs) override {
         Lock lock = enter();
         if (!model.hasTime && !is(Driver::HackRf)) return SOAPY_SDR_NOT_SUPPORTED;
-        if (options.take("false_late", seconds())) return SOAPY_SDR_TIME_ERROR;
+        if (options.take("false_late", seconds())) reports.push_front(SOAPY_SDR_TIME_ERROR);
         if (options.take("corrupt", seconds())) return SOAPY_SDR_CORRUPTION;
         if (options.has("no_status")) reports.clear();
+        // LimeSuiteNG answers from a count of late packets, which it never clears.
+        if (isLimeNg && !reports.empty()) return SOAPY_SDR_UNDERFLOW;
         if (reports.empty()) return timeOut(lock, timeoutUs);
         const int report = reports.front();
         reports.pop_front();
@@ -403,7 +416,7 @@ private:
             if (isUsrp || (isLime && streams[RX].isActive)) reports.push_back(SOAPY_SDR_TIME_ERROR);
             return;
         }
-        if (isLime && queue.empty() && packet.tick - queuedUntil > 0.1 * rate())
+        if (isLime && !isLimeNg && queue.empty() && packet.tick - queuedUntil > 0.1 * rate())
             reports.push_back(SOAPY_SDR_UNDERFLOW);
         if (packet.tick - now > longestLead) log.note("lead_s", (longestLead = packet.tick - now) / rate());
         queuedUntil = packet.tick + packet.size();
@@ -464,7 +477,7 @@ private:
     std::deque<int> reports;
     Sample lastSample = 0;
     Ticks filledUntil = 0, queued = 0, queuedUntil = 0, airUntil = 0, longestLead = 0;
-    bool isBurstOpen = false, isOnAir = false;
+    bool isStamped = true, isBurstOpen = false, isOnAir = false;
 };
 
 // The radio is there only for those who ask for it by name.
