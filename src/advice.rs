@@ -17,6 +17,7 @@ use crate::stream::{SampleBlock, SampleSource, StreamInfo};
 const OTHER_SYSTEMS: &[SearchProgress] = &[SearchProgress::PrimaryCode];
 
 const FORMAT: OptionName = OptionName("format");
+const CHANNELS: OptionName = OptionName("channels");
 
 /// How much signal a trial takes at most.
 const TRIAL_S: f64 = 0.2;
@@ -55,6 +56,8 @@ struct Trial {
     format: SampleFormat,
     rate_hz: f64,
     offset_hz: f64,
+    /// Whether what was read as one antenna is taken for two.
+    has_two_antennas: bool,
 }
 
 /// Advises on a recording, after it has been read.
@@ -74,6 +77,7 @@ impl<'a> Adviser<'a> {
                 format: recording.format(),
                 rate_hz: recording.info().sample_rate_hz,
                 offset_hz: settings.offset_hz,
+                has_two_antennas: false,
             },
         }
     }
@@ -92,6 +96,8 @@ impl<'a> Adviser<'a> {
             {}
             remedy = self.remedy(&self.recording_monitor.excerpt(), self.given);
         }
+        // Real samples are read at half their rate, which may be what was refused.
+        let remedy = remedy.or_else(|| Some(format!("{cause}; {}", self.twin_remedy()?)));
         Error::Input(match remedy {
             Some(remedy) => format!("{remedy}\n{assumed}"),
             None => format!("{cause}\n{assumed}"),
@@ -132,7 +138,8 @@ impl<'a> Adviser<'a> {
         }
         let excerpt = LazyCell::new(|| self.recording_monitor.excerpt());
         let mut trials = self.trials(&diagnosis).into_iter();
-        if let Some(remedy) = trials.find_map(|trial| self.remedy(&excerpt, trial)) {
+        let remedy = trials.find_map(|trial| self.remedy(&excerpt, trial));
+        if let Some(remedy) = remedy.or_else(|| self.twin_remedy()) {
             return tracing::warn!("no cell found: {remedy}\n{}", diagnosis.assumed);
         }
         let misfit = diagnosis.better_format.map(|better| {
@@ -152,6 +159,10 @@ impl<'a> Adviser<'a> {
         let given = self.given;
         let mut trials = Vec::from_iter(narrowing(self.settings).map(|_| given));
         trials.extend((diagnosis.better_format).map(|format| Trial { format, ..given }));
+        trials.extend(diagnosis.may_have_two_antennas.then_some(Trial {
+            has_two_antennas: true,
+            ..given
+        }));
         let Some(band) = diagnosis.band else {
             return trials;
         };
@@ -182,6 +193,7 @@ impl<'a> Adviser<'a> {
         let cell = format!("cell {} at {}", found.parameter, found.chip_rate);
 
         let mut options = Vec::new();
+        options.extend(trial.has_two_antennas.then(|| format!("{CHANNELS} 2")));
         if trial.rate_hz != given.rate_hz {
             options.push(format!(
                 "{} {}M",
@@ -223,6 +235,27 @@ impl<'a> Adviser<'a> {
         Some(parts.join("; "))
     }
 
+    /// What to change, if real samples give a cell as I and Q in turn, or the reverse.
+    fn twin_remedy(&self) -> Option<String> {
+        let (path, options) = self.recording_monitor.twin()?;
+        // The warnings of a reading that nobody asked for are not for the user.
+        tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), || {
+            let mut twin = crate::capture::open(path, options).ok()?;
+            let stream = twin.info();
+            let blocks = std::iter::from_fn(|| {
+                let mut block = SampleBlock::default();
+                twin.read(&mut block).ok()?.then_some(block)
+            });
+            let found = first_cell_in(blocks, &stream, self.given.offset_hz, None)?;
+            let channels =
+                (options.channels).map_or(String::new(), |count| format!(" {CHANNELS} {count}"));
+            Some(format!(
+                "a trial found cell {} at {} with {FORMAT} {}{channels}",
+                found.parameter, found.chip_rate, options.format?
+            ))
+        })
+    }
+
     /// The strongest signal, in which no trial found a cell.
     fn describe(&self, band: Band, search: SearchProgress) -> String {
         let rate_hz = self.given.rate_hz;
@@ -255,13 +288,32 @@ fn width_error(band: Band, rate_hz: f64) -> f64 {
 
 /// The first cell that a receiver finds in `excerpt`. It refuses a rate that is too low.
 fn first_cell(excerpt: &Excerpt, trial: Trial, chip_rate: Option<ChipRate>) -> Option<Frame> {
+    let channels = if trial.has_two_antennas {
+        2
+    } else {
+        excerpt.channels()
+    };
+    let blocks = excerpt.blocks(trial.format, trial.has_two_antennas);
+    first_cell_in(
+        blocks,
+        &StreamInfo::new(trial.rate_hz, channels),
+        trial.offset_hz,
+        chip_rate,
+    )
+}
+
+fn first_cell_in(
+    blocks: impl Iterator<Item = SampleBlock>,
+    stream: &StreamInfo,
+    offset_hz: f64,
+    chip_rate: Option<ChipRate>,
+) -> Option<Frame> {
     let settings = Settings {
         chip_rate,
-        offset_hz: trial.offset_hz,
+        offset_hz,
         ..Settings::default()
     };
-    let stream = StreamInfo::new(trial.rate_hz, excerpt.channels());
-    let mut receiver = Receiver::new(&stream, &settings).ok()?;
+    let mut receiver = Receiver::new(stream, &settings).ok()?;
     let found = std::cell::Cell::new(None);
     let note = |event: Event| {
         if let Event::Cell(cell) = event {
@@ -269,9 +321,9 @@ fn first_cell(excerpt: &Excerpt, trial: Trial, chip_rate: Option<ChipRate>) -> O
         }
     };
     let is_due = |block: &SampleBlock| {
-        found.get().is_none() && (block.first_sample as f64) < TRIAL_S * trial.rate_hz
+        found.get().is_none() && (block.first_sample as f64) < TRIAL_S * stream.sample_rate_hz
     };
-    for block in excerpt.blocks(trial.format).take_while(is_due) {
+    for block in blocks.take_while(is_due) {
         receiver.process(&block, note);
     }
     receiver.finish(note);

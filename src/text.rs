@@ -1,5 +1,31 @@
 //! Text that people type and read: frequencies with units, and strings from untrusted files.
 
+use std::borrow::Cow;
+use std::io::Read;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+/// The text of a file in UTF-8 or UTF-16. The letters of any other code page become U+FFFD.
+pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    unmarked_utf16(bytes).unwrap_or(UTF_8).decode(bytes).0
+}
+
+/// As [`decode`], for a stream that starts with `head`. Bytes that are not UTF-8 are passed on.
+pub fn decoder<R: Read>(head: &[u8], stream: R) -> impl Read + use<R> {
+    let mut builder = DecodeReaderBytesBuilder::new();
+    builder.encoding(unmarked_utf16(head)).build(stream)
+}
+
+/// Released versions opened configurations in UTF-16 with no byte-order mark.
+fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
+    match head {
+        [1..=255, 0, ..] => Some(UTF_16LE),
+        [0, 1..=255, ..] => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
 /// Reads a rate or a frequency: `7680000`, `7.68e6`, `7.68M`, `1912.4 MHz`, `2400 ksps`.
 pub fn parse_hz(text: &str) -> Result<f64, String> {
     let lower = text.trim().to_ascii_lowercase().replace('_', "");

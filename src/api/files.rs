@@ -37,6 +37,11 @@ impl Recording {
         };
         capture::open(path.as_ref(), &overrides).map(Self)
     }
+
+    /// The power of a full-scale tone, if the file is calibrated.
+    pub fn full_scale_dbm(&self) -> Option<f64> {
+        self.0.full_scale_dbm()
+    }
 }
 
 impl SampleSource for Recording {
@@ -58,8 +63,22 @@ impl RecordingWriter {
     /// # Errors
     /// Either kind of [`Error`], if the file cannot be made.
     pub fn create(path: impl AsRef<Path>, stream: &StreamInfo) -> Result<Self> {
+        Self::create_calibrated(path, stream, None)
+    }
+
+    /// As [`create`](Self::create), for samples whose full scale has this power. A SigMF pair, an
+    /// `.iq.tar` and a `.mat` keep it; other files lose it, with a warning.
+    ///
+    /// # Errors
+    /// Either kind of [`Error`], if the file cannot be made.
+    pub fn create_calibrated(
+        path: impl AsRef<Path>,
+        stream: &StreamInfo,
+        full_scale_dbm: Option<f64>,
+    ) -> Result<Self> {
         let options = WriteOptions {
             overwrite: true,
+            full_scale_dbm,
             ..WriteOptions::default()
         };
         Writer::create(path.as_ref(), stream, options).map(Self)

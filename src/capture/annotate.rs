@@ -171,10 +171,7 @@ pub struct Annotator {
 impl Annotator {
     /// Saves `annotations`, keeping all else in the metadata. Returns how many were added.
     pub fn save(&self, annotations: &Annotations) -> Result<usize> {
-        let bytes = std::fs::read(&self.meta_path).map_err(|cause| {
-            Error::Io(format!("cannot read {}: {cause}", shown(&self.meta_path)))
-        })?;
-        let (text, mut added) = (sigmf::text_of(&bytes), 0);
+        let (text, mut added) = (self.text()?, 0);
         let saved = output::save(&self.meta_path, |out| {
             let written_bytes;
             (added, written_bytes) = annotations.merge(&text, &self.runs, self.first_index, out)?;
@@ -192,6 +189,22 @@ impl Annotator {
 
     /// Fails now if the metadata could not be saved later.
     pub fn check(&self) -> Result<()> {
+        self.text()?;
         output::Outputs::new(&[]).claim(&self.meta_path, output::Existing::Replace)
+    }
+
+    /// The metadata, unless saving it again would lose a letter.
+    fn text(&self) -> Result<String> {
+        let name = shown(&self.meta_path);
+        let bytes = std::fs::read(&self.meta_path)
+            .map_err(|cause| Error::Io(format!("cannot read {name}: {cause}")))?;
+        match crate::text::decode(&bytes) {
+            Cow::Owned(text) if text.contains(char::REPLACEMENT_CHARACTER) => {
+                Err(Error::Input(format!(
+                    "{name} has letters that are not UTF-8, which annotating it would lose; save it as UTF-8"
+                )))
+            }
+            text => Ok(text.into_owned()),
+        }
     }
 }

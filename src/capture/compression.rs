@@ -16,10 +16,14 @@ pub(super) const EXTENSIONS: [&str; 4] = ["gz", "zst", "zstd", "xz"];
 
 /// The bytes of a file, expanded if they are compressed.
 pub(super) fn open_expanded(path: &Path) -> crate::error::Result<ByteStream> {
+    open_within(path, limits::WINDOW_BYTES)
+}
+
+fn open_within(path: &Path, window_bytes: u64) -> crate::error::Result<ByteStream> {
     let mut stream = ByteStream::open(path)?;
     let compression = Compression::of(stream.peek(Compression::MAGIC_BYTES)?);
     Ok(match compression {
-        Some(compression) => compression.expand(stream),
+        Some(compression) => compression.expand_within(stream, window_bytes),
         None => stream,
     })
 }
@@ -28,6 +32,8 @@ pub(super) fn open_expanded(path: &Path) -> crate::error::Result<ByteStream> {
 pub(super) enum Compression {
     Gzip,
     Zstd,
+    /// Zstd whose writer never ends its frame, so that the end of any block may be the last.
+    OpenZstd,
     Xz,
     Zlib,
     Deflate,
@@ -51,6 +57,10 @@ impl Compression {
 
     /// What the rest of `stream` expands to.
     pub(super) fn expand(self, stream: ByteStream) -> ByteStream {
+        self.expand_within(stream, limits::WINDOW_BYTES)
+    }
+
+    fn expand_within(self, stream: ByteStream, window_bytes: u64) -> ByteStream {
         stream.through(|stream| {
             let name = stream.name().to_owned();
             let input = BufReader::with_capacity(1 << 15, stream);
@@ -59,16 +69,17 @@ impl Compression {
                 Self::Zlib => Box::new(ZlibDecoder::new(input)),
                 Self::Deflate => Box::new(DeflateDecoder::new(input)),
                 Self::Xz => {
-                    let limit_kib = (limits::WINDOW_BYTES >> 10) as u32;
+                    let limit_kib = (window_bytes >> 10) as u32;
                     Box::new(XzReader::new_mem_limit(input, true, limit_kib))
                 }
-                Self::Zstd => {
+                Self::Zstd | Self::OpenZstd => {
                     let mut frame = FrameDecoder::new();
-                    frame.set_max_window_size(limits::WINDOW_BYTES);
+                    frame.set_max_window_size(window_bytes);
                     Box::new(Zstd {
                         input,
                         frame,
                         state: ZstdState::BetweenFrames,
+                        may_stay_open: self == Self::OpenZstd,
                     })
                 }
             };
@@ -76,6 +87,7 @@ impl Compression {
                 compression: self,
                 decoder,
                 name,
+                window_bytes,
                 is_cut: false,
             }
         })
@@ -84,7 +96,7 @@ impl Compression {
     fn name(self) -> &'static str {
         match self {
             Self::Gzip => "gzip",
-            Self::Zstd => "zstd",
+            Self::Zstd | Self::OpenZstd => "zstd",
             Self::Xz => "xz",
             Self::Zlib | Self::Deflate => "compressed",
         }
@@ -95,6 +107,7 @@ struct Expansion {
     compression: Compression,
     decoder: Box<dyn Read + Send>,
     name: String,
+    window_bytes: u64,
     is_cut: bool,
 }
 
@@ -113,7 +126,7 @@ impl Read for Expansion {
             }
             ErrorKind::OutOfMemory => Err(damage(format!(
                 "the {kind} data needs more memory than the limit of {} MiB; unpack it first with `{kind} -d`",
-                limits::WINDOW_BYTES >> 20
+                self.window_bytes >> 20
             ))),
             _ => Err(damage(match self.compression {
                 Compression::Zlib | Compression::Deflate => {
@@ -130,13 +143,16 @@ struct Zstd {
     input: BufReader<ByteStream>,
     frame: FrameDecoder,
     state: ZstdState,
+    may_stay_open: bool,
 }
 
 enum ZstdState {
     BetweenFrames,
     InFrame,
     /// The input has ended within a frame, and what was decoded is still being handed out.
-    Cut,
+    Ended {
+        is_cut: bool,
+    },
 }
 
 impl Zstd {
@@ -167,12 +183,13 @@ impl Zstd {
         /// An empty last block and a checksum, which make the decoder release its window.
         const END: [u8; 7] = [1, 0, 0, 0, 0, 0, 0];
         let one = || BlockDecodingStrategy::UptoBlocks(1);
+        let is_cut = !(self.may_stay_open && self.input.fill_buf()?.is_empty());
         if let Err(error) = self.frame.decode_blocks(&mut self.input, one()) {
             if !self.input.fill_buf()?.is_empty() {
                 return Err(io::Error::other(error));
             }
             self.frame.decode_blocks(&END[..], one()).ok();
-            self.state = ZstdState::Cut;
+            self.state = ZstdState::Ended { is_cut };
         }
         Ok(())
     }
@@ -185,7 +202,8 @@ impl Read for Zstd {
                 ZstdState::BetweenFrames if self.input.fill_buf()?.is_empty() => return Ok(0),
                 ZstdState::BetweenFrames => self.start_frame()?,
                 _ if self.frame.can_collect() > 0 => return self.frame.read(buffer),
-                ZstdState::Cut => return Err(ErrorKind::UnexpectedEof.into()),
+                ZstdState::Ended { is_cut: false } => return Ok(0),
+                ZstdState::Ended { is_cut: true } => return Err(ErrorKind::UnexpectedEof.into()),
                 ZstdState::InFrame if self.frame.is_finished() => {
                     let stored = self.frame.get_checksum_from_data();
                     if stored.is_some() && stored != self.frame.get_calculated_checksum() {
@@ -202,7 +220,12 @@ impl Read for Zstd {
 impl ByteStream {
     /// A second stream of the same file, from its start, and expanded if it is compressed.
     pub(super) fn reopen(&self) -> crate::error::Result<Self> {
+        self.reopen_within(limits::WINDOW_BYTES)
+    }
+
+    /// The same, if expanding it needs no more than `window_bytes` of memory.
+    pub(super) fn reopen_within(&self, window_bytes: u64) -> crate::error::Result<Self> {
         self.require_file()?;
-        open_expanded(self.path())
+        open_within(self.path(), window_bytes)
     }
 }

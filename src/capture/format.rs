@@ -1,4 +1,4 @@
-//! The ways in which a complex sample is stored, and their names.
+//! The ways in which a sample is stored, and their names.
 
 use std::fmt;
 use std::str::FromStr;
@@ -24,21 +24,26 @@ pub(super) enum Scalar {
     Q23,
 }
 
-/// Our name, SigMF's name, and the names of other tools.
+/// Our name, SigMF's name, and the names of other tools. URH counts the bits of I and Q together.
 const NAMES: [(Scalar, &str, Option<&str>, &[&str]); 11] = [
     (
         Scalar::F32,
         "cf32",
         Some("cf32"),
-        &["fc32", "cfile", "complex64"],
+        &["fc32", "cfile", "complex64", "complex"],
     ),
     (Scalar::F64, "cf64", Some("cf64"), &["fc64", "complex128"]),
-    (Scalar::I8, "cs8", Some("ci8"), &["sc8", "c8"]),
-    (Scalar::I16, "cs16", Some("ci16"), &["sc16", "c16"]),
+    (Scalar::I8, "cs8", Some("ci8"), &["sc8", "c8", "complex16s"]),
+    (
+        Scalar::I16,
+        "cs16",
+        Some("ci16"),
+        &["sc16", "c16", "complex32s"],
+    ),
     (Scalar::I24, "cs24", None, &["sc24"]),
     (Scalar::I32, "cs32", Some("ci32"), &["sc32", "c32"]),
-    (Scalar::U8, "cu8", Some("cu8"), &["uc8"]),
-    (Scalar::U16, "cu16", Some("cu16"), &["uc16"]),
+    (Scalar::U8, "cu8", Some("cu8"), &["uc8", "complex16u"]),
+    (Scalar::U16, "cu16", Some("cu16"), &["uc16", "complex32u"]),
     (Scalar::U32, "cu32", Some("cu32"), &["uc32"]),
     (Scalar::Q11, "sc16q11", None, &[]),
     (Scalar::Q23, "sc32q23", None, &[]),
@@ -66,11 +71,13 @@ impl Scalar {
     }
 }
 
-/// The storage of one complex sample: I, then Q. Parsed from and shown as `cf32`, `cs16_be`, ...
+/// The storage of one sample: I, then Q, or one real value. Parsed from and shown as `cf32`,
+/// `cs16_be`, `rs16`, ...
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SampleFormat {
     pub(super) scalar: Scalar,
     pub(super) big_endian: bool,
+    pub(super) is_real: bool,
 }
 
 impl SampleFormat {
@@ -87,6 +94,7 @@ impl SampleFormat {
         Self {
             scalar,
             big_endian: false,
+            is_real: false,
         }
     }
 
@@ -94,12 +102,18 @@ impl SampleFormat {
         Self {
             scalar,
             big_endian: scalar.bytes() > 1,
+            is_real: false,
         }
     }
 
-    /// The size of one complex sample.
+    /// The same numbers, as real samples or as I and Q in turn.
+    pub(super) const fn real_if(self, is_real: bool) -> Self {
+        Self { is_real, ..self }
+    }
+
+    /// The size of one sample.
     pub const fn sample_bytes(self) -> usize {
-        2 * self.scalar.bytes()
+        self.scalar.bytes() * if self.is_real { 1 } else { 2 }
     }
 
     /// SigMF's `core:datatype`, if it has one for this format.
@@ -114,15 +128,11 @@ impl SampleFormat {
     }
 }
 
-/// Whether `name` is an extension or a SigMF type of real samples, such as `s16` or `rf32_le`.
-pub(super) fn is_real_type(name: &str) -> bool {
-    let lower = name.to_ascii_lowercase();
-    let (base, _) = split_byte_order(&lower);
-    let base = base.strip_prefix('r').unwrap_or(base);
-    [
-        "f32", "f64", "s8", "s16", "s32", "i8", "i16", "i32", "u8", "u16", "u32",
-    ]
-    .contains(&base)
+/// The complex twin of a type of real samples, such as `s16` or `rf32`.
+fn complex_name(name: &str) -> Option<String> {
+    let bare = name.strip_prefix('r').unwrap_or(name);
+    let bits = bare.strip_prefix(['f', 's', 'i', 'u'])?;
+    bits.parse::<u8>().is_ok().then(|| format!("c{bare}"))
 }
 
 /// The name without its byte order, and whether that was big-endian.
@@ -139,15 +149,18 @@ impl FromStr for SampleFormat {
     fn from_str(text: &str) -> Result<Self, String> {
         let lower = text.trim().to_ascii_lowercase();
         let (base, big_endian) = split_byte_order(&lower);
+        let twin = complex_name(base);
+        let base = twin.as_deref().unwrap_or(base);
         NAMES
             .iter()
             .find(|(_, ours, sigmf, others)| {
                 *ours == base || *sigmf == Some(base) || others.contains(&base)
             })
             .map(|&(scalar, ..)| if big_endian { Self::big(scalar) } else { Self::little(scalar) })
+            .map(|format| format.real_if(twin.is_some()))
             .ok_or_else(|| {
                 format!(
-                    "{} is not a complex sample format; use one of {}, with _be after it if big-endian",
+                    "{} is not a sample format; use one of {}, with _be after it if big-endian, and r for c if real",
                     quoted(text),
                     NAMES.map(|entry| entry.1).join(", ")
                 )
@@ -161,6 +174,7 @@ impl fmt::Display for SampleFormat {
             .iter()
             .find(|entry| entry.0 == self.scalar)
             .map_or("", |entry| entry.1);
+        let name = name.replacen('c', if self.is_real { "r" } else { "c" }, 1);
         write!(out, "{name}{}", if self.big_endian { "_be" } else { "" })
     }
 }
@@ -188,12 +202,11 @@ mod tests {
 
     #[test]
     fn real_types_are_told_from_complex_ones() {
-        for name in ["rf32_le", "ri16_be", "ru8", "S16", "f32"] {
-            assert!(
-                is_real_type(name) && name.parse::<SampleFormat>().is_err(),
-                "{name}"
-            );
+        for (name, shown) in [("rf32_le", "rf32"), ("ri16_be", "rs16_be"), ("S16", "rs16")] {
+            let format: SampleFormat = name.parse().unwrap();
+            assert!(format.is_real && format.to_string() == shown, "{name}");
+            assert_eq!(shown.parse(), Ok(format));
         }
-        assert!(!is_real_type("cu8") && !is_real_type("raw"));
+        assert!("raw".parse::<SampleFormat>().is_err() && "f16".parse::<SampleFormat>().is_err());
     }
 }

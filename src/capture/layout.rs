@@ -4,8 +4,10 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::format::SampleFormat;
+use super::level::Calibration;
 use super::limits;
 use super::unpack::Unpacker;
+use crate::option_name::OptionName;
 
 /// A value from a header, or why the header gives none. An option can settle either.
 pub(super) type Stated<T> = Result<T, String>;
@@ -17,10 +19,9 @@ pub(super) struct Layout {
     pub format: Stated<Option<SampleFormat>>,
     pub sample_rate_hz: Stated<Option<f64>>,
     pub channels: Stated<usize>,
-    /// Whether each sample is one value of the format's type, and not two.
-    pub is_real: bool,
-    /// The power of a sample that is stored as the number 1, if the file is calibrated.
-    pub unit_dbm: Option<f64>,
+    pub calibration: Option<Calibration>,
+    /// The size of what the captures count, where that need not be one sample.
+    pub item_bytes: Option<u64>,
     /// The steps from the file to the stream in which the positions below count.
     pub unpackers: Vec<Arc<dyn Unpacker>>,
     /// The position of the first byte.
@@ -63,8 +64,8 @@ impl Layout {
             format: Ok(None),
             sample_rate_hz: Ok(None),
             channels: Ok(1),
-            is_real: false,
-            unit_dbm: None,
+            calibration: None,
+            item_bytes: None,
             unpackers: Vec::new(),
             data_start,
             data_end: DataEnd::EndOfFile,
@@ -87,6 +88,26 @@ impl Layout {
     pub(super) fn end_after(&mut self, bytes: Option<u64>) {
         let end = |bytes: u64| DataEnd::At(self.data_start + bytes.min(limits::COUNT));
         self.data_end = bytes.map_or(DataEnd::EndOfFile, end);
+    }
+
+    /// Makes the captures count samples of `frame_bytes`, if they count items of another size.
+    pub(super) fn count_in(&mut self, frame_bytes: u64) -> Stated<()> {
+        let Some(item_bytes) = self.item_bytes.take() else {
+            return Ok(());
+        };
+        for capture in &mut self.captures {
+            let first_byte = capture.first_sample.saturating_mul(item_bytes);
+            if capture.header_bytes > 0 && !first_byte.is_multiple_of(frame_bytes) {
+                return Err(format!(
+                    "its segments are not made of samples of {frame_bytes} bytes; check {}",
+                    OptionName("format")
+                ));
+            }
+            capture.first_sample = first_byte / frame_bytes;
+            capture.global_index =
+                (capture.global_index).map(|index| index.saturating_mul(item_bytes) / frame_bytes);
+        }
+        Ok(())
     }
 }
 

@@ -13,6 +13,7 @@ mod diagnosis;
 mod format;
 mod formats;
 mod layout;
+mod level;
 mod locate;
 mod name;
 mod open;
@@ -60,6 +61,8 @@ mod limits {
     pub const STRUCTURE_NESTING: usize = 4;
     /// The history that zstd or xz may ask for; `xz -9` needs 65 MiB.
     pub const WINDOW_BYTES: u64 = 128 << 20;
+    /// The same, of all the streams that read one file's arrays side by side.
+    pub const ALL_WINDOWS_BYTES: u64 = 3 * WINDOW_BYTES;
     pub const RATE_CHANGES: usize = 100;
     /// Of the highest rate in a recording to the lowest.
     pub const RATE_RATIO: f64 = 64.0;

@@ -38,16 +38,19 @@ pub(super) fn extension(path: &Path) -> String {
         .to_owned()
 }
 
-/// The sample format that the extension of `path` stands for, if any.
+/// The format of I and Q that the extension of `path` stands for, if any.
 pub fn implied_format(path: &Path) -> Option<SampleFormat> {
-    extension(path).parse().ok()
+    extension(path)
+        .parse::<SampleFormat>()
+        .ok()
+        .filter(|format| !format.is_real)
 }
 
 pub(super) fn hints(path: &Path) -> Hints {
     let name = plain_name(path);
     let words = words(&name);
     let mut hints = gqrx(&words).unwrap_or_else(|| from_units(&words));
-    hints.format = implied_format(path).or(hints.format);
+    hints.format = extension(path).parse().ok().or(hints.format);
     hints.sample_rate_hz = hints
         .sample_rate_hz
         .filter(|hz| limits::SAMPLE_RATE_HZ.contains(hz));

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::bytes::ByteStream;
-use super::format::{SampleFormat, is_real_type};
+use super::format::SampleFormat;
 use super::layout::{DataEnd, Layout, Run};
 use super::locate::{Located, locate};
 use super::name::{self, Hints};
@@ -64,8 +64,7 @@ pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
     };
     let (stored_channels, read_channels) = settle_channels(&layout, overrides, &stream)?;
     let is_bare = layout.format == Ok(None) && overrides.skip_bytes.is_none();
-    let full_scale = f64::from(format.value.scalar.full_scale().unwrap_or(1.0));
-    let full_scale_dbm = layout.unit_dbm.map(|dbm| dbm + 20.0 * full_scale.log10());
+    let full_scale_dbm = (layout.calibration).and_then(|it| it.full_scale_dbm(format.value));
     let length = stream.length().filter(|_| !is_unpacked);
     if let (DataEnd::At(end), Some(length)) = (layout.data_end, length)
         && end > length
@@ -75,12 +74,14 @@ pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
     let stored = Stored {
         format: format.value,
         channels: stored_channels,
-        is_real: layout.is_real && overrides.format.is_none(),
     };
+    let twin =
+        twin_reading(stored, is_bare, overrides).filter(|_| !stream.is_pipe() && !is_computed);
+    (layout.count_in(stored.frame_bytes())).map_err(|reason| stream.input_error(reason))?;
     if let Some(factor) =
         to_one_rate(&mut layout, stored, length).map_err(|reason| stream.input_error(reason))?
     {
-        let cause = match stored.is_real {
+        let cause = match stored.format.is_real {
             true => "real samples, taken about a quarter of their rate",
             false => "captures of several rates",
         };
@@ -100,7 +101,8 @@ pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
     let mut plan = Plan {
         unpackers: layout.unpackers.clone(),
         is_bare,
-        full_scale_dbm: full_scale_dbm.filter(|dbm| dbm.is_finite()),
+        full_scale_dbm,
+        twin,
         name: stream.name().to_owned(),
         first_index: pair.as_ref().map_or(0, |pair| pair.1),
         files: [data_path]
@@ -133,6 +135,17 @@ pub fn open(path: &Path, overrides: &Overrides) -> Result<Recording> {
     Recording::new(plan, stream)
 }
 
+/// The options that read real samples as I and Q in turn, or the bare samples of one channel as real.
+fn twin_reading(stored: Stored, is_bare: bool, overrides: &Overrides) -> Option<Overrides> {
+    let Stored { format, channels } = stored;
+    (format.is_real || is_bare && channels == 1).then(|| Overrides {
+        format: Some(format.real_if(!format.is_real)),
+        channels: (channels > 1).then_some(channels.div_ceil(2)),
+        channel: None,
+        ..overrides.clone()
+    })
+}
+
 fn rate_advice() -> String {
     format!(
         "give the sample rate with {rate_option}, as in {rate_option} 7.68M",
@@ -151,12 +164,6 @@ fn settle_format(
         (_, Ok(Some(stated)), _) => (*stated, header.to_owned()),
         (_, Err(reason), _) => return Err(reason.clone()),
         (_, _, Some(hint)) => (hint, "the name".to_owned()),
-        _ if is_real_type(&name::extension(path)) => {
-            return Err(format!(
-                "the extension .{} means real samples only, and I and Q are needed",
-                name::extension(path)
-            ));
-        }
         _ => return Err("nothing says how its samples are stored".to_owned()),
     };
     Ok(Sourced { value, source })
@@ -179,7 +186,7 @@ fn unknown_format(stream: &mut ByteStream, reason: &str, lacks_rate: bool) -> Er
     let advice = match diagnosis::likeliest_format(head) {
         _ if reason.contains("real samples") => {
             format!(
-                "if it does hold I and Q in turn, give their format with {format_option}",
+                "if it does hold I and Q in turn, or an intermediate frequency, give {format_option}, as in cs16 or rs16",
                 format_option = OptionName("format")
             )
         }

@@ -53,6 +53,8 @@ pub(super) struct Plan {
     /// Whether the samples are read from the first byte of a file with no known header.
     pub is_bare: bool,
     pub full_scale_dbm: Option<f64>,
+    /// The options that take real samples for I and Q, or the reverse, where that may be meant.
+    pub twin: Option<Overrides>,
     pub format: Sourced<SampleFormat>,
     pub sample_rate_hz: Sourced<f64>,
     pub stored_channels: usize,

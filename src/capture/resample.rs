@@ -24,12 +24,11 @@ const PIECE_SAMPLES: u64 = 2048;
 pub(super) struct Stored {
     pub format: SampleFormat,
     pub channels: usize,
-    pub is_real: bool,
 }
 
 impl Stored {
-    fn frame_bytes(self) -> u64 {
-        (self.channels * self.format.sample_bytes() / if self.is_real { 2 } else { 1 }) as u64
+    pub(super) fn frame_bytes(self) -> u64 {
+        (self.channels * self.format.sample_bytes()) as u64
     }
 }
 
@@ -72,7 +71,7 @@ pub(super) fn to_one_rate(
         rate
     }));
     let changes = rates.windows(2).filter(|pair| pair[0] != pair[1]).count();
-    if changes == 0 && !stored.is_real {
+    if changes == 0 && !stored.format.is_real {
         return Ok(None);
     }
     let highest = rates.iter().copied().fold(1.0, f64::max);
@@ -87,7 +86,7 @@ pub(super) fn to_one_rate(
             limits::RATE_RATIO
         ));
     }
-    let output_rate = if stored.is_real {
+    let output_rate = if stored.format.is_real {
         highest / 2.0
     } else {
         highest
@@ -178,11 +177,9 @@ impl Converter {
     /// Filters the next piece of `segment`, and returns its length.
     fn filter(&mut self, segment: Segment) -> io::Result<u64> {
         const MIXER: [(f32, f32); 4] = [(2.0, 0.0), (0.0, -2.0), (-2.0, 0.0), (0.0, 2.0)];
-        let Stored {
-            format,
-            channels,
-            is_real,
-        } = self.stored;
+        let Stored { format, channels } = self.stored;
+        // Real values are decoded in pairs too.
+        let (is_real, format) = (format.is_real, format.real_if(false));
         let frame_bytes = self.stored.frame_bytes();
         self.stream.skip_to(segment.first_byte)?;
         let wanted = segment.samples.min(PIECE_SAMPLES) * frame_bytes;

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant, SystemTime};
 use num_complex::Complex32;
 
 use super::layout::Run;
-use super::write::{Destination, SampleFile};
+use super::level::is_plausible;
+use super::write::{Destination, Peaks, SampleFile};
 use super::{Annotations, SampleFormat, limits, sigmf};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
@@ -43,6 +44,10 @@ pub struct WriteOptions {
     pub hardware: Option<String>,
     /// When the first sample was taken.
     pub started: Option<SystemTime>,
+    /// The power of a full-scale tone, if the samples are calibrated.
+    pub full_scale_dbm: Option<f64>,
+    /// Whether the samples come from another recording.
+    pub is_copy: bool,
     /// Saved when the recording is finished.
     pub annotations: Annotations,
 }
@@ -72,7 +77,9 @@ impl WriteOptions {
             description: self.description.as_deref(),
             cell_config: self.cell_config.as_deref(),
             hardware: self.hardware.as_deref(),
+            full_scale_dbm: self.full_scale_dbm,
             started: self.started,
+            is_synthetic: self.is_repeatable && !self.is_copy,
         }
     }
 }
@@ -107,11 +114,17 @@ impl Writer {
     pub fn create(path: &Path, info: &StreamInfo, options: WriteOptions) -> Result<Self> {
         let destination = options.destination(path)?;
         destination.check_fits(info)?;
+        if let Some(dbm) = options.full_scale_dbm.filter(|&dbm| !is_plausible(dbm)) {
+            return Err(Error::Input(format!(
+                "a full scale of {dbm} dBm cannot be written; correct the calibration or the gain"
+            )));
+        }
         options.claim(path, &mut Outputs::new(&options.inputs))?;
         // Half of an old pair must not meet half of the new one.
         let waits = (destination.paths()).any(|path| path.is_file() && !is_stream(path));
-        let about = (options.description.as_deref(), options.started);
-        let file = SampleFile::create(&destination, info, about, PIECE_SAMPLES, waits)?;
+        let provenance = options.provenance();
+        let file = SampleFile::create(&destination, info, &provenance, PIECE_SAMPLES, waits)?;
+        destination.warn_of_level(&provenance);
         let metadata = destination.metadata.map(|(path, datatype)| {
             let output = match waits || is_stream(&path) {
                 true => OutputFile::staged(&path, None),
@@ -166,6 +179,14 @@ impl Writer {
     /// The integer that stands for full scale, unless the samples are stored as floats.
     pub fn full_scale(&self) -> Option<f32> {
         self.format().scalar.full_scale()
+    }
+
+    /// The one of `peaks` that must stay within full scale in this kind of file.
+    pub fn limited_peak(&self, peaks: Peaks) -> f32 {
+        match self.file.limits_magnitude {
+            true => peaks.magnitude,
+            false => peaks.component,
+        }
     }
 
     /// The length so far of each channel.

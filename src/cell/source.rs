@@ -4,7 +4,6 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use toml::Spanned;
 use toml::de::DeTable;
 
@@ -19,15 +18,10 @@ pub(super) fn read_at_most(path: &Path, limit: usize) -> io::Result<Option<Vec<u
     Ok((bytes.len() <= limit).then_some(bytes))
 }
 
-/// The text of a file in UTF-8 or UTF-16. The letters of any other code page become U+FFFD, which
-/// does no harm in a comment and is refused in a value.
+/// The text of a file. A letter that cannot be decoded does no harm in a comment, and is refused
+/// in a value.
 pub(super) fn decode(bytes: &[u8]) -> String {
-    let unmarked: &Encoding = match bytes {
-        [1..=255, 0, ..] => UTF_16LE,
-        [0, 1..=255, ..] => UTF_16BE,
-        _ => UTF_8,
-    };
-    normalise(&unmarked.decode(bytes).0)
+    normalise(&crate::text::decode(bytes))
 }
 
 /// `text` with `\n` line ends, and without the marks that editors leave at either end.

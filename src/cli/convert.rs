@@ -45,7 +45,7 @@ pub struct Args {
         help_heading = "Output"
     )]
     new_format: Option<SampleFormat>,
-    /// Raise the level by this much, to fill an integer format
+    /// Raise the samples by this much, to fill an integer format; levels in dBm stay
     #[arg(long, value_name = "DB", default_value_t = 0.0, allow_negative_numbers = true, value_parser = within(-200.0..=200.0), help_heading = "Output")]
     gain: f64,
     /// Overwrite a recording of that name
@@ -67,6 +67,9 @@ pub fn run(args: Args) -> Result<Outcome> {
         inputs: recording.files().to_vec(),
         description: recording.description().map(String::from),
         cell_config: recording.cell_config().map(String::from),
+        // A gain moves full scale, and leaves the signal's power as it was.
+        full_scale_dbm: recording.full_scale_dbm().map(|dbm| dbm - args.gain),
+        is_copy: true,
         ..WriteOptions::default()
     };
     let stop = Stop::on_signals()?;
@@ -106,7 +109,7 @@ impl Args {
                 100.0 * conversion.lost_share()
             );
         }
-        let peak = conversion.peak();
+        let peak = writer.limited_peak(conversion.peaks());
         let Some(full_scale) = writer.full_scale().filter(|_| peak > 0.0) else {
             return;
         };

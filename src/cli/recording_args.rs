@@ -19,7 +19,7 @@ pub struct RecordingArgs {
     /// The number of antennas; in a raw file, their samples come in turn
     #[arg(long, value_name = "N")]
     pub channels: Option<usize>,
-    /// How samples are stored: cf32, cs16, cs8, cu8, cf64, cs32, sc16q11, ...; add _be if big-endian
+    /// How samples are stored: cf32, cs16, cs8, cu8, cf64, cs32, sc16q11, ...; add _be if big-endian; rs16, rf32, ... if real
     #[arg(long, value_name = "FORMAT", help_heading = HEADING)]
     pub format: Option<SampleFormat>,
     /// Skip this many seconds of the recording

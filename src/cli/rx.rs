@@ -144,6 +144,7 @@ impl Job {
             options: WriteOptions {
                 description: recording.description().map(String::from),
                 cell_config: recording.cell_config().map(String::from),
+                full_scale_dbm: recording.full_scale_dbm(),
                 ..self.write_options(recording.files())?
             },
             radio: None,

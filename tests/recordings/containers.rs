@@ -90,4 +90,30 @@ fn each_container_that_is_written_is_received() {
         let summary = run(format!("rx x.{ending} --json")).events("summary");
         assert_eq!(summary[0]["blocks_ok"], 4, "{ending}");
     }
+    let two = "tx lcr-beacon --frames 1 --snr 20 --receive-antennas 2 --out";
+    run(format!("{two} two.mat"));
+    assert!(run("convert two.mat -".into()).stdout == run(format!("{two} -")).stdout);
+}
+
+#[test]
+fn a_waveform_from_tx_has_a_marker_at_each_frame() {
+    const READ: &str = "import sys, RsWaveform; meta = RsWaveform.RsWaveform(file=sys.argv[1]).meta[0]; \
+        print(meta['control_length'], *(at for at, is_high in meta['marker']['marker_list_1'] if is_high))";
+    let folder = Folder::new();
+    for (flags, expected) in [
+        (
+            "lcr-beacon --frames 3 --rate 2000060",
+            "60002 0 20001 40001",
+        ),
+        ("beacon --frames 2 --loop", "153600 0 76800"),
+    ] {
+        folder.run(&format!("tx {flags} --out x.wv")).succeeds();
+        let read = crate::python(&["-c", READ, folder.path("x.wv").to_str().unwrap()]);
+        assert_eq!(read.trim(), expected);
+    }
+    // A part of a recording may start anywhere in a frame.
+    folder.run("convert x.wv y.wv --start 0.001").succeeds();
+    assert!(
+        !String::from_utf8_lossy(&std::fs::read(folder.path("y.wv")).unwrap()).contains("MARKER")
+    );
 }

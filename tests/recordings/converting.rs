@@ -21,7 +21,7 @@ fn a_part_is_copied_exactly_and_never_over_its_input() {
         ("z.cs8 --new-format cs16", 2, "drop --new-format"),
         ("z --new-rate 1k", 2, "from 0.0256M to 256M"),
         ("z --new-rate 1.28M", 0, "of the power lay outside"),
-        ("z.wv --gain -60", 0, "give --gain -2"),
+        ("z.wv --gain -60", 0, "give --gain -4"),
     ] {
         folder
             .run(&format!("convert x {flags}"))

@@ -1,6 +1,7 @@
 //! A recording that was misread gives exit status 1 with the cause, and the flag that it names works.
 
 use num_complex::Complex32;
+use serde_json::json;
 
 use crate::common::{Run, program, shared};
 use crate::files::*;
@@ -170,4 +171,84 @@ fn other_systems_off_the_air_get_no_false_advice() {
             assert!(!said.contains(advice), "{said}");
         }
     }
+}
+
+#[test]
+fn two_antennas_that_were_read_as_one_are_named() {
+    let [wide, narrow] = Signal::both(5);
+    for (signal, second) in [
+        (&narrow, Complex32::ONE),
+        (&narrow, Complex32::I),
+        (&wide, Complex32::from_polar(0.3, 2.5)),
+    ] {
+        let pairs = signal.samples.iter().flat_map(|&it| [it, it * second]);
+        let both = Signal {
+            samples: pairs.collect(),
+            ..*signal
+        }
+        .noisy(0.02);
+        both.receive("").exits(1).says("with --channels 2\n");
+        both.receive("--channels 2").succeeds();
+    }
+    // Every second sample of one antenna at twice the rate would give a cell too.
+    let mut fast = Signal::of(NARROW_CELL, 5.12e6, 5).noisy(0.02);
+    fast.rate_hz = 2.56e6;
+    fast.receive("").exits(1).says("with --rate 5.12M\n");
+}
+
+#[test]
+fn real_samples_are_read_and_told_from_i_and_q() {
+    let folder = Folder::new();
+    let values = Signal::of(NARROW_CELL, 2.56e6, 5).noisy(0.01).values();
+    let intermediate = Signal::of(NARROW_CELL, 5.12e6, 5)
+        .shifted(1.28e6)
+        .noisy(0.01);
+    let real = Vec::from_iter(intermediate.values().into_iter().step_by(2));
+    folder.put("real.s16", cs16(&real));
+    assert_eq!(
+        sfns(&blocks(&folder.run("rx real.s16 --rate 5.12M --json"))),
+        [0, 2]
+    );
+    folder.put("pairs.s16", cs16(&values));
+    let mut global = json!({"core:datatype": "ri16_le", "core:num_channels": 2});
+    folder.put_pair(
+        "stereo",
+        &metadata(global.clone(), json!([])),
+        &cs16(&values),
+    );
+    for (line, wrong, status, right) in [
+        (
+            "rx real.s16 --rate 5.12M",
+            "--format cs16",
+            1,
+            "--format rs16",
+        ),
+        ("rx pairs.s16 --rate 2.56M", "", 2, "--format cs16"),
+        ("rx stereo", "", 2, "--format cs16 --channels 1"),
+    ] {
+        folder
+            .run(&format!("{line} {wrong}"))
+            .exits(status)
+            .says(&format!("with {right}\n"));
+        folder.run(&format!("{line} {right}")).succeeds();
+    }
+    global["core:recorder"] = json!("Official SigMF WAV converter");
+    folder.put_pair("stereo", &metadata(global, json!([])), &cs16(&values));
+    folder.run("rx stereo").succeeds();
+    folder
+        .run("convert stereo y --new-format rs16")
+        .exits(2)
+        .says("only read");
+}
+
+#[test]
+fn zeros_of_either_sign_fit_floats() {
+    let signal = Signal::of(NARROW_CELL, 10.24e6, 4).shifted(1.6e6);
+    assert!(
+        signal
+            .samples
+            .iter()
+            .any(|it| it.re == 0.0 && it.re.is_sign_negative())
+    );
+    assert_eq!(signal.receive("").succeeds().stderr, "");
 }

@@ -9,7 +9,7 @@ use utdd::stream::SampleSource;
 
 use crate::common::{Run, program, project_file, shared};
 use crate::files::*;
-use crate::signal::{NARROW_CELL, Signal, blocks};
+use crate::signal::{NARROW_CELL, Signal, WIDE_CELL, blocks};
 use crate::{complex, pattern, python, stretches};
 
 /// Writes `values` in each form, and lists them as the script does.
@@ -78,6 +78,16 @@ fn each_form_gives_its_samples_rate_and_scale() {
             assert!(stretches(&mut capture::open(Path::new(&fifo), &overrides).unwrap()) == read);
         }
     }
+    for input in ["open.ziq", "shorts.dat --format cs16"] {
+        let run = folder.run(&format!("convert {input} -")).succeeds();
+        assert!(
+            run.stdout == cf32(&values) && !run.stderr.contains("warning"),
+            "{input}"
+        );
+    }
+    let unended = std::fs::read(folder.path("open.ziq")).unwrap();
+    folder.put("cut.ziq", &unended[..unended.len() - 1]);
+    folder.run("convert cut.ziq -").says("cut short");
 }
 
 #[test]
@@ -152,7 +162,7 @@ fn an_unknown_header_gets_no_raw_advice_and_can_be_skipped() {
         program().args(["rx", "-"]),
         &[b"MATLAB 7.3 MAT-file", &[0; 600][..]].concat(),
     );
-    run.exits(2).says("save('-v7'");
+    run.exits(2).says("cannot be read from a pipe");
 }
 
 #[test]
@@ -190,11 +200,7 @@ fn the_shared_forms_give_the_same_blocks() {
     ]);
     let snr_db = |run: &Run| run.events("cell")[0]["snr_db"].as_f64().unwrap();
     let plain = signal.receive("");
-    for name in list
-        .lines()
-        .filter_map(|path| path.rsplit('/').next())
-        .filter(|&name| name != "vsa73.mat")
-    {
+    for name in list.lines().filter_map(|path| path.rsplit('/').next()) {
         let lacks_rate =
             ["fsw.iqw", "bladerf.csv", "c64.npy", "iq.npz", "wild.cf32"].contains(&name);
         let run = folder.run(&format!(
@@ -244,6 +250,10 @@ fn the_makers_own_files_open() {
         ("pulse_cx.tmp", "1.0 samples a second"),
         ("RawArrayDecimalColonValueSemicolon.csv", "sample rate"),
         (
+            "ReadGenuineMatFiles_v4.mat",
+            "`Ch2_Data` (1001 real values)",
+        ),
+        (
             "ReadGenuineMatFiles_v6.mat",
             "`Ch2_Data` (1001 real values)",
         ),
@@ -259,5 +269,152 @@ fn the_makers_own_files_open() {
     ] {
         let refusal = read(name, None, None).unwrap_err().to_string();
         assert!(refusal.contains(words), "{refusal}");
+    }
+}
+
+#[test]
+fn every_acquisition_of_a_tektronix_file_is_read_at_its_time() {
+    let (folder, values) = (Folder::new(), pattern(300));
+    let samples = complex(&values);
+    for (times, starts) in [
+        (["0.5", "0.501", "0.6"], &[0, 2560, 256_000][..]),
+        (["0"; 3], &[0]),
+    ] {
+        let sets =
+            times.map(|it| format!("<DataSet><TimestampOffset>{it}</TimestampOffset></DataSet>"));
+        let xml = format!(
+            "<DataFile offset='999'><SamplingFrequency>2560000</SamplingFrequency><Scaling>1</Scaling>\
+             <NumberSamples>100</NumberSamples><NumberFormat>Single</NumberFormat>{}</DataFile>",
+            sets.concat()
+        );
+        folder.put(
+            "x.tiq",
+            [format!("{xml:999}").into_bytes(), cf32(&values)].concat(),
+        );
+        let mut csv = "SamplingFrequency,2560000\nNumberSamples,100\nNumberRecords,3\n".to_owned();
+        for (time, rows) in times.iter().zip(samples.chunks(100)) {
+            csv += &format!("TimestampOffset,{time}\nFastFrameID,-1\n");
+            csv.extend(rows.iter().map(|it| format!("{},{}\n", it.re, it.im)));
+        }
+        folder.put("x.csv", csv);
+        for name in ["x.tiq", "x.csv"] {
+            let mut recording = capture::open(&folder.path(name), &with_rate(None)).unwrap();
+            assert!((recording.full_scale_dbm().unwrap() - 10.0).abs() < 1e-9);
+            let read = stretches(&mut recording);
+            assert_eq!(
+                Vec::from_iter(read.iter().map(|it| it.first_sample)),
+                starts
+            );
+            assert!(read.iter().flat_map(|it| &it.channels[0]).eq(&samples));
+            let said = folder.run(&format!("convert {name} y --force")).stderr;
+            assert_eq!(said.contains("with no gaps"), starts.len() == 1, "{said}");
+        }
+    }
+}
+
+#[test]
+fn both_orders_of_an_iqw_are_told_apart_wherever_the_carrier_is() {
+    let folder = Folder::new();
+    for (cell, rate_hz, offsets) in [
+        (
+            NARROW_CELL,
+            10.24e6,
+            &[0.0, 0.04, -0.156, 0.23, 0.25, 0.37][..],
+        ),
+        (NARROW_CELL, 1.6e6, &[0.0]),
+        (WIDE_CELL, 7.68e6, &[0.0, 0.15]),
+    ] {
+        let centred = Signal::of(cell, rate_hz, 1).noisy(0.02);
+        for offset in offsets {
+            let signal = centred.shifted(offset * rate_hz);
+            let parts = signal
+                .samples
+                .iter()
+                .map(|it| it.re)
+                .chain(signal.samples.iter().map(|it| it.im));
+            for bytes in [
+                signal.cf32(),
+                &Vec::from_iter(parts.flat_map(f32::to_le_bytes)),
+            ] {
+                let recording =
+                    capture::open(&folder.put("x.iqw", bytes), &with_rate(Some(rate_hz)));
+                let read = stretches(&mut recording.unwrap());
+                assert!(
+                    read[0].channels[0] == signal.samples,
+                    "{offset} of {rate_hz}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_row_that_is_no_sample_is_named() {
+    let (folder, samples) = (Folder::new(), complex(&pattern(40)));
+    let sum: Complex32 = samples.iter().sum();
+    let rows = |has_index: bool| {
+        let row = |(n, it): (usize, &Complex32)| match has_index {
+            true => format!("{n},{},{}\n", it.re, it.im),
+            false => format!("{},{}\n", it.re, it.im),
+        };
+        String::from_iter(samples.iter().enumerate().map(row))
+    };
+    for (text, count, words) in [
+        (
+            format!("{}Total,{},{}\n", rows(true), sum.re, sum.im),
+            40,
+            "end before line 41",
+        ),
+        (
+            format!("{}#REF!,1\n", rows(false)),
+            40,
+            "end before line 41",
+        ),
+        (
+            format!("{}{},{}\n", rows(false), sum.re, sum.im),
+            41,
+            "the sum of the others",
+        ),
+        (
+            format!("0.5,\n{}", rows(false)),
+            40,
+            "line 1, `0.5,`, is not a whole sample",
+        ),
+        (format!("#Note!\n{}#Note\n", rows(false)), 40, ""),
+    ] {
+        folder.put("x.csv", text);
+        let run = folder
+            .run("convert x.csv - --rate 2.56M -q")
+            .succeeds()
+            .says(words);
+        assert_eq!(
+            (run.stdout.len() / 8, run.stderr.is_empty()),
+            (count, words.is_empty())
+        );
+    }
+}
+
+#[test]
+fn the_columns_of_a_packed_array_share_one_limit_of_memory() {
+    let folder = Folder::new();
+    let header = "{'descr': '<c8', 'fortran_order': True, 'shape': (16, 8), }";
+    let array = [
+        b"\x93NUMPY\x01\0",
+        &[header.len() as u8, 0][..],
+        header.as_bytes(),
+        &[0; 1024],
+    ]
+    .concat();
+    // One stored block, in a frame whose window is 128 or 8 MiB.
+    let block = ((array.len() as u32) << 3 | 1).to_le_bytes();
+    for (window, status, words) in [(0x88, 2, "limit of 48 MiB; unpack it first"), (0x68, 0, "")] {
+        folder.put(
+            "x.npy.zst",
+            [b"\x28\xb5\x2f\xfd\0", &[window][..], &block[..3], &array].concat(),
+        );
+        folder
+            .run("convert x.npy.zst - --rate 2M")
+            .exits(status)
+            .says(words);
     }
 }

@@ -11,6 +11,7 @@ mod files;
 mod forms;
 mod instruments;
 mod keeping;
+mod levels;
 mod looping;
 mod manual;
 mod mutation;

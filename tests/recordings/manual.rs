@@ -44,7 +44,7 @@ fn record(folder: &Folder, command: &str) {
         }
         "raw" | "cfile" => cf32(values),
         "cs16" => cs16(values),
-        "cs8" => cs8(values),
+        "cs8" | "complex16s" => cs8(values),
         "cu8" => cu8(values),
         "sc16q11" => integers(values, 2, 4),
         "sdriq" => sdriq(24, &integers(values, 4, 16)),

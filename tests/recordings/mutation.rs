@@ -270,7 +270,7 @@ fn the_files_of_instruments() {
         .into_iter()
         .map(|[name, ..]| name);
     for name in names
-        .filter(|name| !["B.C16", "spike.iq"].contains(&name.as_str()))
+        .filter(|name| !["B.C16", "spike.iq"].contains(&name.as_str()) && !name.starts_with("urh"))
         .chain(["B.TXT".into(), "spike.xml".into()])
     {
         let valid = std::fs::read(folder.path(&name)).unwrap();

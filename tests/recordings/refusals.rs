@@ -56,7 +56,16 @@ fn raw_files() {
             floats,
             "how its samples are stored|give --format cf32|--rate",
         ),
-        ("x.f32 --rate 5M", data(), "real samples only|--format"),
+        (
+            "x.csv",
+            b"I,Q\n#DIV/0!,2\n1,2\n".to_vec(),
+            "line 2|is not a sample",
+        ),
+        (
+            "x.csv",
+            b"3,#N/A\n1,2\n3,4\n".to_vec(),
+            "line 1|is not a sample",
+        ),
         ("x.csv", b"some words\n".repeat(99), "it holds text"),
         (
             "x.csv",
@@ -126,9 +135,9 @@ fn flags() {
             "too low for a 3.84 Mcps|--rate",
         ),
         (
-            "x.cs16 --rate 5M --format s16",
+            "x.cs16 --rate 5M --format s17",
             data(),
-            "not a complex sample format|cs16",
+            "not a sample format|cs16",
         ),
         (
             "x.cs16 --rate 2.56M --start 1",

@@ -3,6 +3,8 @@
 use std::process::Command;
 use std::time::Duration;
 
+use serde_json::json;
+
 use crate::common::{Run, program, spawn};
 use crate::files::*;
 use crate::signal::*;
@@ -127,4 +129,22 @@ fn a_full_disk_gives_status_3_and_a_readable_recording() {
         .says("were saved in x.sigmf-data");
     check_with_sigmf_package(&[&folder.path("x.sigmf-meta")]);
     assert!(sfns(&blocks(&folder.run("rx x --json"))).starts_with(&[0, 2, 4, 6]));
+}
+
+#[test]
+fn metadata_in_a_legacy_code_page_is_read_but_never_rewritten() {
+    let folder = Folder::new();
+    folder.put(
+        "x.sigmf-data",
+        cs16(&Signal::of(NARROW_CELL, 2.56e6, 4).values()),
+    );
+    let text = metadata(json!({"core:description": "Zürich"}), json!([])).to_string();
+    let latin1 = Vec::from_iter(text.chars().map(|it| it as u8));
+    let path = folder.put("x.sigmf-meta", &latin1);
+    folder.run("rx x").succeeds();
+    folder
+        .run("rx x --annotate")
+        .exits(2)
+        .says("save it as UTF-8");
+    assert_eq!(std::fs::read(path).unwrap(), latin1);
 }

@@ -78,6 +78,8 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis)
     } else if let Some(finding) = real_only(&samples, 1e-3) {
         findings.push(finding);
     } else {
+        diagnosis.may_have_two_antennas =
+            plan.stored_channels == 1 && !plan.is_computed() && alternates(&stored);
         match occupancy(&samples) {
             Some(Occupancy::Flat) => findings.push(
                 "the spectrum is flat: there is only noise, or a signal wider than the sample rate; check the frequency, the antenna and the gain".to_owned(),
@@ -95,6 +97,23 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis)
         }
         findings.extend(level(&samples, format.scalar.full_scale()));
     }
+}
+
+/// Whether the even and the odd samples may be two antennas. One signal is as well correlated from
+/// an even sample to the next as from an odd one, and better than over two samples.
+fn alternates(samples: &[Complex32]) -> bool {
+    /// As a share of the power, well above what chance leaves.
+    const MIN_DIFFERENCE: f32 = 0.01;
+    let correlation = |first: usize, lag: usize| {
+        let pairs = samples.iter().zip(samples.iter().skip(lag));
+        (pairs.skip(first).step_by(2))
+            .map(|(a, b)| b * a.conj())
+            .sum::<Complex32>()
+    };
+    let [power, near, far] = [0, 1, 2].map(|lag| [0, 1].map(|first| correlation(first, lag)));
+    let difference = (power[0] - power[1]).norm() + (near[0] - near[1]).norm();
+    difference > MIN_DIFFERENCE * (power[0] + power[1]).re
+        || (far[0] + far[1]).norm() > (near[0] + near[1]).norm()
 }
 
 fn without_wild(

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
+use super::format_fit::is_silent;
 use crate::capture::convert;
 use crate::capture::format::SampleFormat;
 use crate::capture::plan::Plan;
@@ -37,7 +38,7 @@ impl ExcerptRecorder {
     /// Takes note of the whole samples that lie at `position` in the file.
     pub(super) fn observe(&mut self, plan: &Plan, position: u64, bytes: &[u8]) {
         if self.span.is_empty() {
-            if is_constant(bytes, plan.frame_bytes()) {
+            if is_silent(bytes, plan.frame_bytes()) {
                 return;
             }
             self.span = position..position;
@@ -80,14 +81,21 @@ pub struct Excerpt {
 }
 
 impl Excerpt {
-    /// How many channels its blocks have.
+    /// How many channels were read.
     pub fn channels(&self) -> usize {
         self.plan.read_channels.len()
     }
 
-    /// Its samples, if they are stored as `format`.
-    pub fn blocks(&self, format: SampleFormat) -> impl Iterator<Item = SampleBlock> {
-        let channels = self.plan.stored_channels;
+    /// Its samples, if they are stored as `format`, and `has_two_antennas` though it was read as one.
+    pub fn blocks(
+        &self,
+        format: SampleFormat,
+        has_two_antennas: bool,
+    ) -> impl Iterator<Item = SampleBlock> {
+        let (channels, read) = match has_two_antennas {
+            true => (2, 0..2),
+            false => (self.plan.stored_channels, self.plan.read_channels.clone()),
+        };
         let frame_bytes = format.sample_bytes() * channels;
         let pieces = self.bytes.chunks(BLOCK_SAMPLES * frame_bytes).enumerate();
         pieces.map(move |(index, bytes)| {
@@ -97,7 +105,7 @@ impl Excerpt {
             SampleBlock {
                 first_sample: (index * BLOCK_SAMPLES) as u64,
                 retuned_to_hz: None,
-                channels: self.plan.read_channels.clone().map(channel).collect(),
+                channels: read.clone().map(channel).collect(),
             }
         })
     }
@@ -107,11 +115,7 @@ impl Excerpt {
         let frame_bytes = self.plan.frame_bytes();
         let block_bytes = BLOCK_SAMPLES * frame_bytes;
         let blocks = self.bytes.chunks(block_bytes);
-        let active = blocks.filter(|block| !is_constant(block, frame_bytes));
+        let active = blocks.filter(|block| !is_silent(block, frame_bytes));
         Vec::from_iter(active.take(max_bytes.div_ceil(block_bytes))).concat()
     }
-}
-
-fn is_constant(bytes: &[u8], frame_bytes: usize) -> bool {
-    bytes.len() <= frame_bytes || bytes[frame_bytes..] == bytes[..bytes.len() - frame_bytes]
 }

@@ -36,6 +36,14 @@ pub(crate) fn is_text(bytes: &[u8]) -> bool {
     bytes.contains(&b'\n') && plain * 100 >= bytes.len() * 97
 }
 
+/// Whether `bytes` repeat every `period`, or are zeros of either sign, as mixing silence leaves.
+pub(super) fn is_silent(bytes: &[u8], period: usize) -> bool {
+    let is_zero = |word: &[u8; 4]| matches!(word, [0 | 0x80, 0, 0, 0] | [0, 0, 0, 0x80]);
+    bytes.len() <= period
+        || bytes[period..] == bytes[..bytes.len() - period]
+        || bytes.as_chunks().0.iter().all(is_zero)
+}
+
 /// The format that `bytes` fit best, unless they look random in all.
 pub(crate) fn likeliest_format(bytes: &[u8]) -> Option<SampleFormat> {
     best_fit(bytes, 1, 1.0 - MARGIN)
@@ -72,10 +80,10 @@ fn best_fit(bytes: &[u8], step: usize, cost_to_beat: f64) -> Option<SampleFormat
 /// there is too little signal.
 fn cost(bytes: &[u8], step: usize, format: SampleFormat) -> Option<f64> {
     let mut samples = vec![Complex32::ZERO; WINDOW_BYTES / format.sample_bytes()];
-    // Silence fits every format, so windows that repeat themselves are left out.
+    // Silence fits every format, so silent windows are left out.
     let windows = bytes
         .chunks_exact(WINDOW_BYTES)
-        .filter(|window| window[48..] != window[..WINDOW_BYTES - 48]);
+        .filter(|window| !is_silent(window, 48));
     let (mut total, mut count) = (0.0, 0u32);
     for window in windows.take(GUESS_BYTES / WINDOW_BYTES).step_by(step) {
         convert::decode(format, window, &mut samples);

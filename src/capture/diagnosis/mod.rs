@@ -12,11 +12,12 @@ pub(super) use header::starts_with_header;
 pub use occupancy::Band;
 
 use std::fmt;
+use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use self::excerpt::{ExcerptRecorder, MAX_FILE_BYTES};
 use super::SampleFormat;
-use super::plan::Plan;
+use super::plan::{Overrides, Plan};
 
 /// Enough for several frames at the usual rates.
 const EXCERPT_BYTES: usize = 2 << 20;
@@ -30,6 +31,8 @@ pub struct Diagnosis {
     pub findings: Vec<String>,
     /// A format that the samples fit clearly better. It is a suspicion, and so not a finding.
     pub better_format: Option<SampleFormat>,
+    /// Whether the samples of its one channel may be those of two antennas in turn.
+    pub may_have_two_antennas: bool,
     /// The strongest signal, if it has edges. It may point to another rate or offset.
     pub band: Option<Band>,
 }
@@ -114,6 +117,12 @@ impl RecordingMonitor {
     /// The first of the samples that were read so far.
     pub fn excerpt(&self) -> Excerpt {
         self.seen().recorder.excerpt(&self.plan, MAX_FILE_BYTES)
+    }
+
+    /// The file, and the options that take its real samples for I and Q in turn or the reverse.
+    /// `None` where that cannot be meant.
+    pub fn twin(&self) -> Option<(&Path, &Overrides)> {
+        Some((self.plan.files.last()?, self.plan.twin.as_ref()?))
     }
 
     /// Few enough of them to be judged in every run.

@@ -3,6 +3,7 @@
 use super::fields::{Fields, key_of};
 use super::planes::{Plane, Planes, Values};
 use crate::capture::layout::{Layout, Stated};
+use crate::capture::level::Calibration;
 use crate::capture::{limits, quoted};
 use crate::option_name::OptionName;
 
@@ -125,6 +126,39 @@ impl Array {
     }
 }
 
+/// What stands before and after a channel's number, in the name of its array.
+const ROHDE_SCHWARZ: (&str, &str) = ("Ch", "_Data");
+const KEYSIGHT: (&str, &str) = ("Y", "");
+
+fn channel_number(name: &str, (before, after): (&str, &str)) -> Option<u8> {
+    name.strip_prefix(before)?.strip_suffix(after)?.parse().ok()
+}
+
+/// Makes one of `candidates`, if they are an analyser's channels from 1 on, all recorded alike.
+fn join_channels(candidates: &mut Vec<(&Array, Planes)>, fields: &Fields) {
+    let setting = |number: usize| {
+        let mut layout = Layout::raw(0);
+        fields.describe(&mut layout, number - 1);
+        (layout.sample_rate_hz, layout.captures[0].frequency_hz)
+    };
+    for naming in [ROHDE_SCHWARZ, KEYSIGHT] {
+        let number = |it: &(&Array, Planes)| channel_number(&it.0.name, naming).map(usize::from);
+        candidates.sort_by_key(number);
+        let is_channel = |(it, expected): (&(&Array, Planes), usize)| {
+            number(it) == Some(expected)
+                && (it.1.samples, it.1.width()) == (candidates[0].1.samples, 2)
+                && setting(expected) == setting(1)
+        };
+        if (2..=limits::ARRAY_CHANNELS).contains(&candidates.len())
+            && candidates.iter().zip(1..).all(is_channel)
+        {
+            for (_, planes) in candidates.split_off(1) {
+                candidates[0].1.extend(planes);
+            }
+        }
+    }
+}
+
 /// The layout of the only plausible samples among `arrays`, or of those called `wanted`.
 pub(super) fn layout(arrays: &[Array], fields: &Fields, wanted: Option<&str>) -> Stated<Layout> {
     let by_key: std::collections::HashMap<_, _> =
@@ -163,6 +197,9 @@ pub(super) fn layout(arrays: &[Array], fields: &Fields, wanted: Option<&str>) ->
         None if candidates.iter().any(is_long) => candidates.retain(is_long),
         None => {}
     }
+    if wanted.is_none() {
+        join_channels(&mut candidates, fields);
+    }
     let option = OptionName("member");
     let (array, mut planes) = match (candidates.pop(), wanted) {
         (Some(only), _) if candidates.is_empty() => only,
@@ -178,16 +215,17 @@ pub(super) fn layout(arrays: &[Array], fields: &Fields, wanted: Option<&str>) ->
             ));
         }
     };
-    // Rohde & Schwarz call their arrays Ch1_Data and so on.
-    let number = array
-        .name
-        .strip_prefix("Ch")
-        .and_then(|rest| rest.strip_suffix("_Data")?.parse::<u8>().ok());
+    let number = channel_number(&array.name, ROHDE_SCHWARZ);
     planes.is_polar = number.is_some() && fields.text("Format") == Some("polar");
+    let stored = planes.planes[0].values.meant.format();
     let mut layout = planes.layout();
     fields.describe(
         &mut layout,
         number.map_or(0, |number| number.saturating_sub(1).into()),
     );
+    // Integers may be read as floats, which have another full scale.
+    layout.calibration = (layout.calibration.zip(stored))
+        .and_then(|(calibration, format)| calibration.full_scale_dbm(format))
+        .map(|dbm| Calibration::FullScale { dbm });
     Ok(layout)
 }

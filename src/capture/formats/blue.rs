@@ -46,9 +46,8 @@ fn layout(stream: &mut ByteStream, _: &Overrides) -> Result<Layout> {
             .input_error("the BLUE header is damaged: its samples start at no possible place"));
     }
     let mut layout = Layout {
-        format: Ok(format),
+        format: Ok(format.map(|format| format.real_if(mode == b'S'))),
         sample_rate_hz: Ok(Some(rate_of_interval(double(264)))),
-        is_real: mode == b'S',
         ..Layout::raw(start as u64)
     };
     layout.end_after(Some(bytes as u64).filter(|&bytes| bytes > 0));

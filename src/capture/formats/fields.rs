@@ -6,24 +6,13 @@ use quick_xml::events::Event;
 
 use crate::capture::bytes::ByteStream;
 use crate::capture::layout::{Layout, Stated};
-use crate::capture::sigmf::text_of;
+use crate::capture::level::{Calibration, USUAL_OHMS};
 use crate::capture::{limits, quoted};
 use crate::error::Result;
-use crate::text::parse_hz;
+use crate::text::{decode, parse_hz};
 
-const USUAL_OHMS: f64 = 50.0;
 /// A longer name or value is no field.
 const MAX_TEXT_BYTES: usize = 300;
-
-/// The power of an envelope of `volts` RMS, as Rohde & Schwarz scale theirs.
-pub(super) fn dbm_of_rms(volts: f64) -> f64 {
-    10.0 * (volts * volts / USUAL_OHMS * 1e3).log10()
-}
-
-/// The power of an envelope of `volts` peak, as Keysight and Tektronix scale theirs.
-pub(super) fn dbm_of_peak(volts: f64) -> f64 {
-    dbm_of_rms(volts / std::f64::consts::SQRT_2)
-}
 
 /// A name with nothing but its letters and digits, in lower case.
 pub(super) fn key_of(name: &str) -> String {
@@ -35,12 +24,12 @@ pub(super) fn key_of(name: &str) -> String {
 
 /// Up to the limit of a header, as text.
 pub(super) fn header_text(stream: &mut ByteStream, bytes: u64) -> Result<String> {
-    Ok(text_of(&stream.take_bytes(bytes.min(limits::HEADER_BYTES))?).into_owned())
+    Ok(decode(&stream.take_bytes(bytes.min(limits::HEADER_BYTES))?).into_owned())
 }
 
-/// Values by the [`key_of`] their name. The first of a name counts.
+/// Values by the [`key_of`] their name. Where one is wanted, the first of a name counts.
 #[derive(Debug, Default)]
-pub(super) struct Fields(HashMap<String, String>);
+pub(super) struct Fields(HashMap<String, Vec<String>>);
 
 impl Fields {
     pub(super) fn insert(&mut self, name: &str, value: &str) {
@@ -49,9 +38,10 @@ impl Fields {
             && !value.is_empty()
             && name.len().max(value.len()) <= MAX_TEXT_BYTES
         {
-            self.0
-                .entry(key_of(name))
-                .or_insert_with(|| value.to_owned());
+            let values = self.0.entry(key_of(name)).or_default();
+            if values.len() < limits::CAPTURES {
+                values.push(value.to_owned());
+            }
         }
     }
 
@@ -125,7 +115,12 @@ impl Fields {
     }
 
     pub(super) fn text(&self, name: &str) -> Option<&str> {
-        self.0.get(&key_of(name)).map(String::as_str)
+        self.all(name).first().map(String::as_str)
+    }
+
+    /// Every value of a name, in the file's order.
+    pub(super) fn all(&self, name: &str) -> &[String] {
+        self.0.get(&key_of(name)).map_or(&[], Vec::as_slice)
     }
 
     /// A number, with a decimal point or comma, and perhaps a unit of frequency.
@@ -204,14 +199,14 @@ impl Fields {
         // The samples decode without it, so a bad one is dropped later, with a warning.
         layout.captures[0].frequency_hz = self.hertz(&centres).unwrap_or(Some(f64::NAN));
         if self.hertz(&[&clock]).is_ok_and(|hz| hz.is_some()) {
-            layout.unit_dbm = Some(dbm_of_rms(1.0));
+            layout.calibration = Some(Calibration::rms(1.0));
         } else if self.text("XDelta").is_some() {
             let ohms = self
                 .number("InputRefImped")
                 .ok()
                 .flatten()
                 .unwrap_or(USUAL_OHMS);
-            layout.unit_dbm = Some(dbm_of_peak((USUAL_OHMS / ohms).sqrt()));
+            layout.calibration = Some(Calibration::peak((USUAL_OHMS / ohms).sqrt()));
         }
     }
 }

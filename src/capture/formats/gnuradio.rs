@@ -119,11 +119,13 @@ impl Segment {
         };
         let values = Some(item_bytes / scalar.bytes()).filter(|&values| values > 0)?;
         let mut layout = Layout {
-            format: Ok(Some(SampleFormat::little(scalar))),
+            format: Ok(Some(
+                SampleFormat::little(scalar).real_if(!is_complex && values == 1),
+            )),
             // The sink writes 1 unless it is told the rate.
             sample_rate_hz: Ok(Some(self.sample_rate_hz).filter(|&hz| hz != 1.0)),
             channels: Ok(values.div_ceil(2)),
-            is_real: !is_complex && values == 1,
+            item_bytes: Some(item_bytes as u64),
             ..Layout::raw(0)
         };
         layout.captures[0].frequency_hz = self.frequency_hz;

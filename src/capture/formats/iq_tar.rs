@@ -1,8 +1,9 @@
 //! Rohde & Schwarz's `.iq.tar`: an XML file that describes a file of samples in the same archive.
 
-use super::fields::{Fields, dbm_of_rms};
+use super::fields::Fields;
 use super::planes::{Element, Kind, Plane, Planes, Values};
 use crate::capture::layout::{Layout, Stated};
+use crate::capture::level::Calibration;
 use crate::capture::{limits, quoted};
 
 /// What the XML file says.
@@ -74,11 +75,18 @@ impl Description {
         }
         .layout();
         if is_real {
-            layout.is_real = true;
+            layout.format = Ok(element.format().map(|format| format.real_if(true)));
             layout.end_after(Some(samples * frame_bytes));
         }
         fields.describe(&mut layout, 0);
-        layout.unit_dbm = Some(dbm_of_rms(fields.number("ScalingFactor")?.unwrap_or(1.0)));
+        // Real samples are volts at an instant, so their envelope is a peak.
+        let calibration = if is_real {
+            Calibration::peak
+        } else {
+            Calibration::rms
+        };
+        let volts = fields.number("ScalingFactor")?.unwrap_or(1.0);
+        layout.calibration = Some(calibration(volts));
         Ok(layout)
     }
 }

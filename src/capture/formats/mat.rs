@@ -1,14 +1,15 @@
 //! MATLAB's MAT files of versions 5 to 7: a 128-byte header, then one tagged element a variable.
 
-use super::Format;
 use super::arrays::{self, Array, Parts, value_count};
 use super::fields::Fields;
-use super::planes::{Element, Kind, Packed, Values};
+use super::planes::{Element, Kind, Packed, Part, Values};
+use super::{Format, hdf5};
 use crate::capture::bytes::ByteStream;
 use crate::capture::compression::Compression;
 use crate::capture::layout::Layout;
 use crate::capture::{Overrides, limits};
 use crate::error::Result;
+use crate::text::decode;
 
 pub(super) const FORMAT: Format = Format {
     is_recognised: |head| {
@@ -48,10 +49,7 @@ const TYPES: [(u64, u64, Kind, usize); 10] = [
 fn layout(stream: &mut ByteStream, overrides: &Overrides) -> Result<Layout> {
     let header = stream.take_bytes(HEADER_BYTES)?;
     if header.starts_with(b"MATLAB 7.3") || header.get(124..126) == Some(b"\0\x02") {
-        return Err(stream.input_error(
-            "it is a MAT file of version 7.3 (HDF5), which utdd does not open; convert it in MATLAB \
-             or Octave with `s = load('IN.mat'); save('-v7', 'OUT.mat', '-struct', 's')`",
-        ));
+        return hdf5::layout(stream, overrides);
     }
     stream.require_file()?;
     let mut walk = Walk {
@@ -74,7 +72,7 @@ fn layout(stream: &mut ByteStream, overrides: &Overrides) -> Result<Layout> {
             walk.within = Some(packed);
             // Only a compressed element has no padding.
             next = tag.start + tag.bytes;
-            let mut inner = packed.open(stream)?;
+            let mut inner = packed.open(stream.reopen()?)?;
             if walk
                 .tag(&mut inner)?
                 .is_some_and(|tag| tag.kind == MI_MATRIX)
@@ -208,8 +206,8 @@ impl Walk {
                 self.arrays.push(Array { name, shape, parts });
             }
             None if class == MX_CHAR && (1..100).contains(&count) => {
-                let text = String::from_utf8_lossy(&self.small_element(stream)?).replace('\0', "");
-                self.fields.insert(field, &text);
+                self.fields
+                    .insert(field, &decode(&self.small_element(stream)?));
             }
             None if class == MX_STRUCT && count == 1 && depth < limits::STRUCTURE_NESTING => {
                 let name_bytes = self.word(&self.small_element(stream)?).max(1) as usize;
@@ -237,7 +235,7 @@ impl Walk {
         match TYPES.iter().find(|entry| entry.0 == tag.kind) {
             Some(&(.., kind, bytes)) if tag.bytes == count * bytes as u64 => {
                 let stored = Element::new(kind, bytes, self.big_endian);
-                Ok((Values { within: self.within, start: tag.start, stored, meant }, tag.next))
+                Ok((Values { within: self.within.map(Part::Packed), start: tag.start, stored, meant }, tag.next))
             }
             _ => Err(stream.input_error("a variable in it is damaged: its data does not fit its size; copy or save it again")),
         }

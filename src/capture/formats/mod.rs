@@ -3,11 +3,14 @@
 mod archive;
 mod arrays;
 mod blue;
+mod datasets;
 mod fields;
 mod gnuradio;
+mod hdf5;
 mod iq_tar;
 mod iqw;
 mod mat;
+mod mat4;
 mod npy;
 mod npz;
 mod planes;
@@ -15,6 +18,7 @@ mod portapack;
 mod sdriq;
 mod signal_hound;
 mod siq;
+mod tektronix;
 mod text;
 mod tiq;
 pub(super) mod wav;
@@ -39,11 +43,13 @@ struct Format {
     has_members: bool,
 }
 
-const FORMATS: [Format; 12] = [
+const FORMATS: [Format; 14] = [
     wav::FORMAT,
     archive::FORMAT,
     wv::FORMAT,
     mat::FORMAT,
+    mat4::FORMAT,
+    hdf5::FORMAT,
     npy::FORMAT,
     npz::FORMAT,
     tiq::FORMAT,
@@ -80,7 +86,7 @@ const PROMISES: [(&[&str], &str); 7] = [
     (&["wv"], "has no R&S waveform header"),
     (
         &["mat"],
-        "is no MAT file of version 5 to 7 (in MATLAB or Octave, save it with -v7)",
+        "is no binary MAT file (in MATLAB or Octave, save it with -v7)",
     ),
     (&["npy", "npz"], "has no NumPy header"),
     (&["tiq", "siq"], "has no Tektronix header"),
@@ -88,17 +94,12 @@ const PROMISES: [(&[&str], &str); 7] = [
 ];
 
 /// Packings that we do not open: their magic, their name, and what unpacks them.
-const UNSUPPORTED: [(&[u8], &str, &str); 7] = [
+const UNSUPPORTED: [(&[u8], &str, &str); 6] = [
     (b"BZh91AY&SY", "compressed with bzip2", "`bzip2 -dk`"),
     (b"7z\xbc\xaf\x27\x1c", "a 7z archive", "`7z x`"),
     (b"fLaC\0", "compressed with FLAC", "`flac -d`"),
     (b"RIFX", "a big-endian WAV file", "`sox IN OUT.wav`"),
     (b"riff\x2e\x91\xcf\x11", "a Wave64 file", "`sox IN OUT.wav`"),
-    (
-        b"\x89HDF\r\n\x1a\n",
-        "an HDF5 file",
-        "h5py, and keep the array with `numpy.save`",
-    ),
     (
         b"version https://git-lfs",
         "a Git LFS pointer, not the samples",

@@ -3,7 +3,7 @@
 use super::Format;
 use super::arrays::{self, Array, Parts, value_count};
 use super::fields::Fields;
-use super::planes::{Element, Kind, Packed, Values};
+use super::planes::{Element, Kind, Packed, Part, Values};
 use crate::capture::bytes::{ByteStream, little_endian};
 use crate::capture::layout::{DataEnd, Layout, Stated};
 use crate::capture::{Overrides, quoted};
@@ -51,7 +51,7 @@ pub(super) fn array(
         .replace('"', "'")
         .replace(' ', "");
     Ok(parse(&header, name, |element| Values {
-        within,
+        within: within.map(Part::Packed),
         ..Values::at(stream.position(), element)
     }))
 }

@@ -39,7 +39,7 @@ fn layout(stream: &mut ByteStream, overrides: &Overrides) -> Result<Layout> {
     };
     let (mut found, mut fields) = (Vec::new(), Fields::default());
     for (name, packed) in members {
-        let mut member = packed.open(stream)?;
+        let mut member = packed.open(stream.reopen()?)?;
         // Texts and pickled objects are passed over.
         let Ok(array) = npy::array(&mut member, &name, Some(packed))? else {
             continue;

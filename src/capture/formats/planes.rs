@@ -3,10 +3,12 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
+use super::datasets;
 use crate::capture::bytes::{ByteStream, damage};
 use crate::capture::compression::Compression;
 use crate::capture::format::{SampleFormat, Scalar};
 use crate::capture::layout::{DataEnd, Layout};
+use crate::capture::limits;
 use crate::capture::unpack::{Produced, Producer, Unpacker, append, from_polar, refill};
 use crate::error::Result;
 
@@ -86,8 +88,8 @@ pub(super) struct Packed {
 }
 
 impl Packed {
-    pub(super) fn open(self, file: &ByteStream) -> Result<ByteStream> {
-        let mut stream = file.reopen()?;
+    /// Takes a stream of the whole file, from its start.
+    pub(super) fn open(self, mut stream: ByteStream) -> Result<ByteStream> {
         stream.go_to(self.start)?;
         let mut stream = stream.through(|stream| stream.take(self.bytes));
         if let Some(compression) = self.compression {
@@ -114,11 +116,19 @@ impl Read for Checked {
     }
 }
 
+/// A part of a file that holds numbers.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Part {
+    Packed(Packed),
+    /// One of an HDF5 file's datasets, by its place among them.
+    Dataset(usize),
+}
+
 /// Numbers that follow one another.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Values {
     /// The part of the file in which `start` counts, unless it is the whole.
-    pub within: Option<Packed>,
+    pub within: Option<Part>,
     pub start: u64,
     pub stored: Element,
     /// The type that gives the full scale. MATLAB stores whole floats as integers.
@@ -140,6 +150,19 @@ impl Values {
             start: self.start + count * self.stored.bytes as u64,
             ..self
         }
+    }
+
+    /// A new stream of `file` at the first of them, which unpacks within `memory_bytes`.
+    fn open(self, file: &ByteStream, memory_bytes: u64) -> Result<ByteStream> {
+        let whole = file.reopen_within(memory_bytes)?;
+        let mut stream = match self.within {
+            None => whole,
+            Some(Part::Packed(packed)) => packed.open(whole)?,
+            Some(Part::Dataset(index)) => {
+                return datasets::open(whole, index, self.start, memory_bytes);
+            }
+        };
+        stream.go_to(self.start).map(|()| stream)
     }
 }
 
@@ -172,7 +195,17 @@ impl Planes {
         }
     }
 
-    fn width(&self) -> usize {
+    /// Adds the channels of `other`, which is as long.
+    pub(super) fn extend(&mut self, other: Self) {
+        let width = self.width();
+        self.planes
+            .extend(other.planes.into_iter().map(|mut plane| {
+                plane.places.iter_mut().for_each(|place| *place += width);
+                plane
+            }));
+    }
+
+    pub(super) fn width(&self) -> usize {
         self.planes.iter().map(|plane| plane.places.len()).sum()
     }
 
@@ -209,12 +242,8 @@ impl Planes {
 
 impl Unpacker for Planes {
     fn unpack(&self, mut stream: ByteStream) -> Result<ByteStream> {
-        let open = |values: Values| {
-            let mut input = values
-                .within
-                .map_or_else(|| stream.reopen(), |packed| packed.open(&stream))?;
-            input.go_to(values.start).map(|()| input)
-        };
+        let memory_bytes =
+            (limits::ALL_WINDOWS_BYTES / self.planes.len() as u64).min(limits::WINDOW_BYTES);
         // The stream itself serves the last plane, so that a single one can come from a pipe.
         let last = self
             .planes
@@ -224,7 +253,7 @@ impl Unpacker for Planes {
         let reopened = &self.planes[..self.planes.len() - usize::from(last.is_some())];
         let mut inputs = reopened
             .iter()
-            .map(|plane| open(plane.values))
+            .map(|plane| plane.values.open(&stream, memory_bytes))
             .collect::<Result<Vec<_>>>()?;
         if let Some(values) = last {
             stream.go_to(values.start)?;
@@ -277,7 +306,7 @@ impl Producer for Interleaver {
                     frame[place] = (stored.value(number) * step - zero) as f32;
                 }
             }
-            if self.left.samples == 0 && values.within.is_some() {
+            if self.left.samples == 0 && matches!(values.within, Some(Part::Packed(_))) {
                 // Its checksum comes at its end.
                 input.skip_to(u64::MAX)?;
             }

@@ -5,6 +5,7 @@ use super::fields::{Fields, header_text};
 use crate::capture::bytes::ByteStream;
 use crate::capture::format::{SampleFormat, Scalar};
 use crate::capture::layout::Layout;
+use crate::capture::level::Calibration;
 use crate::capture::quoted;
 use crate::error::Result;
 
@@ -31,13 +32,12 @@ fn layout(stream: &mut ByteStream) -> Result<Option<Layout>> {
                     quoted(other)
                 )),
             };
-            // Full scale times ScaleFactor is the square root of milliwatts.
             let factor = fields
                 .number("ScaleFactor")
                 .ok()
                 .flatten()
                 .filter(|_| scalar == Ok(Scalar::I16));
-            layout.unit_dbm = factor.map(|factor| 20.0 * (factor / 32768.0).log10());
+            layout.calibration = factor.map(Calibration::of_spike);
             layout.format = scalar.map(|scalar| Some(SampleFormat::little(scalar)));
         }
         Err(reason) => layout.format = Err(reason),

@@ -1,11 +1,12 @@
 //! Tektronix's `.siq`: lines of `name:value`, the first with their length, then samples.
 //! The same lines in a `.siqh` file describe a `.siqd` file.
 
-use super::fields::{Fields, dbm_of_peak, header_text};
+use super::fields::{Fields, header_text};
 use super::{Format, SideFile};
 use crate::capture::bytes::ByteStream;
 use crate::capture::format::{SampleFormat, Scalar};
 use crate::capture::layout::{Layout, Stated};
+use crate::capture::level::Calibration;
 use crate::capture::{Overrides, quoted};
 use crate::error::Result;
 
@@ -54,7 +55,7 @@ fn described(header: &str, start: u64) -> Stated<Layout> {
     let samples = fields.count("NumberSamples")?.filter(|&count| count > 0);
     layout.end_after(samples.map(|count| count * format.sample_bytes() as u64));
     fields.describe(&mut layout, 0);
-    layout.unit_dbm = fields.number("DataScale")?.map(dbm_of_peak);
+    layout.calibration = fields.number("DataScale")?.map(Calibration::peak);
     Ok(layout)
 }
 

@@ -8,7 +8,7 @@ use crate::capture::format::{SampleFormat, Scalar};
 use crate::capture::layout::{DataEnd, Layout, Stated};
 use crate::capture::limits;
 use crate::error::Result;
-use crate::text::parse_hz;
+use crate::text::{decode, parse_hz};
 
 /// What a 32-bit size loses when it wraps.
 const WRAP_BYTES: u64 = 1 << 32;
@@ -172,11 +172,7 @@ fn sample_format(chunk: &[u8], channels: usize) -> Stated<SampleFormat> {
 
 /// SDR Console writes XML, in UTF-16 or in bytes; SpectraVue and its followers write a record.
 fn auxi_frequency_hz(chunk: &[u8]) -> Option<f64> {
-    let text: String = chunk
-        .iter()
-        .filter(|byte| (1..0x80).contains(*byte))
-        .map(|&byte| char::from(byte))
-        .collect();
+    let text = decode(chunk);
     let hz = if text.trim_start().starts_with('<') {
         let value = text
             .split_once("RadioCenterFreq")?

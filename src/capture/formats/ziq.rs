@@ -50,7 +50,7 @@ struct CompressedFrom(u64);
 impl Unpacker for CompressedFrom {
     fn unpack(&self, mut stream: ByteStream) -> Result<ByteStream> {
         stream.go_to(self.0)?;
-        Ok(Compression::Zstd.expand(stream))
+        Ok(Compression::OpenZstd.expand(stream))
     }
 
     fn computes_samples(&self) -> bool {

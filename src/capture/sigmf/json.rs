@@ -1,24 +1,11 @@
 //! The JSON of SigMF metadata, parsed in memory that no value in it can inflate.
 
-use std::borrow::Cow;
 use std::fmt;
 
 use serde::Deserialize;
 use serde::de::{self, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
 use crate::capture::limits;
-
-/// The text of a metadata file: UTF-8, UTF-16 if it is marked or looks so, or else Windows-1252.
-pub(crate) fn text_of(bytes: &[u8]) -> Cow<'_, str> {
-    let encoding = match bytes {
-        [1..=255, 0, ..] => encoding_rs::UTF_16LE,
-        [0, 1..=255, ..] => encoding_rs::UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
-        _ => encoding_rs::WINDOWS_1252,
-    };
-    // A byte-order mark overrules the guess.
-    encoding.decode(bytes).0
-}
 
 /// The keys that a reader needs. Annotations and the rest are skipped unseen.
 #[derive(Deserialize)]
@@ -52,6 +39,12 @@ pub(super) struct Global {
     pub cell_config: Field,
     #[serde(rename = "sdrangel:rx_bits")]
     pub rx_bits: Field,
+    #[serde(rename = "utdd:full_scale_dbm")]
+    pub full_scale_dbm: Field,
+    #[serde(rename = "spike:scale_factor_mw")]
+    pub spike_scale_factor: Field,
+    #[serde(rename = "core:recorder")]
+    pub recorder: Field,
 }
 
 #[derive(Deserialize, Default)]

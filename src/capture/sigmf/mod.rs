@@ -4,7 +4,6 @@ mod json;
 mod read;
 mod write;
 
-pub(super) use json::text_of;
 pub(super) use read::Metadata;
 pub(super) use write::{Provenance, annotation, document, rfc3339, text};
 

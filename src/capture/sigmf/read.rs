@@ -2,11 +2,15 @@
 
 use super::json::{self, Field};
 use crate::capture::bytes::ByteStream;
-use crate::capture::format::{SampleFormat, Scalar, is_real_type};
+use crate::capture::format::{SampleFormat, Scalar};
 use crate::capture::layout::{Capture, Layout, Stated};
+use crate::capture::level::Calibration;
 use crate::capture::{limits, quoted};
 use crate::error::Result;
-use crate::text::{parse_hz, printable};
+use crate::text::{decode, parse_hz, printable};
+
+/// The `core:recorder` that `sigmf_convert` writes for a WAV file.
+const WAV_CONVERTER: &str = "Official SigMF WAV converter";
 
 /// What a `.sigmf-meta` file says.
 pub(crate) struct Metadata {
@@ -34,7 +38,7 @@ impl Metadata {
     }
 
     fn parse(bytes: &[u8]) -> Stated<Self> {
-        let text = json::text_of(bytes);
+        let text = decode(bytes);
         let json::Document { global, captures } =
             serde_json::from_str(&text).map_err(|error| json_fault(&text, &error))?;
         if global.metadata_only == Field::Flag(true) && global.dataset == Field::Absent {
@@ -44,7 +48,7 @@ impl Metadata {
         }
         let offset = index(&global.offset, "core:offset")?.unwrap_or(0);
         let (captures, first_index) = ordered_captures(&captures, offset)?;
-        let layout = Layout {
+        let mut layout = Layout {
             format: datatype(&global.datatype).map(|format| {
                 match (format.scalar, &global.rx_bits) {
                     (Scalar::I32, Field::Count(24)) => Some(SampleFormat {
@@ -54,7 +58,7 @@ impl Metadata {
                     _ => Some(format),
                 }
             }),
-            is_real: matches!(&global.datatype, Field::Text(name) if is_real_type(name)),
+            calibration: calibration(&global),
             sample_rate_hz: match captures.iter().find_map(|capture| capture.sample_rate_hz) {
                 Some(first) => Ok(Some(first)),
                 None => hertz(&global.sample_rate, "core:sample_rate"),
@@ -66,6 +70,14 @@ impl Metadata {
             cell_config: global.cell_config.into_text(),
             ..Layout::raw(0)
         };
+        // That tool makes the left and right of a WAV file two real channels, but they are I and Q.
+        if matches!(&global.recorder, Field::Text(name) if name == WAV_CONVERTER)
+            && let (Ok(Some(format)), Ok(channels)) = (&mut layout.format, &mut layout.channels)
+            && format.is_real
+            && channels.is_multiple_of(2)
+        {
+            (*format, *channels) = (format.real_if(false), *channels / 2);
+        }
         Ok(Self {
             layout,
             dataset: dataset(global.dataset)?,
@@ -131,14 +143,28 @@ impl Field {
 fn datatype(field: &Field) -> Stated<SampleFormat> {
     let misfit = || field.misfit("core:datatype", "a type such as cf32_le, ci16_le or cu8");
     match field {
-        Field::Text(name) if is_real_type(name) => {
-            format!("c{}", name.trim_start_matches(['r', 'R']))
-                .parse()
-                .map_err(|_| misfit())
-        }
         Field::Text(name) => name.parse().map_err(|_| misfit()),
         _ => Err(misfit()),
     }
+}
+
+fn calibration(global: &json::Global) -> Option<Calibration> {
+    let number = |field: &Field, key: &str| match field {
+        Field::Absent => None,
+        Field::Count(count) => Some(*count as f64),
+        Field::Number(number) => Some(*number),
+        _ => {
+            tracing::warn!(
+                "{}, so levels are in dBFS only",
+                field.misfit(key, "a number")
+            );
+            None
+        }
+    };
+    let ours = number(&global.full_scale_dbm, "utdd:full_scale_dbm");
+    (ours.map(|dbm| Calibration::FullScale { dbm })).or_else(|| {
+        number(&global.spike_scale_factor, "spike:scale_factor_mw").map(Calibration::of_spike)
+    })
 }
 
 fn hertz(field: &Field, key: &str) -> Stated<Option<f64>> {

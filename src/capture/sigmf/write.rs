@@ -14,7 +14,11 @@ pub(crate) struct Provenance<'a> {
     pub description: Option<&'a str>,
     pub cell_config: Option<&'a str>,
     pub hardware: Option<&'a str>,
+    pub full_scale_dbm: Option<f64>,
     pub started: Option<SystemTime>,
+    /// Whether the samples are the transmitter's. They then start with a frame, and never had a
+    /// level in dBm.
+    pub is_synthetic: bool,
 }
 
 /// The whole metadata of a recording made of `runs`.
@@ -26,6 +30,7 @@ pub(crate) fn document(
 ) -> Value {
     let version = env!("CARGO_PKG_VERSION");
     let extensions = json!([{"name": "utdd", "version": version, "optional": true}]);
+    let is_extended = provenance.cell_config.is_some() || provenance.full_scale_dbm.is_some();
     let global = json!({
         "core:datatype": datatype,
         "core:version": "1.2.0",
@@ -34,8 +39,9 @@ pub(crate) fn document(
         "core:recorder": format!("utdd {version}"),
         "core:description": provenance.description,
         "core:hw": provenance.hardware,
-        "core:extensions": provenance.cell_config.as_ref().map(|_| extensions),
+        "core:extensions": is_extended.then_some(extensions),
         "utdd:cell_config": provenance.cell_config,
+        "utdd:full_scale_dbm": provenance.full_scale_dbm,
     });
     let origin = runs.first().map_or(0, |run| run.time);
     let captures = runs.iter().map(|run| {

@@ -11,6 +11,15 @@ const PASS_BAND: f64 = 0.48;
 /// Bounds the length of the filter and of a block.
 const MAX_RATIO: f64 = 100.0;
 
+/// The largest amplitudes of some samples.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Peaks {
+    /// Of I or Q.
+    pub component: f32,
+    /// Of the two together.
+    pub magnitude: f32,
+}
+
 /// Converts one block after another, and measures what that does to them.
 pub struct Conversion {
     input: StreamInfo,
@@ -22,7 +31,7 @@ pub struct Conversion {
     block: SampleBlock,
     input_energy: f64,
     output_energy: f64,
-    peak: f32,
+    peaks: Peaks,
 }
 
 impl Conversion {
@@ -56,7 +65,7 @@ impl Conversion {
             block: SampleBlock::default(),
             input_energy: 0.0,
             output_energy: 0.0,
-            peak: 0.0,
+            peaks: Peaks::default(),
         })
     }
 
@@ -82,9 +91,9 @@ impl Conversion {
         }
     }
 
-    /// The largest amplitude that came out so far.
-    pub fn peak(&self) -> f32 {
-        self.peak
+    /// Of what came out so far.
+    pub fn peaks(&self) -> Peaks {
+        self.peaks
     }
 
     /// Writes what `input` completes. Returns `false` if `sink` wants no more.
@@ -128,10 +137,13 @@ impl Conversion {
 
     fn send(&mut self, sink: &mut dyn SampleSink) -> Result<bool> {
         self.output_energy += total_energy(&self.block);
+        let mut power = 0.0;
         for sample in self.block.channels.iter_mut().flatten() {
             *sample *= self.gain;
-            self.peak = self.peak.max(sample.re.abs().max(sample.im.abs()));
+            self.peaks.component = (self.peaks.component).max(sample.re.abs().max(sample.im.abs()));
+            power = sample.norm_sqr().max(power);
         }
+        self.peaks.magnitude = self.peaks.magnitude.max(power.sqrt());
         sink.write(&self.block)
     }
 }

@@ -4,13 +4,14 @@ use std::io::Write;
 
 use num_complex::Complex32;
 
-use super::{Container, Encoding, Scalar};
+use super::{Container, Encoding, Scalar, Scale};
 
 pub(super) const CONTAINER: Container = Container {
     suffix: ".csv",
     scalars: &[Scalar::F32],
     has_one_channel: false,
     max_samples: u64::MAX,
+    scale: Scale::Relative,
     encoding: Encoding::Lines(append),
 };
 

@@ -3,8 +3,8 @@
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
-use super::{CONTAINERS, Container};
-use crate::capture::sigmf::{self, with_extension};
+use super::{CONTAINERS, Container, Scale};
+use crate::capture::sigmf::{self, Provenance, with_extension};
 use crate::capture::{SampleFormat, implied_format};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
@@ -38,6 +38,12 @@ impl Destination {
             return Err(Error::Input(
                 "samples are not written to a terminal; pipe them somewhere, or name a file".into(),
             ));
+        }
+        if let Some(real) = asked.filter(|format| format.is_real) {
+            return Err(refuse(&format!(
+                "{real} is real samples, which are only read; give {option} {}",
+                real.real_if(false)
+            )));
         }
         let single = |format, container| Self {
             data_path: path.into(),
@@ -103,6 +109,29 @@ impl Destination {
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         let metadata = self.metadata.as_ref().map(|it| it.0.as_path());
         [self.data_path.as_path()].into_iter().chain(metadata)
+    }
+
+    pub(super) fn scale(&self) -> Scale {
+        self.container.map_or(Scale::Relative, |it| it.scale)
+    }
+
+    /// Warns if the file loses the samples' calibration, or claims one that they lack.
+    pub fn warn_of_level(&self, provenance: &Provenance) {
+        let (name, option) = (shown(&self.data_path), OptionName("full_scale_dbm"));
+        match (self.scale(), provenance.full_scale_dbm) {
+            (Scale::Volts { dbm_of }, None) if !provenance.is_synthetic => tracing::warn!(
+                "the samples are not calibrated, so the levels in dBm of {name} mean nothing: \
+                 full scale is written as 1 V, or {:.1} dBm",
+                dbm_of(1.0)
+            ),
+            (Scale::Relative | Scale::Magnitude, Some(dbm)) if self.metadata.is_none() => {
+                tracing::warn!(
+                    "{name} cannot hold the calibration; a SigMF pair, an .iq.tar or a .mat can. \
+                     To analyse it in dBm, give {option}={dbm:.2}"
+                )
+            }
+            _ => {}
+        }
     }
 
     /// Fails if the file cannot hold this stream.

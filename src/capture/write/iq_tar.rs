@@ -2,7 +2,8 @@
 
 use std::time::UNIX_EPOCH;
 
-use super::{Container, Contents, Encoding, Scalar};
+use super::{Container, Contents, Encoding, Scalar, Scale};
+use crate::capture::level::dbm_of_rms;
 use crate::capture::sigmf::rfc3339;
 
 pub(super) const CONTAINER: Container = Container {
@@ -16,6 +17,7 @@ pub(super) const CONTAINER: Container = Container {
     ],
     has_one_channel: false,
     max_samples: u64::MAX,
+    scale: Scale::Volts { dbm_of: dbm_of_rms },
     encoding: Encoding::Framed { header, trailer },
 };
 
@@ -35,7 +37,7 @@ fn header(contents: &Contents) -> Vec<u8> {
              </CenterFrequency></SpectrumAnalyzer></RohdeSchwarz></UserData>\n"
         )
     });
-    // The schema fixes the order of the elements. Full scale is 1 V.
+    // The schema fixes the order of the elements.
     let xml = format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
 <RS_IQ_TAR_FileFormat fileFormatVersion="1" xsi:noNamespaceSchemaLocation="RsIqTar.xsd" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">
@@ -54,7 +56,7 @@ fn header(contents: &Contents) -> Vec<u8> {
         comment = contents.comment(),
         samples = contents.samples,
         clock = info.sample_rate_hz,
-        step = f64::from(scalar.full_scale().unwrap_or(1.0)).recip(),
+        step = contents.full_scale_volts / f64::from(scalar.full_scale().unwrap_or(1.0)),
         channels = info.channels,
     );
     let member = |name: &str, bytes: u64| {

@@ -6,7 +6,8 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 
-use super::{Container, Contents, Encoding, Scalar};
+use super::{Container, Contents, Encoding, Scalar, Scale};
+use crate::capture::level::dbm_of_peak;
 
 pub(super) const CONTAINER: Container = Container {
     suffix: ".mat",
@@ -14,6 +15,9 @@ pub(super) const CONTAINER: Container = Container {
     has_one_channel: false,
     // MATLAB takes variables of less than 2 GiB.
     max_samples: (1 << 28) - 64,
+    scale: Scale::Volts {
+        dbm_of: dbm_of_peak,
+    },
     encoding: Encoding::Rearranged(write),
 };
 
@@ -69,7 +73,7 @@ pub(super) fn write_title(comment: &str, out: &mut dyn Write) -> io::Result<()> 
     write!(out, "{title:116.116}\0\0\0\0\0\0\0\0\0\x01IM")
 }
 
-/// Copies one of the values that each sample of every channel has between them.
+/// Copies one of the values that each sample of every channel has between them, as volts.
 fn copy_column(
     contents: &Contents,
     mut samples: &File,
@@ -77,6 +81,7 @@ fn copy_column(
     out: &mut dyn Write,
 ) -> io::Result<()> {
     let (mut rows, mut values) = (Vec::new(), Vec::<[u8; 4]>::new());
+    let volts = contents.full_scale_volts as f32;
     samples.rewind()?;
     for first in (0..contents.samples).step_by(PIECE_SAMPLES as usize) {
         let count = PIECE_SAMPLES.min(contents.samples - first);
@@ -84,7 +89,8 @@ fn copy_column(
         samples.read_exact(&mut rows)?;
         let all = rows.as_chunks().0.iter();
         values.clear();
-        values.extend(all.skip(column).step_by(2 * contents.info.channels));
+        let own = all.skip(column).step_by(2 * contents.info.channels);
+        values.extend(own.map(|&value| (f32::from_le_bytes(value) * volts).to_le_bytes()));
         out.write_all(values.as_flattened())?;
     }
     Ok(())

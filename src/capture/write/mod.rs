@@ -16,7 +16,7 @@ use std::time::SystemTime;
 
 use num_complex::Complex32;
 
-pub use self::conversion::Conversion;
+pub use self::conversion::{Conversion, Peaks};
 pub(super) use self::destination::Destination;
 pub(super) use self::sample_file::SampleFile;
 use super::format::{SampleFormat, Scalar};
@@ -40,7 +40,19 @@ struct Container {
     has_one_channel: bool,
     /// The most samples of each channel.
     max_samples: u64,
+    scale: Scale,
     encoding: Encoding,
+}
+
+/// What a kind of file says of its samples' level.
+#[derive(Clone, Copy)]
+enum Scale {
+    /// Nothing. Full scale, if there is one, limits I and Q each.
+    Relative,
+    /// Nothing. Full scale limits the magnitude.
+    Magnitude,
+    /// They are volts, whose power this gives.
+    Volts { dbm_of: fn(f64) -> f64 },
 }
 
 #[derive(Clone, Copy)]
@@ -52,7 +64,7 @@ enum Encoding {
         header: fn(&Contents) -> Vec<u8>,
         trailer: fn(&Contents) -> Vec<u8>,
     },
-    /// Text, to which this appends interleaved samples of so many channels.
+    /// Text, to which this appends interleaved samples, given the number of channels.
     Lines(fn(&[Complex32], usize, &mut Vec<u8>)),
     /// Another order of samples, which this makes from a file of bare ones once all are known.
     Rearranged(fn(&Contents, &File, &mut dyn Write) -> io::Result<()>),
@@ -65,6 +77,10 @@ struct Contents {
     format: SampleFormat,
     description: String,
     started: SystemTime,
+    /// What full scale stands for, in a file of volts.
+    full_scale_volts: f64,
+    /// Whether the first sample is that of a 10 ms frame.
+    starts_with_frame: bool,
     /// Of each channel.
     samples: u64,
     /// The sum and the largest of the samples' powers. Only a framed file measures them.

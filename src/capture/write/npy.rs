@@ -1,12 +1,13 @@
 //! NumPy's `.npy`, version 1.0: a complex vector, or a matrix with a column for each channel.
 
-use super::{Container, Contents, Encoding, Scalar};
+use super::{Container, Contents, Encoding, Scalar, Scale};
 
 pub(super) const CONTAINER: Container = Container {
     suffix: ".npy",
     scalars: &[Scalar::F32, Scalar::F64],
     has_one_channel: false,
     max_samples: u64::MAX,
+    scale: Scale::Relative,
     encoding: Encoding::Framed {
         header,
         trailer: |_| Vec::new(),

@@ -5,7 +5,8 @@ use std::time::SystemTime;
 
 use num_complex::Complex32;
 
-use super::{Contents, Destination, Encoding};
+use super::{Contents, Destination, Encoding, Scale};
+use crate::capture::sigmf::Provenance;
 use crate::capture::{SampleFormat, convert};
 use crate::dsp::energy;
 use crate::error::Result;
@@ -18,6 +19,10 @@ const TRAILER_ROOM_BYTES: u64 = 2048;
 pub(crate) struct SampleFile {
     pub output: OutputFile,
     pub clipped_samples: u64,
+    /// Whether full scale limits the magnitude, and not I and Q each.
+    pub limits_magnitude: bool,
+    /// The samples of a piece, once their magnitude is limited.
+    limited: Vec<Complex32>,
     encoding: Encoding,
     max_samples: u64,
     contents: Contents,
@@ -32,7 +37,7 @@ impl SampleFile {
     pub fn create(
         destination: &Destination,
         info: &StreamInfo,
-        (description, started): (Option<&str>, Option<SystemTime>),
+        provenance: &Provenance,
         piece_samples: usize,
         waits: bool,
     ) -> Result<Self> {
@@ -49,15 +54,23 @@ impl SampleFile {
         let contents = Contents {
             info: *info,
             format: destination.format,
-            description: description.unwrap_or("Written by utdd").into(),
-            started: started.unwrap_or_else(SystemTime::now),
+            description: provenance.description.unwrap_or("Written by utdd").into(),
+            started: provenance.started.unwrap_or_else(SystemTime::now),
+            full_scale_volts: match (destination.scale(), provenance.full_scale_dbm) {
+                (Scale::Volts { dbm_of }, Some(dbm)) => 10f64.powf((dbm - dbm_of(1.0)) / 20.0),
+                _ => 1.0,
+            },
+            starts_with_frame: provenance.is_synthetic,
             samples: 0,
             energy: 0.0,
             peak_power: 0.0,
         };
+        let limits_magnitude = matches!(destination.scale(), Scale::Magnitude);
         let mut file = Self {
             output,
             clipped_samples: 0,
+            limits_magnitude,
+            limited: Vec::with_capacity(piece_samples * usize::from(limits_magnitude)),
             encoding,
             max_samples: container.map_or(u64::MAX, |it| it.max_samples),
             bytes: vec![0; piece_samples * contents.frame_bytes() as usize],
@@ -83,6 +96,29 @@ impl SampleFile {
 
     /// Appends interleaved samples. After a failure the file ends with a whole sample.
     pub fn append(&mut self, samples: &[Complex32]) -> io::Result<()> {
+        /// The largest that 16 bits hold in every direction.
+        const MAX_MAGNITUDE: f32 = 32767.0 / 32768.0;
+        let is_over = |sample: &&Complex32| sample.norm_sqr() > 1.0;
+        let over = match self.limits_magnitude {
+            true => samples.iter().filter(is_over).count(),
+            false => 0,
+        };
+        if over == 0 {
+            return self.store(samples);
+        }
+        self.clipped_samples += over as u64;
+        let mut limited = std::mem::take(&mut self.limited);
+        limited.clear();
+        limited.extend(samples.iter().map(|sample| match is_over(&sample) {
+            true => sample * (MAX_MAGNITUDE / sample.norm()),
+            false => *sample,
+        }));
+        let written = self.store(&limited);
+        self.limited = limited;
+        written
+    }
+
+    fn store(&mut self, samples: &[Complex32]) -> io::Result<()> {
         let count = (samples.len() / self.contents.info.channels) as u64;
         if count > self.max_samples - self.contents.samples {
             return Err(io::Error::other("this kind of file holds no more"));

@@ -61,6 +61,16 @@ pub(super) fn is_row(cells: &[Cell]) -> bool {
     numbers >= 2 && numbers > cells.iter().filter(|&&cell| cell == Cell::Text).count()
 }
 
+/// Whether `piece` is what a spreadsheet shows for a number that it lacks, such as `#DIV/0!`.
+pub(super) fn is_error(piece: &str) -> bool {
+    let Some(rest) = piece.strip_prefix('#') else {
+        return piece.starts_with("Err:");
+    };
+    let is_shouted =
+        rest.ends_with(['!', '?']) && !rest.contains(|it: char| it.is_lowercase() || it == ' ');
+    is_shouted || rest.starts_with("N/") || rest == "NV"
+}
+
 fn number(text: &str) -> Option<f64> {
     text.parse().ok().or_else(|| {
         if let Some(inside) = text.trim().trim_matches('"').strip_prefix('(') {
@@ -94,7 +104,7 @@ fn complex(text: &str) -> Option<[f64; 2]> {
 }
 
 fn unwrapped(piece: &str) -> &str {
-    piece.trim_matches(|it: char| it.is_whitespace() || "\"'()[]\u{feff}".contains(it))
+    piece.trim_matches(|it: char| it.is_whitespace() || "\"'()[]\u{feff}\0".contains(it))
 }
 
 /// A spreadsheet may write -1 as `(1)`, so these brackets must not be dropped.

@@ -1,52 +1,104 @@
 //! Text and CSV: lines that may name the rate and the columns, then one sample a row.
 
 mod cells;
+mod lines;
 mod rows;
 
 use std::sync::Arc;
 
 use self::cells::{Cell, SEPARATORS, is_row};
+use self::lines::Lines;
 use self::rows::Table;
 use super::arrays::quadrature_keys;
 use super::fields::{Fields, key_of};
-use crate::capture::bytes::ByteStream;
+use super::tektronix;
+use crate::capture::bytes::{ByteStream, read_error};
 use crate::capture::layout::{Layout, Stated};
+use crate::capture::level::Calibration;
 use crate::capture::{Overrides, limits, quoted};
 use crate::error::Result;
+use crate::text::decode;
 
 /// The header and the first rows, by which the columns are judged, must lie within this.
 const JUDGED_BYTES: usize = 1 << 18;
 
-/// `bytes` without a byte-order mark, and without the zeros that UTF-16 puts between ASCII letters.
-fn narrowed(bytes: &[u8]) -> Vec<u8> {
-    let marks: [&[u8]; 3] = [b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"];
-    let bytes = marks
-        .iter()
-        .find_map(|mark| bytes.strip_prefix(*mark))
-        .unwrap_or(bytes);
-    bytes.iter().copied().filter(|&byte| byte != 0).collect()
-}
-
 pub(super) fn is_recognised(head: &[u8]) -> bool {
-    let text = narrowed(head);
-    let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
-    let ascii = text.iter().filter(|byte| byte.is_ascii()).count();
-    ascii * 3 > head.len() && !text.iter().any(is_control)
+    let text = decode(head);
+    let text = text.trim_end_matches('\0');
+    let is_control = |it: char| it.is_ascii_control() && !it.is_ascii_whitespace();
+    text.bytes().filter(u8::is_ascii).count() * 3 > head.len() && !text.contains(is_control)
 }
 
 /// `None` if the text has no rows of numbers.
 pub(super) fn layout(stream: &mut ByteStream, overrides: &Overrides) -> Result<Option<Layout>> {
     let head = stream.peek(JUDGED_BYTES)?;
-    let text = String::from_utf8_lossy(&narrowed(head)).replace("\r\n", "\n");
+    let text = decode(head).replace("\r\n", "\n");
     let mut lines = Vec::from_iter(text.split(['\n', '\r']));
     if head.len() == JUDGED_BYTES {
         lines.pop();
     }
-    described(&lines, overrides.channel.unwrap_or(0)).map_err(|reason| stream.input_error(reason))
+    let described = described(&lines, overrides.channel.unwrap_or(0), stream.name());
+    let Some((mut layout, fields)) = described.map_err(|reason| stream.input_error(reason))? else {
+        return Ok(None);
+    };
+    if is_from_tektronix(&fields) {
+        layout.calibration = Some(Calibration::peak(1.0));
+        let count = |name| {
+            fields
+                .count(name)
+                .map_err(|reason| stream.input_error(reason))
+        };
+        if let (Some(count @ 2..), Some(samples)) =
+            (count("NumberRecords")?, count("NumberSamples")?)
+        {
+            let times = if stream.is_pipe() {
+                Vec::new()
+            } else {
+                acquisition_times(stream)?
+            };
+            tektronix::place(&mut layout, stream.name(), count, samples, &times);
+        }
+    }
+    Ok(Some(layout))
+}
+
+fn is_from_tektronix(fields: &Fields) -> bool {
+    ["SamplingFrequency", "NumberRecords"]
+        .iter()
+        .all(|name| fields.text(name).is_some())
+}
+
+/// Reads the file through once, since each time stands just before its acquisition.
+fn acquisition_times(stream: &ByteStream) -> Result<Vec<String>> {
+    let mut file = stream.reopen()?;
+    let head = file.peek(2)?.to_vec();
+    let (mut lines, mut times) = (Lines::new(&head, file), Vec::new());
+    while lines
+        .advance()
+        .map_err(|error| read_error(stream.name(), &error))?
+        && times.len() < limits::CAPTURES
+    {
+        if let Some(time) = lines
+            .line()
+            .trim_start_matches('"')
+            .strip_prefix(tektronix::TIME_FIELD)
+        {
+            times.push(
+                time.trim_matches(|it| it == '"' || SEPARATORS.contains(&it))
+                    .to_owned(),
+            );
+        }
+    }
+    Ok(times)
 }
 
 fn is_comment(line: &str) -> bool {
-    line.trim_start().starts_with(['#', '%', '/', '!'])
+    let first = line
+        .trim_start()
+        .split(SEPARATORS)
+        .next()
+        .unwrap_or_default();
+    first.starts_with(['#', '%', '/', '!']) && !cells::is_error(first)
 }
 
 /// The rows among `lines`, each with the index of its line.
@@ -59,7 +111,7 @@ fn rows_of(lines: &[&str], separator: char) -> Vec<(usize, Vec<Cell>)> {
     lines.iter().enumerate().filter_map(row).collect()
 }
 
-fn described(lines: &[&str], channel: usize) -> Stated<Option<Layout>> {
+fn described(lines: &[&str], channel: usize, name: &str) -> Stated<Option<(Layout, Fields)>> {
     // The separator that makes the most rows with no text in them; of equals, the first.
     let score = |rows: &[(usize, Vec<Cell>)]| {
         (
@@ -99,6 +151,7 @@ fn described(lines: &[&str], channel: usize) -> Stated<Option<Layout>> {
     }
     check_first_row(header, separator)?;
     let first = &rows[0].1;
+    warn_of_partial_row(name, header, separator, first.len());
     let names = header
         .iter()
         .rfind(|line| line.contains(char::is_alphanumeric));
@@ -156,6 +209,14 @@ fn described(lines: &[&str], channel: usize) -> Stated<Option<Layout>> {
             .iter()
             .rposition(|&cell| cell != Cell::Empty)
             .map_or(0, |last| last + 1),
+        axes: Vec::from_iter(
+            numeric
+                .iter()
+                .copied()
+                .filter(|index| !columns.contains(index))
+                .filter(is_axis),
+        ),
+        has_acquisitions: is_from_tektronix(&fields),
         columns,
         lead_channel: channel.min(channels - 1),
         is_polar: fields
@@ -173,7 +234,7 @@ fn described(lines: &[&str], channel: usize) -> Stated<Option<Layout>> {
             .find(|&&index| TIME_NAMES.contains(&names[index].as_str()));
         layout.sample_rate_hz = Ok(times.and_then(|&index| rate_of_times(&column(index))));
     }
-    Ok(Some(layout))
+    Ok(Some((layout, fields)))
 }
 
 /// The names of a column of seconds.
@@ -189,7 +250,8 @@ fn rate_of_times(times: &[f64]) -> Option<f64> {
     Some(step_s.recip().round()).filter(|hz| is_even && limits::SAMPLE_RATE_HZ.contains(hz))
 }
 
-/// Refuses a damaged first row, which would pass for a header line, where the columns' names stand above it.
+/// Refuses a damaged first row, which would pass for a header line, where the columns' names stand
+/// above it or it has a spreadsheet's error.
 fn check_first_row(header: &[&str], separator: char) -> Stated<()> {
     let has_names = |line: &&str| {
         let keys = Vec::from_iter(
@@ -207,15 +269,35 @@ fn check_first_row(header: &[&str], separator: char) -> Stated<()> {
         .iter()
         .rposition(has_names)
         .map_or(header.len(), |index| index + 1);
-    match (below..header.len())
-        .find(|&index| header[index].contains(char::is_numeric) && !is_comment(header[index]))
-    {
+    let is_damaged = |&index: &usize| {
+        let line = header[index];
+        !is_comment(line)
+            && (index >= below && line.contains(char::is_numeric)
+                || cells::split(line, separator).any(cells::is_error))
+    };
+    match (0..header.len()).find(is_damaged) {
         Some(index) => Err(format!(
             "line {}, {}, is not a sample; correct or remove it",
             index + 1,
             quoted(header[index])
         )),
         None => Ok(()),
+    }
+}
+
+/// Warns if the last line of `header` starts with a number and is as wide as a row.
+fn warn_of_partial_row(name: &str, header: &[&str], separator: char, width: usize) {
+    let (Some(line), mut cells) = (header.last(), Vec::new()) else {
+        return;
+    };
+    cells::parse(line, separator, &mut cells);
+    let first = cells.iter().find(|&&cell| cell != Cell::Empty);
+    if cells.len() == width && matches!(first, Some(Cell::Number(_))) {
+        tracing::warn!(
+            "{name}: line {}, {}, is not a whole sample, and is passed over",
+            header.len(),
+            quoted(line)
+        );
     }
 }
 
