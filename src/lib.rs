@@ -44,6 +44,7 @@ mod internals {
     pub mod cell;
     pub mod coding;
     pub mod dsp;
+    pub mod layer2;
     #[cfg(feature = "cli")]
     pub mod link;
     pub mod measure;

@@ -21,15 +21,17 @@ impl JsonEvents {
         }
     }
 
-    /// Appends the line of `event` to `text`, in UTF-8. A few events have none.
+    /// Appends the line of `event` to `text`, in UTF-8. A few events have none, and a block is
+    /// followed by a line for each RRC message that it completes.
     pub fn write(&mut self, event: Event, text: &mut Vec<u8>) {
         self.tally.count(event);
-        match event {
-            Event::Summary(summary) => {
-                let more = self.tally.summary_fields(&self.settings);
-                json::write_summary(&summary, &self.tally.skipped(), &more, text);
-            }
-            _ => json::write(event, None, text),
+        json::write(event, None, text);
+        for message in self.tally.signalling.latest() {
+            json::write_message(message, text);
+        }
+        if let Event::Summary(summary) = event {
+            let more = self.tally.summary_fields(&self.settings);
+            json::write_summary(&summary, &self.tally.skipped(), &more, text);
         }
     }
 }

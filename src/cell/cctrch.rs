@@ -188,7 +188,7 @@ impl Cctrch {
 pub struct Transport {
     /// Its name, unique within its channel.
     pub name: String,
-    /// What it is, on an S-CCPCH.
+    /// What it is on an S-CCPCH, or what a DCH is said to carry.
     pub role: Option<Role>,
     /// Format indices: a TTI takes entry (CFN div F) mod length. Never empty.
     pub send: Vec<usize>,
@@ -196,13 +196,15 @@ pub struct Transport {
     pub data: DataSource,
 }
 
-/// The two kinds of transport channel on an S-CCPCH.
+/// What a transport channel is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     /// The paging channel.
     Pch,
     /// A forward access channel.
     Fach,
+    /// A DCH that carries signalling radio bearers.
+    Signalling,
 }
 
 /// The bits of a transport channel's blocks.

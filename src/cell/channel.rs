@@ -4,10 +4,13 @@ use std::fmt;
 
 use num_complex::Complex32;
 
-use super::{Cctrch, Control, HsDsch, HsScch, HsSich, PhysicalChannel, Schedule, TtiGrid};
+use super::{
+    Cctrch, Control, HsDsch, HsScch, HsSich, PhysicalChannel, Role, Schedule, Transport, TtiGrid,
+};
 use crate::air::fpach::FpachAnswer;
 use crate::air::pich::PichFormat;
 use crate::air::{BasicMidamble, BurstType, Code, Direction, Modulation, Sfn};
+use crate::layer2::{SIGNALLING_BLOCK_BITS, TrchKind};
 
 /// A channel of the cell, or of one terminal.
 #[derive(Debug, Clone, PartialEq)]
@@ -92,6 +95,18 @@ impl Channel {
             offset: 0,
         };
         self.cctrch().map_or(every_frame, Cctrch::longest_grid)
+    }
+
+    /// What `transport` is to MAC, if its blocks of `block_bits` may hold RRC messages.
+    pub fn signalling(&self, transport: &Transport, block_bits: usize) -> Option<TrchKind> {
+        match (self.kind, transport.role, block_bits) {
+            (Kind::Prach, ..) => Some(TrchKind::Rach),
+            (_, Some(Role::Fach), _) => Some(TrchKind::Fach),
+            (_, Some(Role::Signalling), _) | (Kind::Dpch, _, SIGNALLING_BLOCK_BITS) => {
+                Some(TrchKind::Dch(self.direction))
+            }
+            _ => None,
+        }
     }
 
     /// Whether it stands for a terminal: an uplink DPCH or a PUSCH.

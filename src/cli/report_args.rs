@@ -17,7 +17,7 @@ pub struct ReportArgs {
     /// Take every slot apart: its burst type, midambles, codes, powers, delays and bits
     #[arg(long)]
     pub bursts: bool,
-    /// Write the broadcast and paging messages for Wireshark; - for standard output
+    /// Write the broadcast, paging and signalling messages for Wireshark; - for standard output
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
     /// Write the common channels that SIB5 describes, as a configuration

@@ -7,8 +7,10 @@ use std::time::Duration;
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 
+use crate::air::Direction;
 use crate::coding::bits::pack;
 use crate::error::{Error, Result};
+use crate::layer2::LogicalChannel;
 use crate::output::{OutputFile, shown};
 use crate::rrc::bch::SibType;
 use crate::rrc::mib::{ExtensionSib, Release6Sib, Release8Sib};
@@ -19,6 +21,10 @@ const GSMTAP_VERSION: u8 = 2;
 const GSMTAP_UMTS_RRC: u8 = 12;
 /// The two bits above a GSMTAP channel number are flags.
 const MAX_UARFCN: u16 = 0x3fff;
+const UPLINK_FLAG: u16 = 0x4000;
+/// Connection n is sent from this UDP port plus n. Wireshark goes by the lower port, GSMTAP's.
+const CONNECTION_PORT_BASE: u32 = 10_000;
+const CONNECTION_PORTS: u32 = 50_000;
 const GSMTAP_BYTES: usize = 16;
 const UDP_BYTES: usize = 8;
 const IP_BYTES: usize = 20;
@@ -34,6 +40,14 @@ pub struct Reception {
     pub parameter: u8,
     /// The carrier, if known.
     pub uarfcn: Option<u16>,
+}
+
+/// What tells a packet from others of its frame.
+#[derive(Clone, Copy)]
+struct Label {
+    sub_type: u8,
+    direction: Direction,
+    connection: Option<u32>,
 }
 
 /// A pcap file or pipe. Each packet goes out whole and at once, so that it is valid at any time.
@@ -67,7 +81,39 @@ impl GsmtapWriter {
         let Some(sub_type) = sub_type(message.kind) else {
             return Ok(true);
         };
-        let datagram = datagram(sub_type, &message.bits, reception);
+        let label = Label {
+            sub_type,
+            direction: Direction::Down,
+            connection: None,
+        };
+        self.append(label, &Vec::from_iter(pack(&message.bits)), reception)
+    }
+
+    /// The same for a message of a logical channel, which may belong to a numbered `connection`.
+    pub fn write_signalling(
+        &mut self,
+        (channel, direction): (LogicalChannel, Direction),
+        connection: Option<u32>,
+        octets: &[u8],
+        reception: Reception,
+    ) -> Result<bool> {
+        let sub_type = match (channel, direction) {
+            (LogicalChannel::Dcch { .. }, Direction::Down) => 0,
+            (LogicalChannel::Dcch { .. }, Direction::Up) => 1,
+            (LogicalChannel::Ccch, Direction::Down) => 2,
+            (LogicalChannel::Ccch, Direction::Up) => 3,
+            (LogicalChannel::Bcch, _) => 7,
+        };
+        let label = Label {
+            sub_type,
+            direction,
+            connection,
+        };
+        self.append(label, octets, reception)
+    }
+
+    fn append(&mut self, label: Label, octets: &[u8], reception: Reception) -> Result<bool> {
+        let datagram = datagram(label, octets, reception);
         let packet = PcapPacket::new(reception.time, datagram.len() as u32, datagram)
             .map_err(|cause| self.failure(cause))?;
         let mut file = PcapWriter::with_header(Vec::new(), self.header)
@@ -93,30 +139,34 @@ impl GsmtapWriter {
 }
 
 /// The IPv4 packet. Wireshark accepts checksums of zero.
-fn datagram(sub_type: u8, bits: &[u8], reception: Reception) -> Vec<u8> {
+fn datagram(label: Label, octets: &[u8], reception: Reception) -> Vec<u8> {
     const IP_VERSION_AND_WORDS: u8 = 0x45;
     const TIME_TO_LIVE: u8 = 64;
     const UDP: u8 = 17;
-    let udp_bytes = UDP_BYTES + GSMTAP_BYTES + bits.len().div_ceil(8);
+    let udp_bytes = UDP_BYTES + GSMTAP_BYTES + octets.len();
     let uarfcn = reception.uarfcn.filter(|&number| number <= MAX_UARFCN);
+    let flags = UPLINK_FLAG * u16::from(label.direction == Direction::Up);
+    let port_of = |number| (CONNECTION_PORT_BASE + number % CONNECTION_PORTS) as u16;
+    let source_port = label.connection.map_or(GSMTAP_PORT, port_of);
 
     let mut bytes = vec![IP_VERSION_AND_WORDS, 0];
     bytes.extend(((IP_BYTES + udp_bytes) as u16).to_be_bytes());
     bytes.extend([0, 0, 0, 0, TIME_TO_LIVE, UDP, 0, 0]);
     bytes.extend(Ipv4Addr::LOCALHOST.octets().repeat(2));
 
-    bytes.extend(GSMTAP_PORT.to_be_bytes().repeat(2));
+    bytes.extend(source_port.to_be_bytes());
+    bytes.extend(GSMTAP_PORT.to_be_bytes());
     bytes.extend((udp_bytes as u16).to_be_bytes());
     bytes.extend([0, 0]);
 
     let (words, timeslot, level_dbm, snr_db, antenna) = (GSMTAP_BYTES as u8 / 4, 0, 0, 0, 0);
     bytes.extend([GSMTAP_VERSION, words, GSMTAP_UMTS_RRC, timeslot]);
-    bytes.extend(uarfcn.unwrap_or(0).to_be_bytes());
+    bytes.extend((flags | uarfcn.unwrap_or(0)).to_be_bytes());
     bytes.extend([level_dbm, snr_db]);
     bytes.extend(u32::from(reception.sfn).to_be_bytes());
-    bytes.extend([sub_type, antenna, reception.parameter, 0]);
+    bytes.extend([label.sub_type, antenna, reception.parameter, 0]);
 
-    bytes.extend(pack(bits));
+    bytes.extend(octets);
     bytes
 }
 

@@ -4,6 +4,7 @@
 //! comment of a type gives its name there. Sequences of one field, which add no bits, are left out.
 
 pub mod bch;
+pub mod ccch;
 pub mod identity;
 pub mod mib;
 pub mod paging;

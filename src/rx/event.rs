@@ -12,6 +12,7 @@ use super::reading::Reading;
 use crate::air::fpach::FpachAnswer;
 use crate::air::sch::SchCase;
 use crate::air::{ChipRate, Command};
+use crate::layer2::TrchKind;
 
 /// The names of the BCH's physical and transport channel.
 pub(super) const BCH_NAMES: (&str, &str) = ("p-ccpch", "bch");
@@ -169,6 +170,8 @@ pub struct Block<'a> {
     pub crc_ok: Option<bool>,
     /// Its bits without the CRC, each 0 or 1.
     pub bits: &'a [u8],
+    /// What its transport channel is to MAC, if that may carry RRC messages.
+    pub(crate) signalling: Option<TrchKind>,
 }
 
 impl<'a> Block<'a> {
@@ -182,6 +185,7 @@ impl<'a> Block<'a> {
             transmissions: None,
             crc_ok: Some(crc_ok),
             bits,
+            signalling: None,
         }
     }
 

@@ -172,6 +172,7 @@ fn relocated<'a>(event: Event, lists: &mut impl Lists<'a>) -> Option<Event<'a>> 
         transmissions: it.transmissions,
         crc_ok: it.crc_ok,
         bits: lists.bits(it.bits),
+        signalling: it.signalling,
     };
     Some(match event {
         Event::Bch(it) => Event::Bch(block(it)),

@@ -14,6 +14,9 @@ mod program;
 mod real_data;
 mod reassembly;
 mod refusals;
+mod rlc;
+mod rlc_sender;
+mod signalling;
 mod unusual;
 mod vectors;
 

@@ -164,7 +164,7 @@ fn impossible_channels_at_3_84_mcps() {
             "slots = [10] | formats = ['1x900'] | codes | 8 codes .. cannot have so many",
             "tfci_bits = 4 | formats = ['1x200', '1x400']; send = [0, 1] | codes | 1x400 .. 4 codes",
             "| send = [1] | send | from 0 to 0",
-            "| role = 'pch' | role | S-CCPCH",
+            "| role = 'pch' | role | signalling",
             "| data = '.' | data | not an ordinary file",
             "combinations = [[0, 0]] | | combinations | one format index for each",
             "puncturing_limit = 0.3 | | puncturing | 0.36 to 1",

@@ -11,6 +11,7 @@ const LAYERS: &[&[&str]] = &[
     &["air"],
     &["coding"],
     &["rrc"],
+    &["layer2"],
     &["radio_settings"],
     &["cell"],
     &["tx", "rx"],

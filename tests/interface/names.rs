@@ -147,7 +147,13 @@ fn json_fields_stay() {
         "tx pch-fach --frames 8 --rate 23.04M --snr 40 --out wide",
     )
     .succeeds();
+    for file in std::fs::read_dir(project_file("tests/data/signalling")).unwrap() {
+        let file = file.unwrap();
+        std::fs::copy(file.path(), folder.path().join(file.file_name())).unwrap();
+    }
+    utdd_in(&folder, "tx cell.toml --frames 24 --out call").succeeds();
     let lines = [
+        "rx call --config cell.toml",
         "loopback lcr-paging --frames 200 --blind",
         "loopback lcr-access --frames 16",
         "loopback lcr-speech --frames 8",

@@ -262,8 +262,12 @@ fn transport(
         };
         let roles = [("pch", Role::Pch), ("fach", Role::Fach)];
         Some(table.read("role", by_name, |value| value.choice(&roles))?)
+    } else if channel.kind == Kind::Dpch {
+        let roles = [("signalling", Some(Role::Signalling))];
+        table.read("role", None, |value| value.choice(&roles))?
     } else {
-        table.forbid(&["role"], "is for the transport channels of an S-CCPCH")?;
+        let reason = "is for the transport channels of an S-CCPCH or a DPCH";
+        table.forbid(&["role"], reason)?;
         None
     };
     if role == Some(Role::Pch) && earlier.iter().any(|other| other.role == role) {

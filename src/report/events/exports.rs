@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 use super::burst_arrays::{BurstArrays, BurstRequest};
 use super::options::{Context, DataRequest, OutputOptions};
 use super::readable::slot_name;
+use super::signalling::HeardMessage;
 use crate::air::band::hz_to_uarfcn;
 use crate::capture::{Annotation, Annotations};
 use crate::coding::bits::pack;
@@ -96,6 +97,15 @@ impl Exports {
             _ => {}
         }
         Ok(true)
+    }
+
+    /// The same for an RRC message that MAC and RLC carried.
+    pub fn write_message(&mut self, message: HeardMessage) -> Result<bool> {
+        let reception = self.reception(message.frame);
+        let channel = (message.logical_channel, message.direction);
+        self.pcap.as_mut().map_or(Ok(true), |pcap| {
+            pcap.write_signalling(channel, message.connection, message.octets, reception)
+        })
     }
 
     /// Completes the files, and says what they hold.

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
+use super::signalling::HeardMessage;
 use super::values::{Letters, Rounded, Text};
-use crate::air::Sfn;
+use crate::air::{Direction, Sfn};
 use crate::report::words::Hex;
 use crate::rrc::identity::Plmn;
 use crate::rx::broadcast::Broadcast;
@@ -85,6 +86,19 @@ enum Line<'a> {
         records: usize,
         causes: &'a [&'static str],
         system_information_changes: bool,
+    },
+    Message {
+        #[serde(flatten)]
+        at: At<'a>,
+        transport: &'a str,
+        link: &'static str,
+        logical_channel: &'static str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        connection: Option<u32>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        bearer: Option<u8>,
+        bytes: usize,
+        time_s: Rounded<9>,
     },
     Control {
         #[serde(flatten)]
@@ -338,6 +352,27 @@ pub fn write(event: Event, full_scale_dbm: Option<f64>, text: &mut Vec<u8>) {
             None => append(&line, text),
         }
     }
+}
+
+/// Appends the line of an RRC message. What it says is left out, because that may name a subscriber.
+pub(crate) fn write_message(message: HeardMessage, text: &mut Vec<u8>) {
+    let line = OnCarrier {
+        line: Line::Message {
+            at: At::new(message.frame, Some(message.channel), None),
+            transport: message.transport,
+            link: match message.direction {
+                Direction::Down => "down",
+                Direction::Up => "up",
+            },
+            logical_channel: message.logical_channel.keyword(),
+            connection: message.connection,
+            bearer: message.bearer(),
+            bytes: message.octets.len(),
+            time_s: Rounded(message.frame.time_s),
+        },
+        frequency_offset_hz: Rounded(message.frame.frequency_offset_hz),
+    };
+    append(&line, text);
 }
 
 /// Appends the last line, with the fields that a command has `more`.

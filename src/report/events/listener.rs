@@ -160,6 +160,42 @@ impl Report {
         })
     }
 
+    /// Prints and saves the RRC messages that the latest event completed.
+    fn report_messages(&mut self) {
+        for message in self.tally.signalling.latest() {
+            if self.goes_on == Ok(true) {
+                self.goes_on = self.exports.write_message(message);
+            }
+            if self.is_silent {
+                continue;
+            }
+            if self.options.json {
+                json::write_message(message, &mut self.text);
+            } else {
+                let carrier_hz =
+                    (self.tally.has_several_carriers).then_some(message.frame.frequency_offset_hz);
+                readable::write_message(message, carrier_hz, &mut self.timeline);
+            }
+        }
+    }
+
+    fn report_event(&mut self, event: Event, is_news: bool) {
+        if self.goes_on == Ok(true) {
+            self.goes_on = self.exports.write(event);
+        }
+        if self.is_silent || matches!(event, Event::Burst(_)) && !self.options.bursts {
+            return;
+        }
+        if self.options.json {
+            json::write(event, self.event_text.scale.0, &mut self.text);
+        } else if is_news || self.options.blocks {
+            let carrier_hz = self.tally.carrier_hz(event);
+            self.event_text.write(event, carrier_hz, &mut self.timeline);
+        } else if let Event::Bch(block) | Event::Block(block) = event {
+            self.timeline.advance(block.frame.time_s);
+        }
+    }
+
     fn flush(&mut self) -> Result<bool> {
         let printed = match self.prints_to_stderr {
             _ if self.text.is_empty() => Ok(true),
@@ -213,20 +249,8 @@ impl Listener for Report {
             }
             _ => {}
         }
-        if self.goes_on == Ok(true) {
-            self.goes_on = self.exports.write(event);
-        }
-        if self.is_silent || matches!(event, Event::Burst(_)) && !self.options.bursts {
-            return;
-        }
-        if self.options.json {
-            json::write(event, self.event_text.scale.0, &mut self.text);
-        } else if is_news || self.options.blocks {
-            let carrier_hz = self.tally.carrier_hz(event);
-            self.event_text.write(event, carrier_hz, &mut self.timeline);
-        } else if let Event::Bch(block) | Event::Block(block) = event {
-            self.timeline.advance(block.frame.time_s);
-        }
+        self.report_event(event, is_news);
+        self.report_messages();
     }
 
     fn pause(&mut self) -> Result<bool> {

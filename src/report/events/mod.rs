@@ -11,6 +11,7 @@ mod listener;
 mod options;
 #[cfg(feature = "cli")]
 pub mod readable;
+mod signalling;
 pub mod tally;
 #[cfg(feature = "cli")]
 mod timeline;

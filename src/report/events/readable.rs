@@ -2,10 +2,12 @@
 
 use std::fmt::Write;
 
+use super::signalling::HeardMessage;
 use super::tally::{CellTally, Tally, TransportTally};
 use super::timeline::Timeline;
 use super::values::Letters;
 use crate::cell::Cell;
+use crate::layer2::Counts;
 use crate::report::output::{Paint, table};
 use crate::report::words::{Hex, Number, Scale, counted, listed, or_blank};
 use crate::rx::broadcast::{Broadcast, Identity, Paging};
@@ -43,8 +45,7 @@ impl EventText {
                 None => return,
             },
         };
-        let carrier = carrier_hz.map(|hz| format!("{:+.2} MHz  ", Number(hz / 1e6)));
-        timeline.add(time_s, frame, or_blank(carrier) + &words);
+        timeline.add(time_s, frame, carrier_prefix(carrier_hz) + &words);
     }
 
     fn describe(&self, event: Event) -> Option<(Frame, String)> {
@@ -217,6 +218,45 @@ impl EventText {
     }
 }
 
+fn carrier_prefix(carrier_hz: Option<f64>) -> String {
+    or_blank(carrier_hz.map(|hz| format!("{:+.2} MHz  ", Number(hz / 1e6))))
+}
+
+/// Adds the line of an RRC message.
+pub(super) fn write_message(it: HeardMessage, carrier_hz: Option<f64>, timeline: &mut Timeline) {
+    let owner = (it.connection.zip(it.bearer()))
+        .map(|(connection, bearer)| format!(", connection {connection}, bearer {bearer}"));
+    let words = format!(
+        "{}{}/{}: RRC message of {} on the {} {}{}",
+        carrier_prefix(carrier_hz),
+        it.channel,
+        it.transport,
+        counted(it.octets.len() as u64, "byte"),
+        it.direction,
+        it.logical_channel.keyword().to_uppercase(),
+        or_blank(owner)
+    );
+    timeline.add(it.frame.time_s, Some(it.frame), words);
+}
+
+/// What MAC and RLC made of one transport channel's blocks.
+fn signalling((channel, transport, counts): (&str, &str, Counts)) -> String {
+    let all = [
+        (counts.messages, "message", ""),
+        (counts.incomplete, "incomplete message", " dropped"),
+        (counts.repeated, "repeated PDU", ""),
+        (counts.control, "control PDU", ""),
+        (counts.ciphered, "PDU", " ciphered or random"),
+        (counts.test_pattern, "block", " of a test pattern"),
+        (counts.unreadable, "unreadable block", ""),
+        (counts.not_followed, "block", " of other logical channels"),
+    ];
+    let seen = all.into_iter().filter(|(count, ..)| *count > 0);
+    let words = listed(seen.map(|(count, noun, rest)| counted(count, noun) + rest));
+    let words = if words.is_empty() { "nothing" } else { &words };
+    format!("{channel}/{transport}: {words}")
+}
+
 /// `slot 3`, or `slot P-CCPCH+3` where true numbers are unknown.
 pub fn slot_name(burst: &Burst) -> String {
     let origin = if burst.slot_is_relative {
@@ -379,6 +419,11 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, scale: Scale, paint:
             if !words.is_empty() {
                 writeln!(text, "  {label:<9} {words}").ok();
             }
+        }
+        let trchs = tally.signalling.counts_of(cell.found.frame);
+        for (index, words) in trchs.map(signalling).enumerate() {
+            let label = if index == 0 { "RRC" } else { "" };
+            writeln!(text, "  {label:<9} {words}").ok();
         }
         let lines = cell
             .measurement

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
+use super::signalling::Signalling;
 use crate::air::Sfn;
 use crate::cell::{Cell, Payload};
 use crate::rx::broadcast::{Broadcast, Identity};
@@ -34,6 +35,7 @@ pub struct Tally {
     pub has_several_carriers: bool,
     pub gaps: u64,
     pub lost_samples: u64,
+    pub(crate) signalling: Signalling,
 }
 
 #[derive(Debug)]
@@ -99,11 +101,13 @@ impl Tally {
         }
         let blanked = self.summary.map_or(0, |it| it.blanked_samples);
         fields.insert("blanked_samples".into(), blanked.into());
+        fields.insert("signalling".into(), self.signalling.summary());
         fields
     }
 
     /// Counts `event`. Returns whether it is news: no mere repetition of its kind on its channel.
     pub fn count(&mut self, event: Event) -> bool {
+        self.signalling.hear(event);
         if let Some(frame) = event.frame().filter(|frame| frame.is_secondary()) {
             self.note_secondary(frame);
         }

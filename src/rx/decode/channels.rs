@@ -115,6 +115,7 @@ impl ChannelDecoders {
                     transmissions: None,
                     crc_ok,
                     bits,
+                    signalling: channel.signalling(transport, bits.len()),
                 }));
                 if transport.role == Some(Role::Pch) && crc_ok == Some(true) {
                     (self.paging).read_pch(bits, |meaning| {

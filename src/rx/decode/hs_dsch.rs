@@ -247,6 +247,7 @@ impl HeldBlock {
             transmissions: Some(self.transmissions),
             crc_ok: Some(self.has_passed),
             bits,
+            signalling: None,
         })
     }
 }

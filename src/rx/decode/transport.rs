@@ -167,6 +167,7 @@ impl TransportDecoder {
                             transmissions: None,
                             crc_ok,
                             bits,
+                            signalling: None,
                         },
                     );
                 }
