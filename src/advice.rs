@@ -4,13 +4,15 @@
 //! here once a receiver has tried it on an excerpt, and has found a cell.
 
 use std::cell::LazyCell;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::air::ChipRate;
 use crate::capture::{Band, Diagnosis, Excerpt, Recording, RecordingMonitor, SampleFormat};
+use crate::cell::Cell;
 use crate::error::Error;
 use crate::option_name::OptionName;
-use crate::rx::{Event, Frame, Receiver, SearchProgress, Settings};
+use crate::rx::{Basis, Event, FoundCell, Frame, Receiver, SearchProgress, Settings};
 use crate::stream::{SampleBlock, SampleSource, StreamInfo};
 
 /// Where the search has recognised another system. Its text then stands alone, with no advice.
@@ -142,6 +144,9 @@ impl<'a> Adviser<'a> {
         if let Some(remedy) = remedy.or_else(|| self.twin_remedy()) {
             return tracing::warn!("no cell found: {remedy}\n{}", diagnosis.assumed);
         }
+        if let Some(words) = self.terminal_alone(&excerpt) {
+            return tracing::warn!("no cell found: {words}");
+        }
         let misfit = diagnosis.better_format.map(|better| {
             format!(
                 "the samples fit {better} better than {}, but gave no cell in that format either",
@@ -152,6 +157,38 @@ impl<'a> Adviser<'a> {
         diagnosis.findings.splice(..0, band);
         diagnosis.findings.extend(misfit);
         tracing::warn!("no cell found: {search}\n{diagnosis}");
+    }
+
+    /// What to do, if the recording holds bursts with no beacon.
+    fn terminal_alone(&self, excerpt: &Excerpt) -> Option<String> {
+        let settings = Settings {
+            bursts: true,
+            chip_rate: self.settings.chip_rate,
+            offset_hz: self.given.offset_hz,
+            ..Settings::default()
+        };
+        let stream = StreamInfo::new(self.given.rate_hz, excerpt.channels());
+        let found = first_found(excerpt.blocks(self.given.format, false), &stream, &settings)?;
+        let Frame {
+            parameter,
+            chip_rate,
+            ..
+        } = (found.basis == Basis::Bursts).then_some(found.frame)?;
+        let is_its = |cell: &&Arc<Cell>| {
+            cell.chip_rate == chip_rate
+                && [parameter, parameter.partner()].contains(&cell.parameter)
+        };
+        let advice = match self.settings.cells().find(is_its) {
+            Some(_) => {
+                "no block of the configuration's uplink passed its CRC in them, so check its channels"
+            }
+            None => {
+                "to decode them, give --config with that cell's parameter and the uplink's channels"
+            }
+        };
+        Some(format!(
+            "the recording holds {chip_rate} bursts of cell {parameter} and no beacon, as a terminal's output does; {advice}. `rx --bursts` shows their codes"
+        ))
     }
 
     /// The readings that are worth a trial, the likeliest first.
@@ -313,11 +350,19 @@ fn first_cell_in(
         offset_hz,
         ..Settings::default()
     };
-    let mut receiver = Receiver::new(stream, &settings).ok()?;
+    first_found(blocks, stream, &settings).map(|it| it.frame)
+}
+
+fn first_found(
+    blocks: impl Iterator<Item = SampleBlock>,
+    stream: &StreamInfo,
+    settings: &Settings,
+) -> Option<FoundCell> {
+    let mut receiver = Receiver::new(stream, settings).ok()?;
     let found = std::cell::Cell::new(None);
     let note = |event: Event| {
         if let Event::Cell(cell) = event {
-            found.set(found.get().or(Some(cell.frame)));
+            found.set(found.get().or(Some(cell)));
         }
     };
     let is_due = |block: &SampleBlock| {

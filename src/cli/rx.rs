@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::output::Outputs;
 use crate::pipeline::{Reception, SampleInput, Stop};
 use crate::radio::{Counters, RadioSettings, RadioSource, Signal};
-use crate::report::events::{Context, Report, warn_of_blanking};
+use crate::report::events::{Context, ErrorLimit, Report, Verdicts, warn_of_blanking};
 use crate::report::words::{counted, listed};
 use crate::report::{Outcome, live};
 use crate::rx::{SearchProgress, Settings, Span, preview};
@@ -61,6 +61,12 @@ pub struct Args {
     /// Mark each burst in the SigMF metadata, for viewers: that of --record, or else of the recording
     #[arg(long, help_heading = "Output")]
     annotate: bool,
+    /// Exit with status 1 if a configured transport channel has too many errors, or is not received
+    #[arg(long, requires = "config", help_heading = "Verdicts")]
+    check: bool,
+    /// The most errors that pass, in per cent, as in bler=1,ber=0.1 [default: bler=1]
+    #[arg(long, value_name = "NAME=PERCENT", requires = "check", value_parser = ErrorLimit::parse, value_delimiter = ',', help_heading = "Verdicts")]
+    limit: Vec<ErrorLimit>,
     #[command(flatten)]
     device: DeviceArgs,
 }
@@ -170,13 +176,13 @@ impl Job {
             "zeroed_samples".into(),
             recording_monitor.zeroed_samples().into(),
         )]);
-        let outcome = conclude(ending, &mut report, &self.settings, more, |search| {
+        let outcome = self.conclude(ending, &mut report, more, |search| {
             adviser.warn_of_no_cell(search)
         })?;
         if !report.tally().cells.is_empty() {
             adviser.warn_of_misreading();
         }
-        if let Some(annotator) = annotator.filter(|_| outcome == Outcome::Done) {
+        if let Some(annotator) = annotator.filter(|_| !report.tally().cells.is_empty()) {
             let bursts = annotator.save(&self.annotations)?;
             tracing::info!("Marked {} in the metadata", counted(bursts as u64, "burst"));
         }
@@ -212,13 +218,49 @@ impl Job {
         );
 
         let more = Map::from_iter([("radio".into(), json!(*counters))]);
-        conclude(ending, &mut report, &self.settings, more, |search| {
+        self.conclude(ending, &mut report, more, |search| {
             let hint = format!(
                 "the radio was at {} MHz and {} Msps; check the antenna port and --rx-gain, or search a band with `utdd scan`",
                 info.frequency_hz.unwrap_or(0.0) / 1e6,
                 crate::text::megahertz(source.radio_rate_hz())
             );
             advice::warn_of_no_cell_on_radio(search, &self.settings, &hint);
+        })
+    }
+
+    /// Ends the report however the run ended. If it found nothing, says why that may be.
+    fn conclude(
+        &self,
+        ending: Result<()>,
+        report: &mut Report,
+        mut more: Map<String, Value>,
+        warn_of_no_cell: impl FnOnce(SearchProgress),
+    ) -> Result<Outcome> {
+        let settings = &self.settings;
+        let mut readable = report.totals();
+        let unheard = report.tally().unheard(settings.cells().map(Arc::as_ref));
+        if !unheard.is_empty() && !report.tally().cells.is_empty() {
+            readable += &format!("\nConfigured, but never heard: {}\n", listed(&unheard));
+        }
+        more.extend(report.tally().summary_fields(settings));
+        let limits = match &self.args.limit[..] {
+            [] => &[ErrorLimit::DEFAULT],
+            given => given,
+        };
+        let verdicts = (self.args.check).then(|| Verdicts::new(report.tally(), settings, limits));
+        if let Some(verdicts) = &verdicts {
+            more.extend(verdicts.summary_fields());
+            readable += &verdicts.text(report.paint());
+        }
+        let finished = report.finish(&more, &readable);
+        warn_of_blanking(report.tally().summary.map_or(0, |it| it.blanked_samples));
+        let outcome = ending.and(finished)?;
+        if let (Outcome::Negative, Some(summary)) = (outcome, report.tally().summary) {
+            warn_of_no_cell(summary.search);
+        }
+        Ok(match verdicts {
+            Some(verdicts) if !verdicts.pass() => Outcome::Negative,
+            _ => outcome,
         })
     }
 
@@ -322,27 +364,4 @@ fn receive(
         );
     }
     Ok(())
-}
-
-/// Ends the report however the run ended. If it found nothing, says why that may be.
-fn conclude(
-    ending: Result<()>,
-    report: &mut Report,
-    settings: &Settings,
-    mut more: Map<String, Value>,
-    warn_of_no_cell: impl FnOnce(SearchProgress),
-) -> Result<Outcome> {
-    let mut readable = report.totals();
-    let unheard = report.tally().unheard(settings.cells().map(Arc::as_ref));
-    if !unheard.is_empty() && !report.tally().cells.is_empty() {
-        readable += &format!("\nConfigured, but never heard: {}\n", listed(&unheard));
-    }
-    more.extend(report.tally().summary_fields(settings));
-    let finished = report.finish(&more, &readable);
-    warn_of_blanking(report.tally().summary.map_or(0, |it| it.blanked_samples));
-    let outcome = ending.and(finished)?;
-    if let (Outcome::Negative, Some(summary)) = (outcome, report.tally().summary) {
-        warn_of_no_cell(summary.search);
-    }
-    Ok(outcome)
 }

@@ -11,15 +11,15 @@ use crate::coding::Effort;
 use crate::error::{Error, Result};
 use crate::output::{Existing, Outputs, save, shown};
 use crate::pipeline::{Stop, in_order};
-use crate::report::sweep::{Format, Report, percent, plot};
-use crate::report::words::Number;
+use crate::report::sweep::{Format, Report, plot};
+use crate::report::words::{Number, percent};
 use crate::report::{Outcome, output, progress};
 use crate::sim::sweep::{
-    Experiment, Harq, MeasuredTrch, Neighbour, Point, ReceiverKind, Reception, Tally,
+    Experiment, Harq, Limit, MeasuredTrch, Neighbour, Point, ReceiverKind, Reception, Tally,
 };
 use crate::text::printable;
 
-/// Without `--to`, a sweep that meets an error floor ends so far above its start.
+/// Without `--to`, a sweep that meets an error floor ends this far above its start.
 const MAX_SWEEP_DB: f64 = 30.0;
 
 /// Measure error rates, and the throughput of HSDPA, against Ior/Ioc
@@ -50,16 +50,16 @@ pub struct Args {
     /// Which of its transport channels [default: the first]
     #[arg(long, value_name = "NAME")]
     transport: Option<String>,
-    /// End a point once so many blocks are lost
+    /// End a point once N blocks are lost
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = value_parser!(u64).range(1..))]
     errors: u64,
-    /// End a point once so many blocks are sent
+    /// End a point once N blocks are sent
     #[arg(long, value_name = "N", default_value_t = 4000, value_parser = value_parser!(u64).range(1..))]
     blocks: u64,
     /// The 10 ms frames of each run. A point is made of whole runs, each with a new receiver
     #[arg(long, value_name = "N", default_value_t = 400, value_parser = value_parser!(u64).range(8..=Experiment::MAX_RUN_FRAMES))]
     run_frames: u64,
-    /// Add a synchronous cell with so many codes in the downlink's slots, each so far over the noise, such as 58:2:10; may be repeated
+    /// Add a synchronous cell with CODES codes in the downlink's slots, each DB over the noise, such as 58:2:10; may be repeated
     #[arg(long, value_name = "PARAMETER:CODES:DB", value_parser = parse_neighbour)]
     neighbour: Vec<Neighbour>,
     /// Hand the receiver the true timing, frequency and channel
@@ -71,6 +71,9 @@ pub struct Args {
     /// Give up on a block at its first failed CRC: no list decoding, and no log-MAP
     #[arg(long)]
     plain_decoder: bool,
+    /// Measure at the Ior/Ioc of the standard's test, and exit with status 1 if more blocks are lost than it allows
+    #[arg(long)]
+    check: bool,
     /// The number of threads, which changes no result [default: one a core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
@@ -90,7 +93,8 @@ pub struct Args {
 pub fn run(args: Args) -> Result<Outcome> {
     let experiment = args.experiment()?;
     let swept = args.swept(&experiment)?;
-    let levels = args.levels_db(&experiment.trchs()[swept])?;
+    let limit = (args.check.then(|| limit_of(&experiment, swept))).transpose()?;
+    let levels = args.levels_db(&experiment.trchs()[swept], limit)?;
     if let Some(path) = &args.plot {
         check_plot(path, &experiment.cell().files)?;
     }
@@ -103,8 +107,9 @@ pub fn run(args: Args) -> Result<Outcome> {
     };
 
     let (mut points, mut is_read) = (Vec::new(), output::print(report.opening())?);
+    let mut verdict = None;
     for ior_ioc_db in levels {
-        if !is_read && args.plot.is_none() {
+        if !is_read && args.plot.is_none() && !args.check {
             break;
         }
         let Some(point) = sweep.measure(ior_ioc_db)? else {
@@ -117,8 +122,11 @@ pub fn run(args: Args) -> Result<Outcome> {
         let is_low = sweep
             .tallies(&point)
             .all(|it| 100.0 * it.rate().value < args.until);
+        if let Some(limit) = limit.filter(|it| it.ior_ioc_db == ior_ioc_db) {
+            verdict = (!sweep.stop.is_requested()).then(|| report.verdict(limit, &point));
+        }
         points.push(point);
-        if is_low && args.to.is_none() {
+        if is_low && args.to.is_none() && args.check == verdict.is_some() {
             break;
         }
     }
@@ -126,6 +134,11 @@ pub fn run(args: Args) -> Result<Outcome> {
         tracing::warn!("the sweep was interrupted, so its last point may have fewer blocks");
     }
     output::print(report.closing(&points))?;
+    match &verdict {
+        Some((_, text)) if args.csv => tracing::info!("{}", text.trim()),
+        Some((_, text)) => drop(output::print(text)?),
+        None => {}
+    }
     match &args.plot {
         Some(path) if points.is_empty() => {
             tracing::warn!(
@@ -139,7 +152,22 @@ pub fn run(args: Args) -> Result<Outcome> {
         }
         None => {}
     }
-    Ok(Outcome::Done)
+    Ok(match verdict.map_or(!args.check, |(pass, _)| pass) {
+        true => Outcome::Done,
+        false => Outcome::Negative,
+    })
+}
+
+fn limit_of(experiment: &Experiment, swept: usize) -> Result<Limit> {
+    experiment.limit(swept).ok_or_else(|| {
+        Error::Input(
+            "--check knows no limit for this channel in these conditions. It has those of TS 25.102 for the DTCH of:\n  \
+             rmc-12k2, rmc-64k, rmc-144k and rmc-384k, in noise alone\n  \
+             lcr-rmc-12k2, with --train\n  \
+             lcr-three-cells, with the neighbours of a test, such as --neighbour 58:2:10 --neighbour 85:2:4"
+                .into(),
+        )
+    })
 }
 
 impl Args {
@@ -232,7 +260,12 @@ impl Args {
         })
     }
 
-    fn levels_db(&self, swept: &MeasuredTrch) -> Result<Vec<f64>> {
+    /// The Ior/Ioc of each point, ascending: that of a `limit`, alone unless a range is asked for.
+    fn levels_db(&self, swept: &MeasuredTrch, limit: Option<Limit>) -> Result<Vec<f64>> {
+        let limit_db = limit.map(|it| it.ior_ioc_db);
+        if let (Some(db), None, None, None) = (limit_db, self.from, self.to, &self.plot) {
+            return Ok(vec![db]);
+        }
         let lowest_db = swept.min_useful_db.floor().min(self.to.unwrap_or(f64::MAX));
         let from_db = self.from.unwrap_or(lowest_db.max(-40.0));
         let to_db = self.to.unwrap_or(from_db + MAX_SWEEP_DB);
@@ -248,9 +281,11 @@ impl Args {
         });
         // 0.3 is a hair under 3 steps of 0.1 in binary.
         let steps = ((to_db - from_db) / step_db + 1e-6) as u32;
-        Ok((0..=steps)
-            .map(|step| from_db + f64::from(step) * step_db)
-            .collect())
+        let swept_db = (0..=steps).map(|step| from_db + f64::from(step) * step_db);
+        let others = swept_db.filter(|db| limit_db.is_none_or(|it| (db - it).abs() > 1e-6));
+        let mut levels_db = Vec::from_iter(others.chain(limit_db));
+        levels_db.sort_by(f64::total_cmp);
+        Ok(levels_db)
     }
 }
 

@@ -47,6 +47,14 @@ impl Paint {
         Self(stream.is_terminal() && !refused)
     }
 
+    /// The word for a check's result.
+    pub fn verdict(self, pass: bool) -> String {
+        match pass {
+            true => self.styled(Self::GOOD, "pass"),
+            false => self.styled(Self::BAD, "FAIL"),
+        }
+    }
+
     /// `text` in `style`. Pad it first: the escape codes would count towards a width.
     pub fn styled(self, style: Style, text: impl Display) -> String {
         match self.0 {

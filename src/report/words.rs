@@ -20,6 +20,31 @@ pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// A share in per cent, to at least two digits.
+pub fn percent(share: f64) -> String {
+    let percent = 100.0 * share;
+    let decimals = if percent > 0.0 {
+        (1.0 - percent.log10().floor()).max(1.0)
+    } else {
+        0.0
+    };
+    format!("{percent:.0$}", decimals as usize)
+}
+
+/// `2.5e-3`, or `0`.
+pub fn scientific(rate: f64) -> String {
+    if rate == 0.0 {
+        "0".to_owned()
+    } else {
+        format!("{rate:.1e}")
+    }
+}
+
+/// The two cells of a table that `show` a value and its confidence interval.
+pub fn with_interval(value: f64, (low, high): (f64, f64), show: fn(f64) -> String) -> [String; 2] {
+    [show(value), format!("{} to {}", show(low), show(high))]
+}
+
 /// A number that takes a format's sign, width and precision, but has no minus if it rounds to 0.
 pub struct Number<T>(pub T);
 

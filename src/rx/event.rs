@@ -15,7 +15,7 @@ use crate::air::{ChipRate, Command};
 use crate::layer2::TrchKind;
 
 /// The names of the BCH's physical and transport channel.
-pub(super) const BCH_NAMES: (&str, &str) = ("p-ccpch", "bch");
+pub const BCH_NAMES: (&str, &str) = ("p-ccpch", "bch");
 
 /// The same, as people read them.
 pub const BCH: (&str, &str) = ("P-CCPCH", "BCH");

@@ -2,7 +2,7 @@
 
 use crate::air::{CellParameter, ChipRate, Sfn};
 
-/// What a cell was found by. Only [`Basis::Frames`] gives frame numbers, and with them channels.
+/// What a cell was found by. Only [`Basis::Frames`] gives true frame numbers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Basis {
@@ -23,6 +23,7 @@ pub struct Frame {
     /// The cell's parameter in even frames.
     pub parameter: CellParameter,
     /// The frame's number, once a BCH block has told it. Channels are decoded only from then on.
+    /// A configured terminal that is heard alone gets numbers with the right phase.
     pub sfn: Option<Sfn>,
     /// When the frame begins, in seconds of the stream; negative if the stream began within it.
     pub time_s: f64,

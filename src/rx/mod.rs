@@ -30,8 +30,8 @@ mod view;
 pub use band::Demodulator;
 pub use burst::{Burst, BurstCode, BurstMidamble, BurstTap};
 pub use event::{
-    Access, BCH, Block, Commands, Control, Event, FoundCarrier, FoundCell, Gap, HsControl,
-    HsReport, Indicators, Loop, SearchProgress, SkipReason, Skipped, Summary,
+    Access, BCH, BCH_NAMES, Block, Commands, Control, Event, FoundCarrier, FoundCell, Gap,
+    HsControl, HsReport, Indicators, Loop, SearchProgress, SkipReason, Skipped, Summary,
 };
 pub(crate) use frame::is_same_carrier;
 pub use frame::{Basis, Frame};

@@ -3,7 +3,6 @@
 pub mod channel;
 #[cfg(feature = "cli")]
 pub mod duplex;
-#[cfg(feature = "cli")]
 pub mod score;
 #[cfg(feature = "cli")]
 mod stage;

@@ -154,6 +154,8 @@ fn json_fields_stay() {
     utdd_in(&folder, "tx cell.toml --frames 24 --out call").succeeds();
     let lines = [
         "rx call --config cell.toml",
+        "rx wide --config pch-fach --check",
+        "sim rmc-12k2 --check --blocks 1 --run-frames 16",
         "loopback lcr-paging --frames 200 --blind",
         "loopback lcr-access --frames 16",
         "loopback lcr-speech --frames 8",

@@ -6,6 +6,7 @@ mod common;
 mod band;
 mod counts;
 mod endings;
+mod error_rates;
 mod field;
 mod hsdpa;
 mod install;

@@ -19,3 +19,4 @@ mod random_scene;
 mod readings;
 mod search;
 mod sensitivity;
+mod terminal;

@@ -202,3 +202,34 @@ fn the_tables_leave_out_the_filler_unless_it_is_chosen() {
     assert!(usual.contains("dch / dtch, real") && !usual.contains("other-users"));
     assert!(tables("--channel other-users").contains("other-users / noise, real"));
 }
+
+#[test]
+fn the_table_that_was_asked_for_comes_first() {
+    let run =
+        sim("rmc-12k2 --transport dcch --from 5 --to 5 --run-frames 16 --blocks 1").succeeds();
+    let mut headings = run.text().lines().filter(|it| it.ends_with("receiver"));
+    assert_eq!(headings.next(), Some("dch / dcch, real receiver"));
+    assert_eq!(headings.next(), Some("dch / dtch, real receiver"));
+}
+
+#[test]
+fn a_check_measures_at_the_standards_limit_and_judges_there() {
+    let check = |line: &str| sim(&format!("{line} --check --run-frames 24 --blocks 1"));
+    for (line, limit_db) in [
+        ("rmc-12k2", 1.1),
+        ("rmc-12k2 --from 6 --step 3", 1.1),
+        ("lcr-rmc-12k2 --train", 8.5),
+    ] {
+        let run = check(&format!("{line} --json")).succeeds();
+        let (point, verdict) = (&watched_points(&run)[0], &run.events("verdict")[0]);
+        assert_eq!(number(point, "ior_ioc_db"), limit_db);
+        assert_eq!(
+            (&verdict["bler"], &verdict["pass"]),
+            (&point["bler"], &true.into())
+        );
+    }
+    // The carrier lies beyond the search, so every block is missed.
+    let run = check("rmc-12k2 --frequency-error 900k").exits(1);
+    assert!(run.text().contains("FAIL  dch / dtch") && run.text().contains("100.0 % is over"));
+    check("rmc-12k2 --fading 1").exits(2).says("knows no limit");
+}

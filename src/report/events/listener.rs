@@ -283,6 +283,11 @@ fn remark_on(cell: &FoundCell) {
             "cell {parameter} was named from a single beacon; to decode its channels takes at least 30 ms"
         );
     }
+    if cell.basis == Basis::Bursts && cell.configured {
+        tracing::info!(
+            "Cell {parameter} has no downlink here, so its frame numbers have the right phase, but may not be the true ones"
+        );
+    }
     if cell.parameter_is_as_heard {
         tracing::warn!(
             "parameter {parameter} is as it was heard: the frame's parity is unknown, and a cell that cycles may be {}",

@@ -3,6 +3,8 @@
 #[cfg(feature = "cli")]
 mod burst_arrays;
 #[cfg(feature = "cli")]
+mod error_rates;
+#[cfg(feature = "cli")]
 mod exports;
 pub mod json;
 #[cfg(feature = "cli")]
@@ -12,10 +14,13 @@ mod options;
 #[cfg(feature = "cli")]
 pub mod readable;
 mod signalling;
+mod summary;
 pub mod tally;
 #[cfg(feature = "cli")]
 mod timeline;
 mod values;
+#[cfg(feature = "cli")]
+mod verdicts;
 
 #[cfg(feature = "cli")]
 pub use self::burst_arrays::BurstRequest;
@@ -23,3 +28,5 @@ pub use self::burst_arrays::BurstRequest;
 pub use self::listener::{Report, warn_of_blanking};
 #[cfg(feature = "cli")]
 pub use self::options::{Context, DataRequest, OutputOptions};
+#[cfg(feature = "cli")]
+pub use self::verdicts::{ErrorLimit, Verdicts, compare};

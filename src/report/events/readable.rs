@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use super::error_rates;
 use super::signalling::HeardMessage;
 use super::tally::{CellTally, Tally, TransportTally};
 use super::timeline::Timeline;
@@ -434,6 +435,7 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, scale: Scale, paint:
         }
         if !cell.transports.is_empty() {
             write!(text, "\n{}", table(paint, 3, &block_rows(&cell.transports))).ok();
+            text += &error_rates::table(&cell.transports, paint);
         }
     }
     if tally.has_several_carriers && tally.carriers_without_cell().next().is_some() {
@@ -543,13 +545,16 @@ pub fn block_rows(transports: &[TransportTally]) -> Vec<Vec<String>> {
         "failed",
         "error rate",
     ];
-    let has_missed = transports.iter().any(|it| it.missed > 0);
-    heading.extend(has_missed.then_some("TTIs missed"));
+    let has_missed = transports
+        .iter()
+        .any(|it| it.errors.rates().missed_blocks > 0);
+    heading.extend(has_missed.then_some("missed"));
     heading.extend(has_unchecked.then_some("no CRC"));
     heading.extend(has_skipped.then_some("TTIs skipped"));
     let mut rows = vec![heading.into_iter().map(String::from).collect()];
     for it in transports {
-        let percent = it.block_error_rate().map(|rate| 100.0 * rate);
+        let rates = it.errors.rates();
+        let percent = rates.blocks.measured().map(|rate| 100.0 * rate.value);
         let mut row = vec![
             it.channel.clone(),
             it.transport.clone(),
@@ -558,7 +563,7 @@ pub fn block_rows(transports: &[TransportTally]) -> Vec<Vec<String>> {
             it.failed.to_string(),
             or_blank(percent.map(|percent| format!("{percent:.1} %"))),
         ];
-        row.extend(has_missed.then(|| it.missed.to_string()));
+        row.extend(has_missed.then(|| rates.missed_blocks.to_string()));
         row.extend(has_unchecked.then(|| it.unchecked.to_string()));
         row.extend(has_skipped.then(|| it.skipped.to_string()));
         rows.push(row);

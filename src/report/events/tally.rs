@@ -4,8 +4,6 @@ use std::collections::BTreeMap;
 use std::iter;
 use std::sync::Arc;
 
-use serde_json::{Map, Value};
-
 use super::signalling::Signalling;
 use crate::air::Sfn;
 use crate::cell::{Cell, Payload};
@@ -15,6 +13,7 @@ use crate::rx::{
     Block, Event, FoundCarrier, FoundCell, Frame, Interference, Loop, Measurement, SkipReason,
     Summary, is_same_carrier,
 };
+use crate::sim::score::{ErrorCounter, TrchSource};
 
 /// One measurement a second is news.
 const MEASUREMENT_NEWS_S: f64 = 0.95;
@@ -36,11 +35,13 @@ pub struct Tally {
     pub gaps: u64,
     pub lost_samples: u64,
     pub(crate) signalling: Signalling,
+    configured: Vec<Arc<Cell>>,
 }
 
 #[derive(Debug)]
 pub struct CellTally {
     pub found: FoundCell,
+    configured: Option<Arc<Cell>>,
     /// Where each secondary carrier that was received lies in the samples.
     pub secondaries_hz: Vec<f64>,
     pub identity: Identity,
@@ -67,12 +68,9 @@ pub struct TransportTally {
     pub failed: u64,
     /// Blocks with no CRC.
     pub unchecked: u64,
-    /// TTIs in which the channel was not detected, although the cell was.
-    pub missed: u64,
-    /// TTIs that gave no block for any other reason.
+    /// TTIs that gave no block, and do not count as missed.
     pub skipped: u64,
-    /// The most blocks that a TTI had.
-    blocks_per_tti: u64,
+    pub errors: ErrorCounter,
     /// The first and the latest frame with a block that did not fail.
     pub sfns: Option<(Sfn, Sfn)>,
 }
@@ -82,6 +80,7 @@ impl Tally {
     pub fn new(settings: &Settings) -> Self {
         Self {
             has_several_carriers: settings.cells().any(|it| !it.secondaries.is_empty()),
+            configured: settings.cells().cloned().collect(),
             ..Self::default()
         }
     }
@@ -90,19 +89,6 @@ impl Tally {
     pub fn carrier_hz(&self, event: Event) -> Option<f64> {
         let frame = event.frame().filter(|_| self.has_several_carriers);
         frame.map(|frame| frame.frequency_offset_hz)
-    }
-
-    /// What a summary in JSON says beyond the receiver's own totals.
-    pub fn summary_fields(&self, settings: &Settings) -> Map<String, Value> {
-        let mut fields = Map::new();
-        if settings.cell.is_some() {
-            let unheard = self.unheard(settings.cells().map(Arc::as_ref));
-            fields.insert("never_heard".into(), unheard.into());
-        }
-        let blanked = self.summary.map_or(0, |it| it.blanked_samples);
-        fields.insert("blanked_samples".into(), blanked.into());
-        fields.insert("signalling".into(), self.signalling.summary());
-        fields
     }
 
     /// Counts `event`. Returns whether it is news: no mere repetition of its kind on its channel.
@@ -153,9 +139,8 @@ impl Tally {
                 if let Some(cell) = self.cell(it.frame) {
                     *cell.skipped.entry(it.reason).or_default() += it.ttis;
                     let transport = cell.transport(names);
-                    match it.reason {
-                        SkipReason::Missed => transport.missed += it.ttis,
-                        _ => transport.skipped += it.ttis,
+                    if !transport.errors.skip(&it) {
+                        transport.skipped += it.ttis;
                     }
                 }
                 false
@@ -171,6 +156,7 @@ impl Tally {
         match event {
             Event::Cell(found) => self.cells.push(CellTally {
                 found,
+                configured: (self.configured.iter().find(|it| is_of(found.frame, it))).cloned(),
                 secondaries_hz: Vec::new(),
                 identity: Identity::default(),
                 transports: Vec::new(),
@@ -205,7 +191,19 @@ impl Tally {
                 self.gaps += 1;
                 self.lost_samples += gap.lost;
             }
-            Event::Summary(summary) => self.summary = Some(summary),
+            // What a gap took of a cell that is lost is never reported as skipped.
+            Event::Lost(frame) if self.gaps > 0 => {
+                let transports = self
+                    .cell(frame)
+                    .into_iter()
+                    .flat_map(|it| &mut it.transports);
+                transports.for_each(|it| it.errors.interrupt());
+            }
+            Event::Summary(summary) => {
+                self.summary = Some(summary);
+                let transports = self.cells.iter_mut().flat_map(|it| &mut it.transports);
+                transports.for_each(|it| it.errors.finish());
+            }
             _ => {}
         }
     }
@@ -249,15 +247,7 @@ impl Tally {
     }
 
     fn unheard_in(&self, configured: &Cell) -> Vec<String> {
-        let is_its = |cell: &&CellTally| {
-            let Frame {
-                chip_rate,
-                parameter,
-                ..
-            } = cell.found.frame;
-            (chip_rate, parameter) == (configured.chip_rate, configured.parameter)
-        };
-        let cells = || self.cells.iter().filter(is_its);
+        let cells = || self.cells.iter().filter(|it| it.is_of(configured));
         let rows = || cells().flat_map(|cell| &cell.transports);
         let mut unheard = Vec::new();
         let secondaries = configured
@@ -318,7 +308,7 @@ impl Tally {
         let Some(tally) = self.cell(block.frame).map(|cell| cell.transport(names)) else {
             return false;
         };
-        tally.blocks_per_tti = tally.blocks_per_tti.max(block.index as u64 + 1);
+        tally.errors.count(block);
         let counter = match block.crc_ok {
             Some(true) => &mut tally.good,
             Some(false) => &mut tally.failed,
@@ -333,11 +323,22 @@ impl Tally {
     }
 }
 
+fn is_of(frame: Frame, configured: &Cell) -> bool {
+    (frame.chip_rate, frame.parameter) == (configured.chip_rate, configured.parameter)
+}
+
 impl CellTally {
+    /// Whether it is the `configured` cell.
+    pub fn is_of(&self, configured: &Cell) -> bool {
+        is_of(self.found.frame, configured)
+    }
+
     fn transport(&mut self, names: (&str, &str)) -> &mut TransportTally {
         let known = self.transports.iter().position(|it| it.names() == names);
         let index = known.unwrap_or_else(|| {
+            let mut sources = self.configured.iter().flat_map(TrchSource::all);
             self.transports.push(TransportTally {
+                errors: ErrorCounter::new(sources.find(|it| it.names() == names)),
                 channel: names.0.into(),
                 transport: names.1.into(),
                 ..TransportTally::default()
@@ -349,10 +350,9 @@ impl CellTally {
 }
 
 impl TransportTally {
-    /// The share of the blocks with a CRC that failed or were missed.
-    pub fn block_error_rate(&self) -> Option<f64> {
-        let lost = self.failed + self.missed * self.blocks_per_tti;
-        (self.good + self.failed > 0).then(|| lost as f64 / (self.good + lost) as f64)
+    /// Whether any block was received, right or wrong.
+    pub fn has_blocks(&self) -> bool {
+        self.good + self.failed + self.unchecked > 0
     }
 
     /// Of its physical and its transport channel.

@@ -3,4 +3,4 @@
 pub mod plot;
 mod text;
 
-pub use text::{Format, Report, percent};
+pub use text::{Format, Report};

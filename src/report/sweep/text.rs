@@ -6,10 +6,11 @@ use std::io;
 use serde::Serialize;
 use serde_json::Value;
 
+use crate::report::events::compare;
 use crate::report::output::{Paint, table};
-use crate::report::words::Number;
+use crate::report::words::{Number, percent, scientific, with_interval};
 use crate::sim::sweep::{
-    Curve, Estimate, Experiment, MeasuredTrch, Point, ReceiverKind, Score, Threshold,
+    Curve, Estimate, Experiment, Limit, MeasuredTrch, Point, ReceiverKind, Score, Threshold,
 };
 
 /// With more transport channels than this, only the swept channel's get tables.
@@ -98,6 +99,14 @@ enum Line<'a> {
         low_db: Option<f64>,
         high_db: Option<f64>,
         limit_db: Option<f64>,
+    },
+    Verdict {
+        #[serde(flatten)]
+        names: Names<'a>,
+        ior_ioc_db: f64,
+        bler: f64,
+        bler_limit: f64,
+        pass: bool,
     },
 }
 
@@ -200,10 +209,45 @@ impl<'a> Report<'a> {
     /// What follows the last point.
     pub fn closing(&self, points: &[Point]) -> String {
         match self.format {
-            Format::Table if !points.is_empty() => self.tables(points) + &self.conclusion(points),
+            Format::Table if !points.is_empty() => {
+                let asked = self.tables(points, |trch| trch == self.swept);
+                asked + &self.conclusion(points) + &self.tables(points, |trch| self.is_beside(trch))
+            }
             Format::Json => self.threshold_lines(points),
             _ => String::new(),
         }
+    }
+
+    /// Whether every receiver keeps to `limit` at its `point`, and the lines that say so.
+    pub fn verdict(&self, limit: Limit, point: &Point) -> (bool, String) {
+        let (mut all_pass, mut text) = (true, String::new());
+        for (receiver, scores) in point.scores.iter().enumerate() {
+            let (names, bler) = (
+                self.names(receiver, self.swept),
+                scores[self.swept].blocks.rate(),
+            );
+            let (pass, words) = compare("BLER", bler, limit.block_error_rate);
+            all_pass &= pass;
+            text += &match self.format {
+                Format::Json => Line::Verdict {
+                    names,
+                    ior_ioc_db: limit.ior_ioc_db,
+                    bler: bler.value,
+                    bler_limit: limit.block_error_rate,
+                    pass,
+                }
+                .json(),
+                _ => format!(
+                    "\n{}  {} / {}, {} receiver, at the {:.1} dB of TS 25.102: {words}\n",
+                    self.paint.verdict(pass),
+                    names.channel,
+                    names.transport,
+                    names.receiver,
+                    Number(limit.ior_ioc_db)
+                ),
+            };
+        }
+        (all_pass, text)
     }
 
     /// The indices of every receiver and transport channel, by transport channel.
@@ -259,16 +303,17 @@ impl<'a> Report<'a> {
         text
     }
 
-    /// One table for each curve. Those of the swept transport channel come last,
-    /// where a terminal leaves them in view.
-    fn tables(&self, points: &[Point]) -> String {
-        let mut pairs: Vec<_> = self.pairs().collect();
+    /// Whether a transport channel gets tables beside the swept one's.
+    fn is_beside(&self, trch: usize) -> bool {
         let trchs = self.experiment.trchs();
-        let is_of_swept = |trch: usize| trchs[trch].channel == trchs[self.swept].channel;
-        pairs.retain(|&(_, trch)| {
-            is_of_swept(trch) || trchs.len() <= MAX_TABLES && !trchs[trch].is_filler
-        });
-        pairs.sort_by_key(|&(_, trch)| trch == self.swept);
+        trch != self.swept
+            && (trchs[trch].channel == trchs[self.swept].channel
+                || trchs.len() <= MAX_TABLES && !trchs[trch].is_filler)
+    }
+
+    /// One table for each curve of the transport channels that are chosen.
+    fn tables(&self, points: &[Point], is_chosen: impl Fn(usize) -> bool) -> String {
+        let pairs = self.pairs().filter(|&(_, trch)| is_chosen(trch));
         let one = |(receiver, trch)| {
             let curve = self.experiment.curve(points, receiver, trch);
             let Names {
@@ -284,7 +329,7 @@ impl<'a> Report<'a> {
                 table(self.paint, 0, &rows(&curve))
             )
         };
-        pairs.into_iter().map(one).collect()
+        pairs.map(one).collect()
     }
 
     /// The thresholds of the swept transport channel, in words.
@@ -381,16 +426,7 @@ fn rows(curve: &Curve) -> Vec<Vec<String>> {
         "BER",
         "95 % interval",
     ];
-    let cells = |Estimate { value, low, high }, show: fn(f64) -> String| {
-        [show(value), format!("{} to {}", show(low), show(high))]
-    };
-    let scientific = |rate: f64| {
-        if rate == 0.0 {
-            "0".to_owned()
-        } else {
-            format!("{rate:.1e}")
-        }
-    };
+    let cells = |Estimate { value, low, high }, show| with_interval(value, (low, high), show);
     let row = |(db, Score { blocks, bits, .. }): &(f64, Score)| {
         let counts = [
             format!("{:.2}", Number(rounded(*db))),
@@ -446,17 +482,6 @@ fn harq_rows(curve: &Curve) -> Vec<Vec<String>> {
         .into_iter()
         .chain(curve.points.iter().map(row))
         .collect()
-}
-
-/// A share in per cent, to at least two digits.
-pub fn percent(share: f64) -> String {
-    let percent = 100.0 * share;
-    let decimals = if percent > 0.0 {
-        (1.0 - percent.log10().floor()).max(1.0)
-    } else {
-        0.0
-    };
-    format!("{percent:.0$}", decimals as usize)
 }
 
 /// To a thousandth of a decibel, and never -0.

@@ -208,6 +208,18 @@ impl Demodulator {
                     it.is_of_same_cell(cell.frame)
                         && (it.frequency_offset_hz - cell.frequency_offset_hz).abs() < SAME_CELL_HZ
                 };
+                // A secondary carrier has no beacon either.
+                let is_its_primary = |it: &FoundCell| {
+                    it.basis == super::Basis::Frames
+                        && (it.frame.chip_rate, it.frame.parameter)
+                            == (cell.frame.chip_rate, cell.frame.parameter)
+                };
+                if cell.basis == super::Basis::Bursts
+                    && cell.configured
+                    && heard.iter().any(is_its_primary)
+                {
+                    return Admission::Duplicate;
+                }
                 if cell.basis == super::Basis::Frames {
                     if tracked.iter().any(is_same) {
                         return Admission::Duplicate;

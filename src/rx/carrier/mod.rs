@@ -16,12 +16,14 @@ mod retry;
 mod secondary;
 mod slot_loop;
 mod solution;
+mod terminal;
 
 use self::cell::CellReceiver;
 pub use self::cell::SecondaryPlan;
 use self::finder::CellFinder;
 use self::groups::SyncGroups;
 use self::solution::{Carrier, Sources};
+use self::terminal::TerminalReceiver;
 use super::event::{Event, FoundCell, SearchProgress};
 use super::history::{BandHistory, History, carrier_rate_hz, frame_samples};
 use super::queue::EventQueue;
@@ -70,6 +72,7 @@ pub struct CarrierReceiver {
     finder: CellFinder,
     bursts: BurstFallback,
     has_new_bursts: bool,
+    terminal: TerminalReceiver,
     /// The cells whose beacons it has, strongest first.
     pub trackers: Vec<CellTracker>,
     /// The cells whose slots it has: those, and any of which it is a secondary.
@@ -103,6 +106,7 @@ impl CarrierReceiver {
             finder: CellFinder::new(goal, (start_s * carrier_rate_hz(place.chip_rate)) as i64),
             bursts: BurstFallback::default(),
             has_new_bursts: false,
+            terminal: TerminalReceiver::default(),
             trackers: Vec::with_capacity(MAX_CELLS),
             cells: Vec::with_capacity(MAX_CELLS),
             events: EventQueue::default(),
@@ -111,19 +115,25 @@ impl CarrierReceiver {
 
     /// Whether it has any cell, heard or not.
     pub fn is_in_use(&self) -> bool {
-        !self.trackers.is_empty() || !self.cells.is_empty() || self.bursts.found().is_some()
+        !self.trackers.is_empty() || !self.cells.is_empty() || self.found_by_bursts().is_some()
     }
 
     /// Whether something is being received on it, which rules out the carriers that it overlaps.
     pub fn is_occupied(&self) -> bool {
         self.trackers.iter().any(|it| it.monitor.is_heard())
             || self.cells.iter().any(CellReceiver::is_heard_secondary)
-            || self.bursts.found().is_some()
+            || self.found_by_bursts().is_some()
     }
 
     pub fn heard_cells(&self) -> impl Iterator<Item = FoundCell> {
         let heard = self.trackers.iter().filter(|it| it.monitor.is_heard());
-        heard.map(CellTracker::describe).chain(self.bursts.found())
+        heard
+            .map(CellTracker::describe)
+            .chain(self.found_by_bursts())
+    }
+
+    fn found_by_bursts(&self) -> Option<FoundCell> {
+        self.terminal.found().or(self.bursts.found())
     }
 
     pub fn has_new_cells(&self) -> bool {
@@ -190,8 +200,15 @@ impl CarrierReceiver {
             let has_searched = self.finder.search_if_due(&mut self.trackers, context);
             if !self.trackers.is_empty() || !self.cells.is_empty() {
                 self.bursts.stop();
+                match self.trackers.first() {
+                    Some(tracker) => self.terminal.hand_over(tracker.frame(), context),
+                    None => self.terminal.stop(context.events),
+                }
             } else if !has_searched {
-                self.has_new_bursts = self.bursts.search(self.finder.not_before, context);
+                let was_found = self.terminal.found().or(self.bursts.found()).is_some();
+                self.terminal.search(self.finder.not_before, context);
+                let has_bursts = self.bursts.search(self.finder.not_before, context);
+                self.has_new_bursts = !was_found && (has_bursts || self.terminal.found().is_some());
             }
             if !has_searched || self.has_new_cells() {
                 return;
@@ -214,12 +231,10 @@ impl CarrierReceiver {
         }
         self.trackers
             .retain(|it| it.admission != Admission::Duplicate);
-        let bursts = self
-            .bursts
-            .found()
-            .filter(|_| std::mem::take(&mut self.has_new_bursts));
-        if bursts.map(judge) == Some(Admission::Image) {
+        let bursts = (self.found_by_bursts()).filter(|_| std::mem::take(&mut self.has_new_bursts));
+        if let Some(Admission::Image | Admission::Duplicate) = bursts.map(judge) {
             self.bursts.stop();
+            self.terminal.stop(&mut self.events);
         }
     }
 
@@ -248,6 +263,10 @@ impl CarrierReceiver {
         }
         .receive(context, observe);
         context.history = &self.groups.history;
+        self.terminal.run(context);
+        if let Some(time) = self.terminal.received_until() {
+            self.finder.not_before = self.finder.not_before.max(time);
+        }
         (self.bursts).run(context, |slot, context| {
             slot_loop::receive_burst(slot, context, observe)
         });

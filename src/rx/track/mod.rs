@@ -25,7 +25,9 @@ mod timed_slot;
 mod tracker;
 
 pub use acquisition::{ACQUISITION_FRAMES, AcquisitionInput, FineAcquisition};
-pub use burst_mode::BurstFallback;
+pub use burst_mode::{
+    Absence, BurstFallback, BurstFinder, FrameGrid, SURVEY_FRAMES, Sighting, searched_until,
+};
 pub use clock::{Clock, SlotTime};
 pub use frame_log::TrackedFrame;
 pub use peers::{NO_PEERS, peers_of};

@@ -11,7 +11,7 @@ use crate::rx::Event;
 use crate::tx::BlockId;
 
 /// Errors so far apart are taken as independent. It is twice the Doppler period of 3 km/h at 2 GHz.
-const BATCH_FRAMES: usize = 40;
+pub(super) const BATCH_FRAMES: usize = 40;
 
 /// How one transport channel fared.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]

@@ -28,7 +28,7 @@ pub struct Tally {
 }
 
 impl Tally {
-    /// One batch, whose trials lie in so many `ttis`.
+    /// One batch, whose trials lie in this many `ttis`.
     pub(crate) fn of_batch(errors: u64, trials: u64, ttis: u64) -> Self {
         let (e, n) = (errors as f64, trials as f64);
         Self {
@@ -48,6 +48,11 @@ impl Tally {
         for (sum, moment) in self.moments.iter_mut().zip(other.moments) {
             *sum += moment;
         }
+    }
+
+    /// The [rate](Self::rate), if there was any trial.
+    pub fn measured(&self) -> Option<Estimate> {
+        (self.trials > 0).then(|| self.rate())
     }
 
     /// The share of errors, with Wilson's interval for the trials that count as independent.

@@ -11,7 +11,7 @@ use crate::rx::track::{Context, TimedSlot};
 const PATIENCE_FRAMES: i64 = 30;
 
 /// The frames in which the first bursts are looked for.
-const SURVEY_FRAMES: i64 = 4;
+pub const SURVEY_FRAMES: i64 = 4;
 
 /// A stream up to this long may be too short for the search, and so is tried for any receiver.
 const MAX_SHORT_FRAMES: i64 = 6;
@@ -52,7 +52,7 @@ impl BurstFallback {
             return false;
         }
         let (end, needed) = (
-            end_of(history),
+            searched_until(history),
             if history.is_ended() {
                 1
             } else {
@@ -66,7 +66,8 @@ impl BurstFallback {
                 .get_or_insert_with(|| BurstFinder::new(chip_rate));
             let chips = |sample: i64| (sample / SAMPLES_PER_CHIP as i64) as f64;
             let survey_end = end.min(self.next + SURVEY_FRAMES * frame);
-            let Some(bursts) = finder.survey(chips(self.next)..chips(survey_end), context) else {
+            let Some(bursts) = finder.survey(chips(self.next)..chips(survey_end), None, context)
+            else {
                 self.next = history
                     .gap_in(survey_end..survey_end + 1)
                     .map_or(survey_end, |gap| gap.end);
@@ -85,12 +86,13 @@ impl BurstFallback {
         if let Some((tracker, finder)) = self.tracker.as_mut().zip(self.finder.as_mut())
             && context.settings.wants_unknown_codes()
         {
-            tracker.run(finder, end_of(context.history), context, receive);
+            tracker.run(finder, searched_until(context.history), context, receive);
         }
     }
 }
 
-fn end_of(history: &History) -> i64 {
+/// The time before which the search for cells has had its chance.
+pub fn searched_until(history: &History) -> i64 {
     let lag_frames = if history.is_ended() {
         0
     } else {

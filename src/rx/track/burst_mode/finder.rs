@@ -44,8 +44,13 @@ impl BurstFinder {
     }
 
     /// The bursts of one cell that begin within `chips` of the stream, earliest first. None if
-    /// nothing there has the shape of a burst.
-    pub fn survey(&mut self, chips: Range<f64>, context: &mut Context) -> Option<Vec<Located>> {
+    /// nothing there has the shape of a burst. Its parameter is any, or one of `only`.
+    pub fn survey(
+        &mut self,
+        chips: Range<f64>,
+        only: Option<&[CellParameter]>,
+        context: &mut Context,
+    ) -> Option<Vec<Located>> {
         let source = &mut (&mut context.scratch.sampler, context.history);
         let slot_chips = self.chip_rate.slot_chips() as f64;
         let at = |start_chips, inverted| ChipTiming {
@@ -71,9 +76,9 @@ impl BurstFinder {
         let mut clearest = edges.clone();
         clearest.sort_by(|a, b| b.contrast.total_cmp(&a.contrast));
         clearest.truncate(MAX_TRIED_BURSTS);
-        let given = context.settings.expected_parameter();
+        let given = (context.settings.expected_parameter()).filter(|_| only.is_none());
         let given = Vec::from_iter(given.into_iter().flat_map(|it| [it, it.partner()]));
-        let all = Vec::from_iter(CellParameter::all());
+        let all = only.map_or_else(|| CellParameter::all().collect(), <[_]>::to_vec);
         let trials = [(&given, false), (&all, false), (&all, true)].into_iter();
         let mut trials = (trials.filter(|(parameters, _)| !parameters.is_empty()))
             .flat_map(|trial| clearest.iter().map(move |edge| (edge, trial)));

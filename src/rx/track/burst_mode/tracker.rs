@@ -117,7 +117,9 @@ impl BurstTracker {
     fn settle(&mut self, mut anchor: Located, context: &mut Context) -> Option<()> {
         for reach_hz in [FIRST_CFO_REACH_HZ, LATER_CFO_REACH_HZ] {
             self.detect(anchor, context);
-            anchor.timing.turns_per_chip += self.residual_cfo(context.scratch, reach_hz);
+            let chip_rate = self.found.frame.chip_rate;
+            anchor.timing.turns_per_chip +=
+                residual_cfo(chip_rate, anchor.timing, context.scratch, reach_hz);
         }
         self.origin.turns_per_chip = anchor.timing.turns_per_chip;
         if self.is_alias(anchor, context) {
@@ -171,6 +173,11 @@ impl BurstTracker {
         self.found
     }
 
+    /// The carrier in the history, over the chip rate.
+    pub fn turns_per_chip(&self) -> f64 {
+        self.origin.turns_per_chip
+    }
+
     /// Shows `receive` each slot that ends before time `end`. That leaves its content in the scratch.
     pub fn run(
         &mut self,
@@ -209,8 +216,7 @@ impl BurstTracker {
                     self.origin = self
                         .origin
                         .later(burst.timing.start_chips - on_grid.start_chips);
-                    self.origin.turns_per_chip +=
-                        CFO_GAIN * self.residual_cfo(context.scratch, LATER_CFO_REACH_HZ);
+                    follow_carrier(chip_rate, &mut self.origin, context.scratch);
                 }
             }
             let is_last = slot + 1 == chip_rate.slots();
@@ -285,22 +291,33 @@ impl BurstTracker {
     fn carrier_hz(&self, context: &Context) -> f64 {
         context.tuned_hz + self.origin.turns_per_chip * self.found.frame.chip_rate.hz()
     }
+}
 
-    /// What the slot just detected has left of the carrier, in turns a chip.
-    fn residual_cfo(&self, scratch: &mut Scratch, reach_hz: f32) -> f64 {
-        let step = reach_hz / CFO_STEPS as f32 / self.found.frame.chip_rate.hz() as f32;
-        let trials = (-CFO_STEPS..=CFO_STEPS).map(|index| index as f32 * step);
-        let each = trials.map(|turns| {
-            (
-                turns,
-                alignment(&scratch.slot.cells[0], turns, &mut scratch.symbols),
-            )
-        });
-        let turns = each
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-            .map_or(0.0, |it| it.0);
-        f64::from(if self.origin.inverted { -turns } else { turns })
-    }
+/// Steers the carrier of `timing` by the slot that was just detected on it.
+pub fn follow_carrier(chip_rate: ChipRate, timing: &mut ChipTiming, scratch: &mut Scratch) {
+    timing.turns_per_chip +=
+        CFO_GAIN * residual_cfo(chip_rate, *timing, scratch, LATER_CFO_REACH_HZ);
+}
+
+/// What the slot just detected at `timing` has left of the carrier, in turns a chip.
+fn residual_cfo(
+    chip_rate: ChipRate,
+    timing: ChipTiming,
+    scratch: &mut Scratch,
+    reach_hz: f32,
+) -> f64 {
+    let step = reach_hz / CFO_STEPS as f32 / chip_rate.hz() as f32;
+    let trials = (-CFO_STEPS..=CFO_STEPS).map(|index| index as f32 * step);
+    let each = trials.map(|turns| {
+        (
+            turns,
+            alignment(&scratch.slot.cells[0], turns, &mut scratch.symbols),
+        )
+    });
+    let turns = each
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .map_or(0.0, |it| it.0);
+    f64::from(if timing.inverted { -turns } else { turns })
 }
 
 /// How well the symbols of `slot` lie on a constellation once `turns_per_chip` is taken off, about the
