@@ -13,6 +13,9 @@ use crate::rrc::ccch::{CONNECTION_REQUEST_CHANCE, is_change_indication, is_conne
 /// A message of the uplink CCCH has a type and an identity of at least this length, so it is longer.
 const MIN_IDENTITY_BITS: usize = 32;
 
+/// Random blocks end with fewer zeros than this too often for those to count as padding.
+const MIN_PADDING_BITS: usize = 12;
+
 /// The most terminals that are followed at once on a RACH or a FACH.
 const MAX_CONNECTIONS: usize = 128;
 
@@ -130,13 +133,16 @@ impl<P: Copy> TrchReader<P> {
         stamp: Stamp<P>,
     ) {
         let zeros = pdu.iter().rev().take_while(|&&bit| bit == 0).count();
-        let form_chance = match channel {
-            LogicalChannel::Bcch if is_change_indication(pdu) => 1.0,
-            LogicalChannel::Ccch if is_connection_request(pdu) => CONNECTION_REQUEST_CHANCE,
-            LogicalChannel::Ccch if pdu.len() - zeros > MIN_IDENTITY_BITS => 1.0,
-            _ => return self.refute(),
+        let chance_of = |fixed_bits: usize| 0.5f64.powi((tctf_bits + fixed_bits) as i32);
+        let chance = match channel {
+            LogicalChannel::Bcch if is_change_indication(pdu) => chance_of(zeros),
+            LogicalChannel::Bcch => return self.refute(),
+            _ if is_connection_request(pdu) => CONNECTION_REQUEST_CHANCE * chance_of(0),
+            _ if pdu.len() - zeros <= MIN_IDENTITY_BITS => return self.refute(),
+            _ if zeros >= MIN_PADDING_BITS => chance_of(zeros),
+            // Of the random blocks that refute nothing, up to half come here.
+            _ => 0.5,
         };
-        let chance = form_chance * 0.5f64.powi((tctf_bits + zeros) as i32);
         self.transparent.support(chance, &mut self.output);
         self.output.counts.unreadable += u64::from(self.transparent.is_refuted());
         let message = Message {
