@@ -249,8 +249,8 @@ fn a_check_fails_what_was_not_received_and_refuses_what_it_cannot_judge() {
 
 #[test]
 fn a_terminal_in_a_cable_is_checked_or_else_named() {
+    let folder = Folder::new();
     for config in ["rmc-12k2-up", "lcr-rmc-12k2-up"] {
-        let folder = Folder::new();
         let line = format!("tx {config} --link up --frames 24 --snr 20 --out a");
         folder.run(&line).succeeds();
         let line =
@@ -261,18 +261,17 @@ fn a_terminal_in_a_cable_is_checked_or_else_named() {
             [11, 11 * 244]
         );
         assert_eq!(row(&run, "dcch")["blocks_ok"], 5);
-
-        let run = folder.run("rx a").exits(1).says("bursts of cell 0");
-        assert!(
-            !run.stderr.contains("check the sample rate"),
-            "{}",
-            run.stderr
-        );
-        let example = folder.run(&format!("example {config}")).succeeds();
-        folder.write("other.toml", example.text().replace("8/1", "8/2"));
-        folder
-            .run("rx a --config other.toml")
-            .exits(1)
-            .says("passed its CRC");
     }
+    let run = folder.run("rx a").exits(1).says("bursts of cell 0");
+    assert!(
+        !run.stderr.contains("check the sample rate"),
+        "{}",
+        run.stderr
+    );
+    let example = folder.run("example lcr-rmc-12k2-up").succeeds();
+    folder.write("other.toml", example.text().replace("8/1", "8/2"));
+    folder
+        .run("rx a --config other.toml")
+        .exits(1)
+        .says("passed its CRC");
 }

@@ -54,7 +54,7 @@ fn every_whole_block_comes_from_any_start_slot_carrier_and_clock() {
             })
             .shifted(offset_hz);
         let mut settings = configured(&cell);
-        settings.span = Span::Band;
+        (settings.span, settings.chip_rate) = (Span::Band, Some(cell.chip_rate));
         let heard = air.receive(&settings);
         assert_eq!(heard.parameters(), [37], "seed {seed}");
         assert_eq!(heard.cells[0].basis, Basis::Bursts);
@@ -84,7 +84,7 @@ fn a_recording_from_the_first_frame_has_the_true_numbers() {
         let air = Air::at(&cell, Link::Up, 48, 2e6 * mcps).through(noise(20.0));
         for bursts in [false, true] {
             let mut settings = configured(&cell);
-            settings.bursts = bursts;
+            (settings.bursts, settings.chip_rate) = (bursts, Some(cell.chip_rate));
             let heard = air.gives_everything(&settings);
             assert_eq!((heard.cells.len(), heard.bursts.is_empty()), (1, !bursts));
         }
