@@ -82,8 +82,8 @@ pub use crate::air::sch::SchCase;
 pub use crate::air::{BurstType, CellParameter, ChipRate, Code, Command, Sfn};
 pub use crate::api::{
     Analyser, AnalyserOptions, Analysis, Cell, Channel, ChannelOptions, CodeAnalysis, JsonEvents,
-    Network, Receiver, ReceiverOptions, Recording, RecordingOptions, RecordingWriter, SlotAnalysis,
-    Transmitter, Verdict, standard,
+    Network, Receiver, ReceiverOptions, Recording, RecordingOptions, RecordingWriter, Scene,
+    SlotAnalysis, Transmitter, TransmitterOptions, Verdict, standard,
 };
 #[cfg(feature = "soapy")]
 pub use crate::api::{RadioOptions, RadioSink, RadioSource};

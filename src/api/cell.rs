@@ -78,3 +78,37 @@ impl Cell {
         &self.0.warnings
     }
 }
+
+/// Cells that are sent together, each at its own frequency, power, time and phase. One cell is a
+/// scene too.
+#[derive(Debug, Clone)]
+pub struct Scene(pub(super) cell::Scene);
+
+impl Scene {
+    /// The file of a scene or of a cell at `path` or, if there is none, the example of that name.
+    ///
+    /// # Errors
+    /// As [`Cell::load`].
+    pub fn find(path: impl AsRef<Path>) -> Result<Self> {
+        cell::Scene::find(path.as_ref()).map(Self)
+    }
+
+    /// Reads the text of a scene or of a cell. Paths in it are relative to the current folder.
+    ///
+    /// # Errors
+    /// As [`Cell::load`].
+    pub fn parse(text: &str) -> Result<Self> {
+        cell::Scene::parse(text).map(Self)
+    }
+
+    /// What its cells allow but may not mean, each with its line.
+    pub fn warnings(&self) -> &[String] {
+        &self.0.warnings
+    }
+}
+
+impl From<&Cell> for Scene {
+    fn from(cell: &Cell) -> Self {
+        Self(cell::Cell::clone(&cell.0).into())
+    }
+}

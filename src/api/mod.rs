@@ -12,11 +12,11 @@ pub mod standard;
 mod transmitter;
 
 pub use analyser::{Analyser, AnalyserOptions, Analysis, CodeAnalysis, SlotAnalysis, Verdict};
-pub use cell::Cell;
+pub use cell::{Cell, Scene};
 pub use channel::{Channel, ChannelOptions};
 pub use files::{Recording, RecordingOptions, RecordingWriter};
 pub use json::JsonEvents;
 #[cfg(feature = "soapy")]
 pub use radio::{RadioOptions, RadioSink, RadioSource};
 pub use receiver::{Network, Receiver, ReceiverOptions};
-pub use transmitter::Transmitter;
+pub use transmitter::{Transmitter, TransmitterOptions};

@@ -2,10 +2,12 @@
 
 use std::path::PathBuf;
 
+use crate::cell::Scene;
 use crate::error::Result;
 use crate::report::output::{self, Paint};
 use crate::report::{Outcome, plan};
 use crate::text::printable;
+use crate::tx::Link;
 
 /// Validate a configuration, and show its slots, codes, rates and puncturing
 #[derive(clap::Args)]
@@ -19,13 +21,13 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<Outcome> {
-    let scene = super::scene_args::read(&args.config)?;
+    let scene = Scene::find(&args.config)?;
     let paint = Paint::of(&std::io::stdout());
     let name = printable(&args.config.to_string_lossy());
     output::print(match scene.lone_cell() {
         Some(cell) => plan::text(&name, cell, args.all, paint),
         None => plan::scene_text(&name, &scene, paint),
     })?;
-    super::scene_args::show_warnings(&scene);
+    super::scene_args::show_warnings(&scene, Link::Both);
     Ok(Outcome::Done)
 }

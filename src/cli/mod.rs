@@ -22,6 +22,7 @@ mod ue;
 mod config_arg;
 mod device_args;
 mod impairment_args;
+mod level_args;
 mod link;
 mod logging_args;
 mod recording_args;

@@ -1,25 +1,17 @@
 //! The argument that names a cell or a scene, and the samples that its carriers need.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use super::impairment_args::ImpairmentArgs;
 use crate::cell::Scene;
-use crate::cell::examples;
 use crate::error::{Error, Result};
 use crate::pipeline::Shaping;
-use crate::tx::Carriers;
+use crate::report::plan::data_warnings;
+use crate::tx::{Carriers, Link};
 
-/// Reads the scene or the cell at `path` or, if there is none, the example of that name.
-pub fn read(path: &Path) -> Result<Scene> {
-    match path.exists() && !path.is_dir() {
-        true => Scene::load(path),
-        false => examples::file_or_example(path).map(Scene::from),
-    }
-}
-
-pub fn show_warnings(scene: &Scene) {
-    for warning in &scene.warnings {
+/// Those of the configuration, and of the data that `link` sends.
+pub fn show_warnings(scene: &Scene, link: Link) {
+    for warning in scene.warnings.iter().chain(&data_warnings(scene, link)) {
         tracing::warn!("{warning}");
     }
 }
@@ -42,7 +34,7 @@ pub fn shaping(
     }
     let impairments = impairments.settle(carriers.chip_rate(), sample_rate_hz)?;
     Ok(Shaping {
-        sample_rate_hz,
         impairments: impairments.map(|it| Arc::new(it) as _),
+        ..Shaping::at(sample_rate_hz)
     })
 }

@@ -2,6 +2,7 @@ use std::path::{Path, PathBuf};
 
 use super::device_args::{DeviceArgs, TransmitArgs};
 use super::impairment_args::ImpairmentArgs;
+use super::level_args::LevelArgs;
 use super::link::{FileArgs, OnRadio};
 use super::recording_args::parse_duration;
 use super::scene_args;
@@ -72,6 +73,8 @@ pub struct Args {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["out", "listen"])]
     monitor: Option<PathBuf>,
     #[command(flatten)]
+    levels: LevelArgs,
+    #[command(flatten)]
     impairments: ImpairmentArgs,
     #[command(flatten)]
     device: DeviceArgs,
@@ -90,11 +93,12 @@ fn parse_length(text: &str) -> Result<f64, String> {
 }
 
 pub fn run(args: Args) -> Result<Outcome> {
-    let scene = scene_args::read(&args.config).inspect(scene_args::show_warnings)?;
+    let scene = Scene::find(&args.config)?;
+    scene_args::show_warnings(&scene, args.link);
     let radio = args
         .transmit
         .over(args.device.over(scene.radio.clone(), args.rate));
-    let transmission = args.transmission(&scene, &radio)?;
+    let mut transmission = args.transmission(&scene, &radio)?;
     if args.listens(&scene, &radio)? {
         let cell = scene.lone_cell().ok_or_else(|| {
             Error::Input("a scene cannot listen; drop --listen, or name one of its cells".into())
@@ -115,14 +119,30 @@ pub fn run(args: Args) -> Result<Outcome> {
         return run.run(cell.clone());
     }
     let stop = Stop::on_signals()?;
+    if args.out.is_none() && radio.device.is_none() {
+        return Err(Error::Input(
+            "say where the signal goes: --out FILE, or --device ARGS for a radio".into(),
+        ));
+    }
+    let carriers = transmission.carriers();
+    if carriers.has_uplink()
+        && !carriers
+            .channels()
+            .any(|it| args.link.includes(it.direction))
+    {
+        tracing::warn!(
+            "all of the configuration's channels are in the uplink, and none is sent; add --link both, or --link up"
+        );
+    }
+    if let Some(frames) = transmission.frames.filter(|_| args.is_loop) {
+        SeamlessLoop::new(&transmission, frames)?;
+        args.check_repeatable(frames)?;
+    }
+    let send = |it: &Transmission<Scene>, sink: &mut dyn SampleSink| args.send(it, sink, &stop);
+    args.levels.apply(&mut transmission, send, &stop)?;
     match &args.out {
         Some(path) => to_file(&args, &transmission, path, radio.frequency_hz, &stop)?,
-        None if radio.device.is_some() => to_radio(&args, &transmission, &radio, &stop)?,
-        None => {
-            return Err(Error::Input(
-                "say where the signal goes: --out FILE, or --device ARGS for a radio".into(),
-            ));
-        }
+        None => to_radio(&args, &transmission, &radio, &stop)?,
     }
     Ok(Outcome::Done)
 }
@@ -134,6 +154,7 @@ impl Args {
             && self.monitor.is_none()
             && radio.device.is_some()
             && self.link == Link::Down
+            && self.levels == LevelArgs::default()
             && self.impairments == ImpairmentArgs::default();
         let has_loops = scene.lone_cell().is_some_and(|it| it.loops.is_configured);
         let listens = self.listen || has_loops && is_plain;
@@ -182,6 +203,18 @@ impl Args {
         })
     }
 
+    fn send(
+        &self,
+        transmission: &Transmission<Scene>,
+        sink: &mut dyn SampleSink,
+        stop: &Stop,
+    ) -> Result<()> {
+        match transmission.frames.filter(|_| self.is_loop) {
+            Some(frames) => SeamlessLoop::new(transmission, frames)?.run(sink, stop),
+            None => transmission.run(&mut (), sink, stop),
+        }
+    }
+
     /// Refuses the impairments that would not be at the end of `frames` as they were at the start.
     fn check_repeatable(&self, frames: u64) -> Result<()> {
         let impairments = &self.impairments;
@@ -225,9 +258,14 @@ impl Args {
             Link::Both => "downlink and uplink",
         };
         let what = format!("Synthetic {form} of UTRA TDD {}, {link}", contents(scene));
-        [vec![what], self.impairments.describe()]
-            .concat()
-            .join("; ")
+        let crest = (self.levels.crest_factor).map(|db| format!("crest factor limited to {db} dB"));
+        [
+            vec![what],
+            Vec::from_iter(crest),
+            self.impairments.describe(),
+        ]
+        .concat()
+        .join("; ")
     }
 }
 
@@ -258,20 +296,9 @@ fn to_file(
             "--chips writes cf32, because chips go beyond the full scale of {format}; drop --format, or end the name in .cf32"
         )));
     }
-    let seamless = match transmission.frames.filter(|_| args.is_loop) {
-        Some(frames) => {
-            let seamless = SeamlessLoop::new(transmission, frames)?;
-            args.check_repeatable(frames)?;
-            Some(seamless)
-        }
-        None => None,
-    };
     let mut writer = Writer::create(path, &info, options)?;
     let mut sink = ProgressSink::new(&mut writer, &info, "written", None);
-    match seamless {
-        Some(seamless) => seamless.run(&mut sink, stop)?,
-        None => transmission.run(&mut (), &mut sink, stop)?,
-    }
+    args.send(transmission, &mut sink, stop)?;
     drop(sink);
 
     let place = shown(writer.path());

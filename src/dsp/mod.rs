@@ -7,6 +7,7 @@ mod filter;
 mod lanes;
 mod notch;
 mod oscillator;
+mod peak_canceller;
 mod polyphase;
 mod pulse;
 mod resampler;
@@ -22,6 +23,7 @@ pub use dc::DcRemover;
 pub use filter::{fir, fir_accumulate};
 pub use notch::{FoundTone, MAX_TONES, MIN_SPACING_HZ, Notch};
 pub use oscillator::Oscillator;
+pub use peak_canceller::PeakCanceller;
 pub use pulse::{
     Interpolant, PULSE_HALF_SPAN_CHIPS, ROLL_OFF, raised_cosine, root_raised_cosine, tapered_pulse,
 };

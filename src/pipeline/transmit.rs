@@ -9,7 +9,9 @@ use crate::air::ChipRate;
 use crate::cell::Cell;
 use crate::error::Result;
 use crate::stream::{SampleBlock, SampleSink, StreamInfo};
-use crate::tx::{Builders, Carriers, Chips, Combiner, Link, Schedulers, Step, Traffic};
+use crate::tx::{
+    Builders, Carriers, Chips, Combiner, CrestReduction, Link, Schedulers, Step, Traffic,
+};
 
 /// Steps between two stages. More would only push the samples out of the processor's cache.
 const DEPTH: usize = 2;
@@ -34,6 +36,22 @@ pub struct Shaping {
     pub sample_rate_hz: f64,
     /// A channel after the shaper. The level is lowered to leave room for what it adds.
     pub impairments: Option<Arc<dyn ChannelModel>>,
+    /// How the peaks are lowered, before that channel.
+    pub reduction: Option<CrestReduction>,
+    /// The amplitude of 0 dB, in place of the one at which no data could clip.
+    pub level: Option<f32>,
+}
+
+impl Shaping {
+    /// The pulse alone.
+    pub fn at(sample_rate_hz: f64) -> Self {
+        Self {
+            sample_rate_hz,
+            impairments: None,
+            reduction: None,
+            level: None,
+        }
+    }
 }
 
 /// Describes a channel that samples can be sent through.
@@ -78,10 +96,20 @@ where
 
     /// The amplitude that a channel of 0 dB has in the samples, where full scale is 1.
     pub fn level(&self) -> f32 {
-        if self.shaping.is_none() {
+        let Some(shaping) = &self.shaping else {
             return 1.0;
-        }
-        let level = self.carriers().level(self.link);
+        };
+        (shaping.level).unwrap_or_else(|| self.leaving_room(self.carriers().level(self.link)))
+    }
+
+    /// The highest level at which nothing can clip, whatever the data.
+    pub fn safe_level(&self) -> f32 {
+        let reduction = self.shaping.as_ref().and_then(|it| it.reduction.as_ref());
+        self.leaving_room(self.carriers().safe_level(self.link, reduction))
+    }
+
+    /// `level`, less the room for what the channel adds.
+    fn leaving_room(&self, level: f32) -> f32 {
         level / (self.channel(level)).map_or(1.0, |(_, peak)| peak.max(1.0))
     }
 
@@ -145,8 +173,14 @@ where
         let Some(shaping) = &self.shaping else {
             return (Box::new(Unshaped { next_chip: 0 }), None);
         };
-        let level = self.level();
-        let combiner = Combiner::new(&self.carriers(), self.link, shaping.sample_rate_hz, level);
+        let (level, reduction) = (self.level(), shaping.reduction.as_ref());
+        let combiner = Combiner::new(
+            &self.carriers(),
+            self.link,
+            shaping.sample_rate_hz,
+            level,
+            reduction,
+        );
         (
             Box::new(combiner),
             self.channel(level).map(|(channel, _)| channel),

@@ -163,10 +163,7 @@ impl Echo {
             cell: &cell,
             link: Link::Down,
             frames: Some(FRAMES),
-            shaping: Some(Shaping {
-                sample_rate_hz: mode.signal.sample_rate_hz,
-                impairments: None,
-            }),
+            shaping: Some(Shaping::at(mode.signal.sample_rate_hz)),
         };
         let (source, sink) = radio::duplex(&settings.with_safe_lead(), mode.signal)?;
         let (stream, counters) = (source.info(), source.counters());

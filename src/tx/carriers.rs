@@ -64,6 +64,12 @@ impl<'a> Carrier<'a> {
     }
 }
 
+impl<'a> From<Carrier<'a>> for Carriers<'a> {
+    fn from(carrier: Carrier<'a>) -> Self {
+        Self(vec![carrier])
+    }
+}
+
 impl<'a> From<&'a Cell> for Carriers<'a> {
     fn from(cell: &'a Cell) -> Self {
         Self(Carrier::centred(cell).with_secondaries().collect())
@@ -88,6 +94,15 @@ impl<'a> Carriers<'a> {
     /// Each in turn.
     pub fn iter(&self) -> impl Iterator<Item = &Carrier<'a>> + Clone {
         self.0.iter()
+    }
+
+    /// The same carriers with these phases.
+    pub fn with_phases(&self, phases_rad: &[f64]) -> Self {
+        let turned = |(&carrier, &phase_rad)| Carrier {
+            phase_rad,
+            ..carrier
+        };
+        Self(self.iter().zip(phases_rad).map(turned).collect())
     }
 
     /// The channels of them all, in the order that [`Traffic`](super::Traffic) counts them in.

@@ -8,7 +8,8 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::{Carrier, Carriers, Chips, Link};
+use super::limiter::Limiter;
+use super::{Carrier, Carriers, Chips, CrestReduction, Link};
 use crate::air::ChipRate;
 use crate::dsp::{
     Oscillator, PULSE_HALF_SPAN_CHIPS, PulseShaper, Resampler, add_scaled, tapered_pulse,
@@ -19,7 +20,10 @@ const RUN_CHIPS: usize = 256;
 
 /// The last stage of a transmitter. A run has the same length whatever the delays, so a late
 /// carrier loses its end.
-pub struct Combiner(Method);
+pub struct Combiner {
+    method: Method,
+    limiter: Option<Limiter>,
+}
 
 enum Method {
     /// One shaper for each antenna of a single carrier, with nothing to move or to add.
@@ -47,29 +51,29 @@ struct Upconverter {
 
 impl Combiner {
     /// `level` is the amplitude of the reference power. The rate must hold the carriers.
-    pub fn new(carriers: &Carriers, link: Link, sample_rate_hz: f64, level: f32) -> Self {
-        let antennas = carriers.antennas(link);
-        if let Some(only) = carriers.iter().next().filter(|_| carriers.is_plain()) {
-            let shaper =
-                PulseShaper::new(only.cell.chip_rate.hz(), sample_rate_hz, level * only.gain);
-            return Self(Method::Plain(vec![shaper; antennas]));
+    pub fn new(
+        carriers: &Carriers,
+        link: Link,
+        sample_rate_hz: f64,
+        level: f32,
+        reduction: Option<&CrestReduction>,
+    ) -> Self {
+        let turned = reduction.map(|it| carriers.with_phases(&it.phases_rad));
+        Self {
+            method: Method::new(
+                turned.as_ref().unwrap_or(carriers),
+                link,
+                sample_rate_hz,
+                level,
+            ),
+            limiter: reduction
+                .map(|it| Limiter::new(carriers, link, sample_rate_hz, level * it.ceiling)),
         }
-        let upconverters = (carriers.iter())
-            .map(|it| vec![Upconverter::new(it, sample_rate_hz, level); link.antennas(it.cell)]);
-        let latest_s = carriers.iter().map(|it| it.delay_s).fold(0.0, f64::max);
-        let room_s = latest_s + 1.1 / ChipRate::FRAMES_PER_SECOND as f64;
-        let room = |_| Vec::with_capacity((room_s * sample_rate_hz) as usize);
-        Self(Method::Sum(Sum {
-            upconverters: upconverters.collect(),
-            pending: (0..antennas).map(room).collect(),
-            next_sample: 0,
-            run: Vec::new(),
-        }))
     }
 
     /// The number of antennas.
     pub fn antennas(&self) -> usize {
-        match &self.0 {
+        match &self.method {
             Method::Plain(shapers) => shapers.len(),
             Method::Sum(sum) => sum.pending.len(),
         }
@@ -77,15 +81,50 @@ impl Combiner {
 
     /// The index of the next sample.
     pub fn next_sample(&self) -> u64 {
-        match &self.0 {
-            Method::Plain(shapers) => shapers[0].next_sample(),
-            Method::Sum(sum) => sum.next_sample,
+        match (&self.limiter, &self.method) {
+            (Some(limiter), _) => limiter.next_sample(),
+            (None, Method::Plain(shapers)) => shapers[0].next_sample(),
+            (None, Method::Sum(sum)) => sum.next_sample,
         }
     }
 
     /// Appends to `antennas` the samples that `chips` complete or, without any, all that are owed.
     pub fn combine(&mut self, chips: Option<&Chips>, antennas: &mut [Vec<Complex32>]) {
-        match &mut self.0 {
+        let Some(limiter) = &mut self.limiter else {
+            return self.method.combine(chips, antennas);
+        };
+        self.method.combine(chips, &mut limiter.inputs);
+        limiter.limit(chips, antennas);
+    }
+
+    pub(super) fn clipped_energy(&self) -> f64 {
+        self.limiter.as_ref().map_or(0.0, Limiter::clipped_energy)
+    }
+}
+
+impl Method {
+    fn new(carriers: &Carriers, link: Link, sample_rate_hz: f64, level: f32) -> Self {
+        let antennas = carriers.antennas(link);
+        if let Some(only) = carriers.iter().next().filter(|_| carriers.is_plain()) {
+            let shaper =
+                PulseShaper::new(only.cell.chip_rate.hz(), sample_rate_hz, level * only.gain);
+            return Self::Plain(vec![shaper; antennas]);
+        }
+        let upconverters = (carriers.iter())
+            .map(|it| vec![Upconverter::new(it, sample_rate_hz, level); link.antennas(it.cell)]);
+        let latest_s = carriers.iter().map(|it| it.delay_s).fold(0.0, f64::max);
+        let room_s = latest_s + 1.1 / ChipRate::FRAMES_PER_SECOND as f64;
+        let room = |_| Vec::with_capacity((room_s * sample_rate_hz) as usize);
+        Self::Sum(Sum {
+            upconverters: upconverters.collect(),
+            pending: (0..antennas).map(room).collect(),
+            next_sample: 0,
+            run: Vec::new(),
+        })
+    }
+
+    fn combine(&mut self, chips: Option<&Chips>, antennas: &mut [Vec<Complex32>]) {
+        match self {
             Method::Plain(shapers) => {
                 for (antenna, (shaper, samples)) in shapers.iter_mut().zip(antennas).enumerate() {
                     match chips {

@@ -47,6 +47,11 @@ impl Schedulers {
         Self(schedulers.collect())
     }
 
+    /// Goes on with the run's frame `frame`.
+    pub fn seek(&mut self, frame: u64) {
+        self.0.iter_mut().for_each(|it| it.0.seek(frame));
+    }
+
     /// Refills `step` with the next one.
     pub fn schedule(&mut self, step: &mut Step, traffic: &mut impl Traffic) {
         let carriers = self.0.iter_mut().zip(&mut step.0);

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::{Builders, Carriers, Chips, Combiner, Link, Schedulers, Step, Traffic};
+use super::{Builders, Carriers, Chips, Combiner, CrestReduction, Link, Schedulers, Step, Traffic};
 use crate::cell::Cell;
 use crate::error::Result;
 
@@ -22,13 +22,38 @@ impl Transmitter {
     pub fn new(cell: &Cell, link: Link, sample_rate_hz: f64) -> Result<Self> {
         let carriers = Carriers::from(cell);
         carriers.check_sample_rate(sample_rate_hz)?;
-        let level = carriers.level(link);
-        Ok(Self {
-            generator: ChipGenerator::new(&carriers, link),
-            combiner: Combiner::new(&carriers, link, sample_rate_hz, level),
+        Ok(Self::of(
+            &carriers,
+            link,
+            sample_rate_hz,
+            carriers.level(link),
+            None,
+        ))
+    }
+
+    /// One for any carriers, at a rate that holds them. `level` is the amplitude of 0 dB.
+    pub fn of(
+        carriers: &Carriers,
+        link: Link,
+        sample_rate_hz: f64,
+        level: f32,
+        reduction: Option<&CrestReduction>,
+    ) -> Self {
+        Self {
+            generator: ChipGenerator::new(carriers, link),
+            combiner: Combiner::new(carriers, link, sample_rate_hz, level, reduction),
             steps_per_frame: carriers.steps_per_frame(),
             level,
-        })
+        }
+    }
+
+    /// Goes on with the channels of the run's frame `frame`.
+    pub(super) fn seek(&mut self, frame: u64) {
+        self.generator.schedulers.seek(frame);
+    }
+
+    pub(super) fn clipped_energy(&self) -> f64 {
+        self.combiner.clipped_energy()
     }
 
     /// The RMS amplitude of a signal at the reference power.
@@ -62,7 +87,6 @@ impl Transmitter {
     }
 
     /// Each antenna's samples of a whole run.
-    #[cfg(feature = "internals")]
     pub fn run(&mut self, frames: u64, traffic: &mut impl Traffic) -> Vec<Vec<Complex32>> {
         let mut antennas = vec![Vec::new(); self.antennas()];
         for _ in 0..frames {

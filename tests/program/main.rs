@@ -5,6 +5,7 @@ mod common;
 
 mod band;
 mod counts;
+mod crest;
 mod endings;
 mod error_rates;
 mod field;

@@ -19,7 +19,7 @@ fn ideal_gain(offset: f64) -> f32 {
 }
 
 /// The chips that a matched filter, `centre` chip rates off, takes from `samples`.
-fn matched(samples: &[Complex32], samples_per_chip: usize, centre: f64) -> Vec<Complex32> {
+pub fn matched(samples: &[Complex32], samples_per_chip: usize, centre: f64) -> Vec<Complex32> {
     let (mut values, mut planner) = (samples.to_vec(), FftPlanner::new());
     planner.plan_fft_forward(samples.len()).process(&mut values);
     for (bin, value) in values.iter_mut().enumerate() {

@@ -47,11 +47,7 @@ impl Cell {
     /// # Errors
     /// [`Error::Input`] with the line, the cause and the fix.
     pub fn parse(text: &str) -> Result<Self> {
-        const NAME: &str = "configuration";
-        if text.len() > limits::CONFIGURATION_BYTES {
-            return Err(too_large(NAME));
-        }
-        from_text(source::normalise(text), NAME, Path::new(""))
+        from_text(given_text(text)?, TEXT_NAME, Path::new(""))
     }
 
     /// The one `[[channel]]` of `text`, if it could be added to this cell in every frame.
@@ -63,6 +59,16 @@ impl Cell {
         let channel =
             channel::read(tables.first()?, &tables, self, &mut files, &mut Vec::new()).ok()?;
         self.has_room_for(&channel).then_some(channel)
+    }
+}
+
+/// What messages call a configuration that came from no file.
+const TEXT_NAME: &str = "configuration";
+
+fn given_text(text: &str) -> Result<String> {
+    match text.len() > limits::CONFIGURATION_BYTES {
+        true => Err(too_large(TEXT_NAME)),
+        false => Ok(source::normalise(text)),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{carrier, cell, from_text, is_scene, radio, read_text, refusal};
+use super::{TEXT_NAME, carrier, cell, from_text, given_text, is_scene, radio, read_text, refusal};
 use crate::air::CellParameter;
 use crate::cell::document::{Checked, Diagnostic, Table, Value};
 use crate::cell::{Cell, PlacedCell, Scene, examples, limits, source};
@@ -25,15 +25,31 @@ impl Scene {
     /// # Errors
     /// [`Error::Input`](crate::error::Error::Input) with the file, the line, the cause and the fix.
     pub fn load(path: &Path) -> Result<Self> {
-        let (mut text, name) = read_text(path)?;
-        let folder = path.parent().unwrap_or(Path::new(""));
-        source::lower_booleans(&mut text);
-        let mut scene = match is_scene(&text) {
-            true => read(&text, folder).map_err(|error| refusal(&text, &name, &error))?,
-            false => from_text(text, &name, folder)?.into(),
-        };
+        let (text, name) = read_text(path)?;
+        let mut scene = Self::from_text(text, &name, path.parent().unwrap_or(Path::new("")))?;
         scene.files.insert(0, path.to_owned());
         Ok(scene)
+    }
+
+    /// As [`load`](Self::load) or, if there is no such file, the example of that name.
+    pub fn find(path: &Path) -> Result<Self> {
+        match path.exists() && !path.is_dir() {
+            true => Self::load(path),
+            false => examples::file_or_example(path).map(Self::from),
+        }
+    }
+
+    /// Reads the text of a scene or of a cell. Its files are relative to the current directory.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::from_text(given_text(text)?, TEXT_NAME, Path::new(""))
+    }
+
+    fn from_text(mut text: String, name: &str, folder: &Path) -> Result<Self> {
+        source::lower_booleans(&mut text);
+        match is_scene(&text) {
+            true => read(&text, folder).map_err(|error| refusal(&text, name, &error)),
+            false => from_text(text, name, folder).map(Self::from),
+        }
     }
 }
 
