@@ -10,7 +10,8 @@ use std::time::{Duration, Instant};
 use crate::air::ChipRate;
 use crate::capture::{Band, Diagnosis, Excerpt, Recording, RecordingMonitor, SampleFormat};
 use crate::cell::Cell;
-use crate::error::Error;
+use crate::dsp::ClippingDetector;
+use crate::error::{Error, Result};
 use crate::option_name::OptionName;
 use crate::rx::{Basis, Event, FoundCell, Frame, Receiver, SearchProgress, Settings};
 use crate::stream::{SampleBlock, SampleSource, StreamInfo};
@@ -41,6 +42,50 @@ pub fn warn_of_no_cell_on_radio(search: SearchProgress, settings: &Settings, hin
     }
     let narrowed = narrowing(settings).map_or(String::new(), |(_, words)| format!("\n{words}"));
     tracing::warn!("no cell found: {search}{narrowed}\n{hint}");
+}
+
+/// Warns that `percent` of a recording's values lie on the rails.
+pub fn warn_of_clipping(percent: f64) {
+    tracing::warn!(
+        "the samples are clipped: {percent:.3} % of the values lie on the rails; record with less gain, or add an attenuator"
+    );
+}
+
+/// A source that is watched for clipping as it is read.
+pub struct ClippingWatch<'a> {
+    source: &'a mut dyn SampleSource,
+    /// One for each channel, as their gains may differ.
+    detectors: Vec<ClippingDetector>,
+}
+
+impl<'a> ClippingWatch<'a> {
+    pub fn new(source: &'a mut dyn SampleSource) -> Self {
+        let detectors = vec![ClippingDetector::default(); source.info().channels];
+        Self { source, detectors }
+    }
+
+    /// Warns if what was read is clipped.
+    pub fn warn(&self) {
+        let shares = self.detectors.iter().filter_map(|it| it.clipped_share());
+        if let Some(share) = shares.reduce(f64::max) {
+            warn_of_clipping(100.0 * share);
+        }
+    }
+}
+
+impl SampleSource for ClippingWatch<'_> {
+    fn info(&self) -> StreamInfo {
+        self.source.info()
+    }
+
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
+        let has_block = self.source.read(block)?;
+        if has_block {
+            (self.detectors.iter_mut().zip(&block.channels))
+                .for_each(|(it, samples)| it.push(samples));
+        }
+        Ok(has_block)
+    }
 }
 
 /// The only chip rate that was searched, and words that say why.

@@ -97,6 +97,12 @@ fn throughput(case: &Case, folder: &Path) {
     let lengths = [SECONDS, 10 * SECONDS];
     let sent =
         lengths.map(|seconds| least_of(folder, &format!("{} --out {SENT_FILE}", send(seconds))));
+    let limited = lengths.map(|seconds| {
+        least_of(
+            folder,
+            &format!("{} --crest-factor 7.5 --out {SENT_FILE}", send(seconds)),
+        )
+    });
     let received = lengths.map(|seconds| {
         child::run(
             folder,
@@ -106,6 +112,7 @@ fn throughput(case: &Case, folder: &Path) {
     });
     println!("\n{} ({})", case.name, case.channel);
     show("sent", &sent);
+    show("limited", &limited);
     show("received", &received);
     println!("            {}", received[1].last_line);
 }

@@ -2,8 +2,8 @@
 
 use super::Cell;
 use crate::air::{CellParameter, ChipRate, Code};
-use crate::error::Result;
-use crate::measure::{self, Limits, SlotFigures, Standing};
+use crate::error::{Error, Result};
+use crate::measure::{self, Limits, Quantity, SlotFigures, Standing};
 use crate::report::analysis::{Findings, Source, json};
 use crate::report::events::tally::Tally;
 use crate::rx::{Alphabet, Settings, Span};
@@ -23,6 +23,10 @@ pub struct AnalyserOptions {
     pub equalise: bool,
     /// The power of a full-scale tone, which the limits in dBm need.
     pub full_scale_dbm: Option<f64>,
+    /// Limits that replace the standard's, each with the [name](Verdict::name) of its figure.
+    pub limits: Vec<(String, f64)>,
+    /// Whether [`Analysis::passes`] needs all that was measured of every carrier to pass.
+    pub strict: bool,
 }
 
 /// Measures a transmitter, in the first channel of a stream.
@@ -39,7 +43,8 @@ pub struct AnalyserOptions {
 pub struct Analyser {
     analyser: measure::Analyser,
     tally: Tally,
-    options: AnalyserOptions,
+    limits: Limits,
+    cell: Option<Cell>,
 }
 
 /// What an [`Analyser`] found. `docs/measurements.md` defines each figure; one is `None` if the samples
@@ -63,9 +68,9 @@ pub struct Analysis {
     pub aclr_db: Option<f64>,
     /// The slots in which something was sent.
     pub slots: Vec<SlotAnalysis>,
-    /// The figures against the standard's limits, which are unconfirmed.
+    /// The figures against their limits. `docs/measurements.md` says how well each is known.
     pub verdicts: Vec<Verdict>,
-    /// Whether a cell was measured, and no verdict is a failure.
+    /// Whether some verdict is a pass and none a failure: the answer of `utdd analyze --check`.
     pub passes: bool,
     json: serde_json::Value,
 }
@@ -116,7 +121,8 @@ impl Analyser {
     /// An analyser for a stream.
     ///
     /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if the stream's rate cannot hold a cell.
+    /// [`Error::Input`] if the stream's rate cannot hold a cell, or a limit has
+    /// an unknown name or an impossible value.
     pub fn new(stream: &StreamInfo, options: &AnalyserOptions) -> Result<Self> {
         let settings = Settings {
             cell: options.cell.as_ref().map(|cell| cell.0.clone()),
@@ -125,10 +131,17 @@ impl Analyser {
             span: options.offset_hz.map_or(Span::Band, |_| Span::Carrier),
             ..Settings::default()
         };
+        let own = (options.limits.iter()).map(|(name, value)| Quantity::with_limit(name, *value));
         Ok(Self {
             analyser: measure::Analyser::new(stream, &settings, options.equalise)?,
             tally: Tally::default(),
-            options: options.clone(),
+            limits: Limits {
+                own: own.collect::<Result<_, _>>().map_err(Error::Input)?,
+                sender: None,
+                full_scale_dbm: options.full_scale_dbm,
+                is_strict: options.strict,
+            },
+            cell: options.cell.clone(),
         })
     }
 
@@ -141,16 +154,12 @@ impl Analyser {
     /// Ends the stream.
     pub fn finish(mut self) -> Analysis {
         let analysis = self.analyser.finish(|event| _ = self.tally.count(event));
-        let limits = Limits {
-            full_scale_dbm: self.options.full_scale_dbm,
-            ..Limits::default()
-        };
-        let cell = self.options.cell.as_ref().map(|cell| &*cell.0);
+        let cell = self.cell.as_ref().map(|cell| &*cell.0);
         Analysis::of(&Findings::new(
             Source::default(),
             analysis,
             self.tally,
-            limits,
+            self.limits,
             cell,
         ))
     }

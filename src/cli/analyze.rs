@@ -73,9 +73,12 @@ pub struct Args {
     /// Judge a base-station or a terminal [default: a terminal, if there is no beacon and at most two codes]
     #[arg(long, value_name = "WHO", value_parser = parse_sender, help_heading = "Verdicts")]
     sender: Option<Sender>,
-    /// Exit with status 1 if a limit is broken, or if one that you set cannot be told
+    /// Exit with status 1 if a limit is broken, if none is met, or if one that you set cannot be told
     #[arg(long, help_heading = "Verdicts")]
     check: bool,
+    /// As --check, but all that was measured of every carrier must pass; "cannot tell" does not
+    #[arg(long, help_heading = "Verdicts")]
+    strict: bool,
     #[command(flatten)]
     device: DeviceArgs,
 }
@@ -104,7 +107,8 @@ pub fn run(args: Args) -> Result<Outcome> {
     }
     args.show(&findings)?;
     Ok(
-        match findings.analysis.cell.is_none() || args.check && !findings.passes() {
+        match findings.analysis.cell.is_none() || (args.check || args.strict) && !findings.passes()
+        {
             true => Outcome::Negative,
             false => Outcome::Done,
         },
@@ -210,6 +214,9 @@ impl Args {
         let analysis = analyser.finish(|event| _ = tally.count(event));
         drop(progress);
         warn_of_blanking(analysis.blanked_samples);
+        if let Some(percent) = analysis.clipped_percent.filter(|_| analysis.cell.is_some()) {
+            advice::warn_of_clipping(percent);
+        }
         if analysis.cell.is_none() {
             let found = listed(tally.cells.iter().map(|it| it.found.frame.parameter));
             match (self.parameter, tally.summary.unwrap_or_default().search) {
@@ -226,6 +233,7 @@ impl Args {
             own: self.limit.clone(),
             sender: self.sender,
             full_scale_dbm: self.full_scale_dbm,
+            is_strict: self.strict,
         };
         Findings::new(source, analysis, tally, limits, settings.cell.as_deref())
     }
@@ -305,19 +313,7 @@ fn parse_limit(text: &str) -> Result<(Quantity, f64), String> {
     let (name, value) = text
         .split_once('=')
         .ok_or("give a name and a value, as in evm=8")?;
-    let name = name.trim().to_ascii_lowercase().replace('-', "_");
-    let Some(&(_, quantity)) = Quantity::NAMED.iter().find(|it| it.0 == name) else {
-        return Err(format!(
-            "the limits are {}",
-            listed(Quantity::NAMED.map(|it| it.0))
-        ));
-    };
-    let range = match quantity {
-        Quantity::Pcde => -300.0..=0.0,
-        Quantity::EmissionMask | Quantity::OffPower | Quantity::TimeMask => -300.0..=300.0,
-        _ => 0.0..=300.0,
-    };
-    Ok((quantity, within(range)(value)?))
+    Quantity::with_limit(name, value.trim().parse().unwrap_or(f64::NAN))
 }
 
 fn parse_sender(text: &str) -> Result<Sender, String> {

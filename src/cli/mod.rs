@@ -56,7 +56,7 @@ enum Command {
     Loopback(Box<loopback::Args>),
     Example(example::Args),
     Check(check::Args),
-    Tx(tx::Args),
+    Tx(Box<tx::Args>),
     Rx(rx::Args),
     #[command(alias = "analyse")]
     Analyze(analyze::Args),
@@ -79,7 +79,7 @@ impl Command {
             Self::Loopback(args) => loopback::run(*args),
             Self::Example(args) => example::run(args),
             Self::Check(args) => check::run(args),
-            Self::Tx(args) => tx::run(args),
+            Self::Tx(args) => tx::run(*args),
             Self::Rx(args) => rx::run(args),
             Self::Analyze(args) => analyze::run(args),
             Self::Convert(args) => convert::run(args),

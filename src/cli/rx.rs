@@ -163,9 +163,10 @@ impl Job {
         };
         let (mut report, mut recorder) = self.create_outputs(recording.info(), &origin)?;
         report.calibrate(recording.full_scale_dbm());
+        let mut clipping = advice::ClippingWatch::new(&mut recording);
         let ending = receive(
             reception,
-            &mut recording,
+            &mut clipping,
             &origin,
             recorder.as_mut(),
             &mut report,
@@ -181,6 +182,7 @@ impl Job {
         })?;
         if !report.tally().cells.is_empty() {
             adviser.warn_of_misreading();
+            clipping.warn();
         }
         if let Some(annotator) = annotator.filter(|_| !report.tally().cells.is_empty()) {
             let bursts = annotator.save(&self.annotations)?;

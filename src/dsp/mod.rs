@@ -2,6 +2,7 @@
 
 mod binary_correlator;
 mod blanker;
+mod clipping;
 mod dc;
 mod filter;
 mod lanes;
@@ -19,6 +20,7 @@ mod vector;
 
 pub use binary_correlator::BinaryCorrelator;
 pub use blanker::{Blanker, Blanking, MAX_SANE_VALUE};
+pub use clipping::ClippingDetector;
 pub use dc::DcRemover;
 pub use filter::{fir, fir_accumulate};
 pub use notch::{FoundTone, MAX_TONES, MIN_SPACING_HZ, Notch};

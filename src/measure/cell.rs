@@ -2,17 +2,20 @@
 
 use serde::Serialize;
 
+use super::accuracy::Accuracy;
 use super::amplifier::AmplifierPoint;
 use super::buffer::SampleBuffer;
 use super::burst::BurstAnalysis;
 use super::carrier::CarrierMeter;
+use super::codes::is_uplink_only;
+use super::distribution::{Distribution, PowerHistogram};
 use super::envelope::{EnvelopeFigures, EnvelopeMeter};
 use super::equaliser::{ResponseMeter, ResponsePoint};
 use super::fit::{MARGIN_CHIPS, Role, direction, slot_span_chips};
 use super::gating::{Gate, GatedSpectra};
 use super::iq::{IqFigures, IqMeter};
 use super::matched::SyncEstimate;
-use super::slot::{Accuracy, SlotFigures, SlotMeter};
+use super::slot::{SlotFigures, SlotMeter};
 use super::spectrum::GatedCarrier;
 use super::sums::Mean;
 use crate::air::{BurstType, CellParameter, ChipRate, Direction};
@@ -45,8 +48,11 @@ pub struct CellMeter {
     carrier: CarrierMeter,
     iq: IqMeter,
     envelope: EnvelopeMeter,
+    /// Of the bursts, in the samples around the carrier and in those of the whole band.
+    histograms: [PowerHistogram; 2],
     spectra: GatedSpectra,
     response: ResponseMeter,
+    padded_slots: u64,
 }
 
 /// What was measured of one cell.
@@ -70,6 +76,9 @@ pub struct CellFigures {
     /// The most codes that it had in one burst.
     #[serde(skip)]
     pub most_codes: usize,
+    /// How many of its slots lay in a padding of zeros.
+    #[serde(skip)]
+    pub padded_slots: u64,
     /// Its spectra.
     #[serde(skip)]
     pub(super) gated: GatedCarrier,
@@ -94,6 +103,12 @@ pub struct CellFigures {
     /// Power and time.
     #[serde(flatten)]
     pub envelope: EnvelopeFigures,
+    /// Its peaks.
+    #[serde(flatten)]
+    pub distribution: Distribution,
+    /// Those of the whole band during its bursts.
+    #[serde(skip)]
+    pub(super) band_distribution: Distribution,
     /// The response that the equaliser removed, if there was one.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub equaliser: Vec<ResponsePoint>,
@@ -102,6 +117,8 @@ pub struct CellFigures {
     pub amplifier: Vec<AmplifierPoint>,
     /// Whether slots count from the P-CCPCH's, because their true numbers are unknown.
     pub slots_are_relative: bool,
+    /// How many times a burst seemed to have a code that the other bursts do not bear out.
+    pub doubtful_codes: u64,
     /// The slots in which something was sent.
     pub slots: Vec<SlotFigures>,
 }
@@ -127,8 +144,10 @@ impl CellMeter {
             carrier: CarrierMeter::default(),
             iq: IqMeter::default(),
             envelope: EnvelopeMeter::new(chip_rate),
+            histograms: [PowerHistogram::new(), PowerHistogram::new()],
             spectra: GatedSpectra::new(gate, chip_rate),
             response: ResponseMeter::default(),
+            padded_slots: 0,
         }
     }
 
@@ -140,6 +159,10 @@ impl CellMeter {
 
     fn is_bursts_alone(&self) -> bool {
         !self.has_beacon && !self.is_secondary
+    }
+
+    fn period_s(&self) -> f64 {
+        self.chip_rate.period_chips() as f64 / self.chip_rate.hz()
     }
 
     pub fn observe(
@@ -171,6 +194,10 @@ impl CellMeter {
         if !buffer.holds(times_s(&estimate, TAIL_CHIPS)) {
             return;
         }
+        if (gate.zero_runs).has_padding(times_s(&estimate, 0.0), self.period_s()) {
+            self.padded_slots += 1;
+            return;
+        }
         analysis.fit.receive(buffer, &estimate, view.slot);
         let is_fitted = !is_idle && analysis.decisions.are_ours();
         if is_fitted {
@@ -198,8 +225,10 @@ impl CellMeter {
         if is_idle {
             return;
         }
-        self.envelope
-            .add_burst(analysis.burst_power(), buffer, times_s(&estimate, 0.0));
+        self.envelope.add_burst(analysis.burst_power());
+        for (histogram, samples) in self.histograms.iter_mut().zip([buffer, &gate.stream]) {
+            histogram.add(samples, &times_s(&estimate, 0.0));
+        }
         let first = entry_of(late_chips + view.advance_chips as f64);
         self.add_midambles(place, view, analysis, (first, late_chips), is_fitted);
         self.slots[place].add(view, analysis);
@@ -235,9 +264,10 @@ impl CellMeter {
             self.carrier
                 .add(&estimate, phase, view.clock_ppm * 1e-6, snr);
         }
-        let is_uplink = view
-            .cell
-            .is_some_and(|cell| cell.slots.get(view.slot) == Some(&Some(Direction::Up)));
+        let direction = view.cell.and_then(|cell| *cell.slots.get(view.slot)?);
+        let has_uplink_code = (analysis.decisions.codes.iter())
+            .any(|it| is_uplink_only(it.code, it.alphabet) && !self.is_bursts_alone());
+        let is_uplink = direction.map_or(has_uplink_code, |it| it == Direction::Up);
         if is_fitted && !is_uplink {
             self.iq.add(&analysis.fit, &estimate, self.offset_hz == 0.0);
             let stream = (&gate.stream, self.offset_hz);
@@ -312,7 +342,10 @@ impl CellMeter {
         let (beacon_power, pccpch_slot) = (self.beacon_power.get()?, self.pccpch_slot.unwrap_or(0));
         let figures_of = |(place, meter): (usize, &SlotMeter)| {
             meter.figures(
-                (place + pccpch_slot) % self.slots.len(),
+                (
+                    (place + pccpch_slot) % self.slots.len(),
+                    self.beacon_power.count(),
+                ),
                 (beacon_power, self.envelope.off_power()),
                 self.chip_rate,
             )
@@ -329,10 +362,14 @@ impl CellMeter {
             .iter()
             .for_each(|slot| accuracy.add(slot.accuracy));
         let frequency_error_hz = mirrored(self.carrier.frequency_hz()?, self.inverted);
-        let period_s = self.chip_rate.period_chips() as f64 / self.chip_rate.hz();
+        let downlink = slots.iter().filter(|it| !it.uplink);
+        let output_power_dbfs = downlink.fold(f64::NEG_INFINITY, |db, it| db.max(it.power_dbfs));
+        let listed = slots.iter().flat_map(|it| &it.codes).map(|it| it.bursts);
+        let readings: u64 = self.slots.iter().map(SlotMeter::readings).sum();
         let gated = GatedCarrier {
             chip_rate: self.chip_rate,
             frequency_hz: self.offset_hz + frequency_error_hz,
+            output_power_dbfs,
             spectra: self.spectra.clone(),
             floor: self.spectra.floor(),
         };
@@ -344,6 +381,8 @@ impl CellMeter {
         let strongest = (curves.filter(|it| !it.1.is_empty())).max_by(|a, b| a.0.total_cmp(&b.0));
         Some(CellFigures {
             is_bursts_alone: self.is_bursts_alone(),
+            padded_slots: self.padded_slots,
+            doubtful_codes: readings - listed.sum::<u64>(),
             nominal_offset_hz: self.offset_hz,
             most_codes: self.slots.iter().map(|it| it.most_codes).max()?,
             equaliser: self.response.points(self.chip_rate),
@@ -359,7 +398,7 @@ impl CellMeter {
                 .reduce(f64::max),
             frequency_offset_hz: self.offset_hz + frequency_error_hz,
             frequency_error_hz,
-            chip_clock_error_ppm: self.carrier.clock_error_ppm(period_s),
+            chip_clock_error_ppm: self.carrier.clock_error_ppm(self.period_s()),
             iq: self.iq.figures(beacon_power),
             beacon_power_dbfs: decibels(beacon_power),
             sync_power_db: self.slots[0]
@@ -367,6 +406,8 @@ impl CellMeter {
                 .get()
                 .map(|power| decibels(power / beacon_power)),
             envelope: self.envelope.figures(pccpch_slot, gated.recorder_floor())?,
+            distribution: self.histograms[0].distribution()?,
+            band_distribution: self.histograms[1].distribution()?,
             gated,
             slots_are_relative: self.pccpch_slot.is_none(),
             slots,

@@ -21,6 +21,8 @@ const WEAK_CODE_SHARE: f32 = 0.032;
 const MIN_CODE_SHARE: f32 = 1e-4;
 /// Clean symbols miss the constellation by less than this share of their power: -10 dB.
 const MAX_CLEAN_ERROR: f32 = 0.1;
+/// The squared distance between the points of QPSK, over that of 8PSK.
+const PSK8_DENSITY: f32 = 3.41;
 /// The codes of a midamble may have this many times its power,
 const MAX_CODES_OVER_MIDAMBLE: f32 = 1.5;
 /// plus this many deviations of its estimate.
@@ -78,6 +80,12 @@ impl Decisions {
         self.codes.truncate(kept);
     }
 
+    /// Whether the symbols of the code with this index leave no doubt of its modulation.
+    pub fn is_clean(&self, index: usize) -> bool {
+        let code = &self.codes[index];
+        is_clean(code, &self.symbols[index], &self.points[index])
+    }
+
     /// Whether the midamble with this index among the slot's was sent.
     pub fn uses_midamble(&self, slot: &CellResult, index: usize) -> bool {
         let (midamble, strongest) = (&slot.midambles()[index], self.codes.first());
@@ -105,12 +113,12 @@ fn decide(code: &ReceivedCode, symbols: &[Complex32], points: &mut Vec<Complex32
 }
 
 /// Whether `symbols` lie far closer to their `points` than noise would. Any symbol is near some
-/// point of a QAM, so that must be closer by as much as it has more points than QPSK.
+/// point of a denser constellation, so that must be closer by as much as it is denser than QPSK.
 fn is_clean(code: &ReceivedCode, symbols: &[Complex32], points: &[Complex32]) -> bool {
-    let density = code
-        .alphabet
-        .square_levels()
-        .map_or(1.0, |it| f32::from(it * it) / 4.0);
+    let density = match code.alphabet {
+        Alphabet::Psk8 => PSK8_DENSITY,
+        other => (other.square_levels()).map_or(1.0, |it| f32::from(it * it) / 4.0),
+    };
     let fitted = correlate(symbols, points).re.powi(2) / energy(points);
     !points.is_empty() && (energy(symbols) - fitted) * density < MAX_CLEAN_ERROR * fitted
 }

@@ -1,15 +1,10 @@
-//! Power against time, the on/off ratio, and how the power of the bursts is distributed.
+//! Power against time, and the on/off ratio.
 //!
-//! The trace is the matched filter's output power, averaged over periods. The CCDF is
-//! P(|x|^2 > level) over the bursts' unfiltered samples, from a histogram with logarithmic classes.
-//! The crest factor is its highest class over its mean.
-
-use std::ops::Range;
+//! The trace is the matched filter's output power, averaged over periods.
 
 use num_complex::Complex32;
 use serde::Serialize;
 
-use super::buffer::SampleBuffer;
 use super::floor::OverFloor;
 use super::gating::{IDLE_EDGE_CHIPS, guard_middle_chips};
 use super::sums::Mean;
@@ -23,10 +18,6 @@ const fn point_chips(chip_rate: ChipRate) -> usize {
         ChipRate::Low => 8,
     }
 }
-
-/// A power's class is its exponent and the first six bits of its mantissa: at most 0.07 dB wide.
-const CLASS_SHIFT: u32 = f32::MANTISSA_DIGITS - 1 - 6;
-const CCDF_STEP_DB: f64 = 0.1;
 
 /// So many chips in the middle of a guard are clear of the pulse's tails.
 const GUARD_CHIPS: usize = 16;
@@ -53,8 +44,6 @@ pub struct EnvelopeMeter {
     /// Whether each slot ever had a burst.
     was_on: Vec<bool>,
     on: Mean,
-    classes: Vec<u64>,
-    samples: Vec<Complex32>,
 }
 
 /// Power and time.
@@ -73,22 +62,9 @@ pub struct EnvelopeFigures {
     pub off: [Option<OverFloor>; 2],
     /// The on power over the off power, up to [`Self::SILENT_DB`].
     pub on_off_ratio_db: Option<f64>,
-    /// The largest sample of the bursts over their mean power.
-    pub crest_factor_db: f64,
-    /// The share of the bursts' samples that exceed each level.
-    pub ccdf: Vec<CcdfPoint>,
     /// One period, from the start of slot 0.
     #[serde(skip)]
     pub trace: Vec<TracePoint>,
-}
-
-/// One point of the complementary cumulative distribution.
-#[derive(Debug, Clone, Copy, Serialize)]
-pub struct CcdfPoint {
-    /// The level, against the mean power of the bursts.
-    pub above_mean_db: f64,
-    /// The samples that exceed it.
-    pub percent: f64,
 }
 
 /// The power at one time of every period.
@@ -118,8 +94,6 @@ impl EnvelopeMeter {
             guard: Mean::default(),
             was_on: vec![false; chip_rate.slots()],
             on: Mean::default(),
-            classes: vec![0; 1 << (32 - CLASS_SHIFT)],
-            samples: Vec::new(),
         }
     }
 
@@ -144,20 +118,9 @@ impl EnvelopeMeter {
         }
     }
 
-    /// Takes a burst that has `power` through the matched filter, and lies at `times_s`.
-    pub fn add_burst(&mut self, power: f32, buffer: &SampleBuffer, times_s: Range<f64>) {
+    /// Takes a burst that has `power` through the matched filter.
+    pub fn add_burst(&mut self, power: f32) {
         self.on.add(power);
-        self.samples.resize(
-            ((times_s.end - times_s.start) * buffer.rate_hz()) as usize,
-            Complex32::ZERO,
-        );
-        buffer.read(
-            (times_s.start * buffer.rate_hz()).round() as i64,
-            &mut self.samples,
-        );
-        for sample in &self.samples {
-            self.classes[(sample.norm_sqr().to_bits() >> CLASS_SHIFT) as usize] += 1;
-        }
     }
 
     /// The power of the quietest idle slot or, if none is idle, of a guard.
@@ -214,33 +177,6 @@ impl EnvelopeMeter {
         let floor = on * 10f64.powf(-EnvelopeFigures::SILENT_DB / 10.0);
         let level = |power: f64| decibels(power.max(floor));
 
-        let middle = |class: u32| {
-            f64::from(f32::from_bits(
-                class << CLASS_SHIFT | 1 << (CLASS_SHIFT - 1),
-            ))
-        };
-        let classes: Vec<_> = ((0..).zip(&self.classes).filter(|(_, count)| **count > 0))
-            .map(|(class, &count)| (middle(class), count as f64))
-            .collect();
-        let total: f64 = classes.iter().map(|(_, count)| count).sum();
-        let mean = classes
-            .iter()
-            .map(|(power, count)| power * count)
-            .sum::<f64>()
-            / total;
-        let crest_factor_db = decibels(classes.last()?.0 / mean);
-        let point = |step: u32| {
-            let above_mean_db = f64::from(step) * CCDF_STEP_DB;
-            let above = classes
-                .iter()
-                .rev()
-                .take_while(|(power, _)| decibels(power / mean) > above_mean_db);
-            CcdfPoint {
-                above_mean_db,
-                percent: 100.0 * above.map(|(_, count)| count).sum::<f64>() / total,
-            }
-        };
-
         let width = point_chips(self.chip_rate);
         let mut trace: Vec<_> = self.trace.iter().zip(self.mask()).collect();
         trace.rotate_right(self.chip_rate.slot_start(pccpch_slot) / width);
@@ -263,11 +199,6 @@ impl EnvelopeMeter {
             highest_off_power_dbfs: highest_off.map(level),
             off: [off, highest_off].map(|power| power.map(over_floor)),
             on_off_ratio_db: off.map(|off| level(on) - level(off)),
-            crest_factor_db,
-            ccdf: (0..)
-                .map(point)
-                .take_while(|point| point.percent > 0.0)
-                .collect(),
             trace: trace.collect(),
         })
     }

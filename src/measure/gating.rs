@@ -5,8 +5,11 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::buffer::SampleBuffer;
+use super::padding::ZeroRuns;
 use super::periodogram::{OVERLAP, Spectrum, WindowedTransform};
+use super::sums::Mean;
 use crate::air::{BurstType, ChipRate, pilot};
+use crate::dsp::energy;
 
 /// The chips at each end of a burst in which it may still be switching.
 const SETTLING_CHIPS: f64 = 8.0;
@@ -21,9 +24,13 @@ const GUARD_WINDOW_S: f64 = 12.5e-6;
 const FULL_SLOTS: u64 = 300;
 const LATER_SHARE: u64 = 4;
 
+/// Two bursts of a slot have the same load if their powers are within this ratio: 1 dB.
+const SAME_LOAD_RATIO: f64 = 1.25;
+
 /// The stream at its full width, and what all cells share to take spectra of it.
 pub struct Gate {
     pub stream: SampleBuffer,
+    pub zero_runs: ZeroRuns,
     pub samples: Vec<Complex32>,
     fine: WindowedTransform,
     coarse: WindowedTransform,
@@ -37,15 +44,18 @@ pub struct GatedSpectra {
     /// By slot, counted from the P-CCPCH's. Each is made when that slot is first idle.
     idle: Vec<Option<Spectrum>>,
     guard: Spectrum,
+    /// By slot: the power of the whole band in the bursts that have its highest load.
+    full_load: Vec<Mean>,
     slots: u64,
 }
 
 impl Gate {
-    pub fn new(stream: SampleBuffer) -> Self {
+    pub fn new(stream: SampleBuffer, zero_runs: ZeroRuns) -> Self {
         let sample_rate_hz = stream.rate_hz();
         let guard_bins = ((GUARD_WINDOW_S * sample_rate_hz) as usize).clamp(16, 4096);
         Self {
             stream,
+            zero_runs,
             samples: Vec::new(),
             fine: WindowedTransform::new(
                 sample_rate_hz,
@@ -56,7 +66,7 @@ impl Gate {
     }
 
     /// Adds windows that are spread evenly over `times_s`, or one about its middle if that is all
-    /// that fits.
+    /// that fits. It leaves their samples in `self.samples`.
     fn add(&mut self, is_fine: bool, times_s: Range<f64>, spectrum: &mut Spectrum) {
         let transform = if is_fine {
             &mut self.fine
@@ -70,7 +80,7 @@ impl Gate {
             .stream
             .holds(first / rate_hz..(first + count as f64) / rate_hz)
         {
-            return;
+            return self.samples.clear();
         }
         self.samples.resize(count, Complex32::ZERO);
         self.stream.read(first as i64, &mut self.samples);
@@ -91,6 +101,7 @@ impl GatedSpectra {
             switching: gate.fine.empty_spectrum(),
             idle: vec![None; chip_rate.slots()],
             guard: gate.coarse.empty_spectrum(),
+            full_load: vec![Mean::default(); chip_rate.slots()],
             slots: 0,
         }
     }
@@ -119,6 +130,15 @@ impl GatedSpectra {
             time_s(SETTLING_CHIPS)..time_s(chips - SETTLING_CHIPS),
             &mut self.on,
         );
+        let power = f64::from(energy(&gate.samples)) / gate.samples.len() as f64;
+        let load = &mut self.full_load[place];
+        let so_far = load.get().unwrap_or(0.0);
+        if power > SAME_LOAD_RATIO * so_far {
+            *load = Mean::default();
+        }
+        if SAME_LOAD_RATIO * power > so_far {
+            load.add(power);
+        }
         gate.add(true, moment(0.0), &mut self.switching);
         gate.add(true, moment(chips), &mut self.switching);
         // At 1.28 Mcps only the guard after the DwPTS is long enough.
@@ -129,6 +149,11 @@ impl GatedSpectra {
                 &mut self.guard,
             );
         }
+    }
+
+    /// The mean power of the whole band in the cell's loudest slot, at that slot's highest load.
+    pub fn loudest_slot_power(&self) -> Option<f64> {
+        self.full_load.iter().filter_map(Mean::get).reduce(f64::max)
     }
 
     /// What the recording holds while the cell sends nothing: in the idle slots that are about as

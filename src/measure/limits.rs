@@ -4,14 +4,11 @@
 use serde::Serialize;
 
 use super::floor::OverFloor;
-use super::{Analysis, CellFigures};
-use crate::air::{ChipRate, Direction};
-use crate::cell::Cell;
+use super::mask::{EmissionMask, calibration};
+use super::{Analysis, CellFigures, Sender, SpectrumFigures};
+use crate::air::ChipRate;
 use crate::dsp::decibels;
 use crate::option_name::OptionName;
-
-/// A terminal sends at most so many codes in a slot.
-const MAX_TERMINAL_CODES: usize = 2;
 
 /// A figure that has a limit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -35,16 +32,6 @@ pub enum Quantity {
     TimeMask,
 }
 
-/// Whose limits hold.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Sender {
-    /// TS 25.105.
-    BaseStation,
-    /// TS 25.102.
-    Terminal,
-}
-
 /// How a figure stands against its limit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -54,10 +41,24 @@ pub enum Standing {
     Pass,
     /// Beyond it, by more than the recording's floor can explain.
     Fail,
-    /// Beyond it, but the recording's floor may be why.
+    /// Beyond it, but the recording's floor or its clipping may be why.
     CannotTell,
     /// The samples have no such figure.
     NotMeasured,
+}
+
+/// How well a limit is known. `docs/conformance.md` calls the first three S, X and R.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Grade {
+    /// It was read in the standard's text.
+    Standard,
+    /// It agrees with a test specification or an instrument's manual.
+    CrossChecked,
+    /// It was checked against neither.
+    Unconfirmed,
+    /// The user set it.
+    User,
 }
 
 /// What the user says of the limits.
@@ -69,6 +70,8 @@ pub struct Limits {
     pub sender: Option<Sender>,
     /// The power of a full-scale tone, which limits in dBm need.
     pub full_scale_dbm: Option<f64>,
+    /// Whether all that was measured of every carrier must pass.
+    pub is_strict: bool,
 }
 
 /// One figure against its limit.
@@ -88,32 +91,11 @@ pub struct Verdict {
     pub limit: f64,
     /// Of both.
     pub unit: &'static str,
-    /// How well the limit is known: [`Self::UNCONFIRMED`] or [`Self::USER`].
-    pub grade: &'static str,
+    /// How well the limit is known.
+    pub grade: Grade,
     /// Why there is no value.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub left_out: Option<String>,
-}
-
-impl Verdict {
-    /// The grade of a limit that was not checked against the standard's text.
-    pub const UNCONFIRMED: &str = "unconfirmed";
-    /// The grade of a limit that the user set.
-    pub const USER: &str = "user";
-}
-
-impl Sender {
-    /// Who sends `cell`: a terminal, if it has no beacon, no more codes than a terminal has, and no
-    /// `configuration` that lacks an uplink.
-    pub fn guess(cell: &CellFigures, configuration: Option<&Cell>) -> Self {
-        let has_uplink = |cell: &Cell| cell.channels.iter().any(|it| it.direction == Direction::Up);
-        let may_be_up =
-            cell.most_codes <= MAX_TERMINAL_CODES && configuration.is_none_or(has_uplink);
-        match cell.is_bursts_alone && may_be_up {
-            true => Self::Terminal,
-            false => Self::BaseStation,
-        }
-    }
 }
 
 /// A figure at one place: as it was measured, at its best once the floor is taken off, and whether
@@ -153,25 +135,62 @@ impl Quantity {
         Self::NAMED[self as usize].0
     }
 
-    /// All are unconfirmed [R]. Of a terminal's masks and off power we know none.
-    const fn standard_limit(self, sender: Sender, chip_rate: ChipRate) -> Option<f64> {
+    /// The quantity called `name`, if `value` can be its limit.
+    ///
+    /// # Errors
+    /// The names that there are, or the values.
+    pub fn with_limit(name: &str, value: f64) -> Result<(Self, f64), String> {
+        let name = name.trim().to_ascii_lowercase().replace('-', "_");
+        let Some(&(_, quantity)) = Self::NAMED.iter().find(|it| it.0 == name) else {
+            let names = Self::NAMED.map(|it| it.0).join(", ");
+            return Err(format!("the limits are {names}"));
+        };
+        let (least, most) = match quantity {
+            Self::Pcde => (-300.0, 0.0),
+            Self::EmissionMask | Self::OffPower | Self::TimeMask => (-300.0, 300.0),
+            _ => (0.0, 300.0),
+        };
+        match (least..=most).contains(&value) {
+            true => Ok((quantity, value)),
+            false => Err(format!(
+                "the limit of {name} is not a number from {least} to {most}"
+            )),
+        }
+    }
+
+    /// Of a terminal's off power, and of its mask at 3.84 Mcps, we know none.
+    const fn standard_limit(self, sender: Sender, chip_rate: ChipRate) -> Option<(f64, Grade)> {
+        use ChipRate::{High, Low};
+        use Grade::{CrossChecked, Standard, Unconfirmed};
         Some(match (sender, self, chip_rate) {
-            (Sender::Terminal, Self::Evm, _) => 17.5,
-            (Sender::Terminal, Self::Pcde, _) => -21.0,
-            (Sender::Terminal, Self::Aclr1, _) => 33.0,
-            (Sender::Terminal, Self::Aclr2, _) => 43.0,
-            (Sender::Terminal, Self::Frequency, _) => 0.1,
+            (Sender::Terminal, Self::Evm, _) => (17.5, Unconfirmed),
+            (Sender::Terminal, Self::Pcde, _) => (-21.0, Unconfirmed),
+            (Sender::Terminal, Self::Aclr1, _) => (33.0, Unconfirmed),
+            (Sender::Terminal, Self::Aclr2, _) => (43.0, Unconfirmed),
+            (Sender::Terminal, Self::Frequency, _) => (0.1, Unconfirmed),
+            (Sender::Terminal, Self::EmissionMask, Low) => (0.0, CrossChecked),
             (Sender::Terminal, ..) => return None,
-            (_, Self::Evm, _) => 12.5,
-            (_, Self::Pcde, _) => -28.0,
-            (_, Self::Aclr1, ChipRate::High) | (_, Self::Aclr2, ChipRate::Low) => 45.0,
-            (_, Self::Aclr1, ChipRate::Low) => 40.0,
-            (_, Self::Aclr2, ChipRate::High) => 55.0,
-            (_, Self::Frequency, _) => 0.05,
-            (_, Self::EmissionMask, _) => 0.0,
-            (_, Self::OffPower | Self::TimeMask, ChipRate::High) => -79.0,
-            (_, Self::OffPower | Self::TimeMask, ChipRate::Low) => -82.0,
+            (_, Self::Evm, High) => (12.5, Unconfirmed),
+            (_, Self::Evm, Low) => (12.5, Standard),
+            (_, Self::Pcde, _) => (-28.0, Unconfirmed),
+            (_, Self::Aclr1, High) => (45.0, Unconfirmed),
+            (_, Self::Aclr1, Low) => (40.0, CrossChecked),
+            (_, Self::Aclr2, High) => (55.0, Unconfirmed),
+            (_, Self::Aclr2, Low) => (45.0, CrossChecked),
+            (_, Self::Frequency, High) => (0.05, Unconfirmed),
+            (_, Self::Frequency, Low) => (0.05, CrossChecked),
+            (_, Self::EmissionMask, High) => (0.0, Unconfirmed),
+            (_, Self::EmissionMask, Low) => (0.0, Standard),
+            (_, Self::OffPower | Self::TimeMask, High) => (-79.0, Unconfirmed),
+            (_, Self::OffPower, Low) => (-82.0, CrossChecked),
+            // The time that switching may take is part of this limit.
+            (_, Self::TimeMask, Low) => (-82.0, Unconfirmed),
         })
+    }
+
+    /// Whether a recorder that clips makes it worse.
+    const fn suffers_from_clipping(self) -> bool {
+        !matches!(self, Self::Frequency | Self::OffPower | Self::TimeMask)
     }
 
     /// Whether its limit is the least that it may be, and not the most.
@@ -201,20 +220,29 @@ impl Quantity {
 impl Limits {
     /// A verdict on each quantity that has a limit, or none if no cell was found.
     pub fn judge(&self, analysis: &Analysis) -> Vec<Verdict> {
-        let Some(cell) = &analysis.cell else {
-            return Vec::new();
-        };
+        let judge = |cell| self.judge_carrier(analysis, cell, &analysis.spectrum);
+        analysis.cell.as_ref().map_or(Vec::new(), judge)
+    }
+
+    /// The same for any `cell` of the `analysis`, with its `spectrum`.
+    pub fn judge_carrier(
+        &self,
+        analysis: &Analysis,
+        cell: &CellFigures,
+        spectrum: &SpectrumFigures,
+    ) -> Vec<Verdict> {
         let verdict = |(_, quantity): (&str, Quantity)| {
             let own = self
                 .own
                 .iter()
                 .rfind(|(of, _)| *of == quantity)
-                .map(|it| it.1);
-            let limit = own.or(quantity.standard_limit(self.sender(), cell.chip_rate))?;
-            let readings = self.read(quantity, analysis, cell);
+                .map(|it| (it.1, Grade::User));
+            let (limit, grade) = own.or(quantity.standard_limit(self.sender(), cell.chip_rate))?;
+            let readings = self.read(quantity, analysis, cell, spectrum);
             let all = readings.iter().flatten();
             let breaks = |value: f64| quantity.badness(value) > quantity.badness(limit);
-            let fails = |it: &Reading| breaks(it.at_best);
+            let is_spoilt = analysis.clipped_percent.is_some() && quantity.suffers_from_clipping();
+            let fails = |it: &Reading| breaks(it.at_best) && !is_spoilt;
             let order = |it: &Reading| (fails(it), quantity.badness(it.value));
             let worst = all.reduce(|a, b| if order(b) > order(a) { b } else { a });
             Some(Verdict {
@@ -229,7 +257,7 @@ impl Limits {
                 is_bound: worst.is_some_and(|it| it.is_bound),
                 limit,
                 unit: quantity.unit(),
-                grade: own.map_or(Verdict::UNCONFIRMED, |_| Verdict::USER),
+                grade,
                 left_out: readings.err(),
             })
         };
@@ -247,8 +275,8 @@ impl Limits {
         quantity: Quantity,
         analysis: &Analysis,
         cell: &CellFigures,
+        spectrum: &SpectrumFigures,
     ) -> Result<Vec<Reading>, String> {
-        let spectrum = &analysis.spectrum;
         let or = |readings: Vec<Reading>, reason: &str| match readings.is_empty() {
             true => Err(reason.to_owned()),
             false => Ok(readings),
@@ -270,13 +298,8 @@ impl Limits {
                 &spectrum.left_out(distance).unwrap_or_default(),
             )
         };
-        let full_scale_dbm = || {
-            (self.full_scale_dbm).ok_or_else(|| {
-                format!("needs a calibration: give {}", OptionName("full_scale_dbm"))
-            })
-        };
         let off = |index: usize| {
-            let full_scale_dbm = full_scale_dbm()?;
+            let full_scale_dbm = calibration(self.full_scale_dbm)?;
             let in_dbm = |power| Reading::of(power, |power| decibels(power) + full_scale_dbm);
             or(
                 Vec::from_iter(cell.envelope.off[index].map(in_dbm)),
@@ -289,9 +312,11 @@ impl Limits {
             Quantity::Aclr1 => leakages(1),
             Quantity::Aclr2 => leakages(2),
             Quantity::Frequency => {
-                let carrier_hz = (analysis.nominal_frequency_hz).ok_or_else(|| {
+                let measured = analysis.nominal_frequency_hz.zip(analysis.cell.as_ref());
+                let (measured_hz, measured) = measured.ok_or_else(|| {
                     format!("needs the carrier: give {}", OptionName("frequency"))
                 })?;
+                let carrier_hz = measured_hz + cell.nominal_offset_hz - measured.nominal_offset_hz;
                 let value = cell.frequency_error_hz / carrier_hz * 1e6;
                 Ok(vec![Reading {
                     value,
@@ -299,20 +324,11 @@ impl Limits {
                     is_bound: false,
                 }])
             }
-            Quantity::EmissionMask if self.sender() == Sender::Terminal => {
-                Err("a terminal's mask is not known".into())
-            }
             Quantity::EmissionMask => {
-                let full_scale_dbm = full_scale_dbm()?;
-                let margins = (spectrum.emissions.iter()).map(|it| {
-                    Reading::of(it.power, |power| {
-                        it.limit_dbm - full_scale_dbm - decibels(power)
-                    })
-                });
-                or(
-                    margins.collect(),
-                    "the samples are too narrow to hold any of it",
-                )
+                let mask = EmissionMask::of(spectrum, self.sender(), self.full_scale_dbm)?;
+                let margins = (mask.emissions.iter())
+                    .map(|it| Reading::of(it.power, |power| it.limit_dbfs - decibels(power)));
+                Ok(margins.collect())
             }
             Quantity::OffPower => off(0),
             Quantity::TimeMask => off(1),

@@ -4,6 +4,7 @@ use super::buffer::SampleBuffer;
 use super::burst::BurstAnalysis;
 use super::cell::{CellFigures, CellMeter};
 use super::gating::Gate;
+use super::padding::ZeroRuns;
 use crate::air::band::RASTER_HZ;
 use crate::rx::{BandHistory, FREQUENCY_RANGE_HZ, SlotView};
 use crate::stream::{SampleBlock, StreamInfo};
@@ -37,7 +38,10 @@ impl Meters {
         Self {
             frequency_hz: stream.frequency_hz,
             offset_hz,
-            gate: Gate::new(SampleBuffer::of_band(&band)),
+            gate: Gate::new(
+                SampleBuffer::of_band(&band),
+                ZeroRuns::new(stream.sample_rate_hz, HISTORY_S),
+            ),
             band,
             spare: SampleBlock::default(),
             analysis: BurstAnalysis::new(equalises),
@@ -48,6 +52,7 @@ impl Meters {
 
     /// Takes the first channel of `block`.
     pub fn push(&mut self, block: &SampleBlock) {
+        (self.gate.zero_runs).push(block.first_sample, &block.channels[0]);
         self.spare.restart(block.first_sample, 1);
         self.spare.channels[0].extend_from_slice(&block.channels[0]);
         self.band.push(&mut self.spare);

@@ -4,13 +4,16 @@
 //! the samples themselves: through an exact `matched` filter, against the chips that `fit`
 //! rebuilds. `cell` sums the bursts up, in memory that does not grow with the recording.
 
+mod accuracy;
 mod amplifier;
 mod buffer;
 mod burst;
 mod carrier;
 mod cell;
+mod codes;
 mod constellation;
 mod decisions;
+mod distribution;
 mod envelope;
 mod equaliser;
 mod fit;
@@ -20,26 +23,32 @@ mod in_burst;
 mod iq;
 mod jacobian;
 mod limits;
+mod mask;
 mod matched;
 mod meters;
+mod padding;
 mod paths;
 mod periodogram;
+mod sender;
 mod slot;
 mod spectrum;
 mod sums;
 
 pub use amplifier::AmplifierPoint;
 pub use cell::CellFigures;
+pub use codes::CodeFigures;
 pub(crate) use decisions::Decisions;
 pub use envelope::EnvelopeFigures;
 pub use equaliser::ResponsePoint;
 pub use in_burst::InBurstPoint;
 pub use iq::Origin;
-pub use limits::{Limits, Quantity, Sender, Standing, Verdict};
+pub use limits::{Grade, Limits, Quantity, Standing, Verdict};
+pub use mask::EmissionMask;
 pub use paths::MidambleFigures;
 pub use periodogram::Periodogram;
-pub use slot::{CodeFigures, SlotFigures};
-pub use spectrum::{AdjacentChannel, SpectrumFigures, Trace, mask_reach_hz};
+pub use sender::Sender;
+pub use slot::SlotFigures;
+pub use spectrum::{AdjacentChannel, SpectrumFigures, Trace};
 
 use std::cmp::Ordering;
 
@@ -47,7 +56,7 @@ use serde::Serialize;
 
 use self::meters::Meters;
 use self::periodogram::WindowedTransform;
-use crate::dsp::{Blanker, Blanking, decibels, energy};
+use crate::dsp::{Blanker, Blanking, ClippingDetector, decibels, energy};
 use crate::error::Result;
 use crate::rx::{Event, Receiver, Settings, SlotView, Span, is_same_carrier};
 use crate::stream::{Grid, SampleBlock, StreamInfo};
@@ -66,6 +75,7 @@ struct Chain {
     receiver: Receiver,
     meters: Meters,
     periodogram: Periodogram,
+    clipping: ClippingDetector,
     samples: u64,
     energy: f64,
     peak_power: f32,
@@ -84,10 +94,16 @@ pub struct Analysis {
     pub blanked_samples: u64,
     /// How many bursts were left out because a jump of the timing may lie in them.
     pub bursts_at_jumps: u64,
+    /// How many slots were left out because the recording was padded with zeros there.
+    pub padded_slots: u64,
+    /// The share of the values of I and Q that lie on the rails, if the samples were clipped.
+    pub clipped_percent: Option<f64>,
     /// The mean power of all samples.
     pub mean_power_dbfs: f64,
     /// The power of the largest.
     pub peak_power_dbfs: f64,
+    /// That over the mean power of the loudest slot, with all carriers together.
+    pub band_crest_factor_db: Option<f64>,
     /// What needs no cell, and the leakage into its neighbours.
     #[serde(flatten)]
     pub spectrum: SpectrumFigures,
@@ -125,6 +141,7 @@ impl Analyser {
                     stream.sample_rate_hz,
                     WindowedTransform::fine_bins(stream.sample_rate_hz),
                 ),
+                clipping: ClippingDetector::default(),
                 samples: 0,
                 energy: 0.0,
                 peak_power: 0.0,
@@ -170,9 +187,19 @@ impl Analyser {
         let is_wanted = |cell: &&CellFigures| parameter.is_none_or(|it| it == cell.parameter);
         let mut cell = carriers.iter().find(is_wanted).cloned();
         let mut carriers = first_of_each_carrier(carriers);
+        let loudest_slot = (carriers.iter())
+            .filter_map(|it| it.gated.spectra.loudest_slot_power())
+            .reduce(f64::max);
+        let band_crest_factor_db =
+            loudest_slot.map(|it| decibels(f64::from(chain.peak_power) / it));
         if carriers.len() > 1 {
             // An amplifier sees the sum of the carriers, and a reference is of one.
-            (cell.iter_mut().chain(&mut carriers)).for_each(|it| it.amplifier.clear());
+            for cell in cell.iter_mut().chain(&mut carriers) {
+                cell.amplifier.clear();
+                cell.distribution = cell.band_distribution.clone();
+                let crest_factor_db = &mut cell.distribution.crest_factor_db;
+                *crest_factor_db = band_crest_factor_db.unwrap_or(*crest_factor_db);
+            }
         }
         let gated: Vec<_> = carriers.iter().map(|it| &it.gated).collect();
         let spectrum_of = |cell: &CellFigures| SpectrumFigures::of(&cell.gated, &gated);
@@ -185,6 +212,9 @@ impl Analyser {
                 .filter(|&hz| hz > 0.0),
             blanked_samples: self.blanker.blanked_samples(),
             bursts_at_jumps: chain.meters.spoiled_bursts,
+            padded_slots: cell.as_ref().map_or(0, |it| it.padded_slots),
+            clipped_percent: chain.clipping.clipped_share().map(|it| 100.0 * it),
+            band_crest_factor_db,
             mean_power_dbfs: decibels(chain.energy / chain.samples.max(1) as f64),
             peak_power_dbfs: decibels(chain.peak_power),
             spectrum: cell
@@ -236,6 +266,7 @@ impl Chain {
             .map(|sample| sample.norm_sqr().to_bits())
             .max();
         self.peak_power = self.peak_power.max(f32::from_bits(peak.unwrap_or(0)));
+        self.clipping.push(samples);
         self.periodogram.push(block.first_sample, samples);
         self.meters.push(block);
         let observe = &mut |view: &SlotView| self.meters.observe(view);

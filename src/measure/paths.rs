@@ -4,6 +4,9 @@
 //! period y is thus the cyclic convolution of m with all their CIRs side by side, and
 //! h = IDFT(DFT(y) / DFT(m)) is the least-squares estimate (Steiner's). The profile is the mean of
 //! |h|^2, and the RMS delay spread is the root of its second central moment.
+//!
+//! Noise on the taps averages out over the bursts. What another cell's midamble leaves on them does
+//! not, because it is the same in each. So a path must stand out from the scatter that is left.
 
 use num_complex::Complex32;
 use serde::Serialize;
@@ -23,6 +26,9 @@ const MIN_PATH_DB: f64 = -30.0;
 const ECHO_MARGIN: f32 = 1.5;
 /// However many bursts were averaged, a path has this many times the noise on a tap.
 const MIN_PATH_OVER_NOISE: f64 = 2.0;
+/// The median of a set of powers less its lower quartile, in deviations: 0.41 for the taps of one
+/// burst, and 0.67 for their mean over many.
+const QUARTILE_DEVIATIONS: f64 = 0.45;
 /// Keeps the SNR of a noiseless file finite.
 const MIN_NOISE_POWER: f64 = 1e-30;
 
@@ -134,6 +140,8 @@ pub struct MidambleMeter {
     pub name: (u8, BasicMidamble),
     set: MidambleSet,
     profile: Vec<Mean>,
+    /// The summed power on each tap of all shifts.
+    tap_sums: Vec<f64>,
     power: Mean,
     noise: Mean,
     tap_noise: Mean,
@@ -179,6 +187,7 @@ impl MidambleMeter {
             name,
             set,
             profile,
+            tap_sums: vec![0.0; set.period_chips()],
             power: none,
             noise: none,
             tap_noise: none,
@@ -202,12 +211,25 @@ impl MidambleMeter {
         self.noise.add(estimator.noise_power);
         self.tap_noise.add(estimator.tap_noise);
         self.delay_chips.add(delay_chips);
+        for (sum, tap) in self.tap_sums.iter_mut().zip(&estimator.taps) {
+            *sum += f64::from(tap.norm_sqr());
+        }
         let own = window(self.set);
         for (lag, power) in window(set).zip(estimator.profile(set, shift)) {
             if own.contains(&lag) {
                 self.profile[(lag - own.start) as usize].add(power);
             }
         }
+    }
+
+    /// The deviation of the mean power among the taps that hold only the `noise`.
+    fn scatter(&self, noise: f64) -> f64 {
+        let (mut sums, bursts) = (self.tap_sums.clone(), self.bursts() as f64);
+        sums.sort_unstable_by(f64::total_cmp);
+        let spread = (sums[sums.len() / 2] - sums[sums.len() / 4]) / bursts;
+        (spread / QUARTILE_DEVIATIONS)
+            .max(noise / bursts.sqrt())
+            .min(noise)
     }
 
     pub fn figures(&self, beacon_power: f64, chip_rate: ChipRate) -> Option<MidambleFigures> {
@@ -222,9 +244,8 @@ impl MidambleMeter {
             delay_ns: (lag - peak_lag) * chip_ns,
             power_db: decibels(power / peak),
         };
-        // The more bursts were averaged, the closer the noise stays to its mean.
-        let least = self.tap_noise.get()?
-            * (MIN_PATH_OVER_NOISE + f64::from(PATH_THRESHOLD) / (self.bursts() as f64).sqrt());
+        let noise = self.tap_noise.get()?;
+        let least = MIN_PATH_OVER_NOISE * noise + f64::from(PATH_THRESHOLD) * self.scatter(noise);
         let paths: Vec<_> = (taps()
             .filter(|&(_, power)| power > least || power == peak)
             .map(as_path))

@@ -7,9 +7,10 @@
 use num_complex::Complex32;
 use serde::Serialize;
 
+use super::accuracy::Accuracy;
 use super::amplifier::AmplifierMeter;
-use super::as_text;
 use super::burst::BurstAnalysis;
+use super::codes::{CodeFigures, CodeMeters, is_uplink_only};
 use super::constellation::Constellation;
 use super::decisions::Decisions;
 use super::fit::{BurstFit, Component, MARGIN_CHIPS, Role};
@@ -19,39 +20,8 @@ use super::paths::{MidambleFigures, MidambleMeter};
 use super::sums::{Mean, entry};
 use crate::air::{BurstType, ChipRate, Code, Direction, Field, MAX_SPREADING_FACTOR as LEAVES};
 use crate::dsp::{correlate, decibels, energy};
+use crate::rx::SlotView;
 use crate::rx::slot::{ReceivedCode, User};
-use crate::rx::{Alphabet, SlotView};
-
-/// The energy of a reference, and of the error beside it.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Accuracy {
-    pub reference: f64,
-    pub error: f64,
-}
-
-impl Accuracy {
-    pub fn of(fit: &BurstFit) -> Self {
-        let over_burst = |chips: &[Complex32]| f64::from(energy(&chips[fit.span.clone()]));
-        Self {
-            reference: over_burst(&fit.reference),
-            error: over_burst(&fit.error),
-        }
-    }
-
-    pub fn add(&mut self, other: Self) {
-        self.reference += other.reference;
-        self.error += other.error;
-    }
-
-    pub fn evm_percent(self) -> Option<f64> {
-        (self.reference > 0.0).then(|| 100.0 * (self.error / self.reference).sqrt())
-    }
-
-    /// The error is orthogonal to a reference that was fitted by least squares.
-    pub fn rho(self) -> Option<f64> {
-        (self.reference > 0.0).then(|| self.reference / (self.reference + self.error))
-    }
-}
 
 #[derive(Default)]
 pub struct SlotMeter {
@@ -69,18 +39,10 @@ pub struct SlotMeter {
     /// The mean power of the reference, and of the error on each code at spreading factor 16.
     reference_power: Mean,
     leaf_errors: [Mean; LEAVES],
-    codes: Vec<CodeMeter>,
+    codes: CodeMeters,
     midambles: Vec<MidambleMeter>,
     constellation: Constellation,
     is_equalised: bool,
-}
-
-struct CodeMeter {
-    code: Code,
-    alphabet: Alphabet,
-    channel: Option<String>,
-    power: Mean,
-    accuracy: Accuracy,
 }
 
 /// One slot in which something was sent. Its powers are means over the bursts that had them.
@@ -88,7 +50,7 @@ struct CodeMeter {
 pub struct SlotFigures {
     /// Its number.
     pub slot: usize,
-    /// Whether the configuration or the broadcast makes it an uplink slot.
+    /// Whether the configuration, the broadcast or one of its codes makes it an uplink slot.
     pub uplink: bool,
     /// How many were measured.
     pub bursts: u64,
@@ -130,27 +92,6 @@ pub struct SlotFigures {
     pub symbols_are_equalised: bool,
 }
 
-/// One code of a slot.
-#[derive(Debug, Clone, Serialize)]
-pub struct CodeFigures {
-    /// The code.
-    #[serde(serialize_with = "as_text")]
-    pub code: Code,
-    /// Its modulation.
-    #[serde(serialize_with = "as_text")]
-    pub modulation: Alphabet,
-    /// The channel that is on it, if that is known.
-    pub channel: Option<String>,
-    /// In how many bursts it was sent.
-    pub bursts: u64,
-    /// Its power in those, against the beacon.
-    pub power_db: f64,
-    /// The error on its symbols.
-    pub evm_percent: Option<f64>,
-    /// The same in decibels: the relative code domain error.
-    pub relative_error_db: Option<f64>,
-}
-
 impl SlotMeter {
     /// Takes the burst that was just fitted.
     pub fn add(&mut self, view: &SlotView, analysis: &BurstAnalysis) {
@@ -172,7 +113,8 @@ impl SlotMeter {
                 .sum::<f32>(),
         );
         for (index, code) in decisions.codes.iter().enumerate() {
-            let meter = meter_of(&mut self.codes, code);
+            let meter = self.codes.of(code);
+            meter.clean_bursts += u64::from(decisions.is_clean(index));
             meter.power.add(analysis.code_power(index));
             if meter.channel.is_none() {
                 meter.channel = channel_name(view, code.user);
@@ -237,7 +179,7 @@ impl SlotMeter {
                     .for_each(|(mean, error)| mean.add(error));
             }
             for (component, code) in codes {
-                meter_of(&mut self.codes, code).accuracy.add(Accuracy {
+                self.codes.of(code).accuracy.add(Accuracy {
                     reference: component.gain.norm_sqr().into(),
                     error: errors[code.code.leaves()].iter().sum::<f32>().into(),
                 });
@@ -272,20 +214,25 @@ impl SlotMeter {
         self.power.get()
     }
 
-    /// `floor` is the power in the pauses, through the matched filter.
+    /// How many codes were read in its bursts, whether they are listed or not.
+    pub fn readings(&self) -> u64 {
+        self.codes.readings()
+    }
+
+    /// Nothing, if no code is borne out. The cell was heard for `periods` frames or sub-frames, and
+    /// `floor` is the power in its pauses, through the matched filter.
     pub fn figures(
         &self,
-        slot: usize,
+        (slot, periods): (usize, u64),
         (beacon_power, floor): (f64, Option<f64>),
         chip_rate: ChipRate,
     ) -> Option<SlotFigures> {
         let (bursts, power) = (self.power.count(), self.power.get()?);
-        let mut codes: Vec<_> = self
-            .codes
-            .iter()
-            .filter_map(|it| it.figures(beacon_power))
-            .collect();
-        codes.sort_by_key(|it| (it.code.leaves().start, it.code));
+        let codes = self.codes.figures((bursts, periods), beacon_power);
+        if codes.is_empty() {
+            return None;
+        }
+        let has_uplink_code = (codes.iter()).any(|it| is_uplink_only(it.code, it.modulation));
         let mut midambles: Vec<_> = self
             .midambles
             .iter()
@@ -316,7 +263,7 @@ impl SlotMeter {
             .filter_map(|it| Some(it.get()? / reference?));
         Some(SlotFigures {
             slot,
-            uplink: self.direction == Some(Direction::Up),
+            uplink: (self.direction).map_or(has_uplink_code, |it| it == Direction::Up),
             bursts,
             power_db: decibels(power / beacon_power),
             power_dbfs: decibels(self.total_power.get()?),
@@ -339,33 +286,6 @@ impl SlotMeter {
             symbols_are_equalised: self.is_equalised,
         })
     }
-}
-
-impl CodeMeter {
-    fn figures(&self, beacon_power: f64) -> Option<CodeFigures> {
-        Some(CodeFigures {
-            code: self.code,
-            modulation: self.alphabet,
-            channel: self.channel.clone(),
-            bursts: self.power.count(),
-            power_db: decibels(self.power.get()? / beacon_power),
-            evm_percent: self.accuracy.evm_percent(),
-            relative_error_db: (self.accuracy.evm_percent())
-                .map(|it| decibels((it / 100.0).powi(2))),
-        })
-    }
-}
-
-fn meter_of<'a>(meters: &'a mut Vec<CodeMeter>, found: &ReceivedCode) -> &'a mut CodeMeter {
-    let ReceivedCode { code, alphabet, .. } = *found;
-    let new = || CodeMeter {
-        code,
-        alphabet,
-        channel: None,
-        power: Mean::default(),
-        accuracy: Accuracy::default(),
-    };
-    entry(meters, |it| (it.code, it.alphabet) == (code, alphabet), new)
 }
 
 fn channel_name(view: &SlotView, user: User) -> Option<String> {

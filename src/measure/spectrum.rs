@@ -1,4 +1,4 @@
-//! What follows from a cell's gated spectra: occupied bandwidth, ACLR and the emission mask.
+//! What follows from a cell's gated spectra: occupied bandwidth and ACLR.
 //!
 //! The occupied bandwidth leaves 0.5 % of the power on each side (TS 25.105 6.6.1). The ACLR is the
 //! ratio of the powers in two channels, each weighted by the matched filter's raised-cosine power
@@ -31,6 +31,8 @@ pub struct GatedCarrier {
     pub chip_rate: ChipRate,
     /// Where it lies in the samples.
     pub frequency_hz: f64,
+    /// The power of its loudest downlink slot.
+    pub output_power_dbfs: f64,
     pub spectra: GatedSpectra,
     pub floor: Option<Spectrum>,
 }
@@ -45,9 +47,9 @@ pub struct SpectrumFigures {
     pub aclr_db: Option<f64>,
     /// The first and second neighbours, lowest first.
     pub aclr: Vec<AdjacentChannel>,
-    /// What the emission mask is held against, lowest frequency first.
+    /// The lowest and the highest of the carriers that adjoin, outside which the emission mask holds.
     #[serde(skip)]
-    pub emissions: Vec<Emission>,
+    pub(super) outermost: Option<[GatedCarrier; 2]>,
     /// The spectrum within the bursts, or of all samples if there is no cell.
     #[serde(skip)]
     pub trace: Trace,
@@ -91,44 +93,6 @@ pub struct AdjacentChannel {
     pub leakage: Option<OverFloor>,
 }
 
-/// The power at one place of the emission mask.
-#[derive(Debug, Clone, Copy)]
-pub struct Emission {
-    /// The middle of the measuring filter, in the samples.
-    pub frequency_hz: f64,
-    /// The power in that filter. Full scale is 1.
-    pub power: OverFloor,
-    /// The most that it may be.
-    pub limit_dbm: f64,
-}
-
-/// A stretch of an emission mask: from and to which distance in MHz, the measuring filter's width in
-/// MHz, and the limit in dBm at each end.
-type MaskSegment = (f64, f64, f64, f64, f64);
-
-/// The mask of a base station of the highest power class (TS 25.105 6.6.2.1). Unconfirmed [R].
-const fn emission_mask(chip_rate: ChipRate) -> [MaskSegment; 4] {
-    match chip_rate {
-        ChipRate::High => [
-            (2.515, 2.715, 0.03, -14.0, -14.0),
-            (2.715, 3.515, 0.03, -14.0, -26.0),
-            (3.515, 4.0, 0.03, -26.0, -26.0),
-            (4.0, 12.5, 1.0, -13.0, -13.0),
-        ],
-        ChipRate::Low => [
-            (0.815, 1.015, 0.03, -20.0, -20.0),
-            (1.015, 1.815, 0.03, -20.0, -28.0),
-            (1.815, 2.3, 0.03, -28.0, -28.0),
-            (2.3, 4.0, 1.0, -13.0, -13.0),
-        ],
-    }
-}
-
-/// How far from the carrier the emission mask reaches.
-pub fn mask_reach_hz(chip_rate: ChipRate) -> f64 {
-    emission_mask(chip_rate)[3].1 * 1e6
-}
-
 impl Trace {
     pub(super) fn of(spectrum: &Spectrum) -> Self {
         let bins = (spectrum.sample_rate_hz() / spectrum.bin_hz()).round() as usize;
@@ -163,7 +127,7 @@ impl SpectrumFigures {
             occupied_bandwidth_hz: occupied_bandwidth_hz(spectrum, |_| true),
             aclr_db: None,
             aclr: Vec::new(),
-            emissions: Vec::new(),
+            outermost: None,
             trace: Trace::of(spectrum),
             floor_trace: None,
         }
@@ -181,10 +145,6 @@ impl SpectrumFigures {
         // Another carrier's power must not count, so the width then ends halfway to it.
         let is_alone = std::ptr::eq(lowest, highest);
         let reach_hz = own.chip_rate.carrier_spacing_hz() * if is_alone { 1.0 } else { 0.5 };
-        // Each side is listed outwards, and where the filter changes two points share a frequency.
-        let lower = lowest.emissions(-1.0).into_iter().rev();
-        let mut emissions: Vec<_> = lower.chain(highest.emissions(1.0)).collect();
-        emissions.sort_by(|a, b| a.frequency_hz.total_cmp(&b.frequency_hz));
         let trace = Trace::of(&own.spectra.on);
         let mut figures = Self {
             occupied_bandwidth_hz: occupied_bandwidth_hz(&own.spectra.on, |hz| {
@@ -192,7 +152,7 @@ impl SpectrumFigures {
             }),
             aclr_db: None,
             aclr: [-2, -1, 1, 2].map(leakage).into(),
-            emissions,
+            outermost: Some([lowest.clone(), highest.clone()]),
             floor_trace: (own.floor.as_ref())
                 .map(|it| Trace::with_resolution(it, trace.resolution_hz)),
             trace,
@@ -231,12 +191,16 @@ impl GatedCarrier {
     fn outermost<'a>(&'a self, side: f64, carriers: &[&'a Self]) -> &'a Self {
         let reach_hz = MAX_ADJOINING_SPACINGS * self.chip_rate.carrier_spacing_hz();
         let beyond = self.chip_rate.hz() / 2.0..reach_hz;
-        let power = |it: &Self| it.filtered(&it.spectra.on, 0.0);
         let next = carriers.iter().find(|it| {
             beyond.contains(&(side * (it.frequency_hz - self.frequency_hz)))
-                && power(it) > MIN_ADJOINING_SHARE * power(self)
+                && it.power() > MIN_ADJOINING_SHARE * self.power()
         });
         next.map_or(self, |next| next.outermost(side, carriers))
+    }
+
+    /// The mean power of its bursts through the matched filter.
+    pub fn power(&self) -> f64 {
+        self.filtered(&self.spectra.on, 0.0)
     }
 
     /// The power of `spectrum` through the matched filter, `offset_hz` from the carrier.
@@ -261,7 +225,7 @@ impl GatedCarrier {
         } else {
             (on.windows() == 0).then(|| "no burst was still held when the cell was found".into())
         };
-        let carrier = left_out.is_none().then(|| self.filtered(on, 0.0));
+        let carrier = left_out.is_none().then(|| self.power());
         let leakage = carrier.map(|carrier| {
             let power = OverFloor {
                 power: self.filtered(on, offset_hz),
@@ -280,29 +244,6 @@ impl GatedCarrier {
             left_out,
             leakage,
         }
-    }
-
-    /// The places of the mask on one `side` that the samples hold, half a filter apart.
-    fn emissions(&self, side: f64) -> Vec<Emission> {
-        let on = &self.spectra.on;
-        let mut emissions = Vec::new();
-        for (from, to, width, first_dbm, last_dbm) in emission_mask(self.chip_rate) {
-            let steps = (2.0 * (to - from) / width).ceil() as u32;
-            for share in (0..=steps).map(|step| f64::from(step) / f64::from(steps)) {
-                let frequency_hz = self.frequency_hz + side * (from + share * (to - from)) * 1e6;
-                let is_held = 2.0 * frequency_hz.abs() + width * 1e6 <= on.sample_rate_hz();
-                let within = |spectrum: &Spectrum| spectrum.within(frequency_hz, width * 1e6);
-                emissions.extend((is_held && on.windows() > 0).then(|| Emission {
-                    frequency_hz,
-                    power: OverFloor {
-                        power: within(on),
-                        floor: self.floor.as_ref().map(within),
-                    },
-                    limit_dbm: first_dbm + share * (last_dbm - first_dbm),
-                }));
-            }
-        }
-        emissions
     }
 
     /// The recorder's own share of the off power: its noise, as the pauses show it just beside the

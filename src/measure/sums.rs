@@ -25,6 +25,15 @@ impl Mean {
         }
     }
 
+    /// Adds all the values of `other`.
+    pub fn merge(&mut self, other: Self) {
+        if other.count > 0 {
+            self.add_weighted(other.mean, other.weight);
+            self.count += other.count - 1;
+            self.squares += other.squares;
+        }
+    }
+
     pub fn count(&self) -> u64 {
         self.count
     }

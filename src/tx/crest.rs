@@ -7,7 +7,7 @@
 use std::ops::RangeInclusive;
 
 use super::trial::{LoudestSlot, Sent, Trial};
-use super::{Carriers, Link, phases};
+use super::{Carriers, CrestReduction, Link, phases};
 use crate::cell::power_from_db;
 use crate::dsp::{correlate, decibels, energy};
 use crate::error::{Error, Result};
@@ -18,24 +18,6 @@ const MAX_TRIALS: usize = 24;
 const AIM_SHARE: f32 = 0.9977;
 /// At this many times its width, a signal's samples have its true peaks, and a trial needs no more.
 const MAX_OVERSAMPLING: f64 = 4.0;
-
-/// How a run's peaks are lowered, and what that costs.
-#[derive(Debug, Clone)]
-pub struct CrestReduction {
-    /// The crest factor that is not exceeded.
-    pub crest_factor_db: f64,
-    /// The phase of each carrier, given or chosen.
-    pub phases_rad: Vec<f64>,
-    /// The largest magnitude of a sample, where the reference power has an amplitude of 1.
-    pub ceiling: f32,
-    /// The EVM that it gives the loudest slot.
-    pub evm_percent: f64,
-    /// The power that it takes from that slot.
-    pub loss_db: f64,
-    /// The power of what no pulse could cancel and is clipped, against that of the signal. It
-    /// spreads beyond the carriers.
-    pub clipped_db: f64,
-}
 
 impl CrestReduction {
     /// The crest factors that may be asked for.

@@ -17,6 +17,24 @@ const KEPT_FRAMES: usize = 3;
 /// No sample's time is this far off a chip's, so rounding cannot move it into another block.
 const BLOCK_OFFSET_CHIPS: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
+/// How a run's peaks are lowered, and what that costs.
+#[derive(Debug, Clone)]
+pub struct CrestReduction {
+    /// The crest factor that is not exceeded.
+    pub crest_factor_db: f64,
+    /// The phase of each carrier, given or chosen.
+    pub phases_rad: Vec<f64>,
+    /// The largest magnitude of a sample, where the reference power has an amplitude of 1.
+    pub ceiling: f32,
+    /// The EVM that it gives the loudest slot.
+    pub evm_percent: f64,
+    /// The power that it takes from that slot.
+    pub loss_db: f64,
+    /// The power of what no pulse could cancel and is clipped, against that of the signal. It
+    /// spreads beyond the carriers.
+    pub clipped_db: f64,
+}
+
 pub(super) struct Limiter {
     /// Each antenna's new samples, for the combiner to fill.
     pub inputs: Vec<Vec<Complex32>>,

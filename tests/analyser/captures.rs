@@ -84,7 +84,7 @@ fn a_single_burst_of_a_base_station_is_enough() {
     }
 }
 
-fn terminal_alone(chip_rate_hz: f64, keys: &str) -> Signal {
+fn terminal_alone(chip_rate_hz: f64, keys: &str, samples_per_chip: f64) -> Signal {
     let channel = dpch(1, "8/3", 1.0) + "\ntpc = \"UD\"\n" + keys;
     let slot = if chip_rate_hz == HIGH {
         2560..5120
@@ -93,7 +93,7 @@ fn terminal_alone(chip_rate_hz: f64, keys: &str) -> Signal {
     };
     let chips = Signal::chips(chip_rate_hz, &cell(chip_rate_hz, &[channel]));
     let silence = |chip, value: &mut Complex64| *value *= f64::from(slot.contains(&chip));
-    chips.in_each_period(silence).shaped(4.0)
+    chips.in_each_period(silence).shaped(samples_per_chip)
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn a_terminal_alone_is_held_to_a_terminals_limits() {
         (HIGH, "burst = 2"),
         (HIGH, "burst = 3"),
     ] {
-        let signal = terminal_alone(chip_rate_hz, keys).noisy_in(&[1], 0.15f64.powi(2));
+        let signal = terminal_alone(chip_rate_hz, keys, 4.0).noisy_in(&[1], 0.15f64.powi(2));
         let found = signal
             .shifted(-31_000.0)
             .noisy(1e-6)
@@ -120,17 +120,38 @@ fn a_terminal_alone_is_held_to_a_terminals_limits() {
         );
         assert_near(&found["evm_percent"], 15.0, 0.75);
         assert_near(&found["frequency_offset_hz"], -31_000.0, 10.0);
+        let mask = if chip_rate_hz == LOW { " 0.0" } else { "" };
         assert_eq!(
             column(&found["verdicts"], "limit"),
-            "17.5 -21.0 33.0 43.0 0.1"
+            format!("17.5 -21.0 33.0 43.0 0.1{mask}")
         );
         assert_eq!(found["verdicts"][0]["result"], "pass");
     }
 }
 
 #[test]
+fn a_terminals_mask_is_against_its_carrier_down_to_a_least_level() {
+    let terminal = terminal_alone(LOW, "", 8.0);
+    // The carrier loses 0.25 dB in the filter, and lies 20 dB under full scale. The worst filter of
+    // 30 kHz that holds a tone lies a little further out than it, where the limit is 0.15 dB lower.
+    for (hz, flags, limit_db) in [
+        (1.3e6, "", -42.0 - 0.15 - 0.25),
+        (-2.1e6, "", -54.1 - 0.15 - 0.25),
+        (3.2e6, "--full-scale-dbm 40", -44.0 - 0.25),
+        (-2.1e6, "--full-scale-dbm -10", -71.3 + 30.0),
+        (3.2e6, "--full-scale-dbm -10", -56.07 + 30.0),
+    ] {
+        let tone = terminal.clone().map(|_| Complex64::ONE).shifted(hz);
+        let found = terminal.clone().plus(&tone, -40.0).analyse(flags);
+        let verdict = entry(&found["verdicts"], "name", "emission_mask");
+        assert_near(&verdict["value"], limit_db + 40.0, 0.2);
+        assert_eq!(verdict["grade"], "cross_checked");
+    }
+}
+
+#[test]
 fn rx_lists_the_bursts_of_a_long_uplink_once_each() {
-    let mut signal = terminal_alone(LOW, "");
+    let mut signal = terminal_alone(LOW, "", 4.0);
     signal.values = signal.values.repeat(10);
     let folder = signal.noisy(0.01).shifted(4000.0).saved();
     let run = utdd_in(&folder, "rx signal.cf32 --rate 5.12M --bursts --json").succeeds();

@@ -164,3 +164,86 @@ fn of_two_cells_the_stronger_is_measured_unless_the_other_is_asked_for() {
         assert_near(&found["beacon_power_dbfs"], level_dbfs, 0.1);
     }
 }
+
+#[test]
+fn a_slot_with_an_uplinks_code_is_not_held_against_the_base_station() {
+    for chip_rate_hz in [HIGH, LOW] {
+        let channels = [dpch(1, "8/3", 1.0) + "\ntpc = \"U\"", dpch(3, "1/1", 1.0)];
+        let signal = Signal::chips(chip_rate_hz, &cell(chip_rate_hz, &channels)).shaped(2.0);
+        let found = signal.noisy_in(&[1], 0.15f64.powi(2)).analyse("--check");
+        assert_eq!(column(&found["slots"], "uplink"), "false true false");
+        assert_near(&found["slots"][1]["evm_percent"], 15.0, 0.75);
+    }
+}
+
+#[test]
+fn a_neighbour_is_no_echo_and_hides_none() {
+    for chip_rate_hz in [HIGH, LOW] {
+        let own = Signal::chips(chip_rate_hz, &cell(chip_rate_hz, &[]));
+        let text = |parameter: &str, power_db, echo: f64| {
+            let other = Signal::chips(
+                chip_rate_hz,
+                &cell(chip_rate_hz, &[]).replace("37", parameter),
+            );
+            let mut signal = (own
+                .clone()
+                .shaped_with_paths(2.0, &[(0.0, 1.0), (4.0, echo)]))
+            .plus(&other.shaped_with_paths(2.0, &[(1.3, 1.0)]), power_db);
+            signal.values = signal.values.repeat(3);
+            signal.noisy(1e-4).run("").succeeds().text().to_owned()
+        };
+        for (parameter, power_db) in [("90", -4.0), ("65", -11.0)] {
+            let text = text(parameter, power_db, 0.0);
+            assert!(!text.contains("has echoes"), "{text}");
+        }
+        let text = text("90", -6.0, 0.4);
+        assert!(
+            text.contains("has echoes") && text.contains("this carrier (90)"),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn in_fading_each_code_is_listed_once_with_its_modulation() {
+    let folder = TempDir::new().unwrap();
+    for (chip_rate_hz, flags) in [
+        (LOW, "--frames 100 --seed 3"),
+        (HIGH, "--frames 30 --seed 5 --doppler 30"),
+    ] {
+        let codes = [
+            (1, "8/1"),
+            (1, "2/2"),
+            (3, "16/1"),
+            (3, "16/2"),
+            (3, "16/7"),
+            (3, "16/12"),
+        ];
+        let channels = codes.map(|(slot, code)| {
+            let seed = code.replace('/', "");
+            dpch(slot, code, 0.3) + "\nseed = " + &seed
+        });
+        std::fs::write(
+            folder.path().join("cell.toml"),
+            cell(chip_rate_hz, &channels),
+        )
+        .unwrap();
+        let line = format!("tx cell.toml --link both {flags} --snr 12 --fading pb3 --out x");
+        utdd_in(&folder, &line).succeeds();
+        let found = utdd_in(&folder, "analyze x --json")
+            .succeeds()
+            .json()
+            .remove(0);
+        assert_eq!(column(&found["slots"], "slot"), "0 1 3");
+        assert!(found["doubtful_codes"].as_u64() > Some(0));
+        for (slot, listed) in [(1, "8/1 2/2"), (3, "16/1 16/2 16/7 16/12")] {
+            let codes = &entry(&found["slots"], "slot", slot)["codes"];
+            assert_eq!(column(codes, "code"), listed, "{codes}");
+            assert!(
+                column(codes, "modulation")
+                    .split(' ')
+                    .all(|it| it == "QPSK")
+            );
+        }
+    }
+}

@@ -22,7 +22,8 @@ fn the_noise_of_the_pauses_does_not_count_and_never_fails_a_transmitter() {
     assert_eq!(verdict(&found, "aclr1")["result"], "pass");
 
     let noisy = clean.noisy(from_db(-14.0));
-    let found = noisy.analyse("--check --full-scale-dbm 40");
+    let found = noisy.analyse("--full-scale-dbm 40");
+    assert_eq!(found["pass"], false);
     for name in [
         "evm",
         "pcde",
@@ -85,9 +86,12 @@ fn a_tone_has_its_margin_to_the_emission_mask() {
     let cell = Signal::usual(LOW, 8.0);
     let tone = cell.clone().map(|_| Complex64::ONE).shifted(-2.05e6);
     let signal = cell.plus(&tone, -60.0);
-    // The beacon has 30 dBm, and the limit there is -28 dBm.
-    let found = signal.analyse("--full-scale-dbm 50");
-    assert_near(&verdict(&found, "emission_mask")["value"], 2.0, 0.2);
+    // The limit there is -28 dBm from a power of 34 dBm, and follows the power down to 26 dBm.
+    for (power_dbm, margin_db) in [(40, -8.0), (30, -2.0), (20, 4.0)] {
+        let found = signal.analyse(&format!("--full-scale-dbm {}", power_dbm + 20));
+        assert_near(&verdict(&found, "emission_mask")["value"], margin_db, 0.2);
+    }
+    assert!(!signal.run("--report -").text().contains("id=\"mask\""));
     assert!(
         signal
             .run("")
@@ -138,4 +142,29 @@ fn several_carriers_have_their_leakage_outside_the_outermost() {
         assert_near(&found["aclr"][index]["aclr_db"], aclr_db + FILTER_DB, 0.2);
     }
     assert_near(&found["carriers"][2]["evm_percent"], 2f64.sqrt(), 0.07);
+}
+
+#[test]
+fn the_crest_factor_of_several_carriers_is_that_of_their_sum() {
+    for (chip_rate_hz, hz, period, bursts) in [
+        (LOW, 1.6e6, 6400, [0..848, 2944..3792]),
+        (HIGH, 5e6, 38_400, [0..2464, 7680..10_144]),
+    ] {
+        let one = Signal::usual(chip_rate_hz, 4.0);
+        let other = |hz| one.clone().shifted(hz);
+        let band = one.clone().plus(&other(hz), 0.0).plus(&other(-hz), 0.0);
+        let powers: Vec<_> = band.values.iter().map(Complex64::norm_sqr).collect();
+        let [first, second] = bursts.map(|burst| {
+            let samples = 4 * (burst.start + 300)..4 * (burst.end + 300);
+            let sums =
+                (powers.chunks(4 * period)).map(|it| it[samples.clone()].iter().sum::<f64>());
+            sums.sum::<f64>() / (samples.len() * powers.len() / (4 * period)) as f64
+        });
+        let crest_db = to_db(powers.iter().copied().fold(0.0, f64::max) / first.max(second));
+        let found = band.analyse("");
+        assert_near(&found["band_crest_factor_db"], crest_db, 0.1);
+        assert_eq!(found["crest_factor_db"], found["band_crest_factor_db"]);
+        let highest = found["ccdf"].as_array().unwrap().last().unwrap();
+        assert_near(&highest["above_mean_db"], crest_db, 0.4);
+    }
 }

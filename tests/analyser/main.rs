@@ -8,6 +8,7 @@ mod content;
 mod distortion;
 mod floor;
 mod live;
+mod recorder;
 mod report;
 mod signal;
 mod verdicts;

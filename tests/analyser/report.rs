@@ -66,6 +66,7 @@ fn every_plot_is_drawn_at_two_widths_and_markup_stays_text() {
         NAME,
         "--config",
         "cell.toml",
+        "--full-scale-dbm=50",
         "--report",
         "report.html",
     ];

@@ -1,7 +1,9 @@
 //! Limits, exit statuses, units, and what is refused.
 
+use utdd::{Analyser, AnalyserOptions, Cell, Link, Standing, Transmitter};
+
 use crate::common::utdd_in;
-use crate::signal::{LOW, Signal};
+use crate::signal::{HIGH, LOW, Signal, cell, four_codes};
 use crate::{assert_near, column, entry};
 
 #[test]
@@ -24,7 +26,10 @@ fn a_failure_is_the_exit_status_only_if_that_is_asked_for() {
         column(verdicts, "result"),
         "fail pass not_measured not_measured fail not_measured not_measured not_measured"
     );
-    assert_eq!(verdicts[0]["grade"], "unconfirmed");
+    assert_eq!(
+        column(verdicts, "grade"),
+        "standard unconfirmed cross_checked cross_checked cross_checked standard cross_checked unconfirmed"
+    );
     assert_near(&verdicts[4]["value"], -0.075, 0.001);
     assert_eq!(found["pass"], false);
 
@@ -33,6 +38,61 @@ fn a_failure_is_the_exit_status_only_if_that_is_asked_for() {
     assert_eq!(entry(&relaxed["verdicts"], "name", "evm")["grade"], "user");
     // A script that asks for a figure must not pass because the recording cannot give it.
     signal.run("--check --limit evm=17.5,aclr1=20").exits(1);
+}
+
+#[test]
+fn where_nothing_passed_the_signal_does_not() {
+    for chip_rate_hz in [HIGH, LOW] {
+        let signal = Signal::chips(chip_rate_hz, &cell(chip_rate_hz, &[]))
+            .shaped(2.0)
+            .noisy(0.16);
+        let found = signal.run("--check --json").exits(1).json().remove(0);
+        assert_eq!(found["pass"], false);
+        assert!(column(&found["verdicts"], "result").starts_with("cannot_tell cannot_tell not_"));
+        // The frequency can be told at any SNR.
+        signal.run("--check --frequency 2G").succeeds();
+        signal.run("--check --strict --frequency 2G").exits(1);
+    }
+}
+
+#[test]
+fn strict_judges_every_carrier() {
+    for (chip_rate_hz, offset_hz) in [(LOW, 1.6e6), (HIGH, 5e6)] {
+        let good = Signal::usual(chip_rate_hz, 4.0);
+        let band = |other: Signal| good.clone().plus(&other.shifted(offset_hz), 0.0);
+        band(good.clone())
+            .run("--check --strict --frequency 2G")
+            .succeeds();
+        // An echo of -15 dB is an EVM of 18 %, on its own carrier only.
+        let bad = Signal::chips(chip_rate_hz, &four_codes(chip_rate_hz))
+            .shaped_with_paths(4.0, &[(0.0, 1.0), (3.0, 0.178)]);
+        let band = band(bad);
+        let lenient = band.run("--check").succeeds();
+        assert!(lenient.text().contains("MHz has EVM, worst slot: FAIL"));
+        let found = band
+            .run("--check --strict --json")
+            .exits(1)
+            .json()
+            .remove(0);
+        assert_eq!(found["pass"], false);
+        assert_eq!(found["verdicts"][0]["result"], "pass");
+        assert_near(&found["carriers"][1]["verdicts"][0]["value"], 17.8, 1.0);
+    }
+}
+
+#[test]
+fn the_library_takes_limits() {
+    let analyse = |name: &str, value| {
+        let mut options = AnalyserOptions::default();
+        (options.limits, options.strict) = (vec![(name.into(), value)], true);
+        let cell = Cell::example("lcr-beacon").unwrap();
+        let mut source = Transmitter::new(&cell, Link::Down, 2.56e6, 6).unwrap();
+        Analyser::run(&mut source, &options)
+    };
+    assert!(analyse("evm", 1.0).unwrap().passes);
+    let tight = analyse("evm", 1e-4).unwrap();
+    assert!(!tight.passes && tight.verdicts[0].standing == Standing::Fail);
+    assert!(analyse("snr", 3.0).is_err() && analyse("pcde", 3.0).is_err());
 }
 
 #[test]

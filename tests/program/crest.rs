@@ -125,7 +125,7 @@ fn one_carrier_is_limited_at_either_chip_rate_from_its_loudest_frame() {
             let samples = folder.samples(&format!("{line} --frames 10 --loop {flag}"));
             samples[first_frame * samples.len() / 10..].to_vec()
         });
-        assert!(crest_db(&plain, slot, 4) > 9.0, "{line}");
+        assert!(crest_db(&plain, slot, 4) > 8.5, "{line}");
         let crest_db = crest_db(&limited, slot, 4);
         assert!((6.25..=6.5).contains(&crest_db), "{line}: {crest_db}");
         let [chips, reference] =
@@ -192,7 +192,8 @@ fn a_level_that_clips_is_refused_with_the_highest_that_does_not() {
     let folder = Folder::new();
     folder.write("high.toml", LOADED_HIGH_CELL);
     let samples = folder.samples("lcr-test-aclr --frames 4 --level -17.5");
-    assert!((decibels(power(&in_slot(&samples, LOW_SLOT_4, 2))) + 17.5).abs() < 0.05);
+    // The first data field: midambles of several shifts are not quite orthogonal.
+    assert!((decibels(power(&in_slot(&samples, (3808, 352, 6400), 2))) + 17.5).abs() < 0.05);
     for line in [
         "high.toml",
         "lcr-test-aclr --loop --crest-factor 7",

@@ -1,7 +1,9 @@
 //! What the analyser measured, and how its levels are scaled.
 
 use crate::cell::Cell;
-use crate::measure::{Analysis, Limits, Sender, Standing, Verdict};
+use crate::measure::{
+    Analysis, CellFigures, EmissionMask, Grade, Limits, Sender, Standing, Verdict,
+};
 use crate::report::events::tally::{CellTally, Tally};
 use crate::report::words::Scale;
 use crate::rx::is_same_carrier;
@@ -11,6 +13,9 @@ pub struct Findings {
     pub source: Source,
     pub analysis: Analysis,
     pub verdicts: Vec<Verdict>,
+    /// Those of each of the analysis's carriers, if it has several.
+    pub carrier_verdicts: Vec<Vec<Verdict>>,
+    pub is_strict: bool,
     pub sender: Sender,
     pub tally: Tally,
     pub scale: Scale,
@@ -36,14 +41,20 @@ impl Findings {
         mut limits: Limits,
         configuration: Option<&Cell>,
     ) -> Self {
-        let guess = analysis
-            .cell
-            .as_ref()
-            .map(|cell| Sender::guess(cell, configuration));
-        limits.sender = limits.sender.or(guess);
         limits.full_scale_dbm = limits.full_scale_dbm.or(source.full_scale_dbm);
+        let limits_of = |cell: Option<&CellFigures>| Limits {
+            sender: (limits.sender).or(cell.map(|cell| Sender::guess(cell, configuration))),
+            ..limits.clone()
+        };
+        let carriers = (analysis.carriers.iter()).filter(|_| analysis.carriers.len() > 1);
+        let carrier_verdicts = carriers
+            .map(|(cell, spectrum)| limits_of(Some(cell)).judge_carrier(&analysis, cell, spectrum))
+            .collect();
+        let limits = limits_of(analysis.cell.as_ref());
         Self {
             verdicts: limits.judge(&analysis),
+            carrier_verdicts,
+            is_strict: limits.is_strict,
             sender: limits.sender(),
             scale: Scale(limits.full_scale_dbm),
             source,
@@ -72,10 +83,33 @@ impl Findings {
             .count()
     }
 
+    /// The emission mask, if its limits are known.
+    pub fn mask(&self) -> Option<EmissionMask> {
+        EmissionMask::of(&self.analysis.spectrum, self.sender, self.scale.0).ok()
+    }
+
+    /// All verdicts together: a pass, a failure, or too little to tell.
+    pub fn standing(&self) -> Standing {
+        let others = (self.carrier_verdicts.iter().flatten()).filter(|_| self.is_strict);
+        let has = |standing| {
+            (self.verdicts.iter().chain(others.clone())).any(|it| it.standing == standing)
+        };
+        // The floor leaves a figure open whatever is sent, but the transmitter may be what clipped.
+        let must_tell = self.is_strict || self.analysis.clipped_percent.is_some();
+        let is_owed = |it: &Verdict| it.standing != Standing::Pass && it.grade == Grade::User;
+        if has(Standing::Fail) {
+            Standing::Fail
+        } else if self.count(Standing::Pass) == 0
+            || must_tell && has(Standing::CannotTell)
+            || self.verdicts.iter().any(is_owed)
+        {
+            Standing::CannotTell
+        } else {
+            Standing::Pass
+        }
+    }
+
     pub fn passes(&self) -> bool {
-        let is_owed = |it: &Verdict| it.standing != Standing::Pass && it.grade == Verdict::USER;
-        self.analysis.cell.is_some()
-            && self.count(Standing::Fail) == 0
-            && !self.verdicts.iter().any(is_owed)
+        self.standing() == Standing::Pass
     }
 }

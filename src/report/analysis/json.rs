@@ -52,8 +52,10 @@ pub fn object(findings: &Findings) -> Value {
         .map(|cell| cell.found.frame.parameter.get())
         .collect();
     if let carriers @ [_, _, ..] = &findings.analysis.carriers[..] {
-        let described = carriers.iter().map(|(cell, spectrum)| {
+        let judged = carriers.iter().zip(&findings.carrier_verdicts);
+        let described = judged.map(|((cell, spectrum), verdicts)| {
             let mut object = json!(cell);
+            object["verdicts"] = json!(verdicts);
             object["occupied_bandwidth_hz"] = json!(spectrum.occupied_bandwidth_hz);
             object["aclr_db"] = json!(spectrum.aclr_db);
             object["aclr"] = json!(spectrum.aclr);

@@ -9,7 +9,7 @@ use super::summary::{self, Facts};
 use super::tables::{self, Table, quoted};
 use super::verdicts::{self, VerdictText};
 use crate::error::Result;
-use crate::measure::{CellFigures, Quantity, Sender, Standing, Verdict};
+use crate::measure::{CellFigures, Quantity, Standing, Verdict};
 
 const STYLE: &str = include_str!("page.css");
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
@@ -62,10 +62,10 @@ pub fn write(findings: &Findings) -> Result<String> {
 
 /// The class and the word for all verdicts together.
 fn overall(findings: &Findings) -> (&'static str, &'static str) {
-    match (findings.passes(), findings.count(Standing::CannotTell)) {
-        (false, _) => ("fail", "Fail"),
-        (true, 0) => ("pass", "Pass"),
-        (true, _) => ("open", "Cannot tell"),
+    match (findings.standing(), findings.count(Standing::CannotTell)) {
+        (Standing::Fail, _) => ("fail", "Fail"),
+        (Standing::Pass, 0) => ("pass", "Pass"),
+        _ => ("open", "Cannot tell"),
     }
 }
 
@@ -141,20 +141,15 @@ fn spectra(findings: &Findings) -> Result<Markup> {
         }
         None => ".",
     };
-    let mask = match scale.0 {
-        Some(_) => "Red: the limit, which is unconfirmed. Ring: the worst margin.",
-        None => "Its limits are absolute, and are not drawn without a calibration.",
-    };
-    let mask = format!(
-        "In 30 kHz, and further out in 1 MHz. Blue: within the bursts. Grey: in the pauses. {mask}"
-    );
+    let legend = "In 30 kHz, and further out in 1 MHz. Blue: within the bursts. Grey: in the pauses. \
+                  Red: the limit. Ring: the worst margin.";
     Ok(html! {
         @if analysis.carriers.len() > 1 {
             (figure("band", "Band", &plots::band(analysis, scale)?, "All samples. Each carrier has its cell's parameter above it; a secondary is grey."))
         }
         (figure("spectrum", "Spectrum", &plots::spectrum(analysis, scale)?, &caption))
-        @if findings.sender == Sender::BaseStation && !analysis.spectrum.emissions.is_empty() {
-            (figure("mask", "Spectrum emission mask", &plots::emission_mask(analysis, scale)?, &mask))
+        @if let Some(mask) = findings.mask() {
+            (figure("mask", "Spectrum emission mask", &plots::emission_mask(analysis, &mask, scale)?, legend))
         }
     })
 }

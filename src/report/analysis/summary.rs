@@ -10,6 +10,9 @@ use crate::report::words::{Number, counted, listed, or_blank};
 use crate::rx::{Basis, Reading};
 use crate::text::megahertz;
 
+/// The crest factor against the loudest slot is given too, if it is this much lower.
+const NOTABLE_CREST_DB: f64 = 0.3;
+
 /// Labels, each with its words.
 pub type Facts = Vec<(&'static str, String)>;
 
@@ -92,6 +95,10 @@ pub fn identity(findings: &Findings) -> Facts {
         (tally.gaps > 0).then(|| counted(tally.gaps, "gap")),
         (analysis.bursts_at_jumps > 0)
             .then(|| counted(analysis.bursts_at_jumps, "burst") + " left out at jumps"),
+        (analysis.padded_slots > 0).then(|| {
+            counted(analysis.padded_slots, "slot") + " left out where zeros were filled in"
+        }),
+        (analysis.clipped_percent).map(|it| format!("{it:.3} % of the values clipped")),
         (analysis.blanked_samples > 0)
             .then(|| counted(analysis.blanked_samples, "wild sample") + " blanked"),
         (findings.source.zeroed_samples > 0)
@@ -208,14 +215,21 @@ fn power(findings: &Findings, cell: &CellFigures) -> Facts {
                 false => format!("over {ratio:.0} dB", ratio = Number(ratio)),
             });
     let level_of = |percent: f64| {
-        let point = envelope
-            .ccdf
+        let point = (cell.distribution.ccdf)
             .iter()
             .find(|point| point.percent <= percent)?;
         Some(format!(
             "{:.1} dB at {percent} %",
             Number(point.above_mean_db)
         ))
+    };
+    let (analysis, db) = (&findings.analysis, cell.distribution.crest_factor_db);
+    let crest_factor = match analysis.band_crest_factor_db {
+        _ if analysis.carriers.len() > 1 => format!("{db:.1} dB, of all carriers together"),
+        Some(loudest_db) if loudest_db < db - NOTABLE_CREST_DB => {
+            format!("{db:.1} dB; {loudest_db:.1} dB against the loudest slot")
+        }
+        _ => format!("{db:.1} dB"),
     };
     let sync = if cell.chip_rate == ChipRate::High {
         "SCH"
@@ -229,10 +243,7 @@ fn power(findings: &Findings, cell: &CellFigures) -> Facts {
             with_unit(cell.sync_power_db, 2, "dB against the beacon"),
         ),
         ("On/off ratio", or_blank(ratio)),
-        (
-            "Crest factor",
-            format!("{:.1} dB", Number(envelope.crest_factor_db)),
-        ),
+        ("Crest factor", crest_factor),
         ("CCDF", listed([1.0, 0.01].into_iter().filter_map(level_of))),
     ]
 }

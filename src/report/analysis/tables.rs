@@ -5,7 +5,7 @@ use crate::measure::{CellFigures, CodeFigures, MidambleFigures, SlotFigures};
 use crate::option_name::OptionName;
 use crate::report::events::readable;
 use crate::report::output::fixed;
-use crate::report::words::{Number, listed, or_blank};
+use crate::report::words::{Number, counted, listed, or_blank};
 use crate::text::printable;
 
 /// A description may be megabytes long.
@@ -204,7 +204,7 @@ fn codes(cell: &CellFigures) -> Table {
             .chunk_by(are_alike)
             .map(move |codes| row(slot, codes))
     });
-    Table::new(
+    let table = Table::new(
         "Code domain",
         4,
         &[
@@ -218,7 +218,17 @@ fn codes(cell: &CellFigures) -> Table {
             "error dB",
         ],
         rows,
-    )
+    );
+    let doubts = (cell.doubtful_codes > 0).then(|| {
+        format!(
+            "Not listed: {} of a code in one burst that the other bursts do not bear out.",
+            counted(cell.doubtful_codes, "reading")
+        )
+    });
+    Table {
+        notes: Vec::from_iter(doubts),
+        ..table
+    }
 }
 
 fn midambles(cell: &CellFigures) -> Table {

@@ -7,7 +7,7 @@ use super::canvas::{
 };
 use crate::dsp::decibels;
 use crate::error::Result;
-use crate::measure::Analysis;
+use crate::measure::{Analysis, EmissionMask};
 use crate::report::words::{Number, Scale};
 
 pub fn spectrum(analysis: &Analysis, scale: Scale) -> Result<String> {
@@ -103,14 +103,10 @@ pub fn band(analysis: &Analysis, scale: Scale) -> Result<String> {
     )
 }
 
-/// The limits are drawn only where there is a calibration.
-pub fn emission_mask(analysis: &Analysis, scale: Scale) -> Result<String> {
-    let emissions = &analysis.spectrum.emissions;
+pub fn emission_mask(analysis: &Analysis, mask: &EmissionMask, scale: Scale) -> Result<String> {
+    let emissions = &mask.emissions;
     let level = |power: f64| scale.level(decibels(power));
-    let limits = emissions
-        .iter()
-        .filter(|_| scale.0.is_some())
-        .map(|it| it.limit_dbm);
+    let limits = emissions.iter().map(|it| scale.level(it.limit_dbfs));
     let title = format!("power in the filter ({})", scale.unit());
     let y = Axis::decibels(
         &title,
@@ -142,21 +138,21 @@ pub fn emission_mask(analysis: &Analysis, scale: Scale) -> Result<String> {
                         .map(|it| (it.frequency_hz / 1e6, level(it.power.power))),
                     DOWNLINK.stroke_width(2),
                 )?;
-                let limits = side.iter().map(|it| (it.frequency_hz / 1e6, it.limit_dbm));
-                line(
-                    chart,
-                    limits.filter(|_| scale.0.is_some()),
-                    LIMIT.stroke_width(2),
-                )?;
+                let limits = side
+                    .iter()
+                    .map(|it| (it.frequency_hz / 1e6, scale.level(it.limit_dbfs)));
+                line(chart, limits, LIMIT.stroke_width(2))?;
             }
             let excess = |at: &(f64, f64, f64)| at.1 - at.2;
-            let places = emissions
-                .iter()
-                .map(|it| (it.frequency_hz / 1e6, level(it.power.power), it.limit_dbm));
+            let places = emissions.iter().map(|it| {
+                (
+                    it.frequency_hz / 1e6,
+                    level(it.power.power),
+                    scale.level(it.limit_dbfs),
+                )
+            });
             let worst = places.max_by(|a, b| excess(a).total_cmp(&excess(b)));
-            let marks = worst
-                .filter(|_| scale.0.is_some())
-                .map(|at| Circle::new((at.0, at.1), 5, INK.stroke_width(2)));
+            let marks = worst.map(|at| Circle::new((at.0, at.1), 5, INK.stroke_width(2)));
             chart.draw_series(marks).map(drop)
         },
     )

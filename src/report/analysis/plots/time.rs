@@ -129,7 +129,7 @@ pub fn ccdf(cell: &CellFigures) -> Result<String> {
     };
     let x = Axis::new(
         "level above the mean (dB)",
-        0.0..cell.envelope.crest_factor_db.ceil().max(12.0),
+        0.0..cell.distribution.crest_factor_db.ceil().max(12.0),
     );
     let is_shown = |point: &(f64, f64)| point.1 >= MIN_EXPONENT;
     plot(&x, &y, |chart| {
@@ -142,7 +142,7 @@ pub fn ccdf(cell: &CellFigures) -> Result<String> {
             OTHER.stroke_width(2),
         )?;
         let points = cell
-            .envelope
+            .distribution
             .ccdf
             .iter()
             .map(|it| (it.above_mean_db, it.percent.log10()));
