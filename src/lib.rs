@@ -43,6 +43,7 @@ mod internals {
     pub mod capture;
     pub mod cell;
     pub mod coding;
+    pub mod discover;
     pub mod dsp;
     pub mod layer2;
     #[cfg(feature = "cli")]

@@ -103,6 +103,13 @@ impl Code {
         j_power(MULTIPLIER_TURNS[self.index()] as usize)
     }
 
+    /// The share that the symbol of the leaf with this index has in this code's symbol at `position`
+    /// within the same 16 chips. Together they are a Hadamard transform.
+    pub fn share_of_leaf(self, leaf: usize, position: usize) -> Complex32 {
+        let leaf = Self::leaf(leaf);
+        self.multiplier().conj() * leaf.multiplier() * leaf.chip(position * self.spreading_factor())
+    }
+
     /// Multiplier, code and scrambling together. Chip `n` of a data field is symbol `n / Q` times
     /// entry `n % 16`.
     pub fn signature(

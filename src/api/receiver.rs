@@ -8,7 +8,7 @@ use crate::cell;
 use crate::coding::Effort;
 use crate::error::Result;
 use crate::rx::broadcast::Broadcast;
-use crate::rx::{self, Event, Frame, Settings};
+use crate::rx::{self, Discovered, Discovery, Event, Frame, Settings};
 use crate::stream::{SampleBlock, SampleSource, StreamInfo};
 
 /// What a [`Receiver`] may be told. The default finds any cell at the centre of the samples.
@@ -29,7 +29,11 @@ pub struct ReceiverOptions {
     pub bursts: bool,
     /// Whether to give up on a block at its first failed CRC, as the textbook's decoders do.
     pub plain_decoder: bool,
+    /// Whether to find and decode the channels that neither a cell nor its SIB5 describes. Each is
+    /// followed from when it is found, or after [`discover_in`](Self::discover_in) from its start.
+    pub discover: bool,
     announced: Vec<(Frame, Option<Arc<cell::Cell>>)>,
+    discovered: Option<Vec<(Frame, Discovered)>>,
 }
 
 impl ReceiverOptions {
@@ -37,6 +41,23 @@ impl ReceiverOptions {
     /// samples then decodes those from the start, as `utdd rx` does with a file.
     pub fn preview(&mut self, source: &mut impl SampleSource) {
         self.announced = rx::preview(source, &self.settings(), || true).announced;
+    }
+
+    /// Searches a recording for all its channels, as `utdd rx --discover` does with a file. A receiver
+    /// of the same samples then decodes them from the start. `open` gives the samples, more than once.
+    ///
+    /// # Errors
+    /// Those of `open`.
+    pub fn discover_in<S: SampleSource>(
+        &mut self,
+        mut open: impl FnMut() -> Result<S>,
+    ) -> Result<()> {
+        let settings = self.settings();
+        let mut preview = rx::preview(&mut open()?, &settings, || true);
+        while !preview.discover(&mut open()?, &settings, || true) {}
+        (self.discover, self.announced, self.discovered) =
+            (true, preview.announced, Some(preview.discovered));
+        Ok(())
     }
 
     pub(super) fn settings(&self) -> Settings {
@@ -56,6 +77,16 @@ impl ReceiverOptions {
             preview: rx::Preview {
                 announced: self.announced.clone(),
                 empty_until_s: 0.0,
+                discovered: self
+                    .discovered
+                    .clone()
+                    .filter(|_| self.discover)
+                    .unwrap_or_default(),
+            },
+            discovery: match (self.discover, &self.discovered) {
+                (false, _) => Discovery::Off,
+                (true, None) => Discovery::InTurn,
+                (true, Some(_)) => Discovery::Done,
             },
             ..Settings::default()
         }

@@ -149,6 +149,11 @@ impl Cell {
         cell
     }
 
+    /// Whether it is a [bare](Self::bare) one, which no configuration and no SIB5 has described.
+    pub fn is_bare(&self) -> bool {
+        self.text.is_empty()
+    }
+
     /// The plan of a secondary carrier of this cell, with no channels yet.
     pub fn empty_secondary(&self, slots: Vec<Option<Direction>>) -> Self {
         Self {

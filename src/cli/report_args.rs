@@ -2,11 +2,14 @@
 
 use std::path::PathBuf;
 
-use crate::report::events::{BurstRequest, DataRequest, OutputOptions};
+use clap::{ArgGroup, value_parser};
+
+use crate::report::events::{BurstRequest, ChosenBursts, DataRequest, OutputOptions};
 
 /// What to print and to save.
 #[derive(clap::Args, Debug, Clone, Default)]
 #[command(next_help_heading = "Output")]
+#[command(group(ArgGroup::new("any_bursts").args(["bursts", "save_bursts"]).multiple(true)))]
 pub struct ReportArgs {
     /// Print every event as a line of JSON
     #[arg(long)]
@@ -17,10 +20,16 @@ pub struct ReportArgs {
     /// Take every slot apart: its burst type, midambles, codes, powers, delays and bits
     #[arg(long)]
     pub bursts: bool,
+    /// Print and save only the bursts of these cells, by their parameters, as in 42,43
+    #[arg(long, value_name = "PARAMETER", value_delimiter = ',', requires = "any_bursts", value_parser = value_parser!(u8).range(..128))]
+    cell: Vec<u8>,
+    /// Print and save only the bursts of these slots, as in 4,5
+    #[arg(long, value_name = "SLOT", value_delimiter = ',', requires = "any_bursts", value_parser = value_parser!(u8).range(..15))]
+    slot: Vec<u8>,
     /// Write the broadcast, paging and signalling messages for Wireshark; - for standard output
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
-    /// Write the common channels that SIB5 describes, as a configuration
+    /// Write the channels that SIB5 describes, and those that --discover finds, as a configuration
     #[arg(long, value_name = "FILE")]
     save_config: Option<PathBuf>,
     /// Write a transport channel's data, as in speech/dtch=out.bin; may be repeated
@@ -46,6 +55,10 @@ impl ReportArgs {
             save_config: self.save_config.clone(),
             save_data: self.save_data.clone(),
             save_bursts: self.save_bursts.clone(),
+            chosen: ChosenBursts {
+                cells: self.cell.clone(),
+                slots: self.slot.clone(),
+            },
         }
     }
 }

@@ -10,23 +10,24 @@ use super::recording_args::RecordingArgs;
 use super::report_args::ReportArgs;
 use crate::advice::{self, Adviser};
 use crate::air::ChipRate;
-use crate::capture::{Annotations, Annotator, WriteOptions, Writer};
+use crate::capture::{Annotations, Annotator, Recording, WriteOptions, Writer};
 use crate::coding::Effort;
 use crate::error::{Error, Result};
 use crate::output::Outputs;
 use crate::pipeline::{Reception, SampleInput, Stop};
 use crate::radio::{Counters, RadioSettings, RadioSource, Signal};
 use crate::report::events::{Context, ErrorLimit, Report, Verdicts, warn_of_blanking};
+use crate::report::progress::ProgressSource;
 use crate::report::words::{counted, listed};
 use crate::report::{Outcome, live};
-use crate::rx::{SearchProgress, Settings, Span, preview};
+use crate::rx::{Discovery, SearchProgress, Settings, Span, preview};
 use crate::stream::{SampleSink, SampleSource, StreamInfo};
 use crate::text::{parse_hz, printable};
 
 /// Find cells in a recording or on a radio, and decode them
 ///
 /// It needs to be told nothing of a cell to read its broadcast, and through that its common
-/// channels. --config adds the dedicated and shared ones.
+/// channels. --discover finds the dedicated and shared ones from the signal, and --config names them.
 #[derive(clap::Args)]
 #[command(mut_arg("tx_gain", |arg| arg.hide(true)))]
 pub struct Args {
@@ -36,6 +37,9 @@ pub struct Args {
     /// Decode this configuration's channels too: a file, or a name that `utdd example` lists; once for each cell
     #[arg(short, long, value_name = "CONFIG")]
     config: Vec<PathBuf>,
+    /// Find the channels that no configuration and no SIB5 describes, and decode them too
+    #[arg(long)]
+    discover: bool,
     /// Look only for cells of 3.84 or of 1.28 Mcps [default: each that the samples can hold]
     #[arg(long, value_name = "MCPS", value_parser = parse_chip_rate)]
     chip_rate: Option<ChipRate>,
@@ -95,6 +99,11 @@ pub fn run(args: Args) -> Result<Outcome> {
         bursts: args.report.needs_bursts() || args.annotate,
         every_slot: args.live,
         effort: Effort::plain_if(args.plain_decoder),
+        discovery: match (args.discover, &args.file) {
+            (false, _) => Discovery::Off,
+            (true, Some(_)) => Discovery::InTurn,
+            (true, None) => Discovery::beside()?,
+        },
         ..Settings::default()
     };
     let job = Job {
@@ -138,10 +147,9 @@ impl Job {
         let mut settings = self.settings.clone();
         if recording.can_rewind() && !recording.files().is_empty() {
             // The allocator keeps what a thread frees for the next thread, but not what this one frees.
-            let first_pass = || preview(&mut recording, &settings, || !stop.is_requested());
-            let found = std::thread::scope(|scope| scope.spawn(first_pass).join());
-            settings.preview = found.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            recording.rewind()?;
+            let first_passes = || look_ahead(&mut recording, &mut settings, &stop);
+            let ending = std::thread::scope(|scope| scope.spawn(first_passes).join());
+            ending.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         }
         let adviser = Adviser::new(&recording, &self.settings);
         let reception = Reception::new(&recording.info(), &settings)
@@ -336,6 +344,26 @@ impl Job {
             recorder,
         ))
     }
+}
+
+/// Reads `recording` for what `settings` need to decode it from its start, and rewinds it.
+fn look_ahead(recording: &mut Recording, settings: &mut Settings, stop: &Stop) -> Result<()> {
+    let goes_on = || !stop.is_requested();
+    let mut found = preview(recording, settings, goes_on);
+    recording.rewind()?;
+    while matches!(settings.discovery, Discovery::InTurn) {
+        let purpose = "searching for channels";
+        if found.discover(
+            &mut ProgressSource::new(recording, purpose),
+            settings,
+            goes_on,
+        ) {
+            settings.discovery = Discovery::Done;
+        }
+        recording.rewind()?;
+    }
+    settings.preview = found;
+    Ok(())
 }
 
 fn receive(

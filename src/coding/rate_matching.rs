@@ -11,12 +11,25 @@ pub fn for_each_sent(
     transport: &TransportChannel,
     share: Share,
     frame: usize,
+    send: impl FnMut(usize),
+) {
+    let kind = (transport.coding, transport.tti.frames());
+    for_each_sent_among(kind, share, frame, share.coded_bits, send);
+}
+
+/// The same among the first `count` positions only, for a TTI of that coding and that many `frames`.
+#[inline]
+pub fn for_each_sent_among(
+    (coding, frames): (Coding, usize),
+    share: Share,
+    frame: usize,
+    count: usize,
     mut send: impl FnMut(usize),
 ) {
-    let frames = transport.tti.frames();
+    let count = count.min(share.coded_bits);
     let column = first_column(frames, frame);
     let (bits, delta) = (share.coded_bits as i64, share.delta());
-    if transport.coding == Coding::Turbo && delta < 0 {
+    if coding == Coding::Turbo && delta < 0 {
         // The three streams take turns. The separation is unconfirmed [R].
         let offsets = if matches!(frames, 1 | 4) {
             [0, 1, 2]
@@ -28,16 +41,16 @@ pub fn for_each_sent(
             turns[(offsets[stream as usize] + frame) % 3] =
                 Pattern::for_parity(stream, bits / 3, delta, frames as i64, column as i64);
         }
-        let whole_turns = share.coded_bits / 3 * 3;
-        for start in (0..whole_turns).step_by(3) {
-            for (turn, pattern) in turns.iter_mut().enumerate() {
-                pattern.pass(start + turn, &mut send);
+        let in_turns = count.min(share.coded_bits / 3 * 3);
+        for start in (0..in_turns).step_by(3) {
+            for (position, pattern) in (start..in_turns).zip(&mut turns) {
+                pattern.pass(position, &mut send);
             }
         }
-        (whole_turns..share.coded_bits).for_each(send);
+        (in_turns..count).for_each(send);
     } else {
         let mut pattern = Pattern::for_all_bits(bits, delta, frames as i64, column as i64);
-        (0..share.coded_bits).for_each(|position| pattern.pass(position, &mut send));
+        (0..count).for_each(|position| pattern.pass(position, &mut send));
     }
 }
 

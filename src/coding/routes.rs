@@ -17,7 +17,7 @@ const CACHE_BYTES: usize = 2 << 20;
 const CACHE_TABLES: usize = 64;
 
 /// Where one bit of a frame comes from.
-#[derive(Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Route(u32);
 
 impl Route {
@@ -140,15 +140,34 @@ impl Router {
         for (route, &flip) in routes.iter_mut().zip(&self.scrambling) {
             route.0 |= u32::from(flip);
         }
-        interleave(&self.multiplex, used, routes, &mut self.interleaved);
-        map_to_codes(
-            used,
-            self.multiplex.bursts_per_frame,
-            &self.interleaved,
+        let bursts = self.multiplex.bursts_per_frame;
+        interleave(
+            (used, bursts),
+            self.multiplex.interleaving,
             routes,
+            &mut self.interleaved,
         );
+        map_to_codes(used, bursts, &self.interleaved, routes);
         Ok(index)
     }
+}
+
+/// The routes of the steps after the multiplexer alone: each source is a place in its output. The
+/// `used` channels have that many `bursts` in a frame.
+pub fn routes_from_multiplexer(
+    used: &[PhysicalChannel],
+    bursts: usize,
+    interleaving: Interleaving,
+) -> Vec<Route> {
+    let bits = bursts * used.iter().map(|it| it.burst_bits).sum::<usize>();
+    let scrambled = (0..bits as u32).zip(scrambling::sequence());
+    let mut routes: Vec<_> = scrambled
+        .map(|(place, flip)| Route(place << 1 | u32::from(flip)))
+        .collect();
+    let mut interleaved = Vec::with_capacity(bits);
+    interleave((used, bursts), interleaving, &routes, &mut interleaved);
+    map_to_codes(used, bursts, &interleaved, &mut routes);
+    routes
 }
 
 /// Each transport channel's column of the first interleaver, rate-matched, one after another.
@@ -171,19 +190,17 @@ fn multiplex_transports(
 }
 
 fn interleave(
-    multiplex: &Multiplex,
-    used: &[PhysicalChannel],
+    (used, bursts): (&[PhysicalChannel], usize),
+    interleaving: Interleaving,
     input: &[Route],
     output: &mut Vec<Route>,
 ) {
     output.clear();
     let mut append =
         |span: &[Route]| second_order(span.len()).for_each(|position| output.push(span[position]));
-    match multiplex.interleaving {
+    match interleaving {
         Interleaving::Frame => append(input),
-        Interleaving::Slot => {
-            slots(used, multiplex.bursts_per_frame).for_each(|(_, share)| append(&input[share]))
-        }
+        Interleaving::Slot => slots(used, bursts).for_each(|(_, share)| append(&input[share])),
     }
 }
 

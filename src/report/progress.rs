@@ -10,7 +10,7 @@ use indicatif::{
 
 use crate::error::Result;
 use crate::radio::Counters;
-use crate::stream::{SampleBlock, SampleSink, StreamInfo};
+use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 
 /// Draws only if standard error is a terminal.
 static PROGRESS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
@@ -86,5 +86,31 @@ impl SampleSink for ProgressSink<'_> {
 
     fn finish(&mut self) -> Result<()> {
         self.sink.finish()
+    }
+}
+
+/// Passes on the blocks of a source, and shows how far it has come.
+pub struct ProgressSource<'a> {
+    source: &'a mut dyn SampleSource,
+    progress: ProgressBar,
+}
+
+impl<'a> ProgressSource<'a> {
+    /// `purpose` is what the samples are read for.
+    pub fn new(source: &'a mut dyn SampleSource, purpose: &'static str) -> Self {
+        let progress = bar(source.info().total_samples).with_message(purpose);
+        Self { source, progress }
+    }
+}
+
+impl SampleSource for ProgressSource<'_> {
+    fn info(&self) -> StreamInfo {
+        self.source.info()
+    }
+
+    fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
+        let goes_on = self.source.read(block)?;
+        self.progress.inc(block.len() as u64);
+        Ok(goes_on)
     }
 }

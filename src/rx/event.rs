@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::broadcast::Broadcast;
 use super::burst::Burst;
+use super::discovery::Discovered;
 use super::frame::{Basis, Frame};
 pub use super::hsdpa::{HsControl, HsReport};
 use super::interference::Interference;
@@ -70,6 +71,9 @@ pub enum Event<'a> {
     /// A cell's timing or its frame number jumped just before this frame, as when samples are lost
     /// with no mark, or come twice.
     Jump(Frame),
+    /// What the search for undescribed channels has to tell.
+    #[doc(hidden)]
+    Discovered(Frame, &'a Discovered),
 }
 
 impl Event<'_> {
@@ -79,7 +83,8 @@ impl Event<'_> {
             Self::Lost(frame)
             | Self::Regained(frame)
             | Self::Jump(frame)
-            | Self::Broadcast(frame, _) => frame,
+            | Self::Broadcast(frame, _)
+            | Self::Discovered(frame, _) => frame,
             Self::Bch(block) | Self::Block(block) => block.frame,
             Self::Cell(it) => it.frame,
             Self::Paging(it) => it.frame,

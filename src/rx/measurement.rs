@@ -34,6 +34,8 @@ pub struct Measurement {
     pub slots_are_relative: bool,
     /// The ISCP and the RSSI of each slot; zeros where it was not measured.
     powers: [[f32; 2]; MAX_SLOTS],
+    /// For each slot, whether it had traffic of no channel that is followed.
+    unfollowed: [bool; MAX_SLOTS],
 }
 
 /// The levels in one slot.
@@ -49,6 +51,12 @@ pub struct SlotLevels {
 }
 
 impl Measurement {
+    /// The slots that had traffic of no channel that is followed.
+    pub(crate) fn unfollowed_slots(&self) -> impl Iterator<Item = usize> + use<> {
+        let unfollowed = self.unfollowed;
+        (0..MAX_SLOTS).filter(move |&it| unfollowed[it])
+    }
+
     /// The slots that were measured, in order.
     pub fn slots(&self) -> impl Iterator<Item = SlotLevels> + Clone + use<> {
         let measured = self.powers.into_iter().enumerate();
@@ -121,6 +129,7 @@ pub(super) struct Meter {
     /// From the P-CCPCH's slot on.
     slots: [SlotSums; MAX_SLOTS],
     beacons: BeaconLevels,
+    unfollowed: [bool; MAX_SLOTS],
     /// The running mean of each slot's noise.
     usual_noise: [f32; MAX_SLOTS],
     /// Whether the noise of a slot has risen, as it does when a further cell begins.
@@ -137,7 +146,8 @@ impl Meter {
     }
 
     /// Takes the slot that lies `place` slots after the P-CCPCH's.
-    pub fn add_slot(&mut self, place: usize, slot: &CellResult) {
+    pub fn add_slot(&mut self, place: usize, slot: &CellResult, is_unfollowed: bool) {
+        self.unfollowed[place] |= is_unfollowed;
         self.add_sums(place, SlotSums::of(slot));
     }
 
@@ -181,6 +191,8 @@ impl Meter {
             powers[(place + pccpch_slot.unwrap_or(0)) % slots] =
                 [sums.iscp, sums.rssi].map(|sum| sum / sums.bursts.max(1.0));
         }
+        let mut unfollowed = std::mem::take(&mut self.unfollowed);
+        unfollowed[..slots].rotate_right(pccpch_slot.unwrap_or(0));
         (beacons.rscp > 0.0 && beacons.interference > 0.0).then(|| Measurement {
             frame,
             rscp_dbfs: decibels(beacons.rscp / sums[0].bursts),
@@ -188,6 +200,7 @@ impl Meter {
             timing_chips,
             slots_are_relative: pccpch_slot.is_none(),
             powers,
+            unfollowed,
         })
     }
 }

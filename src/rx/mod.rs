@@ -9,6 +9,7 @@ mod burst;
 mod carrier;
 mod correlator;
 mod decode;
+mod discovery;
 mod event;
 mod frame;
 mod front_end;
@@ -29,6 +30,7 @@ mod view;
 
 pub use band::Demodulator;
 pub use burst::{Burst, BurstCode, BurstMidamble, BurstTap};
+pub use discovery::{Discovered, Discovery, FoundChannel};
 pub use event::{
     Access, BCH, BCH_NAMES, Block, Commands, Control, Event, FoundCarrier, FoundCell, Gap,
     HsControl, HsReport, Indicators, Loop, SearchProgress, SkipReason, Skipped, Summary,

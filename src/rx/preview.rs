@@ -1,12 +1,17 @@
-//! A first pass over a recording, for the common channels that its cells will announce.
+//! First passes over a recording: for the common channels that its cells will announce, and for the
+//! channels that nothing describes.
 
 use std::sync::Arc;
 
 use super::broadcast::{Broadcast, is_test_block};
+use super::discovery::{Discovered, Discovery};
+use super::frame::frames_in;
 use super::settings::Preview;
+use super::slot::MAX_CELLS;
 use super::{Event, Frame, Receiver, SearchProgress, Settings};
 use crate::air::{ChipRate, Sfn};
 use crate::cell::Cell;
+use crate::coding::Effort;
 use crate::stream::{SampleBlock, SampleSource};
 
 /// By then the first search has run, and that for neighbours.
@@ -45,6 +50,95 @@ pub fn preview(
     Preview {
         empty_until_s: if findings.found_nothing { end_s } else { 0.0 },
         announced: findings.announced,
+        discovered: Vec::new(),
+    }
+}
+
+impl Preview {
+    /// Reads all of `source`, or until `goes_on` says no, and searches it for channels. Returns false if
+    /// it has learnt that a cell's frames begin elsewhere, and must be given the samples again.
+    pub fn discover(
+        &mut self,
+        source: &mut dyn SampleSource,
+        settings: &Settings,
+        goes_on: impl Fn() -> bool,
+    ) -> bool {
+        self.discovered.clear();
+        let settings = Settings {
+            preview: self.clone(),
+            discovery: Discovery::FirstPass,
+            effort: Effort::Plain,
+            bursts: false,
+            every_slot: false,
+            ..settings.clone()
+        };
+        let Ok(mut receiver) = Receiver::new(&source.info(), &settings) else {
+            return true;
+        };
+        let (mut all, mut block) = (Vec::new(), SampleBlock::default());
+        let note = |all: &mut Vec<_>, event: Event| match event {
+            Event::Discovered(_, Discovered::Channel(found)) if !found.finding.is_over => {}
+            Event::Discovered(frame, it) => all.push((frame, it.clone())),
+            _ => {}
+        };
+        let is_moved = |it: &(Frame, Discovered)| matches!(it.1, Discovered::FrameStart(_));
+        while !all.iter().rev().take(MAX_CELLS).any(is_moved)
+            && goes_on()
+            && source.read(&mut block).unwrap_or(false)
+        {
+            receiver.process(&block, |event| note(&mut all, event));
+        }
+        if !all.iter().any(is_moved) {
+            receiver.finish(|event| note(&mut all, event));
+        }
+        let mut is_done = true;
+        for (frame, it) in all.extract_if(.., |it| is_moved(it)) {
+            let before = self
+                .announced
+                .iter()
+                .position(|it| it.0.is_of_same_cell(frame));
+            if let Discovered::FrameStart(cell) = it {
+                before.map(|index| self.announced.swap_remove(index));
+                self.announced.push((frame, Some(cell)));
+                is_done = false;
+            }
+        }
+        if is_done {
+            number(&mut all);
+            let bare = (self.announced.iter())
+                .filter_map(|it| Some((it.0, it.1.clone().filter(|it| it.is_bare())?)));
+            self.discovered = all
+                .into_iter()
+                .chain(bare.map(|it| (it.0, Discovered::FrameStart(it.1))))
+                .collect();
+        }
+        is_done || !goes_on()
+    }
+}
+
+/// Puts the channels first, in the order in which they begin, and numbers them so.
+fn number(all: &mut [(Frame, Discovered)]) {
+    all.sort_by_key(|(frame, it)| match it {
+        Discovered::Channel(found) => {
+            let (start, draft) = (
+                frames_in(found.finding.times_s.start).round() as i64,
+                &found.finding.draft,
+            );
+            (
+                start,
+                frame.frequency_offset_hz as i64,
+                frame.parameter.get(),
+                draft.slots[0],
+                draft.codes[0].leaves().start,
+            )
+        }
+        _ => (i64::MAX, 0, 0, 0, 0),
+    });
+    for (number, (_, it)) in (1..).zip(all) {
+        if let Discovered::Channel(found) = it {
+            found.finding.number(number);
+            found.is_repeated = false;
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::broadcast::Broadcast;
 use super::burst::Burst;
+use super::discovery::Discovered;
 use super::event::{
     Block, Commands, Control, Event, Fpach, HsControl, HsReport, Indicators, Skipped, Summary,
 };
@@ -30,6 +31,7 @@ enum Item {
     Burst(Burst),
     Measurement(Measurement),
     Broadcast(Frame, Broadcast),
+    Discovered(Frame, Discovered),
 }
 
 /// Gives each list of an event another place.
@@ -47,6 +49,7 @@ impl EventQueue {
             Event::Burst(it) => Item::Burst(it.clone()),
             Event::Measurement(it) => Item::Measurement(*it),
             Event::Broadcast(frame, it) => Item::Broadcast(frame, it.clone()),
+            Event::Discovered(frame, it) => Item::Discovered(frame, it.clone()),
             _ => {
                 return relocated(event, self)
                     .into_iter()
@@ -89,6 +92,7 @@ impl EventQueue {
                 Item::Burst(it) => report(Event::Burst(it)),
                 Item::Measurement(it) => report(Event::Measurement(it)),
                 Item::Broadcast(frame, it) => report(Event::Broadcast(*frame, it)),
+                Item::Discovered(frame, it) => report(Event::Discovered(*frame, it)),
             }
         }
         self.names.clear();
@@ -235,7 +239,9 @@ fn relocated<'a>(event: Event, lists: &mut impl Lists<'a>) -> Option<Event<'a>> 
         Event::Loop(it) => Event::Loop(it),
         Event::Interference(it) => Event::Interference(it),
         Event::Carrier(it) => Event::Carrier(it),
-        Event::Burst(_) | Event::Measurement(_) | Event::Broadcast(..) => return None,
+        Event::Burst(_) | Event::Measurement(_) | Event::Broadcast(..) | Event::Discovered(..) => {
+            return None;
+        }
     })
 }
 

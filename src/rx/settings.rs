@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
+use super::discovery::{Discovered, Discovery};
 use super::frame::Frame;
 use crate::air::{CellParameter, ChipRate, Direction};
 use crate::cell::Cell;
@@ -31,6 +32,8 @@ pub struct Settings {
     pub span: Span,
     /// How hard the channel decoders try.
     pub effort: Effort,
+    /// Whether the channels that nobody has described are searched for.
+    pub discovery: Discovery,
     /// Whether to take every slot apart, and report what each holds.
     pub bursts: bool,
     /// Whether to take every slot apart for the observer alone.
@@ -48,6 +51,8 @@ pub struct Preview {
     pub announced: Vec<(Frame, Option<Arc<Cell>>)>,
     /// Up to this time of the stream no sync code stood out, so there is no need to search again.
     pub empty_until_s: f64,
+    /// What a search for channels has found. The channels are in the order in which they begin.
+    pub discovered: Vec<(Frame, Discovered)>,
 }
 
 /// Which carriers a receiver takes.
@@ -120,7 +125,7 @@ impl Settings {
 
     /// Whether codes that no known channel has are wanted too.
     pub(super) fn wants_unknown_codes(&self) -> bool {
-        self.bursts || self.every_slot
+        self.bursts || self.every_slot || self.discovery.searches()
     }
 
     /// The parameter that the user expects.
@@ -147,6 +152,7 @@ impl Settings {
     pub(super) fn for_preview(&self) -> Self {
         Self {
             preview: Preview::default(),
+            discovery: Discovery::Off,
             bursts: false,
             every_slot: false,
             role: Role::Preview,

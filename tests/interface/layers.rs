@@ -14,6 +14,7 @@ const LAYERS: &[&[&str]] = &[
     &["layer2"],
     &["radio_settings"],
     &["cell"],
+    &["discover"],
     &["tx", "rx"],
     &["capture", "radio"],
     &["pipeline"],

@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use num_complex::{Complex32, Complex64};
 use utdd::cell::Cell;
+use utdd::discover::GivenUp;
 use utdd::dsp::PulseShaper;
 use utdd::rx::{
-    Access, Burst, Event, FoundCell, Gap, Interference, Measurement, Receiver, Settings, Summary,
+    Access, Burst, Discovered, Discovery, Event, FoundCell, FoundChannel, Gap, Interference,
+    Measurement, Receiver, Settings, Summary, preview,
 };
 use utdd::sim::channel::{Channel, Impairments, Path, Propagation, Signal};
-use utdd::stream::{SampleBlock, StreamInfo};
+use utdd::stream::{SampleBlock, SampleSource, StreamInfo};
 use utdd::tx::{Carriers, Link, SentLog, Transmitter};
 
 use crate::common::project_file;
@@ -278,7 +280,42 @@ pub struct Heard {
     pub losses: usize,
     pub measurements: Vec<Measurement>,
     pub interference: Vec<Interference>,
+    /// The channels that were found, as they were last told, and the codes that were given up.
+    pub found: Vec<FoundChannel>,
+    pub given_up: Vec<GivenUp>,
     pub summary: Summary,
+}
+
+/// Blocks as a recording gives them.
+struct Replay<'a>(StreamInfo, std::slice::Iter<'a, SampleBlock>);
+
+impl SampleSource for Replay<'_> {
+    fn info(&self) -> StreamInfo {
+        self.0
+    }
+
+    fn read(&mut self, block: &mut SampleBlock) -> utdd::Result<bool> {
+        Ok(self.1.next().map(|it| block.clone_from(it)).is_some())
+    }
+}
+
+/// `settings` with all that `rx --discover` finds in a recording of `blocks`.
+pub fn after_discovery(
+    blocks: &[SampleBlock],
+    sample_rate_hz: f64,
+    settings: &Settings,
+) -> Settings {
+    let source = || {
+        Replay(
+            StreamInfo::new(sample_rate_hz, blocks[0].channels.len()),
+            blocks.iter(),
+        )
+    };
+    let mut settings = settings.clone();
+    let mut found = preview(&mut source(), &settings, || true);
+    while !found.discover(&mut source(), &settings, || true) {}
+    (settings.preview, settings.discovery) = (found, Discovery::Done);
+    settings
 }
 
 impl Heard {
@@ -302,6 +339,12 @@ impl Heard {
             Event::Gap(gap) => self.gaps.push(gap),
             Event::Measurement(it) => self.measurements.push(*it),
             Event::Interference(it) => self.interference.push(it),
+            Event::Discovered(_, Discovered::Channel(it)) => {
+                self.found
+                    .retain(|old| old.finding.draft.name != it.finding.draft.name);
+                self.found.push(FoundChannel::clone(it));
+            }
+            Event::Discovered(_, Discovered::GivenUp(it)) => self.given_up.push(it.clone()),
             Event::Lost(_) => self.losses += 1,
             Event::Summary(summary) => self.summary = summary,
             _ => {}

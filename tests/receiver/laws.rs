@@ -14,7 +14,7 @@ use utdd::rx::{Event, FoundCell, Receiver, Settings, Span};
 use utdd::stream::{SampleBlock, StreamInfo};
 use utdd::tx::Carriers;
 
-use crate::air::{Air, Block};
+use crate::air::{Air, Block, after_discovery};
 use crate::random_scene::{LOOP_FRAMES, Mishap, Scene, Sender};
 
 /// The parameter, channel, transport channel and SFN of a TTI.
@@ -104,6 +104,9 @@ impl Scene {
         let mut settings = Settings::default();
         (settings.cell, settings.span) = (cells.next(), Span::Band);
         settings.other_cells = cells.collect();
+        if !is_configured && self.seed % 8 == 1 {
+            settings = after_discovery(blocks, self.sample_rate_hz, &settings);
+        }
         let mut receiver =
             Receiver::new(&StreamInfo::new(self.sample_rate_hz, 1), &settings).unwrap();
         let mut outcome = Outcome::default();
@@ -271,7 +274,7 @@ fn faults_of(scene: &Scene) -> Vec<String> {
         }
     } else {
         let untold = scene.receive(&blocks, false);
-        // A configuration has its own names for the channels of SIB5.
+        // A configuration has its own names for the channels of SIB5, and for those that are found.
         let content = |it: &Block| (it.0, it.3, it.6.clone());
         let told: BTreeSet<_> = outcome.checked.iter().map(content).collect();
         let is_steady = |it: &&Block| scene.sender(it.0).is_none_or(|it| !it.is_marginal);

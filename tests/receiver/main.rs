@@ -7,9 +7,11 @@ mod random_cell;
 
 mod air;
 mod bursts;
+mod busy_cell;
 mod captures;
 mod channels;
 mod continuity;
+mod discovery;
 mod field;
 mod generators;
 mod laws;

@@ -76,14 +76,22 @@ impl Decoder {
         if bursts.iter().all(|&llr| llr == 0.0) {
             return None;
         }
-        let (mut block, mut word) = ([0; BLOCK_BITS], [0.0; WORD_BITS]);
-        for (&source, &llr) in SOURCES.iter().zip(bursts) {
-            word[source] += llr;
-        }
-        self.viterbi.decode(Rate::Third, &word, &mut block);
-        mask(&mut block, self.identity);
-        (CRC.check(&block) == Some(true)).then(|| read_number(&block[..Assignment::BITS]))
+        let (message, identity) = decode_for_any(&mut self.viterbi, bursts);
+        (identity == self.identity).then_some(message)
     }
+}
+
+/// The likeliest message in the LLRs of the two bursts, and the identity under which its CRC holds.
+pub fn decode_for_any(viterbi: &mut Viterbi, bursts: &[f32; BITS]) -> (u32, u16) {
+    let (mut block, mut word) = ([0; BLOCK_BITS], [0.0; WORD_BITS]);
+    for (&source, &llr) in SOURCES.iter().zip(bursts) {
+        word[source] += llr;
+    }
+    viterbi.decode(Rate::Third, &word, &mut block);
+    let masked = read_number(&block[Assignment::BITS..]);
+    CRC.attach(&mut block);
+    let (message, crc) = block.split_at(Assignment::BITS);
+    (read_number(message), (masked ^ read_number(crc)) as u16)
 }
 
 #[cfg(test)]

@@ -72,6 +72,36 @@ impl TurboCode {
     }
 }
 
+/// The highest Σ ±LLR that any path of the first encoder has over the start of a `word`, from rest.
+pub fn first_encoder_correlation(word: &[f32]) -> f32 {
+    /// For each state, the two that lead to it, and the bit and the parity on the way from the first.
+    /// The way from the second has the opposite of both.
+    const BRANCHES: [([usize; 2], usize); 8] = {
+        let (mut table, mut entry) = ([([0; 2], 0); 8], 0);
+        while entry < 16 {
+            let (state, bit) = (entry / 2, entry % 2);
+            let mut encoder = Constituent(state as u8);
+            let parity = encoder.push(bit as u8) as usize;
+            table[encoder.0 as usize].0[state % 2] = state;
+            if state % 2 == 0 {
+                table[encoder.0 as usize].1 = 2 * bit + parity;
+            }
+            entry += 1;
+        }
+        table
+    };
+    let mut sums = [f32::NEG_INFINITY; 8];
+    sums[0] = 0.0;
+    for &[bit, parity, _] in word.as_chunks().0 {
+        let gains = [bit + parity, bit - parity, parity - bit, -bit - parity];
+        sums = BRANCHES.map(|([first, second], label)| {
+            let (one, other) = (sums[first] + gains[label], sums[second] - gains[label]);
+            if one > other { one } else { other }
+        });
+    }
+    sums.into_iter().fold(f32::NEG_INFINITY, f32::max)
+}
+
 /// The bits of three bytes in turn, highest first.
 fn triples(bytes: [u8; 3]) -> [u8; 24] {
     /// The bits of each byte, each after two zeros, and two more zeros to end with.

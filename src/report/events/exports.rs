@@ -1,18 +1,19 @@
 //! The files that events go into: a pcap, a learnt configuration, transport data, bursts and
 //! annotations.
 
-use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
 use super::burst_arrays::{BurstArrays, BurstRequest};
-use super::options::{Context, DataRequest, OutputOptions};
+use super::options::{ChosenBursts, Context, DataRequest, OutputOptions};
 use super::readable::slot_name;
+use super::saved_config::SavedConfig;
 use super::signalling::HeardMessage;
+use super::tally::Tally;
 use crate::air::band::hz_to_uarfcn;
 use crate::capture::{Annotation, Annotations};
 use crate::coding::bits::pack;
 use crate::error::Result;
-use crate::output::{self, OutputFile, shown};
+use crate::output::{OutputFile, shown};
 use crate::report::pcap::{GsmtapWriter, Reception};
 use crate::report::words::{Number, counted, listed};
 use crate::rx::broadcast::Broadcast;
@@ -22,11 +23,10 @@ use crate::text::printable;
 /// The open files of a run.
 pub(super) struct Exports {
     pcap: Option<GsmtapWriter>,
-    config_path: Option<PathBuf>,
-    /// The cell whose configuration is saved, and whether that has worked.
-    saved_cell: Option<(Frame, bool)>,
+    config: Option<SavedConfig>,
     data: Vec<DataFile>,
     bursts: Option<(BurstRequest, BurstArrays)>,
+    chosen: ChosenBursts,
     annotations: Option<Annotations>,
     /// The Unix time of the first sample, or zero.
     epoch: Duration,
@@ -45,14 +45,15 @@ impl Exports {
                 .as_deref()
                 .map(GsmtapWriter::create)
                 .transpose()?,
-            config_path: options.save_config.clone(),
-            saved_cell: None,
+            config: (options.save_config.clone())
+                .map(|path| SavedConfig::new(path, context.settings.discovery.is_on())),
             data: options
                 .save_data
                 .iter()
                 .map(DataFile::create)
                 .collect::<Result<_>>()?,
             bursts: (options.save_bursts.clone()).map(|request| (request, BurstArrays::default())),
+            chosen: options.chosen.clone(),
             annotations: context.annotations.clone(),
             epoch: epoch.and_then(Result::ok).unwrap_or_default(),
             sample_rate_hz: context.stream.sample_rate_hz,
@@ -69,15 +70,7 @@ impl Exports {
                     .map_or(Ok(true), |pcap| pcap.write(message, reception));
             }
             Event::Broadcast(frame, Broadcast::Channels(cell)) => {
-                // A file takes a later SIB5 in place of the first; a pipe would get both.
-                if let Some(path) = &self.config_path
-                    && (self.saved_cell)
-                        .is_none_or(|it| it.0.is_of_same_cell(frame) && !output::is_stream(path))
-                {
-                    let saved = output::save(path, |out| out.write_all(cell.text.as_bytes()));
-                    self.saved_cell = Some((frame, saved.is_ok()));
-                    return saved;
-                }
+                return (self.config.as_mut()).map_or(Ok(true), |it| it.announce(frame, cell));
             }
             Event::Block(block) => {
                 for file in &mut self.data {
@@ -87,7 +80,7 @@ impl Exports {
                 }
             }
             Event::Burst(burst) => {
-                if let Some((_, arrays)) = &mut self.bursts {
+                if let Some((_, arrays)) = self.bursts.as_mut().filter(|_| self.chosen.has(burst)) {
                     arrays.add(burst);
                 }
                 if let Some(annotations) = &self.annotations {
@@ -109,28 +102,15 @@ impl Exports {
     }
 
     /// Completes the files, and says what they hold.
-    pub fn finish(&mut self) -> Result<()> {
-        match (&self.config_path, self.saved_cell) {
-            (Some(path), Some((cell, true))) => {
-                tracing::info!(
-                    "Saved the channels of cell {} in {}",
-                    cell.parameter,
-                    shown(path)
-                );
-            }
-            (Some(path), None) => tracing::warn!(
-                "{} was not written, because no SIB5 was received; that can take 1.4 s of a cell that broadcasts it",
-                shown(path)
-            ),
-            _ => {}
-        }
+    pub fn finish(&mut self, tally: &Tally) -> Result<()> {
         // One file's failure must not cost the others.
+        let config = self.config.as_mut().map_or(Ok(()), |it| it.finish(tally));
         let pcap = self.pcap.as_mut().map_or(Ok(()), GsmtapWriter::finish);
         let bursts = (self.bursts.take()).map_or(Ok(()), |(request, arrays)| arrays.save(&request));
         (self.data.iter_mut().map(DataFile::finish))
             .collect::<Vec<_>>()
             .into_iter()
-            .chain([pcap, bursts])
+            .chain([config, pcap, bursts])
             .collect()
     }
 

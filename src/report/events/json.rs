@@ -5,13 +5,14 @@ use std::collections::BTreeMap;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
+use super::found::{ChannelFields, GivenUpFields, link};
 use super::signalling::HeardMessage;
 use super::values::{Letters, Rounded, Text};
-use crate::air::{Direction, Sfn};
+use crate::air::Sfn;
 use crate::report::words::Hex;
 use crate::rrc::identity::Plmn;
 use crate::rx::broadcast::Broadcast;
-use crate::rx::{self, Commands, Event, Frame, Reading, SkipReason, Summary};
+use crate::rx::{self, Commands, Discovered, Event, Frame, Reading, SkipReason, Summary};
 
 /// The names here are a promise to scripts: add to them, and never change one.
 #[derive(Serialize)]
@@ -39,6 +40,8 @@ enum Line<'a> {
         reading: Option<Text<Reading>>,
         time_s: Rounded<9>,
     },
+    ChannelFound(ChannelFields<'a>),
+    GivenUp(GivenUpFields),
     Lost(Moment),
     Regained(Moment),
     Jump(Moment),
@@ -360,10 +363,7 @@ pub(crate) fn write_message(message: HeardMessage, text: &mut Vec<u8>) {
         line: Line::Message {
             at: At::new(message.frame, Some(message.channel), None),
             transport: message.transport,
-            link: match message.direction {
-                Direction::Down => "down",
-                Direction::Up => "up",
-            },
+            link: link(message.direction),
             logical_channel: message.logical_channel.keyword(),
             connection: message.connection,
             bearer: message.bearer(),
@@ -502,7 +502,13 @@ fn line_of(event: Event<'_>) -> Option<Line<'_>> {
             level_dbfs: Rounded(it.level_dbfs),
             time_s: Rounded(it.time_s),
         },
-        Event::Summary(_) | Event::Carrier(_) => return None,
+        Event::Discovered(frame, Discovered::Channel(it)) if !it.is_repeated => {
+            Line::ChannelFound(ChannelFields::new(frame, it))
+        }
+        Event::Discovered(frame, Discovered::GivenUp(it)) => {
+            Line::GivenUp(GivenUpFields::new(frame, it))
+        }
+        Event::Summary(_) | Event::Carrier(_) | Event::Discovered(..) => return None,
     })
 }
 

@@ -11,7 +11,7 @@ use super::options::{Context, OutputOptions};
 use super::readable::EventText;
 use super::tally::Tally;
 use super::timeline::Timeline;
-use super::{json, readable};
+use super::{found_text, json, readable};
 use crate::air::CellParameter;
 use crate::cell::broadcast::NO_FORMATS;
 use crate::error::Result;
@@ -21,7 +21,7 @@ use crate::report::output::{self, Paint};
 use crate::report::progress;
 use crate::report::words::{Scale, counted};
 use crate::rx::broadcast::Broadcast;
-use crate::rx::{Basis, Event, FoundCell, Reading};
+use crate::rx::{Basis, Discovered, Event, FoundCell, Reading};
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(200);
 
@@ -150,7 +150,7 @@ impl Report {
             None => {}
         }
         let printed = self.flush();
-        self.exports.finish().and(printed)?;
+        self.exports.finish(&self.tally).and(printed)?;
         self.goes_on.clone()?;
         self.warn_of_what_is_missing();
         let is_cut_short = self.goes_on == Ok(false);
@@ -183,7 +183,9 @@ impl Report {
         if self.goes_on == Ok(true) {
             self.goes_on = self.exports.write(event);
         }
-        if self.is_silent || matches!(event, Event::Burst(_)) && !self.options.bursts {
+        if self.is_silent
+            || matches!(event, Event::Burst(it) if !(self.options.bursts && self.options.chosen.has(it)))
+        {
             return;
         }
         if self.options.json {
@@ -211,6 +213,7 @@ impl Report {
         if self.tally.summary.is_none() || cells.is_empty() {
             return;
         }
+        cells.iter().for_each(found_text::warn_of_wrong_formats);
         let is_found = |parameter| cells.iter().any(|it| it.found.frame.parameter == parameter);
         for parameter in self.configured.iter().filter(|&&it| !is_found(it)) {
             tracing::warn!(
@@ -240,6 +243,11 @@ impl Listener for Report {
         let is_news = self.tally.count(event);
         match event {
             Event::Cell(cell) => remark_on(&cell),
+            Event::Discovered(frame, Discovered::FrameStart(cell)) => tracing::warn!(
+                "cell {} has traffic before its P-CCPCH, and no SIB5 numbers its slots; the P-CCPCH is taken to be in slot {}, the lowest that it can be in",
+                frame.parameter,
+                cell.pccpch_slot()
+            ),
             // That is no fault, and the list of common channels says as much.
             Event::Broadcast(frame, Broadcast::Refused(reason)) if reason.ends_with(NO_FORMATS) => {
                 tracing::debug!("cell {}: {reason}", frame.parameter);

@@ -6,6 +6,9 @@ mod burst_arrays;
 mod error_rates;
 #[cfg(feature = "cli")]
 mod exports;
+mod found;
+#[cfg(feature = "cli")]
+mod found_text;
 pub mod json;
 #[cfg(feature = "cli")]
 mod listener;
@@ -13,6 +16,8 @@ mod listener;
 mod options;
 #[cfg(feature = "cli")]
 pub mod readable;
+#[cfg(feature = "cli")]
+mod saved_config;
 mod signalling;
 mod summary;
 pub mod tally;
@@ -27,6 +32,6 @@ pub use self::burst_arrays::BurstRequest;
 #[cfg(feature = "cli")]
 pub use self::listener::{Report, warn_of_blanking};
 #[cfg(feature = "cli")]
-pub use self::options::{Context, DataRequest, OutputOptions};
+pub use self::options::{ChosenBursts, Context, DataRequest, OutputOptions};
 #[cfg(feature = "cli")]
 pub use self::verdicts::{ErrorLimit, Verdicts, compare};

@@ -9,7 +9,7 @@ use crate::cell::Cell;
 use crate::error::{Error, Result};
 use crate::output::{Existing, Outputs, is_standard_output};
 use crate::report::words::listed;
-use crate::rx::Settings;
+use crate::rx::{Burst, Settings};
 use crate::stream::StreamInfo;
 use crate::text::printable;
 
@@ -23,6 +23,21 @@ pub struct OutputOptions {
     pub save_config: Option<PathBuf>,
     pub save_data: Vec<DataRequest>,
     pub save_bursts: Option<BurstRequest>,
+    pub chosen: ChosenBursts,
+}
+
+/// The cells and the slots whose bursts are printed and saved. An empty list allows all.
+#[derive(Debug, Clone, Default)]
+pub struct ChosenBursts {
+    pub cells: Vec<u8>,
+    pub slots: Vec<u8>,
+}
+
+impl ChosenBursts {
+    pub(super) fn has(&self, burst: &Burst) -> bool {
+        let allows = |list: &[u8], number| list.is_empty() || list.contains(&number);
+        allows(&self.cells, burst.frame.parameter.get()) && allows(&self.slots, burst.slot as u8)
+    }
 }
 
 /// What a report knows of its run.

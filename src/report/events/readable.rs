@@ -2,19 +2,19 @@
 
 use std::fmt::Write;
 
-use super::error_rates;
 use super::signalling::HeardMessage;
 use super::tally::{CellTally, Tally, TransportTally};
 use super::timeline::Timeline;
 use super::values::Letters;
+use super::{error_rates, found_text};
 use crate::cell::Cell;
 use crate::layer2::Counts;
 use crate::report::output::{Paint, table};
 use crate::report::words::{Hex, Number, Scale, counted, listed, or_blank};
 use crate::rx::broadcast::{Broadcast, Identity, Paging};
 use crate::rx::{
-    Basis, Block, Burst, Control, Event, FoundCarrier, FoundCell, Frame, HsControl, HsReport, Loop,
-    Measurement, SlotLevels,
+    Basis, Block, Burst, Control, Discovered, Event, FoundCarrier, FoundCell, Frame, HsControl,
+    HsReport, Loop, Measurement, SlotLevels,
 };
 
 /// The bits of a block that are shown, unless all are asked for.
@@ -145,7 +145,11 @@ impl EventText {
                 self.burst(burst),
             ),
             Event::Measurement(it) => (it.frame, measurement_lines(it, self.scale).join("\n")),
+            Event::Discovered(frame, Discovered::Channel(it)) if !it.is_repeated => {
+                (frame, found_text::channel(it, self.paint))
+            }
             Event::Broadcast(..)
+            | Event::Discovered(..)
             | Event::Gap(_)
             | Event::Interference(_)
             | Event::Carrier(_)
@@ -433,9 +437,18 @@ pub(super) fn totals(tally: &Tally, centre_hz: Option<f64>, scale: Scale, paint:
         for (label, words) in ["last", "", ""].into_iter().zip(lines) {
             writeln!(text, "  {label:<9} {words}").ok();
         }
-        if !cell.transports.is_empty() {
-            write!(text, "\n{}", table(paint, 3, &block_rows(&cell.transports))).ok();
+        // Found channels have a table of their own.
+        let described = Vec::from_iter(
+            cell.transports
+                .iter()
+                .filter(|it| !cell.findings.has(&it.channel)),
+        );
+        if !described.is_empty() {
+            write!(text, "\n{}", table(paint, 3, &block_rows(described))).ok();
             text += &error_rates::table(&cell.transports, paint);
+        }
+        if cell.found.basis == Basis::Frames {
+            text += &found_text::totals(&cell.findings, tally, paint);
         }
     }
     if tally.has_several_carriers && tally.carriers_without_cell().next().is_some() {
@@ -534,7 +547,10 @@ fn facts(cell: &CellTally, centre_hz: Option<f64>, scale: Scale) -> [(&'static s
 }
 
 /// The table of blocks: a heading, then a row for each transport channel.
-pub fn block_rows(transports: &[TransportTally]) -> Vec<Vec<String>> {
+pub fn block_rows<'a>(
+    transports: impl IntoIterator<Item = &'a TransportTally>,
+) -> Vec<Vec<String>> {
+    let transports = Vec::from_iter(transports);
     let has_unchecked = transports.iter().any(|it| it.unchecked > 0);
     let has_skipped = transports.iter().any(|it| it.skipped > 0);
     let mut heading = vec![

@@ -49,6 +49,14 @@ impl Tally {
         fields.insert("blanked_samples".into(), blanked.into());
         fields.insert("signalling".into(), self.signalling.summary());
         fields.insert("transports".into(), transports(self));
+        if self.is_discovering {
+            let rows = self.cells.iter().flat_map(|cell| {
+                (cell.findings.connections.iter()).map(|it| it.summary(cell.found.frame.parameter.get()))
+            });
+            fields.insert("connections".into(), rows.collect());
+            let unsearched = self.cells.iter().map(|it| it.findings.unsearched_frames);
+            fields.insert("unsearched_frames".into(), unsearched.sum::<u64>().into());
+        }
         fields
     }
 }

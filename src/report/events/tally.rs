@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::iter;
 use std::sync::Arc;
 
+use super::found::Findings;
 use super::signalling::Signalling;
 use crate::air::Sfn;
 use crate::cell::{Cell, Payload};
@@ -32,6 +33,8 @@ pub struct Tally {
     pub carriers: Vec<FoundCarrier>,
     /// Whether a carrier was seen off the centre, or a cell on more than one.
     pub has_several_carriers: bool,
+    /// Whether undescribed channels are searched for.
+    pub is_discovering: bool,
     pub gaps: u64,
     pub lost_samples: u64,
     pub(crate) signalling: Signalling,
@@ -41,7 +44,8 @@ pub struct Tally {
 #[derive(Debug)]
 pub struct CellTally {
     pub found: FoundCell,
-    configured: Option<Arc<Cell>>,
+    pub(super) configured: Option<Arc<Cell>>,
+    pub(super) findings: Findings,
     /// Where each secondary carrier that was received lies in the samples.
     pub secondaries_hz: Vec<f64>,
     pub identity: Identity,
@@ -80,6 +84,7 @@ impl Tally {
     pub fn new(settings: &Settings) -> Self {
         Self {
             has_several_carriers: settings.cells().any(|it| !it.secondaries.is_empty()),
+            is_discovering: settings.discovery.is_on(),
             configured: settings.cells().cloned().collect(),
             ..Self::default()
         }
@@ -119,10 +124,14 @@ impl Tally {
             Event::Access(it) => add(it.frame, 1, |cell| &mut cell.accesses),
             Event::Fpach(it) => add(it.frame, 1, |cell| &mut cell.fpach_answers),
             Event::Bch(block) => self.count_block(&block, BCH),
-            Event::Block(block) => self.count_block(&block, (block.channel, block.transport)),
+            Event::Block(block) => {
+                (self.cell(block.frame).into_iter()).for_each(|it| it.findings.count(&block));
+                self.count_block(&block, (block.channel, block.transport))
+            }
             Event::Control(_) | Event::HsControl(_) | Event::HsReport(_) => false,
             Event::Measurement(it) => self.cell(it.frame).is_some_and(|cell| {
                 cell.measurement = Some(*it);
+                cell.findings.note_measurement(it);
                 let is_due = it.frame.time_s - cell.measurement_shown_s > MEASUREMENT_NEWS_S;
                 if is_due {
                     cell.measurement_shown_s = it.frame.time_s;
@@ -157,6 +166,7 @@ impl Tally {
             Event::Cell(found) => self.cells.push(CellTally {
                 found,
                 configured: (self.configured.iter().find(|it| is_of(found.frame, it))).cloned(),
+                findings: Findings::default(),
                 secondaries_hz: Vec::new(),
                 identity: Identity::default(),
                 transports: Vec::new(),
@@ -170,6 +180,11 @@ impl Tally {
                 skipped: BTreeMap::new(),
                 signalling: Vec::new(),
             }),
+            Event::Discovered(frame, news) => {
+                if let Some(cell) = self.cell(frame) {
+                    cell.findings.note(frame, news);
+                }
+            }
             Event::Loop(repeats) => {
                 if let Some(cell) = self.cell(repeats.frame) {
                     cell.repeats = Some(repeats);

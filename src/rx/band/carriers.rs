@@ -282,7 +282,10 @@ impl Carriers {
             }
         }
         for (carrier, own) in self.all.iter_mut().zip(trackers) {
-            if settings.wants_unknown_codes() && own.is_empty() && carrier.surveyed.is_some() {
+            if (settings.wants_unknown_codes() || settings.discovery.is_on())
+                && own.is_empty()
+                && carrier.surveyed.is_some()
+            {
                 carrier.receiver.guess_secondaries(primaries(), settings);
             }
         }

@@ -10,6 +10,7 @@ mod ghosts;
 mod survey;
 
 use self::carriers::{Candidate, Carriers};
+use super::discovery::Discovered;
 use super::event::{Event, FoundCell, SearchProgress, Summary};
 use super::frame::Frame;
 use super::front_end::{BandInfo, Baseband, CleanBlock};
@@ -42,6 +43,7 @@ pub struct Demodulator {
     /// Every cell that was reported since the last retune.
     reported: Vec<Frame>,
     admitted: usize,
+    found_channels: usize,
     events: EventQueue,
     summary: Summary,
 }
@@ -59,6 +61,7 @@ impl Demodulator {
             step: 0,
             reported: Vec::new(),
             admitted: 0,
+            found_channels: 0,
             events: EventQueue::default(),
             summary: Summary::default(),
         }
@@ -87,6 +90,12 @@ impl Demodulator {
     ) {
         self.process(input, output, observe);
         self.flush(observe);
+        for (frame, it) in &self.settings.preview.discovered {
+            // Each channel was reported when it began.
+            if !matches!(it, Discovered::Channel(_)) {
+                self.events.push(Event::Discovered(*frame, it));
+            }
+        }
         self.hand_on(output);
         output.push(Event::Summary(self.summary));
     }
@@ -166,6 +175,7 @@ impl Demodulator {
         }
         self.swap_trackers();
         for Candidate { receiver, .. } in &mut self.carriers.all {
+            receiver.publish_findings(&mut self.found_channels, &self.settings);
             receiver.drop_lost_cells();
             self.events.append(&mut receiver.events);
         }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use super::access::AccessDetector;
+use super::channels::{Change, ChannelSources};
 use super::kept_slot::KeptSlot;
 use super::plan::{ChannelPlan, SlotPlan};
 use crate::air::{ChipRate, Direction};
@@ -36,9 +37,7 @@ pub struct CellReceiver {
     number: usize,
     /// From its primary carrier.
     pub offset_hz: f64,
-    configured: Option<Arc<Cell>>,
-    /// What SIB5 said when `plan` was made.
-    announced: Option<Arc<Cell>>,
+    pub sources: ChannelSources,
     plan: Option<ChannelPlan>,
     pub decoder: CellDecoder,
     /// The next slot: its frame in the tracker's log, and its place among that frame's.
@@ -91,8 +90,7 @@ impl CellReceiver {
             offset_hz,
             access: has_uppts
                 .then(|| AccessDetector::new(tracker.state.identity, antennas, cell.as_deref())),
-            configured: cell,
-            announced: None,
+            sources: ChannelSources::new(offset_hz, cell),
             plan: None,
             decoder: CellDecoder::new(is_primary, settings.effort),
             serial: tracker.log.released().start,
@@ -178,7 +176,7 @@ impl CellReceiver {
     ) -> bool {
         let mut open = self
             .open
-            .unwrap_or_else(|| self.open_frame(tracker, slot, context.events));
+            .unwrap_or_else(|| self.open_frame(tracker, slot, context));
         let first = self.not_before.max(context.history.held().start);
         let is_cut = slot.timing.start_sample() + SAMPLES_PER_CHIP as i64 * TOLERANCE_CHIPS < first;
         (open.is_cut, open.is_begun) = (open.is_cut || is_cut, open.is_begun || !is_cut);
@@ -189,6 +187,7 @@ impl CellReceiver {
         if slot.has_pccpch() && self.is_heard {
             self.detect_access(slot, context);
         }
+        self.sources.begin_slot(slot, context);
         self.expected.clear();
         let direction = self
             .cell()
@@ -236,7 +235,11 @@ impl CellReceiver {
                     .slot
                     .rem_euclid(slot.frame.chip_rate.slots() as i64) as usize,
                 content,
+                content.has_unknown_traffic(slot.blind_priors().is_beacon_slot),
             );
+        }
+        if self.is_heard {
+            self.sources.take_slot(slot, content);
         }
         if let Some(plan) = &mut self.plan {
             plan.collect_llrs(content, slot.time.period, slot.number, symbols);
@@ -283,37 +286,46 @@ impl CellReceiver {
             SkipReason::End
         };
         self.decoder.finish(reason, context.events);
+        self.sources.finish(!tracker.monitor.is_lost());
     }
 
     fn open_frame(
         &mut self,
         tracker: &CellTracker,
         slot: &TimedSlot,
-        events: &mut EventQueue,
+        context: &mut Context,
     ) -> OpenFrame {
-        let announced = tracker.announced.as_ref().filter(|_| !self.is_secondary());
-        let is_news = announced.map(Arc::as_ptr) != self.announced.as_ref().map(Arc::as_ptr);
-        if (is_news || self.plan.is_none())
-            && let Some(cell) = super::plan::followed_cell(self.configured.as_ref(), announced)
-            && self.cell() != Some(&*cell)
+        if let Some(Change { cell, is_described }) =
+            self.sources.begin_frame(tracker, slot.frame, context)
         {
-            if self.plan.is_none() && self.decoder.has_begun() {
-                // The frame may now begin some slots earlier. Those have been dealt with.
-                let beacon = slot
+            if self.decoder.has_begun()
+                && cell.pccpch_slot() != self.cell().map_or(0, Cell::pccpch_slot)
+            {
+                // The frame now begins some slots earlier. Those have been dealt with.
+                let dealt_with = slot.time.slot + self.cell().map_or(0, Cell::pccpch_slot) as i64;
+                let first = slot
                     .timing
-                    .later(-(slot.time.slot * slot.frame.chip_rate.slot_chips() as i64) as f64);
-                self.not_before = beacon.start_sample();
+                    .later(-(dealt_with * slot.frame.chip_rate.slot_chips() as i64) as f64);
+                self.not_before = first.start_sample();
             }
-            let configured_channels = self.configured.as_ref().map_or(0, |it| it.channels.len());
-            self.decoder
-                .follow(cell.clone(), configured_channels, events);
-            self.plan = Some(ChannelPlan::new(cell));
-            self.kept.clear();
+            (self.decoder).follow(
+                cell.clone(),
+                self.sources.configured_count(),
+                context.events,
+            );
+            match &mut self.plan {
+                Some(plan) => plan.follow(cell),
+                none => *none = Some(ChannelPlan::new(cell)),
+            }
+            if is_described {
+                self.kept.clear();
+            }
         }
-        self.announced = announced.cloned();
         self.is_heard = self.tracked(tracker).is_some_and(|it| it.is_heard);
         if let Some(plan) = &mut self.plan {
-            plan.start_frame(slot.frame.sfn);
+            plan.start_frame(slot.frame.sfn, |index| {
+                self.sources.is_on(index, slot.frame)
+            });
         }
         OpenFrame {
             frame: slot.frame,
@@ -365,6 +377,7 @@ impl CellReceiver {
             bch: tracked.bch_marks(),
         };
         self.decoder.end_frame(&end, context.events);
+        self.sources.end_frame(open.frame, tracked.beacon_power);
         if let Some(meter) = &mut self.meter {
             meter.add_beacons(&tracked.levels);
             if std::mem::take(&mut meter.has_noise_risen) {

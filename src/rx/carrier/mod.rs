@@ -6,13 +6,17 @@
 
 mod access;
 mod cell;
+mod channels;
 mod finder;
+mod found;
+mod frame_start;
 mod groups;
 mod hs_pdsch;
 mod hs_scch;
 mod kept_slot;
 mod plan;
 mod retry;
+mod searcher;
 mod secondary;
 mod slot_loop;
 mod solution;
@@ -77,6 +81,8 @@ pub struct CarrierReceiver {
     pub trackers: Vec<CellTracker>,
     /// The cells whose slots it has: those, and any of which it is a secondary.
     cells: Vec<CellReceiver>,
+    /// Those that have just ended, and may have found channels to tell of.
+    ended: Vec<CellReceiver>,
     pub events: EventQueue,
 }
 
@@ -109,6 +115,7 @@ impl CarrierReceiver {
             terminal: TerminalReceiver::default(),
             trackers: Vec::with_capacity(MAX_CELLS),
             cells: Vec::with_capacity(MAX_CELLS),
+            ended: Vec::new(),
             events: EventQueue::default(),
         }
     }
@@ -257,7 +264,7 @@ impl CarrierReceiver {
             trackers,
             groups: &self.groups,
         };
-        Carrier {
+        self.ended = Carrier {
             cells: &mut self.cells,
             sources,
         }
@@ -278,6 +285,17 @@ impl CarrierReceiver {
         {
             self.finder.alarm(time, &self.groups.history);
         }
+    }
+
+    /// Reports the channels that its cells have found. `count` has those of all carriers so far.
+    pub fn publish_findings(&mut self, count: &mut usize, settings: &Settings) {
+        for cell in self.cells.iter_mut().chain(&mut self.ended) {
+            (cell.sources).publish(count, &settings.discovery, &mut self.events);
+            if let Some(tracker) = self.trackers.iter_mut().find(|it| cell.is_of(it)) {
+                cell.sources.correct_frame_start(tracker, &mut self.events);
+            }
+        }
+        self.ended.clear();
     }
 
     /// Lets go of the cells that have long been silent, now that their last frames are received.

@@ -28,41 +28,6 @@ pub struct SlotPlan {
     pub advance_chips: usize,
 }
 
-/// The `configured` channels, and then those `announced` ones that take none of their codes.
-pub fn followed_cell(
-    configured: Option<&Arc<Cell>>,
-    announced: Option<&Arc<Cell>>,
-) -> Option<Arc<Cell>> {
-    let Some((configured, announced)) = configured.zip(announced) else {
-        return configured.or(announced).cloned();
-    };
-    let mut cell = Cell::clone(configured);
-    let is_configured = |channel: &Channel| {
-        let shares_code = |a: &PhysicalChannel| {
-            (channel.physical.iter()).any(|b| a.slot == b.slot && a.code.overlaps(b.code))
-        };
-        (configured.channels.iter())
-            .any(|it| it.kind == channel.kind && it.physical.iter().any(shares_code))
-    };
-    // If the two disagree on the P-CCPCH's slot, the configuration's slots are counted from its own.
-    let (slots, shift) = (
-        cell.slots.len(),
-        cell.slots.len() + cell.pccpch_slot() - announced.pccpch_slot(),
-    );
-    for channel in announced.channels.iter().filter(|it| !is_configured(it)) {
-        let mut channel = channel.clone();
-        for physical in &mut channel.physical {
-            physical.slot = (physical.slot + shift) % slots;
-            cell.slots[physical.slot] = Some(channel.direction);
-        }
-        while cell.channels.iter().any(|it| it.name == channel.name) {
-            channel.name += "-sib5";
-        }
-        cell.channels.push(channel);
-    }
-    Some(Arc::new(cell))
-}
-
 struct Followed {
     collector: Collector,
     is_allocated: bool,
@@ -129,21 +94,42 @@ impl ChannelPlan {
         }
     }
 
-    /// Starts the next frame. A receiver cannot know when the run began, so a channel's lifetime
+    /// Goes on with the channels of `cell`. Those that stay as they were keep what they were told.
+    pub fn follow(&mut self, cell: Arc<Cell>) {
+        let mut next = Self::new(cell);
+        let pairs = self.channels.iter_mut().zip(&mut next.channels).enumerate();
+        for (_, (old, new)) in
+            pairs.filter(|it| self.cell.channels[it.0] == next.cell.channels[it.0])
+        {
+            std::mem::swap(&mut old.collector, &mut new.collector);
+        }
+        *self = Self {
+            frame: self.frame,
+            ..next
+        };
+    }
+
+    /// Starts the next frame, for the channels that `is_on` allows. A receiver cannot know when the run began, so a channel's lifetime
     /// counts only where its slots would otherwise be ambiguous. The run is taken to have begun in
     /// this cycle of the SFN.
-    pub fn start_frame(&mut self, sfn: Option<Sfn>) {
+    pub fn start_frame(&mut self, sfn: Option<Sfn>, is_on: impl Fn(usize) -> bool) {
         let last = self.frame.filter(|last| sfn == Some(last.0.plus(1)));
         let since_first =
             |sfn: Sfn| sfn.plus(1 - i64::from(self.cell.first_sfn.get())).index() as i64 - 1;
         self.frame = sfn.map(|sfn| (sfn, last.map_or(since_first(sfn), |last| last.1 + 1)));
         let run_frame = self.frame.map_or(0, |it| it.1.max(0) as u64);
-        for (followed, channel) in self.channels.iter_mut().zip(&self.cell.channels) {
+        for (index, (followed, channel)) in self
+            .channels
+            .iter_mut()
+            .zip(&self.cell.channels)
+            .enumerate()
+        {
             match &mut followed.collector {
                 Collector::HsPdsch(llrs) => llrs.start_frame(last.is_some()),
                 other => other.clear(),
             }
             followed.is_allocated = sfn.is_some_and(|sfn| channel.schedule.frames.contains(sfn))
+                && is_on(index)
                 && (!followed.takes_turns || channel.schedule.lifetime.contains(&run_frame));
         }
     }

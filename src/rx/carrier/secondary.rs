@@ -1,7 +1,7 @@
 //! Gives a carrier the cells of which it is a secondary.
 //!
 //! A secondary has no sync signal, so its own search finds nothing. It is known by the configuration
-//! of its cell or, where every slot is wanted, by that cell's midamble at that cell's timing.
+//! of its cell or, where every slot or every channel is wanted, by that cell's midamble at that cell's timing.
 
 use super::cell::{CellReceiver, SecondaryPlan};
 use super::{CarrierReceiver, Place};

@@ -3,6 +3,7 @@
 
 use arrayvec::ArrayVec;
 
+use super::cell::CellReceiver;
 use super::solution::{Carrier, Source};
 use crate::cell::Cell;
 use crate::rx::burst::Burst;
@@ -17,8 +18,12 @@ const TOGETHER_CHIPS: f64 = 64.0;
 type NextSlot<'a> = (usize, Source<'a>, TimedSlot<'a>);
 
 impl<'a> Carrier<'a> {
-    /// Receives every slot that is ready.
-    pub fn receive(&mut self, context: &mut Context<'a>, observe: &mut Observer) {
+    /// Receives every slot that is ready. Returns the cells that have ended.
+    pub fn receive(
+        &mut self,
+        context: &mut Context<'a>,
+        observe: &mut Observer,
+    ) -> Vec<CellReceiver> {
         while let Some(slots) = self.next_slots(context.tuned_hz) {
             let mut due = ArrayVec::<usize, MAX_CELLS>::new();
             for (cell, source, slot) in &slots {
@@ -50,12 +55,13 @@ impl<'a> Carrier<'a> {
         if sources.groups.history.is_ended() {
             self.settle(f64::INFINITY, context);
         }
-        self.cells.retain_mut(|cell| {
+        let ended = self.cells.extract_if(.., |cell| {
             over(cell)
                 .into_iter()
                 .for_each(|source| cell.finish(source.tracker, source.peers, context));
-            sources.of(cell).is_some_and(|it| !it.is_over())
+            sources.of(cell).is_none_or(|it| it.is_over())
         });
+        ended.collect()
     }
 
     /// The earliest slot and those that go with it, if all are ready.

@@ -46,24 +46,28 @@ enum ChannelDecoder {
     Nothing,
 }
 
+impl ChannelDecoder {
+    fn new(cell: &Cell, index: usize, effort: Effort) -> Self {
+        let channel = &cell.channels[index];
+        match &channel.payload {
+            Payload::Transport(cctrch) => Self::Transport(Box::new(TransportDecoder::new(
+                channel,
+                cctrch,
+                Effort::Plain,
+            ))),
+            Payload::Pich(pich) => Self::Indicators(IndicatorDecoder::new(channel, pich.format)),
+            Payload::Fpach(_) => Self::Fpach(Box::default()),
+            Payload::HsDsch(hs_dsch) => {
+                Self::HsDsch(Box::new(HsDschDecoder::new(cell, index, hs_dsch, effort)))
+            }
+            Payload::HsScch(_) | Payload::HsSich(_) => Self::HsControl(ControlReader::new(channel)),
+            Payload::Uppch { .. } | Payload::Ocns { .. } => Self::Nothing,
+        }
+    }
+}
+
 impl ChannelDecoders {
     pub fn new(cell: Arc<Cell>, effort: Effort) -> Self {
-        let decoder = |(index, channel): (usize, &Channel)| match &channel.payload {
-            Payload::Transport(cctrch) => ChannelDecoder::Transport(Box::new(
-                TransportDecoder::new(channel, cctrch, Effort::Plain),
-            )),
-            Payload::Pich(pich) => {
-                ChannelDecoder::Indicators(IndicatorDecoder::new(channel, pich.format))
-            }
-            Payload::Fpach(_) => ChannelDecoder::Fpach(Box::default()),
-            Payload::HsDsch(hs_dsch) => {
-                ChannelDecoder::HsDsch(Box::new(HsDschDecoder::new(&cell, index, hs_dsch, effort)))
-            }
-            Payload::HsScch(_) | Payload::HsSich(_) => {
-                ChannelDecoder::HsControl(ControlReader::new(channel))
-            }
-            Payload::Uppch { .. } | Payload::Ocns { .. } => ChannelDecoder::Nothing,
-        };
         let Cell {
             chip_rate,
             parameter,
@@ -71,7 +75,9 @@ impl ChannelDecoders {
             ..
         } = *cell;
         Self {
-            channels: cell.channels.iter().enumerate().map(decoder).collect(),
+            channels: (0..cell.channels.len())
+                .map(|it| ChannelDecoder::new(&cell, it, effort))
+                .collect(),
             retrials: cell.channels.iter().map(|_| None).collect(),
             recalls: cell.channels.iter().map(|_| None).collect(),
             store: TtiStore::default(),
@@ -86,16 +92,25 @@ impl ChannelDecoders {
         }
     }
 
-    /// How many of its first channels `cell` has too.
-    pub fn channels_in_common(&self, cell: &Cell) -> usize {
-        (self.cell.channels.iter().zip(&cell.channels))
-            .take_while(|(a, b)| a == b)
-            .count()
-    }
-
-    /// Gives `next` the decoders of the first `count` channels.
-    pub fn hand_over(&mut self, count: usize, next: &mut Self) {
-        self.channels[..count].swap_with_slice(&mut next.channels[..count]);
+    /// Goes on with the channels of `cell`. Those with an index that `stays` keep what they have received.
+    pub fn follow(
+        &mut self,
+        cell: Arc<Cell>,
+        stays: impl Fn(usize) -> bool,
+        report: &mut dyn FnMut(Event),
+    ) {
+        self.give_up(|it| !stays(it), SkipReason::Jump, report);
+        self.store.ttis.retain(|it| stays(it.channel));
+        self.store.tfcis.retain(|it| stays(it.0));
+        let count = cell.channels.len();
+        self.channels.resize_with(count, || ChannelDecoder::Nothing);
+        self.retrials.resize_with(count, || None);
+        self.recalls.resize_with(count, || None);
+        for index in (0..count).filter(|&it| !stays(it)) {
+            self.channels[index] = ChannelDecoder::new(&cell, index, self.effort);
+            (self.retrials[index], self.recalls[index]) = (None, None);
+        }
+        self.cell = cell;
     }
 
     /// Reports the blocks that are settled at time `now_s`.
@@ -145,11 +160,22 @@ impl ChannelDecoders {
         }
     }
 
-    /// Gives up the blocks that wait for another attempt, or for a retransmission.
-    pub fn finish(&mut self, reason: SkipReason, report: &mut dyn FnMut(Event)) {
-        self.store.ttis.iter_mut().for_each(|it| it.give_up());
-        self.report_settled(f64::INFINITY, report);
-        for (decoder, channel) in self.channels.iter_mut().zip(&self.cell.channels) {
+    /// Gives up the blocks that wait for another attempt, or for a retransmission, in each channel whose
+    /// index `ends`.
+    pub fn give_up(
+        &mut self,
+        ends: impl Fn(usize) -> bool,
+        reason: SkipReason,
+        report: &mut dyn FnMut(Event),
+    ) {
+        (self.store.ttis.iter_mut().filter(|it| ends(it.channel))).for_each(|it| it.give_up());
+        self.report_settled(f64::NEG_INFINITY, report);
+        let pairs = self
+            .channels
+            .iter_mut()
+            .zip(&self.cell.channels)
+            .enumerate();
+        for (_, (decoder, channel)) in pairs.filter(|it| ends(it.0)) {
             if let (ChannelDecoder::HsDsch(decoder), Payload::HsDsch(hs_dsch)) =
                 (decoder, &channel.payload)
             {

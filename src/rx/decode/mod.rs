@@ -61,18 +61,18 @@ impl CellDecoder {
     /// Goes on with the channels of `cell`, the first `configured` of which the user has named. Those
     /// that stay as they were keep what they have received.
     pub fn follow(&mut self, cell: Arc<Cell>, configured: usize, events: &mut EventQueue) {
-        let kept = self
-            .channels
-            .as_ref()
-            .map_or(0, |old| old.channels_in_common(&cell));
         let report = &mut |event: super::Event| events.push(event);
-        self.counter.follow(&cell, kept, configured, report);
-        let mut next = ChannelDecoders::new(cell, self.effort);
-        if let Some(old) = &mut self.channels {
-            old.hand_over(kept, &mut next);
-            old.finish(SkipReason::Jump, report);
+        let before = self.channels.as_ref().map(|it| it.cell.clone());
+        let stays = |index: usize| {
+            before
+                .as_ref()
+                .is_some_and(|it| it.channels.get(index) == cell.channels.get(index))
+        };
+        self.counter.follow(&cell, stays, configured, report);
+        match &mut self.channels {
+            Some(channels) => channels.follow(cell.clone(), stays, report),
+            none => *none = Some(ChannelDecoders::new(cell.clone(), self.effort)),
         }
-        self.channels = Some(next);
     }
 
     /// Takes one frame of the channel with this `index`.
@@ -101,7 +101,7 @@ impl CellDecoder {
     /// Counts what is under way, which `reason` cuts short.
     pub fn finish(&mut self, reason: SkipReason, events: &mut EventQueue) {
         let report = &mut |event: super::Event| events.push(event);
-        (self.channels.iter_mut()).for_each(|it| it.finish(reason, report));
+        (self.channels.iter_mut()).for_each(|it| it.give_up(|_| true, reason, report));
         self.counter.finish(report);
     }
 }

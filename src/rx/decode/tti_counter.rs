@@ -103,11 +103,23 @@ impl TtiCounter {
         self.last.is_some()
     }
 
-    /// Counts the channels of `cell` from now on. The first `kept` are those of before, and the first
-    /// `configured` were named by the user; SIB5 does not say when its channels are in use.
-    pub fn follow(&mut self, cell: &Cell, kept: usize, configured: usize, report: &mut Report) {
-        (self.channels.drain(kept..).flatten()).for_each(|mut counter| counter.finish(report));
-        for (index, channel) in cell.channels.iter().enumerate().skip(kept) {
+    /// Counts the channels of `cell` from now on. Those with an index that `stays` are the ones of before.
+    /// The first `configured` were named by the user; of the others nothing says when they are in use.
+    pub fn follow(
+        &mut self,
+        cell: &Cell,
+        stays: impl Fn(usize) -> bool,
+        configured: usize,
+        report: &mut Report,
+    ) {
+        let changed = self
+            .channels
+            .iter_mut()
+            .enumerate()
+            .filter(|it| !stays(it.0));
+        (changed.flat_map(|it| it.1)).for_each(|counter| counter.finish(report));
+        self.channels.resize_with(cell.channels.len(), Vec::new);
+        for (index, channel) in cell.channels.iter().enumerate().filter(|it| !stays(it.0)) {
             let counter = |(transport, name): (usize, &str)| {
                 let coded = channel
                     .cctrch()
@@ -129,8 +141,7 @@ impl TtiCounter {
                     )
                 }
             };
-            self.channels
-                .push(channel.transport_names().enumerate().map(counter).collect());
+            self.channels[index] = channel.transport_names().enumerate().map(counter).collect();
         }
     }
 

@@ -25,6 +25,7 @@ mod mmse;
 mod neighbours;
 mod overloaded;
 mod powers;
+mod record;
 mod reliability;
 mod result;
 mod shifts;

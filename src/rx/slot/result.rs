@@ -10,7 +10,7 @@ use super::classify::{Alphabet, classify};
 use super::estimate::CellEstimate;
 use super::symbols::{Leaf, LeafSymbols, Leaves, MAX_SYMBOLS};
 use super::taps::Taps;
-use super::{CellPriors, LEAVES, Midamble, Wanted};
+use super::{CellPriors, ExpectedCode, LEAVES, Midamble, Wanted};
 use crate::air::{BurstType, ChipRate, Code, Field, MidambleSet, Modulation};
 use crate::dsp::{correlate, energy};
 
@@ -21,7 +21,7 @@ pub const ACTIVE_SIGNIFICANCE: f32 = 4.5;
 const LEAKAGE: f32 = 3e-4;
 
 /// The least share of its slot's power that a code needs if nobody announced it.
-const MIN_UNKNOWN_SHARE: f32 = 5e-4;
+pub(super) const MIN_UNKNOWN_SHARE: f32 = 5e-4;
 
 /// Who sends a code.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -385,10 +385,15 @@ impl CellResult {
         let (assignments, leaves) = (self.assignments, self.leaves);
         let expected_on = |leaf: usize| assignments[leaf].map(|it| it.expected);
         for (index, it) in priors.expected.iter().enumerate() {
+            // The terminals that share an HS-SCCH each have a channel on its codes.
+            let is_alike = |other: &ExpectedCode| {
+                (other.code, other.shift, other.basic) == (it.code, it.shift, it.basic)
+            };
+            let has_it = |owner: usize| owner == index || is_alike(&priors.expected[owner]);
             if it
                 .code
                 .leaves()
-                .all(|leaf| expected_on(leaf) == Some(Some(index)))
+                .all(|leaf| expected_on(leaf).flatten().is_some_and(has_it))
             {
                 self.codes.extend(self.describe(
                     it.code,

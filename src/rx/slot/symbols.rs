@@ -86,7 +86,7 @@ impl LeafSymbols {
             let sums = &mut [Complex32::ZERO; MAX_SYMBOLS][..blocks.len()];
             for leaf in leaves.clone() {
                 let own = self.of(leaf, field).get(blocks.start..).unwrap_or(&[]);
-                add_scaled(own, hadamard(code, leaf, position), sums);
+                add_scaled(own, code.share_of_leaf(leaf, position), sums);
             }
             for (block, sum) in symbols[start..].chunks_mut(leaves.len()).zip(sums) {
                 block[position] = *sum;
@@ -103,7 +103,7 @@ impl LeafSymbols {
             let own = self.of_mut(leaf, field);
             own.fill(Complex32::ZERO);
             for position in 0..width {
-                let weight = hadamard(code, leaf, position).conj() / width as f32;
+                let weight = code.share_of_leaf(leaf, position).conj() / width as f32;
                 let column = symbols.iter().skip(position).step_by(width);
                 own.iter_mut()
                     .zip(column)
@@ -131,10 +131,4 @@ impl LeafSymbols {
             );
         }
     }
-}
-
-/// The share of `leaf` in the symbol of `code` at `position` within 16 chips.
-fn hadamard(code: Code, leaf: usize, position: usize) -> Complex32 {
-    let leaf = Code::leaf(leaf);
-    code.multiplier().conj() * leaf.multiplier() * leaf.chip(position * code.spreading_factor())
 }

@@ -81,7 +81,7 @@ impl Reception {
         let behind = history.held().start - self.numbering.grid.origin.start_sample();
         self.advance(behind.max(0) / length);
         let (frame, start) = (self.frame(), self.numbering.grid.origin.start_sample());
-        self.plan.start_frame(frame.sfn);
+        self.plan.start_frame(frame.sfn, |_| true);
         let (mut cut, mut is_located) = (None, false);
         for period in 0..chip_rate.periods() {
             for index in 0..self.slots.len() {
