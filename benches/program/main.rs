@@ -73,6 +73,9 @@ fn main() {
     if is_chosen("search") {
         search(folder.path());
     }
+    if is_chosen("discovery") {
+        discovery(folder.path());
+    }
     if is_chosen("band") {
         band::nine_carriers(folder.path());
     }
@@ -128,6 +131,31 @@ fn show(verb: &str, [short, long]: &[Usage; 2]) {
         long.peak_mb / short.peak_mb,
         long.allocations.saturating_sub(short.allocations) as f64 / added_frames,
     );
+}
+
+fn discovery(folder: &Path) {
+    println!("\ndiscovery: 2 s at 1.28 Mcps and an SNR of 20 dB, with no configuration");
+    let users = include_str!("../../configs/lcr-users.toml");
+    let load = include_str!("../../configs/lcr-beacon.toml").to_owned()
+        + "[[channel]]\nname = \"load\"\nkind = \"ocns\"\nslots = [4, 5, 6]\npower_db = -9\n"
+        + &format!(
+            "codes = {:?}",
+            Vec::from_iter((1..=16).map(|it| format!("16/{it}")))
+        );
+    for (what, config) in [("five users", users), ("48 random codes", &load)] {
+        std::fs::write(folder.join("cell.toml"), config).unwrap();
+        child::run(
+            folder,
+            "tx cell.toml --link both --seconds 2 --snr 20 --format cs16 --out signal",
+        );
+        let usage = least_of(folder, "rx signal --json --discover");
+        let summary: serde_json::Value = serde_json::from_str(&usage.last_line).unwrap();
+        let found = summary["connections"].as_array().map_or(0, Vec::len);
+        println!(
+            "  {what:<16} {:.2} CPU s, {:.0} MB, {found} channels found",
+            usage.cpu_s, usage.peak_mb
+        );
+    }
 }
 
 fn search(folder: &Path) {

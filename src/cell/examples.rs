@@ -53,6 +53,7 @@ pub const GROUPS: &[(&str, &[Example])] = &[
             "lcr-pch-fach",
             "lcr-paging",
             "lcr-speech",
+            "lcr-users",
             "lcr-8psk",
             "lcr-access",
             "lcr-carriers",

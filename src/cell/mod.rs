@@ -4,6 +4,7 @@ pub mod broadcast;
 mod cctrch;
 mod channel;
 mod document;
+mod draft;
 pub mod examples;
 mod hsdpa;
 pub mod limits;
@@ -22,6 +23,7 @@ mod write;
 
 pub use cctrch::{CODINGS, Cctrch, Control, DataSource, Role, Transport};
 pub use channel::{Allocation, Channel, Diversity, Kind, Payload, Pich, Selection};
+pub use draft::Draft;
 pub use hsdpa::{HsDsch, HsScch, HsSich};
 pub use loops::Loops;
 pub use network::Network;
@@ -29,7 +31,6 @@ pub use page::Page;
 pub use pattern::Pattern;
 pub use physical::{Beacon, PhysicalChannel, Shift};
 pub use plan::{BchData, Cell, Secondary, SyncSignal, bch_multiplex};
-pub use read::Draft;
 pub use scene::{PlacedCell, Scene};
 pub use schedule::{Frames, Pauses, Schedule, TtiGrid};
 

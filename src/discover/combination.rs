@@ -23,6 +23,9 @@ const TRIED_AMONG_EQUALS: usize = 24;
 /// a format that is proven.
 const COMMON_NATS: f32 = 16.0;
 
+/// The evidence from which the beginning of a word is followed up. The best of many wrong guesses has less.
+const PEAK_NATS: f32 = 14.0;
+
 /// The evidence from which a code fits beyond doubt, although no CRC passes.
 pub const CLEAR_NATS: f32 = 60.0;
 
@@ -120,8 +123,8 @@ pub struct ShareSearch<'a> {
 }
 
 impl ShareSearch<'_> {
-    /// Looks for a first share with that `effort`, and for the others with any.
-    pub fn shares(&mut self, effort: Effort) -> Shares {
+    /// Looks for a first share with that `effort`, and for the others with the `later` ones.
+    pub fn shares(&mut self, effort: Effort, later: &[Effort]) -> Shares {
         let mut shares = Shares {
             parts: Vec::new(),
             rest: 0..self.sample.bits(),
@@ -140,7 +143,7 @@ impl ShareSearch<'_> {
             if is_first {
                 self.add_classes(&classes, grid, &mut shares);
             }
-            efforts = &Effort::ALL;
+            efforts = later;
         }
         shares
     }
@@ -229,53 +232,77 @@ impl ShareSearch<'_> {
         self.best(guesses, TRIED)
     }
 
-    /// A share of any length at the start of `rest`. The guess that filled the rest and came furthest
-    /// has the right ratio of rate matching, and failed at about the end of the word.
+    /// A share of any length at the start of `rest`. The guess that has come furthest has nearly the right
+    /// ratio of rate matching, and the word is at least as long. Words of up to thrice that length are
+    /// tried with that ratio. One of them is right, or else comes further, and tells the ratio better.
     fn first_of_any_size(&mut self, coding: Coding, rest: &Range<usize>) -> Option<Part> {
         let Tools {
             weigher, budget, ..
         } = &mut *self.tools;
         let filling = of_any_size(coding, rest.clone(), rest.len());
-        let peak = weigher.rank(self.sample, filling, 0, budget).peak;
-        let Weighed { guess, steps, .. } = peak.filter(|it| it.evidence > COMMON_NATS)?;
-        let rows = (steps * guess.step_bits()).div_ceil(guess.grid.frames);
-        let ratio = rest.len() as f64 / guess.matching.coded_bits as f64;
-        // A trellis that was followed to its end says nothing of where the last word ends.
-        let most = if 2 * steps > guess.steps() {
-            guess.matching.coded_bits
-        } else {
-            5 * rows / 2 + 16
-        };
-        let guesses =
-            (fewest_coded(coding, guess.grid).max(2 * rows / 3)..=most).flat_map(|coded_bits| {
-                let (mean, doubt) = (
-                    ratio * coded_bits as f64,
-                    1.0 + ratio.max(1.0) * coded_bits as f64 / rows as f64,
-                );
-                let lengths = ((mean - doubt) as usize).max(fewest_sent(coded_bits))
-                    ..((mean + doubt) as usize + 1).min(rest.len());
-                lengths.map(move |bits| Guess {
-                    grid: guess.grid,
-                    matching: Matching {
-                        coding,
-                        coded_bits,
-                        span: rest.start..rest.start + bits,
-                    },
-                    format: None,
-                })
-            });
-        self.best(guesses, TRIED_AMONG_EQUALS)
+        let mut peak = weigher
+            .rank(self.sample, filling, 0, budget)
+            .peak
+            .filter(|it| it.evidence > PEAK_NATS)?;
+        loop {
+            let (
+                grid,
+                Matching {
+                    coded_bits, span, ..
+                },
+            ) = (peak.guess.grid, &peak.guess.matching);
+            let rows = (peak.steps * peak.guess.step_bits()).div_ceil(grid.frames);
+            let ratio = span.len() as f64 / *coded_bits as f64;
+            let guesses = (fewest_coded(coding, grid).max(2 * rows / 3)..=3 * rows + 16).flat_map(
+                |coded_bits| {
+                    // Half a bit out of step would have ended that guess, or half a bit's copies.
+                    let (mean, doubt) = (
+                        ratio * coded_bits as f64,
+                        1.0 + ratio.max(1.0) * 0.5 * coded_bits as f64 / rows as f64,
+                    );
+                    let shortest = ((mean - doubt).ceil() as usize).max(fewest_sent(coded_bits));
+                    (shortest..((mean + doubt) as usize + 1).min(rest.len())).map(move |bits| {
+                        Guess {
+                            grid,
+                            matching: Matching {
+                                coding,
+                                coded_bits,
+                                span: rest.start..rest.start + bits,
+                            },
+                            format: None,
+                        }
+                    })
+                },
+            );
+            let Tools {
+                weigher, budget, ..
+            } = &mut *self.tools;
+            let ranking = weigher.rank(self.sample, guesses, TRIED_AMONG_EQUALS, budget);
+            if let Some(part) = self.confirmed(ranking.whole) {
+                return Some(part);
+            }
+            peak = ranking
+                .peak
+                .filter(|it| it.evidence > 1.2 * peak.evidence)?;
+        }
     }
 
     /// The best of `guesses` that the CRC confirms, of the `tried` best.
     fn best(&mut self, guesses: impl Iterator<Item = Guess>, tried: usize) -> Option<Part> {
         let Tools {
-            weigher,
+            weigher, budget, ..
+        } = &mut *self.tools;
+        let ranked = weigher.rank(self.sample, guesses, tried, budget).whole;
+        self.confirmed(ranked)
+    }
+
+    fn confirmed(&mut self, ranked: Vec<Weighed>) -> Option<Part> {
+        let Tools {
             checker,
             budget,
             unconfirmed_nats,
+            ..
         } = &mut *self.tools;
-        let ranked = weigher.rank(self.sample, guesses, tried, budget).whole;
         ranked.into_iter().find_map(
             |Weighed {
                  guess, evidence, ..

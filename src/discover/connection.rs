@@ -13,7 +13,7 @@ use super::placement::Grouping;
 use super::sample::position;
 use super::signalling::SignallingReader;
 use super::slots::{Slots, Usage};
-use super::values::Values;
+use super::values::{Attempt, Values};
 use super::window::{Head, Id, Stamp, Window};
 use crate::cell::{Cctrch, Control, Draft, Kind, Payload};
 use crate::coding::{CrcSize, TfciCode};
@@ -47,6 +47,8 @@ pub struct Connection {
     life: Option<(Stamp, Stamp)>,
     /// The number of the first frame that is not yet judged.
     walked: i64,
+    /// That of the last frame with which a TTI passed.
+    passed_at: i64,
     pub is_over: bool,
     usage: Usage,
     /// That of its head against the reference, when it began.
@@ -90,6 +92,7 @@ impl Connection {
             values: Values::default(),
             life: None,
             walked: i64::MIN,
+            passed_at: i64::MIN,
             is_over: false,
             usage: Usage::default(),
             power_db: 0.0,
@@ -107,7 +110,7 @@ impl Connection {
         let mut reason = Reason::TooBrief;
         for (value, _) in values.into_iter().take(FIRST_VALUES) {
             connection.values = Values::default();
-            match connection.learn(value, &read, &[effort], window, tools) {
+            match connection.learn(value, &read, Attempt::First(effort), window, tools) {
                 Ok(()) => {
                     connection.walk(window, tools);
                     return connection.life.map(|_| connection).ok_or(Reason::NoCrc);
@@ -136,12 +139,13 @@ impl Connection {
                 .tfci
                 .filter(|&it| !frame.is_foreign && self.values.is_due(it, window.end()))
             {
-                let _ = self.learn(value, &frames[place..], &Effort::ALL, window, tools);
+                let _ = self.learn(value, &frames[place..], Attempt::Usual, window, tools);
             }
             match self.judge(&frames[..=place], window, tools) {
                 Verdict::Passed(first) => {
                     start.get_or_insert(if has_failed { first } else { frames[0].number });
                     failures.clear();
+                    self.passed_at = frame.number;
                 }
                 Verdict::Failed(_) if start.is_none() => has_failed = true,
                 Verdict::Failed(first) => failures.push(first),
@@ -158,8 +162,12 @@ impl Connection {
         let Some(start) = start else {
             return;
         };
-        // What has failed since the last pass may yet turn out to be another call's.
-        let end = failures.iter().copied().min().unwrap_or(window.end() + 1);
+        // After a failure, all since the last pass may yet turn out to be another call's.
+        let end = 1 + if failures.is_empty() {
+            window.end()
+        } else {
+            self.passed_at
+        };
         frames.retain(|it| (start..end).contains(&it.number) && !it.is_foreign);
         self.learn_the_rest(&frames, window, tools);
         self.claim(&frames, window);
@@ -185,7 +193,7 @@ impl Connection {
         &mut self,
         value: usize,
         frames: &[HeadFrame],
-        efforts: &[Effort],
+        attempt: Attempt,
         window: &Window,
         tools: &mut Tools,
     ) -> Result<(), Reason> {
@@ -199,23 +207,33 @@ impl Connection {
             reader: &self.reader,
             owner: Some(self.id),
         };
-        self.values.learn(value, &grouping, efforts, tools)
+        self.values.learn(value, &grouping, attempt, tools)
     }
 
     /// Tries the open values of its `frames` again, now that the later ones have shown further formats.
     fn learn_the_rest(&mut self, frames: &[HeadFrame], window: &Window, tools: &mut Tools) {
-        for value in Vec::from_iter(self.values.open.keys().copied()) {
-            if frames.iter().any(|it| it.tfci == Some(value))
-                && self.values.is_due(value, window.end())
-            {
-                let _ = self.learn(value, frames, &[Effort::Common], window, tools);
-            }
-        }
         let valued: Vec<_> = frames
             .iter()
             .filter_map(|it| Some((it.index, it.tfci?)))
             .collect();
-        self.values.complete_across_values(window, &valued, tools);
+        let passes = [
+            (Attempt::Again, Effort::Common),
+            (Attempt::Wide, Effort::Common),
+            (Attempt::Again, Effort::Single),
+        ];
+        for (attempt, effort) in passes {
+            for value in Vec::from_iter(self.values.open.keys().copied()) {
+                let is_due = match attempt {
+                    Attempt::Wide => self.values.open.get(&value).is_some_and(|it| it.is_put_off),
+                    _ => self.values.is_due(value, window.end()),
+                };
+                if is_due && valued.iter().any(|it| it.1 == value) {
+                    let _ = self.learn(value, frames, attempt, window, tools);
+                }
+            }
+            self.values
+                .complete_across_values(window, &valued, effort, tools);
+        }
     }
 
     /// Decodes the TTIs that end with the last of `frames`.

@@ -20,15 +20,15 @@ use crate::coding::convolutional::{self, Rate, TAIL_BITS, Viterbi};
 use crate::coding::turbo;
 
 /// What a right guess is to gain in its first trial, in nats, and the fewest steps of that.
-const FIRST_NATS: f32 = 18.0;
+const FIRST_NATS: f32 = 11.0;
 const MIN_STEPS: usize = 12;
 
-/// A code that gains less in a step could not be decoded.
-const MIN_STEP_NATS: f32 = 0.02;
+/// A code that gains less in a step has a rate over 0.92, or is in noise, and would hardly decode.
+const MIN_STEP_NATS: f32 = 0.04;
 
 /// A guess is given up below this share of what it should gain, less these nats.
 const KEPT_SHARE: f32 = 0.3;
-const SLACK_NATS: f32 = 4.0;
+const SLACK_NATS: f32 = 3.5;
 
 /// The TTIs on which the best guesses are compared.
 const COMPARED_TTIS: usize = 3;

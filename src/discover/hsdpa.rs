@@ -496,5 +496,21 @@ fn hs_dsch_of(
             break;
         }
     }
-    best.1
+    // A generator has no feedback, and sends every block with the same versions.
+    let versions = blocks[0].iter().map(|it| it.0.version).collect();
+    let scheduled = HsDsch {
+        versions,
+        ..best.1.clone()?
+    };
+    let is_on_schedule = |&(subframe, assignment): &(Subframe, Assignment)| {
+        let sfn = frame_index(window, subframe).map(|it| window.frames[it].record.sfn);
+        sfn.is_some_and(|it| {
+            scheduled.scheduled(2 * it.index() as u64 + subframe as u64 % 2 + 1) == assignment
+        })
+    };
+    if assigned.iter().all(is_on_schedule) {
+        Some(scheduled)
+    } else {
+        best.1
+    }
 }

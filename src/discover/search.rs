@@ -187,7 +187,7 @@ impl Search {
             for (place, &number) in numbers.iter().enumerate() {
                 let follows_pause = place == 0 || number - numbers[place - 1] > PAUSE_FRAMES;
                 let is_restart = wants_signalling
-                    && effort < Effort::Several
+                    && effort == Effort::Common
                     && number >= last_start + RESTART_FRAMES;
                 if !(follows_pause && number >= last_start + RESTART_FRAMES / 2 || is_restart) {
                     continue;

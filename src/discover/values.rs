@@ -7,7 +7,7 @@ use super::bearers::Format;
 use super::combination::{CLEAR_NATS, Effort, ShareSearch, Shares, Tools, WHOLE};
 use super::finding::Reason;
 use super::placement::{Demultiplexer, Grouping, Placement};
-use super::sample::{Sample, SoftFrame};
+use super::sample::{Sample, SoftFrame, grids, position};
 use super::window::Window;
 use crate::cell::TtiGrid;
 use crate::coding::CrcSize;
@@ -28,6 +28,19 @@ const BRIEF_FRAMES: usize = 4;
 const RETRY_FRAMES: i64 = 16;
 const MAX_DOUBLINGS: u32 = 6;
 
+/// How a value is searched.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Attempt {
+    /// As the first of a connection, with one effort for its first share.
+    First(Effort),
+    /// With every effort, unless its frames lack whole TTIs.
+    Usual,
+    /// For the formats that have become known since.
+    Again,
+    /// With every effort.
+    Wide,
+}
+
 /// A value whose meaning is not known, or not all of it.
 #[derive(Debug, Clone, Copy)]
 pub struct OpenValue {
@@ -35,6 +48,8 @@ pub struct OpenValue {
     /// The last frame of the window when it was tried, and the formats that were known then.
     tried_at: i64,
     known_formats: usize,
+    /// Whether the wider searches were put off.
+    pub is_put_off: bool,
     failures: u32,
 }
 
@@ -103,10 +118,21 @@ impl Values {
         &mut self,
         value: usize,
         grouping: &Grouping,
-        efforts: &[Effort],
+        attempt: Attempt,
         tools: &mut Tools,
     ) -> Result<(), Reason> {
         let (known, is_first) = (self.known_formats(), self.combinations.is_empty());
+        let is_put_off = attempt != Attempt::Wide && !has_every_tti(grouping, &known);
+        let later = if is_put_off {
+            &Effort::ALL[..1]
+        } else {
+            &Effort::ALL
+        };
+        let efforts = match &attempt {
+            Attempt::First(effort) => std::slice::from_ref(effort),
+            Attempt::Again => &Effort::ALL[..1],
+            Attempt::Usual | Attempt::Wide => later,
+        };
         let mut placements = grouping.placements();
         placements.sort_by_key(|it| self.widest().is_some_and(|widest| !it.agrees_with(widest)));
         let (mut best, mut information) = (None::<Combination>, 0.0);
@@ -130,7 +156,7 @@ impl Values {
                     known: &known,
                     tools,
                 }
-                .shares(effort);
+                .shares(effort, later);
                 let is_complete = shares.is_complete();
                 let is_better = is_complete
                     || best
@@ -169,7 +195,10 @@ impl Values {
             self.combinations.remove(&value);
             return Ok(());
         }
+        let was_searched =
+            attempt == Attempt::Again && self.open.get(&value).is_some_and(|it| !it.is_put_off);
         self.take(value, best, reason, grouping.window.end());
+        (self.open.entry(value)).and_modify(|it| it.is_put_off = is_put_off && !was_searched);
         if has_parts { Ok(()) } else { Err(reason) }
     }
 
@@ -199,6 +228,7 @@ impl Values {
             reason,
             tried_at: end,
             known_formats: self.known_formats().len(),
+            is_put_off: false,
             failures: self.open.get(&value).map_or(0, |it| it.failures + 1),
         };
         self.open.insert(value, open);
@@ -211,6 +241,7 @@ impl Values {
         &mut self,
         window: &Window,
         frames: &[(usize, usize)],
+        effort: Effort,
         tools: &mut Tools,
     ) {
         let incomplete = self
@@ -265,9 +296,7 @@ impl Values {
                 known: &known,
                 tools,
             };
-            let found = search
-                .filling(Effort::Common, WHOLE)
-                .or_else(|| search.filling(Effort::Single, WHOLE));
+            let found = search.filling(effort, WHOLE);
             if let Some(mut part) = found
                 && let Some(mut combination) = self.combinations.remove(&value)
             {
@@ -282,6 +311,28 @@ impl Values {
     pub fn shares(&self, value: usize) -> Option<(&Demultiplexer, &Shares)> {
         (self.combinations.get(&value)).map(|it| (&it.demultiplexer, &it.shares))
     }
+}
+
+/// Whether the frames of `grouping` hold a whole TTI of each `known` format, and of signalling if that may
+/// be unknown yet. If not, a wide search may well be in vain, and TTIs that span several values come first.
+fn has_every_tti(grouping: &Grouping, known: &[(Format, TtiGrid)]) -> bool {
+    const SIGNALLING_FRAMES: usize = 4;
+    let numbers: Vec<_> = grouping
+        .frames
+        .iter()
+        .map(|&it| grouping.window.frames[it].number)
+        .collect();
+    let has_tti = |grid: TtiGrid| {
+        (numbers.windows(grid.frames)).any(|it| {
+            position(grid, it[0]) == 0 && it[grid.frames - 1] - it[0] < grid.frames as i64
+        })
+    };
+    let is_known = known.iter().any(|it| it.1.frames >= SIGNALLING_FRAMES);
+    known.iter().all(|it| has_tti(it.1))
+        && (is_known
+            || grids()
+                .filter(|it| it.frames == SIGNALLING_FRAMES)
+                .all(has_tti))
 }
 
 fn sample_of(demultiplexer: &Demultiplexer, grouping: &Grouping, tools: &mut Tools) -> Sample {

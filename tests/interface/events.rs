@@ -95,3 +95,24 @@ fn json_of_radios_stays() {
     add_fields("rx summary.radio", &summary["radio"], &mut names);
     are_pinned("radio.txt", names);
 }
+
+#[test]
+fn events_of_a_search_for_channels_stay() {
+    let folder = tempfile::tempdir().unwrap();
+    let load = "[[channel]]\nname = \"load\"\nkind = \"ocns\"\nslots = [6]\ncodes = [\"16/1\"]\n";
+    let cell = utdd_in(&folder, "example lcr-speech")
+        .succeeds()
+        .text()
+        .to_owned();
+    fs::write(folder.path().join("cell.toml"), cell + load).unwrap();
+    utdd_in(&folder, "tx cell.toml --frames 16 --snr 20 --out a").succeeds();
+
+    let run = utdd_in(&folder, "rx a --discover --json").succeeds();
+    let mut names = BTreeSet::new();
+    for kind in ["channel_found", "given_up", "summary"] {
+        for event in run.events(kind) {
+            add_fields(&format!("rx {kind}"), &event, &mut names);
+        }
+    }
+    are_pinned("discovery.txt", names);
+}

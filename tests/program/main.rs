@@ -6,6 +6,7 @@ mod common;
 mod band;
 mod counts;
 mod crest;
+mod discovery;
 mod endings;
 mod error_rates;
 mod field;

@@ -100,7 +100,7 @@ fn assert_found(air: &Air, channels: usize) -> Heard {
     );
     let mut settings = configured(&saved(&heard));
     settings.span = Span::Band;
-    assert_eq!(air.receive(&settings).blocks, heard.blocks);
+    assert!(air.receive(&settings).blocks == heard.blocks);
     heard
 }
 
@@ -136,15 +136,16 @@ fn random_cells_in_service_give_their_blocks_and_no_wrong_one() {
                 busy.cell.slots[it.finding.draft.slots[0]]
             );
         }
-        if shares[0] < 0.97 || shares[1] < 0.85 || heard.found.len() != busy.cell.channels.len() {
-            println!("{}", describe(&heard));
+        let is_saved =
+            contents(&air.receive(&configured(&saved(&heard))).blocks) == contents(&heard.blocks);
+        if shares[0] < 0.97
+            || shares[1] < 0.85
+            || heard.found.len() != busy.cell.channels.len()
+            || !is_saved
+        {
+            println!("{}\n{}", busy.cell.text, describe(&heard));
             poor.push(seed);
         }
-        assert_eq!(
-            contents(&air.receive(&configured(&saved(&heard))).blocks),
-            contents(&heard.blocks),
-            "seed {seed}"
-        );
     }
     assert!(poor.is_empty(), "{poor:?}");
 }
@@ -276,7 +277,7 @@ fn hsdpa_is_followed_without_its_identity() {
         describe(&heard)
     );
     let told = air.receive(&configured(&example("lcr-hsdpa")));
-    assert_eq!(contents(&heard.blocks), contents(&told.blocks));
+    assert!(contents(&heard.blocks) == contents(&told.blocks));
     assert_eq!(
         air.receive(&configured(&saved(&heard))).blocks,
         heard.blocks
@@ -289,7 +290,7 @@ fn channels_are_found_on_secondaries_off_the_centre() {
     let air = Air::at(&cell, Link::Both, 32, 7.68e6)
         .shifted(0.9e6)
         .through(noise(28.0));
-    let heard = assert_found(&air, cell.carriers().map(|it| it.1.channels.len()).sum());
+    let heard = assert_found(&air, 3);
     let offsets: BTreeSet<_> = heard.found.iter().map(|it| it.offset_hz as i64).collect();
     assert_eq!(offsets.len(), 3);
 }

@@ -21,7 +21,6 @@ use super::{Cell, Channel, broadcast, limits, rules, source};
 use crate::error::{Error, Result};
 use crate::radio_settings::RadioSettings;
 use crate::text::printable;
-pub use draft::Draft;
 use files::Files;
 
 const SECTIONS: &[&str] = &[

@@ -51,7 +51,8 @@ impl Tally {
         fields.insert("transports".into(), transports(self));
         if self.is_discovering {
             let rows = self.cells.iter().flat_map(|cell| {
-                (cell.findings.connections.iter()).map(|it| it.summary(cell.found.frame.parameter.get()))
+                (cell.findings.connections.iter())
+                    .map(|it| it.summary(cell.found.frame.parameter.get()))
             });
             fields.insert("connections".into(), rows.collect());
             let unsearched = self.cells.iter().map(|it| it.findings.unsearched_frames);
