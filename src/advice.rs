@@ -190,7 +190,7 @@ impl<'a> Adviser<'a> {
             return tracing::warn!("no cell found: {remedy}\n{}", diagnosis.assumed);
         }
         if let Some(words) = self.terminal_alone(&excerpt) {
-            return tracing::warn!("no cell found: {words}");
+            return tracing::warn!("no cell found: {words}\n{}", diagnosis.assumed);
         }
         let misfit = diagnosis.better_format.map(|better| {
             format!(

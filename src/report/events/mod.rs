@@ -34,4 +34,4 @@ pub use self::listener::{Report, warn_of_blanking};
 #[cfg(feature = "cli")]
 pub use self::options::{ChosenBursts, Context, DataRequest, OutputOptions};
 #[cfg(feature = "cli")]
-pub use self::verdicts::{ErrorLimit, Verdicts, compare};
+pub use self::verdicts::{ErrorLimit, Verdicts, judge_bler};

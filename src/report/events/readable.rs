@@ -507,12 +507,19 @@ fn facts(cell: &CellTally, centre_hz: Option<f64>, scale: Scale) -> [(&'static s
         )),
     ];
     let carrier = centre_hz.map(|hz| format!("{:.4} MHz, ", (hz + frequency_offset_hz) / 1e6));
+    // Single bursts do not tell the clock.
+    let clock = (cell.found.basis == Basis::Frames)
+        .then(|| format!("; chip clock {:+.1} ppm", Number(clock_ppm)));
     let carrier = format!(
-        "{}{frequency_offset_hz:+.0} Hz from the centre; chip clock {clock_ppm:+.1} ppm",
+        "{}{:+.0} Hz from the centre{}",
         or_blank(carrier),
-        frequency_offset_hz = Number(frequency_offset_hz),
-        clock_ppm = Number(clock_ppm)
+        Number(frequency_offset_hz),
+        or_blank(clock)
     );
+    let level_of = match cell.found.basis {
+        Basis::Bursts => "bursts",
+        _ => "beacon",
+    };
     let skipped =
         (cell.skipped.iter()).map(|(reason, &ttis)| format!("{} {reason}", counted(ttis, "TTI")));
     let counts = |counts: [(u64, &str); 2]| {
@@ -521,7 +528,7 @@ fn facts(cell: &CellTally, centre_hz: Option<f64>, scale: Scale) -> [(&'static s
     };
     [
         ("network", identity(&cell.identity)),
-        ("beacon", listed(beacon.into_iter().flatten())),
+        (level_of, listed(beacon.into_iter().flatten())),
         ("carrier", carrier),
         (
             "secondary",

@@ -117,19 +117,17 @@ fn judge(row: &TransportTally, limit: ErrorLimit) -> Option<(bool, String)> {
     let rates = row.errors.rates();
     Some(match limit {
         ErrorLimit::Blocks(limit) => match rates.blocks.measured() {
-            Some(bler) => compare("BLER", bler, limit),
+            Some(bler) => judge_bler(bler, limit),
             None => (false, format!("it has no CRC, and {NOT_FOUND}")),
         },
         ErrorLimit::Bits(limit) => {
             row.errors.source()?.pattern()?;
-            let Some(ber) = rates.bits.measured() else {
+            if rates.bits.trials == 0 {
                 return Some((false, format!("{NOT_FOUND}; check `data` and `seed`")));
-            };
+            }
             let errors = rates.bits.errors as f64 + rates.missed_bits as f64 / 2.0;
             let value = errors / (rates.bits.trials + rates.missed_bits) as f64;
-            // No error among the bits says nothing of how errors bunch, so the interval is no guide here.
-            let high = value;
-            let (pass, mut words) = compare("BER", Estimate { value, high, ..ber }, limit);
+            let (pass, mut words) = against("BER", value, limit);
             if rates.missed_blocks > 0 {
                 let blocks = counted(rates.missed_blocks, "missed block");
                 words += &format!(", with half the bits of {blocks} taken as wrong");
@@ -139,17 +137,21 @@ fn judge(row: &TransportTally, limit: ErrorLimit) -> Option<(bool, String)> {
     })
 }
 
-/// Whether a `rate` of this `name` keeps to `limit`, and the same in words.
-pub fn compare(name: &str, rate: Estimate, limit: f64) -> (bool, String) {
-    let pass = rate.value <= limit;
-    let mut words = format!(
-        "{name} {} % is {} the limit of {} %",
-        percent(rate.value),
-        if pass { "within" } else { "over" },
-        percent(limit)
-    );
-    if pass && rate.high > limit {
-        words += &format!(" (but its interval reaches {} %)", percent(rate.high));
+/// Whether `bler` keeps to `limit`, and the same in words.
+pub fn judge_bler(bler: Estimate, limit: f64) -> (bool, String) {
+    let (pass, mut words) = against("BLER", bler.value, limit);
+    if pass && bler.high > limit {
+        words += &format!(" (but its interval reaches {} %)", percent(bler.high));
     }
     (pass, words)
+}
+
+fn against(name: &str, rate: f64, limit: f64) -> (bool, String) {
+    let pass = rate <= limit;
+    let side = if pass { "within" } else { "over" };
+    let (rate, limit) = (percent(rate), percent(limit));
+    (
+        pass,
+        format!("{name} {rate} % is {side} the limit of {limit} %"),
+    )
 }

@@ -6,7 +6,7 @@ use std::io;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::report::events::compare;
+use crate::report::events::judge_bler;
 use crate::report::output::{Paint, table};
 use crate::report::words::{Number, percent, scientific, with_interval};
 use crate::sim::sweep::{
@@ -226,7 +226,7 @@ impl<'a> Report<'a> {
                 self.names(receiver, self.swept),
                 scores[self.swept].blocks.rate(),
             );
-            let (pass, words) = compare("BLER", bler, limit.block_error_rate);
+            let (pass, words) = judge_bler(bler, limit.block_error_rate);
             all_pass &= pass;
             text += &match self.format {
                 Format::Json => Line::Verdict {
