@@ -2,6 +2,16 @@
 //!
 //! `cargo bench --bench sensitivity` measures all. `-- noise 12k2 --effort 0.1` takes a quick look
 //! at the measurements whose names hold both words. It fails if a figure misses its aim.
+//!
+//! | name | measures |
+//! |---|---|
+//! | `noise` | where the real and the ideal receiver lose 1 % of each reference channel's DTCH blocks |
+//! | `fading` | how far apart the two are at 10 % block errors, in fading cases 1 to 3 |
+//! | `field` | where 1 % of blocks are lost in the three tests with neighbours, and on the train |
+//! | `loaded` | the share of good blocks with more codes than dimensions, and in fast fading |
+//! | `hsdpa` | how far apart the two are where 10 % of first transmissions fail in noise |
+//! | `search` | how many of 200 weak cells are found blind in 0.5 s |
+//! | `false` | how many cells are reported in 10 minutes of noise |
 
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/receiver/air.rs"]

@@ -88,7 +88,7 @@ impl TfciCode {
     }
 
     /// Which bits of the index add up to bit `bit` of the word.
-    /// Unconfirmed [R] for 8 and 16 bits, and for 8PSK.
+    /// Unconfirmed [R] for 16 bits, and for 8PSK.
     fn row(self, bit: usize) -> usize {
         let lowest_first = |row: u16| usize::from(row.reverse_bits() >> 6);
         match self.bits {

@@ -1,4 +1,11 @@
 //! The two messages of the link. They are our own: the standard does this in RRC.
+//!
+//! A request, on the PRACH, has the terminal (8 bits), a tag (4), the timing advance (6), 6 zeros
+//! and a CRC-16. A grant has the terminal (8), whether it is granted (1), the request's tag (4), the
+//! advance (6), the sum of all power corrections (8) and a zero. The terminals get theirs in turn.
+//!
+//! On the FPACH, the relative sub-frame is the SYNC-UL's modulo 4, and the power command is the
+//! cell's noise plus what the PRACH needs. The PRACH follows as soon as it can, not in a fixed sub-frame.
 
 use crate::coding::{CrcSize, bits};
 

@@ -72,7 +72,8 @@ impl GainSense {
 pub enum Rates {
     /// Those that it lists.
     Listed,
-    /// Its master clock over a whole number. An odd one bypasses the half-band filters.
+    /// Its master clock over a whole number. An odd one bypasses the half-band filters, and gives
+    /// 12 % EVM at two samples a chip. So an even one is taken, and the signal is resampled.
     Divided,
     /// As `Divided`, with a clock that is always this.
     FixedClock { hz: f64 },

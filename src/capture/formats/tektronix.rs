@@ -1,4 +1,5 @@
 //! Tektronix's files of several acquisitions, which are equally long and follow one another.
+//! For a `.tiq` that order is inferred, and not read in a description.
 
 use crate::capture::layout::{Capture, Layout};
 

@@ -16,7 +16,7 @@ use crate::link::plan::TerminalPlan;
 const INITIAL_BACK_OFF_DB: f64 = 6.0;
 /// The pause after a ramp that reached full power unanswered.
 const BACK_OFF_MS: u64 = 200;
-/// A SYNC-UL goes this early, in the middle of the guard: a round trip of up to 56 us is heard.
+/// A SYNC-UL goes this early, in the middle of the guard: a one-way delay of up to 56 us is heard.
 pub const SYNC_UL_ADVANCE_CHIPS: f64 = 48.0;
 /// The latest that a 3.84 Mcps PRACH may come, however long its midamble's window is.
 const MAX_STRIDE_CHIPS: usize = 48;
