@@ -53,7 +53,7 @@ struct Args {
     /// Search for cells that are this many decibels stronger
     #[arg(long, default_value_t = 0.0, allow_negative_numbers = true)]
     search_margin: f64,
-    /// Search for cells whose clocks are wrong by up to so many parts per million
+    /// Search for cells whose clocks are wrong by up to this many parts per million
     #[arg(long, default_value_t = 0.0)]
     search_ppm: f64,
     /// Show each sweep's command and points, and each cell that is missed

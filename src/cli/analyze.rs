@@ -31,7 +31,7 @@ use crate::text::parse_hz;
 /// Enough for the system information, and little enough for the ring to hold while it is measured.
 const RADIO_SECONDS: f64 = 1.0;
 
-/// Measure a transmitter: EVM, code domain power, spectrum, timing and channel
+/// Measure a transmitter: EVM, code powers, spectrum and timing
 ///
 /// utdd analyze site.sigmf-data --report site.html judges the strongest cell of a recording against
 /// the standard's limits, and draws it. It needs no configuration. With a radio it takes one second.
@@ -50,7 +50,7 @@ pub struct Args {
     /// Look only for cells of 3.84 or of 1.28 Mcps [default: each that the samples can hold]
     #[arg(long, value_name = "MCPS", value_parser = parse_chip_rate)]
     chip_rate: Option<ChipRate>,
-    /// Keep to the carrier that should lie so far from the centre, such as -5M [default: all that the samples hold]
+    /// Keep to the carrier that should lie this far from the centre, such as -5M [default: all that the samples hold]
     #[arg(long, value_name = "HZ", value_parser = parse_hz, allow_hyphen_values = true)]
     offset: Option<f64>,
     /// Take echoes and filter ripple out of each burst before the error is measured, and show what they were

@@ -9,9 +9,8 @@ use crate::report::{Outcome, plan};
 use crate::text::printable;
 use crate::tx::Link;
 
-/// Validate a configuration, and show its slots, codes, rates and puncturing
+/// Validate a configuration, and show its slots, codes and rates
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  utdd example pch-fach > cell.toml\n  utdd check cell.toml")]
 pub struct Args {
     /// The TOML file of a cell or a scene, or a name that `utdd example` lists
     config: PathBuf,

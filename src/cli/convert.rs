@@ -17,7 +17,7 @@ const MIN_PEAK_STEPS: f32 = 100.0;
 /// More than the edges of the filter take from white noise.
 const MAX_LOST_SHARE: f64 = 0.05;
 
-/// Copy a recording into another format, or a part of it, or at a new sample rate
+/// Copy a recording, or a part of it, to another format or rate
 ///
 /// utdd convert site.iq.tar site.wv --start 0.5 --seconds 0.2 --new-rate 7.68M makes a generator's
 /// waveform of an analyser's capture. --rate and --format say how the input is to be read.

@@ -7,7 +7,6 @@ use crate::text::printable;
 
 /// List the example configurations, or print one
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  utdd example beacon > cell.toml")]
 pub struct Args {
     /// The example to print
     name: Option<String>,

@@ -23,7 +23,7 @@ pub struct ImpairmentArgs {
     /// Move the carrier by this much, such as -8.2k
     #[arg(long, value_name = "HZ", allow_hyphen_values = true, value_parser = parse_hz)]
     pub frequency_error: Option<f64>,
-    /// Let the carrier drift by so many hertz a second
+    /// Let the carrier drift, in hertz a second
     #[arg(long, value_name = "HZ_PER_S", allow_hyphen_values = true, value_parser = within(-1e5..=1e5))]
     pub frequency_drift: Option<f64>,
     /// Let the carrier jump at this time, by this much, such as 0.5:3k
@@ -59,7 +59,7 @@ pub struct ImpairmentArgs {
     /// Add a tone, by its frequency and its power against the reference, such as 200k:15; may be repeated
     #[arg(long, value_name = "HZ:DB", allow_hyphen_values = true, value_parser = parse_tone)]
     pub tone: Vec<(f64, f64)>,
-    /// Hit so many samples a second, with this mean power against the reference, such as 500:35
+    /// Add impulses, by their number a second and their mean power against the reference, such as 500:35
     #[arg(long, value_name = "PER_S:DB", value_parser = parse_impulses)]
     pub impulses: Option<(f64, f64)>,
     /// Give what 1 or 2 antennas would hear of all the transmitting ones

@@ -22,7 +22,7 @@ use crate::tx::{Carriers, Link};
 
 const USUAL_FRAMES: u64 = 160;
 
-/// Send a cell through a simulated radio channel, find it, and decode it
+/// Send a cell through a simulated channel, find it, and decode it
 ///
 /// Unless flags say otherwise, the channel has an echo of -6 dB at 976 ns, a carrier 8.2 kHz low,
 /// a clock 4 ppm slow and an SNR of 20 dB. The receiver is told none of that, and compares nothing:

@@ -7,8 +7,6 @@ use crate::report::{Outcome, output};
 use crate::text::printable;
 
 /// Print a manual page, or write them all into a folder
-///
-/// To read one: utdd man rx | man -l -
 #[derive(clap::Args)]
 pub struct Args {
     /// The command whose page to print [default: the overview]

@@ -21,6 +21,7 @@ mod ue;
 
 mod config_arg;
 mod device_args;
+mod help;
 mod impairment_args;
 mod level_args;
 mod link;
@@ -30,7 +31,7 @@ mod report_args;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
@@ -91,10 +92,24 @@ impl Command {
             Self::Record(args) => record::run(args),
             Self::Replay(args) => replay::run(args),
             Self::Calibrate(args) => calibrate::run(args),
-            Self::Completions(args) => completions::run(args, Cli::command()),
-            Self::Man(args) => man::run(args, Cli::command()),
+            Self::Completions(args) => completions::run(args, program()),
+            Self::Man(args) => man::run(args, program()),
         }
     }
+}
+
+/// The parser, with the whole of its help.
+fn program() -> clap::Command {
+    help::with_examples(Cli::command())
+}
+
+/// Ends the program if the arguments are wrong, or ask for help.
+fn parse() -> Cli {
+    let program = match std::env::args_os().any(|it| it == "-h") {
+        true => help::shortened(program()),
+        false => program(),
+    };
+    Cli::from_arg_matches(&program.get_matches()).unwrap_or_else(|error| error.exit())
 }
 
 /// The flag that sets an option of the library.
@@ -108,7 +123,7 @@ fn flag(option: OptionName) -> String {
 /// Runs the `utdd` program.
 pub fn main() -> ExitCode {
     OptionName::spell_with(flag);
-    let cli = Cli::parse();
+    let cli = parse();
     logging::start(cli.logging.level());
     let outcome = cli.command.run();
     logging::flush();

@@ -43,7 +43,7 @@ pub struct Args {
     /// Look only for cells of 3.84 or of 1.28 Mcps [default: each that the samples can hold]
     #[arg(long, value_name = "MCPS", value_parser = parse_chip_rate)]
     chip_rate: Option<ChipRate>,
-    /// Keep to the carrier that lies so far from the centre, to within 150 kHz, such as -5M [default: all that the samples hold]
+    /// Keep to the carrier that lies this far from the centre, to within 150 kHz, such as -5M [default: all that the samples hold]
     #[arg(long, value_name = "HZ", value_parser = parse_hz, allow_hyphen_values = true)]
     offset: Option<f64>,
     /// Give up on a block at its first failed CRC: no list decoding, and no log-MAP

@@ -9,10 +9,10 @@ use crate::report::output::{self, Paint};
 use crate::report::selftest::{Warnings, as_json, as_text};
 use crate::selftest::{self, Item, Redactor};
 
-/// Check a radio, and print a report that can be pasted into a bug report
+/// Check a radio, and print what a bug report needs
 ///
 /// It only receives, unless it is given both --frequency and --tx-gain. Then it also sends a cell
-/// for half a second: first join the transmit port to the receive port through an attenuator of
+/// for 0.4 s: first join the transmit port to the receive port through an attenuator of
 /// 35 dB or more. The exit status is 1 if a check fails, and 3 if the radio cannot be opened.
 #[derive(clap::Args)]
 pub struct Args {

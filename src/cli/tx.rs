@@ -29,6 +29,8 @@ const FILE_FRAMES: u64 = 100;
 /// Three centuries, in which the samples of the highest rate can still be counted.
 pub(super) const MAX_FRAMES: u64 = 1_000_000_000_000;
 
+const TERMINAL_HEADING: &str = "Answering the test terminal";
+
 /// Send a cell into a file, a pipe or a radio
 ///
 /// utdd tx beacon --out cell writes one second as a SigMF pair. A radio sends nothing unless it is
@@ -61,17 +63,6 @@ pub struct Args {
     /// Make a file that a generator can repeat without a seam
     #[arg(long = "loop", requires = "out", conflicts_with = "device")]
     is_loop: bool,
-    /// On a radio, receive the uplink too and answer `utdd ue` [default: if the configuration has [terminal]]
-    #[arg(long, alias = "terminal", conflicts_with_all = ["out", "link", "impairments"])]
-    listen: bool,
-    /// While listening, print every event as a line of JSON
-    #[arg(long, conflicts_with = "out")]
-    json: bool,
-    #[command(flatten)]
-    files: FileArgs,
-    /// Record what the same radio receives meanwhile, as over a cable; overwrites FILE
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["out", "listen"])]
-    monitor: Option<PathBuf>,
     #[command(flatten)]
     levels: LevelArgs,
     #[command(flatten)]
@@ -80,6 +71,17 @@ pub struct Args {
     device: DeviceArgs,
     #[command(flatten)]
     transmit: TransmitArgs,
+    /// Record what the same radio receives meanwhile, as over a cable; overwrites FILE
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["out", "listen"], help_heading = "Radio")]
+    monitor: Option<PathBuf>,
+    /// On a radio, receive the uplink too and answer `utdd ue` [default: if the configuration has [terminal]]
+    #[arg(long, alias = "terminal", conflicts_with_all = ["out", "link", "impairments"], help_heading = TERMINAL_HEADING)]
+    listen: bool,
+    /// While listening, print every event as a line of JSON
+    #[arg(long, conflicts_with = "out", help_heading = TERMINAL_HEADING)]
+    json: bool,
+    #[command(flatten)]
+    files: FileArgs,
 }
 
 fn parse_length(text: &str) -> Result<f64, String> {

@@ -1,8 +1,8 @@
 //! One CCTrCH, from its first frame to its last.
 //!
 //! Its codes may go to another call at any time, and nothing marks that. So its frames are walked in
-//! the order of time, and each TTI is decoded. It begins with the first that passes, and ends where they
-//! fail for some time although the signal is good.
+//! the order of time, and each TTI is decoded. Where they fail for some time although the signal is
+//! good, the codes are another call's.
 
 use std::collections::BTreeMap;
 use std::f32::consts::LN_2;
@@ -131,7 +131,7 @@ impl Connection {
             .filter(is_on)
             .map(|it| self.read(window, it))
             .collect();
-        let (mut start, mut has_failed) = (self.life.map(|it| it.0.number), false);
+        let (mut start, mut follows_another) = (self.life.map(|it| it.0.number), false);
         let mut failures = Vec::new();
         for place in frames.partition_point(|it| it.number < self.walked)..frames.len() {
             let frame = frames[place];
@@ -143,18 +143,23 @@ impl Connection {
             }
             match self.judge(&frames[..=place], window, tools) {
                 Verdict::Passed(first) => {
-                    start.get_or_insert(if has_failed { first } else { frames[0].number });
+                    start.get_or_insert(if follows_another {
+                        first
+                    } else {
+                        frames[0].number
+                    });
                     failures.clear();
                     self.passed_at = frame.number;
                 }
-                Verdict::Failed(_) if start.is_none() => has_failed = true,
                 Verdict::Failed(first) => failures.push(first),
                 Verdict::Undecided => {}
             }
-            self.is_over = failures.first().is_some_and(|first| {
+            let is_another = failures.first().is_some_and(|first| {
                 frame.is_foreign
                     || failures.len() >= ENDING_FAILURES && frame.number - first >= ENDING_FRAMES
             });
+            follows_another |= is_another;
+            self.is_over = is_another && start.is_some();
             if self.is_over {
                 break;
             }

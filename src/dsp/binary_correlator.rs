@@ -18,7 +18,7 @@ const PATTERNS: usize = 1 << PATTERN_CHIPS;
 const SEGMENT_CHIPS: usize = 2 * PATTERN_CHIPS;
 const SEGMENTS: usize = CODE_CHIPS / SEGMENT_CHIPS;
 
-/// So many that the table's rows fall on different sets of the cache.
+/// Lags per pass. With this number, the table's rows fall on different sets of the cache.
 const LAGS: usize = 400;
 const ROW: usize = LAGS + CODE_CHIPS;
 
@@ -50,7 +50,7 @@ impl<const N: usize> BinaryCorrelator<N> {
     pub const LAGS: usize = LAGS;
     pub const CHIPS: usize = ROW;
 
-    /// The carriers lie evenly about zero, so many turns a chip apart.
+    /// The carriers, which lie evenly about zero, and their spacing in turns a chip.
     pub const CARRIERS: usize = 4;
     pub const CARRIER_STEP: f32 = 0.5 / CODE_CHIPS as f32;
 

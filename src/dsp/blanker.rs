@@ -25,7 +25,7 @@ const MAX_LONE_PEAK: f32 = 1.6;
 const LOOKAHEAD_RUNS: usize = 8;
 /// Most samples of a burst lie within this factor of its peaks.
 const CREST_FACTOR: f32 = 2.0;
-/// So many segments with a glitch, in the memory, are impulse noise.
+/// The remembered segments with a glitch from which glitches count as impulse noise.
 const MIN_GLITCHES: usize = 2;
 
 /// What a [`Blanker`] takes for a glitch.

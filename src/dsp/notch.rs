@@ -31,7 +31,7 @@ const WINDOW_PAUSE_S: f64 = 0.0463;
 const MIN_PEAK_RATIO: f32 = 30.0;
 const NEIGHBOUR_BINS: Range<usize> = 4..36;
 
-/// The window is cut into so many parts, whose amplitudes must add up to this share of their power.
+/// The parts of a window, and the share of their power to which their amplitudes must add up.
 const PARTS: usize = 8;
 const MIN_COHERENCE: f32 = 0.8;
 
@@ -60,7 +60,7 @@ const MAX_BEATING_TONES: usize = 4;
 /// The share of its power that they may leave. The harmonics of a burst's line leave 8 % or more.
 const MAX_UNEXPLAINED_SHARE: f32 = 0.02;
 
-/// A tone is dropped after it has been too weak at so many windows.
+/// The windows in which a tone may be too weak before it is dropped.
 const MAX_WEAK_WINDOWS: usize = 3;
 
 /// An interferer that is being cancelled.

@@ -5,7 +5,7 @@ use num_complex::Complex32;
 
 use super::fir;
 use super::lanes::{Kernel, LANES, Lanes, Values, vectors_at};
-use crate::simd::Level;
+use crate::simd::{Level, keep_loop_rolled};
 
 /// The taps that one step of a dot product takes.
 const LINE_TAPS: usize = LANES / 2;
@@ -255,14 +255,15 @@ fn in_turn<L: Lanes, const FACTOR: usize>(mut branches: [L; FACTOR]) -> [L; FACT
             ([*a, *b], [*c, *d]) = (even[0].zip(odd[0]), even[1].zip(odd[1]));
         }
         _ => {
-            let mut woven = [[0.0; LANES]; FACTOR];
+            let mut woven = [[Complex32::ZERO; LINE_TAPS]; FACTOR];
             for (branch, values) in branches.iter().enumerate() {
-                for (lane, &value) in values.store().iter().enumerate() {
-                    let place = 2 * (lane / 2 * FACTOR + branch) + lane % 2;
-                    woven[place / LANES][place % LANES] = value;
+                let samples: [Complex32; LINE_TAPS] = cast(values.store());
+                for (index, sample) in samples.into_iter().enumerate() {
+                    keep_loop_rolled();
+                    woven.as_flattened_mut()[index * FACTOR + branch] = sample;
                 }
             }
-            branches = woven.each_ref().map(L::load);
+            branches = woven.map(|it| L::load(&cast(it)));
         }
     }
     branches

@@ -60,7 +60,7 @@ impl Resampler {
         resampler
     }
 
-    /// The number of outputs that lie before input `inputs`: all that so many inputs give.
+    /// The number of outputs that lie before input `inputs`: all that the inputs before it give.
     pub fn outputs_before(&self, inputs: u64) -> u64 {
         let ratio = self.bank.ratio;
         (u128::from(inputs) * u128::from(ratio.outputs)).div_ceil(u128::from(ratio.inputs)) as u64

@@ -22,7 +22,7 @@ impl PulseShaper {
         ))
     }
 
-    /// The number of samples that lie before chip `chips`: all that so many chips give.
+    /// The number of samples that lie before chip `chips`: all that the chips before it give.
     pub fn samples_before(&self, chips: u64) -> u64 {
         self.0.outputs_before(chips)
     }

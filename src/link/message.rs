@@ -23,7 +23,7 @@ const POWER_COMMAND_ORIGIN_DBM: f64 = -120.5;
 const POWER_COMMAND_STEP_DB: f64 = 0.5;
 pub(super) const MIN_POWER_COMMAND: u8 = 1;
 pub(super) const MAX_POWER_COMMAND: u8 = 127;
-/// The FPACH counts the arrival from so many chips before the UpPTS.
+/// Chips from the origin of the FPACH's arrival time to the UpPTS.
 pub(super) const ARRIVAL_ORIGIN_CHIPS: f64 = 128.0;
 /// The SNR that a SYNC-UL should have: just enough to be heard.
 pub(super) const SYNC_UL_SNR_DB: f64 = -4.0;

@@ -248,7 +248,7 @@ impl Plan {
         self.cell.chip_rate.periods() as u64
     }
 
-    /// So many milliseconds, in periods.
+    /// The periods in `milliseconds`.
     pub(super) fn periods_in_ms(&self, milliseconds: u64) -> u64 {
         milliseconds * self.periods() / 10
     }
@@ -287,7 +287,7 @@ impl Plan {
         self.due(period + (last - number) as u64)
     }
 
-    /// How many loops so many allocations have: one each at 1.28 Mcps, and one for all at 3.84 Mcps.
+    /// The control loops of `allocations`: one each at 1.28 Mcps, and one for all at 3.84 Mcps.
     pub(super) fn loops(&self, allocations: &[SlotAllocation]) -> usize {
         allocations
             .len()

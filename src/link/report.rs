@@ -12,7 +12,7 @@ use crate::rx::Event;
 pub enum LinkEvent<'a> {
     /// Its receiver's event.
     Received(Event<'a>),
-    /// A step of the link, at so many seconds of the stream.
+    /// A step of the link, with its time in seconds of the stream.
     Step(f64, LinkStep<'a>),
     /// The terminal has put a burst of a DPCH or PUSCH among its samples.
     Sent(SentBurst),

@@ -37,7 +37,7 @@ struct Outgoing {
     stream: Vec<u8>,
     next: usize,
     confirmed: usize,
-    /// A frame from which every reply must confirm so many bytes.
+    /// A frame, and the count of bytes that every reply from then on must confirm.
     checkpoint: Option<(u64, usize)>,
     is_delivered: bool,
 }

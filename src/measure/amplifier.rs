@@ -16,7 +16,7 @@ use super::fit::BurstFit;
 use super::matched::SyncEstimate;
 use crate::dsp::{correlate, decibels, energy, root_raised_cosine};
 
-/// The classes are 1 dB wide, and begin so far below the burst's mean power.
+/// The lowest class of input level, against the burst's mean power. Each class is 1 dB wide.
 const LOWEST_DB: i32 = -15;
 const CLASSES: usize = 30;
 
@@ -26,7 +26,7 @@ const LINEAR_DB: f64 = -6.0;
 /// Fewer samples leave a class out.
 const MIN_SAMPLES: u64 = 30;
 
-/// So many bursts are enough, and so many samples of each.
+/// The bursts that are measured, and the samples of each.
 const MAX_BURSTS: u32 = 32;
 const BURST_SAMPLES: usize = 2000;
 

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::accuracy::Accuracy;
+use super::activity::CodeActivity;
 use super::amplifier::AmplifierPoint;
 use super::buffer::SampleBuffer;
 use super::burst::BurstAnalysis;
@@ -53,6 +54,7 @@ pub struct CellMeter {
     spectra: GatedSpectra,
     response: ResponseMeter,
     padded_slots: u64,
+    activity: CodeActivity,
 }
 
 /// What was measured of one cell.
@@ -79,6 +81,9 @@ pub struct CellFigures {
     /// How many of its slots lay in a padding of zeros.
     #[serde(skip)]
     pub padded_slots: u64,
+    /// Its codes against time.
+    #[serde(skip)]
+    pub(crate) activity: CodeActivity,
     /// Its spectra.
     #[serde(skip)]
     pub(super) gated: GatedCarrier,
@@ -148,6 +153,7 @@ impl CellMeter {
             spectra: GatedSpectra::new(gate, chip_rate),
             response: ResponseMeter::default(),
             padded_slots: 0,
+            activity: CodeActivity::new(),
         }
     }
 
@@ -198,6 +204,8 @@ impl CellMeter {
             self.padded_slots += 1;
             return;
         }
+        let codes = analysis.decisions.codes.iter().map(|it| it.code);
+        self.activity.add(view.start_s, place, codes);
         analysis.fit.receive(buffer, &estimate, view.slot);
         let is_fitted = !is_idle && analysis.decisions.are_ours();
         if is_fitted {
@@ -382,6 +390,7 @@ impl CellMeter {
         Some(CellFigures {
             is_bursts_alone: self.is_bursts_alone(),
             padded_slots: self.padded_slots,
+            activity: self.activity.renumbered(pccpch_slot, self.slots.len()),
             doubtful_codes: readings - listed.sum::<u64>(),
             nominal_offset_hz: self.offset_hz,
             most_codes: self.slots.iter().map(|it| it.most_codes).max()?,

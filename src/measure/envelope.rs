@@ -19,10 +19,10 @@ const fn point_chips(chip_rate: ChipRate) -> usize {
     }
 }
 
-/// So many chips in the middle of a guard are clear of the pulse's tails.
+/// The chips in the middle of a guard that are clear of the pulse's tails.
 const GUARD_CHIPS: usize = 16;
 
-/// The time mask holds for the mean power over so many chips.
+/// The chips over which power is averaged for the time mask.
 const MASK_CHIPS: usize = 64;
 
 /// The chips before and after a burst in which a transmitter may be switching (TS 25.105 6.5.2).

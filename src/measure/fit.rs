@@ -37,7 +37,7 @@ const MAX_PASSES: usize = 6;
 const MAX_SWEEPS: usize = 3;
 /// After a sweep that took less than this share off the error, the next would take next to none.
 const SETTLED_SHARE: f32 = 0.02;
-/// The echoes, the gains and the timing are fitted in turn, so many times.
+/// Rounds of fitting the echoes, the gains and the timing in turn.
 const EQUALISER_ROUNDS: usize = 4;
 /// The fit ends when another pass would take less than this share off the error.
 const MIN_IMPROVEMENT: f32 = 4e-3;

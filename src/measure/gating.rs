@@ -17,10 +17,10 @@ const SETTLING_CHIPS: f64 = 8.0;
 /// The chips at each end of an idle slot into which its neighbours may ring, or a burst be advanced.
 pub const IDLE_EDGE_CHIPS: usize = 128;
 
-/// So long fits into the middle of a guard at either chip rate, clear of the pulses' tails.
+/// The window for the floor. It fits into the middle of a guard at either chip rate, clear of the pulses' tails.
 const GUARD_WINDOW_S: f64 = 12.5e-6;
 
-/// After so many slots only a share of them is taken. The share is prime to the slots of a frame.
+/// The first slots, which are all taken, and the stride after them. It is prime to the slots of a frame.
 const FULL_SLOTS: u64 = 300;
 const LATER_SHARE: u64 = 4;
 

@@ -5,6 +5,7 @@
 //! rebuilds. `cell` sums the bursts up, in memory that does not grow with the recording.
 
 mod accuracy;
+mod activity;
 mod amplifier;
 mod buffer;
 mod burst;

@@ -99,7 +99,7 @@ impl WindowedTransform {
         }
     }
 
-    /// So many bins that the window leaks nothing from one carrier into the next. It lasts 200 to
+    /// A transform length whose window leaks nothing from one carrier into the next. It lasts 200 to
     /// 500 µs, and so fits into a burst.
     pub fn fine_bins(sample_rate_hz: f64) -> usize {
         let hop = ((sample_rate_hz / MAX_BIN_HZ) as usize / OVERLAP).next_power_of_two();

@@ -19,7 +19,7 @@ use crate::text::megahertz;
 const OCCUPIED_SHARE: f64 = 0.99;
 const TRACE_POINTS: usize = 768;
 
-/// A carrier lies in the second neighbour's place, or nearer, if it is within so many spacings.
+/// Carrier spacings within which a carrier lies in the second neighbour's place, or nearer.
 const MAX_ADJOINING_SPACINGS: f64 = 2.9;
 
 /// A neighbour with less than this share of a carrier's power, -15 dB, counts as its leakage.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::target::{Target, cannot_write, shown};
 use crate::error::{Error, Result};
 
-/// A partial file's name starts with at most so much of its output's, and so fits 255 bytes.
+/// The part of an output's name that its partial file keeps, so that the name fits 255 bytes.
 const MAX_STEM_CHARS: usize = 50;
 const MAX_EXTENSION_BYTES: usize = 20;
 

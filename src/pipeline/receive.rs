@@ -9,7 +9,7 @@ use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 /// Blocks between two stages: few enough to stay in the processor's cache.
 const DEPTH: usize = 3;
 
-/// The front end hands on so many blocks at once, because waking a thread costs more than a slot does.
+/// Blocks per hand-over from the front end. Waking a thread costs more than a slot does.
 const BATCH_BLOCKS: usize = 5;
 
 /// A radio's blocks that may wait for the receiver: enough to ride out a search.

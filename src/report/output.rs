@@ -88,7 +88,7 @@ pub fn table(paint: Paint, text_columns: usize, rows: &[Vec<String>]) -> String 
     text
 }
 
-/// `value` with so many decimals, and no minus before a zero.
+/// `value` rounded to `decimals` places, and no minus before a zero.
 pub fn fixed(value: f64, decimals: usize) -> String {
     let unit = 10f64.powi(decimals as i32);
     format!("{:.decimals$}", (value * unit).round() / unit + 0.0)

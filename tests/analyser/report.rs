@@ -78,13 +78,14 @@ fn every_plot_is_drawn_at_two_widths_and_markup_stays_text() {
         let plots = &page["plots"];
         assert_eq!(
             column(plots, "id"),
-            "spectrum mask power codes constellations delays evm ccdf in-burst amplifier"
+            "spectrum mask power codes activity constellations delays evm ccdf in-burst amplifier"
         );
         let wanted = [
             (1, "(MHz)"),
             (2, "filter"),
             (2, "(ms)"),
             (6, "dB"),
+            (6, "time (s)"),
             (200, "slot 3"),
             (1, "(µs)"),
             (2, "(%)"),

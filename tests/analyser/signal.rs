@@ -150,7 +150,7 @@ impl Signal {
         self
     }
 
-    /// So many seconds of it, from `start_s` on.
+    /// `length_s` seconds of it, from `start_s` on.
     pub fn excerpt(&self, start_s: f64, length_s: f64) -> Self {
         let [start, length] = [start_s, length_s].map(|s| (s * self.rate_hz) as usize);
         Self {

@@ -135,8 +135,8 @@ pub fn project_file(relative: impl AsRef<Path>) -> PathBuf {
 }
 
 /// A path under `../shared` (or `$UTDD_TEST_SHARED`), which holds data that is not the project's
-/// to distribute. If it is absent, says that the test is skipped, or fails it if
-/// `UTDD_TEST_NO_SKIP` is set.
+/// to distribute. If it is absent, says that the test is skipped, and adds its name to the
+/// file `$UTDD_TEST_SKIPPED`; or fails it if `UTDD_TEST_NO_SKIP` is set.
 pub fn shared(relative: impl AsRef<Path>) -> Option<PathBuf> {
     let root =
         std::env::var_os("UTDD_TEST_SHARED").map_or(project_file("../shared"), PathBuf::from);
@@ -149,6 +149,12 @@ pub fn shared(relative: impl AsRef<Path>) -> Option<PathBuf> {
         );
         // Not `eprintln!`, which the test harness hides.
         writeln!(std::io::stderr(), "skipped: {} is absent", path.display()).ok();
+        if let Some(list) = std::env::var_os("UTDD_TEST_SKIPPED") {
+            let (crate_name, test) = (env!("CARGO_CRATE_NAME"), std::thread::current());
+            let line = format!("{crate_name}::{}\n", test.name().unwrap_or_default());
+            let list = std::fs::File::options().append(true).open(list);
+            list.unwrap().write_all(line.as_bytes()).unwrap();
+        }
         return None;
     }
     Some(path)

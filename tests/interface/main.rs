@@ -12,8 +12,10 @@ mod common;
 mod driver;
 
 mod events;
+mod guide;
 mod layers;
 mod library;
+mod manual;
 mod names;
 mod readme;
 mod stored;

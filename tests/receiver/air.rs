@@ -199,7 +199,7 @@ impl Air {
         samples
     }
 
-    /// The samples in so many frames.
+    /// The samples in `frames`.
     pub fn samples(&self, frames: f64) -> usize {
         (frames * self.signal.sample_rate_hz / 100.0) as usize
     }

@@ -3,7 +3,6 @@
 //! `UTDD_TEST_SCENES=0..100` runs other seeds than the first few.
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
 use utdd::air::{ChipRate, Direction};
 use utdd::cell::{Cell, Kind};
@@ -18,10 +17,10 @@ use crate::common::project_file;
 
 const RATES: [ChipRate; 2] = [ChipRate::Low, ChipRate::High];
 
-fn seeds(usual: Range<u64>) -> Range<u64> {
-    std::env::var("UTDD_TEST_SCENES").map_or(usual, |text| {
+fn seeds(usual: impl IntoIterator<Item = u64>) -> Vec<u64> {
+    std::env::var("UTDD_TEST_SCENES").map_or(Vec::from_iter(usual), |text| {
         let (first, end) = text.split_once("..").unwrap();
-        first.parse().unwrap()..end.parse().unwrap()
+        (first.parse().unwrap()..end.parse().unwrap()).collect()
     })
 }
 
@@ -119,7 +118,8 @@ fn call(name: &str, more: &str, (tti_ms, format): (usize, &str)) -> String {
 #[test]
 fn random_cells_in_service_give_their_blocks_and_no_wrong_one() {
     let mut poor = Vec::new();
-    for seed in seeds(0..3) {
+    // In 1 the beacon's paths cover the terminals' echoes, and in 21 the terminals are early.
+    for seed in seeds([1, 2, 15, 21]) {
         let chip_rate = RATES[usize::from(seed % 3 == 2)];
         let busy = BusyCell::draw(
             chip_rate,
@@ -143,7 +143,11 @@ fn random_cells_in_service_give_their_blocks_and_no_wrong_one() {
             || heard.found.len() != busy.cell.channels.len()
             || !is_saved
         {
-            println!("{}\n{}", busy.cell.text, describe(&heard));
+            println!(
+                "saved: {is_saved}\n{}\n{}",
+                busy.cell.text,
+                describe(&heard)
+            );
             poor.push(seed);
         }
     }
@@ -151,7 +155,7 @@ fn random_cells_in_service_give_their_blocks_and_no_wrong_one() {
 }
 
 /// The mean share of the blocks that cells with `count` transport channels of random formats give.
-fn share_of_odd_cells(count: usize, seeds: Range<u64>) -> f64 {
+fn share_of_odd_cells(count: usize, seeds: Vec<u64>) -> f64 {
     let share = |seed: u64| {
         let cell = odd_cell(RATES[usize::from(seed % 4 == 3)], count, seed);
         let frames = 24 + 8 * cell.channels[0].longest_grid().frames as u64;
@@ -170,7 +174,7 @@ fn share_of_odd_cells(count: usize, seeds: Range<u64>) -> f64 {
         }
         share
     };
-    let mean = seeds.clone().map(share).sum::<f64>() / seeds.count() as f64;
+    let mean = seeds.iter().copied().map(share).sum::<f64>() / seeds.len() as f64;
     println!("{count} transport channels: {mean:.3}");
     mean
 }

@@ -45,7 +45,7 @@ fn placed(air: Air, power_db: f32, rng: &mut Xoshiro256PlusPlus) -> Air {
     turned(air.map(|sample| sample * Complex32::cis(phase)), |_| cfo_hz)
 }
 
-/// A cell with so many codes of this power in slot 4, which carry the 12.2 kbit/s channel if two do.
+/// A cell with `codes` codes of `power_db` in slot 4, which carry the 12.2 kbit/s channel if two do.
 fn loaded(chip_rate: f64, parameter: u8, codes: usize, power_db: f64) -> Cell {
     let channel = |name: &str, codes: &str, bits: usize| {
         format!(

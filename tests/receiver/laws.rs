@@ -46,7 +46,7 @@ impl Scene {
             .find(|it| it.cell.parameter.get() == parameter)
     }
 
-    /// The length of a TTI in frames, and how many there are in so many frames.
+    /// The frames that a TTI spans, and the TTIs that begin in its first: two at 5 ms.
     fn tti_length(&self, (parameter, channel, transport, _): &Tti) -> (usize, usize) {
         let carriers = self.sender(*parameter).map(|it| Carriers::from(&it.cell));
         let channel = carriers.and_then(|it| it.channels().find(|it| it.name == *channel));

@@ -9,7 +9,7 @@ use crate::coding::quantiser::LIMIT;
 /// The information of a coded bit at which about half of all blocks fail.
 const EDGE_BITS: f32 = 0.37;
 
-/// Sizes are counted in classes of so many.
+/// The width of a class in the histogram of sizes.
 const CLASS_WIDTH: usize = 8;
 
 /// How many counts of `word` make one nat.

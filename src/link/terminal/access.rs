@@ -48,7 +48,7 @@ pub struct Access {
     sync_ul: PowerBudget,
     prach: PowerBudget,
     tti_periods: u64,
-    /// At 3.84 Mcps, each power is tried with so many advances, so many chips apart.
+    /// At 3.84 Mcps: the timing advances that each power is tried with, and the distance between them.
     advances: usize,
     stride_chips: usize,
 }

@@ -182,6 +182,7 @@ fn cell_plots(findings: &Findings, cell: &CellFigures) -> Result<Markup> {
     Ok(html! {
         (figure("power", "Power against time", &plots::power(cell, findings.scale, off_limit)?, &format!("Through the matched filter. Dark: the mean of all frames. Light: the highest.{mask}{relative}")))
         (figure("codes", "Code domain power", &plots::codes(cell)?, "Each code's power in dB against the beacon. A lower spreading factor is wider."))
+        (figure("activity", "Codes against time", &plots::activity(cell)?, "In each slot, code 16/1 is at the top and 16/16 at the bottom. Blue: the downlink. Orange: the uplink. A paler code was on for a part of the time."))
         figure #constellations {
             h2 { "Constellations" }
             div.multiples.few[cell.slots.len() <= 2].many[cell.slots.len() > 6] {

@@ -261,7 +261,7 @@ impl<'a> LinkReport<'a> {
     }
 
     /// Prints what has gathered, and now and then the `figures` of each terminal, which may be
-    /// means over so many seconds. Returns whether the run should go on.
+    /// means over the seconds that it is given. Returns whether the run should go on.
     pub fn pause(&mut self, time_s: f64, figures: impl Fn(usize, f64) -> Figures) -> Result<bool> {
         let interval_s = if self.is_json {
             JSON_INTERVAL_S

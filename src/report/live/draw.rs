@@ -11,6 +11,7 @@ use ratatui::widgets::{
     Axis, Block, BorderType, Chart, Dataset, GraphType, Padding, Paragraph, Row, Table,
 };
 
+use super::activity::Activity;
 use super::code_map::{CodeMap, legend};
 use super::state::{Blocks, CellView, ViewState};
 use crate::report::output::signed;
@@ -22,6 +23,8 @@ const LOW_MAP: u16 = 11;
 const HIGH_MAP: u16 = 19;
 const MIN_PLOT: u16 = 7;
 const MIN_WIDTH: u16 = 64;
+/// From this width on, the spectrum and the codes against time stand side by side.
+const BOTH_PLOTS_WIDTH: u16 = 100;
 const SPECTRUM_DEPTH_DB: f64 = 80.0;
 
 /// What the user has chosen with the keys.
@@ -32,6 +35,8 @@ pub struct Choice {
     /// The slot whose symbols are shown, or all.
     pub slot: Option<usize>,
     pub is_frozen: bool,
+    /// Whether the codes against time take the spectrum's place.
+    pub shows_time: bool,
 }
 
 impl Choice {
@@ -96,7 +101,15 @@ pub fn draw(frame: &mut Frame, state: &ViewState, choice: Choice) {
         // A character is twice as high as it is wide.
         let side = (2 * plots.height).max(22).min(plots.width / 3);
         let [left, right] = Layout::horizontal([Fill(1), Length(side)]).areas(plots);
-        spectrum(frame, left, state);
+        if choice.shows_time {
+            activity(frame, left, cell_view, choice.slot);
+        } else if plots.width >= BOTH_PLOTS_WIDTH {
+            let [first, second] = Layout::horizontal([Fill(1), Fill(1)]).areas(left);
+            spectrum(frame, first, state);
+            activity(frame, second, cell_view, choice.slot);
+        } else {
+            spectrum(frame, left, state);
+        }
         constellation(frame, right, cell_view, choice.slot);
     }
     let lower = if plots.height >= MIN_PLOT {
@@ -191,10 +204,11 @@ fn faults(state: &ViewState) -> Line<'static> {
 
 fn keys(state: &ViewState, width: u16) -> Line<'static> {
     // Faults matter more than hints.
-    let has_room = usize::from(width) >= faults(state).width() + 46;
+    let has_room = usize::from(width) >= faults(state).width() + 54;
     let keys = [
         ("tab", "cell", state.cell_views.len() > 1),
         ("←→", "slot", true),
+        ("t", "time", true),
         ("space", "freeze", true),
     ];
     let shown = keys
@@ -323,6 +337,16 @@ fn spectrum(frame: &mut Frame, area: Rect, state: &ViewState) {
         .x_axis(axis(-edge_mhz, edge_mhz, 2))
         .y_axis(axis(bottom, top, 0));
     frame.render_widget(chart.block(panel("Spectrum, dBFS by MHz")), area);
+}
+
+fn activity(frame: &mut Frame, area: Rect, cell_view: &CellView, chosen_slot: Option<usize>) {
+    let border = panel("Codes against time").title_bottom(" the last 10 s, by slot ".dim());
+    let chart = Activity {
+        cell_view,
+        chosen_slot,
+    };
+    frame.render_widget(chart, border.inner(area));
+    frame.render_widget(border, area);
 }
 
 fn constellation(frame: &mut Frame, area: Rect, cell_view: &CellView, slot: Option<usize>) {

@@ -3,6 +3,7 @@
 //! The receiver's threads post to a [`ViewState`] through their `taps`, and the `screen`'s thread
 //! draws a copy of it. A tap that finds the state in use skips that post, so it never waits.
 
+mod activity;
 mod code_map;
 mod draw;
 mod screen;

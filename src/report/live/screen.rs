@@ -138,7 +138,7 @@ fn keys(closing: Stop) -> io::Result<Receiver<KeyEvent>> {
     Ok(keys)
 }
 
-/// What `key` makes of `choice`, in a cell of so many `slots`. Nothing means to quit.
+/// What `key` makes of `choice`, in a cell that has `slots` slots. Nothing means to quit.
 pub fn after(key: KeyEvent, choice: Choice, slots: usize) -> Option<Choice> {
     // The slots form a ring, with "all" before the first.
     let turned = |steps: usize| {
@@ -149,6 +149,10 @@ pub fn after(key: KeyEvent, choice: Choice, slots: usize) -> Option<Choice> {
         KeyCode::Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => return None,
         KeyCode::Char(' ') => Choice {
             is_frozen: !choice.is_frozen,
+            ..choice
+        },
+        KeyCode::Char('t' | 'T') => Choice {
+            shows_time: !choice.shows_time,
             ..choice
         },
         KeyCode::Tab => Choice {

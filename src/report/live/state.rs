@@ -15,6 +15,11 @@ pub const MAX_SLOTS: usize = ChipRate::High.slots();
 /// The power on each code at spreading factor 16 of one slot, in dB against the beacon.
 pub type SlotPowers = [Option<f32>; MAX_SPREADING_FACTOR];
 
+/// How often each tap posts.
+pub const POSTS_A_SECOND: usize = 10;
+/// The posts that the chart of codes against time holds.
+pub const HISTORY_POSTS: usize = 10 * POSTS_A_SECOND;
+
 #[derive(Debug, Clone)]
 pub struct ViewState {
     pub name: String,
@@ -44,6 +49,8 @@ pub struct CellView {
     pub snr_db: Option<f64>,
     pub slots_are_relative: bool,
     pub powers: [SlotPowers; MAX_SLOTS],
+    /// For the latest posts, oldest first, and each slot: a bit for each code that was on.
+    pub history: [[u16; MAX_SLOTS]; HISTORY_POSTS],
     /// Equalised symbols of each slot, each code scaled to a power of 1.
     pub symbols: [Vec<Complex32>; MAX_SLOTS],
 }

@@ -6,7 +6,9 @@ use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
 
-use super::state::{Blocks, CellView, DecodedCell, MAX_SLOTS, Shared};
+use super::state::{
+    Blocks, CellView, DecodedCell, HISTORY_POSTS, MAX_SLOTS, POSTS_A_SECOND, Shared,
+};
 use crate::air::ChipRate;
 use crate::dsp::decibels;
 use crate::error::Result;
@@ -18,8 +20,6 @@ use crate::report::words::Scale;
 use crate::rx::{Event, SlotView, is_same_carrier};
 use crate::stream::SampleBlock;
 
-/// How often each tap posts.
-const POSTS_A_SECOND: usize = 10;
 const INTERVAL_S: f64 = 1.0 / POSTS_A_SECOND as f64;
 /// One whole frame of each interval goes into the spectrum, so that it holds every slot.
 const FRAME_S: f64 = 1.0 / ChipRate::FRAMES_PER_SECOND as f64;
@@ -112,10 +112,14 @@ impl SlotTap {
             });
         let (cell_view, posted_s) = &mut self.cell_views[index];
         if view.slot == 0 && (view.start_s - *posted_s).abs() >= INTERVAL_S {
+            cell_view.advance_history((view.start_s - *posted_s).abs());
             *posted_s = view.start_s;
             self.state.post(
                 |state| match state.cell_views.iter_mut().find(|it| is_its(it)) {
-                    Some(posted) => std::mem::swap(posted, cell_view),
+                    Some(posted) => {
+                        std::mem::swap(posted, cell_view);
+                        cell_view.history = posted.history;
+                    }
                     None => state.cell_views.push(cell_view.clone()),
                 },
             );
@@ -137,8 +141,19 @@ impl CellView {
             snr_db: None,
             slots_are_relative: true,
             powers: Default::default(),
+            history: [[0; MAX_SLOTS]; HISTORY_POSTS],
             symbols: [(); MAX_SLOTS].map(|()| Vec::with_capacity(SYMBOLS_A_SLOT)),
         }
+    }
+
+    /// Enters the codes on the map, `elapsed_s` after the last entry. A gap stays empty.
+    fn advance_history(&mut self, elapsed_s: f64) {
+        let posts = ((elapsed_s / INTERVAL_S) as usize).clamp(1, HISTORY_POSTS);
+        self.history.rotate_left(posts);
+        self.history[HISTORY_POSTS - posts..].fill([0; MAX_SLOTS]);
+        self.history[HISTORY_POSTS - posts] = self.powers.map(|powers| {
+            (powers.iter().rev()).fold(0, |codes, it| codes << 1 | u16::from(it.is_some()))
+        });
     }
 
     fn clear(&mut self) {
@@ -150,6 +165,7 @@ impl CellView {
     fn take(&mut self, view: &SlotView, decisions: &mut Decisions) {
         if view.slot_is_relative != self.slots_are_relative {
             self.clear();
+            self.history.fill([0; MAX_SLOTS]);
         }
         (self.sfn, self.slots_are_relative) = (view.frame.sfn, view.slot_is_relative);
         (self.frequency_offset_hz, self.clock_ppm) = (view.frequency_offset_hz, view.clock_ppm);

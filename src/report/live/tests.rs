@@ -128,6 +128,29 @@ fn the_map_has_each_code_in_its_place_with_its_power() {
 }
 
 #[test]
+fn the_chart_of_codes_against_time_has_the_slots_in_use_and_only_the_present() {
+    let history = &STATE.cell_views[0].history;
+    assert_eq!(history[99][..7], [0b11, 0, 0, 0, 0b1_0000, 0, 0]);
+    assert_eq!(history[90], [0; 15]);
+    let text = shown(&STATE, 130, 44);
+    let panels = text.lines().filter_map(|line| line.split("││").nth(1));
+    let is_dot = |it: char| ('\u{2801}'..='\u{28ff}').contains(&it);
+    let rows: Vec<_> = panels.take(10).collect();
+    let labels: Vec<_> = rows
+        .iter()
+        .filter_map(|it| it.get(..2)?.trim().parse::<u8>().ok())
+        .collect();
+    assert_eq!(labels, [0, 4], "{text}");
+    assert!(rows[0].ends_with(is_dot), "{text}");
+    assert!(
+        rows.iter().all(|it| it.matches(is_dot).count() <= 1),
+        "{text}"
+    );
+    let swapped = after(KeyEvent::from(KeyCode::Char('t')), Choice::default(), 7);
+    assert!(swapped.unwrap().shows_time);
+}
+
+#[test]
 fn one_terminal_survives_being_resized_to_anything() {
     let searching = ViewState::new("", STREAM);
     let mut terminal = Terminal::new(TestBackend::new(80, 24)).unwrap();

@@ -25,7 +25,7 @@ const SURVEY_PERIOD_S: f64 = 0.16;
 /// A survey at the end of a stream needs at least a slot.
 const MIN_SURVEY_S: f64 = 0.001;
 
-/// A carrier with no cell is given up when no survey has seen it for so long.
+/// Seconds without a sighting by the survey after which a carrier with no cell is given up.
 const PATIENCE_S: f64 = 0.6;
 
 /// A proposal this near to a candidate is that one. Further off, the candidate's filter would let in

@@ -9,7 +9,7 @@ const TOLERANCE_HZ: f64 = 2e3;
 /// A real-valued signal and its mirror image are equal to within this.
 const EQUAL_DB: f64 = 1.0;
 
-/// Aliasing can put what a pulse filter lets through anywhere, but only so far down. A neighbour with
+/// Aliasing can put what a pulse filter lets through anywhere, but at least this far down. A neighbour with
 /// the same parameter may be 45 dB down.
 const MIN_ALIAS_REJECTION_DB: f64 = 50.0;
 

@@ -1,8 +1,20 @@
 //! The burst type and the number of midamble shifts of a slot that no configuration describes.
 
+use arrayvec::ArrayVec;
+use num_complex::Complex32;
+
 use super::shifts::{CERTAIN_PEAK, Path};
 use super::taps::{MAX_PERIOD, Taps, window};
 use crate::air::{BasicMidamble, BurstType, ChipRate, MidambleSet};
+
+/// The most sets that a burst type may have.
+const MAX_SETS: usize = 6;
+
+/// A path with less of the beacon's power says nothing of the set.
+const MIN_PATH_SHARE: f32 = 1e-3;
+
+/// The share of a midamble's power by which its CIR may differ from another of the same channel.
+const MAX_MISFIT_SHARE: f32 = 0.05;
 
 /// The basic midambles that a slot may have.
 pub const fn basic_codes(
@@ -45,7 +57,7 @@ pub fn choose_set(taps: &Taps, burst: BurstType, paths: &[Path]) -> Option<(Mida
     let on_paths = |set: MidambleSet| {
         let mut counted = [false; MAX_PERIOD];
         for shift in set.shifts() {
-            for path in paths.iter().filter(|path| path.share > 1e-3) {
+            for path in paths.iter().filter(|path| path.share > MIN_PATH_SHARE) {
                 counted[taps.index(set, shift, path.lag_chips)] = true;
             }
         }
@@ -56,11 +68,21 @@ pub fn choose_set(taps: &Taps, burst: BurstType, paths: &[Path]) -> Option<(Mida
             .filter(|(_, counted)| *counted);
         counted.map(|(&power, _)| weight(power)).sum::<f32>()
     };
-    let best = likely_sets(burst).map(on_paths).fold(0.0, f32::max);
+    // Many shifts cover most taps with their paths, so terminals' echoes would pass for midambles.
+    let mut plausible = ArrayVec::<_, MAX_SETS>::new();
+    for set in likely_sets(burst) {
+        let fit = on_paths(set);
+        if plausible.is_empty() || fit >= 0.7 * total && has_one_cir(taps, set, paths, threshold) {
+            plausible.push((set, fit));
+        }
+        if plausible[0].1 >= 0.95 * total {
+            break;
+        }
+    }
+    let best = plausible.iter().map(|it| it.1).fold(0.0, f32::max);
     if best >= 0.7 * total {
-        return likely_sets(burst)
-            .find(|&set| on_paths(set) >= 0.95 * best)
-            .map(|set| (set, true));
+        let first = plausible.iter().find(|it| it.1 >= 0.95 * best);
+        return first.map(|it| (it.0, true));
     }
 
     let mean_lag = |set: MidambleSet| {
@@ -82,4 +104,34 @@ pub fn choose_set(taps: &Taps, burst: BurstType, paths: &[Path]) -> Option<(Mida
         },
         false,
     ))
+}
+
+/// Whether each shift of `set` with a tap over `threshold` has the strongest one's CIR on the beacon's
+/// `paths`, but for a gain. What a projection onto that CIR leaves must be noise, or the late echoes of
+/// other shifts.
+fn has_one_cir(taps: &Taps, set: MidambleSet, paths: &[Path], threshold: f32) -> bool {
+    let is_within = |path: &&Path| window(set).contains(&path.lag_chips);
+    let lags = (paths.iter().filter(is_within))
+        .filter(|it| it.share > MIN_PATH_SHARE)
+        .map(|it| it.lag_chips);
+    let indices = |shift| lags.clone().map(move |lag| taps.index(set, shift, lag));
+    let power = |shift| indices(shift).map(|it| taps.powers()[it]).sum::<f32>();
+    let Some(first) = set.shifts().max_by(|&a, &b| power(a).total_cmp(&power(b))) else {
+        return true;
+    };
+    let late_share: f32 = paths
+        .iter()
+        .filter(|it| !is_within(it))
+        .map(|it| it.share)
+        .sum();
+    let values = (lags.clone().count() * taps.antennas()) as f32;
+    let is_in_use = |&shift: &u8| indices(shift).any(|it| taps.powers()[it] > threshold);
+    set.shifts().filter(is_in_use).all(|shift| {
+        let pairs = (indices(shift).zip(indices(first)))
+            .flat_map(|(own, other)| taps.gains(own).into_iter().zip(taps.gains(other)));
+        let product: Complex32 = pairs.map(|(own, other)| own * other.conj()).sum();
+        let misfit = power(shift) - product.norm_sqr() / power(first);
+        let by_noise = (1.0 + power(shift) / power(first)) * (values + 3.0 * values.sqrt());
+        misfit < by_noise + MAX_MISFIT_SHARE * power(shift) + 2.0 * late_share * power(first)
+    })
 }

@@ -7,15 +7,13 @@
 
 use super::cir::{Cir, FIRST_LAG, Gains, LAGS, NO_GAINS, Tap, power_of};
 use super::shifts::{ActiveShift, ShiftSearch, Shifts};
-use super::taps::window;
+use super::taps::{TAIL, window};
 
 /// The power over noise at which a tap is kept without support from the beacon's paths.
 const LONE_TAP_DOWNLINK: f32 = 12.0;
 const LONE_TAP_UPLINK: f32 = 7.0;
 /// The same for a tap in the tail of a stronger one.
 const TAIL_TAP: f32 = 2.0;
-/// The most power that a path between two chips puts 1 to 5 chips from its strongest tap.
-const TAIL: [f32; 5] = [1.0, 0.1, 0.03, 0.01, 0.003];
 
 /// A tap with less of the largest weight adds more work than signal.
 const MIN_RELATIVE_WEIGHT: f32 = 0.3;

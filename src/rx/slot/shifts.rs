@@ -7,7 +7,7 @@
 use arrayvec::ArrayVec;
 
 use super::cir::LAGS;
-use super::taps::{MAX_PERIOD, Taps, window};
+use super::taps::{MAX_PERIOD, TAIL, Taps, window};
 use crate::air::MidambleSet;
 use crate::air::midamble::MAX_SHIFTS;
 
@@ -120,7 +120,9 @@ impl Shifts {
                 let free = indices.filter(|&index| self.owners[index] == 0);
                 let peak =
                     free.map(|index| taps.powers()[index]).fold(0.0, f32::max) - more_antennas;
-                let is_certain = peak > CERTAIN_PEAK.max(CERTAIN_FLOOR * strongest);
+                let least = CERTAIN_PEAK.max(CERTAIN_FLOOR * strongest);
+                let is_certain =
+                    peak > least && self.stands_alone(search, shift, least + more_antennas);
                 let is_likely = peak > EXPECTED_PEAK.max(EXPECTED_FLOOR * strongest);
                 if !(is_certain || is_likely && expected.contains(shift)) {
                     continue;
@@ -133,6 +135,23 @@ impl Shifts {
             }
             self.claim(shift, taps.indices(set, shift, window(set)));
         }
+    }
+
+    /// Whether a free tap of `shift` is still over `least` without the tail of a stronger one beyond its
+    /// window. A terminal that is half a chip early shows at the end of the window before its own.
+    fn stands_alone(&self, search: ShiftSearch, shift: u8, least: f32) -> bool {
+        let (taps, lags) = (search.taps, window(search.set));
+        let index = |lag| taps.index(search.set, shift, lag);
+        let power = |lag| taps.powers()[index(lag)];
+        let is_free = |&lag: &i32| self.owners[index(lag)] == 0 && power(lag) > least;
+        lags.clone().filter(is_free).any(|lag| {
+            let near = (1..)
+                .zip(TAIL)
+                .flat_map(|(away, share)| [(lag - away, share), (lag + away, share)]);
+            let tails = near.filter(|it| !lags.contains(&it.0) && power(it.0) > power(lag));
+            let tail = tails.map(|it| it.1 * power(it.0)).fold(0.0, f32::max);
+            power(lag).sqrt() - tail.sqrt() > least.sqrt()
+        })
     }
 
     /// In a fade, noise can hide one midamble of several. Its codes are still worth detecting, through

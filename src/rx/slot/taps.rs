@@ -18,6 +18,9 @@ use crate::simd::kernel;
 /// The most taps that a basic midamble gives.
 pub const MAX_PERIOD: usize = 456;
 
+/// The most power that a path between two chips puts 1 to 5 chips from its strongest tap.
+pub const TAIL: [f32; 5] = [1.0, 0.1, 0.03, 0.01, 0.003];
+
 /// The noise is taken to be no further below the signal than this. Filters and clocks leave errors
 /// there that are not in the model, and single precision would not resolve more.
 const NOISE_FLOOR: f32 = 2e-5;

@@ -60,7 +60,7 @@ impl Residual {
 }
 
 impl Cancellation {
-    /// Subtracts the `cells` from `history`, until time `end` if it holds so much. Returns the time
+    /// Subtracts the `cells` from `history`, until time `end` or its own end. Returns the time
     /// before which none of them is left.
     pub fn advance<'a>(
         &mut self,

@@ -29,7 +29,7 @@ use crate::stream::SampleBlock;
 pub struct Impairments {
     /// Echoes and fading. Each pair of antennas fades on its own.
     pub propagation: Propagation,
-    /// With a number, each of so many antennas hears every transmitting one, and fixed paths get
+    /// The receive antennas. Each hears every transmitting one, and fixed paths get
     /// random phases between all but a single pair. Without, each is cabled to one of its own.
     pub receive_antennas: Option<usize>,
     /// The reference power over the white noise in one chip rate of bandwidth.

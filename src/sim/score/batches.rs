@@ -10,7 +10,7 @@ use crate::cell::Cell;
 use crate::rx::Event;
 use crate::tx::BlockId;
 
-/// Errors so far apart are taken as independent. It is twice the Doppler period of 3 km/h at 2 GHz.
+/// Frames between errors that are taken as independent: twice the Doppler period of 3 km/h at 2 GHz.
 pub(super) const BATCH_FRAMES: usize = 40;
 
 /// How one transport channel fared.
