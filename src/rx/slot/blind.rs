@@ -68,16 +68,29 @@ pub fn choose_set(taps: &Taps, burst: BurstType, paths: &[Path]) -> Option<(Mida
             .filter(|(_, counted)| *counted);
         counted.map(|(&power, _)| weight(power)).sum::<f32>()
     };
-    // Many shifts cover most taps with their paths, so terminals' echoes would pass for midambles.
-    let mut plausible = ArrayVec::<_, MAX_SETS>::new();
-    for set in likely_sets(burst) {
-        let fit = on_paths(set);
-        if plausible.is_empty() || fit >= 0.7 * total && has_one_cir(taps, set, paths, threshold) {
-            plausible.push((set, fit));
-        }
-        if plausible[0].1 >= 0.95 * total {
-            break;
-        }
+    // The taps against the beacon's delay profile, which puts the strong ones on the strong paths.
+    let matched = |set: MidambleSet| {
+        let along = |shift, path: &Path| {
+            weight(taps.powers()[taps.index(set, shift, path.lag_chips)]) * path.share.sqrt()
+        };
+        let each = |shift| paths.iter().map(move |it| along(shift, it));
+        set.shifts().flat_map(each).sum::<f32>()
+    };
+    let mut sets = likely_sets(burst);
+    let usual = sets.next()?;
+    let mut plausible = ArrayVec::<_, MAX_SETS>::from_iter([(usual, on_paths(usual))]);
+    if plausible[0].1 < 0.95 * total {
+        // Many shifts cover most taps with their paths, so terminals' echoes would pass for midambles.
+        let is_downlink = |&(set, fit): &(MidambleSet, f32)| {
+            fit >= 0.7 * total
+                && matched(set) > matched(usual)
+                && has_one_cir(taps, set, paths, threshold)
+        };
+        plausible.extend(
+            sets.clone()
+                .map(|it| (it, on_paths(it)))
+                .filter(is_downlink),
+        );
     }
     let best = plausible.iter().map(|it| it.1).fold(0.0, f32::max);
     if best >= 0.7 * total {
@@ -94,8 +107,7 @@ pub fn choose_set(taps: &Taps, burst: BurstType, paths: &[Path]) -> Option<(Mida
             .sum::<f32>()
             / total
     };
-    let mut sets = likely_sets(burst);
-    let (usual, larger) = (sets.next()?, sets.next()?);
+    let larger = sets.next()?;
     Some((
         if mean_lag(larger) + 3.0 < mean_lag(usual) {
             larger
