@@ -19,10 +19,11 @@
 //! # Ok::<(), utdd::Error>(())
 //! ```
 //!
-//! An [`Analyser`] measures a transmitter, and a [`Channel`] adds noise, echoes and fading. The
-//! module [`standard`] has the codes and coders by themselves. With the feature `soapy`,
-//! `RadioSource` and `RadioSink` put a radio at either end. The test terminal and the error-rate
-//! sweeps belong to the `utdd` program.
+//! An [`Analyser`] measures a transmitter, and a [`Channel`] adds noise, echoes and fading.
+//! [`simulate`] measures error rates, and [`Scene::sent`] lists the blocks that are sent. The module
+//! [`standard`] has the codes and the coding chain by themselves. With the feature `soapy`,
+//! `RadioSource` and `RadioSink` put a radio at either end. The test terminal belongs to the `utdd`
+//! program.
 
 #![warn(missing_docs)]
 
@@ -51,7 +52,6 @@ mod internals {
     pub mod measure;
     pub mod option_name;
     pub mod output;
-    #[cfg(feature = "cli")]
     pub mod pipeline;
     pub mod radio;
     pub mod radio_settings;
@@ -84,7 +84,7 @@ pub use crate::air::{BurstType, CellParameter, ChipRate, Code, Command, Sfn};
 pub use crate::api::{
     Analyser, AnalyserOptions, Analysis, Cell, Channel, ChannelOptions, CodeAnalysis, JsonEvents,
     Network, Receiver, ReceiverOptions, Recording, RecordingOptions, RecordingWriter, Scene,
-    SlotAnalysis, Transmitter, TransmitterOptions, Verdict, standard,
+    SimulationOptions, SlotAnalysis, Transmitter, TransmitterOptions, Verdict, simulate, standard,
 };
 #[cfg(feature = "soapy")]
 pub use crate::api::{RadioOptions, RadioSink, RadioSource};
@@ -95,5 +95,6 @@ pub use crate::rx::{
     Event, FoundCell, Frame, Gap, HsControl, HsReport, Indicators, Interference, Loop, Measurement,
     Reading, SearchProgress, SkipReason, Skipped, SlotLevels, Summary,
 };
+pub use crate::sim::sweep::{ErrorRates, HarqRates};
 pub use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
 pub use crate::tx::Link;

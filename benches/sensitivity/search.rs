@@ -73,7 +73,8 @@ fn on_all_cores<T: Send>(
         results.push(result);
         ControlFlow::Continue(())
     };
-    in_order(jobs, args.threads(), &Stop::default(), seeded, keep).expect("every job can be done");
+    in_order(0..jobs, args.threads(), &Stop::default(), seeded, keep)
+        .expect("every job can be done");
     results
 }
 

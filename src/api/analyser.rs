@@ -1,6 +1,7 @@
 //! The analyser, and the main figures of its result.
 
 use super::Cell;
+use super::checks::check;
 use crate::air::{CellParameter, ChipRate, Code};
 use crate::error::{Error, Result};
 use crate::measure::{self, Limits, Quantity, SlotFigures, Standing};
@@ -121,9 +122,19 @@ impl Analyser {
     /// An analyser for a stream.
     ///
     /// # Errors
-    /// [`Error::Input`] if the stream's rate cannot hold a cell, or a limit has
-    /// an unknown name or an impossible value.
+    /// [`Error::Input`] if the stream's rate cannot hold a cell, a limit has an unknown name, or a
+    /// limit or a level has an impossible value.
     pub fn new(stream: &StreamInfo, options: &AnalyserOptions) -> Result<Self> {
+        check(
+            "full_scale_dbm",
+            options.full_scale_dbm.unwrap_or(0.0),
+            -400.0..=400.0,
+        )?;
+        check(
+            "frequency",
+            stream.frequency_hz.unwrap_or(0.0),
+            -1e15..=1e15,
+        )?;
         let settings = Settings {
             cell: options.cell.as_ref().map(|cell| cell.0.clone()),
             parameter: options.parameter,

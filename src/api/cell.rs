@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use crate::air::{CellParameter, ChipRate};
 use crate::cell::{self, examples};
-use crate::error::{Error, Result};
-use crate::text::printable;
+use crate::error::Result;
 use crate::tx::Carriers;
 
 /// A cell configuration that breaks no rule. Clones are cheap.
@@ -17,7 +16,7 @@ impl Cell {
     /// Reads a configuration file.
     ///
     /// # Errors
-    /// [`Error::Input`], with the line, the cause and the fix.
+    /// [`Error::Input`](crate::Error::Input), with the line, the cause and the fix.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         cell::Cell::load(path).map(Arc::new).map(Self)
     }
@@ -33,15 +32,17 @@ impl Cell {
     /// One of the cells that `utdd example` lists, such as `beacon`.
     ///
     /// # Errors
-    /// [`Error::Input`] if there is none of that name.
+    /// [`Error::Input`](crate::Error::Input) if there is none of that name.
     pub fn example(name: &str) -> Result<Self> {
-        let example = examples::find(name).ok_or_else(|| {
-            Error::Input(format!(
-                "there is no example `{}`; `utdd example` lists them",
-                printable(name)
-            ))
-        })?;
-        Self::parse(example.text)
+        Self::parse(Self::example_text(name)?)
+    }
+
+    /// The TOML of an example, to be changed and [parsed](Self::parse).
+    ///
+    /// # Errors
+    /// As [`example`](Self::example).
+    pub fn example_text(name: &str) -> Result<&'static str> {
+        examples::require(name).map(|example| example.text)
     }
 
     /// The file at `path` or, if there is none, the example of that name, as the program takes it.
@@ -76,39 +77,5 @@ impl Cell {
     /// What is allowed but may not be meant, each with its line.
     pub fn warnings(&self) -> &[String] {
         &self.0.warnings
-    }
-}
-
-/// Cells that are sent together, each at its own frequency, power, time and phase. One cell is a
-/// scene too.
-#[derive(Debug, Clone)]
-pub struct Scene(pub(super) cell::Scene);
-
-impl Scene {
-    /// The file of a scene or of a cell at `path` or, if there is none, the example of that name.
-    ///
-    /// # Errors
-    /// As [`Cell::load`].
-    pub fn find(path: impl AsRef<Path>) -> Result<Self> {
-        cell::Scene::find(path.as_ref()).map(Self)
-    }
-
-    /// Reads the text of a scene or of a cell. Paths in it are relative to the current folder.
-    ///
-    /// # Errors
-    /// As [`Cell::load`].
-    pub fn parse(text: &str) -> Result<Self> {
-        cell::Scene::parse(text).map(Self)
-    }
-
-    /// What its cells allow but may not mean, each with its line.
-    pub fn warnings(&self) -> &[String] {
-        &self.0.warnings
-    }
-}
-
-impl From<&Cell> for Scene {
-    fn from(cell: &Cell) -> Self {
-        Self(cell::Cell::clone(&cell.0).into())
     }
 }

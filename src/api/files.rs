@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::checks::check;
 use crate::capture::{self, Overrides, WriteOptions, Writer};
 use crate::error::{Error, Result};
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
@@ -54,7 +55,7 @@ impl SampleSource for Recording {
     }
 }
 
-/// Writes a recording: raw samples if its name ends as such a file's does, or else a SigMF pair.
+/// Writes a recording of the kind that its name ends in, as `utdd tx --out` does, or else a SigMF pair.
 pub struct RecordingWriter(Writer);
 
 impl RecordingWriter {
@@ -76,7 +77,28 @@ impl RecordingWriter {
         stream: &StreamInfo,
         full_scale_dbm: Option<f64>,
     ) -> Result<Self> {
+        Self::create_in_format(path, stream, None, full_scale_dbm)
+    }
+
+    /// As [`create_calibrated`](Self::create_calibrated), with the samples stored as `cf32`, `cs16`,
+    /// `cs8` and so on. Without a `format`, they are stored as is usual for the name.
+    ///
+    /// # Errors
+    /// Either kind of [`Error`], if the file cannot be made or cannot hold that format.
+    pub fn create_in_format(
+        path: impl AsRef<Path>,
+        stream: &StreamInfo,
+        format: Option<&str>,
+        full_scale_dbm: Option<f64>,
+    ) -> Result<Self> {
+        check("sample_rate", stream.sample_rate_hz, 1.0..=1e12)?;
+        check(
+            "frequency",
+            stream.frequency_hz.unwrap_or(0.0),
+            -1e15..=1e15,
+        )?;
         let options = WriteOptions {
+            format: format.map(str::parse).transpose().map_err(Error::Input)?,
             overwrite: true,
             full_scale_dbm,
             ..WriteOptions::default()

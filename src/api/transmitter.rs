@@ -1,9 +1,15 @@
 //! A cell's waveform as a stream of samples.
 
-use super::{Cell, Scene};
-use crate::error::Result;
+use std::sync::Arc;
+
+use super::{Cell, ChannelOptions, Scene};
+use crate::cell;
+use crate::error::{Error, Result};
+use crate::option_name::OptionName;
+use crate::pipeline::{Generator, SeamlessLoop, Shaping, Transmission};
+use crate::report::identical_data::data_warnings;
 use crate::stream::{SampleBlock, SampleSource, StreamInfo};
-use crate::tx::{self, Carriers, CrestReduction, Link};
+use crate::tx::{Carriers, Link, peak_of};
 
 /// What a [`Transmitter`] may be told. Each field is a flag of `utdd tx`.
 #[derive(Debug, Clone, Default)]
@@ -18,16 +24,56 @@ pub struct TransmitterOptions {
     pub crest_factor_db: Option<f64>,
     /// The reference power. Otherwise it is so low that no data could clip.
     pub level_dbfs: Option<f64>,
+    /// Whether to give the unshaped chips of a lone carrier, with power 1 at 0 dB. They have no sample
+    /// rate, crest factor, level or impairments.
+    pub chips: bool,
+    /// Whether the run must repeat without a seam, as with `--loop`.
+    pub seamless: bool,
+    /// A channel behind the transmitter. The default level is lowered to leave room for what it adds.
+    pub impairments: Option<ChannelOptions>,
+}
+
+impl TransmitterOptions {
+    fn shaping(&self, scene: &cell::Scene) -> Result<Option<Shaping>> {
+        let carriers = Carriers::from(scene);
+        if self.chips {
+            return self
+                .check_for_chips(carriers.is_plain() && scene.lone_cell().is_some())
+                .map(|()| None);
+        }
+        let rate_hz = self.sample_rate_hz.unwrap_or(carriers.usual_rate_hz());
+        carriers.check_sample_rate(rate_hz)?;
+        let impairments = (self.impairments.as_ref())
+            .map(|it| it.impairments(carriers.chip_rate(), rate_hz, carriers.bandwidth_hz()));
+        Ok(Some(Shaping {
+            impairments: impairments.transpose()?.map(|it| Arc::new(it) as _),
+            ..Shaping::at(rate_hz)
+        }))
+    }
+
+    fn check_for_chips(&self, is_lone_carrier: bool) -> Result<()> {
+        let chips = OptionName("chips");
+        let of_samples = [self.sample_rate_hz, self.crest_factor_db, self.level_dbfs];
+        Err(Error::Input(if !is_lone_carrier {
+            format!(
+                "chips have no frequency, so {chips} takes one cell of one carrier; leave it out for this signal"
+            )
+        } else if of_samples.iter().any(Option::is_some) || self.impairments.is_some() {
+            format!(
+                "chips have no sample rate, crest factor, level or impairments; leave out those, or {chips}"
+            )
+        } else {
+            return Ok(());
+        }))
+    }
 }
 
 /// Makes a cell's waveform, about a frame for each [`read`](SampleSource::read), with a channel for
-/// each antenna. Sample 0 is the centre of the first chip, and no sample reaches full scale.
+/// each antenna. Sample 0 is the centre of the first chip, and no shaped sample reaches full scale.
 /// It holds all the cell's carriers, with the primary at 0 Hz.
 pub struct Transmitter {
-    stages: tx::Transmitter,
-    sample_rate_hz: f64,
-    frames_left: u64,
-    next_sample: u64,
+    generator: Generator,
+    level: f32,
     crest_evm_percent: Option<f64>,
 }
 
@@ -35,7 +81,7 @@ impl Transmitter {
     /// A transmitter for a run of `frames` frames of 10 ms.
     ///
     /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if the sample rate cannot hold the signal.
+    /// [`Error::Input`] if the sample rate cannot hold the signal.
     pub fn new(cell: &Cell, link: Link, sample_rate_hz: f64, frames: u64) -> Result<Self> {
         let options = TransmitterOptions {
             link,
@@ -58,36 +104,37 @@ impl Transmitter {
     /// ```
     ///
     /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if the sample rate cannot hold the signal, the crest
-    /// factor cannot be reached, or the level would clip.
+    /// [`Error::Input`] if the sample rate cannot hold the signal, the crest
+    /// factor cannot be reached, the level would clip, or a loop would have a seam.
     pub fn with_options(scene: &Scene, frames: u64, options: &TransmitterOptions) -> Result<Self> {
-        let (carriers, link) = (Carriers::from(&scene.0), options.link);
-        let sample_rate_hz = options.sample_rate_hz.unwrap_or(carriers.usual_rate_hz());
-        carriers.check_sample_rate(sample_rate_hz)?;
-        let reduce = |db| CrestReduction::plan(&carriers, link, sample_rate_hz, Some(frames), db);
-        let reduction = options.crest_factor_db.map(reduce).transpose()?;
-        let at_level = |level| Self {
-            stages: tx::Transmitter::of(&carriers, link, sample_rate_hz, level, reduction.as_ref()),
-            sample_rate_hz,
-            frames_left: frames,
-            next_sample: 0,
-            crest_evm_percent: reduction.as_ref().map(|it| it.evm_percent),
+        let mut transmission = Transmission {
+            cell: &scene.0,
+            link: options.link,
+            frames: Some(frames),
+            shaping: options.shaping(&scene.0)?,
         };
-        let safe_level = carriers.safe_level(link, reduction.as_ref());
-        Ok(at_level(match options.level_dbfs {
-            Some(dbfs) => {
-                tx::checked_level(dbfs, safe_level, Some(frames), || at_level(1.0).peak())?
+        let generator =
+            |transmission: &Transmission<cell::Scene>| match options.seamless && frames > 0 {
+                true => Ok(SeamlessLoop::new(transmission, frames)?.generator()),
+                false => Ok(Generator::new(transmission)),
+            };
+        let mut crest_evm_percent = None;
+        if let Some(db) = options.crest_factor_db {
+            crest_evm_percent = transmission
+                .limit_crest_factor(db)?
+                .map(|it| it.evm_percent);
+            for warning in data_warnings(&scene.0, options.link) {
+                tracing::warn!("{warning}");
             }
-            None => carriers.level(link),
-        }))
-    }
-
-    fn peak(mut self) -> Result<f32> {
-        let (mut block, mut peak) = (SampleBlock::default(), 0.0);
-        while self.read(&mut block)? {
-            peak = tx::peak_of(&block.channels).max(peak);
         }
-        Ok(peak)
+        if let Some(dbfs) = options.level_dbfs {
+            transmission.set_level(dbfs, |it| peak(generator(it)?))?;
+        }
+        Ok(Self {
+            generator: generator(&transmission)?,
+            level: transmission.level(),
+            crest_evm_percent,
+        })
     }
 
     /// What a limit to the crest factor costs: the EVM of the loudest slot, in a trial of a few frames.
@@ -97,26 +144,25 @@ impl Transmitter {
 
     /// The mean power of the samples while one channel of 0 dB is on. Full scale is 1.
     pub fn reference_power(&self) -> f32 {
-        self.stages.level().powi(2)
+        self.level.powi(2)
     }
 }
 
 impl SampleSource for Transmitter {
     fn info(&self) -> StreamInfo {
-        StreamInfo::new(self.sample_rate_hz, self.stages.antennas())
+        let info = self.generator.info();
+        StreamInfo::new(info.sample_rate_hz, info.channels)
     }
 
     fn read(&mut self, block: &mut SampleBlock) -> Result<bool> {
-        block.restart(self.next_sample, self.stages.antennas());
-        let Some(frames_left) = self.frames_left.checked_sub(1) else {
-            return Ok(false);
-        };
-        self.frames_left = frames_left;
-        self.stages.send_frame(&mut (), &mut block.channels);
-        if frames_left == 0 {
-            self.stages.flush(&mut block.channels);
-        }
-        self.next_sample = block.end_sample();
-        Ok(true)
+        self.generator.read(block)
     }
+}
+
+fn peak(mut generator: Generator) -> Result<f32> {
+    let (mut block, mut peak) = (SampleBlock::default(), 0.0);
+    while generator.read(&mut block)? {
+        peak = peak_of(&block.channels).max(peak);
+    }
+    Ok(peak)
 }

@@ -57,7 +57,8 @@ impl<'a> Table<'a> {
         Self::new("", 0, document, sections)
     }
 
-    fn new(name: &'a str, at: usize, entries: &'a DeTable<'a>, keys: &[&str]) -> Checked<Self> {
+    /// The table `name`, which begins at byte `at` and may hold these keys.
+    pub fn new(name: &'a str, at: usize, entries: &'a DeTable<'a>, keys: &[&str]) -> Checked<Self> {
         let unknown = entries
             .keys()
             .filter(|key| !keys.contains(&key.get_ref().as_ref()))
@@ -202,6 +203,19 @@ impl<'a> Value<'a> {
 
     pub fn is_table(self) -> bool {
         self.value.get_ref().is_table()
+    }
+
+    /// A copy of its keys and values with their places, if it is a table.
+    pub fn entries(self) -> Option<Spanned<DeTable<'a>>> {
+        let entries = self.value.get_ref().as_table()?;
+        Some(Spanned::new(self.value.span(), entries.clone()))
+    }
+
+    /// Puts this value in place of the one that `table` has for its key.
+    pub fn replace_in(self, table: &mut DeTable<'a>) {
+        if let Some(value) = table.get_mut(self.key) {
+            value.clone_from(self.value);
+        }
     }
 
     pub fn is_list(self) -> bool {

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::Cell;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::text::printable;
 
 /// An example configuration.
 #[derive(Debug, Clone, Copy)]
@@ -114,6 +115,18 @@ pub fn file_or_example(path: &Path) -> Result<Cell> {
         Some(example) => Cell::parse(example.text),
         None => Cell::load(path),
     }
+}
+
+/// As [`find`], with an error that lists the names.
+pub fn require(name: &str) -> Result<&'static Example> {
+    find(name).ok_or_else(|| {
+        let names: Vec<_> = all().map(|example| example.name).collect();
+        Error::Input(format!(
+            "there is no example `{}`; choose from {}",
+            printable(name),
+            names.join(", ")
+        ))
+    })
 }
 
 /// The example of this name, in any letter case and with or without `.toml`.

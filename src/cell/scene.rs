@@ -42,6 +42,11 @@ impl Scene {
         &self.cells
     }
 
+    /// The same, to be changed.
+    pub fn cells_mut(&mut self) -> &mut [PlacedCell] {
+        &mut self.cells
+    }
+
     /// The cell, if this came from a cell's configuration and not from a scene's.
     pub fn lone_cell(&self) -> Option<&Cell> {
         self.is_lone_cell.then(|| &self.cells[0].cell)

@@ -1,9 +1,8 @@
 //! `utdd example`.
 
 use crate::cell::examples::{self, GROUPS, REFERENCE_GROUPS};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::report::{Outcome, output};
-use crate::text::printable;
 
 /// List the example configurations, or print one
 #[derive(clap::Args)]
@@ -17,15 +16,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         output::print(list())?;
         return Ok(Outcome::Done);
     };
-    let example = examples::find(&name).ok_or_else(|| {
-        let names: Vec<_> = examples::all().map(|example| example.name).collect();
-        Error::Input(format!(
-            "there is no example `{}`; choose from {}",
-            printable(&name),
-            names.join(", ")
-        ))
-    })?;
-    output::print(example.text)?;
+    output::print(examples::require(&name)?.text)?;
     Ok(Outcome::Done)
 }
 

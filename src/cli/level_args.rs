@@ -6,10 +6,7 @@ use crate::error::{Error, Result};
 use crate::pipeline::{Stop, Transmission};
 use crate::report::words::{Number, listed};
 use crate::stream::{SampleBlock, SampleSink};
-use crate::tx::{CrestReduction, checked_level, peak_of};
-
-/// Clipping under this level is lost among the pulse's own leakage.
-const NOTABLE_CLIPPING_DB: f64 = -65.0;
+use crate::tx::{CrestReduction, peak_of};
 
 /// How high the signal and its peaks lie.
 #[derive(clap::Args, Debug, Clone, Default, PartialEq)]
@@ -33,34 +30,22 @@ impl LevelArgs {
         run: impl FnOnce(&Transmission<Scene>, &mut dyn SampleSink) -> Result<()>,
         stop: &Stop,
     ) -> Result<()> {
-        let (carriers, link, frames) = (
-            transmission.carriers(),
-            transmission.link,
-            transmission.frames,
-        );
-        if let Some((shaping, db)) = transmission.shaping.as_mut().zip(self.crest_factor) {
-            let reduction =
-                CrestReduction::plan(&carriers, link, shaping.sample_rate_hz, frames, db)?;
-            show_cost(&reduction);
-            shaping.reduction = Some(reduction);
+        if let Some(db) = self.crest_factor {
+            transmission
+                .limit_crest_factor(db)?
+                .inspect(|it| show_cost(it));
         }
-        let measure_peak = || {
+        let measure_peak = |transmission: &Transmission<Scene>| {
             let mut peak = PeakSink(0.0);
             run(transmission, &mut peak)?;
             match stop.is_requested() {
                 true => Err(Error::Io(
                     "stopped while the level was checked; nothing was sent".into(),
                 )),
-                false => Ok(peak.0 / transmission.level()),
+                false => Ok(peak.0),
             }
         };
-        let level = (self.level)
-            .map(|dbfs| checked_level(dbfs, transmission.safe_level(), frames, measure_peak))
-            .transpose()?;
-        if let Some(shaping) = &mut transmission.shaping {
-            shaping.level = level;
-        }
-        Ok(())
+        (self.level).map_or(Ok(()), |dbfs| transmission.set_level(dbfs, measure_peak))
     }
 }
 
@@ -75,12 +60,6 @@ fn show_cost(reduction: &CrestReduction) {
         let degrees = |rad: &f64| (rad.to_degrees().round() as i64).rem_euclid(360);
         let phases = listed(reduction.phases_rad.iter().map(degrees));
         tracing::info!("The carriers' phases are {phases} degrees");
-    }
-    if reduction.clipped_db > NOTABLE_CLIPPING_DB {
-        tracing::warn!(
-            "some peaks must be clipped, which spreads {:.0} dB of the power over all frequencies and worsens the ACLR; raise --crest-factor",
-            reduction.clipped_db
-        );
     }
 }
 

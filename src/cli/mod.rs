@@ -116,6 +116,7 @@ fn parse() -> Cli {
 fn flag(option: OptionName) -> String {
     match option.0 {
         "sample_rate" => "--rate".into(),
+        "echoes" => "--echo".into(),
         name => format!("--{}", name.replace('_', "-")),
     }
 }

@@ -6,7 +6,7 @@ use super::impairment_args::ImpairmentArgs;
 use crate::cell::Scene;
 use crate::error::{Error, Result};
 use crate::pipeline::Shaping;
-use crate::report::plan::data_warnings;
+use crate::report::identical_data::data_warnings;
 use crate::tx::{Carriers, Link};
 
 /// Those of the configuration, and of the data that `link` sends.

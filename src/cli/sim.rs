@@ -1,21 +1,20 @@
 use std::num::NonZeroUsize;
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use clap::value_parser;
 
 use super::config_arg;
 use super::impairment_args::{ImpairmentArgs, within};
-use crate::air::{CellParameter, Direction};
+use crate::air::CellParameter;
 use crate::coding::Effort;
 use crate::error::{Error, Result};
 use crate::output::{Existing, Outputs, save, shown};
-use crate::pipeline::{Stop, in_order};
+use crate::pipeline::Stop;
 use crate::report::sweep::{Format, Report, plot};
 use crate::report::words::{Number, percent};
 use crate::report::{Outcome, output, progress};
 use crate::sim::sweep::{
-    Experiment, Harq, Limit, MeasuredTrch, Neighbour, Point, ReceiverKind, Reception, Tally,
+    Experiment, Limit, MeasuredTrch, Neighbour, Point, ReceiverKind, Reception, Sweep, Tally,
 };
 use crate::text::printable;
 
@@ -33,10 +32,10 @@ pub struct Args {
     /// The cell's configuration: a file, or a name that `utdd example` lists
     config: PathBuf,
     /// The first Ior/Ioc [default: where hardly a block gets through]
-    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(-40.0..=100.0))]
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(Sweep::RANGE_DB))]
     from: Option<f64>,
     /// The last Ior/Ioc [default: as --until says]
-    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(-40.0..=100.0))]
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(Sweep::RANGE_DB))]
     to: Option<f64>,
     /// End the sweep at the first point where less than this share of the blocks is lost
     #[arg(long, value_name = "PERCENT", default_value_t = 0.3, conflicts_with = "to", value_parser = within(1e-6..=100.0))]
@@ -51,13 +50,13 @@ pub struct Args {
     #[arg(long, value_name = "NAME")]
     transport: Option<String>,
     /// End a point once N blocks are lost
-    #[arg(long, value_name = "N", default_value_t = 100, value_parser = value_parser!(u64).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = Sweep::ERRORS, value_parser = value_parser!(u64).range(1..))]
     errors: u64,
     /// End a point once N blocks are sent
-    #[arg(long, value_name = "N", default_value_t = 4000, value_parser = value_parser!(u64).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = Sweep::BLOCKS, value_parser = value_parser!(u64).range(1..))]
     blocks: u64,
     /// The 10 ms frames of each run. A point is made of whole runs, each with a new receiver
-    #[arg(long, value_name = "N", default_value_t = 400, value_parser = value_parser!(u64).range(8..=Experiment::MAX_RUN_FRAMES))]
+    #[arg(long, value_name = "N", default_value_t = Experiment::RUN_FRAMES, value_parser = value_parser!(u64).range(8..=Experiment::MAX_RUN_FRAMES))]
     run_frames: u64,
     /// Add a synchronous cell with CODES codes in the downlink's slots, each DB over the noise, such as 58:2:10; may be repeated
     #[arg(long, value_name = "PARAMETER:CODES:DB", value_parser = parse_neighbour)]
@@ -100,11 +99,13 @@ pub fn run(args: Args) -> Result<Outcome> {
     }
     let report = args.report(&experiment, swept);
     let sweep = Sweep {
-        args: &args,
         experiment: &experiment,
         swept,
-        stop: Stop::on_signals()?,
+        errors: args.errors,
+        blocks: args.blocks,
+        threads: args.threads,
     };
+    let stop = Stop::on_signals()?;
 
     let (mut points, mut is_read) = (Vec::new(), output::print(report.opening())?);
     let mut verdict = None;
@@ -112,25 +113,25 @@ pub fn run(args: Args) -> Result<Outcome> {
         if !is_read && args.plot.is_none() && !args.check {
             break;
         }
-        let Some(point) = sweep.measure(ior_ioc_db)? else {
+        let Some(point) = measure(&sweep, ior_ioc_db, &stop)? else {
             break;
         };
         if report.format == Format::Table {
-            tracing::info!("{}", sweep.status(ior_ioc_db, &point));
+            tracing::info!("{}", status(&sweep, ior_ioc_db, &point));
         }
         is_read = output::print(report.point(&point))?;
         let is_low = sweep
             .tallies(&point)
             .all(|it| 100.0 * it.rate().value < args.until);
         if let Some(limit) = limit.filter(|it| it.ior_ioc_db == ior_ioc_db) {
-            verdict = (!sweep.stop.is_requested()).then(|| report.verdict(limit, &point));
+            verdict = (!stop.is_requested()).then(|| report.verdict(limit, &point));
         }
         points.push(point);
         if is_low && args.to.is_none() && args.check == verdict.is_some() {
             break;
         }
     }
-    if sweep.stop.is_requested() {
+    if stop.is_requested() {
         tracing::warn!("the sweep was interrupted, so its last point may have fewer blocks");
     }
     output::print(report.closing(&points))?;
@@ -220,40 +221,26 @@ impl Args {
             )));
         }
         let impairments = self.impairments.settle(cell.chip_rate, sample_rate_hz)?;
-        let receivers: &[_] = match (self.compare, self.ideal) {
-            (true, _) => &[ReceiverKind::Real, ReceiverKind::Ideal],
-            (false, true) => &[ReceiverKind::Ideal],
-            (false, false) => &[ReceiverKind::Real],
-        };
         let experiment = Experiment::new(
             cell,
             impairments.unwrap_or_default(),
-            receivers,
+            ReceiverKind::chosen(self.ideal, self.compare),
             self.run_frames,
         )?
         .with_effort(Effort::plain_if(self.plain_decoder))
         .beside(&self.neighbour)?;
-        warn_of_silence(&experiment);
-        warn_of_estimates(&experiment);
+        experiment.warn();
         Ok(experiment)
     }
 
     /// The index of the transport channel that the flags name.
     fn swept(&self, experiment: &Experiment) -> Result<usize> {
-        let trchs = experiment.trchs();
-        let fits =
-            |wanted: &Option<String>, name: &str| wanted.as_ref().is_none_or(|it| it == name);
-        let named = trchs.iter().enumerate().filter(|(_, trch)| {
-            fits(&self.channel, &trch.channel) && fits(&self.transport, &trch.transport)
-        });
-        // The BCH is last, and chosen only if there is nothing else.
-        let best = named
-            .min_by_key(|(index, it)| (index + 1 == trchs.len(), it.direction == Direction::Up));
-        best.map(|(index, _)| index).ok_or_else(|| {
+        let found = experiment.find(self.channel.as_deref(), self.transport.as_deref());
+        found.ok_or_else(|| {
             let flags = |it: &MeasuredTrch| {
                 format!("\n  --channel {} --transport {}", it.channel, it.transport)
             };
-            let choices: String = trchs.iter().map(flags).collect();
+            let choices: String = experiment.trchs().iter().map(flags).collect();
             Error::Input(format!(
                 "no transport channel of that name sends a block; choose one of:{choices}"
             ))
@@ -289,33 +276,6 @@ impl Args {
     }
 }
 
-fn warn_of_estimates(experiment: &Experiment) {
-    for trch in (experiment.trchs().iter()).filter(|it| it.harq == Some(Harq::Estimated)) {
-        tracing::warn!(
-            "the throughput of `{}` is estimated: every version is sent, and those after a block has \
-             passed are not counted; for true feedback, give it an HS-SCCH and at least 4 processes",
-            trch.channel
-        );
-    }
-}
-
-fn warn_of_silence(experiment: &Experiment) {
-    let channels = experiment.cell().channels.iter();
-    for channel in channels.filter(|channel| channel.transport_names().next().is_some()) {
-        if !experiment
-            .trchs()
-            .iter()
-            .any(|it| it.channel == channel.name)
-        {
-            tracing::warn!(
-                "`{}` sends no block in a run of {} frames, and is not measured; if it starts later, raise --run-frames",
-                channel.name,
-                experiment.run_frames()
-            );
-        }
-    }
-}
-
 /// Finds out before the sweep, and not after it, whether its plot can be kept.
 fn check_plot(path: &Path, inputs: &[PathBuf]) -> Result<()> {
     let mut outputs = Outputs::new(inputs).bad_path_is_usage();
@@ -332,83 +292,39 @@ fn check_plot(path: &Path, inputs: &[PathBuf]) -> Result<()> {
     Ok(())
 }
 
-/// Measures points.
-struct Sweep<'a> {
-    args: &'a Args,
-    experiment: &'a Experiment,
-    /// The transport channel whose Ior/Ioc is set, and whose blocks end a point.
-    swept: usize,
-    stop: Stop,
+/// One point, with a progress bar. `None` if stopped before its first run.
+fn measure(sweep: &Sweep, ior_ioc_db: f64, stop: &Stop) -> Result<Option<Point>> {
+    const BAR_STEPS: u64 = 1000;
+    let bar = progress::bar(Some(BAR_STEPS));
+    bar.set_message(format!(
+        "Ior/Ioc {ior_ioc_db:.2} dB",
+        ior_ioc_db = Number(ior_ioc_db)
+    ));
+    let show = |point: &Point, done: f64| {
+        bar.set_position((done * BAR_STEPS as f64) as u64);
+        bar.set_message(status(sweep, ior_ioc_db, point));
+    };
+    Ok((sweep.measure(&[ior_ioc_db], || !stop.is_requested(), show)?).pop())
 }
 
-impl Sweep<'_> {
-    /// Adds up runs until there are enough errors or blocks. `None` if stopped before the first.
-    fn measure(&self, ior_ioc_db: f64) -> Result<Option<Point>> {
-        const BAR_STEPS: u64 = 1000;
-        let (experiment, args) = (self.experiment, self.args);
-        let trch = &experiment.trchs()[self.swept];
-        let snr_db = ior_ioc_db - trch.slot_power_db;
-        let cores = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
-        let bar = progress::bar(Some(BAR_STEPS));
-        bar.set_message(format!(
-            "Ior/Ioc {ior_ioc_db:.2} dB",
-            ior_ioc_db = Number(ior_ioc_db)
-        ));
-
-        let mut total: Option<Point> = None;
-        let take = |run: Point| {
-            let point = match &mut total {
-                Some(point) => {
-                    point.add(&run);
-                    point
-                }
-                None => total.insert(run),
-            };
-            let part = |it: &Tally| {
-                f64::max(
-                    it.errors as f64 / args.errors as f64,
-                    it.trials as f64 / args.blocks as f64,
-                )
-            };
-            let done = self.tallies(point).map(part).fold(1.0, f64::min);
-            bar.set_position((done * BAR_STEPS as f64) as u64);
-            bar.set_message(self.status(ior_ioc_db, point));
-            if done < 1.0 {
-                ControlFlow::Continue(())
-            } else {
-                ControlFlow::Break(())
-            }
-        };
-        let work = |run, stop: &Stop| experiment.run(snr_db, run, || stop.is_requested());
-        let runs = args.blocks.div_ceil(trch.run_blocks);
-        in_order(runs, args.threads.unwrap_or(cores), &self.stop, work, take)?;
-        Ok(total)
-    }
-
-    /// The swept blocks of each receiver.
-    fn tallies<'p>(&self, point: &'p Point) -> impl Iterator<Item = &'p Tally> {
-        point.scores.iter().map(|scores| &scores[self.swept].blocks)
-    }
-
-    fn status(&self, ior_ioc_db: f64, point: &Point) -> String {
-        let describe = |(tally, receiver): (&Tally, &ReceiverKind)| {
-            let (name, share) = (receiver.name(), percent(tally.rate().value));
-            format!(
-                "the {name} receiver lost {} of {} blocks ({share} %)",
-                tally.errors, tally.trials
-            )
-        };
-        let parts: Vec<_> = self
-            .tallies(point)
-            .zip(self.experiment.receivers())
-            .map(describe)
-            .collect();
+fn status(sweep: &Sweep, ior_ioc_db: f64, point: &Point) -> String {
+    let describe = |(tally, receiver): (&Tally, &ReceiverKind)| {
+        let (name, share) = (receiver.name(), percent(tally.rate().value));
         format!(
-            "Ior/Ioc {ior_ioc_db:.2} dB: {}",
-            parts.join(", "),
-            ior_ioc_db = Number(ior_ioc_db)
+            "the {name} receiver lost {} of {} blocks ({share} %)",
+            tally.errors, tally.trials
         )
-    }
+    };
+    let parts: Vec<_> = sweep
+        .tallies(point)
+        .zip(sweep.experiment.receivers())
+        .map(describe)
+        .collect();
+    format!(
+        "Ior/Ioc {ior_ioc_db:.2} dB: {}",
+        parts.join(", "),
+        ior_ioc_db = Number(ior_ioc_db)
+    )
 }
 
 fn parse_neighbour(text: &str) -> Result<Neighbour, String> {

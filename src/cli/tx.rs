@@ -138,7 +138,6 @@ pub fn run(args: Args) -> Result<Outcome> {
     }
     if let Some(frames) = transmission.frames.filter(|_| args.is_loop) {
         SeamlessLoop::new(&transmission, frames)?;
-        args.check_repeatable(frames)?;
     }
     let send = |it: &Transmission<Scene>, sink: &mut dyn SampleSink| args.send(it, sink, &stop);
     args.levels.apply(&mut transmission, send, &stop)?;
@@ -215,37 +214,6 @@ impl Args {
             Some(frames) => SeamlessLoop::new(transmission, frames)?.run(sink, stop),
             None => transmission.run(&mut (), sink, stop),
         }
-    }
-
-    /// Refuses the impairments that would not be at the end of `frames` as they were at the start.
-    fn check_repeatable(&self, frames: u64) -> Result<()> {
-        let impairments = &self.impairments;
-        let step_hz = ChipRate::FRAMES_PER_SECOND as f64 / frames as f64;
-        // A phase step of 1e-5 turns is 84 dB down.
-        let whole = |hz: f64| {
-            let turns = (hz / step_hz).round();
-            ((hz / step_hz - turns).abs() > 1e-5)
-                .then(|| turns * ChipRate::FRAMES_PER_SECOND as f64 / frames as f64 + 0.0)
-        };
-        let moves = impairments.frequency_drift.is_some() || impairments.frequency_step.is_some();
-        let reason = if impairments.fading.is_some() {
-            "fading never repeats; leave out --fading, or give fixed paths with --echo".into()
-        } else if impairments.clock_error.is_some_and(|ppm| ppm != 0.0) {
-            "a clock error moves the end of the frames off the samples; leave out --clock-error, and set the generator's clock that much off".into()
-        } else if moves || impairments.train {
-            "a moving carrier does not come back; leave out --frequency-drift, --frequency-step and --train".into()
-        } else if let Some(hz) = impairments.frequency_error.and_then(whole) {
-            format!(
-                "the carrier must turn a whole number of times in {frames} frames; give --frequency-error {hz}"
-            )
-        } else if let Some(hz) = impairments.tone.iter().find_map(|tone| whole(tone.0)) {
-            format!(
-                "a tone must turn a whole number of times in {frames} frames; put it at {hz} Hz"
-            )
-        } else {
-            return Ok(());
-        };
-        Err(Error::Input(format!("--loop would have a seam: {reason}")))
     }
 
     fn description(&self, scene: &Scene) -> String {

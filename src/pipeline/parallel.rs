@@ -1,43 +1,40 @@
-//! Numbered jobs on many threads, with an outcome that does not depend on how many.
+//! Jobs on many threads, with an outcome that does not depend on how many.
 
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::Mutex;
 use std::thread;
 
 use super::Stop;
 use crate::error::{Error, Result};
 
-/// Does jobs 0 to `jobs - 1` with `work`, and hands the results to `take` in that order, until it
-/// has had enough or `stop` is requested.
+/// Does `jobs` with `work`, and hands the results to `take` in their order, until it has had enough
+/// or `stop` is requested. A job is drawn only when a thread is free for it.
 ///
 /// `work` should give up when the flag that it is passed is set: its result is then thrown away.
-pub fn in_order<T: Send>(
-    jobs: u64,
+pub fn in_order<Job, T: Send>(
+    jobs: impl Iterator<Item = Job> + Send,
     threads: NonZeroUsize,
     stop: &Stop,
-    work: impl Fn(u64, &Stop) -> Result<T> + Sync,
+    work: impl Fn(Job, &Stop) -> Result<T> + Sync,
     mut take: impl FnMut(T) -> ControlFlow<()>,
 ) -> Result<()> {
-    let (stop, next_job) = (&stop.child(), &AtomicU64::new(0));
+    let (stop, jobs) = (&stop.child(), &Mutex::new(jobs.enumerate()));
+    let next_job = move || jobs.lock().ok()?.next().filter(|_| !stop.is_requested());
     let (sender, results) = crossbeam_channel::unbounded();
     let work = &work;
     let worker = move || {
-        loop {
-            let job = next_job.fetch_add(1, Ordering::Relaxed);
-            if job >= jobs || stop.is_requested() {
-                return;
-            }
+        while let Some((number, job)) = next_job() {
             let result = work(job, stop);
-            if stop.is_requested() || sender.send((job, result)).is_err() {
+            if stop.is_requested() || sender.send((number, result)).is_err() {
                 return;
             }
         }
     };
     thread::scope(|scope| {
         let run = || {
-            for worker in std::iter::repeat_n(worker, jobs.min(threads.get() as u64) as usize) {
+            for worker in std::iter::repeat_n(worker, threads.get()) {
                 let builder = thread::Builder::new().name("job".into());
                 builder.spawn_scoped(scope, worker).map_err(|error| {
                     Error::Io(format!(
@@ -46,8 +43,8 @@ pub fn in_order<T: Send>(
                 })?;
             }
             let (mut early, mut due) = (BTreeMap::new(), 0);
-            for (job, result) in results {
-                early.insert(job, result);
+            for (number, result) in results {
+                early.insert(number, result);
                 while let Some(result) = early.remove(&due) {
                     if take(result?).is_break() {
                         return Ok(());
@@ -89,7 +86,7 @@ mod tests {
             }
         };
         in_order(
-            1000,
+            0..1000,
             NonZeroUsize::new(2).unwrap(),
             &Stop::default(),
             work,

@@ -4,20 +4,18 @@
 //! middle part are kept. So all that reaches over an end comes in at the other: the tails of the
 //! pulse, an echo, and an uplink burst that is sent early.
 
-use std::ops::Range;
-
-use super::{Stop, Transmission};
+use super::{Generator, Stop, Transmission};
 use crate::air::ChipRate;
 use crate::cell::{Payload, Scene};
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
-use crate::stream::{SampleBlock, SampleSink};
-use crate::tx::{Builders, Carriers, Chips, Link, Schedulers, Step};
+use crate::stream::{SampleBlock, SampleSink, SampleSource};
+use crate::tx::{Carriers, Link};
 
 /// A block of the BCH takes two frames, and so does the cycle of the cell parameter.
 const MIN_FRAMES: u64 = 2;
 
-/// A [`Transmission`] whose end leads into its start. Its channel must repeat as well.
+/// A [`Transmission`] whose end leads into its start.
 pub struct SeamlessLoop<'a> {
     transmission: &'a Transmission<'a, Scene>,
     frames: u64,
@@ -39,7 +37,8 @@ impl<'a> SeamlessLoop<'a> {
         periods.fold(MIN_FRAMES, |all, one| all / gcd(all, one) * one)
     }
 
-    /// Fails unless `frames` hold whole TTIs, a whole number of samples, and whole turns of each carrier.
+    /// Fails unless `frames` hold whole TTIs, a whole number of samples and whole turns of each
+    /// carrier, and the channel repeats as well.
     pub fn new(transmission: &'a Transmission<'a, Scene>, frames: u64) -> Result<Self> {
         let carriers = transmission.carriers();
         let tti_frames = Self::tti_frames(&carriers, transmission.link);
@@ -73,6 +72,8 @@ impl<'a> SeamlessLoop<'a> {
                 )));
             }
         }
+        let channel = (transmission.shaping.as_ref()).and_then(|it| it.impairments.as_ref());
+        channel.map_or(Ok(()), |it| it.check_repeats(frames))?;
         // A delay may be a whole frame, and the pulse and the echoes reach further.
         let is_late = carriers.iter().any(|it| it.delay_s > 0.0);
         let leads = if is_late && lead_frames == 1 {
@@ -88,47 +89,28 @@ impl<'a> SeamlessLoop<'a> {
         })
     }
 
-    /// Writes the loop and finishes the sink. A part of a loop is no result, so a stop is an error.
-    pub fn run(&self, sink: &mut dyn SampleSink, stop: &Stop) -> Result<()> {
-        let (carriers, link) = (self.transmission.carriers(), self.transmission.link);
-        let mut builders = Builders::new(&carriers, link);
-        let (mut step, mut chips) = (Step::new(&carriers), Chips::new(&carriers, link));
-        let (mut shaper, mut channel) = self.transmission.sample_stages();
-        let (mut block, mut spare) = (SampleBlock::default(), SampleBlock::default());
-        let end = self.lead_samples * (1 + self.frames / self.lead_frames);
-        let steps = carriers.steps_per_frame() as u64;
-        let parts: [Range<u64>; 3] = [
+    /// The loop's samples.
+    pub fn generator(&self) -> Generator {
+        let parts = [
             self.frames - self.lead_frames..self.frames,
             0..self.frames,
             0..1,
         ];
-        for part in parts {
-            // What a frame carries depends on all the frames before it.
-            let mut schedulers = Schedulers::new(&carriers, link);
-            for index in 0..part.end * steps {
-                if stop.is_requested() {
-                    return Err(Error::Io(
-                        "stopped before the loop was whole; any old file is unchanged".into(),
-                    ));
-                }
-                schedulers.schedule(&mut step, &mut ());
-                if index < part.start * steps {
-                    continue;
-                }
-                builders.build(Some(&step), &mut chips);
-                shaper.step(Some(&chips), &mut block);
-                if let Some(channel) = &mut channel {
-                    channel.step(Some(&block), &mut spare);
-                    std::mem::swap(&mut block, &mut spare);
-                }
-                block.discard_before(self.lead_samples);
-                block.move_before(end, &mut spare);
-                if !spare.is_empty() {
-                    spare.first_sample -= self.lead_samples;
-                    if !sink.write(&spare)? {
-                        return sink.finish();
-                    }
-                }
+        let end = self.lead_samples * (1 + self.frames / self.lead_frames);
+        Generator::of_parts(self.transmission, parts, self.lead_samples..end)
+    }
+
+    /// Writes the loop and finishes the sink. A part of a loop is no result, so a stop is an error.
+    pub fn run(&self, sink: &mut dyn SampleSink, stop: &Stop) -> Result<()> {
+        let (mut generator, mut block) = (self.generator(), SampleBlock::default());
+        while generator.read(&mut block)? {
+            if stop.is_requested() {
+                return Err(Error::Io(
+                    "stopped before the loop was whole; any old file is unchanged".into(),
+                ));
+            }
+            if !block.is_empty() && !sink.write(&block)? {
+                break;
             }
         }
         sink.finish()

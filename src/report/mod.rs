@@ -5,6 +5,7 @@ pub mod analysis;
 #[cfg(feature = "cli")]
 pub mod devices;
 pub mod events;
+pub mod identical_data;
 #[cfg(feature = "cli")]
 pub mod link;
 #[cfg(feature = "cli")]

@@ -4,7 +4,5 @@ pub mod channel;
 #[cfg(feature = "cli")]
 pub mod duplex;
 pub mod score;
-#[cfg(feature = "cli")]
 mod stage;
-#[cfg(feature = "cli")]
 pub mod sweep;

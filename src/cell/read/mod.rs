@@ -132,6 +132,10 @@ fn read(text: &str, files: &mut Files, warnings: &mut Vec<Diagnostic>) -> Checke
              configuration of one of its cells",
         ));
     }
+    read_sections(root, files, warnings)
+}
+
+fn read_sections(root: Table, files: &mut Files, warnings: &mut Vec<Diagnostic>) -> Checked<Cell> {
     let mut cell = cell::read(&root)?;
     let secondaries = carrier::read(&root, &cell)?;
     cell.radio = radio(&root)?;

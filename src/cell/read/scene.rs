@@ -1,8 +1,15 @@
-//! A scene's file: a `[[cell]]` for each cell, which names its configuration and gives its place.
+//! A scene's file: a `[[cell]]` for each cell, which names or holds its configuration and gives its place.
 
 use std::path::Path;
 
-use super::{TEXT_NAME, carrier, cell, from_text, given_text, is_scene, radio, read_text, refusal};
+use serde::Deserialize;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue, Deserializer};
+
+use super::{
+    Files, SECTIONS, TEXT_NAME, carrier, cell, from_text, given_text, is_scene, located, radio,
+    read_sections, read_text, refusal,
+};
 use crate::air::CellParameter;
 use crate::cell::document::{Checked, Diagnostic, Table, Value};
 use crate::cell::{Cell, PlacedCell, Scene, examples, limits, source};
@@ -47,13 +54,13 @@ impl Scene {
     fn from_text(mut text: String, name: &str, folder: &Path) -> Result<Self> {
         source::lower_booleans(&mut text);
         match is_scene(&text) {
-            true => read(&text, folder).map_err(|error| refusal(&text, name, &error)),
+            true => read(&text, name, folder).map_err(|error| refusal(&text, name, &error)),
             false => from_text(text, name, folder).map(Self::from),
         }
     }
 }
 
-fn read(text: &str, folder: &Path) -> Checked<Scene> {
+fn read(text: &str, name: &str, folder: &Path) -> Checked<Scene> {
     let document = source::parse(text)?;
     let root = Table::root(document.get_ref(), &["cell", "radio"])?;
     let mut scene = Scene {
@@ -64,7 +71,9 @@ fn read(text: &str, folder: &Path) -> Checked<Scene> {
         files: Vec::new(),
     };
     for table in root.sections("cell", KEYS, limits::SCENE_CELLS)? {
-        let placed = placed_cell(&table, folder)?;
+        let mut warnings = Vec::new();
+        let mut placed = placed_cell(&table, folder, &mut warnings)?;
+        (placed.cell.warnings).extend(warnings.iter().map(|it| located(text, name, it)));
         for warning in &placed.cell.warnings {
             if !scene.warnings.contains(warning) {
                 scene.warnings.push(warning.clone());
@@ -82,24 +91,62 @@ fn read(text: &str, folder: &Path) -> Checked<Scene> {
     Ok(scene)
 }
 
-fn placed_cell(table: &Table, folder: &Path) -> Checked<PlacedCell> {
+fn placed_cell(
+    table: &Table,
+    folder: &Path,
+    warnings: &mut Vec<Diagnostic>,
+) -> Checked<PlacedCell> {
     let config = table.require("config", "\"lcr-beacon\"")?;
     let parameter = table.read("parameter", None, |value| {
         value.integer(0..=CellParameter::COUNT - 1).map(Some)
     })?;
     let seed = table.read("seed", 0, Value::seed)?;
     let mut placed = PlacedCell {
-        name: printable(config.text()?),
+        name: match config.is_table() {
+            true => "(in the scene)".into(),
+            false => printable(config.text()?),
+        },
         offset_hz: table.read("offset", 0.0, carrier::frequency_offset_hz)?,
         power_db: cell::power_db(table)?,
         delay_us: table.read("delay_us", 0.0, |value| value.number(limits::DELAY_US))?,
         phase_degrees: carrier::phase_degrees(table)?,
-        cell: named_cell(config, parameter, folder)?,
+        cell: match config.entries() {
+            Some(sections) => held_cell(sections, table, folder, warnings)?,
+            None => named_cell(config, parameter, folder)?,
+        },
     };
     if seed != 0 {
         placed.cell.reseed(seed);
     }
     Ok(placed)
+}
+
+/// The cell whose `sections` are the `config` of a scene's `table`.
+fn held_cell<'a>(
+    mut sections: Spanned<DeTable<'a>>,
+    table: &Table<'a>,
+    folder: &Path,
+    warnings: &mut Vec<Diagnostic>,
+) -> Checked<Cell> {
+    let own = sections.get_mut().get_mut("cell").map(Spanned::get_mut);
+    if let (Some(DeValue::Table(own)), Some(parameter)) = (own, table.get("parameter")) {
+        parameter.replace_in(own);
+    }
+    let mut files = Files::new(folder);
+    let root = Table::new(
+        "config",
+        sections.span().start,
+        sections.get_ref(),
+        SECTIONS,
+    )?;
+    let cell = read_sections(root, &mut files, warnings)?;
+    let plain = toml::Table::deserialize(Deserializer::from(sections))
+        .map_err(|error| table.diagnostic("config", error.message()))?;
+    Ok(Cell {
+        text: plain.to_string(),
+        files: files.into_paths(),
+        ..cell
+    })
 }
 
 /// The cell in the file that `config` names or, if there is none, the example of that name.

@@ -1,12 +1,10 @@
 //! A cell's plan, for people to read.
 
 mod channel;
-mod data;
 mod layout;
 mod map;
 mod scene;
 
-pub use data::data_warnings;
 pub use scene::{contents, scene_text, subject};
 
 use super::output::Paint;

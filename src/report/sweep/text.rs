@@ -10,7 +10,8 @@ use crate::report::events::judge_bler;
 use crate::report::output::{Paint, table};
 use crate::report::words::{Number, percent, scientific, with_interval};
 use crate::sim::sweep::{
-    Curve, Estimate, Experiment, Limit, MeasuredTrch, Point, ReceiverKind, Score, Threshold,
+    Curve, ErrorRates, Estimate, Experiment, Limit, MeasuredTrch, Point, ReceiverKind, Score,
+    Threshold, rounded,
 };
 
 /// With more transport channels than this, only the swept channel's get tables.
@@ -60,7 +61,7 @@ pub struct Report<'a> {
     paint: Paint,
 }
 
-/// One line of JSON.
+/// One line of JSON, other than a point's.
 #[derive(Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 enum Line<'a> {
@@ -70,26 +71,6 @@ enum Line<'a> {
         transport: &'a str,
         seed: u64,
         run_frames: u64,
-    },
-    Point {
-        #[serde(flatten)]
-        names: Names<'a>,
-        ior_ioc_db: f64,
-        snr_db: f64,
-        blocks: u64,
-        block_errors: u64,
-        missed: u64,
-        undetected: u64,
-        bler: f64,
-        bler_low: f64,
-        bler_high: f64,
-        bits: u64,
-        bit_errors: u64,
-        ber: f64,
-        ber_low: f64,
-        ber_high: f64,
-        #[serde(flatten)]
-        harq: Option<HarqFields>,
     },
     Threshold {
         #[serde(flatten)]
@@ -108,13 +89,6 @@ enum Line<'a> {
         bler_limit: f64,
         pass: bool,
     },
-}
-
-#[derive(Serialize)]
-struct HarqFields {
-    throughput_kbps: f64,
-    transmissions: u64,
-    dropped: u64,
 }
 
 #[derive(Serialize)]
@@ -167,42 +141,13 @@ impl<'a> Report<'a> {
 
     /// What follows each point.
     pub fn point(&self, point: &Point) -> String {
-        let lines = self.pairs().map(|(receiver, trch)| {
-            let Score {
-                blocks,
-                bits,
-                missed,
-                undetected,
-                throughput,
-            } = point.scores[receiver][trch];
-            let (bler, ber) = (blocks.rate(), bits.rate());
-            Line::Point {
-                names: self.names(receiver, trch),
-                ior_ioc_db: rounded(point.snr_db + self.experiment.trchs()[trch].slot_power_db),
-                snr_db: rounded(point.snr_db),
-                blocks: blocks.trials,
-                block_errors: blocks.errors,
-                missed,
-                undetected,
-                bler: bler.value,
-                bler_low: bler.low,
-                bler_high: bler.high,
-                bits: bits.trials,
-                bit_errors: bits.errors,
-                ber: ber.value,
-                ber_low: ber.low,
-                ber_high: ber.high,
-                harq: self.has_harq(trch).then(|| HarqFields {
-                    throughput_kbps: rounded(throughput.kbps()),
-                    transmissions: throughput.transmissions,
-                    dropped: throughput.dropped,
-                }),
-            }
-        });
+        let lines = self.experiment.rates(point);
         match self.format {
             Format::Table => String::new(),
-            Format::Json => lines.map(|line| line.json()).collect(),
-            Format::Csv => lines.map(|line| line.csv(&self.csv_columns())).collect(),
+            Format::Json => lines.map(|line| line.to_json() + "\n").collect(),
+            Format::Csv => lines
+                .map(|line| csv_line(&line, &self.csv_columns()))
+                .collect(),
         }
     }
 
@@ -391,16 +336,16 @@ impl Line<'_> {
     fn json(&self) -> String {
         serde_json::to_string(self).expect("a line is plain data") + "\n"
     }
+}
 
-    fn csv(&self, columns: &[&str]) -> String {
-        let fields = serde_json::to_value(self).expect("a line is plain data");
-        let cell = |column: &&str| match &fields[column] {
-            Value::Null => String::new(),
-            Value::String(text) => csv_field(text),
-            number => number.to_string(),
-        };
-        columns.iter().map(cell).collect::<Vec<_>>().join(",") + "\n"
-    }
+fn csv_line(rates: &ErrorRates, columns: &[&str]) -> String {
+    let fields = serde_json::to_value(rates).expect("a line is plain data");
+    let cell = |column: &&str| match &fields[column] {
+        Value::Null => String::new(),
+        Value::String(text) => csv_field(text),
+        number => number.to_string(),
+    };
+    columns.iter().map(cell).collect::<Vec<_>>().join(",") + "\n"
 }
 
 /// `text` as a spreadsheet will take it for text, whether it splits at commas or at semicolons.
@@ -482,9 +427,4 @@ fn harq_rows(curve: &Curve) -> Vec<Vec<String>> {
         .into_iter()
         .chain(curve.points.iter().map(row))
         .collect()
-}
-
-/// To a thousandth of a decibel, and never -0.
-fn rounded(db: f64) -> f64 {
-    (db * 1e3).round() / 1e3 + 0.0
 }

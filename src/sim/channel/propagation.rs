@@ -82,6 +82,11 @@ impl Default for Propagation {
 }
 
 impl Propagation {
+    /// Whether the paths change with time.
+    pub fn fades(&self) -> bool {
+        self.doppler_hz.is_some()
+    }
+
     /// Paths that never change. Their gains are scaled together; delays must not be negative.
     pub fn fixed(paths: impl IntoIterator<Item = Path>) -> Self {
         let mut paths: Vec<_> = paths.into_iter().collect();

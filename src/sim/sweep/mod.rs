@@ -6,18 +6,23 @@
 mod curve;
 mod limit;
 mod neighbour;
+mod rates;
 mod reception;
+mod runs;
 
 use std::sync::Arc;
 
 pub use curve::{Curve, Threshold};
 pub use limit::Limit;
 pub use neighbour::Neighbour;
+pub use rates::{ErrorRates, HarqRates, rounded};
 pub use reception::Reception;
+pub use runs::Sweep;
 
 use super::channel::Impairments;
 use super::score::{Delivered, RunLog, survey};
 pub use super::score::{Estimate, Harq, MeasuredTrch, Score, Tally};
+use crate::air::Direction;
 use crate::cell::Cell;
 use crate::coding::Effort;
 use crate::error::{Error, Result};
@@ -35,6 +40,15 @@ pub enum ReceiverKind {
 }
 
 impl ReceiverKind {
+    /// Both to `compare` them, and otherwise one.
+    pub const fn chosen(is_ideal: bool, compare: bool) -> &'static [Self] {
+        match (compare, is_ideal) {
+            (true, _) => &[Self::Real, Self::Ideal],
+            (false, true) => &[Self::Ideal],
+            (false, false) => &[Self::Real],
+        }
+    }
+
     /// The name of such a receiver.
     pub const fn name(self) -> &'static str {
         match self {
@@ -77,6 +91,9 @@ impl Point {
 impl Experiment {
     /// The longest run, in which no frame number comes twice.
     pub const MAX_RUN_FRAMES: u64 = crate::air::Sfn::CYCLE as u64;
+
+    /// The usual run, 4 s.
+    pub const RUN_FRAMES: u64 = 400;
 
     /// An experiment in which all `receivers` get the same samples. Of `impairments`, the SNR is
     /// each point's own. A run is rounded up to whole TTIs of 80 ms.
@@ -161,6 +178,49 @@ impl Experiment {
     /// Every transport channel that sends a block in a run, the BCH last.
     pub fn trchs(&self) -> &[MeasuredTrch] {
         &self.trchs
+    }
+
+    /// The index of the transport channel that has these names, of which either may be left out.
+    /// The downlink comes first, and the BCH only if there is nothing else.
+    pub fn find(&self, channel: Option<&str>, transport: Option<&str>) -> Option<usize> {
+        let fits = |wanted: Option<&str>, name: &str| wanted.is_none_or(|it| it == name);
+        let named = (self.trchs.iter().enumerate())
+            .filter(|(_, trch)| fits(channel, &trch.channel) && fits(transport, &trch.transport));
+        let is_bch = |index: usize| index + 1 == self.trchs.len();
+        let best = named.min_by_key(|&(index, it)| (is_bch(index), it.direction == Direction::Up));
+        best.map(|(index, _)| index)
+    }
+
+    /// Warns of the channels that are not measured, or only estimated.
+    pub fn warn(&self) {
+        let channels = self.cell.channels.iter();
+        for channel in channels.filter(|channel| channel.transport_names().next().is_some()) {
+            if !self.trchs.iter().any(|it| it.channel == channel.name) {
+                tracing::warn!(
+                    "`{}` sends no block in a run of {} frames, and is not measured; if it starts later, raise {}",
+                    channel.name,
+                    self.run_frames,
+                    OptionName("run_frames")
+                );
+            }
+        }
+        for trch in (self.trchs.iter()).filter(|it| it.harq == Some(Harq::Estimated)) {
+            tracing::warn!(
+                "the throughput of `{}` is estimated: every version is sent, and those after a block has \
+                 passed are not counted; for true feedback, give it an HS-SCCH and at least 4 processes",
+                trch.channel
+            );
+        }
+    }
+
+    /// The rates of every transport channel at `point`, for one receiver after the other.
+    pub fn rates(&self, point: &Point) -> impl Iterator<Item = ErrorRates> {
+        (self.trchs.iter().enumerate()).flat_map(move |(index, trch)| {
+            let scores = self.receivers.iter().zip(&point.scores);
+            scores.map(move |(receiver, scores)| {
+                ErrorRates::of(receiver.name(), trch, point.snr_db, scores[index])
+            })
+        })
     }
 
     /// The frames of a run.

@@ -1,4 +1,5 @@
-//! The standard's codes and coders, each by itself. `docs/conformance.md` grades them.
+//! The standard's codes and the steps of its coding chain, each by itself. `docs/conformance.md`
+//! grades them. A [`Cctrch`] takes the soft bits of bursts through all the steps.
 //!
 //! Chips have a power of 1. A bit is 0 or 1. A soft bit is a log-likelihood ratio of any scale, which
 //! is positive for a 0.
@@ -14,17 +15,26 @@
 //! # Ok::<(), utdd::Error>(())
 //! ```
 
+mod cctrch;
+mod steps;
+
 use std::ops::RangeInclusive;
 
 use num_complex::Complex32;
 
+pub use self::cctrch::Cctrch;
+pub use self::steps::Step;
+use super::checks::{check_bits, check_soft_bits};
 use crate::air::sch::{self, SchCase};
-use crate::air::{BasicMidamble, BurstType, CellParameter, Code, MidambleSet, Rotation, pilot};
-use crate::coding::CrcSize;
+use crate::air::{
+    BasicMidamble, BurstType, CellParameter, Code, MidambleSet, Modulation, Rotation, pilot,
+};
 use crate::coding::convolutional::{self, Rate, Viterbi};
 use crate::coding::turbo::{self, Stop, TurboCode, TurboDecoder};
+use crate::coding::{Coding, CrcSize, TfciCode};
 use crate::error::{Error, Result};
 use crate::report::words::listed;
+use crate::rx::Alphabet;
 
 /// The midamble with `shift`, counted from 1, in a slot that has `shifts` of them (TS 25.221).
 ///
@@ -133,13 +143,75 @@ fn crc(bits: &[u8], crc_bits: usize) -> Result<CrcSize> {
     })
 }
 
-fn check_bits(bits: &[u8]) -> Result<()> {
-    match bits.iter().find(|&&bit| bit > 1) {
-        Some(other) => Err(Error::Input(format!(
-            "{other} is no bit; give only 0 and 1"
+/// The code word of the transport format combination `tfci`, of `word_bits` (TS 25.222 4.3.1, 4.4.2).
+///
+/// # Errors
+/// [`Error::Input`] if there is no such word.
+pub fn encode_tfci(tfci: usize, word_bits: usize) -> Result<Vec<u8>> {
+    let code = tfci_code(word_bits, tfci.saturating_add(1))?;
+    Ok(code.encode(tfci).collect())
+}
+
+/// The likeliest of the first `combinations` values, or of all, given the soft bits of a TFCI's word.
+///
+/// # Errors
+/// [`Error::Input`] if there is no such code, or a soft bit is not finite.
+pub fn decode_tfci(soft_bits: &[f32], combinations: Option<usize>) -> Result<usize> {
+    check_soft_bits(soft_bits)?;
+    let code = tfci_code(soft_bits.len(), combinations.unwrap_or(1))?;
+    Ok((code.decode(soft_bits, combinations.unwrap_or(usize::MAX))).index)
+}
+
+fn tfci_code(word_bits: usize, combinations: usize) -> Result<TfciCode> {
+    let code = TfciCode::from_bits(word_bits).ok_or_else(|| {
+        Error::Input(format!(
+            "there is no TFCI of {word_bits} bits; choose from 4, 8, 16, 32, or for 8PSK 6, 12, 24, 48"
+        ))
+    })?;
+    match (1..=code.capacity()).contains(&combinations) {
+        true => Ok(code),
+        false => Err(Error::Input(format!(
+            "a TFCI of {word_bits} bits tells 1 to {} combinations apart, numbered from 0",
+            code.capacity()
         ))),
-        None => Ok(()),
     }
+}
+
+/// The symbols of `bits`, with a mean power of 1 (TS 25.223 5).
+///
+/// # Errors
+/// [`Error::Input`] if the bits are not whole symbols, or the alphabet's labels are not known.
+pub fn modulate(bits: &[u8], alphabet: Alphabet) -> Result<Vec<Complex32>> {
+    check_bits(bits)?;
+    let modulation = modulation(alphabet)?;
+    let (given, each) = (bits.len(), modulation.bits_per_symbol());
+    if !given.is_multiple_of(each) {
+        return Err(Error::Input(format!(
+            "{given} bits are not whole symbols of {alphabet}; give a multiple of {each}"
+        )));
+    }
+    let mut symbols = vec![Complex32::ZERO; given / each];
+    modulation.map(bits, Complex32::ONE, &mut symbols);
+    Ok(symbols)
+}
+
+/// The max-log soft bits of `symbols` of power 1, times the power of the noise on them.
+///
+/// # Errors
+/// [`Error::Input`] if the alphabet's labels are not known.
+pub fn demodulate(symbols: &[Complex32], alphabet: Alphabet) -> Result<Vec<f32>> {
+    let modulation = modulation(alphabet)?;
+    let mut soft_bits = vec![0.0; symbols.len() * modulation.bits_per_symbol()];
+    modulation.demap(symbols, 1.0, 1.0, &mut soft_bits);
+    Ok(soft_bits)
+}
+
+fn modulation(alphabet: Alphabet) -> Result<Modulation> {
+    alphabet.ours().ok_or_else(|| {
+        Error::Input(
+            "only the labels of QPSK, 8PSK and 16QAM are known; choose one of those".into(),
+        )
+    })
 }
 
 /// A channel code, for one code block with its tail (TS 25.222 4.2.3).
@@ -189,11 +261,7 @@ impl Coder {
                 "this code has no word of {given} bits; give {step} K + {tail}, with K from {least} to {most}"
             )));
         };
-        if !soft_bits.iter().all(|it| it.is_finite()) {
-            return Err(Error::Input(
-                "a soft bit is not finite; give 0 for one that is not known".into(),
-            ));
-        }
+        check_soft_bits(soft_bits)?;
         let mut block = vec![0; size];
         match self.rate() {
             Some(rate) => Viterbi::default().decode(rate, soft_bits, &mut block),
@@ -205,6 +273,14 @@ impl Coder {
             ),
         }
         Ok(block)
+    }
+
+    fn coding(self) -> Coding {
+        match self {
+            Self::ConvolutionalHalf => Coding::ConvolutionalHalf,
+            Self::ConvolutionalThird => Coding::ConvolutionalThird,
+            Self::Turbo => Coding::Turbo,
+        }
     }
 
     fn rate(self) -> Option<Rate> {
