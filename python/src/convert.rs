@@ -1,9 +1,14 @@
 //! Between the crate's types and Python's.
 
+use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::PyByteArray;
-use utdd::{CellParameter, ChipRate, Complex32, Error, SampleBlock};
+use utdd::{CellParameter, ChipRate, Code, Complex32, Error, SampleBlock};
+
+/// A vector that NumPy owns, with no copy.
+pub type Vector<'py, T> = Bound<'py, PyArray1<T>>;
+/// A block of samples: a contiguous vector for each antenna.
+pub type Antennas<'py> = Vec<PyReadonlyArray1<'py, Complex32>>;
 
 pub fn raise(error: Error) -> PyErr {
     match error {
@@ -23,23 +28,42 @@ pub fn parameter(number: i64) -> PyResult<CellParameter> {
 
 pub fn chip_rate(mcps: f64) -> PyResult<ChipRate> {
     let mut rates = [ChipRate::High, ChipRate::Low].into_iter();
-    let known = rates.find(|rate| [rate.mcps(), rate.hz()].contains(&mcps));
+    // NumPy's float32 has no exact 1.28.
+    let is_near = |exact: f64| (mcps / exact - 1.0).abs() <= f64::from(f32::EPSILON);
+    let known = rates.find(|rate| is_near(rate.mcps()) || is_near(rate.hz()));
     known.ok_or_else(|| invalid("the chip rates are 3.84 and 1.28"))
 }
 
-/// Bytes that NumPy can take as an array that may be written to.
-pub fn array<'py, T: bytemuck::Pod>(py: Python<'py>, values: &[T]) -> Bound<'py, PyByteArray> {
-    PyByteArray::new(py, bytemuck::cast_slice(values))
+pub fn code(name: &str) -> PyResult<Code> {
+    (name.parse()).map_err(|form| invalid(format!("give a code, as in \"16/5\": {form}")))
 }
 
-/// Refills `block` with the next samples. `bytes` has one channel after the other.
-pub fn refill(block: &mut SampleBlock, channels: usize, bytes: &[u8]) {
-    block.restart(block.end_sample(), channels);
-    let count = bytes.len() / size_of::<Complex32>() / channels.max(1);
-    let parts = bytes.chunks((count * size_of::<Complex32>()).max(1));
-    for (channel, part) in block.channels.iter_mut().zip(parts) {
-        channel.resize(count, Complex32::ZERO);
-        let room = bytemuck::cast_slice_mut::<_, u8>(channel);
-        room.copy_from_slice(&part[..room.len()]);
+/// A count, for the crate to judge.
+pub fn count<T: TryFrom<i64>>(name: &str, number: i64) -> PyResult<T> {
+    T::try_from(number).map_err(|_| {
+        invalid(format!(
+            "{name} cannot be {number}; give a small number from 0 up"
+        ))
+    })
+}
+
+pub fn vector<T: Element>(py: Python<'_>, values: utdd::Result<Vec<T>>) -> PyResult<Vector<'_, T>> {
+    Ok(values.map_err(raise)?.into_pyarray(py))
+}
+
+pub fn vectors<T: Element>(py: Python<'_>, all: Vec<Vec<T>>) -> Vec<Vector<'_, T>> {
+    all.into_iter().map(|it| it.into_pyarray(py)).collect()
+}
+
+/// The arrays' own memory, which can be read with the GIL released.
+pub fn slices<'a>(antennas: &'a Antennas) -> PyResult<Vec<&'a [Complex32]>> {
+    antennas.iter().map(|it| Ok(it.as_slice()?)).collect()
+}
+
+/// Refills `block` with the next samples.
+pub fn refill(block: &mut SampleBlock, antennas: &[&[Complex32]]) {
+    block.restart(block.end_sample(), antennas.len());
+    for (channel, samples) in block.channels.iter_mut().zip(antennas) {
+        channel.extend_from_slice(samples);
     }
 }

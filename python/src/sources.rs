@@ -4,42 +4,37 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use pyo3::prelude::*;
-use pyo3::types::PyByteArray;
-use utdd::{Link, Recording, RecordingOptions, SampleBlock, SampleSource, Transmitter};
+use pyo3::types::PyDict;
+use utdd::{
+    Complex32, Recording, RecordingOptions, SampleBlock, SampleSource, Transmitter,
+    TransmitterOptions,
+};
 
-use crate::convert::{array, invalid, raise};
+use crate::convert::{Vector, raise, vectors};
+use crate::keywords::Keywords;
+use crate::scene::{Scene, link};
 
-#[pyclass(frozen)]
-pub struct Cell(pub utdd::Cell);
-
-#[pymethods]
-impl Cell {
-    #[new]
-    fn new(config: PathBuf) -> PyResult<Self> {
-        let cell = utdd::Cell::find(config).map_err(raise)?;
-        (cell.warnings().iter()).for_each(|warning| tracing::warn!("{warning}"));
-        Ok(Self(cell))
-    }
-
-    fn usual_rate(&self) -> f64 {
-        self.0.usual_sample_rate_hz()
-    }
-}
+/// The number of a block's first sample, and a vector for each antenna.
+type Block<'py> = (u64, Vec<Vector<'py, Complex32>>);
 
 #[pyclass(frozen)]
 pub struct Source {
-    state: Mutex<(Box<dyn SampleSource>, SampleBlock)>,
+    source: Mutex<Box<dyn SampleSource>>,
     #[pyo3(get)]
     rate: f64,
     #[pyo3(get)]
     channels: usize,
+    /// That of a transmitter.
+    #[pyo3(get)]
+    reference_power: f32,
 }
 
 impl Source {
-    fn of(source: impl SampleSource + 'static) -> Self {
+    fn of(source: impl SampleSource + 'static, reference_power: f32) -> Self {
         let info = source.info();
         Self {
-            state: Mutex::new((Box::new(source), SampleBlock::default())),
+            source: Mutex::new(Box::new(source)),
+            reference_power,
             rate: info.sample_rate_hz,
             channels: info.channels,
         }
@@ -49,15 +44,28 @@ impl Source {
 #[pymethods]
 impl Source {
     #[staticmethod]
-    fn transmitter(cell: &Cell, link: &str, rate: f64, frames: u64) -> PyResult<Self> {
-        let link = match link {
-            "down" => Link::Down,
-            "up" => Link::Up,
-            "both" => Link::Both,
-            _ => return Err(invalid("the link is \"down\", \"up\" or \"both\"")),
-        };
-        let transmitter = Transmitter::new(&cell.0, link, rate, frames);
-        transmitter.map(Self::of).map_err(raise)
+    fn transmitter(
+        py: Python,
+        scene: &Scene,
+        frames: u64,
+        keywords: Bound<PyDict>,
+        impairments: Option<Bound<PyDict>>,
+    ) -> PyResult<Self> {
+        let (keywords, mut options) = (Keywords(keywords), TransmitterOptions::default());
+        options.link = link(&keywords.get::<String>("link")?.unwrap_or_default())?;
+        options.sample_rate_hz = keywords.get("rate")?;
+        options.crest_factor_db = keywords.get("crest_factor_db")?;
+        options.level_dbfs = keywords.get("level_dbfs")?;
+        keywords.set("chips", &mut options.chips)?;
+        keywords.set("loop", &mut options.seamless)?;
+        options.impairments = impairments
+            .map(|it| Keywords(it).impairments())
+            .transpose()?;
+        let transmitter = py
+            .detach(|| Transmitter::with_options(&scene.0, frames, &options))
+            .map_err(raise)?;
+        let reference_power = transmitter.reference_power();
+        Ok(Self::of(transmitter, reference_power))
     }
 
     #[staticmethod]
@@ -69,20 +77,14 @@ impl Source {
     ) -> PyResult<Self> {
         let mut options = RecordingOptions::default();
         (options.sample_rate_hz, options.format) = (rate, format);
-        py.detach(|| Recording::open(path, &options).map(Self::of))
+        py.detach(|| Recording::open(path, &options).map(|it| Self::of(it, 1.0)))
             .map_err(raise)
     }
 
-    /// The number of the next block's first sample, and its channels one after the other.
-    fn read<'py>(&self, py: Python<'py>) -> PyResult<Option<(u64, Bound<'py, PyByteArray>)>> {
-        let read = py.detach(|| {
-            let (source, block) = &mut *self.state.lock().unwrap_or_else(PoisonError::into_inner);
-            Ok(source
-                .read(block)?
-                .then(|| (block.first_sample, block.channels.concat())))
-        });
-        Ok(read
-            .map_err(raise)?
-            .map(|(first, samples)| (first, array(py, &samples))))
+    fn read<'py>(&self, py: Python<'py>) -> PyResult<Option<Block<'py>>> {
+        let mut block = SampleBlock::default();
+        let read = || (self.source.lock().unwrap_or_else(PoisonError::into_inner)).read(&mut block);
+        let has_more = py.detach(read).map_err(raise)?;
+        Ok(has_more.then(|| (block.first_sample, vectors(py, block.channels))))
     }
 }

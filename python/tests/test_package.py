@@ -87,15 +87,26 @@ def test_a_file_that_was_cut_is_a_warning(speech, tmp_path):
         assert len(utdd.read(tmp_path / "a.cf32", rate=RATE)[0]) == len(speech) - 1
 
 
-@pytest.mark.parametrize("config", [None, "lcr-beacon"])
-def test_another_thread_runs_and_can_interrupt(config):
+ENDLESS = np.broadcast_to(np.complex64(1), 1 << 31)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: utdd.receive(ENDLESS, RATE),
+        lambda: utdd.receive(ENDLESS, RATE, "lcr-beacon"),
+        lambda: utdd.receive(ENDLESS, RATE, discover=True),
+        lambda: utdd.sent("lcr-beacon", 1 << 31, link="up"),
+        lambda: utdd.simulate("lcr-beacon", [20, 30], blocks=1 << 62, run_frames=8),
+    ],
+)
+def test_another_thread_runs_and_can_interrupt(call):
     # A shell starts a job in the background with Ctrl-C ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    endless = np.broadcast_to(np.complex64(1), 1 << 31)
     timer = threading.Timer(0.2, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         timer.start()
-        utdd.receive(endless, RATE, config)
+        call()
         time.sleep(10)
 
 
@@ -120,6 +131,31 @@ SOME = np.zeros(100, np.complex64)
         (lambda: utdd.channel(SOME, RATE, 1.28, fading="4"), "va120"),
         (lambda: utdd.channel(SOME, RATE, 1.28, snr_db=float("nan")), "snr_db"),
         (lambda: utdd.channel(SOME, RATE, 1.28, echoes=[(-1, 0)]), "echoes"),
+        (lambda: utdd.channel(SOME, RATE, 1.28, reference_power=np.nan), "reference_power"),
+        (lambda: utdd.analyze(SOME, RATE, full_scale_dbm=np.nan), "full_scale_dbm"),
+        (lambda: utdd.analyze(SOME, RATE, limits={"evm": np.nan}), "limit of evm"),
+        (lambda: utdd.analyze(SOME, RATE, limits={"ewm": 8}), "the limits are evm"),
+        (lambda: utdd.transmit("lcr-beacon", 1, level_dbfs=np.nan), "level"),
+        (lambda: utdd.transmit("lcr-beacon", 1, level_dbfs=3), "the highest that does not"),
+        (lambda: utdd.transmit("lcr-beacon", 1, crest_factor_db=np.nan), "crest_factor"),
+        (lambda: utdd.transmit("lcr-beacon", 1, RATE, chips=True), "no sample rate"),
+        (lambda: utdd.transmit("lcr-carriers", 1, chips=True), "one carrier"),
+        (lambda: utdd.transmit("lcr-beacon", 3, loop=True), "whole TTIs"),
+        (lambda: utdd.transmit("lcr-beacon", 2, loop=True, fading=1), "seam"),
+        (lambda: utdd.transmit("lcr-rmc-12k2", 1, data={"speech": [1]}), "0/speech/dtch, 0/speech/dcch"),
+        (lambda: utdd.transmit("lcr-rmc-12k2", 1, data={"dch": [1]}), "no transport channel `dch`"),
+        (lambda: utdd.transmit("lcr-rmc-12k2", 1, data={"dtch": [2]}), "0 and 1"),
+        (lambda: utdd.transmit("lcr-rmc-12k2", 1, data={"dtch": []}), "empty"),
+        (lambda: utdd.simulate("lcr-beacon", [np.nan]), "ior_ioc_db"),
+        (lambda: utdd.simulate("lcr-beacon", 0, blocks=-1), "blocks"),
+        (lambda: utdd.simulate("lcr-beacon", 0, threads=0), "threads"),
+        (lambda: utdd.simulate("lcr-beacon", 0, snr_db=3), "Ior/Ioc"),
+        (lambda: utdd.simulate("lcr-beacon", 0, channel="speech", run_frames=8), "p-ccpch / bch"),
+        (lambda: utdd.simulate("lcr-carriers", 0), "one carrier"),
+        (lambda: utdd.example("bacon"), "choose from beacon"),
+        (lambda: utdd.write("absent/a.cf32", SOME, RATE), "absent"),
+        (lambda: utdd.write("absent/a.cf32", SOME, np.nan), "rate"),
+        (lambda: utdd.write("absent/a", SOME, RATE, full_scale_dbm=np.nan), "full scale"),
     ],
 )
 def test_bad_input_names_its_cause(call, words):
@@ -165,5 +201,8 @@ def test_the_examples_run(tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     assert runpy.run_path(str(EXAMPLES / "fading.py"))["summary"]["blocks_ok"] >= 15
     assert (tmp_path / "fading.png").stat().st_size > 10_000
-    rake, joint = runpy.run_path(str(EXAMPLES / "own_detector.py"))["rates"]
-    assert 0.1 > rake > 5 * joint
+    bler = runpy.run_path(str(EXAMPLES / "own_detector.py"))["bler"]
+    assert bler[4, "rake"] > 0.5 and bler[4, "joint"] == bler[8, "rake"] == 0
+    swept = runpy.run_path(str(EXAMPLES / "sweep.py"))
+    assert swept["high"][-1] < swept["low"][0]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["fading.png", "sweep.png"]

@@ -8,9 +8,9 @@ import itertools
 import math
 import struct
 import sys
-import tomllib
 from pathlib import Path
 
+import tomllib
 from pycrate_asn1dir import RRC3G
 
 ELEMENTS, MESSAGES = RRC3G.InformationElements, RRC3G.Class_definitions

@@ -1,4 +1,4 @@
-//! The library of release 0.1.0. This file compiles only while each public item is there, with its
+//! The library, first as release 0.1.0 had it and then what came later. This file compiles only while each public item is there, with its
 //! signature, fields, variants and traits.
 //!
 //! `_` stands for a type that the release returned or took but did not export.
@@ -310,4 +310,95 @@ fn variants_stay() {
         Progress::Cell,
     ];
     assert!(steps.is_sorted());
+}
+
+#[test]
+#[allow(clippy::type_complexity, reason = "the signatures are spelt out")]
+fn later_functions_stay() {
+    use utdd::standard::{self, Cctrch, Coder, Step};
+    use utdd::{ErrorRates, Scene, SimulationOptions, TransmitterOptions};
+    typed! {
+        Cell::example_text => fn(&str) -> Result<&'static str>;
+        Scene::find => fn(PathBuf) -> Result<Scene>;
+        Scene::parse => fn(&str) -> Result<Scene>;
+        |cell| Scene::from(cell) => fn(&Cell) -> Scene;
+        Scene::warnings => fn(&Scene) -> &[String];
+        Scene::cells => fn(&Scene) -> Vec<Cell>;
+        Scene::set_data => fn(&mut Scene, &str, &[u8]) -> Result<()>;
+        Scene::sent => fn(&Scene, Link, u64, Box<dyn FnMut(&[Event]) -> bool>);
+        Transmitter::with_options => fn(&Scene, u64, &TransmitterOptions) -> Result<Transmitter>;
+        Transmitter::crest_evm_percent => fn(&Transmitter) -> Option<f64>;
+        Recording::full_scale_dbm => fn(&Recording) -> Option<f64>;
+        RecordingWriter::create_calibrated =>
+            fn(PathBuf, &StreamInfo, Option<f64>) -> Result<RecordingWriter>;
+        RecordingWriter::create_in_format =>
+            fn(PathBuf, &StreamInfo, Option<&str>, Option<f64>) -> Result<RecordingWriter>;
+        ReceiverOptions::discover_in =>
+            fn(&mut ReceiverOptions, fn() -> Result<Recording>) -> Result<()>;
+        utdd::simulate =>
+            fn(&Cell, &[f64], &SimulationOptions, fn() -> bool) -> Result<Vec<ErrorRates>>;
+        ErrorRates::to_json => fn(&ErrorRates) -> String;
+        standard::encode_tfci => fn(usize, usize) -> Result<Vec<u8>>;
+        standard::decode_tfci => fn(&[f32], Option<usize>) -> Result<usize>;
+        standard::modulate => fn(&[u8], Alphabet) -> Result<Vec<Complex32>>;
+        standard::demodulate => fn(&[Complex32], Alphabet) -> Result<Vec<f32>>;
+        Step::apply => fn(&Step, &[u8]) -> Result<Vec<Vec<u8>>>;
+        Step::undo => fn(&Step, &[f32], usize) -> Result<Vec<f32>>;
+        Cctrch::new => fn(&Cell, &str) -> Result<Cctrch>;
+        Cctrch::codes => fn(&Cctrch) -> Vec<(usize, Code)>;
+        Cctrch::frame_bits => fn(&Cctrch, usize) -> Result<Vec<(usize, usize)>>;
+        Cctrch::split => fn(&Cctrch, usize, usize, Code, &[f32]) -> Result<(Vec<f32>, Vec<f32>)>;
+        Cctrch::decode =>
+            fn(&Cctrch, &[(Sfn, usize, usize, Code, &[f32])], fn(Event)) -> Result<()>;
+        [
+            Step::Segmentation(Coder::Turbo),
+            Step::FirstInterleaving { tti_ms: 10usize },
+            Step::RateMatching { coder: None::<Coder>, tti_ms: 10usize, frame: 0usize, sent_bits: 0usize },
+            Step::Scrambling,
+            Step::SecondInterleaving,
+            Step::Mapping { codes: vec![(0usize, 1usize)], bursts: 1usize },
+        ] => [Step; 6];
+    }
+    implement! {
+        [Debug + Clone + Send + Sync]: Cctrch, Scene, SimulationOptions, TransmitterOptions;
+        [Debug + Clone + PartialEq]: ErrorRates, Step, utdd::HarqRates;
+        [Default]: SimulationOptions, TransmitterOptions;
+        [Send + Sync]: Transmitter;
+    }
+}
+
+#[test]
+fn later_fields_stay() {
+    use utdd::{
+        AnalyserOptions, ChannelOptions, ErrorRates, HarqRates, SimulationOptions,
+        TransmitterOptions,
+    };
+    fields! {
+        ReceiverOptions { discover: bool }
+        AnalyserOptions { limits: Vec<(String, f64)>, strict: bool }
+        TransmitterOptions {
+            link: Link, sample_rate_hz: Option<f64>, crest_factor_db: Option<f64>,
+            level_dbfs: Option<f64>, chips: bool, seamless: bool, impairments: Option<ChannelOptions>
+        }
+        ChannelOptions {
+            snr_db: Option<f64>, fading: Option<String>, doppler_hz: Option<f64>,
+            echoes: Vec<(f64, f64)>, frequency_error_hz: f64, clock_error_ppm: f64, seed: u64,
+            frequency_drift_hz_per_s: f64, frequency_step: Option<(f64, f64)>, train: bool,
+            iq_gain_db: f64, iq_phase_degrees: f64, dc_db: Option<f64>, hum_percent: f64,
+            tones: Vec<(f64, f64)>, impulses: Option<(f64, f64)>, receive_antennas: Option<usize>,
+            bandwidth_hz: Option<f64>
+        }
+        SimulationOptions {
+            channel: Option<String>, transport: Option<String>, blocks: u64, errors: u64,
+            run_frames: u64, impairments: ChannelOptions, neighbours: Vec<(CellParameter, usize, f64)>,
+            ideal: bool, compare: bool, plain_decoder: bool, threads: Option<std::num::NonZeroUsize>
+        }
+        ErrorRates {
+            receiver: &'static str, channel: String, transport: String, ior_ioc_db: f64, snr_db: f64,
+            blocks: u64, block_errors: u64, missed: u64, undetected: u64, bler: f64, bler_low: f64,
+            bler_high: f64, bits: u64, bit_errors: u64, ber: f64, ber_low: f64, ber_high: f64,
+            harq: Option<HarqRates>
+        }
+        HarqRates { throughput_kbps: f64, transmissions: u64, dropped: u64 }
+    }
 }

@@ -1,8 +1,8 @@
 """Between NumPy's arrays and the blocks that the native part takes."""
 
-import os
+import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 
 Samples = NDArray[np.complex64]
-Config = str | os.PathLike[str]
+Bits = NDArray[np.uint8]
+SoftBits = NDArray[np.float32]
+Event = dict[str, Any]
 
 # Short enough to stay in the cache, and for Ctrl-C to be seen at once.
 BLOCK_SAMPLES = 1 << 15
@@ -20,7 +22,7 @@ MAX_SANE_VALUE = 1e15
 
 
 class Blocks:
-    """An array as blocks of complex64. Only one block at a time is ever copied."""
+    """An array as blocks of complex64. A block is copied only if it has another type or layout."""
 
     def __init__(self, samples: ArrayLike) -> None:
         array: NDArray[Any] = np.asarray(samples)
@@ -40,7 +42,7 @@ class Blocks:
         self.zeroed = 0
         for start in range(0, len(self.array), BLOCK_SAMPLES):
             with np.errstate(over="ignore", invalid="ignore"):
-                block = np.ascontiguousarray(self.array[start : start + BLOCK_SAMPLES].T, np.complex64)
+                block = np.require(self.array[start : start + BLOCK_SAMPLES].T, np.complex64, ["C", "A"])
                 parts = block.view(np.float32)
                 if not -MAX_SANE_VALUE <= parts.min() <= parts.max() <= MAX_SANE_VALUE:
                     is_sane = (abs(block.real) <= MAX_SANE_VALUE) & (abs(block.imag) <= MAX_SANE_VALUE)
@@ -48,20 +50,43 @@ class Blocks:
                     block = np.where(is_sane, block, np.complex64(0))
             yield block
 
-    def __iter__(self) -> Iterator[bytes]:
-        return (block.tobytes() for block in self.arrays())
+    def __iter__(self) -> Iterator[list[Samples]]:
+        return map(list, self.arrays())
 
 
-def complex_array(data: bytearray) -> Samples:
-    """The native part's bytes as an array, with no copy."""
-    return np.frombuffer(data, np.complex64)
+def bit_vector(bits: ArrayLike) -> Bits:
+    """``bits`` as the native part takes them."""
+    array: NDArray[Any] = np.asarray(bits)
+    if array.ndim != 1 or not np.isin(array, (0, 1)).all():
+        raise ValueError("give the bits as a vector of 0 and 1")
+    return np.ascontiguousarray(array, np.uint8)
 
 
-def load_cell(config: Config) -> _native.Cell:
-    """The cell of an example's name or a path."""
-    cell = _native.Cell(config)
-    pass_on_warnings()
-    return cell
+def soft_vector(soft_bits: ArrayLike) -> SoftBits:
+    """``soft_bits`` as the native part takes them."""
+    array: NDArray[Any] = np.asarray(soft_bits)
+    if array.ndim != 1 or array.dtype.kind not in "fiu":
+        raise ValueError("give the soft bits as a vector of real numbers")
+    return np.require(array, np.float32, ["C", "A"])
+
+
+def joined(blocks: Iterable[tuple[int, list[Samples]]], length: int, channels: int) -> Samples:
+    """The samples of ``blocks``, each at its own first sample, in an array of at most ``length``."""
+    try:
+        samples = np.zeros((length, channels), np.complex64)
+    except MemoryError:
+        raise ValueError(f"{length} samples do not fit into the memory; take fewer") from None
+    end = 0
+    for first, antennas in blocks:
+        for antenna, part in enumerate(antennas):
+            samples[first : first + len(part), antenna] = part
+            end = max(end, first + len(part))
+    return samples[:end, 0] if channels == 1 else samples[:end]
+
+
+def events_of(lines: bytes) -> list[Event]:
+    """A dict for each line of JSON."""
+    return [json.loads(line) for line in lines.splitlines()]
 
 
 def pass_on_warnings() -> None:

@@ -1,18 +1,16 @@
 """The receiver, and the bursts that it takes apart."""
 
-import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import Blocks, Config, Samples, complex_array, load_cell, pass_on_warnings, warn_of_zeroed
+from ._arrays import Blocks, Event, Samples, events_of, pass_on_warnings, warn_of_zeroed
+from ._config import Config, load_scene
 
-Event = dict[str, Any]
 Configs = Config | Sequence[Config] | None
 
 
@@ -67,9 +65,10 @@ class Burst:
 class Receiver:
     """A receiver for a stream that comes in pieces of any length.
 
-    ``config`` may be a list, with one for each cell. ``offset`` keeps to the carrier that lies so many hertz
-    from the centre; without it, all are decoded. With ``bursts``, every slot is taken apart, and
-    :meth:`take_bursts` has the arrays.
+    ``config`` may be a scene, or a list with one for each cell. ``offset`` keeps to the carrier that lies this
+    far from the centre, in hertz; without it, all are decoded. With ``bursts``, every slot is taken apart, and
+    :meth:`take_bursts` has the arrays. ``discover`` finds the channels that no configuration or SIB5 describes,
+    and decodes each from when it is found.
     """
 
     def __init__(
@@ -81,14 +80,15 @@ class Receiver:
         chip_rate: float | None = None,
         offset: float | None = None,
         bursts: bool = False,
+        discover: bool = False,
         _preview: Blocks | None = None,
     ) -> None:
         if antennas not in (1, 2):
             raise ValueError(f"a receiver cannot have {antennas} antennas; give 1 or 2")
-        configs = [] if config is None else [config] if isinstance(config, str | os.PathLike) else config
-        cells = [load_cell(each) for each in configs]
-        preview = None if _preview is None else iter(_preview)
-        self._native = _native.Receiver((rate, antennas), cells, chip_rate, offset, bursts, preview)
+        configs = [] if config is None else [config] if isinstance(config, str | os.PathLike | Mapping) else config
+        cells = [cell for each in configs for cell in load_scene(each).cells()]
+        keywords = dict(chip_rate=chip_rate, offset=offset, bursts=bursts, discover=bool(discover))
+        self._native = _native.Receiver((rate, antennas), cells, keywords, _preview)
         self._antennas = antennas
         self._zeroed = 0
         self._bursts: list[Burst] = []
@@ -117,7 +117,7 @@ class Receiver:
         return taken
 
     def _events(self, lines: bytes, arrays: list["_native.BurstArrays"]) -> list[Event]:
-        events: list[Event] = [json.loads(line) for line in lines.splitlines()]
+        events = events_of(lines)
         if arrays:
             self._bursts += map(_burst, (event for event in events if event["event"] == "burst"), arrays)
         return events
@@ -130,13 +130,17 @@ def receive(
     *,
     chip_rate: float | None = None,
     offset: float | None = None,
+    discover: bool = False,
 ) -> list[Event]:
     """Finds and decodes every cell, and returns the events of ``utdd rx --json``.
 
-    The arguments are those of :class:`Receiver`.
+    The arguments are those of :class:`Receiver`. But ``discover`` has a pass of its own, as with
+    ``utdd rx --discover``, so the channels that it finds are decoded from their start.
     """
     blocks = Blocks(samples)
-    receiver = Receiver(rate, config, antennas=blocks.channels, chip_rate=chip_rate, offset=offset, _preview=blocks)
+    receiver = Receiver(
+        rate, config, antennas=blocks.channels, chip_rate=chip_rate, offset=offset, discover=discover, _preview=blocks
+    )
     return receiver.process(blocks.array) + receiver.finish()
 
 
@@ -169,8 +173,8 @@ def _burst(event: Event, arrays: "_native.BurstArrays") -> Burst:
             modulation=code["modulation"],
             power_db=code["power_db"],
             snr_db=code["snr_db"],
-            symbols=complex_array(symbols),
-            soft_bits=np.frombuffer(soft_bits, np.float32),
+            symbols=symbols,
+            soft_bits=soft_bits,
         )
         for code, (symbols, soft_bits) in zip(event["codes"], arrays["codes"], strict=True)
     ]
@@ -188,6 +192,6 @@ def _burst(event: Event, arrays: "_native.BurstArrays") -> Burst:
         snr_db=event["snr_db"],
         codes=codes,
         taps=taps,
-        chips=complex_array(arrays["chips"]),
+        chips=arrays["chips"],
         event=event,
     )

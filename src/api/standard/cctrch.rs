@@ -31,6 +31,15 @@ pub struct Cctrch {
     origin: Frame,
 }
 
+/// The state of one [`Cctrch::decode`].
+struct Decoding {
+    decoder: Decoder,
+    /// The bursts that the frames' formats take, a code at a time.
+    bursts_needed: usize,
+    /// Those of them that were there.
+    bursts_given: usize,
+}
+
 impl Cctrch {
     /// That of the `[[channel]]` with this name, on any carrier, or for `p-ccpch` the BCH.
     ///
@@ -166,14 +175,19 @@ impl Cctrch {
     /// count from the first burst's frame.
     ///
     /// Each burst is an SFN, a sub-frame, a slot, a code and its soft bits, as in a
-    /// [`Burst`](crate::Burst), and frames come in order. Those of other channels are ignored, and a missing
-    /// one is erased. A TTI that begins before the first frame or ends after the last gives nothing. The
-    /// formats are those of the TFCI or, if the channel has none, of its key `send`.
+    /// [`Burst`](crate::Burst), and frames come in order. Those of other channels are ignored.
+    /// A missing one is erased, and a warning counts those of frames that have others. A TTI that
+    /// begins before the first frame or ends after the last gives nothing. The formats are those of
+    /// the TFCI or, if the channel has none, of its key `send`.
     ///
     /// # Errors
     /// As [`split`](Self::split), and if frames are out of order.
     pub fn decode(&self, bursts: &[BurstBits], mut report: impl FnMut(Event)) -> Result<()> {
-        let mut decoder = Decoder::new(&self.cctrch.multiplex, Effort::default());
+        let mut decoding = Decoding {
+            decoder: Decoder::new(&self.cctrch.multiplex, Effort::default()),
+            bursts_needed: 0,
+            bursts_given: 0,
+        };
         let (mut next_sfn, mut frame) = (None, 0);
         for of_frame in bursts.chunk_by(|a, b| a.0 == b.0) {
             let sfn = of_frame[0].0;
@@ -186,7 +200,7 @@ impl Cctrch {
             for before in (0..=absent as i64).rev() {
                 let bursts = if before == 0 { of_frame } else { &[] };
                 self.decode_frame(
-                    &mut decoder,
+                    &mut decoding,
                     (frame, sfn.plus(-before)),
                     bursts,
                     &mut report,
@@ -195,12 +209,19 @@ impl Cctrch {
             }
             next_sfn = Some(sfn.plus(1));
         }
+        let needed = decoding.bursts_needed;
+        if let Some(missing @ 1..) = needed.checked_sub(decoding.bursts_given) {
+            tracing::warn!(
+                "{missing} of the {needed} bursts of the codes of `{}` were missing, and were erased",
+                self.name
+            );
+        }
         Ok(())
     }
 
     fn decode_frame(
         &self,
-        decoder: &mut Decoder,
+        decoding: &mut Decoding,
         (frame, sfn): (u64, Sfn),
         bursts: &[BurstBits],
         report: &mut impl FnMut(Event),
@@ -213,7 +234,7 @@ impl Cctrch {
         for subframe in subframes {
             let own = (bursts.iter())
                 .filter(|it| self.frames.contains(sfn) && subframe.is_none_or(|own| own == it.1));
-            let soft_bits = self.gather(own)?;
+            let soft_bits = self.gather(own.clone())?;
             let planned = Vec::from_iter(cctrch.formats_at(sfn));
             let received = soft_bits.as_ref().map(|(llrs, tfci)| {
                 let tfci = (cctrch.tfci).map(|code| code.decode(tfci, cctrch.combinations.len()));
@@ -223,8 +244,13 @@ impl Cctrch {
                     llrs,
                 }
             });
+            if let Some(fit) = received.and_then(|it| cctrch.multiplex.fit(it.formats).ok()) {
+                let indices = own.filter_map(|it| self.index_of(it.2, it.3));
+                decoding.bursts_given += indices.filter(|&it| it < fit.physical_channels).count();
+                decoding.bursts_needed += fit.physical_channels * cctrch.multiplex.bursts_per_frame;
+            }
             let cfn = cctrch.longest_grid().cfn(sfn) as u32;
-            decoder.decode(cfn, received, |it: DecodedBlock| {
+            decoding.decoder.decode(cfn, received, |it: DecodedBlock| {
                 let earlier = cfn - it.first_frame;
                 let first = Frame {
                     sfn: Some(sfn.plus(-i64::from(earlier))),
