@@ -51,7 +51,7 @@ def test_an_error_in_a_dict_names_its_key(change, words):
 
 def test_a_warning_about_a_dict_names_its_key():
     with pytest.warns(UserWarning, match=r"^config\['channel'\]\[0\]\['\w+'\]: "):
-        utdd.sent(utdd.example("lcr-pch-fach"), 1)
+        utdd.sent(utdd.example("pch-fach"), 1)
 
 
 def test_a_scene_holds_dicts_and_a_delay_cuts_its_last_blocks():
