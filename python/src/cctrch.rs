@@ -27,6 +27,10 @@ impl Cctrch {
         codes.map(|(slot, code)| (slot, code.to_string())).collect()
     }
 
+    fn selecting_midamble(&self) -> Option<u8> {
+        self.0.selecting_midamble()
+    }
+
     fn frame_bits(&self, tfci: i64) -> PyResult<Vec<(usize, usize)>> {
         self.0.frame_bits(count("tfci", tfci)?).map_err(raise)
     }

@@ -83,7 +83,7 @@ def test_fillers_come_first_and_symbols_give_their_bits_back():
         assert ((standard.demodulate(standard.modulate(bits, modulation), modulation) < 0) == bits).all()
 
 
-@pytest.mark.parametrize("name", ["lcr-speech", "lcr-8psk", "lcr-access", "uplink"])
+@pytest.mark.parametrize("name", ["lcr-speech", "lcr-8psk", "lcr-access", "uplink", "shared"])
 def test_a_cctrch_decodes_what_was_sent(name):
     config = utdd.example(name)
     channels = [it for it in config["channel"] if "transport" in it]

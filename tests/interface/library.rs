@@ -346,6 +346,7 @@ fn later_functions_stay() {
         Step::undo => fn(&Step, &[f32], usize) -> Result<Vec<f32>>;
         Cctrch::new => fn(&Cell, &str) -> Result<Cctrch>;
         Cctrch::codes => fn(&Cctrch) -> Vec<(usize, Code)>;
+        Cctrch::selecting_midamble => fn(&Cctrch) -> Option<u8>;
         Cctrch::frame_bits => fn(&Cctrch, usize) -> Result<Vec<(usize, usize)>>;
         Cctrch::split => fn(&Cctrch, usize, usize, Code, &[f32]) -> Result<(Vec<f32>, Vec<f32>)>;
         Cctrch::decode =>

@@ -56,10 +56,10 @@ class Cctrch:
                 f"these bursts are of several carriers, at {offsets_hz} Hz; keep those of the channel's, "
                 'by burst.event["frequency_offset_hz"]'
             )
-        wanted, found = set(self.codes), []
+        wanted, midamble, found = set(self.codes), self._native.selecting_midamble(), []
         for burst in own:
             for code in burst.codes:
-                if burst.sfn is not None and (burst.slot, code.code) in wanted:
+                if burst.sfn is not None and (burst.slot, code.code) in wanted and midamble in (None, code.midamble):
                     soft_bits = code.soft_bits if detector is None else soft_vector(detector(burst, code))
                     found.append((burst.sfn, burst.subframe, burst.slot, code.code, soft_bits))
         try:

@@ -58,10 +58,10 @@ def native_impairments(impairments: Mapping[str, Any]) -> dict[str, object]:
     """``impairments`` in the plain types that the native part reads."""
     plain: dict[str, object] = {}
     for name, value in impairments.items():
-        if value is None:
-            plain[name] = None
-        elif name == "seed":
+        if name == "seed":
             plain[name] = operator.index(value) % (1 << 64)
+        elif value is None:
+            plain[name] = None
         elif name == "fading":
             plain[name] = str(value)
         elif name in ("echoes", "tones"):

@@ -8,7 +8,7 @@ use crate::air::{Code, Content, Modulation, Run, Sfn};
 use crate::api::cell::Cell;
 use crate::api::checks::check_soft_bits;
 use crate::api::sent::{block, frame_time_s};
-use crate::cell::{self, Frames, Kind, PhysicalChannel, bch_multiplex};
+use crate::cell::{self, Frames, Kind, PhysicalChannel, Selection, Shift, bch_multiplex};
 use crate::coding::{DecodedBlock, Decoder, Effort, ReceivedFrame};
 use crate::error::{Error, Result};
 use crate::report::words::listed;
@@ -27,6 +27,7 @@ pub struct Cctrch {
     physical: Vec<PhysicalChannel>,
     modulation: Modulation,
     frames: Frames,
+    midamble: Option<u8>,
     /// The cell and the carrier, as events name them.
     origin: Frame,
 }
@@ -66,6 +67,10 @@ impl Cctrch {
                 physical: named.physical.clone(),
                 modulation: named.modulation,
                 frames: named.schedule.frames,
+                midamble: match (&named.selection, named.physical[0].shift) {
+                    (Selection::Midamble, Shift::Fixed(shift)) => Some(shift),
+                    _ => None,
+                },
                 origin: origin(hz),
             });
         }
@@ -76,6 +81,7 @@ impl Cctrch {
                 physical: cell.pccpch(),
                 modulation: Modulation::Qpsk,
                 frames: Frames::ALWAYS,
+                midamble: None,
                 origin: origin(0.0),
             });
         }
@@ -99,6 +105,12 @@ impl Cctrch {
     /// The slot and the code of each physical channel, in the order in which they take a frame's bits.
     pub fn codes(&self) -> Vec<(usize, Code)> {
         self.physical.iter().map(|it| (it.slot, it.code)).collect()
+    }
+
+    /// The shift by which its bursts are told from those of other users of the same codes, if it is a
+    /// shared channel that is so selected. Give [`decode`](Self::decode) only the bursts that have it.
+    pub fn selecting_midamble(&self) -> Option<u8> {
+        self.midamble
     }
 
     /// Each transport channel's bits in a frame of the combination `tfci`, before and after rate
