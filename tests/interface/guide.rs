@@ -16,8 +16,18 @@ fn outline(line: &str) -> String {
     words.collect()
 }
 
+/// Asserts that each of the `shown` lines was `printed`.
+pub fn assert_shows(printed: &str, shown: &str) {
+    for line in shown.lines() {
+        assert!(
+            printed.lines().any(|it| outline(it) == outline(line)),
+            "{line}\n{printed}"
+        );
+    }
+}
+
 /// Runs each `sh` block of `page` in one new folder. A `text` block must be lines that the block before
-/// it printed. A `toml` block is saved as cell.toml.
+/// it printed.
 pub fn follow(page: &str, environment: &[(&str, &OsStr)]) {
     let text = std::fs::read_to_string(project_file(page)).unwrap();
     let programs = Path::new(env!("CARGO_BIN_EXE_utdd")).parent().unwrap();
@@ -25,7 +35,6 @@ pub fn follow(page: &str, environment: &[(&str, &OsStr)]) {
     let (folder, mut printed, mut shown) = (tempfile::tempdir().unwrap(), String::new(), 0);
     for block in text.split("```").skip(1).step_by(2) {
         match block.split_once('\n').unwrap() {
-            ("toml", cell) => std::fs::write(folder.path().join("cell.toml"), cell).unwrap(),
             ("sh", script) => {
                 let script = script.replace("--device driver=uhd", VIRTUAL_RADIO);
                 assert_eq!(
@@ -42,13 +51,8 @@ pub fn follow(page: &str, environment: &[(&str, &OsStr)]) {
                 printed = run.succeeds().text().into();
             }
             ("text", lines) => {
-                for line in lines.lines() {
-                    shown += 1;
-                    assert!(
-                        printed.lines().any(|it| outline(it) == outline(line)),
-                        "{line}\n{printed}"
-                    );
-                }
+                assert_shows(&printed, lines);
+                shown += 1;
             }
             _ => {}
         }

@@ -190,3 +190,8 @@ fn the_guide_to_a_cable_works_on_a_virtual_radio() {
         &[("SOAPY_SDR_PLUGIN_PATH", modules.as_ref())],
     );
 }
+
+#[test]
+fn the_tutorial_works() {
+    guide::follow("docs/tutorial.md", &[]);
+}

@@ -1,4 +1,15 @@
-//! The README's figures agree with the pages that they come from.
+//! The README's figures agree with the pages that they come from, and its first screen with the program.
+
+use crate::common::{project_file, utdd_in};
+use crate::guide::assert_shows;
+
+#[test]
+fn the_readmes_first_command_prints_what_it_shows() {
+    let after = |text| include_str!("../../README.md").split_once(text).unwrap().1;
+    let (command, _) = after("cargo run --release -- ").split_once('#').unwrap();
+    let (shown, _) = after("```text\n").split_once("```").unwrap();
+    assert_shows(utdd_in(project_file(""), command).succeeds().text(), shown);
+}
 
 #[test]
 fn the_readme_counts_the_unconfirmed_rules() {
