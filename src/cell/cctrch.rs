@@ -189,7 +189,7 @@ pub struct Transport {
     /// Its name, unique within its channel.
     pub name: String,
     /// What it is on an S-CCPCH, or what a DCH is said to carry.
-    pub role: Option<Role>,
+    pub role: Option<TransportRole>,
     /// Format indices: a TTI takes entry (CFN div F) mod length. Never empty.
     pub send: Vec<usize>,
     /// Where its bits come from.
@@ -198,7 +198,7 @@ pub struct Transport {
 
 /// What a transport channel is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum TransportRole {
     /// The paging channel.
     Pch,
     /// A forward access channel.

@@ -5,7 +5,8 @@ use std::fmt;
 use num_complex::Complex32;
 
 use super::{
-    Cctrch, Control, HsDsch, HsScch, HsSich, PhysicalChannel, Role, Schedule, Transport, TtiGrid,
+    Cctrch, Control, HsDsch, HsScch, HsSich, PhysicalChannel, Schedule, Transport, TransportRole,
+    TtiGrid,
 };
 use crate::air::fpach::FpachAnswer;
 use crate::air::pich::PichFormat;
@@ -101,8 +102,8 @@ impl Channel {
     pub fn signalling(&self, transport: &Transport, block_bits: usize) -> Option<TrchKind> {
         match (self.kind, transport.role, block_bits) {
             (Kind::Prach, ..) => Some(TrchKind::Rach),
-            (_, Some(Role::Fach), _) => Some(TrchKind::Fach),
-            (_, Some(Role::Signalling), _) | (Kind::Dpch, _, SIGNALLING_BLOCK_BITS) => {
+            (_, Some(TransportRole::Fach), _) => Some(TrchKind::Fach),
+            (_, Some(TransportRole::Signalling), _) | (Kind::Dpch, _, SIGNALLING_BLOCK_BITS) => {
                 Some(TrchKind::Dch(self.direction))
             }
             _ => None,

@@ -21,7 +21,7 @@ mod schedule;
 mod source;
 mod write;
 
-pub use cctrch::{CODINGS, Cctrch, Control, DataSource, Role, Transport};
+pub use cctrch::{CODINGS, Cctrch, Control, DataSource, Transport, TransportRole};
 pub use channel::{Allocation, Channel, Diversity, Kind, Payload, Pich, Selection};
 pub use draft::Draft;
 pub use hsdpa::{HsDsch, HsScch, HsSich};

@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::pipeline::Stop;
 use crate::radio::{RadioSettings, RadioSource, Signal};
 use crate::radio_settings::{parse_frequency, parse_width};
+use crate::report::events::warn_of_blanking;
 use crate::report::scan::{cells, contents, describe};
 use crate::report::{Outcome, output, progress};
 use crate::scan::{self, Scan};
@@ -118,6 +119,7 @@ impl Args {
         let mut recording = described.open(path, self.device.frequency_hz())?;
         let stop = Stop::on_signals()?;
         let found = scan::recording(&mut recording, self.chip_rate, &mut || !stop.is_requested())?;
+        warn_of_blanking(found.blanked_samples);
         let is_tuned = recording.info().frequency_hz.is_some_and(|hz| hz > 0.0);
         output::print(contents(&found, is_tuned, self.json))?;
         if found.cells.is_empty() {

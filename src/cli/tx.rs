@@ -11,7 +11,7 @@ use crate::capture::{SampleFormat, WriteOptions, Writer};
 use crate::cell::Scene;
 use crate::dsp::decibels;
 use crate::error::{Error, Result};
-use crate::link::Role;
+use crate::link::LinkEnd;
 use crate::output::{Outputs, shown};
 use crate::pipeline::{SeamlessLoop, Stop, Transmission, monitored};
 use crate::radio::{self, RadioSettings, RadioSink, Signal};
@@ -112,7 +112,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         };
         let frames_per_second = ChipRate::FRAMES_PER_SECOND as f64;
         let run = OnRadio {
-            role: Role::Cell,
+            role: LinkEnd::Cell,
             seconds: (transmission.frames).map(|frames| frames as f64 / frames_per_second),
             radio,
             files: args.files.files(),

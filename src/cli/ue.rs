@@ -6,7 +6,7 @@ use super::link::{FileArgs, OnRadio};
 use super::recording_args::parse_duration;
 use super::report_args::ReportArgs;
 use crate::error::Result;
-use crate::link::Role;
+use crate::link::LinkEnd;
 use crate::report::Outcome;
 use crate::text::parse_hz;
 
@@ -41,7 +41,7 @@ pub fn run(args: Args) -> Result<Outcome> {
     let cell = config_arg::load(&args.config)?;
     cell.require_link_support()?;
     let run = OnRadio {
-        role: Role::Terminal,
+        role: LinkEnd::Terminal,
         radio: args
             .transmit
             .over(args.device.over(cell.radio.clone(), args.rate)),

@@ -21,12 +21,12 @@ const LINGER_S: f64 = 1.0;
 
 /// Which end of the link is meant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum LinkEnd {
     Cell,
     Terminal,
 }
 
-impl Role {
+impl LinkEnd {
     /// The direction that this end receives.
     pub fn receives(self) -> Direction {
         match self {
@@ -47,7 +47,7 @@ pub trait LinkObserver {
 
 /// A [`duplex`](crate::radio::duplex) radio that is set up for one end.
 pub struct Duplex {
-    role: Role,
+    role: LinkEnd,
     source: RadioSource,
     sink: RadioSink,
     stream: StreamInfo,
@@ -59,7 +59,7 @@ impl Duplex {
     /// Opens the radio for a run of `seconds`, or with no end.
     pub fn open(
         plan: &Plan,
-        role: Role,
+        role: LinkEnd,
         mut settings: RadioSettings,
         sample_rate_hz: f64,
         seconds: Option<f64>,
@@ -71,8 +71,8 @@ impl Duplex {
         }
         settings.tx_lead_ms = Some(settings.tx_lead_ms.map_or(LEAD_MS, |it| it.min(LEAD_MS)));
         let channels = match role {
-            Role::Cell => plan.cell.antennas(),
-            Role::Terminal => 1,
+            LinkEnd::Cell => plan.cell.antennas(),
+            LinkEnd::Terminal => 1,
         };
         let signal = Signal {
             sample_rate_hz,
@@ -80,7 +80,7 @@ impl Duplex {
             bandwidth_hz: Some(plan.cell.chip_rate.bandwidth_hz()),
         };
         let (mut source, sink) = radio::duplex(&settings, signal)?;
-        if role == Role::Cell {
+        if role == LinkEnd::Cell {
             // Power control keeps the uplink just above the noise.
             source.expect_silence();
         }
@@ -117,14 +117,14 @@ impl Duplex {
             ..
         } = self.stream;
         let first_sample = match self.role {
-            Role::Cell => self.sink.first_free_sample()?,
-            Role::Terminal => 0,
+            LinkEnd::Cell => self.sink.first_free_sample()?,
+            LinkEnd::Terminal => 0,
         };
         self.end_sample = total_samples.map_or(u64::MAX, |it| first_sample.saturating_add(it));
         self.ends_with_files = total_samples.is_none() && is_busy(&transfer);
         Ok(match self.role {
-            Role::Cell => Box::new(NodeB::new(plan, sample_rate_hz, first_sample, transfer)?),
-            Role::Terminal => Box::new(Terminal::new(plan, sample_rate_hz, transfer)?),
+            LinkEnd::Cell => Box::new(NodeB::new(plan, sample_rate_hz, first_sample, transfer)?),
+            LinkEnd::Terminal => Box::new(Terminal::new(plan, sample_rate_hz, transfer)?),
         })
     }
 

@@ -21,7 +21,7 @@ mod transfer;
 
 use std::ops::Range;
 
-pub use duplex::{Duplex, LinkObserver, Role};
+pub use duplex::{Duplex, LinkEnd, LinkObserver};
 pub use files::LinkFiles;
 pub use node_b::NodeB;
 pub use plan::Plan;

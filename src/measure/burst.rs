@@ -2,7 +2,7 @@
 
 use super::decisions::Decisions;
 use super::equaliser::Equaliser;
-use super::fit::{BurstFit, Component, Role};
+use super::fit::{BurstFit, Component, ComponentKind};
 use super::paths::CirEstimator;
 use crate::air::BasicMidamble;
 use crate::dsp::energy;
@@ -28,7 +28,7 @@ impl BurstAnalysis {
         }
     }
 
-    pub fn trusted_component(&self, role: Role) -> Option<&Component> {
+    pub fn trusted_component(&self, role: ComponentKind) -> Option<&Component> {
         self.fit
             .components()
             .iter()
@@ -40,20 +40,26 @@ impl BurstAnalysis {
     }
 
     pub fn code_power(&self, index: usize) -> f32 {
-        self.power_of(Role::Code(index), self.decisions.codes[index].power)
+        self.power_of(
+            ComponentKind::Code(index),
+            self.decisions.codes[index].power,
+        )
     }
 
     pub fn midamble_power(&self, view: &SlotView, index: usize) -> f32 {
-        self.power_of(Role::Midamble(index), view.content.midambles()[index].power)
+        self.power_of(
+            ComponentKind::Midamble(index),
+            view.content.midambles()[index].power,
+        )
     }
 
     pub fn sync_power(&self, view: &SlotView) -> Option<f32> {
         let gains = view.content.sync_gains();
         view.sync
-            .map(|_| self.power_of(Role::Sync, (gains[0] + gains[1]).norm_sqr()))
+            .map(|_| self.power_of(ComponentKind::Sync, (gains[0] + gains[1]).norm_sqr()))
     }
 
-    fn power_of(&self, role: Role, equalised: f32) -> f32 {
+    fn power_of(&self, role: ComponentKind, equalised: f32) -> f32 {
         self.trusted_component(role)
             .map_or(equalised, |component| component.gain.norm_sqr())
     }

@@ -12,7 +12,7 @@ use super::codes::is_uplink_only;
 use super::distribution::{Distribution, PowerHistogram};
 use super::envelope::{EnvelopeFigures, EnvelopeMeter};
 use super::equaliser::{ResponseMeter, ResponsePoint};
-use super::fit::{MARGIN_CHIPS, Role, direction, slot_span_chips};
+use super::fit::{ComponentKind, MARGIN_CHIPS, direction, slot_span_chips};
 use super::gating::{Gate, GatedSpectra};
 use super::iq::{IqFigures, IqMeter};
 use super::matched::SyncEstimate;
@@ -329,7 +329,7 @@ impl CellMeter {
                 estimated = midamble.basic;
                 analysis.estimate(view, first, estimated);
             }
-            let delay_chips = match analysis.trusted_component(Role::Midamble(index)) {
+            let delay_chips = match analysis.trusted_component(ComponentKind::Midamble(index)) {
                 Some(component) => {
                     late_chips + f64::from(analysis.fit.sources[component.source].delay_chips)
                 }

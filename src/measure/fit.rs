@@ -50,7 +50,7 @@ const DIFFERENCE_CHIPS: f64 = 1e-4;
 
 /// What a [`Component`] is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum ComponentKind {
     /// The data fields of the code with this index among the [`Decisions`].
     Code(usize),
     /// The midamble with this index among the slot's.
@@ -61,7 +61,7 @@ pub enum Role {
 
 /// One term of the rebuilt burst.
 pub struct Component {
-    pub role: Role,
+    pub role: ComponentKind,
     /// Its complex amplitude in the samples.
     pub gain: Complex32,
     /// The index of its [`Source`].
@@ -202,7 +202,7 @@ impl BurstFit {
         for source in 0..self.sources.len() {
             let phase = direction(self.gain_of(source));
             for component in self.components[..self.used].iter_mut() {
-                if component.source == source && component.role != Role::Sync {
+                if component.source == source && component.role != ComponentKind::Sync {
                     component.gain = phase * (component.gain * phase.conj()).re;
                 }
             }
@@ -244,10 +244,9 @@ impl BurstFit {
     }
 
     fn gain_of(&self, source: usize) -> Complex32 {
-        let own = self
-            .components()
-            .iter()
-            .filter(|component| component.source == source && component.role != Role::Sync);
+        let own = self.components().iter().filter(|component| {
+            component.source == source && component.role != ComponentKind::Sync
+        });
         own.map(|component| component.gain * component.gain.norm() * component.chips.len() as f32)
             .sum()
     }
@@ -255,7 +254,7 @@ impl BurstFit {
     fn rebuild(&mut self, view: &SlotView, decisions: &Decisions) {
         self.used = 0;
         for (index, (code, decided)) in decisions.codes.iter().zip(&decisions.points).enumerate() {
-            let Some(chips) = self.add_component(Role::Code(index), code.cir, 0) else {
+            let Some(chips) = self.add_component(ComponentKind::Code(index), code.cir, 0) else {
                 continue;
             };
             chips.resize(code.burst.active_chips(), Complex32::ZERO);
@@ -276,7 +275,7 @@ impl BurstFit {
             .iter()
             .find(|it| BEACON_SHIFTS.contains(&it.shift));
         if let (Some((start, sync)), Some(beacon)) = (view.sync, beacon)
-            && let Some(chips) = self.add_component(Role::Sync, beacon.cir, start)
+            && let Some(chips) = self.add_component(ComponentKind::Sync, beacon.cir, start)
         {
             chips.extend_from_slice(sync);
         }
@@ -307,7 +306,7 @@ impl BurstFit {
             };
             entry(&mut self.sources, |it| it.cir == cir, new);
             if let Some(chips) =
-                self.add_component(Role::Midamble(index), cir, burst.midamble_start())
+                self.add_component(ComponentKind::Midamble(index), cir, burst.midamble_start())
             {
                 chips.extend_from_slice(
                     &periods[set.offset(midamble.shift)..][..burst.midamble_chips()],
@@ -320,7 +319,7 @@ impl BurstFit {
     /// Returns the new component's chips, to be filled.
     fn add_component(
         &mut self,
-        role: Role,
+        role: ComponentKind,
         cir: usize,
         start: usize,
     ) -> Option<&mut Vec<Complex32>> {

@@ -13,7 +13,7 @@ use super::burst::BurstAnalysis;
 use super::codes::{CodeFigures, CodeMeters, is_uplink_only};
 use super::constellation::Constellation;
 use super::decisions::Decisions;
-use super::fit::{BurstFit, Component, MARGIN_CHIPS, Role};
+use super::fit::{BurstFit, Component, ComponentKind, MARGIN_CHIPS};
 use super::floor::OverFloor;
 use super::in_burst::{InBurstMeter, InBurstPoint};
 use super::paths::{MidambleFigures, MidambleMeter};
@@ -160,7 +160,7 @@ impl SlotMeter {
                 .iter()
                 .filter(|component| component.source == index)
                 .filter_map(|component| match component.role {
-                    Role::Code(index) => Some((component, &decisions.codes[index])),
+                    ComponentKind::Code(index) => Some((component, &decisions.codes[index])),
                     _ => None,
                 });
             let longest = codes
@@ -192,7 +192,7 @@ impl SlotMeter {
         let codes = decisions.codes.len();
         for (index, (code, equalised)) in decisions.codes.iter().zip(&decisions.symbols).enumerate()
         {
-            match analysis.trusted_component(Role::Code(index)) {
+            match analysis.trusted_component(ComponentKind::Code(index)) {
                 Some(component) => self.constellation.add(codes, equalised.len(), |symbol| {
                     decisions.points[index][symbol]
                         * (1.0

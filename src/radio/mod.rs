@@ -66,7 +66,7 @@ pub struct Signal {
 /// Begin at [`RadioSink::first_free_sample`]. Time that no block covers is silent. The two ends may
 /// have a thread each, or share one: while the sink waits, it keeps what arrives for the source.
 pub fn duplex(settings: &RadioSettings, signal: Signal) -> Result<(RadioSource, RadioSink)> {
-    let (session, stream) = setup::transmitter(settings, signal, setup::Role::Duplex)?;
+    let (session, stream) = setup::transmitter(settings, signal, setup::RadioUse::Duplex)?;
     let session = Arc::new(session);
     Ok((
         RadioSource::on(Arc::clone(&session)),

@@ -29,7 +29,7 @@ const DUPLEX_BLOCK_S: f64 = 1e-3;
 
 /// What a radio is opened for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum RadioUse {
     Receive,
     Transmit,
     Duplex,
@@ -41,7 +41,7 @@ pub fn receiver(settings: &RadioSettings, signal: Signal) -> Result<Session> {
         pps: false,
         ..settings.clone()
     };
-    configure(&settings, signal, Role::Receive)?.into_session()
+    configure(&settings, signal, RadioUse::Receive)?.into_session()
 }
 
 /// Sets a radio up to transmit. Both streams exist before either starts, because a LimeSDR
@@ -49,7 +49,7 @@ pub fn receiver(settings: &RadioSettings, signal: Signal) -> Result<Session> {
 pub fn transmitter(
     settings: &RadioSettings,
     signal: Signal,
-    role: Role,
+    role: RadioUse,
 ) -> Result<(Session, Box<dyn TxStream>)> {
     let session = configure(settings, signal, role)?.into_session()?;
     let arguments = stream_arguments(&session.connection, &session.plan, Direction::Transmit);
@@ -89,12 +89,12 @@ fn receive_ports(session: &Session) -> Vec<Port> {
 struct Configured {
     connection: Connection,
     plan: Plan,
-    role: Role,
+    role: RadioUse,
     rx_channels: usize,
     is_rate_inexact: bool,
 }
 
-fn configure(settings: &RadioSettings, signal: Signal, role: Role) -> Result<Configured> {
+fn configure(settings: &RadioSettings, signal: Signal, role: RadioUse) -> Result<Configured> {
     require_library()?;
     let frequency_hz = check_request(settings, signal, role)?;
     let device = settings.device.as_ref().ok_or_else(|| {
@@ -107,7 +107,7 @@ fn configure(settings: &RadioSettings, signal: Signal, role: Role) -> Result<Con
     let connection = connect(device, wanted_rate_hz)?;
     let rx_channels = receive_channels(&connection, settings, signal, role)?;
     let mut all = ports(settings, Direction::Receive, rx_channels);
-    if role != Role::Receive {
+    if role != RadioUse::Receive {
         all.extend(ports(settings, Direction::Transmit, signal.channels));
     }
     all.iter()
@@ -122,7 +122,7 @@ fn configure(settings: &RadioSettings, signal: Signal, role: Role) -> Result<Con
         true_rate_hz: true_rate(settings, signal, nominal_rate_hz)?,
         rx_offset_hz: 0.0,
         tx_offset_hz: 0.0,
-        is_duplex: role == Role::Duplex,
+        is_duplex: role == RadioUse::Duplex,
         pulse_ns: None,
     };
     for &port in &all {
@@ -168,9 +168,9 @@ impl Configured {
             }
             let buffer_samples = stream.mtu().unwrap_or(DEFAULT_BUFFER_SAMPLES);
             let block_s = match self.role {
-                Role::Receive => Some(RECEIVE_BLOCK_S),
-                Role::Duplex => Some(DUPLEX_BLOCK_S),
-                Role::Transmit => None,
+                RadioUse::Receive => Some(RECEIVE_BLOCK_S),
+                RadioUse::Duplex => Some(DUPLEX_BLOCK_S),
+                RadioUse::Transmit => None,
             };
             let config = RxConfig {
                 sample_rate_hz: plan.nominal_rate_hz,
@@ -218,7 +218,7 @@ fn no_stream(direction: Direction, error: &DriverError) -> Error {
 }
 
 /// What can be refused without opening the radio. Returns the carrier.
-fn check_request(settings: &RadioSettings, signal: Signal, role: Role) -> Result<f64> {
+fn check_request(settings: &RadioSettings, signal: Signal, role: RadioUse) -> Result<f64> {
     let refuse = |message: String| Err(Error::Input(message));
     let Some(frequency_hz) = settings.frequency_hz else {
         return refuse(format!(
@@ -227,7 +227,7 @@ fn check_request(settings: &RadioSettings, signal: Signal, role: Role) -> Result
             uarfcn_option = OptionName("uarfcn")
         ));
     };
-    if role != Role::Receive && settings.tx_gain_db.is_none() {
+    if role != RadioUse::Receive && settings.tx_gain_db.is_none() {
         return refuse(format!(
             "nothing is sent without a transmit gain; give {tx_gain_option}, and begin low",
             tx_gain_option = OptionName("tx_gain")
@@ -253,7 +253,7 @@ fn receive_channels(
     connection: &Connection,
     settings: &RadioSettings,
     signal: Signal,
-    role: Role,
+    role: RadioUse,
 ) -> Result<usize> {
     let Connection {
         description,
@@ -262,17 +262,17 @@ fn receive_channels(
     } = connection;
     let antenna = settings.rx_antenna.as_deref().unwrap_or_default();
     match role {
-        Role::Transmit => {
+        RadioUse::Transmit => {
             let can_receive = description.is_full_duplex
                 && settings.first_channel.unwrap_or(0) < description.receive.len();
             Ok(usize::from(
                 can_receive && description.has_time && profile.clock_needs_receiver,
             ))
         }
-        Role::Duplex if !description.is_full_duplex => Err(Error::Input(
+        RadioUse::Duplex if !description.is_full_duplex => Err(Error::Input(
             "this radio cannot receive while it transmits; use a full-duplex one".into(),
         )),
-        Role::Duplex if settings.continuous && profile.deaf_antenna == Some(antenna) => {
+        RadioUse::Duplex if settings.continuous && profile.deaf_antenna == Some(antenna) => {
             Err(Error::Input(format!(
                 "{antenna} hears nothing while the radio sends continuously; choose another \
              {rx_antenna_option}, or leave out {continuous_option}",
@@ -280,7 +280,7 @@ fn receive_channels(
                 continuous_option = OptionName("continuous")
             )))
         }
-        Role::Duplex | Role::Receive => Ok(signal.channels),
+        RadioUse::Duplex | RadioUse::Receive => Ok(signal.channels),
     }
 }
 

@@ -35,7 +35,7 @@ impl RadioSink {
     /// Opens the radio and sets it up. Nothing is sent before the first block, whose time is then
     /// one lead away, or the next pulse per second.
     pub fn open(settings: &RadioSettings, signal: Signal) -> Result<Self> {
-        let (session, stream) = setup::transmitter(settings, signal, setup::Role::Transmit)?;
+        let (session, stream) = setup::transmitter(settings, signal, setup::RadioUse::Transmit)?;
         Ok(Self::on(Arc::new(session), stream))
     }
 

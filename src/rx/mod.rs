@@ -45,7 +45,7 @@ pub use preview::preview;
 pub use queue::EventQueue;
 pub use reading::Reading;
 pub(crate) use search::FREQUENCY_RANGE_HZ;
-pub use settings::{Known, Preview, Role, Settings, Span, TrueChannel};
+pub use settings::{Known, Preview, ReceiverUse, Settings, Span, TrueChannel};
 pub use slot::Alphabet;
 pub use view::{Observer, SlotView};
 

@@ -41,7 +41,7 @@ pub struct Settings {
     pub every_slot: bool,
     /// Whose receiver this is.
     #[doc(hidden)]
-    pub role: Role,
+    pub role: ReceiverUse,
 }
 
 /// What a first pass tells the second.
@@ -67,7 +67,7 @@ pub enum Span {
 
 /// Whose receiver it is. That decides what it may leave out, and what it is told.
 #[derive(Debug, Clone, Default)]
-pub enum Role {
+pub enum ReceiverUse {
     /// It searches for every cell, and receives both links.
     #[default]
     Monitor,
@@ -84,7 +84,7 @@ pub enum Role {
     Ideal(Known),
 }
 
-impl Role {
+impl ReceiverUse {
     /// Where the configured cell is, if the receiver is told.
     pub(super) fn known(&self) -> Option<&Known> {
         match self {
@@ -155,7 +155,7 @@ impl Settings {
             discovery: Discovery::Off,
             bursts: false,
             every_slot: false,
-            role: Role::Preview,
+            role: ReceiverUse::Preview,
             ..self.clone()
         }
     }

@@ -277,6 +277,8 @@ pub struct Contents {
     pub cells: Vec<ScannedCell>,
     /// Signals with the width of a carrier in which no cell was found. Secondaries are among them.
     pub other_carriers: Vec<FoundCarrier>,
+    /// The wild samples that were set to zero.
+    pub blanked_samples: u64,
 }
 
 /// Searches all of the band that `source` holds, for as long as `goes_on` says.
@@ -291,9 +293,10 @@ pub fn recording(
         ..rx::Settings::default()
     };
     let mut receiver = Receiver::new(&source.info(), &settings)?;
-    let (mut cells, mut other_carriers) = (Vec::new(), Vec::new());
+    let (mut cells, mut other_carriers, mut blanked_samples) = (Vec::new(), Vec::new(), 0);
     let mut hear = |event: Event| match event {
         Event::Carrier(carrier) => other_carriers.push(carrier),
+        Event::Summary(summary) => blanked_samples = summary.blanked_samples,
         _ => note(event, 0.0, &mut cells),
     };
     let (mut block, mut has_begun) = (SampleBlock::default(), false);
@@ -322,6 +325,7 @@ pub fn recording(
     Ok(Contents {
         cells,
         other_carriers,
+        blanked_samples,
     })
 }
 

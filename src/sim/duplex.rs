@@ -7,7 +7,7 @@ use super::channel::{Channel, Impairments, Signal};
 use crate::cell::power_from_db;
 use crate::dsp::{decibels, raised_cosine};
 use crate::error::Result;
-use crate::link::{End, LEAD_MS, LinkEvent, NodeB, Plan, Role, SentBurst, Terminal, Transfer};
+use crate::link::{End, LEAD_MS, LinkEnd, LinkEvent, NodeB, Plan, SentBurst, Terminal, Transfer};
 use crate::pipeline::Stop;
 use crate::stream::SampleBlock;
 
@@ -149,20 +149,20 @@ impl Simulation {
     }
 
     /// Moves both ends on. `tell` gets what the cell has to say, and what the terminal has.
-    pub fn step(&mut self, tell: &mut dyn FnMut(Role, LinkEvent)) {
+    pub fn step(&mut self, tell: &mut dyn FnMut(LinkEnd, LinkEvent)) {
         let gain = self.scenario.power_gain(Self::seconds(self.steps));
         let samples = |steps| (Self::seconds(steps) * self.sample_rate_hz) as u64;
         let (until, lead) = (samples(self.steps + 1), samples(BLOCKS_A_LEAD as u64));
         self.steps += 1;
 
-        let mut of_cell = |news: LinkEvent| tell(Role::Cell, news);
+        let mut of_cell = |news: LinkEvent| tell(LinkEnd::Cell, news);
         self.node_b.receive(&self.up.under_way[0], &mut of_cell);
         self.node_b.transmit(0..until, &mut self.sent, &mut of_cell);
 
         let arrived = &self.down.under_way[0];
         self.terminal_now = self.terminal_now.max(arrived.end_sample());
         self.terminal
-            .receive(arrived, &mut |news| tell(Role::Terminal, news));
+            .receive(arrived, &mut |news| tell(LinkEnd::Terminal, news));
         self.down.carry(&mut self.sent, gain);
 
         let (uplink, truths) = (&self.up.channel, &mut self.truths);
@@ -180,7 +180,7 @@ impl Simulation {
                     .drain(..recent.partition_point(|(earlier_s, _)| *earlier_s < time_s - KEPT_S));
                 recent.push_back((time_s, truth));
             }
-            news => tell(Role::Terminal, news),
+            news => tell(LinkEnd::Terminal, news),
         };
         self.terminal.transmit(
             self.terminal_now..self.terminal_now + lead,
@@ -267,7 +267,7 @@ const STALLED_S: f64 = 5.0;
 /// Is told how a simulation goes.
 pub trait SimulationObserver {
     /// Takes in what one end reports at about `now_s`.
-    fn hear(&mut self, role: Role, news: LinkEvent, now_s: f64);
+    fn hear(&mut self, role: LinkEnd, news: LinkEvent, now_s: f64);
 
     /// Called after each step. Returns `false` to end the run.
     fn pause(&mut self, simulation: &Simulation) -> Result<bool>;
@@ -302,9 +302,9 @@ impl Simulation {
         }
         let now_s = self.time_s();
         self.node_b
-            .finish(&mut |news| observer.hear(Role::Cell, news, now_s));
+            .finish(&mut |news| observer.hear(LinkEnd::Cell, news, now_s));
         self.terminal
-            .finish(&mut |news| observer.hear(Role::Terminal, news, now_s));
+            .finish(&mut |news| observer.hear(LinkEnd::Terminal, news, now_s));
         goes_on.map(drop)
     }
 }

@@ -18,6 +18,9 @@ fn each_fault_can_be_added_and_is_survived() {
     run("--frequency-drift 2000");
     run("--train");
     run("--impulses 1000:35").says("blanked");
+    let spiky = "tx lcr-beacon --frames 8 --snr 20 --impulses 1000:35 --out spiky";
+    folder.run(spiky).succeeds();
+    folder.run("scan spiky").succeeds().says("blanked");
     assert!(run("--tone 200k:15").text().contains("tone"));
 
     let found = run("--tone=-200k:15 --dc 10 --hum 50 --json").events("interference");

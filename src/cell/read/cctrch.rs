@@ -7,7 +7,7 @@ use super::name::name;
 use crate::air::{ChipRate, Command, ControlSymbols, Direction, Layout, Signalling};
 use crate::cell::document::{Checked, Diagnostic, Table, Value, alternatives};
 use crate::cell::{
-    CODINGS, Cctrch, Channel, Control, DataSource, Kind, Role, Transport, TtiGrid, limits,
+    CODINGS, Cctrch, Channel, Control, DataSource, Kind, Transport, TransportRole, TtiGrid, limits,
 };
 use crate::coding::{
     self, CrcSize, Interleaving, Multiplex, TfciCode, TransportChannel, TransportFormat, Tti,
@@ -256,21 +256,21 @@ fn transport(
     )?;
     let role = if channel.kind == Kind::Sccpch {
         let by_name = if name.eq_ignore_ascii_case("pch") {
-            Role::Pch
+            TransportRole::Pch
         } else {
-            Role::Fach
+            TransportRole::Fach
         };
-        let roles = [("pch", Role::Pch), ("fach", Role::Fach)];
+        let roles = [("pch", TransportRole::Pch), ("fach", TransportRole::Fach)];
         Some(table.read("role", by_name, |value| value.choice(&roles))?)
     } else if channel.kind == Kind::Dpch {
-        let roles = [("signalling", Some(Role::Signalling))];
+        let roles = [("signalling", Some(TransportRole::Signalling))];
         table.read("role", None, |value| value.choice(&roles))?
     } else {
         let reason = "is for the transport channels of an S-CCPCH or a DPCH";
         table.forbid(&["role"], reason)?;
         None
     };
-    if role == Some(Role::Pch) && earlier.iter().any(|other| other.role == role) {
+    if role == Some(TransportRole::Pch) && earlier.iter().any(|other| other.role == role) {
         return Err(table.diagnostic(
             "role",
             "an S-CCPCH has one PCH at most; make this one role = \"fach\"",

@@ -6,7 +6,7 @@ use serde_json::{Map, json};
 
 use crate::cell::Cell;
 use crate::error::Result;
-use crate::link::{Duplex, LinkFiles, Plan, Role, Transfer};
+use crate::link::{Duplex, LinkEnd, LinkFiles, Plan, Transfer};
 use crate::pipeline::Stop;
 use crate::radio::RadioSettings;
 use crate::report::Outcome;
@@ -16,7 +16,7 @@ use crate::tx::check_sample_rate;
 
 /// One end's run.
 pub struct OnRadio<'a> {
-    pub role: Role,
+    pub role: LinkEnd,
     pub radio: RadioSettings,
     pub seconds: Option<f64>,
     pub files: LinkFiles,
@@ -46,8 +46,8 @@ impl OnRadio<'_> {
         link_report.report.show_status(move || shown.to_string());
         let name = format!("cell {}, {}", cell.parameter, cell.chip_rate);
         link_report.say(&match self.role {
-            Role::Cell => format!("Sending {name}, and listening; Ctrl-C stops it.\n\n"),
-            Role::Terminal => format!("Looking for {name}; Ctrl-C stops it.\n\n"),
+            LinkEnd::Cell => format!("Sending {name}, and listening; Ctrl-C stops it.\n\n"),
+            LinkEnd::Terminal => format!("Looking for {name}; Ctrl-C stops it.\n\n"),
         });
 
         let mut end = duplex.start(plan.clone(), transfer)?;
@@ -56,7 +56,7 @@ impl OnRadio<'_> {
 
         let more = Map::from_iter([("radio".into(), json!(*counters))]);
         let outcome = ending.and(report.finish(&*end, more))?;
-        if outcome == Outcome::Negative && self.role == Role::Terminal {
+        if outcome == Outcome::Negative && self.role == LinkEnd::Terminal {
             tracing::warn!(
                 "no cell found, so nothing was sent; check the frequency, the gains and the cable"
             );

@@ -55,7 +55,7 @@ impl NodeB {
         let first_frame_s = first_sample as f64 / sample_rate_hz;
         let settings = Settings {
             cell: Some(plan.cell.clone()),
-            role: crate::rx::Role::NodeB(Known {
+            role: crate::rx::ReceiverUse::NodeB(Known {
                 first_frame_s,
                 ..Known::default()
             }),

@@ -51,7 +51,7 @@ impl Terminal {
     pub fn new(plan: Arc<Plan>, sample_rate_hz: f64, transfer: Transfer) -> Result<Self> {
         let settings = Settings {
             cell: Some(plan.cell.clone()),
-            role: crate::rx::Role::Terminal,
+            role: crate::rx::ReceiverUse::Terminal,
             ..Settings::default()
         };
         Ok(Self {

@@ -4,13 +4,13 @@ use serde_json::{Map, Value};
 
 use super::steps::{Figures, LinkReport};
 use crate::error::Result;
-use crate::link::{End, LinkEvent, LinkFiles, LinkObserver, LoopMeasurements, Role};
+use crate::link::{End, LinkEnd, LinkEvent, LinkFiles, LinkObserver, LoopMeasurements};
 use crate::report::Outcome;
 
 pub struct RadioReport<'a> {
     link_report: LinkReport<'a>,
     files: &'a LinkFiles,
-    role: Role,
+    role: LinkEnd,
     sample_rate_hz: f64,
     now_s: f64,
 }
@@ -19,7 +19,7 @@ impl<'a> RadioReport<'a> {
     pub fn new(
         link_report: LinkReport<'a>,
         files: &'a LinkFiles,
-        role: Role,
+        role: LinkEnd,
         sample_rate_hz: f64,
     ) -> Self {
         Self {

@@ -5,7 +5,7 @@ use serde_json::{Map, json};
 use super::steps::{Figures, LinkReport, rounded};
 use crate::air::ChipRate;
 use crate::error::Result;
-use crate::link::{End, LinkEvent, LinkFiles, LoopMeasurements, Plan, Role};
+use crate::link::{End, LinkEnd, LinkEvent, LinkFiles, LoopMeasurements, Plan};
 use crate::report::Outcome;
 use crate::sim::duplex::{Simulation, SimulationObserver, TrueUplink};
 
@@ -20,8 +20,8 @@ pub struct SimulationReport<'a> {
 }
 
 impl SimulationObserver for SimulationReport<'_> {
-    fn hear(&mut self, role: Role, news: LinkEvent, now_s: f64) {
-        let files = &self.files[usize::from(role == Role::Terminal)];
+    fn hear(&mut self, role: LinkEnd, news: LinkEvent, now_s: f64) {
+        let files = &self.files[usize::from(role == LinkEnd::Terminal)];
         self.link_report.hear(news, (files, role.receives()), now_s);
     }
 

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::link::{LinkEvent, LinkFiles, LinkStep, LoopMeasurements, Plan};
 use crate::pipeline::Listener;
 use crate::report::Outcome;
-use crate::report::events::{Context, OutputOptions, Report};
+use crate::report::events::{Context, OutputOptions, Report, warn_of_blanking};
 use crate::report::output::table;
 use crate::report::words::{Number, listed, or_blank};
 use crate::rx::broadcast::Broadcast;
@@ -234,6 +234,7 @@ impl<'a> LinkReport<'a> {
                 sum.blocks_unchecked += more.blocks_unchecked;
                 sum.ttis_skipped += more.ttis_skipped;
                 sum.malformed_messages += more.malformed_messages;
+                sum.blanked_samples += more.blanked_samples;
                 sum.search = more.search;
             }
             // The link follows its configuration, whatever SIB5 says.
@@ -354,6 +355,7 @@ impl<'a> LinkReport<'a> {
         if self.late_answers > 0 {
             readable += &format!("Answers dropped for being late: {}.\n", self.late_answers);
         }
+        warn_of_blanking(self.summary.blanked_samples);
         self.report.hear(Event::Summary(self.summary));
         let outcome = self.report.finish(&more, &(readable + verdict));
         self.goes_on.and(outcome)

@@ -14,7 +14,7 @@ use crate::rx::front_end::BandInfo;
 use crate::rx::history::BandHistory;
 use crate::rx::queue::EventQueue;
 use crate::rx::search::FREQUENCY_RANGE_HZ;
-use crate::rx::settings::{Role, Settings};
+use crate::rx::settings::{ReceiverUse, Settings};
 use crate::rx::track::{Admission, CellTracker};
 
 /// The samples that a survey takes, and the time from one to the next. With a search, the history then
@@ -246,7 +246,7 @@ impl Carriers {
     /// Gives each cell of `trackers` its secondaries: those of its configuration, which may be too weak
     /// for the survey or silent as yet, and those that its midamble shows.
     pub fn add_secondaries(&mut self, trackers: &[Vec<CellTracker>], settings: &Settings) {
-        if !self.band.is_whole || matches!(settings.role, Role::Preview) {
+        if !self.band.is_whole || matches!(settings.role, ReceiverUse::Preview) {
             return;
         }
         let primaries = || trackers.iter().flatten().filter(|it| it.number().is_some());

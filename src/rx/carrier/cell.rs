@@ -20,7 +20,7 @@ use crate::rx::history::{History, SAMPLES_PER_CHIP, carrier_rate_hz, frame_sampl
 use crate::rx::measurement::Meter;
 use crate::rx::queue::EventQueue;
 use crate::rx::sampler::REACH_CHIPS;
-use crate::rx::settings::{Role, Settings};
+use crate::rx::settings::{ReceiverUse, Settings};
 use crate::rx::slot::{CellResult, ExpectedCode, is_slot_held};
 use crate::rx::track::{CellTracker, Context, SlotTime, TOLERANCE_CHIPS, TimedSlot, TrackedFrame};
 
@@ -98,7 +98,8 @@ impl CellReceiver {
             open: None,
             not_before: tracker.not_before,
             is_heard: true,
-            meter: (is_primary && matches!(settings.role, Role::Monitor)).then(Meter::default),
+            meter: (is_primary && matches!(settings.role, ReceiverUse::Monitor))
+                .then(Meter::default),
             alarm: None,
             expected: Vec::new(),
             kept: VecDeque::new(),
@@ -198,7 +199,7 @@ impl CellReceiver {
         let settings = context.settings;
         // The tracker has measured the P-CCPCH's slot, but a terminal must be shown it.
         let is_wanted = match slot.has_pccpch() {
-            true => matches!(settings.role, Role::Terminal),
+            true => matches!(settings.role, ReceiverUse::Terminal),
             false => self.meter.as_ref().is_some_and(Meter::wants_every_slot),
         };
         let is_wanted = is_wanted || settings.wants_unknown_codes() || !self.expected.is_empty();

@@ -5,7 +5,7 @@
 use crate::rx::event::SearchProgress;
 use crate::rx::history::{History, SAMPLES_PER_CHIP, carrier_rate_hz, frame_samples};
 use crate::rx::search::{Attempt, Carriers, Followed, Goal, SWEEP_FRAMES, Schedule, Search};
-use crate::rx::settings::{Role, Settings};
+use crate::rx::settings::{ReceiverUse, Settings};
 use crate::rx::slot::MAX_CELLS;
 use crate::rx::track::{
     ACQUISITION_FRAMES, AcquisitionInput, Admission, CellTracker, Context, FineAcquisition,
@@ -114,8 +114,8 @@ impl CellFinder {
                 .iter()
                 .filter(|it| it.admission != Admission::Image)
         };
-        let is_camped =
-            matches!(settings.role, Role::Terminal) && cells().any(|it| it.configured.is_some());
+        let is_camped = matches!(settings.role, ReceiverUse::Terminal)
+            && cells().any(|it| it.configured.is_some());
         match cells()
             .filter_map(|it| it.monitor.out_of_sync_since())
             .min()

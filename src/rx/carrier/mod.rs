@@ -32,7 +32,7 @@ use super::event::{Event, FoundCell, SearchProgress};
 use super::history::{BandHistory, History, carrier_rate_hz, frame_samples};
 use super::queue::EventQueue;
 use super::search::Goal;
-use super::settings::{Role, Settings};
+use super::settings::{ReceiverUse, Settings};
 use super::slot::MAX_CELLS;
 use super::track::{Admission, BurstFallback, CellTracker, Context, NO_PEERS, Scratch, peers_of};
 use super::view::Observer;
@@ -227,7 +227,7 @@ impl CarrierReceiver {
     pub fn admit(&mut self, settings: &Settings, mut judge: impl FnMut(FoundCell) -> Admission) {
         for tracker in (self.trackers.iter_mut()).filter(|it| it.admission == Admission::Pending) {
             tracker.admission = judge(tracker.describe());
-            if !matches!(settings.role, Role::Preview) {
+            if !matches!(settings.role, ReceiverUse::Preview) {
                 (self.cells).extend(CellReceiver::new(
                     tracker,
                     None,

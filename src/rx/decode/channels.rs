@@ -16,7 +16,7 @@ use super::{Received, hs_control};
 use crate::air::fpach::FpachAnswer;
 use crate::air::{ChipRate, Sfn};
 use crate::cell::broadcast::Observed;
-use crate::cell::{Cell, Channel, Payload, Role, Selection};
+use crate::cell::{Cell, Channel, Payload, Selection, TransportRole};
 use crate::coding::{Effort, fpach};
 use crate::rx::broadcast::BroadcastReader;
 use crate::rx::event::{Block, Event, Fpach, SkipReason};
@@ -132,7 +132,7 @@ impl ChannelDecoders {
                     bits,
                     signalling: channel.signalling(transport, bits.len()),
                 }));
-                if transport.role == Some(Role::Pch) && crc_ok == Some(true) {
+                if transport.role == Some(TransportRole::Pch) && crc_ok == Some(true) {
                     (self.paging).read_pch(bits, |meaning| {
                         report(Event::Broadcast(tti.frame, &meaning))
                     });

@@ -25,7 +25,7 @@ use crate::rx::frame::{Basis, Frame, frames_in};
 use crate::rx::history::{History, SAMPLES_PER_CHIP, frame_samples};
 use crate::rx::reading::Reading;
 use crate::rx::sampler::ChipTiming;
-use crate::rx::settings::{Known, Role, Settings};
+use crate::rx::settings::{Known, ReceiverUse, Settings};
 use crate::rx::slot::{Cir, is_slot_held};
 
 /// A new acquisition tells nothing new if it rests on the tracked path or, while the beacon is
@@ -712,7 +712,7 @@ impl CellTracker {
         self.reader.read_bch(bits, |broadcast| {
             if let Broadcast::Channels(cell) = &broadcast
                 && self.announced.as_deref() != Some(cell)
-                && matches!(context.settings.role, Role::Monitor)
+                && matches!(context.settings.role, ReceiverUse::Monitor)
             {
                 self.announced = Some(Arc::new(Cell::clone(cell)));
             }

@@ -266,9 +266,9 @@ impl Experiment {
                 cell: Some(self.cell.clone()),
                 effort: self.effort,
                 role: match knowledge {
-                    ReceiverKind::Ideal => crate::rx::Role::Ideal(reception.truth()),
-                    _ if self.has_harq() => crate::rx::Role::Acknowledging,
-                    _ => crate::rx::Role::Monitor,
+                    ReceiverKind::Ideal => crate::rx::ReceiverUse::Ideal(reception.truth()),
+                    _ if self.has_harq() => crate::rx::ReceiverUse::Acknowledging,
+                    _ => crate::rx::ReceiverUse::Monitor,
                 },
                 ..Settings::default()
             };

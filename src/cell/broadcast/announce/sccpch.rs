@@ -6,7 +6,7 @@ use crate::cell::broadcast::Translated;
 use crate::cell::broadcast::formats::{to_combination_set, to_format_set};
 use crate::cell::broadcast::midambles::Midambles;
 use crate::cell::page::PagingTiming;
-use crate::cell::{Cctrch, Cell, Channel, Payload, Role};
+use crate::cell::{Cctrch, Cell, Channel, Payload, TransportRole};
 use crate::coding::{Interleaving, Multiplex};
 use crate::rrc::Mode;
 use crate::rrc::per::{Int, List};
@@ -19,7 +19,7 @@ use crate::rrc::sib5::{FachOrPch, IndicatorLength, LcrPich, LcrSccpch, Pich, Scc
 /// The index of the PCH among the transport channels.
 pub fn pch(cctrch: &Cctrch) -> Option<usize> {
     let mut transports = cctrch.transports.iter();
-    transports.position(|transport| transport.role == Some(Role::Pch))
+    transports.position(|transport| transport.role == Some(TransportRole::Pch))
 }
 
 pub(super) fn sccpch(channel: &Channel) -> Translated<(Sccpch, LcrSccpch)> {

@@ -5,7 +5,7 @@ use crate::air::{self, Modulation};
 use crate::cell::broadcast::Translated;
 use crate::cell::broadcast::formats::{from_combination_set, from_format_set};
 use crate::cell::broadcast::midambles::Midambles;
-use crate::cell::{Cctrch, Control, Draft, Kind, Payload, Role};
+use crate::cell::{Cctrch, Control, Draft, Kind, Payload, TransportRole};
 use crate::coding::{Interleaving, TfciCode, TransportChannel};
 use crate::rrc::physical::{
     ControlSymbols, LcrModulation, LcrSlotFormat, Repetition, SecondInterleaving, TfciCoding,
@@ -28,7 +28,11 @@ pub(super) fn sccpch(
         .ok_or("none of its combinations has any bits")?;
     for transport in &mut cctrch.transports {
         let is_pch = transport.name == "pch";
-        transport.role = Some(if is_pch { Role::Pch } else { Role::Fach });
+        transport.role = Some(if is_pch {
+            TransportRole::Pch
+        } else {
+            TransportRole::Fach
+        });
     }
     // SIB5 tells that the fields are there. The commands are only what the saved cell would send.
     cctrch.control = match lcr.map(|format| format.control_symbols) {

@@ -17,7 +17,7 @@ use crate::rx::event::{Event, FoundCell, SkipReason};
 use crate::rx::frame::Frame;
 use crate::rx::history::{History, SAMPLES_PER_CHIP, carrier_rate_hz, frame_samples};
 use crate::rx::queue::EventQueue;
-use crate::rx::settings::Role;
+use crate::rx::settings::ReceiverUse;
 use crate::rx::track::{Absence, BurstFinder, Context, SURVEY_FRAMES, Sighting, searched_until};
 
 /// The frames of a trial: three TTIs of 80 ms. The receiver stays further behind the samples than that.
@@ -67,7 +67,7 @@ impl TerminalReceiver {
     /// Looks for a terminal from time `start` on, if that is due.
     pub fn search(&mut self, start: i64, context: &mut Context) {
         let history = context.history;
-        if !matches!(context.settings.role, Role::Monitor) || plans(context).is_empty() {
+        if !matches!(context.settings.role, ReceiverUse::Monitor) || plans(context).is_empty() {
             return;
         }
         self.next_survey = self.next_survey.max(history.held().start).max(start);
