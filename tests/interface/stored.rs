@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::common::{json_lines, project_file, utdd_in};
 
-const RELEASES: [&str; 1] = ["0.1.0"];
+const RELEASES: [&str; 2] = ["0.1.0", "0.2.0"];
 
 fn folders() -> impl Iterator<Item = PathBuf> {
     RELEASES

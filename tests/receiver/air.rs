@@ -367,3 +367,15 @@ impl Heard {
             .collect()
     }
 }
+
+/// The `usual` seeds, or those of `UTDD_TEST_SCENES`, such as `0..100` or `7,30..40`.
+pub fn seeds(usual: impl IntoIterator<Item = u64>) -> Vec<u64> {
+    let Ok(text) = std::env::var("UTDD_TEST_SCENES") else {
+        return Vec::from_iter(usual);
+    };
+    let range = |text: &str| match text.split_once("..") {
+        Some((first, end)) => first.parse().unwrap()..end.parse().unwrap(),
+        None => text.parse().map(|it: u64| it..it + 1).unwrap(),
+    };
+    text.split(',').flat_map(range).collect()
+}

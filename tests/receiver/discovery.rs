@@ -11,18 +11,11 @@ use utdd::rx::{Discovery, Settings, Span};
 use utdd::sim::channel::Impairments;
 use utdd::tx::Link;
 
-use crate::air::{Air, Block, Heard, after_discovery, beacon, configured, noise, vector};
+use crate::air::{Air, Block, Heard, after_discovery, beacon, configured, noise, seeds, vector};
 use crate::busy_cell::{BusyCell, odd_cell};
 use crate::common::project_file;
 
 const RATES: [ChipRate; 2] = [ChipRate::Low, ChipRate::High];
-
-fn seeds(usual: impl IntoIterator<Item = u64>) -> Vec<u64> {
-    std::env::var("UTDD_TEST_SCENES").map_or(Vec::from_iter(usual), |text| {
-        let (first, end) = text.split_once("..").unwrap();
-        (first.parse().unwrap()..end.parse().unwrap()).collect()
-    })
-}
 
 /// What does not depend on the names, for all blocks but the BCH's.
 fn contents(blocks: &BTreeSet<Block>) -> BTreeSet<(u8, u16, usize, &[u8])> {

@@ -14,7 +14,7 @@ use utdd::rx::{Event, FoundCell, Receiver, Settings, Span};
 use utdd::stream::{SampleBlock, StreamInfo};
 use utdd::tx::Carriers;
 
-use crate::air::{Air, Block, after_discovery};
+use crate::air::{Air, Block, after_discovery, seeds};
 use crate::random_scene::{LOOP_FRAMES, Mishap, Scene, Sender};
 
 /// The parameter, channel, transport channel and SFN of a TTI.
@@ -96,6 +96,14 @@ impl Scene {
             && (lost.is_empty()
                 || frames.end + margin <= lost.start
                 || lost.end + margin <= frames.start)
+    }
+
+    /// Whether a TTI has the first frame, and a far stronger sender. That one begins in the middle of a
+    /// pulse, and its click lies in every channel, over what is sent there.
+    fn is_under_click(&self, tti: &Tti) -> bool {
+        let own_db = self.sender(tti.0).unwrap().level_db;
+        self.frames_of(tti).start == 0.0
+            && self.senders.iter().any(|it| it.level_db > own_db + 40.0)
     }
 
     fn receive(&self, blocks: &[SampleBlock], is_configured: bool) -> Outcome {
@@ -184,7 +192,9 @@ impl Scene {
         for block in &air.sent {
             let tti = tti_of(block);
             let is_received = outcome.checked.contains(block) || outcome.unchecked.contains(block);
-            let is_due = self.spares(&tti, margin) && !self.sender(block.0).unwrap().is_marginal;
+            let is_due = self.spares(&tti, margin)
+                && !self.sender(block.0).unwrap().is_marginal
+                && !self.is_under_click(&tti);
             if is_due && !is_received {
                 faults.push(format!("missing {tti:?}"));
             }
@@ -277,12 +287,21 @@ fn faults_of(scene: &Scene) -> Vec<String> {
         // A configuration has its own names for the channels of SIB5, and for those that are found.
         let content = |it: &Block| (it.0, it.3, it.6.clone());
         let told: BTreeSet<_> = outcome.checked.iter().map(content).collect();
+        // At 3.84 Mcps with no SIB5, a found channel in a slot before the P-CCPCH's has another SFN.
+        let is_told = |it: &Block| {
+            let is_relative = it.1.starts_with("found-")
+                && scene
+                    .sender(it.0)
+                    .is_some_and(|it| it.cell.pccpch_slot() > 0);
+            told.contains(&content(it))
+                || is_relative && told.iter().any(|told| (told.0, &told.2) == (it.0, &it.6))
+        };
         let is_steady = |it: &&Block| scene.sender(it.0).is_none_or(|it| !it.is_marginal);
         let lost = untold
             .checked
             .iter()
             .filter(is_steady)
-            .filter(|it| !told.contains(&content(it)));
+            .filter(|it| !is_told(it));
         faults.extend(lost.map(|it| format!("knowledge: {:?} needs no configuration", tti_of(it))));
     }
     if !faults.is_empty() && std::env::var_os("UTDD_TEST_EVENTS").is_some() {
@@ -295,12 +314,17 @@ fn faults_of(scene: &Scene) -> Vec<String> {
     faults
 }
 
+/// Scenes that have shown a fault: a notch taken for a carrier's edge, a first acquisition that a neighbour
+/// spoils, a neighbour beside a far stronger carrier, and a wrong acquisition taken for a jump.
+const REGRESSIONS: [u64; 4] = [221, 342, 573, 765];
+
 #[test]
 fn the_laws_hold_in_random_scenes() {
-    let seeds = std::env::var("UTDD_TEST_SCENES").unwrap_or("0..24".into());
-    let (first, end) = seeds.split_once("..").unwrap();
     let mut failed = 0;
-    for scene in (first.parse().unwrap()..end.parse().unwrap()).map(Scene::draw) {
+    for scene in seeds((0..20).chain(REGRESSIONS))
+        .into_iter()
+        .map(Scene::draw)
+    {
         let mut faults = faults_of(&scene);
         if !faults.is_empty() {
             faults.dedup();

@@ -302,6 +302,7 @@ impl Carriers {
                 chip_rate: proposal.carrier.chip_rate,
                 frequency_hz: proposal.carrier.frequency_offset_hz,
             };
+            tracing::trace!("At {start_s:.2} s the survey proposes {proposal:.1?}");
             if self.all.iter().any(|it| it.covers(place)) {
                 continue;
             }

@@ -24,7 +24,8 @@ pub fn image(weak: &FoundCell, strong: &FoundCell) -> Option<&'static str> {
     let (hz, own_hz) = (weak.frequency_offset_hz, strong.frequency_offset_hz);
     let (weaker_db, chip_rate) = (strong.level_dbfs - weak.level_dbfs, strong.frame.chip_rate);
     let parameters = [strong.frame.parameter, strong.frame.parameter.partner()];
-    let is_unsure = weak.parameter_is_as_heard || strong.parameter_is_as_heard;
+    // The image of a cell that cycles may be heard a frame out of step.
+    let is_unsure = weak.parameter_is_as_heard || strong.parameter_is_as_heard || strong.cycling;
     let has_its_codes = weak.frame.chip_rate == chip_rate
         && parameters[..=usize::from(is_unsure)].contains(&weak.frame.parameter);
     if !has_its_codes || is_same_carrier(hz, own_hz) {

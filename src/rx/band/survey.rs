@@ -17,6 +17,7 @@ use crate::air::ChipRate;
 use crate::dsp::{Transform, decibels};
 use crate::rx::event::FoundCarrier;
 use crate::rx::history::BandHistory;
+use crate::rx::search::FREQUENCY_RANGE_HZ;
 
 /// Fine enough for the gap between two carriers that touch.
 const MAX_BIN_HZ: f64 = 20e3;
@@ -62,6 +63,10 @@ const MAX_TILT: f32 = 4.0;
 
 /// Echoes seldom lift a carrier's middle this far over a side.
 const MAX_BULGE: f32 = 16.0;
+
+/// A notch of an echo or of a sync code can be a sharper edge than a carrier's own. What has this much
+/// more power is proposed beside it.
+const OUTWEIGHING_DB: f64 = 2.0;
 
 /// How well its edges place a carrier, the worst first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -259,15 +264,20 @@ impl Survey {
         // The strongest slot of a carrier tells its place best. One without edges may span two carriers.
         candidates.sort_by(|a, b| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
         let mut found: Vec<Proposal> = Vec::new();
-        for (_, power, centre, contrast) in candidates {
+        for (edges, power, centre, contrast) in candidates {
             let frequency_offset_hz = (centre as f64 - (bins + bins / 2) as f64) * bin_hz;
             let distance = |it: &Proposal| {
                 (it.carrier.frequency_offset_hz - frequency_offset_hz).abs() / chip_rate.hz()
             };
             let is_outdone = found.iter().any(|it| {
-                distance(it) < MIN_SPACING && it.merit().0 >= contrast.min(SHARP_CONTRAST)
+                let is_far_weaker = it.carrier.level_dbfs + OUTWEIGHING_DB < decibels(power);
+                distance(it) < MIN_SPACING
+                    && it.merit().0 >= contrast.min(SHARP_CONTRAST)
+                    && !(is_far_weaker && edges > Edges::Faint)
             });
-            match found.iter_mut().find(|it| distance(it) < CENTRE_REACH) {
+            let is_reached =
+                |it: &&mut Proposal| distance(it) * chip_rate.hz() < FREQUENCY_RANGE_HZ;
+            match found.iter_mut().find(is_reached) {
                 Some(known) => known.contrast = known.contrast.max(contrast),
                 None if is_outdone => {}
                 None => found.push(Proposal {

@@ -27,6 +27,10 @@ const STRONG_TAIL_CHIPS: i32 = 3;
 /// With more power of other cells in the slot, the fit would take more of them than it mends.
 const MAX_NEIGHBOUR_SHARE: f32 = 0.05;
 
+/// The same for what the matched filter keeps out, such as the next carrier, against the slot's chips.
+/// Noise alone gives 2.
+const MAX_UNFILTERED_RATIO: f32 = 3.0;
+
 pub struct Canceller {
     span_chips: usize,
     decisions: Decisions,
@@ -74,7 +78,10 @@ impl Canceller {
                 for (index, cir) in slot.heard_cirs().take(self.sent.len()).enumerate() {
                     self.subtract_predicted(index, slot.cir(cir), antenna, &pulse, samples);
                 }
-                if slot.neighbour_power() < MAX_NEIGHBOUR_SHARE * slot.power() {
+                let burst = &samples[MARGIN_CHIPS..][..self.sent[0].len()];
+                if slot.neighbour_power() < MAX_NEIGHBOUR_SHARE * slot.power()
+                    && energy(burst) < MAX_UNFILTERED_RATIO * slot.rssi() * burst.len() as f32
+                {
                     self.subtract_fitted(samples);
                 }
             }

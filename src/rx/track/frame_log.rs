@@ -197,17 +197,24 @@ impl FrameLog {
     }
 
     /// Releases the oldest frame that waits, if later blocks have confirmed it or it `is_overdue`.
-    /// That is given the frame, and how many have followed it.
+    /// That is given the frame, and how many have followed it. One that no block has numbered loses a
+    /// number that is not `sure`.
     pub fn release(
         &mut self,
         is_overdue: impl Fn(&TrackedFrame, usize) -> bool,
+        is_sure: impl Fn(Sfn) -> bool,
     ) -> Option<TrackedFrame> {
         let frame = *self.frames.get(self.released)?;
         let mut later = self.frames.iter().skip(self.released + BLOCK_FRAMES);
         let is_confirmed = frame.is_settled && later.any(|it| it.is_settled);
         (is_confirmed || is_overdue(&frame, self.frames.len() - self.released - 1)).then(|| {
+            let frame = &mut self.frames[self.released];
+            if !frame.is_settled && frame.sfn.is_some_and(|it| !is_sure(it)) {
+                frame.renumber(None);
+                frame.bch_block = BchBlock::None;
+            }
             self.released += 1;
-            frame
+            *frame
         })
     }
 

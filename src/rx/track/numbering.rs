@@ -95,6 +95,12 @@ impl Numbering {
         lap.map_or(sfn, |lap| lap.wrap(sfn))
     }
 
+    /// Whether a predicted `sfn` is right on whichever side of the seam its frame lies.
+    pub fn is_sure(&self, sfn: Sfn) -> bool {
+        let lap = self.lap.filter(|lap| lap.is_whole && lap.is_plausible);
+        lap.is_none_or(|lap| lap.number(sfn).is_some())
+    }
+
     /// Takes in a good block whose first frame is `sfn` and began at `time_s`.
     pub fn confirm(&mut self, sfn: Sfn, time_s: f64) -> Continuity {
         let Some((last, last_s)) = self.anchor.replace((sfn, time_s)) else {

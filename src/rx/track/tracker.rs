@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::acquisition::{ACQUISITION_FRAMES, FineAcquisition};
+use super::acquisition::{ACQUISITION_FRAMES, AcquisitionInput, FineAcquisition};
 use super::bch::{self, Bch};
 use super::clock::{Clock, SlotTime};
 use super::frame_log::{BCH_BITS, BchBlock, FrameLog, TrackedFrame};
@@ -175,6 +175,21 @@ impl CellTracker {
     /// it, `has_new_peers`, it is first measured again beside them.
     pub fn rewind(&mut self, limit: i64, has_new_peers: bool, context: &mut Context) {
         let (source, frame) = ((context.history, &context.peers), self.next.frame);
+        if has_new_peers && self.frame_zero.is_none() {
+            // They may have spoiled its carrier as well as its BCH.
+            let input = AcquisitionInput {
+                received: context.history,
+                peers: context.peers,
+                residual: context.history,
+            };
+            let SyncState {
+                identity, clock, ..
+            } = self.state;
+            let found = FineAcquisition::run(identity, clock, frame, context.scratch, &input);
+            if found.frame_zero.is_some() {
+                *self = Self::new(found, self.tuned_hz, context.settings);
+            }
+        }
         if has_new_peers {
             (self.state).remeasure(
                 frame..frame + ACQUISITION_FRAMES as i64,
@@ -227,12 +242,14 @@ impl CellTracker {
     /// Goes on with what a new acquisition `found` of the same cell, from time `since` at the earliest.
     pub fn resynchronise(&mut self, found: FineAcquisition, since: i64, context: &mut Context) {
         let old_clock = self.state.clock;
+        // A timing that no block had proved was wrong, if this one has a block: nothing has moved.
+        let is_correction = self.frame_zero.is_none() && found.frame_zero.is_some();
         (self.state, self.frame_zero) = (found.state, found.frame_zero);
         let source = (context.history, &context.peers);
         let mut frame = (self.state).trace_back(found.first_frame, since, context.scratch, source);
         if !self.may_wait {
             // The slot loop has begun the frame under way.
-            while self.log.release(|_, _| true).is_some() {}
+            while self.log.release(|_, _| true, |_| true).is_some() {}
         }
         let clock = self.state.clock;
         let kept_s = self.log.go_back(clock.frame_s(frame));
@@ -248,6 +265,9 @@ impl CellTracker {
         self.monitor = SyncMonitor::new(self.chip_rate(), start.start_sample());
         let old_frame = old_clock.frame_near(start.start_chips + TOLERANCE_CHIPS as f64);
         let moved_s = clock.frame_s(frame) - old_clock.frame_s(old_frame);
+        if is_correction {
+            return;
+        }
         self.report(Event::Regained(self.frame()), context);
         if (moved_s * self.chip_rate().hz()).abs() > SAME_CLUSTER_CHIPS
             || clock.inverted != old_clock.inverted
@@ -452,7 +472,10 @@ impl CellTracker {
         let is_overdue = |frame: &TrackedFrame, later| {
             is_over || later > max_waiting || later > 0 && is_expiring(frame)
         };
-        while let Some(released) = self.log.release(is_overdue) {
+        while let Some(released) = self
+            .log
+            .release(is_overdue, |it| self.numbering.is_sure(it))
+        {
             if let BchBlock::Failed(bytes) = released.bch_block {
                 let bits: [u8; BCH_BITS] =
                     std::array::from_fn(|bit| bytes[bit / 8] >> (7 - bit % 8) & 1);
