@@ -206,3 +206,12 @@ def test_the_examples_run(tmp_path, monkeypatch):
     swept = runpy.run_path(str(EXAMPLES / "sweep.py"))
     assert swept["high"][-1] < swept["low"][0]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fading.png", "sweep.png"]
+
+
+def test_the_tutorials_steps_give_the_bits_that_are_sent_and_its_pictures(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    tutorial = runpy.run_path(str(EXAMPLES / "tutorial.py"))
+    assert tutorial["wrong_bits"] == 0 and tutorial["decoded"]["data"].startswith("ff83df17")
+    shown = (EXAMPLES.parents[1] / "docs" / "images").glob("tutorial-*")
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(path.name for path in shown)

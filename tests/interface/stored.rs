@@ -52,3 +52,18 @@ fn a_released_recording_gives_its_blocks() {
         }
     }
 }
+
+#[test]
+fn a_released_scene_and_its_instruments_files_give_their_cells() {
+    let folder = project_file("tests/interface/0.2.0");
+    utdd_in(&folder, "check scene.toml").succeeds();
+    for file in ["scene.wv", "scene.iq.tar", "scene.mat"] {
+        let blocks = utdd_in(&folder, &format!("rx {file} --json"))
+            .succeeds()
+            .events("bch");
+        let good = blocks.iter().filter(|it| it["crc_ok"] == true);
+        let mut parameters: Vec<_> = good.map(|it| it["parameter"].as_u64().unwrap()).collect();
+        parameters.sort_unstable();
+        assert_eq!(parameters, [19, 19, 58, 58], "{file}");
+    }
+}
