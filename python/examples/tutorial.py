@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from utdd import standard
 
-CELL, PARAMETER, SLOT, CODING = "lcr-rmc-12k2", 0, 4, "conv-1/3"
+CELL, PARAMETER, SLOT = "lcr-rmc-12k2", 0, 4
+CODING: standard.Coding = "conv-1/3"
 RATE, FRAMES, CHIP_RATE = 5.12e6, 8, 1.28e6
 SLOT_CHIPS, FIELD_CHIPS, GUARD_CHIPS, SPREADING = 864, 352, 16, 16
 BLUE, ORANGE, GREEN, GREY = "#1a5fb4", "#d9730d", "#26a269", "#aab3be"
