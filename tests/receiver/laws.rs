@@ -285,7 +285,14 @@ fn faults_of(scene: &Scene) -> Vec<String> {
     } else {
         let untold = scene.receive(&blocks, false);
         // A configuration has its own names for the channels of SIB5, and for those that are found.
-        let content = |it: &Block| (it.0, it.3, it.6.clone());
+        // A found format cannot tell leading zeros from fillers.
+        let content = |it: &Block| {
+            (
+                it.0,
+                it.3,
+                Vec::from_iter(it.6.iter().copied().skip_while(|&bit| bit == 0)),
+            )
+        };
         let told: BTreeSet<_> = outcome.checked.iter().map(content).collect();
         // At 3.84 Mcps with no SIB5, a found channel in a slot before the P-CCPCH's has another SFN.
         let is_told = |it: &Block| {
@@ -294,7 +301,10 @@ fn faults_of(scene: &Scene) -> Vec<String> {
                     .sender(it.0)
                     .is_some_and(|it| it.cell.pccpch_slot() > 0);
             told.contains(&content(it))
-                || is_relative && told.iter().any(|told| (told.0, &told.2) == (it.0, &it.6))
+                || is_relative
+                    && told
+                        .iter()
+                        .any(|told| (told.0, &told.2) == (it.0, &content(it).2))
         };
         let is_steady = |it: &&Block| scene.sender(it.0).is_none_or(|it| !it.is_marginal);
         let lost = untold
@@ -302,7 +312,19 @@ fn faults_of(scene: &Scene) -> Vec<String> {
             .iter()
             .filter(is_steady)
             .filter(|it| !is_told(it));
-        faults.extend(lost.map(|it| format!("knowledge: {:?} needs no configuration", tti_of(it))));
+        let was_sent = |it: &Block| {
+            air.sent
+                .iter()
+                .any(|sent| (sent.0, &sent.6) == (it.0, &it.6))
+        };
+        faults.extend(lost.map(|it| match was_sent(it) {
+            true => format!("knowledge: {:?} needs no configuration", tti_of(it)),
+            false => format!(
+                "identity: {:?} of {} bits was not sent",
+                tti_of(it),
+                it.6.len()
+            ),
+        }));
     }
     if !faults.is_empty() && std::env::var_os("UTDD_TEST_EVENTS").is_some() {
         println!(

@@ -89,6 +89,16 @@ impl Cell {
         if known.iter().flatten().any(|&it| it != first) || first == 4 && is_refused {
             with(self, usual);
         }
+        // SIB5 gives no number for a PRACH at 3.84 Mcps, so the 4 of the earlier ones were a guess.
+        let is_guessed = draft.kind == Kind::Prach && draft.shifts.is_empty();
+        if let Some(wider) = MidambleSet::new(burst, usual).filter(|_| is_guessed && is_refused) {
+            let slot = draft.slots[0];
+            let prachs = self.channels.iter_mut().filter(|it| it.kind == Kind::Prach);
+            let earlier = prachs.flat_map(|it| &mut it.physical);
+            for it in earlier.filter(|it| it.slot == slot && it.midambles.count() < usual) {
+                (it.midambles, self.midambles[slot]) = (wider, usual);
+            }
+        }
         Ok(())
     }
 
