@@ -186,10 +186,8 @@ impl<'a> Adviser<'a> {
         let excerpt = LazyCell::new(|| self.recording_monitor.excerpt());
         let mut trials = self.trials(&diagnosis).into_iter();
         let remedy = trials.find_map(|trial| self.remedy(&excerpt, trial));
-        if let Some(remedy) = remedy.or_else(|| self.twin_remedy()) {
-            return tracing::warn!("no cell found: {remedy}\n{}", diagnosis.assumed);
-        }
-        if let Some(words) = self.terminal_alone(&excerpt) {
+        let other_reading = || self.twin_remedy().or_else(|| self.terminal_alone(&excerpt));
+        if let Some(words) = remedy.or_else(|| (!diagnosis.is_only_noise).then(other_reading)?) {
             return tracing::warn!("no cell found: {words}\n{}", diagnosis.assumed);
         }
         let misfit = diagnosis.better_format.map(|better| {

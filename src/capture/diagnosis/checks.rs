@@ -8,7 +8,7 @@ use super::header::{header_finding, starts_with_words};
 use super::occupancy::{Occupancy, occupancy};
 use crate::capture::plan::Plan;
 use crate::capture::{SampleFormat, convert};
-use crate::dsp::{Blanker, Blanking};
+use crate::dsp::{Blanker, Blanking, energy};
 use crate::option_name::OptionName;
 use crate::stream::{SampleBlock, StreamInfo};
 
@@ -80,7 +80,9 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis)
     } else {
         diagnosis.may_have_two_antennas =
             plan.stored_channels == 1 && !plan.is_computed() && alternates(&stored);
-        match occupancy(&samples) {
+        let occupancy = occupancy(&samples);
+        diagnosis.is_only_noise = matches!(occupancy, Some(Occupancy::Flat)) && is_steady(&samples);
+        match occupancy {
             Some(Occupancy::Flat) => findings.push(
                 "the spectrum is flat: there is only noise, or a signal wider than the sample rate; check the frequency, the antenna and the gain".to_owned(),
             ),
@@ -114,6 +116,14 @@ fn alternates(samples: &[Complex32]) -> bool {
     let difference = (power[0] - power[1]).norm() + (near[0] - near[1]).norm();
     difference > MIN_DIFFERENCE * (power[0] + power[1]).re
         || (far[0] + far[1]).norm() > (near[0] + near[1]).norm()
+}
+
+/// Whether no stretch is much louder than the mean. One of noise differs from it by 3 % rms.
+fn is_steady(samples: &[Complex32]) -> bool {
+    const STRETCH_SAMPLES: usize = 1024;
+    const MAX_RATIO: f32 = 1.25;
+    let mean = energy(samples) * STRETCH_SAMPLES as f32 / samples.len() as f32;
+    (samples.chunks_exact(STRETCH_SAMPLES)).all(|it| energy(it) < MAX_RATIO * mean)
 }
 
 fn without_wild(

@@ -33,6 +33,8 @@ pub struct Diagnosis {
     pub better_format: Option<SampleFormat>,
     /// Whether the samples of its one channel may be those of two antennas in turn.
     pub may_have_two_antennas: bool,
+    /// Whether the samples are as flat in time as in frequency, so that no other reading is worth a trial.
+    pub is_only_noise: bool,
     /// The strongest signal, if it has edges. It may point to another rate or offset.
     pub band: Option<Band>,
 }
