@@ -78,10 +78,12 @@ pub(super) fn of_samples(plan: &Plan, excerpt: &[u8], diagnosis: &mut Diagnosis)
     } else if let Some(finding) = real_only(&samples, 1e-3) {
         findings.push(finding);
     } else {
-        diagnosis.may_have_two_antennas =
-            plan.stored_channels == 1 && !plan.is_computed() && alternates(&stored);
         let occupancy = occupancy(&samples);
         diagnosis.is_only_noise = matches!(occupancy, Some(Occupancy::Flat)) && is_steady(&samples);
+        diagnosis.may_have_two_antennas = plan.stored_channels == 1
+            && !plan.is_computed()
+            && !diagnosis.is_only_noise
+            && alternates(&stored);
         match occupancy {
             Some(Occupancy::Flat) => findings.push(
                 "the spectrum is flat: there is only noise, or a signal wider than the sample rate; check the frequency, the antenna and the gain".to_owned(),
