@@ -1,6 +1,8 @@
 //! Transport formats, and those that networks commonly use (after TS 34.108, unconfirmed [R]). They are
 //! where a search starts, not a limit to it.
 
+use crate::air::{BurstType, Direction};
+use crate::cell::{Draft, Kind, Payload, TransportRole};
 use crate::coding::Coding::{ConvolutionalHalf, ConvolutionalThird, Turbo};
 use crate::coding::{Coding, CrcSize, Segmentation, TransportChannel, TransportFormat, Tti};
 
@@ -70,6 +72,8 @@ impl Format {
 
 const MAX_BLOCKS: usize = 24;
 const SIGNALLING_BITS: usize = 148;
+const FACH_BITS: [usize; 2] = [171, 363];
+const RACH_BITS: [usize; 2] = [168, 170];
 const PACKET_BITS: usize = 336;
 const CIRCUIT_BITS: usize = 640;
 
@@ -127,6 +131,32 @@ pub fn all() -> impl Iterator<Item = Format> {
         .chain(last_of_several())
         .chain(others)
         .chain(packets)
+}
+
+/// `draft` as an S-CCPCH or a PRACH, if it has their usual formats. A cell with no SIB5 does not say so.
+pub fn as_common_channel(draft: &Draft) -> Option<Draft> {
+    let mut common = draft.clone();
+    let Payload::Transport(cctrch) = &mut common.payload else {
+        return None;
+    };
+    let transports = &cctrch.multiplex.transports;
+    let has_only = |sizes: [usize; 2]| {
+        let mut formats = transports.iter().flat_map(|it| &it.formats);
+        formats.all(|it| it.blocks == 0 || sizes.contains(&it.block_bits))
+    };
+    // At 3.84 Mcps a PRACH has midambles of its own.
+    let is_random_access = draft.burst == BurstType::LowRate
+        && (draft.slots.len(), draft.codes.len(), transports.len()) == (1, 1, 1)
+        && cctrch.tfci.is_none()
+        && cctrch.control.is_none();
+    common.kind = match draft.direction {
+        Direction::Down if has_only(FACH_BITS) => Kind::Sccpch,
+        Direction::Up if has_only(RACH_BITS) && is_random_access => Kind::Prach,
+        _ => return None,
+    };
+    let role = (common.kind == Kind::Sccpch).then_some(TransportRole::Fach);
+    cctrch.transports.iter_mut().for_each(|it| it.role = role);
+    (cctrch.frame_offset == 0).then_some(common)
 }
 
 /// What `transports` seem to be for, by their sizes alone, and the highest rate of all but their

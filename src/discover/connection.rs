@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 use std::f32::consts::LN_2;
 
+use super::bearers;
 use super::combination::{Effort, Part, Tools};
 use super::finding::{Finding, GivenUp, Reason};
 use super::placement::Grouping;
@@ -403,6 +404,8 @@ impl Connection {
     pub fn finding(&self, slots: &Slots) -> Option<Finding> {
         let (mut draft, life) = (self.draft()?, self.life?);
         let is_link_guessed = slots.complete(&mut draft, &self.usage);
+        let common = bearers::as_common_channel(&draft).filter(|it| slots.allows(it));
+        let draft = common.unwrap_or(draft);
         Some(Finding::new(
             self.id,
             draft,

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::bearers;
 use super::window::{Id, Stamp};
 use crate::air::{ChipRate, Code, Sfn};
-use crate::cell::{Draft, Payload};
+use crate::cell::{Draft, Kind, Payload};
 
 /// The TFCI values that a receiver tells apart at least, while further ones may yet be found.
 const OPEN_VALUES: usize = 64;
@@ -86,6 +86,8 @@ impl Finding {
     /// What it seems to be for, judged by its formats alone.
     pub fn bearer(&self) -> String {
         match &self.draft.payload {
+            _ if self.draft.kind == Kind::Sccpch => "FACH".into(),
+            _ if self.draft.kind == Kind::Prach => "RACH".into(),
             Payload::Transport(cctrch) => bearers::describe(&cctrch.multiplex.transports),
             _ => self.draft.kind.to_string(),
         }

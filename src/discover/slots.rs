@@ -177,6 +177,11 @@ impl Slots {
         })
     }
 
+    /// Whether a configuration of this cell could hold `draft`.
+    pub fn allows(&self, draft: &Draft) -> bool {
+        self.cell.with_channel(draft).is_ok()
+    }
+
     /// Gives `draft` its direction and its midambles, given those that its `own` codes were heard with.
     /// Returns whether the direction is a guess.
     pub fn complete(&self, draft: &mut Draft, own: &Usage) -> bool {

@@ -62,6 +62,24 @@ fn tshark_dissects_every_message_of_a_cell_in_service_and_no_other() {
     }
     assert_eq!(packets.len(), matched);
     assert_eq!(received.events("message").len(), matched);
+
+    // This cell has no SIB5, so its RACH and its FACH must be known by their formats.
+    let messages = |run: &Run| {
+        let fields =
+            |it: &Value| ["sfn", "link", "logical_channel", "bytes"].map(|key| it[key].to_string());
+        let mut messages: Vec<_> = run.events("message").iter().map(fields).collect();
+        messages.sort();
+        messages
+    };
+    for line in [
+        "rx air --json --discover --save-config found.toml",
+        "rx air --json --config found.toml",
+    ] {
+        assert_eq!(
+            messages(&utdd_in(&folder, line).succeeds()),
+            messages(&received)
+        );
+    }
 }
 
 const CELL: &str = r#"

@@ -79,3 +79,25 @@ fn a_cell_without_common_channels_gets_no_warning_in_json() {
     assert_eq!(run.events("common_channels").len(), 1);
     assert_eq!(run.stderr, "");
 }
+
+#[test]
+fn analyze_measures_each_burst_once_across_a_loss_with_no_mark() {
+    let folder = Folder::new();
+    let whole = folder.samples("lcr-rmc-64k --frames 64 --snr 35 --frequency-error 1200");
+    for lost in [1_281_234..1_281_309, 700_000..701_000] {
+        let cut = [&whole[..lost.start], &whole[lost.end..]].concat();
+        folder.write("cut.cf32", bytemuck::cast_slice(&cut));
+        let figures = &folder
+            .run("analyze cut.cf32 --rate 2.56M --json")
+            .succeeds()
+            .json()[0];
+        let number = |value: &serde_json::Value| value.as_f64().unwrap();
+        assert!(
+            number(&figures["evm_percent"]) < 2.2,
+            "{}",
+            figures["evm_percent"]
+        );
+        assert!((110.0..=128.0).contains(&number(&figures["slots"][0]["bursts"])));
+        assert!(number(&figures["bursts_at_jumps"]) > 0.0);
+    }
+}

@@ -224,9 +224,16 @@ impl Demodulator {
                         && (it.frame.chip_rate, it.frame.parameter)
                             == (cell.frame.chip_rate, cell.frame.parameter)
                 };
+                // A cell that is out of sync covers no candidate, and still has its bursts.
+                let has_its_bursts = |it: &Frame| {
+                    it.chip_rate == cell.frame.chip_rate
+                        && [it.parameter, it.parameter.partner()].contains(&cell.frame.parameter)
+                        && (it.frequency_offset_hz - cell.frequency_offset_hz).abs()
+                            < it.chip_rate.hz()
+                };
                 if cell.basis == super::Basis::Bursts
-                    && cell.configured
-                    && heard.iter().any(is_its_primary)
+                    && (cell.configured && heard.iter().any(is_its_primary)
+                        || tracked.iter().any(has_its_bursts))
                 {
                     return Admission::Duplicate;
                 }
