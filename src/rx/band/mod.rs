@@ -12,7 +12,7 @@ mod survey;
 use self::carriers::{Candidate, Carriers};
 use super::discovery::Discovered;
 use super::event::{Event, FoundCell, SearchProgress, Summary};
-use super::frame::Frame;
+use super::frame::{Basis, Frame};
 use super::front_end::{BandInfo, Baseband, CleanBlock};
 use super::history::BandHistory;
 use super::queue::EventQueue;
@@ -220,7 +220,7 @@ impl Demodulator {
                 };
                 // A secondary carrier has no beacon either.
                 let is_its_primary = |it: &FoundCell| {
-                    it.basis == super::Basis::Frames
+                    it.basis == Basis::Frames
                         && (it.frame.chip_rate, it.frame.parameter)
                             == (cell.frame.chip_rate, cell.frame.parameter)
                 };
@@ -231,13 +231,14 @@ impl Demodulator {
                         && (it.frequency_offset_hz - cell.frequency_offset_hz).abs()
                             < it.chip_rate.hz()
                 };
-                if cell.basis == super::Basis::Bursts
-                    && (cell.configured && heard.iter().any(is_its_primary)
-                        || tracked.iter().any(has_its_bursts))
+                let is_secondary = cell.basis == Basis::Bursts
+                    && cell.configured
+                    && heard.iter().any(is_its_primary);
+                if is_secondary || cell.basis != Basis::Frames && tracked.iter().any(has_its_bursts)
                 {
                     return Admission::Duplicate;
                 }
-                if cell.basis == super::Basis::Frames {
+                if cell.basis == Basis::Frames {
                     if tracked.iter().any(is_same) {
                         return Admission::Duplicate;
                     }
@@ -262,7 +263,7 @@ impl Demodulator {
             }
             // A cell that was known by its bursts alone is news when its frames are found.
             self.reported
-                .extend((cell.basis == super::Basis::Frames).then_some(cell.frame));
+                .extend((cell.basis == Basis::Frames).then_some(cell.frame));
             self.events.push(Event::Cell(cell));
         }
         true
