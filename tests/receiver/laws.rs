@@ -337,8 +337,9 @@ fn faults_of(scene: &Scene) -> Vec<String> {
 }
 
 /// Scenes that have shown a fault: a notch taken for a carrier's edge, a first acquisition that a neighbour
-/// spoils, a neighbour beside a far stronger carrier, and a wrong acquisition taken for a jump.
-const REGRESSIONS: [u64; 4] = [221, 342, 573, 765];
+/// spoils, a neighbour beside a far stronger carrier, a wrong acquisition taken for a jump, and a neighbour
+/// under a slot that a cycling cell sends before its P-CCPCH.
+const REGRESSIONS: [u64; 5] = [221, 342, 573, 765, 970];
 
 #[test]
 fn the_laws_hold_in_random_scenes() {

@@ -187,7 +187,7 @@ impl ChannelSources {
                 tracker.frame(),
                 &Discovered::FrameStart(cell.clone()),
             ));
-            tracker.announced = Some(cell);
+            tracker.announce(cell);
         }
     }
 }

@@ -6,7 +6,7 @@
 
 use crate::air::ChipRate;
 use crate::air::sch::SchCase;
-use crate::rx::track::{Context, SlotTime, TimedSlot};
+use crate::rx::track::{Context, TimedSlot};
 
 const SLOTS: usize = ChipRate::High.slots();
 
@@ -31,11 +31,7 @@ impl FrameStart {
         {
             return;
         }
-        let time = SlotTime {
-            frame: slot.time.frame + 1,
-            slot: -before,
-            ..slot.time
-        };
+        let time = slot.time.in_next_frame();
         context.scratch.sample_slot(context.history, slot.timing);
         context
             .scratch

@@ -195,7 +195,7 @@ impl<'a> Carrier<'a> {
             let offset_hz = cell.map_or(own.offset_hz, |it| self.cells[it].offset_hz);
             let slot = tracker.timed_slot(
                 tracked,
-                tracked.clock.slot_near(start_chips).0,
+                (tracker.state).in_own_frame(tracked.clock.slot_near(start_chips).0),
                 offset_hz,
                 tuned_hz,
             );

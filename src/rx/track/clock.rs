@@ -70,6 +70,15 @@ impl SlotTime {
             + within
     }
 
+    /// The same slot at 3.84 Mcps, counted back from the next frame's P-CCPCH.
+    pub fn in_next_frame(self) -> Self {
+        Self {
+            frame: self.frame + 1,
+            slot: self.slot - ChipRate::High.slots() as i64,
+            ..self
+        }
+    }
+
     pub fn has_pccpch(self) -> bool {
         self.slot == 0
     }

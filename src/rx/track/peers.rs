@@ -85,7 +85,7 @@ impl SyncState {
         peers: &Peers<'a>,
     ) -> SlotPriors<'a> {
         let neighbours = peers.iter().flatten().filter_map(|peer| {
-            let time = peer.clock.slot_near(sampled.start_chips).0;
+            let time = peer.in_own_frame(peer.clock.slot_near(sampled.start_chips).0);
             (peer.blind_priors(time)).placed(self.identity.chip_rate, peer.timing(time), sampled)
         });
         [own].into_iter().chain(neighbours).collect()

@@ -90,7 +90,8 @@ impl Cancellation {
                     &weaker,
                 );
                 scratch.receive(history, timing, &priors, Depth::Cancelling);
-                let (found, sums) = (&scratch.slot.cells[0], &mut self.slots[time.slot as usize]);
+                let place = time.slot.rem_euclid(self.slots.len() as i64) as usize;
+                let (found, sums) = (&scratch.slot.cells[0], &mut self.slots[place]);
                 sums.is_busy |= found.midambles().iter().any(|it| it.is_certain);
                 if index + 1 == count {
                     sums.count += 1.0;

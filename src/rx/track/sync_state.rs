@@ -78,6 +78,8 @@ pub struct SyncState {
     pub identity: Identity,
     pub(crate) anomalies: Anomalies,
     pub clock: Clock,
+    /// The number of the P-CCPCH's slot, or 0 while nothing has told it.
+    pub(super) pccpch_slot: usize,
     pub profile: DelayProfile,
     /// The P-CCPCH's codes.
     pub pccpch: Vec<PhysicalChannel>,
@@ -109,6 +111,7 @@ impl SyncState {
             cfo_lock: CfoLockDetector::new(),
             identity,
             clock,
+            pccpch_slot: 0,
             profile: DelayProfile::new(chip_rate),
             pccpch: PhysicalChannel::pccpch(chip_rate, 0),
             beacon_power: 1.0,
@@ -167,6 +170,15 @@ impl SyncState {
     /// Where a slot's chips lie.
     pub fn timing(&self, slot_time: SlotTime) -> ChipTiming {
         self.clock.timing(slot_time.chip(self.identity.chip_rate))
+    }
+
+    /// A slot that was counted on from a P-CCPCH, in the frame to which it belongs. Under cycling, that
+    /// frame gives its codes.
+    pub fn in_own_frame(&self, slot_time: SlotTime) -> SlotTime {
+        match slot_time.slot + self.pccpch_slot as i64 >= self.identity.chip_rate.slots() as i64 {
+            true => slot_time.in_next_frame(),
+            false => slot_time,
+        }
     }
 
     pub fn parameter(&self, slot_time: SlotTime) -> CellParameter {
@@ -300,7 +312,7 @@ impl SyncState {
             .map(|it| self.clock.frame_near(it as f64 / SAMPLES_PER_CHIP as f64));
         let places = move |frame| {
             (0..chip_rate.periods() * chip_rate.slots())
-                .map(move |place| SlotTime::at(chip_rate, frame, place, 0))
+                .map(move |place| self.in_own_frame(SlotTime::at(chip_rate, frame, place, 0)))
         };
         (first..=last).flat_map(places).filter(move |&time| {
             let middle = self.timing(time).later(chip_rate.slot_chips() as f64 / 2.0);

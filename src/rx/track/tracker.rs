@@ -168,6 +168,7 @@ impl CellTracker {
         if let Some((_, announced)) = previewed.find(|it| it.0.is_of_same_cell(tracker.frame())) {
             (tracker.announced, tracker.awaits_sib5) = (announced.clone(), false);
         }
+        tracker.number_slots();
         tracker
     }
 
@@ -245,6 +246,7 @@ impl CellTracker {
         // A timing that no block had proved was wrong, if this one has a block: nothing has moved.
         let is_correction = self.frame_zero.is_none() && found.frame_zero.is_some();
         (self.state, self.frame_zero) = (found.state, found.frame_zero);
+        self.number_slots();
         let source = (context.history, &context.peers);
         let mut frame = (self.state).trace_back(found.first_frame, since, context.scratch, source);
         if !self.may_wait {
@@ -296,6 +298,16 @@ impl CellTracker {
     pub fn pccpch_slot(&self) -> Option<usize> {
         let cell = self.configured.as_ref().or(self.announced.as_ref());
         (cell.map(|it| it.pccpch_slot())).or((self.chip_rate() == ChipRate::Low).then_some(0))
+    }
+
+    /// Takes `cell` for what SIB5 would say.
+    pub fn announce(&mut self, cell: Arc<Cell>) {
+        self.announced = Some(cell);
+        self.number_slots();
+    }
+
+    fn number_slots(&mut self) {
+        self.state.pccpch_slot = self.pccpch_slot().unwrap_or(0);
     }
 
     /// Where a carrier lies in the samples that the cell sends `offset_hz` from its primary.
@@ -741,6 +753,7 @@ impl CellTracker {
             }
             events.push(Event::Broadcast(frame, &broadcast));
         });
+        self.number_slots();
         events.totals.malformed_messages += self.reader.malformed() - malformed;
         self.awaits_sib5 &= self.reader.awaits_sib5();
     }
