@@ -95,7 +95,7 @@ pub fn run(args: Args) -> Result<Outcome> {
 
     found.sort_by(|one, other| one.carrier_hz.total_cmp(&other.carrier_hz));
     output::print(cells(&found, true, args.json))?;
-    result?;
+    warn_of_blanking(result?);
     if found.is_empty() {
         let deeper = if scan.is_thorough {
             ""

@@ -106,13 +106,13 @@ pub struct Progress {
 
 impl Scan {
     /// Adds each cell to `found` once; they stay there if the radio fails. `goes_on` is asked
-    /// often, and ends the scan by returning `false`.
+    /// often, and ends the scan by returning `false`. Returns how many wild samples were set to zero.
     pub fn run(
         &self,
         source: &mut RadioSource,
         found: &mut Vec<ScannedCell>,
         goes_on: &mut dyn FnMut(Progress) -> bool,
-    ) -> Result<()> {
+    ) -> Result<u64> {
         (self.carriers_hz.iter()).try_for_each(|&hz| source.check_frequency(hz))?;
         // A rate that holds no cell is refused before the sweep, not after it.
         self.receiver(source)?;
@@ -126,6 +126,7 @@ impl Scan {
                 .collect(),
             false => self.survey(source, goes_on)?,
         };
+        let mut blanked_samples = 0;
         for done in 0.. {
             // What is covered is judged afresh, because a sighting can give way to a better one.
             let is_open =
@@ -145,7 +146,9 @@ impl Scan {
             if !goes_on(progress) {
                 break;
             }
-            for scanned in self.listen(source, frequency_hz, &mut || goes_on(progress))? {
+            let (cells, blanked) = self.listen(source, frequency_hz, &mut || goes_on(progress))?;
+            blanked_samples += blanked;
+            for scanned in cells {
                 let is_beaten = |known: &ScannedCell| {
                     known.is_same_cell(&scanned) && known.merit() >= scanned.merit()
                 };
@@ -155,7 +158,7 @@ impl Scan {
                 }
             }
         }
-        Ok(())
+        Ok(blanked_samples)
     }
 
     fn receiver(&self, source: &RadioSource) -> Result<Receiver> {
@@ -225,12 +228,13 @@ impl Scan {
         Ok(candidates)
     }
 
+    /// The cells that are heard at `tuned_hz`, and how many wild samples were set to zero.
     fn listen(
         &self,
         source: &mut RadioSource,
         tuned_hz: f64,
         goes_on: &mut dyn FnMut() -> bool,
-    ) -> Result<Vec<ScannedCell>> {
+    ) -> Result<(Vec<ScannedCell>, u64)> {
         tracing::debug!("listening at {tuned_hz} Hz");
         let mut receiver = self.receiver(source)?;
         source.retune(tuned_hz)?;
@@ -248,7 +252,11 @@ impl Scan {
                 receiver.process(&block, |event| note(event, tuned_hz, &mut scanned_cells));
             }
         }
-        receiver.finish(|event| note(event, tuned_hz, &mut scanned_cells));
+        let mut blanked_samples = 0;
+        receiver.finish(|event| match event {
+            Event::Summary(summary) => blanked_samples = summary.blanked_samples,
+            _ => note(event, tuned_hz, &mut scanned_cells),
+        });
         // Beyond the flat part a radio's filter bends a carrier's level, and folds others in.
         scanned_cells.retain(|it| {
             let frame = it.cell.frame;
@@ -257,7 +265,7 @@ impl Scan {
             is_same_carrier(frame.frequency_offset_hz, 0.0)
                 || 2.0 * edge_hz <= FLAT_SHARE * rate_hz && self.carriers_hz.iter().any(is_asked)
         });
-        Ok(scanned_cells)
+        Ok((scanned_cells, blanked_samples))
     }
 
     fn patience_s(&self, scanned_cells: &[ScannedCell]) -> f64 {

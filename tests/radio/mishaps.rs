@@ -141,6 +141,19 @@ fn a_run_that_fails_is_not_said_to_have_no_faults() {
 }
 
 #[test]
+fn a_scan_says_what_it_has_blanked() {
+    let bench = Bench::new();
+    for has_impulses in [false, true] {
+        let mut heard = vec![Complex32::ZERO; 76_800];
+        heard[5000].re = f32::from(has_impulses);
+        bench.write("heard.cf32", &heard);
+        let radio = format!("{USRP},noise=0.001,hear=heard.cf32@1912.4e6");
+        let run = bench.run(&radio, &format!("scan {CARRIER}")).exits(1);
+        assert_eq!(run.stderr.contains("wild sample"), has_impulses);
+    }
+}
+
+#[test]
 fn one_wild_sample_neither_is_clipping_nor_hides_a_low_level() {
     let bench = Bench::new();
     let line = format!("record x --force --rate 1M --seconds 0.1 {CARRIER}");
