@@ -112,7 +112,7 @@ fn call(name: &str, more: &str, (tti_ms, format): (usize, &str)) -> String {
 fn random_cells_in_service_give_their_blocks_and_no_wrong_one() {
     let mut poor = Vec::new();
     // In 1 the beacon's paths cover the terminals' echoes, and in 21 the terminals are early.
-    for seed in seeds([1, 2, 15, 21]) {
+    for seed in seeds([0, 1, 2, 15, 21]) {
         let chip_rate = RATES[usize::from(seed % 3 == 2)];
         let busy = BusyCell::draw(
             chip_rate,
@@ -287,7 +287,9 @@ fn channels_are_found_on_secondaries_off_the_centre() {
     let air = Air::at(&cell, Link::Both, 32, 7.68e6)
         .shifted(0.9e6)
         .through(noise(28.0));
-    let heard = assert_found(&air, 3);
+    // The cell's UpPCH has no transport channel, so it is no connection.
+    let channels = cell.carriers().flat_map(|it| &it.1.channels);
+    let heard = assert_found(&air, channels.filter(|it| it.cctrch().is_some()).count());
     let offsets: BTreeSet<_> = heard.found.iter().map(|it| it.offset_hz as i64).collect();
     assert_eq!(offsets.len(), 3);
 }
