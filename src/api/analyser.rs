@@ -1,7 +1,7 @@
 //! The analyser, and the main figures of its result.
 
 use super::Cell;
-use super::checks::check;
+use super::checks::{check, check_frequency};
 use crate::air::{CellParameter, ChipRate, Code};
 use crate::error::{Error, Result};
 use crate::measure::{self, Limits, Quantity, SlotFigures, Standing};
@@ -130,11 +130,7 @@ impl Analyser {
             options.full_scale_dbm.unwrap_or(0.0),
             -400.0..=400.0,
         )?;
-        check(
-            "frequency",
-            stream.frequency_hz.unwrap_or(0.0),
-            -1e15..=1e15,
-        )?;
+        check_frequency(stream)?;
         let settings = Settings {
             cell: options.cell.as_ref().map(|cell| cell.0.clone()),
             parameter: options.parameter,

@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::error::{Error, Result};
 use crate::option_name::OptionName;
+use crate::stream::StreamInfo;
 
 /// Refuses a `value` of the option `name` that is outside `range`, as a NaN always is.
 pub(super) fn check(name: &'static str, value: f64, range: RangeInclusive<f64>) -> Result<()> {
@@ -16,6 +17,14 @@ pub(super) fn check(name: &'static str, value: f64, range: RangeInclusive<f64>) 
             range.end()
         ))),
     }
+}
+
+pub(super) fn check_frequency(stream: &StreamInfo) -> Result<()> {
+    check(
+        "frequency",
+        stream.frequency_hz.unwrap_or(0.0),
+        -1e15..=1e15,
+    )
 }
 
 pub(super) fn check_bits(bits: &[u8]) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::checks::check;
+use super::checks::{check, check_frequency};
 use crate::capture::{self, Overrides, WriteOptions, Writer};
 use crate::error::{Error, Result};
 use crate::stream::{SampleBlock, SampleSink, SampleSource, StreamInfo};
@@ -92,11 +92,7 @@ impl RecordingWriter {
         full_scale_dbm: Option<f64>,
     ) -> Result<Self> {
         check("sample_rate", stream.sample_rate_hz, 1.0..=1e12)?;
-        check(
-            "frequency",
-            stream.frequency_hz.unwrap_or(0.0),
-            -1e15..=1e15,
-        )?;
+        check_frequency(stream)?;
         let options = WriteOptions {
             format: format.map(str::parse).transpose().map_err(Error::Input)?,
             overwrite: true,

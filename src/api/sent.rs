@@ -3,7 +3,7 @@
 use crate::air::ChipRate;
 use crate::cell::{PhysicalChannel, TtiGrid};
 use crate::coding::CrcSize;
-use crate::rx::{BCH_NAMES, Block, Event, Frame};
+use crate::rx::{Block, Event, Frame};
 use crate::tx::{Carrier, Carriers, Link, Period, Scheduler, SentLog};
 
 const BCH_GRID: TtiGrid = TtiGrid {
@@ -52,7 +52,7 @@ impl<'a> SentList<'a> {
         }
         let bch = self.log.bch.iter().filter_map(|(_, bits)| {
             let first = self.whole_tti(frame, BCH_GRID, None, &self.pccpch)?;
-            Some(Event::Bch(block(first, BCH_NAMES, Some(true), bits)))
+            Some(Event::Bch(Block::of_bch(first, true, bits)))
         });
         let blocks = self.log.blocks.iter().filter_map(|(id, bits)| {
             let channel = &cell.channels[id.channel];
@@ -68,7 +68,7 @@ impl<'a> SentList<'a> {
             Some(Event::Block(Block {
                 subframe,
                 index: id.index,
-                ..block(first, names, has_crc.then_some(true), bits)
+                ..Block::first_of_tti(first, names, has_crc.then_some(true), bits)
             }))
         });
         bch.chain(blocks).collect()
@@ -103,24 +103,4 @@ impl<'a> SentList<'a> {
 
 pub(super) fn frame_time_s(frames: u64) -> f64 {
     frames as f64 / ChipRate::FRAMES_PER_SECOND as f64
-}
-
-/// The first block of the TTI that begins with `frame`.
-pub(super) fn block<'a>(
-    frame: Frame,
-    (channel, transport): (&'a str, &'a str),
-    crc_ok: Option<bool>,
-    bits: &'a [u8],
-) -> Block<'a> {
-    Block {
-        frame,
-        subframe: None,
-        channel,
-        transport,
-        index: 0,
-        transmissions: None,
-        crc_ok,
-        bits,
-        signalling: None,
-    }
 }

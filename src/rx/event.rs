@@ -180,18 +180,28 @@ pub struct Block<'a> {
 }
 
 impl<'a> Block<'a> {
-    pub(super) fn of_bch(frame: Frame, crc_ok: bool, bits: &'a [u8]) -> Self {
+    /// The first block of the TTI that begins with `frame`.
+    pub(crate) fn first_of_tti(
+        frame: Frame,
+        (channel, transport): (&'a str, &'a str),
+        crc_ok: Option<bool>,
+        bits: &'a [u8],
+    ) -> Self {
         Self {
             frame,
             subframe: None,
-            channel: BCH_NAMES.0,
-            transport: BCH_NAMES.1,
+            channel,
+            transport,
             index: 0,
             transmissions: None,
-            crc_ok: Some(crc_ok),
+            crc_ok,
             bits,
             signalling: None,
         }
+    }
+
+    pub(crate) fn of_bch(frame: Frame, crc_ok: bool, bits: &'a [u8]) -> Self {
+        Self::first_of_tti(frame, BCH_NAMES, Some(crc_ok), bits)
     }
 
     /// Its bits, first bit highest, padded with zeros to whole bytes.

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use crate::air::{Code, Content, Modulation, Run, Sfn};
 use crate::api::cell::Cell;
 use crate::api::checks::check_soft_bits;
-use crate::api::sent::{block, frame_time_s};
+use crate::api::sent::frame_time_s;
 use crate::cell::{self, Frames, Kind, PhysicalChannel, Selection, Shift, bch_multiplex};
 use crate::coding::{DecodedBlock, Decoder, Effort, ReceivedFrame};
 use crate::error::{Error, Result};
@@ -273,7 +273,7 @@ impl Cctrch {
                 let block = Block {
                     subframe,
                     index: it.index,
-                    ..block(first, names, it.crc_ok, it.bits)
+                    ..Block::first_of_tti(first, names, it.crc_ok, it.bits)
                 };
                 report(if names == BCH_NAMES {
                     Event::Bch(block)

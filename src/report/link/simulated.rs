@@ -2,12 +2,13 @@
 
 use serde_json::{Map, json};
 
-use super::steps::{Figures, LinkReport, rounded};
+use super::steps::{Figures, LinkReport};
 use crate::air::ChipRate;
 use crate::error::Result;
 use crate::link::{End, LinkEnd, LinkEvent, LinkFiles, LoopMeasurements, Plan};
 use crate::report::Outcome;
 use crate::sim::duplex::{Simulation, SimulationObserver, TrueUplink};
+use crate::sim::sweep::rounded;
 
 /// The time at the end over which the loops' errors are taken.
 const SETTLED_S: f64 = 1.0;

@@ -16,6 +16,7 @@ use crate::report::words::{Number, listed, or_blank};
 use crate::rx::broadcast::Broadcast;
 use crate::rx::{Event, Settings, Summary};
 use crate::sim::duplex::TrueUplink;
+use crate::sim::sweep::rounded;
 use crate::stream::StreamInfo;
 
 /// How often the loops are shown: to scripts, and to people.
@@ -74,11 +75,6 @@ impl Figures {
             .map(|(key, value)| (key.to_owned(), value))
             .collect()
     }
-}
-
-/// As JSON has it.
-pub fn rounded(value: f64) -> f64 {
-    (value * 1e3).round() / 1e3 + 0.0
 }
 
 pub struct LinkReport<'a> {

@@ -265,11 +265,11 @@ impl CellTracker {
         (self.jumps, self.succession) = Default::default();
         let start = self.timing(self.next);
         self.monitor = SyncMonitor::new(self.chip_rate(), start.start_sample());
-        let old_frame = old_clock.frame_near(start.start_chips + TOLERANCE_CHIPS as f64);
-        let moved_s = clock.frame_s(frame) - old_clock.frame_s(old_frame);
         if is_correction {
             return;
         }
+        let old_frame = old_clock.frame_near(start.start_chips + TOLERANCE_CHIPS as f64);
+        let moved_s = clock.frame_s(frame) - old_clock.frame_s(old_frame);
         self.report(Event::Regained(self.frame()), context);
         if (moved_s * self.chip_rate().hz()).abs() > SAME_CLUSTER_CHIPS
             || clock.inverted != old_clock.inverted
